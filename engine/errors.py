@@ -1,0 +1,33 @@
+"""The one exception that bad input raises, and the checks that raise it."""
+
+import math
+from collections.abc import Collection
+from numbers import Real
+from typing import Any
+
+
+class InputError(ValueError):
+    """A file, plan or option cannot be used. The message names the cause, for the user."""
+
+
+def check_number(name: str, value: Any, low: float, high: float) -> float:
+    """Return `value` as a float, if it is a number from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, Real) or value != value:
+        raise InputError(f"{name} must be a number, not {value!r:.40}.")
+    if not low <= value <= high or math.isinf(value):  # type: ignore[operator]
+        raise InputError(f"{name} must be from {low:,.10g} to {high:,.10g}, not {value!s:.40}.")
+    return float(value)
+
+
+def check_whole(name: str, value: Any, low: int, high: int) -> int:
+    """Return `value` as an int, if it is a whole number from `low` to `high`."""
+    if not check_number(name, value, low, high).is_integer():
+        raise InputError(f"{name} must be a whole number, not {value}.")
+    return int(value)
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
+    """Return `value`, if it is one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r:.40}.")
+    return value

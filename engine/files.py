@@ -1,0 +1,38 @@
+"""Where shipped data lives, and how files are written."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from engine.errors import InputError
+
+
+def shipped(package_file: str, name: str) -> Path:
+    """A shipped file or folder: inside a package when installed, beside it in a checkout."""
+    package = Path(package_file).parent
+    return package / name if (package / name).exists() else package.parent / name
+
+
+def check_writable(path: Path) -> None:
+    """Refuse an output path before any long work is done for it."""
+    if path.is_dir():
+        raise InputError(f"Cannot write {path}: it is a folder.")
+    if not path.parent.is_dir():
+        raise InputError(f"Cannot write {path}: there is no folder {path.parent}.")
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"Cannot write {path}: the folder is read-only.")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Give a scratch path to write, which takes the place of `path` once it is whole."""
+    check_writable(path)
+    scratch = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        yield scratch
+        scratch.replace(path)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
+    finally:
+        scratch.unlink(missing_ok=True)

@@ -1,0 +1,14 @@
+"""Fitting the model to field records with NumPyro. Needs the `fit` extra."""
+
+from engine.errors import InputError
+
+try:
+    import jax
+    import numpyro  # noqa: F401
+except ImportError as error:
+    raise InputError(
+        'Fitting needs the "fit" extra. In the project\'s folder, run: pip install ".[fit]"'
+    ) from error
+
+# Differences of log-gammas and of normal tails need double precision.
+jax.config.update("jax_enable_x64", True)

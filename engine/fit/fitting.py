@@ -1,0 +1,91 @@
+"""From records to a posterior: the growth stage, the joint model, and the spring to come."""
+
+from collections.abc import Mapping
+from datetime import date
+from functools import partial
+
+import numpy as np
+import numpyro
+import xarray as xr
+from numpyro.distributions import TruncatedNormal
+
+from engine import rates
+from engine.conditions import draw_conditions, stream
+from engine.fit import growth, priors
+from engine.fit.checks import evidence_groups
+from engine.fit.model import population_model
+from engine.fit.sampler import Draws, Progress, Sampling, sample
+from engine.parameters import PARAMETERS
+from engine.posterior import Posterior, build_tree
+from engine.records.studies import MarkRecapture, SizeAtAge
+from engine.records.trap_log import TrapRecords
+
+
+def fit(
+    records: TrapRecords,
+    size_at_age: SizeAtAge | None,
+    mark_recapture: MarkRecapture | None,
+    *,
+    model: str = "original",
+    winter_form: str = rates.DEFAULT_WINTER_FORM,
+    sampling: Sampling,
+    about: Mapping[str, str],
+    progress: Progress = lambda stage, done, total: None,
+) -> Posterior:
+    """Fit one site. `about` is stored with the draws: site, credit, command and the like.
+
+    Without `size_at_age`, growth takes the priors of the published fit.
+    """
+    start = priors.starting_values(records, model, winter_form) | growth.START
+    if size_at_age is None:
+        growth_model = partial(_normal_priors, growth.PUBLISHED_PRIORS)
+    else:
+        growth_model = partial(growth.size_at_age_model, size_at_age, model)
+        if model == "original":
+            stage, _ = sample(growth_model, start, sampling, partial(progress, "Growth"))
+            normals = {name: (stage[name].mean(), stage[name].std()) for name in growth.GROWTH}
+            growth_model = partial(_normal_priors, normals)
+
+    def joint() -> None:
+        p = {**growth_model(), **priors.sample_priors(records, model, winter_form)}
+        population_model(p, records, mark_recapture, winter_form)
+
+    draws, diverging = sample(joint, start, sampling, partial(progress, "Population"))
+    _add_next_spring(draws, model, winter_form, sampling.seed)
+    attrs = {"model": model, "winter_form": winter_form, "created": str(date.today()), **about}
+    tree = build_tree(
+        {name: values.astype(np.float32) for name, values in draws.items()},
+        records.first_year,
+        attrs,
+        sample_stats=xr.Dataset({"diverging": (("chain", "draw"), diverging)}),
+        **evidence_groups(_joined(draws), records, sampling.chains, sampling.seed),
+    )
+    return Posterior(tree, about["site"])
+
+
+def _normal_priors(normals: Mapping[str, tuple[float, float]]) -> rates.Parameters:
+    """Normal priors, cut off where a parameter cannot go."""
+    return {
+        name: numpyro.sample(name, TruncatedNormal(mean, sd, low=max(PARAMETERS[name].low, -10)))
+        for name, (mean, sd) in normals.items()
+    }
+
+
+def _joined(draws: Draws) -> dict[str, np.ndarray]:
+    return {name: np.concatenate(values) for name, values in draws.items()}
+
+
+def _add_next_spring(draws: Draws, model: str, winter_form: str, seed: int) -> None:
+    """No record informs the last winter, so it is simulated as the forecast would."""
+    p = _joined(draws)
+    winter = draw_conditions(p, model, 1, seed)
+    autumn = p["_entering_winter"][:, -1]
+    p["winter_mortality"] = winter.winter_mortality[0]
+    hazard = rates.winter_hazard(p, winter_form, autumn.sum(axis=1)) + winter.winter_shock.T
+    random = stream(seed, "last winter")
+    whole = np.floor(autumn + random.random(autumn.shape)).astype(int)
+    spring = random.binomial(whole, np.exp(-np.maximum(hazard, 0)))
+    springs = draws["spring_abundance"]
+    draws["spring_abundance"] = np.concatenate(
+        [springs, spring.reshape(*springs.shape[:2], 1, -1)], axis=2
+    )

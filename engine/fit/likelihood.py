@@ -1,0 +1,52 @@
+"""Log-likelihoods of the catch and of recaptures, smooth in a real-valued abundance."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import gammaln
+
+from engine import rates
+from engine.grid import MODEL_TIME
+from engine.rates import Array, Parameters
+from engine.records.studies import MarkRecapture
+from engine.records.trap_log import TrapRecords
+
+
+def positive(x: Array) -> Array:
+    """Nearly `x` above 1, and falling smoothly to just above 0 below."""
+    return jax.nn.softplus(8 * x) / 8 + 1e-200
+
+
+def capture(caught: np.ndarray, crabs: Array, hazard: Array) -> Array:
+    """Binomial(crabs, 1 − exp(−hazard)) at `caught`, cell by cell."""
+    spare = positive(crabs - caught + 1)
+    hit = np.nonzero(caught)  # most cells are empty, and need no log-gamma
+    count = caught[hit]
+    ways = gammaln(spare[hit] + count) - gammaln(spare[hit]) - gammaln(count + 1)
+    return (-(spare - 1) * hazard).at[hit].add(ways + count * jnp.log(-jnp.expm1(-hazard[hit])))
+
+
+def split_among_traps(records: TrapRecords, hazards: Array, overdispersion: Array) -> Array:
+    """The Dirichlet-multinomial split of each period's catch among its traps."""
+    kinds = records.hauls.value_counts(sort=False).reset_index()  # like hauls are scored once
+    year, period, trap, size = kinds[["year", "period", "trap", "size"]].to_numpy(int).T
+    soak_days, crabs, repeats = kinds[["soak_days", "crabs", "count"]].to_numpy(float).T
+    precision = (1 - overdispersion) / overdispersion
+    share = soak_days * hazards[trap, size] / (records.effort @ hazards)[year, period, size]
+    by_haul = gammaln(precision * share + crabs) - gammaln(precision * share) - gammaln(crabs + 1)
+    totals = records.catch.sum(axis=2)
+    total, cells = np.unique(totals[totals > 0], return_counts=True)
+    by_cell = gammaln(total + 1) + gammaln(precision) - gammaln(precision + total)
+    return repeats @ by_haul + cells @ by_cell
+
+
+def recaptures(study: MarkRecapture, p: Parameters, hazards: Array) -> Array:
+    """Marked crabs accumulate, grow and die between events; recaptures are released again."""
+    times = MODEL_TIME[study.periods]
+    kernels = rates.growth_kernels(p, times[:-1], times[1:])
+    survival = rates.season_survival(p["study_mortality"], p["size_mortality"])
+    marked, at_large = 0.0, []
+    for event, gap in enumerate(np.diff(study.periods)):
+        marked = survival**gap * (kernels[event] @ (marked + study.marked[event]))
+        at_large.append(marked)
+    return capture(study.recaptured[1:], jnp.stack(at_large), study.effort[1:] @ hazards).sum()

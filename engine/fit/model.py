@@ -1,0 +1,94 @@
+"""The joint model of a site's catch and a mark-recapture study.
+
+The exact model has integer survivors each winter, which gradient samplers cannot follow. Here
+survivors are real, with the binomial's mean and variance on the logit scale.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+from numpyro.distributions import ImproperUniform, Normal, constraints
+
+from engine import rates
+from engine.fit import likelihood
+from engine.grid import CLASSES, PERIODS, RECRUIT_PERIOD
+from engine.rates import Array, Parameters
+from engine.records.studies import MarkRecapture
+from engine.records.trap_log import TrapRecords
+
+
+def population_model(
+    p: Parameters, records: TrapRecords, study: MarkRecapture | None, winter_form: str
+) -> None:
+    """Carry the population through the records' years, and observe the catch."""
+    years = len(records.years)
+    catch = records.catch.sum(axis=2)
+    kernels = rates.growth_kernels(p)
+    survival = rates.season_survival(
+        jnp.broadcast_to(p["base_mortality"], years), p["size_mortality"]
+    )
+    arrivals = (np.arange(PERIODS) == RECRUIT_PERIOD)[:, None] * rates.recruit_shares(p)
+    winter_mortality = jnp.broadcast_to(p["winter_mortality"], years - 1)
+    luck = numpyro.sample("_winter_luck", Normal().expand([years - 1, CLASSES]))
+    shocked = "winter_shock_sd" in p
+    if shocked:
+        flat = ImproperUniform(constraints.real, (years - 1,), ())
+        raw_shocks = numpyro.sample("_winter_shock", flat)
+
+    springs, seasons, autumns, shocks = [rates.first_spring(p)], [], [], []
+    for year in range(years):
+        season = _season(
+            springs[-1], p["recruits"][year] * arrivals, catch[year], kernels, survival[year]
+        )
+        autumn = likelihood.positive(kernels[-1] @ (season[-1] - catch[year, -1]))
+        seasons.append(season)
+        autumns.append(autumn)
+        if year < years - 1:
+            this_winter = {**p, "winter_mortality": winter_mortality[year]}
+            hazard = rates.winter_hazard(this_winter, winter_form, autumn.sum())
+            if shocked:
+                shocks.append(_shock(raw_shocks[year], p["winter_shock_sd"], -hazard[-1], year))
+                hazard += shocks[-1]
+            springs.append(_survivors(autumn, hazard, luck[year]))
+
+    if shocked:
+        numpyro.deterministic("winter_shock", jnp.array(shocks))
+    numpyro.deterministic("spring_abundance", jnp.stack(springs))
+    numpyro.deterministic("_entering_winter", jnp.stack(autumns))
+    abundance = numpyro.deterministic("_abundance", jnp.stack(seasons))
+    hazards = rates.trap_hazards(p)
+    numpyro.factor("catch", likelihood.capture(catch, abundance, records.effort @ hazards).sum())
+    numpyro.factor("split", likelihood.split_among_traps(records, hazards, p["overdispersion"]))
+    if study is not None:
+        numpyro.factor("recaptures", likelihood.recaptures(study, p, hazards))
+
+
+def _season(spring: Array, arrivals: Array, catch: Array, kernels: Array, survival: Array) -> Array:
+    """The crabs present in each period, before its catch: [period, size]."""
+
+    def period(crabs: Array, inputs: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+        arriving, caught, kernel = inputs
+        present = crabs + arriving
+        return survival * (kernel * (present - caught)).sum(axis=1), present
+
+    return jax.lax.scan(period, spring, (arrivals, catch, kernels))[1]
+
+
+def _survivors(crabs: Array, hazard: Array, luck: Array) -> Array:
+    survival, death = jnp.exp(-hazard), -jnp.expm1(-hazard)
+    spread = 1 / jnp.sqrt(crabs * survival * death + 1)
+    return crabs * jax.nn.sigmoid(-hazard - jnp.log(death) + luck * spread)
+
+
+def _shock(raw: Array, sd: Array, least: Array, year: int) -> Array:
+    """A Normal(0, sd) shock that has no density below `least`, where survival would pass 1.
+
+    It is sampled through a change of variable that takes away that edge, and that follows `sd`
+    only while `sd` is tighter than the catch records (about 0.1), so there is no funnel.
+    """
+    scale = (sd**-2 + 0.1**-2) ** -0.5
+    shock = least + scale * jax.nn.softplus(raw - least / scale)
+    jacobian = jnp.log(scale) + jax.nn.log_sigmoid(raw - least / scale)
+    numpyro.factor(f"shock {year}", Normal(0, sd).log_prob(shock) + jacobian)
+    return shock

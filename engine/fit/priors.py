@@ -1,0 +1,97 @@
+"""The priors of the two model versions, and where their chains start."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+from numpyro.distributions import Gamma, LogNormal, Pareto, TruncatedNormal, Uniform
+
+from engine.rates import WINTER_FORMS, Array
+from engine.records.trap_log import TrapRecords
+
+# name: (lower bound, upper bound, starting value)
+_SHARED = {
+    "fukui_max_hazard": (0, 0.1, 1e-4),
+    "fukui_steepness": (0.1, 1.5, 0.3),
+    "fukui_midpoint": (30, 100, 40),
+    "minnow_max_hazard": (0, 0.1, 1e-4),
+    "minnow_peak_size": (35, 60, 45),
+    "minnow_width": (3, 10, 7),
+    "shrimp_max_hazard": (0, 0.1, 1e-3),
+    "shrimp_steepness": (0.1, 1.5, 0.3),
+    "shrimp_midpoint": (30, 100, 45),
+    "size_mortality": (0, 1e4, 2),
+    "growth_sd": (0.01, 4, 2.5),
+    "recruit_size_mean": (1, 25, 15),
+    "recruit_size_sd": (0.01, 20, 6),
+    "first_size_log_mean": (3.25, 4.5, 3.9),
+    "first_size_log_sd": (0.1, 1, 0.25),
+    "overdispersion": (0, 1, 0.05),
+}
+_BY_VERSION: dict[str, dict[str, tuple[float, float, float]]] = {
+    "original": {
+        "base_mortality_shape": (0, 50, 0.5),
+        "base_mortality_rate": (0, 150, 100),
+        "winter_mortality_shape": (0, 50, 10),
+    },
+    "revised": {
+        "base_mortality": (0, 1e4, 0.002),
+        "winter_mortality": (0, 50, 0.5),
+        "winter_shock_sd": (0, 1000, 0.2),
+    },
+}
+
+
+def _uniforms(records: TrapRecords, version: str, winter_form: str) -> dict[str, Any]:
+    ample = 5.0 * records.catch.sum(axis=(1, 2, 3)).max()
+    uniforms = _SHARED | _BY_VERSION[version] | {"first_adults": (1, 1e6, ample)}
+    if version == "original":
+        uniforms |= {"recruitment_location": (1, 1e6, ample), "recruitment_scale": (0, 1e4, 1000)}
+    else:
+        uniforms |= {"recruitment_location": (-50, 50, 6), "recruitment_scale": (0, 1e4, 2)}
+    if not WINTER_FORMS[winter_form].interacts:
+        uniforms["winter_size_mortality"] = (0, 1e4, 10)
+    return uniforms
+
+
+def starting_values(records: TrapRecords, version: str, winter_form: str) -> dict[str, Any]:
+    """Ample crabs, low hazards and mild winters, so that abundance exceeds the catch."""
+    uniforms = _uniforms(records, version, winter_form)
+    start: dict[str, Any] = {name: float(value) for name, (_, _, value) in uniforms.items()}
+    years = len(records.years)
+    start["recruits"] = np.full(years, start["first_adults"])
+    if version == "original":
+        start |= {"_winter_mean": 0.5, "winter_mortality": np.full(years - 1, 0.5)}
+    start["_winter_shock"] = np.zeros(years - 1)
+    return start
+
+
+def sample_priors(records: TrapRecords, version: str, winter_form: str) -> dict[str, Array]:
+    """Sample every parameter but those of growth and of each winter's luck."""
+    p = {
+        name: numpyro.sample(name, Uniform(low, high))
+        for name, (low, high, _) in _uniforms(records, version, winter_form).items()
+    }
+    years = len(records.years)
+    location, scale = p["recruitment_location"], p["recruitment_scale"]
+    if version == "revised":
+        p["recruits"] = numpyro.sample("recruits", LogNormal(location, scale).expand([years]))
+        p["study_mortality"] = p["base_mortality"]
+        return p
+
+    recruitment = TruncatedNormal(location, scale, low=0)
+    p["recruits"] = numpyro.sample("recruits", recruitment.expand([years]))
+    # The rate is U(0, 150). That makes the mean Pareto, and records pin the mean, not the rate.
+    shape = p["winter_mortality_shape"]
+    mean = numpyro.sample("_winter_mean", Pareto(shape / 150, 1))
+    winters = Gamma(shape, numpyro.deterministic("winter_mortality_rate", shape / mean))
+    p["winter_mortality"] = numpyro.sample("winter_mortality", winters.expand([years - 1]))
+    # Gamma(a) = Gamma(a + 1)·U^(1/a), which NUTS can follow when the shape a is small.
+    shape, rate = p["base_mortality_shape"], p["base_mortality_rate"]
+    bulk = numpyro.sample("_mortality_bulk", Gamma(shape + 1).expand([years + 1]))
+    shrink = numpyro.sample("_mortality_shrink", Uniform().expand([years + 1]))
+    mortality = bulk * jnp.power(shrink, 1 / shape) / rate
+    p["base_mortality"] = numpyro.deterministic("base_mortality", mortality[:-1])
+    p["study_mortality"] = numpyro.deterministic("study_mortality", mortality[-1])
+    return p

@@ -1,0 +1,149 @@
+"""NUTS chains on threads, stepped from Python so that they can report progress.
+
+NumPyro's own warm-up learns a dense mass matrix from a few dozen draws of one chain, which can
+shut off whole directions for good. Here it starts from the curvature at the mode, and is refined
+twice from the draws of all chains together.
+"""
+
+import threading
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from itertools import count
+from typing import Any
+
+import jax
+import numpy as np
+from jax.flatten_util import ravel_pytree
+from numpyro.infer import init_to_value
+from numpyro.infer.hmc import hmc
+from numpyro.infer.util import initialize_model
+from scipy import optimize
+from threadpoolctl import threadpool_limits
+
+from engine.errors import InputError, check_whole
+from engine.kernel.running import CORES
+
+Draws = dict[str, np.ndarray]  # each [chain, draw, ...]
+Progress = Callable[[str, int, int], None]  # stage, steps done, steps in all
+
+_ROUNDS = 3  # of warm-up
+_NUTS = {
+    "dense_mass": True,
+    "adapt_mass_matrix": False,
+    "step_size": 0.05,
+    "max_tree_depth": 7,
+    "target_accept_prob": 0.9,
+}
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How long to sample. Each chain keeps `draws` draws: one step in every `thin`."""
+
+    chains: int = 4
+    warmup: int = 450
+    draws: int = 500
+    thin: int = 2
+    seed: int = 1
+
+    def __post_init__(self) -> None:
+        check_whole("chains", self.chains, 1, 16)
+        check_whole("warmup", self.warmup, 10, 100_000)
+        check_whole("draws", self.draws, 10, 10_000)
+        check_whole("thin", self.thin, 1, 100)
+        check_whole("seed", self.seed, 0, 2**32 - 1)
+
+
+@threadpool_limits.wrap(1)  # the chains are the parallel work
+def sample(
+    model: Callable[[], object],
+    start: Mapping[str, Any],
+    sampling: Sampling,
+    progress: Callable[[int, int], None],
+) -> tuple[Draws, np.ndarray]:
+    """Return the draws of every site, and whether each followed a divergence."""
+    key = jax.random.key(sampling.seed)
+    try:
+        initial, potential, constrain, _ = initialize_model(
+            key,
+            model,
+            init_strategy=init_to_value(values=jax.tree.map(jax.numpy.asarray, start)),
+            validate_grad=False,
+        )
+    except RuntimeError as error:
+        raise InputError("The model gives these records no chance, so it cannot start.") from error
+    flat, unravel = ravel_pytree(initial.z)
+    energy = jax.jit(lambda z: potential(unravel(z)))
+    positions, covariance = _near_the_mode(energy, flat, sampling)
+
+    begin, advance = hmc(energy)
+    step = jax.jit(advance)
+    tuning = sampling.warmup // _ROUNDS
+    steps = sampling.chains * (_ROUNDS * tuning + sampling.draws * sampling.thin)
+    done, stop = count(1), threading.Event()
+
+    def run(length: int, state: Any) -> tuple[np.ndarray, np.ndarray]:
+        path = []
+        while len(path) < length and not stop.is_set():
+            state = step(state)
+            path.append((np.asarray(state.z), bool(state.diverging)))
+            progress(next(done), steps)
+        return np.array([z for z, _ in path]), np.array([diverged for _, diverged in path])
+
+    with ThreadPoolExecutor(CORES) as pool:
+        try:
+            for round_ in range(1, _ROUNDS + 1):
+                keys = jax.random.split(jax.random.fold_in(key, round_), sampling.chains)
+                states = [
+                    begin(z, tuning, inverse_mass_matrix=covariance, rng_key=k, **_NUTS)
+                    for z, k in zip(positions, keys, strict=True)
+                ]
+                step(states[0])  # compile once, before the threads race to
+                length = tuning + (round_ == _ROUNDS) * sampling.draws * sampling.thin
+                paths, diverged = map(
+                    np.array, zip(*pool.map(partial(run, length), states), strict=True)
+                )
+                positions, seen = paths[:, -1], np.concatenate(paths[:, tuning // 5 :])
+                trust = len(seen) / (len(seen) + 2 * len(flat))
+                covariance = trust * np.cov(seen.T) + (1 - trust) * covariance
+        finally:
+            stop.set()  # an interrupt ends the other chains too
+
+    values = jax.jit(lambda z: constrain(unravel(z)))
+    rows = [values(z) for z in np.concatenate(paths[:, tuning :: sampling.thin])]
+    shape = sampling.chains, sampling.draws
+    draws = jax.tree.map(lambda *x: np.reshape(x, shape + np.shape(x[0])), *rows)
+    return draws, diverged[:, tuning:].reshape(*shape, -1).any(axis=2)
+
+
+def _near_the_mode(
+    energy: Callable[[Any], Any], start: Any, sampling: Sampling
+) -> tuple[np.ndarray, np.ndarray]:
+    """A starting point for each chain, and the covariance of the normal approximation."""
+    slope = jax.jit(jax.value_and_grad(energy))
+
+    def objective(z: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = map(np.asarray, slope(z))
+        finite = np.isfinite(value) and np.isfinite(gradient).all()
+        return (float(value), gradient) if finite else (1e30, np.zeros_like(z))
+
+    mode = np.asarray(start)
+    for _ in range(5):  # a step into an impossible region ends a search early
+        mode = optimize.minimize(
+            objective, mode, jac=True, method="L-BFGS-B", options={"maxiter": 600, "maxcor": 30}
+        ).x
+    nudges = 1e-5 * np.eye(len(mode))
+    hessian = np.array([objective(mode + h)[1] - objective(mode - h)[1] for h in nudges]) / 2e-5
+    curvature, axes = np.linalg.eigh((hessian + hessian.T) / 2)
+    root = axes / np.sqrt(np.maximum(abs(curvature), 0.25))
+
+    positions, highest = [], objective(mode)[0] + 3 * len(mode)
+    for offset in (
+        np.random.default_rng(sampling.seed).normal(size=(sampling.chains, len(mode))) @ root.T
+    ):
+        while objective(mode + offset)[0] > highest:
+            offset /= 2
+        positions.append(mode + offset)
+    return np.array(positions), root @ root.T

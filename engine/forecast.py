@@ -1,0 +1,86 @@
+"""What a scenario leads to, draw by draw."""
+
+from typing import Any
+
+import numpy as np
+
+from engine.errors import check_choice
+from engine.grid import SIZE_MM
+from engine.posterior import Posterior, crabcast_version
+from engine.scenario import Scenario
+
+# In the kernel's order. The first four are counted on 1 April, after each year's winter.
+PROJECTED = ("total", "small", "large", "biomass", "season_biomass", "annual_catch")
+MEASURES = (*PROJECTED, "catch_per_trap_day")
+
+
+class Forecast:
+    """The outcome of one scenario in each posterior draw. Get one from `Forecaster.run`.
+
+    The measures are `total`, `small` and `large` (crabs on 1 April), `biomass` (kg on 1 April),
+    `season_biomass` (kg, averaged over the season), `annual_catch` and `catch_per_trap_day`.
+    Draws line up across forecasts that share their assumptions, so differences are paired.
+    """
+
+    size_mm = SIZE_MM
+
+    def __init__(
+        self,
+        posterior: Posterior,
+        scenario: Scenario,
+        by_year: np.ndarray,
+        size_distribution: np.ndarray,
+        at_start: np.ndarray,
+        no_trapping: "Forecast | None",
+    ) -> None:
+        self.posterior, self.scenario = posterior, scenario
+        self.size_distribution = size_distribution  # [draw, size]: mean spring crabs, long run
+        self._by_year, self._at_start, self._no_trapping = by_year, at_start, no_trapping
+        for shared in by_year, size_distribution, at_start:
+            shared.flags.writeable = False
+
+    @property
+    def no_trapping(self) -> "Forecast":
+        """The same draws and years with no traps."""
+        return self._no_trapping or self
+
+    @property
+    def start_year(self) -> int:
+        """The year whose spring the forecast starts from."""
+        springs = self.posterior["spring_abundance"].shape[1]
+        return self.posterior.years[0] + (springs - 1 if self.scenario.start == "latest" else 0)
+
+    def by_year(self, measure: str) -> np.ndarray:
+        """A measure in years 1 onward: [draw, year]. Spring figures follow that year's winter."""
+        if check_choice("measure", measure, MEASURES) == "catch_per_trap_day":
+            return self.by_year("annual_catch") / (sum(self.scenario.trap_days.values()) or 1)
+        return self._by_year[PROJECTED.index(measure)].T
+
+    def at_start(self, measure: str) -> np.ndarray:
+        """A spring measure before any of the plan's trapping: [draw]."""
+        return self._at_start[PROJECTED.index(check_choice("measure", measure, PROJECTED[:4]))]
+
+    def long_run(self, measure: str) -> np.ndarray:
+        """A measure's mean over the years after the burn-in: [draw]."""
+        return self.by_year(measure)[:, self.scenario.burn_in :].mean(axis=1, dtype=float)
+
+    def change(self, measure: str) -> np.ndarray:
+        """The long-run measure, or `size_distribution`, less that of no trapping in each draw."""
+        if measure == "size_distribution":
+            return self.size_distribution - self.no_trapping.size_distribution
+        return self.long_run(measure) - self.no_trapping.long_run(measure)
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """All that it takes to make this forecast again."""
+        posterior = self.posterior
+        return {
+            "crabcast_version": crabcast_version(),
+            "numpy_version": np.__version__,  # its random streams may change between releases
+            "posterior": posterior.name,
+            "posterior_fingerprint": posterior.fingerprint,
+            "site": posterior.site,
+            "model": posterior.model,
+            "winter_form": posterior.winter_form,
+            "scenario": self.scenario.to_dict(),
+        }

@@ -1,0 +1,89 @@
+"""Running scenarios against a posterior."""
+
+from functools import partial
+
+import numpy as np
+
+from engine.cache import Cache
+from engine.conditions import draw_conditions, stream
+from engine.errors import InputError, check_whole
+from engine.forecast import PROJECTED, Forecast
+from engine.grid import CLASSES, SIZE_MM, share_below
+from engine.kernel.inputs import pack_future, pack_rates
+from engine.kernel.lanes import empty_blocks, from_blocks, to_blocks
+from engine.kernel.projection import Future, Rates, project
+from engine.kernel.running import CORES, share_out
+from engine.posterior import Posterior
+from engine.scenario import Scenario
+
+# One bound for the whole process, however many posteriors are open.
+_inputs = Cache(megabytes=120)
+_forecasts = Cache(megabytes=20)
+
+
+class Forecaster:
+    """Forecasts scenarios from one posterior. Threads may share it.
+
+    The first run with given assumptions sets up growth kernels and random numbers; other plans
+    reuse them. `threads` (by default, every core) changes the speed and never the result.
+    """
+
+    def __init__(self, posterior: Posterior, *, threads: int | None = None) -> None:
+        if not isinstance(posterior, Posterior):
+            raise InputError("Forecaster needs a posterior, such as load_posterior returns.")
+        self.posterior = posterior
+        self.threads = CORES if threads is None else check_whole("threads", threads, 1, 1024)
+        # Forecasts take draws from the front of this order, which mixes the chains.
+        self._order = stream(0, "draws").permutation(len(posterior))
+        self.key = object()  # stands for this forecaster in caches, without keeping it alive
+
+    def run(self, scenario: Scenario) -> Forecast:
+        """Project the scenario, beside no trapping under the same conditions."""
+        untrapped = scenario.with_effort(periods=())
+        baseline = _forecasts.get((self.key, untrapped), lambda: self._project(untrapped, None))
+        return self._project(scenario, baseline)
+
+    def _inputs(self, scenario: Scenario) -> tuple[Rates, Future, np.ndarray]:
+        """The kernel's rates, future and starting crabs."""
+        posterior, years, seed = self.posterior, scenario.years, scenario.seed
+        chosen = np.resize(self._order, scenario.draws)  # a short posterior is used over again
+        key = self.key, scenario.draws
+
+        def future() -> Future:
+            p = posterior.take(chosen)
+            return pack_future(
+                draw_conditions(p, posterior.model, years, seed, scenario.recruitment), seed
+            )
+
+        spring = -1 if scenario.start == "latest" else 0
+        return (
+            _inputs.get(key, lambda: pack_rates(posterior.take(chosen), posterior.winter_form)),
+            _inputs.get((*key, years, seed, scenario.recruitment), future),
+            _inputs.get(
+                (*key, spring), lambda: to_blocks(posterior["spring_abundance"][chosen, spring])
+            ),
+        )
+
+    def _project(self, scenario: Scenario, no_trapping: Forecast | None) -> Forecast:
+        rates, future, start = self._inputs(scenario)
+        weights, blocks = size_weights(scenario), len(start)
+        by_year = empty_blocks(blocks, len(PROJECTED), scenario.years)
+        settled = empty_blocks(blocks, CLASSES)
+        plan = scenario.schedule.astype(np.float32), scenario.recruitment_multiplier
+        work = partial(
+            project, rates, future, start, *plan, weights, scenario.burn_in, by_year, settled
+        )
+        share_out(work, blocks, self.threads)
+        yearly, sizes, at_start = (
+            from_blocks(b, scenario.draws) for b in (by_year, settled, weights @ start)
+        )
+        return Forecast(
+            self.posterior, scenario, yearly, sizes.T.astype(float), at_start, no_trapping
+        )
+
+
+def size_weights(scenario: Scenario) -> np.ndarray:
+    """What a crab of each size adds to total, small and large crabs and to biomass (kg)."""
+    mass_kg = scenario.mass_coefficient * SIZE_MM**scenario.mass_exponent / 1000
+    small, large = share_below(scenario.small_below_mm), 1 - share_below(scenario.large_from_mm)
+    return np.array([np.ones(CLASSES), small, large, mass_kg], np.float32)

@@ -1,0 +1,25 @@
+"""The size classes, the calendar and the trap types that the fit and the forecast share."""
+
+import numpy as np
+
+CLASS_WIDTH_MM = 5.0
+CLASSES = 22
+EDGES_MM = CLASS_WIDTH_MM * np.arange(CLASSES + 1)
+SIZE_MM = EDGES_MM[:-1] + CLASS_WIDTH_MM / 2
+
+# Half-months from 1 April (period 0) to 15 November (period 14).
+PERIODS = 15
+RECRUIT_PERIOD = 7
+FIRST_MONTH = 4
+MONTHS = ("Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov")
+
+# Model time, in years, at the start of each period and then of the next season. Periods count
+# as 14 days, though half-months are longer: the published estimates rest on that convention.
+MODEL_TIME = np.append(np.arange(PERIODS) * 14 / 365, 1.0)
+
+TRAPS = ("fukui", "minnow", "shrimp")
+
+
+def share_below(limit_mm: float) -> np.ndarray:
+    """The share of each size class that lies below a carapace width."""
+    return np.clip((limit_mm - EDGES_MM[:-1]) / CLASS_WIDTH_MM, 0, 1)

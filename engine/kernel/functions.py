@@ -1,0 +1,72 @@
+"""The exponential and the binomial quantile, for all lanes at once."""
+
+from engine.kernel.lanes import (
+    Lanes,
+    any_lane,
+    floor,
+    maximum,
+    minimum,
+    power_of_two,
+    splat,
+    sqrt,
+    where,
+)
+from engine.kernel.running import inlined
+
+# Uniforms stay this far inside (0, 1), so a sum of single-precision chances always passes them.
+UNIFORM_MARGIN = 1e-5
+_SEARCH_BELOW_MEAN = 12
+
+
+@inlined
+def decay(hazard: Lanes) -> Lanes:
+    """exp(−hazard) for a hazard from 0, to single precision. It stops falling at exp(−30)."""
+    x = -minimum(hazard, 30)
+    twos = floor(x * 1.4426950409 + 0.5)
+    r = x - twos * 0.693359375 + twos * 2.12194440e-4  # ln 2 in two parts
+    series = 1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720 + r * (1 / 5040))))
+    return power_of_two(twos) * (1 + r * (1 + r * (0.5 + r * series)))
+
+
+@inlined
+def _hazard_of(chance: Lanes) -> Lanes:
+    """−log(1 − chance) for a chance up to a half, as the series of 2·atanh."""
+    s = chance / (2 - chance)
+    t = s * s
+    return s * (
+        2 + t * (2 / 3 + t * (2 / 5 + t * (2 / 7 + t * (2 / 9 + t * (2 / 11 + t * (2 / 13))))))
+    )
+
+
+@inlined
+def binomial_quantile(n: Lanes, chance: Lanes, uniform: Lanes, normal: Lanes) -> Lanes:
+    """Binomial(n, chance) by inversion; `normal` is the standard normal quantile of `uniform`.
+
+    The rarer outcome is counted. While its mean is small, chances are summed from zero. Above
+    that a Cornish-Fisher expansion takes the same time for any n and cannot underflow; it is
+    the exact quantile more than 99 times in 100, and otherwise one away.
+    """
+    flip = chance > 0.5
+    p = where(flip, 1 - chance, chance)
+    q = 1 - p
+    search = n * p < _SEARCH_BELOW_MEAN
+
+    count, odds = splat(0), p / q
+    mass = decay(n * _hazard_of(p))
+    left = where(search, where(flip, 1 - uniform, uniform) - mass, 0)
+    for k in range(1, 4 * _SEARCH_BELOW_MEAN):
+        more = left > 0
+        if not any_lane(more):
+            break
+        count += more
+        mass = where(more, mass * ((n - (k - 1)) * odds * (1 / k)), 0)
+        left -= mass
+
+    if any_lane(1 - search):
+        z = where(flip, -normal, normal)
+        sd = sqrt(maximum(n * p * q, 1))
+        skew = (2 + 2 * p + (q - p) * z * z) * (1 / 6)
+        kurtosis = z * (14 * p * q - 2 - (1 + 2 * p * q) * z * z) / (72 * sd)
+        count = where(search, count, maximum(floor(n * p + sd * z + skew + kurtosis), 0))
+    count = minimum(count, n)
+    return where(flip, n - count, count)

@@ -1,0 +1,153 @@
+"""The size-structured projection of a plan.
+
+From the crabs N on 1 April, for each period j:
+
+    N += recruits                        in the recruit period only
+    N *= exp(−Σ_trap effort·hazard)      the rest is the catch
+    N = exp(−β)·K_j·N                    K_j is growth, then survival at the new size
+
+The last period's K is winter growth alone and gives W. The next spring is then
+Binomial(W rounded at random, winter survival). docs/model.md has the rates.
+
+Per-draw arrays are [block, ..., WIDTH]. Blocks are independent, so the result does not depend
+on how they are shared among threads.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.grid import CLASSES, PERIODS, RECRUIT_PERIOD
+from engine.kernel.functions import binomial_quantile, decay
+from engine.kernel.lanes import WIDTH, Lanes, as_lanes, floor, maximum, splat
+from engine.kernel.running import compiled, inlined
+
+# Sums start from this and not zero, because subnormal numbers are slow on many processors.
+_TRACE = 1e-15
+
+
+class Rates(NamedTuple):
+    """What is fixed for each posterior draw."""
+
+    kernels: np.ndarray  # [block, entry]: the band of each row of each K_j, end to end
+    bands: np.ndarray  # [period, to, 2]: the first source class of a row, and one past its last
+    hazards: np.ndarray  # [block, trap, size]
+    recruit_shares: np.ndarray  # [block, size]
+    winter_size_mortality: np.ndarray  # [block]: ψ, in the additive winter forms
+    winter_by_size: np.ndarray  # [size]: 1/x² or 1/x
+    winter_interacts: bool
+
+
+class Future(NamedTuple):
+    """What is drawn for each year."""
+
+    conditions: np.ndarray  # [block, year, 4]: recruits, β, α_o and ε
+    luck: np.ndarray  # [block, year, size, 3]: a uniform to round, and one to survive, its normal
+
+
+@inlined
+def new_lanes(*shape: int) -> Lanes:
+    return as_lanes(np.zeros((*shape, WIDTH), np.float32))
+
+
+@inlined
+def dot(weights: np.ndarray, crabs: Lanes) -> Lanes:
+    total = splat(0)
+    for size in range(CLASSES):
+        total += weights[size] * crabs[size]
+    return total
+
+
+@inlined
+def escape_chances(effort: np.ndarray, hazards: Lanes, escape: Lanes) -> None:
+    """Fill `escape` [period, size] with the chance of not being caught."""
+    for period in range(PERIODS):
+        for size in range(CLASSES):
+            hazard = splat(0)
+            for trap in range(len(hazards)):
+                hazard += effort[period, trap] * hazards[trap, size]
+            escape[period, size] = decay(hazard)
+
+
+@inlined
+def grow(
+    kernels: Lanes, entry: int, bands: np.ndarray, survival: Lanes, left: Lanes, crabs: Lanes
+) -> int:
+    """Set `crabs` to survival·K·left, for the K that starts at `entry`. Return where it ends."""
+    at = np.uint64(entry)  # unsigned indices need no check for wrapping round
+    for size in range(CLASSES):
+        total = splat(_TRACE)
+        for source in range(bands[size, 0], bands[size, 1]):
+            total += kernels[at] * left[source]
+            at += np.uint64(1)
+        crabs[size] = survival * total
+    return int(at)
+
+
+@inlined
+def winter_terms(rates: Rates, block: int, conditions: Lanes, crabs: Lanes) -> tuple[Lanes, Lanes]:
+    """Winter's hazard as (a, b) in a·winter_by_size + b, with `crabs` [size] entering it."""
+    total = splat(_TRACE)
+    for size in range(CLASSES):
+        total += crabs[size]
+    mortality, shock = conditions[2], conditions[3]
+    if rates.winter_interacts:
+        return mortality * total, shock
+    return as_lanes(rates.winter_size_mortality)[block], mortality / total + shock
+
+
+@compiled
+def project(
+    rates: Rates,
+    future: Future,
+    start: np.ndarray,  # [block, size]
+    effort: np.ndarray,  # [period, trap]
+    recruitment_multiplier: float,
+    weights: np.ndarray,  # [measure, size]; the last is mass
+    burn_in: int,
+    by_year: np.ndarray,  # out, [block, measure + 2, year]: then in-season biomass and catch
+    settled: np.ndarray,  # out, [block, size]: mean spring crabs after the burn-in
+    first_block: int,
+    end_block: int,
+) -> None:
+    """Project the draws of some blocks through every year."""
+    years, measures, mass = future.conditions.shape[1], len(weights), weights[-1]
+    escape, crabs, left = new_lanes(PERIODS, CLASSES), new_lanes(CLASSES), new_lanes(CLASSES)
+    for block in range(first_block, end_block):
+        kernels, shares = as_lanes(rates.kernels[block]), as_lanes(rates.recruit_shares[block])
+        out, mean = as_lanes(by_year[block]), as_lanes(settled[block])
+        escape_chances(effort, as_lanes(rates.hazards[block]), escape)
+        for size in range(CLASSES):
+            crabs[size], mean[size] = as_lanes(start)[block, size], splat(0)
+
+        for year in range(years):
+            conditions, luck = (
+                as_lanes(future.conditions[block, year]),
+                as_lanes(future.luck[block, year]),
+            )
+            survival = decay(conditions[1])
+            catch, biomass, entry = splat(0), splat(0), 0
+            for period in range(PERIODS):
+                if period == RECRUIT_PERIOD:
+                    for size in range(CLASSES):
+                        crabs[size] += recruitment_multiplier * conditions[0] * shares[size]
+                for size in range(CLASSES):
+                    left[size] = crabs[size] * escape[period, size]
+                    catch += crabs[size] * (1 - escape[period, size])
+                    biomass += mass[size] * left[size]
+                spared = survival if period < PERIODS - 1 else splat(1)
+                entry = grow(kernels, entry, rates.bands[period], spared, left, crabs)
+
+            by_size, flat = winter_terms(rates, block, conditions, crabs)
+            for size in range(CLASSES):
+                chance = decay(maximum(by_size * rates.winter_by_size[size] + flat, 0))
+                whole = floor(crabs[size] + luck[size, 0])
+                crabs[size] = binomial_quantile(whole, chance, luck[size, 1], luck[size, 2])
+                if year >= burn_in:
+                    mean[size] += crabs[size]
+
+            for measure in range(measures):
+                out[measure, year] = dot(weights[measure], crabs)
+            out[measures, year], out[measures + 1, year] = biomass / PERIODS, catch
+        for size in range(CLASSES):
+            mean[size] /= years - burn_in

@@ -1,0 +1,88 @@
+"""What each variable of a posterior means, and the values it can take."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.rates import WINTER_FORMS
+
+MODELS = ("original", "revised")
+_TINY = 1e-30
+_MOST_CRABS = 1e7  # the engine counts in single precision
+
+
+class Parameter(NamedTuple):
+    """A variable's symbol in the paper, its meaning, and the range that is possible."""
+
+    symbol: str
+    meaning: str
+    low: float = 0
+    high: float = np.inf
+
+
+# What a forecast needs from either model.
+_NEEDED = {
+    "asymptotic_size": Parameter("x∞", "Size that old crabs approach (mm)", _TINY, 1000),
+    "growth_rate": Parameter("k", "Growth rate (per year)", 0, 100),
+    "growth_seasonality": Parameter("C", "Strength of the growth season", 0, 100),
+    "growth_phase": Parameter("t_s", "Timing of the growth season (years)", -np.inf),
+    "growth_sd": Parameter("σ_G", "Spread of growth per step (mm)", _TINY, 1000),
+    "fukui_max_hazard": Parameter("h_max F", "Fukui: top hazard per trap-day", 0, 1),
+    "fukui_steepness": Parameter("h_k F", "Fukui: steepness with size (per mm)"),
+    "fukui_midpoint": Parameter("h_0 F", "Fukui: size at half the top hazard (mm)"),
+    "minnow_max_hazard": Parameter("h_max M", "Minnow: top hazard per trap-day", 0, 1),
+    "minnow_peak_size": Parameter("h_A", "Minnow: size caught best (mm)"),
+    "minnow_width": Parameter("h_σ", "Minnow: spread of sizes caught (mm)", _TINY),
+    "shrimp_max_hazard": Parameter("h_max S", "Shrimp: top hazard per trap-day", 0, 1),
+    "shrimp_steepness": Parameter("h_k S", "Shrimp: steepness with size (per mm)"),
+    "shrimp_midpoint": Parameter("h_0 S", "Shrimp: size at half the top hazard (mm)"),
+    "base_mortality": Parameter("β", "Summer mortality at any size (per period)"),
+    "size_mortality": Parameter("α", "Summer mortality of small crabs"),
+    "winter_mortality": Parameter("α_o", "Winter mortality with crowding"),
+    "recruits": Parameter("λ_R", "Recruits", 0, _MOST_CRABS),
+    "recruitment_location": Parameter("μ_λ", "Centre of yearly recruitment", -np.inf),
+    "recruitment_scale": Parameter("σ_λ", "Spread of yearly recruitment", _TINY),
+    "recruit_size_mean": Parameter("μ_R", "Mean size of recruits (mm)", _TINY),
+    "recruit_size_sd": Parameter("σ_R", "Spread of recruit sizes (mm)", _TINY),
+    "spring_abundance": Parameter("N", "Crabs on 1 April", 0, _MOST_CRABS),
+}
+_NEEDED_BY_MODEL = {
+    "original": {
+        "base_mortality_shape": Parameter("β shape", "Gamma shape of yearly β", _TINY),
+        "base_mortality_rate": Parameter("β rate", "Gamma rate of yearly β", _TINY),
+        "winter_mortality_shape": Parameter("α_o shape", "Gamma shape of yearly α_o", _TINY),
+        "winter_mortality_rate": Parameter("α_o rate", "Gamma rate of yearly α_o", _TINY),
+    },
+    "revised": {"winter_shock_sd": Parameter("σ_o", "Spread of winter shocks")},
+}
+_OPTIONAL = {
+    "winter_size_mortality": Parameter("ψ", "Winter mortality of small crabs"),
+    "winter_shock": Parameter("ε", "Extra winter mortality", -np.inf),
+    "first_adults": Parameter("λ_A", "Adults in the first spring", 0, _MOST_CRABS),
+    "first_size_log_mean": Parameter("log μ_A", "Log size of the first adults", -np.inf),
+    "first_size_log_sd": Parameter("σ_A", "Spread of their log size", _TINY),
+    "overdispersion": Parameter("ρ", "Clumping of the catch among traps", 0, 1),
+    "study_mortality": Parameter("β study", "Summer mortality of marked crabs"),
+    "age_at_size_zero": Parameter("t_0", "Age at size zero (years)", -np.inf),
+    "size_at_age_sd": Parameter("τ_w", "Spread of size at one age (mm)"),
+    "year_group_sd": Parameter("τ_y", "Spread of size between years (mm)"),
+}
+PARAMETERS = _NEEDED | _NEEDED_BY_MODEL["original"] | _NEEDED_BY_MODEL["revised"] | _OPTIONAL
+
+
+def needed(model: str, winter_form: str) -> list[str]:
+    """The variables without which a posterior cannot forecast."""
+    extra = [] if WINTER_FORMS[winter_form].interacts else ["winter_size_mortality"]
+    return [*_NEEDED, *_NEEDED_BY_MODEL[model], *extra]
+
+
+def dimensions(name: str, model: str) -> tuple[str, ...]:
+    """A variable's dimensions after chain and draw. Winter 2020 ends in spring 2021."""
+    dims = {
+        "recruits": ("year",),
+        "winter_shock": ("winter",),
+        "spring_abundance": ("spring", "size"),
+    }
+    if model == "original":
+        dims |= {"base_mortality": ("year",), "winter_mortality": ("winter",)}
+    return dims.get(name, ())

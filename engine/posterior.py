@@ -1,0 +1,152 @@
+"""A fitted model: checked draws in ArviZ's layout, with where they came from."""
+
+import hashlib
+from collections.abc import Mapping
+from functools import cached_property
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from engine import parameters
+from engine.errors import InputError, check_choice
+from engine.files import replacing
+from engine.grid import CLASSES, SIZE_MM
+from engine.rates import WINTER_FORMS
+
+FORMAT_VERSION = 1
+
+
+def crabcast_version() -> str:
+    """The installed version, for provenance."""
+    try:
+        return version("crabcast")
+    except PackageNotFoundError:
+        return "checkout"
+
+
+class Posterior:
+    """Draws of the model's parameters for one site. Get one from `load_posterior`.
+
+    `tree` holds the groups of ArviZ's layout. `posterior[name]` is a variable with its chains
+    joined end to end: [draw, ...].
+    """
+
+    def __init__(self, tree: xr.DataTree, name: str) -> None:
+        self.tree, self.name = tree, name
+        try:
+            _check_format(tree)
+            self.model = check_choice("model", tree.attrs.get("model"), parameters.MODELS)
+            form = tree.attrs.get("winter_form")
+            self.winter_form = check_choice("winter_form", form, WINTER_FORMS)
+            self._draws = _checked_draws(tree["posterior"].dataset, self.model, self.winter_form)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        self.site = str(tree.attrs.get("site", name))
+        self.credit = str(tree.attrs.get("credit", ""))
+        self.years: list[int] = tree["posterior"]["year"].to_numpy().tolist()
+
+    def __len__(self) -> int:
+        return len(self["recruits"])
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._draws
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self._draws[name]
+
+    def __repr__(self) -> str:
+        return f"<Posterior {self.name}: {self.site}, {self.model} model, {len(self)} draws>"
+
+    def take(self, draws: np.ndarray) -> dict[str, np.ndarray]:
+        """Every variable, at these draws only."""
+        return {name: values[draws] for name, values in self._draws.items()}
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A short hash of the draws, which tells one fit from another."""
+        digest = hashlib.sha256()
+        for name in sorted(self._draws):
+            digest.update(self[name].astype("<f4").tobytes())
+        return digest.hexdigest()[:12]
+
+    def save(self, path: str | Path) -> None:
+        """Write a NetCDF file. An earlier file at `path` is replaced only by a whole one."""
+        encoding = {
+            group.path: {name: {"zlib": True, "shuffle": True} for name in group.data_vars}
+            for group in self.tree.children.values()
+        }
+        with replacing(Path(path)) as scratch:
+            self.tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+
+
+def build_tree(
+    draws: Mapping[str, np.ndarray], first_year: int, attrs: Mapping[str, Any], **groups: xr.Dataset
+) -> xr.DataTree:
+    """Lay out draws, each [chain, draw, ...], as a posterior file has them."""
+    dataset = xr.Dataset(
+        {
+            name: (("chain", "draw", *parameters.dimensions(name, attrs["model"])), draws[name])
+            for name in parameters.PARAMETERS
+            if name in draws
+        }
+    )
+    starts = {"chain": 0, "draw": 0, "year": first_year, "winter": first_year, "spring": first_year}
+    coords = {
+        dim: starts[str(dim)] + np.arange(length) if dim in starts else SIZE_MM
+        for dim, length in dataset.sizes.items()
+    }
+    root = {"crabcast_format": FORMAT_VERSION, "crabcast_version": crabcast_version(), **attrs}
+    return xr.DataTree.from_dict(
+        {"/": xr.Dataset(attrs=root), "posterior": dataset.assign_coords(coords), **groups}
+    )
+
+
+def _check_format(tree: xr.DataTree) -> None:
+    found = tree.attrs.get("crabcast_format")
+    if found is None or "posterior" not in tree.children:
+        raise InputError(
+            "not a Crabcast posterior. It needs a posterior group and a crabcast_format attribute."
+        )
+    if str(found) != str(FORMAT_VERSION):
+        raise InputError(
+            f"the file has format version {found}, and this Crabcast reads version "
+            f"{FORMAT_VERSION}. A newer Crabcast may open it."
+        )
+
+
+def check_values(name: str, values: np.ndarray, label: str) -> None:
+    """Refuse the draws of variable `name`, called `label` in the file, if any is impossible."""
+    _, _, low, high = parameters.PARAMETERS[name]
+    if (missing := np.isnan(values)).any():
+        raise InputError(f"{label} is NaN or blank in draw {np.argwhere(missing)[0, 0] + 1}.")
+    if (bad := (values < low) | (values > high) | np.isinf(values)).any():
+        value = values[bad][0]
+        why = "not finite" if np.isinf(value) else "too small" if value < low else "too large"
+        raise InputError(
+            f"{label} is {value:g} in draw {np.argwhere(bad)[0, 0] + 1}, which is {why} to be "
+            "possible."
+        )
+
+
+def _checked_draws(dataset: xr.Dataset, model: str, winter_form: str) -> dict[str, np.ndarray]:
+    if missing := [name for name in parameters.needed(model, winter_form) if name not in dataset]:
+        raise InputError(f"the posterior lacks {', '.join(missing)}.")
+    draws = {}
+    for name in parameters.PARAMETERS:
+        if name not in dataset:
+            continue
+        variable, dims = dataset[name], ("chain", "draw", *parameters.dimensions(name, model))
+        if set(variable.dims) != set(dims) or variable.dtype.kind not in "fiu":
+            raise InputError(f"{name} must hold numbers by {', '.join(dims)}.")
+        values = variable.transpose(*dims).to_numpy().astype(float)
+        draws[name] = values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
+        draws[name].flags.writeable = False
+        check_values(name, draws[name], name)
+    if dataset.sizes["size"] != CLASSES:
+        raise InputError(f"spring_abundance has {dataset.sizes['size']} sizes, not {CLASSES}.")
+    if not (draws["recruits"].size and draws["spring_abundance"].size):
+        raise InputError("the posterior holds no draws.")
+    return draws

@@ -1,0 +1,118 @@
+"""Forecasts boiled down to estimates. The page, the command line and reports all use these."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from engine.cache import Cache
+from engine.forecast import MEASURES, Forecast
+from engine.forecaster import Forecaster
+from engine.grid import TRAPS
+from engine.scenario import Scenario
+
+# The central share of draws that a band holds. `sd` is the paper's median ± 1 standard deviation.
+INTERVALS = {"90": 0.9, "50": 0.5, "95": 0.95, "sd": None}
+# The paper's efforts, and enough others for a smooth curve on a logarithmic axis.
+CURVE_TRAP_DAYS = (14, 28, 56, 112, 280, 560, 840, 1400, 2800, 5600, 11200)
+
+_curves = Cache(megabytes=20)
+
+
+class Estimate(NamedTuple):
+    """A median and its interval: numbers, or arrays of one shape."""
+
+    median: Any
+    low: Any
+    high: Any
+
+
+class Outcome(NamedTuple):
+    """One long-run measure, and how it compares with no trapping draw by draw."""
+
+    mean: float
+    level: Estimate
+    change: Estimate
+    percent_change: Estimate
+    chance_higher: float
+
+
+class EffortCurves(NamedTuple):
+    """Each trap type alone at each of `CURVE_TRAP_DAYS`."""
+
+    long_run: np.ndarray  # [draw, measure, trap, effort]
+    size_distribution: np.ndarray  # [draw, trap, size], at the highest effort
+
+
+def estimate(draws: np.ndarray, interval: str = "90") -> Estimate:
+    """Summarise over the first axis, leaving out NaN."""
+    ordered = np.sort(np.ascontiguousarray(np.moveaxis(draws, 0, -1), float))  # NaN sorts last
+    last = np.maximum(np.count_nonzero(ordered == ordered, axis=-1, keepdims=True) - 1, 0)
+    half = (INTERVALS[interval] or 0) / 2
+    rank = last * np.array([0.5, 0.5 - half, 0.5 + half])
+    below, above = (
+        np.take_along_axis(ordered, f(rank).astype(int), -1) for f in (np.floor, np.ceil)
+    )
+    median, low, high = np.moveaxis(below + (above - below) * (rank % 1), -1, 0)
+    if interval == "sd":
+        sd = np.ma.filled(np.ma.masked_invalid(ordered).std(axis=-1), np.nan)
+        low, high = np.maximum(median - sd, 0), median + sd
+    return Estimate(median, low, high)
+
+
+def ratio(values: np.ndarray, baseline: np.ndarray) -> np.ndarray:
+    """values / baseline, and NaN where the baseline has no crabs."""
+    return values / np.where(baseline > 0, baseline, np.nan)
+
+
+def outcome(forecast: Forecast, measure: str) -> Outcome:
+    """A measure over the years after the burn-in."""
+    level, untrapped = forecast.long_run(measure), forecast.no_trapping.long_run(measure)
+    change = level - untrapped
+    together = estimate(np.stack([level, change, 100 * ratio(change, untrapped)], axis=1))
+    parts = [Estimate(*part) for part in np.transpose(together).tolist()]
+    return Outcome(float(level.mean()), parts[0], parts[1], parts[2], float(np.mean(change > 0)))
+
+
+def increases_small_crabs(forecast: Forecast) -> bool:
+    """Whether small crabs typically rise by 1% or more, and do so in most draws."""
+    small = outcome(forecast, "small")
+    return small.percent_change.median >= 1 and small.chance_higher > 0.5
+
+
+def effort_curves(forecaster: Forecaster, scenario: Scenario) -> EffortCurves:
+    """Outcome against effort, with the scenario's assumptions and periods."""
+    base = scenario.with_effort(periods=scenario.periods or Scenario().periods)
+
+    def compute() -> EffortCurves:
+        levels, sizes = [], []
+        for trap in TRAPS:
+            runs = [forecaster.run(base.with_effort(**{trap: days})) for days in CURVE_TRAP_DAYS]
+            levels.append([[run.long_run(measure) for measure in MEASURES] for run in runs])
+            sizes.append(runs[-1].size_distribution)
+        return EffortCurves(
+            np.array(levels, np.float32).transpose(3, 2, 0, 1), np.stack(sizes, axis=1)
+        )
+
+    return _curves.get((forecaster.key, base), compute)
+
+
+def describe(forecast: Forecast, measures: Sequence[str] = MEASURES) -> dict[str, Any]:
+    """The forecast as plain data: the stable size distribution, then each measure."""
+    sizes = forecast.size_distribution
+    described: dict[str, Any] = {
+        "size_mm": forecast.size_mm.tolist(),
+        "mean": sizes.mean(axis=0).tolist(),
+        "sd": sizes.std(axis=0).tolist(),
+        **{name: values.tolist() for name, values in estimate(sizes)._asdict().items()},
+        "interval": INTERVALS["90"],
+    }
+    for measure in measures:
+        result = outcome(forecast, measure)
+        described[measure] = {
+            "mean": result.mean,
+            **result.level._asdict(),
+            "change": result.change._asdict(),
+            "percent_change": result.percent_change._asdict(),
+        }
+    return described | {"provenance": forecast.provenance}
