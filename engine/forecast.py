@@ -9,8 +9,8 @@ from engine.grid import SIZE_MM
 from engine.posterior import Posterior, crabcast_version
 from engine.scenario import Scenario
 
-# In the kernel's order. The first four are counted on 1 April, after each year's winter.
-PROJECTED = ("total", "small", "large", "biomass", "season_biomass", "annual_catch")
+SPRING = ("total", "small", "large", "biomass")  # counted on 1 April, after each year's winter
+PROJECTED = (*SPRING, "season_biomass", "annual_catch")  # in the kernel's order
 MEASURES = (*PROJECTED, "catch_per_trap_day")
 
 
@@ -58,7 +58,7 @@ class Forecast:
 
     def at_start(self, measure: str) -> np.ndarray:
         """A spring measure before any of the plan's trapping: [draw]."""
-        return self._at_start[PROJECTED.index(check_choice("measure", measure, PROJECTED[:4]))]
+        return self._at_start[SPRING.index(check_choice("measure", measure, SPRING))]
 
     def long_run(self, measure: str) -> np.ndarray:
         """A measure's mean over the years after the burn-in: [draw]."""

@@ -1,12 +1,13 @@
 """Forecasts boiled down to estimates. The page, the command line and reports all use these."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from engine.cache import Cache
-from engine.forecast import MEASURES, Forecast
+from engine.forecast import MEASURES, SPRING, Forecast
 from engine.forecaster import Forecaster
 from engine.grid import TRAPS
 from engine.scenario import Scenario
@@ -16,7 +17,7 @@ INTERVALS = {"90": 0.9, "50": 0.5, "95": 0.95, "sd": None}
 # The paper's efforts, and enough others for a smooth curve on a logarithmic axis.
 CURVE_TRAP_DAYS = (14, 28, 56, 112, 280, 560, 840, 1400, 2800, 5600, 11200)
 
-_curves = Cache(megabytes=20)
+_curves = Cache(megabytes=2)
 
 
 class Estimate(NamedTuple):
@@ -38,15 +39,20 @@ class Outcome(NamedTuple):
 
 
 class EffortCurves(NamedTuple):
-    """Each trap type alone at each of `CURVE_TRAP_DAYS`."""
+    """Each trap type alone at each of `CURVE_TRAP_DAYS`.
 
-    long_run: np.ndarray  # [draw, measure, trap, effort]
-    size_distribution: np.ndarray  # [draw, trap, size], at the highest effort
+    The `most_` fields are the highest that any of their bands reaches, for axes that hold still.
+    """
+
+    percent_left: np.ndarray  # [spring measure, median or low or high, trap, effort]
+    most_in_a_year: np.ndarray  # [spring measure]
+    most_of_a_size: float
+    most_ratio: float
 
 
 def estimate(draws: np.ndarray, interval: str = "90") -> Estimate:
     """Summarise over the first axis, leaving out NaN."""
-    ordered = np.sort(np.ascontiguousarray(np.moveaxis(draws, 0, -1), float))  # NaN sorts last
+    ordered = np.sort(np.ascontiguousarray(np.moveaxis(draws, 0, -1)))  # NaN sorts last
     last = np.maximum(np.count_nonzero(ordered == ordered, axis=-1, keepdims=True) - 1, 0)
     half = (INTERVALS[interval] or 0) / 2
     rank = last * np.array([0.5, 0.5 - half, 0.5 + half])
@@ -80,21 +86,37 @@ def increases_small_crabs(forecast: Forecast) -> bool:
     return small.percent_change.median >= 1 and small.chance_higher > 0.5
 
 
-def effort_curves(forecaster: Forecaster, scenario: Scenario) -> EffortCurves:
+def size_ratio(forecast: Forecast) -> np.ndarray:
+    """The stable size distribution over no trapping's; NaN at sizes too rare to compare."""
+    untrapped = forecast.no_trapping.size_distribution
+    mean = untrapped.mean(axis=0)
+    return ratio(forecast.size_distribution, untrapped * (mean > 0.01 * mean.sum()))
+
+
+def percent_left(forecast: Forecast, measure: str) -> np.ndarray:
+    """A long-run measure as a percentage of no trapping's: [draw]."""
+    return 100 * ratio(forecast.long_run(measure), forecast.no_trapping.long_run(measure))
+
+
+def effort_curves(forecaster: Forecaster, scenario: Scenario, interval: str = "90") -> EffortCurves:
     """Outcome against effort, with the scenario's assumptions and periods."""
     base = scenario.with_effort(periods=scenario.periods or Scenario().periods)
 
-    def compute() -> EffortCurves:
-        levels, sizes = [], []
-        for trap in TRAPS:
-            runs = [forecaster.run(base.with_effort(**{trap: days})) for days in CURVE_TRAP_DAYS]
-            levels.append([[run.long_run(measure) for measure in MEASURES] for run in runs])
-            sizes.append(runs[-1].size_distribution)
-        return EffortCurves(
-            np.array(levels, np.float32).transpose(3, 2, 0, 1), np.stack(sizes, axis=1)
-        )
+    def most(draws: np.ndarray) -> float:
+        return np.nan_to_num(estimate(draws, interval).high).max()
 
-    return _curves.get((forecaster.key, base), compute)
+    def compute() -> EffortCurves:
+        left, highest = [], []
+        for trap, days in product(TRAPS, CURVE_TRAP_DAYS):
+            run = forecaster.run(base.with_effort(**{trap: days}))
+            left.append([estimate(percent_left(run, m), interval) for m in SPRING])
+            bands = [*map(run.by_year, SPRING), run.size_distribution, size_ratio(run)]
+            highest.append([most(draws) for draws in bands])
+        by_trap = np.reshape(left, (len(TRAPS), -1, len(SPRING), 3)).transpose(2, 3, 0, 1)
+        top = np.max(highest, axis=0)
+        return EffortCurves(by_trap, top[:-2], *top[-2:])
+
+    return _curves.get((forecaster.key, base, interval), compute)
 
 
 def describe(forecast: Forecast, measures: Sequence[str] = MEASURES) -> dict[str, Any]:

@@ -1,111 +1,123 @@
 """Model checks and derived figures, which need the records and so are stored with the draws.
 
-A cell is one size class in one trapped half-month. Replicates are drawn given each draw's
-abundance in that cell.
+A cell is one size class in one trapped half-month. Catches are replicated given each draw's
+abundance in each cell, and then split among that half-month's traps.
 """
 
 import numpy as np
 import xarray as xr
-from scipy import special
+from scipy.special import gammaln, logsumexp, xlogy
 
 from engine import rates
 from engine.conditions import stream
 from engine.grid import PERIODS, SIZE_MM, TRAPS
 from engine.records.trap_log import TrapRecords
 
+_MOST_REPLICATES = 500
+
 
 def evidence_groups(
     p: rates.Parameters, records: TrapRecords, chains: int, seed: int
 ) -> dict[str, xr.Dataset]:
     """The groups of a posterior file other than the draws. `p` holds the chains end to end."""
-    random = stream(seed, "replicates")
-    by_type = records.effort[..., None] * rates.trap_hazards(p)[:, None, None]
-    hazard = by_type.sum(axis=3)  # [draw, year, period, size]
-    chance = -np.expm1(-hazard)
-    crabs = np.maximum(p["_abundance"], 0)
-    replicate = random.binomial(np.floor(crabs + random.random(crabs.shape)).astype(int), chance)
+    crabs = np.maximum(p["_abundance"], 0)  # [draw, year, period, size]
+    hazard = records.effort @ rates.trap_hazards(p)[:, None]
+    observed = _log_chance(records.catch.sum(axis=2), crabs, hazard)
+    waic = -2 * (logsumexp(observed, axis=0, b=1 / len(crabs)) - observed.var(axis=0))
 
-    trapped = records.effort.any(axis=2)
-    caught = records.catch.sum(axis=2)
-    observed, replicated = (
-        _log_chance(c[..., trapped, :], crabs[:, trapped], hazard[:, trapped])
-        for c in (caught, replicate)
-    )
-    zeros, replicated_zeros = (
-        np.mean(caught[trapped] == 0),
-        np.mean(replicate[:, trapped] == 0, axis=(1, 2)),
-    )
-    waic = np.zeros(trapped.shape)
-    waic[trapped] = -2 * (
-        special.logsumexp(observed, axis=0, b=1 / len(crabs)) - observed.var(axis=0)
-    ).sum(axis=-1)
-    p_values = {
-        "p_deviance": np.mean(replicated.sum(axis=(1, 2)) < observed.sum(axis=(1, 2))),
-        "p_zeros": np.mean(replicated_zeros >= zeros),
-    }
+    per_chain = len(crabs) // chains
+    kept = np.arange(len(crabs)).reshape(chains, -1)[
+        :, :: -(-per_chain * chains // _MOST_REPLICATES)
+    ]
+    some = {name: values[kept.ravel()] for name, values in p.items()}
+    predicted, p_values = _replicate(some, records, stream(seed, "replicates"))
 
     coords = {"year": records.years, "period": np.arange(PERIODS), "trap": list(TRAPS)}
+    cells = tuple(coords)
 
-    def sampled(dims: tuple[str, ...], **variables: np.ndarray) -> xr.Dataset:
+    def sampled(dims: tuple[str, ...], draws: np.ndarray, **variables: np.ndarray) -> xr.Dataset:
         return xr.Dataset(
             {
                 name: (("chain", "draw", *dims), np.stack(np.split(v, chains)))
                 for name, v in variables.items()
             },
-            {dim: coords.get(dim, SIZE_MM) for dim in dims},
+            {"draw": draws} | {dim: coords.get(dim, SIZE_MM) for dim in dims},
         )
 
-    cells = tuple(coords)
-    predicted = _split_by_type(replicate, by_type, p["overdispersion"], random)
     return {
         "constant_data": xr.Dataset({"effort": (cells, records.effort)}, coords),
         "observed_data": xr.Dataset({"catch": (cells, records.catch.sum(axis=3))}, coords),
-        "posterior_predictive": sampled(cells, catch=predicted.astype(np.int32)),
-        "deaths": sampled(("year", "size"), **_deaths(p, crabs, chance)),
+        "posterior_predictive": sampled(cells, kept[0], catch=predicted),
+        "deaths": sampled(("year", "size"), np.arange(per_chain), **_deaths(p, crabs, hazard)),
         "checks": xr.Dataset(
-            {"waic": (cells[:2], waic), **p_values}, {dim: coords[dim] for dim in cells[:2]}
+            {"waic": (cells[:2], waic.sum(axis=2)), **p_values},
+            {dim: coords[dim] for dim in cells[:2]},
         ),
     }
 
 
 def _log_chance(caught: np.ndarray, crabs: np.ndarray, hazard: np.ndarray) -> np.ndarray:
     spare = np.maximum(crabs - caught, 0)
-    ways = (
-        special.gammaln(spare + caught + 1)
-        - special.gammaln(spare + 1)
-        - special.gammaln(caught + 1)
+    ways = gammaln(spare + caught + 1) - gammaln(spare + 1) - gammaln(caught + 1)
+    return ways + xlogy(caught, -np.expm1(-hazard)) - spare * hazard
+
+
+def _replicate(
+    p: rates.Parameters, records: TrapRecords, random: np.random.Generator
+) -> tuple[np.ndarray, dict[str, float]]:
+    """Replicated catch [draw, year, period, trap], and the posterior predictive p-values.
+
+    A p-value is the share of replicates with a higher deviance, or more zeros, than the records:
+    trap by trap, and then for the cells' totals alone.
+    """
+    crabs, hazards = np.maximum(p["_abundance"], 0), rates.trap_hazards(p)
+    hazard = records.effort @ hazards[:, None]
+    totals = random.binomial(
+        np.floor(crabs + random.random(crabs.shape)).astype(int), -np.expm1(-hazard)
     )
-    return ways + special.xlogy(caught, -np.expm1(-hazard)) - spare * hazard
+    precision = 1 / p["overdispersion"] - 1
+    by_type = np.zeros((len(crabs), *records.effort.shape), np.int32)
+    split, hauls = np.zeros((2, len(crabs)))
+    for (year, period), sets in records.sets.groupby(["year", "period"]):
+        trap, soak_days = sets["trap"].to_numpy(), sets["soak_days"].to_numpy()
+        for draw, caught in enumerate(totals[:, year, period]):
+            size = np.flatnonzero(caught)
+            alpha = soak_days * hazards[draw][:, size].T[:, trap]
+            alpha *= precision[draw] / alpha.sum(axis=1, keepdims=True)
+            weights = random.standard_gamma(alpha) + 1e-300
+            counts = random.multinomial(caught[size], weights / weights.sum(axis=1, keepdims=True))
+            by_type[draw, year, period] = np.bincount(trap, counts.sum(axis=0), len(TRAPS))
+            alpha, n, total = alpha[counts > 0], counts[counts > 0], caught[size]
+            hauls[draw] += len(n)
+            split[draw] += np.sum(gammaln(alpha + n) - gammaln(alpha) - gammaln(n + 1))
+            split[draw] += np.sum(
+                gammaln(total + 1) + gammaln(precision[draw]) - gammaln(precision[draw] + total)
+            )
 
-
-def _split_by_type(
-    catch: np.ndarray, hazards: np.ndarray, overdispersion: np.ndarray, random: np.random.Generator
-) -> np.ndarray:
-    """The Dirichlet-multinomial split of each cell's catch, summed over sizes."""
-    cell = np.nonzero(catch)
-    shares = np.moveaxis(hazards, 3, -1)[cell]
-    precision = (1 / overdispersion - 1)[cell[0], None]
-    weights = random.standard_gamma(precision * shares / shares.sum(axis=1, keepdims=True)) + 1e-300
-    split = np.zeros(hazards.shape[:-1])
-    np.add.at(
-        split,
-        cell[:3],
-        random.multinomial(catch[cell], weights / weights.sum(axis=1, keepdims=True)),
+    real = records.catch.sum(axis=2)
+    observed, replicated = (
+        _log_chance(c, crabs, hazard).sum(axis=(1, 2, 3)) for c in (real, totals)
     )
-    return split
+    return by_type, {
+        "p_deviance": np.mean(replicated + split < observed + p["_split"]),
+        "p_zeros": np.mean(hauls <= len(records.hauls)),
+        "p_deviance_of_totals": np.mean(replicated < observed),
+        "p_zeros_of_totals": np.mean(
+            np.count_nonzero(totals, axis=(1, 2, 3)) <= np.count_nonzero(real)
+        ),
+    }
 
 
-def _deaths(p: rates.Parameters, crabs: np.ndarray, chance: np.ndarray) -> dict[str, np.ndarray]:
+def _deaths(p: rates.Parameters, crabs: np.ndarray, hazard: np.ndarray) -> dict[str, np.ndarray]:
     """Deaths by cause, and by size at death: [draw, year, size]."""
-    base = p["base_mortality"].reshape(len(crabs), -1, 1)
-    survival = rates.season_survival(base, p["size_mortality"][:, None, None])
-    # What is present in one period, less new recruits, survived the one before.
-    survivors = (
-        crabs[:, :, 1:].sum(axis=2) - p["recruits"][..., None] * rates.recruit_shares(p)[:, None]
+    survival = rates.season_survival(
+        p["base_mortality"].reshape(len(crabs), -1), p["size_mortality"][:, None]
     )
+    # What is present in one period, less new recruits, survived the one before.
+    recruits = p["recruits"][..., None] * rates.recruit_shares(p)[:, None]
     deaths = {
-        "trapping": (crabs * chance).sum(axis=2),
-        "summer": survivors * (1 / survival[:, :, 0] - 1),
+        "trapping": -(crabs * np.expm1(-hazard)).sum(axis=2),
+        "summer": (crabs[:, :, 1:].sum(axis=2) - recruits) * (1 / survival - 1),
         "winter": p["_entering_winter"] - p["spring_abundance"][:, 1:],
     }
     # Sixteenths of a crab are precise enough, and compress well.

@@ -59,7 +59,8 @@ def population_model(
     abundance = numpyro.deterministic("_abundance", jnp.stack(seasons))
     hazards = rates.trap_hazards(p)
     numpyro.factor("catch", likelihood.capture(catch, abundance, records.effort @ hazards).sum())
-    numpyro.factor("split", likelihood.split_among_traps(records, hazards, p["overdispersion"]))
+    split = likelihood.split_among_traps(records, hazards, p["overdispersion"])
+    numpyro.factor("split", numpyro.deterministic("_split", split))
     if study is not None:
         numpyro.factor("recaptures", likelihood.recaptures(study, p, hazards))
 

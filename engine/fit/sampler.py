@@ -34,7 +34,7 @@ _NUTS = {
     "adapt_mass_matrix": False,
     "step_size": 0.05,
     "max_tree_depth": 7,
-    "target_accept_prob": 0.9,
+    "target_accept_prob": 0.95,
 }
 
 
@@ -85,7 +85,7 @@ def sample(
     done, stop = count(1), threading.Event()
 
     def run(length: int, state: Any) -> tuple[np.ndarray, np.ndarray]:
-        path = []
+        path: list[tuple[np.ndarray, bool]] = []
         while len(path) < length and not stop.is_set():
             state = step(state)
             path.append((np.asarray(state.z), bool(state.diverging)))
@@ -115,7 +115,7 @@ def sample(
     rows = [values(z) for z in np.concatenate(paths[:, tuning :: sampling.thin])]
     shape = sampling.chains, sampling.draws
     draws = jax.tree.map(lambda *x: np.reshape(x, shape + np.shape(x[0])), *rows)
-    return draws, diverged[:, tuning:].reshape(*shape, -1).any(axis=2)
+    return draws, diverged[:, tuning:].reshape(*shape, -1).max(axis=2)
 
 
 def _near_the_mode(

@@ -17,13 +17,22 @@ from engine.tables import read_table
 class TrapRecords:
     """Effort and catch over consecutive years.
 
-    `hauls` has a row for each trap set and size class with a catch. Its columns are year (counted
-    from `first_year`), period, trap, soak_days, size and crabs.
+    `sets` has a row for each trap set, with the columns year (counted from `first_year`), period,
+    trap and soak_days. `hauls` has a row for each set and size class with a catch, and adds the
+    columns size and crabs.
     """
 
     first_year: int
-    effort: np.ndarray  # [year, period, trap], trap-days
+    sets: pd.DataFrame
     hauls: pd.DataFrame
+
+    @cached_property
+    def effort(self) -> np.ndarray:
+        """Trap-days: [year, period, trap]."""
+        effort = np.zeros((self.sets["year"].max() + 1, PERIODS, len(TRAPS)))
+        cells = tuple(self.sets[["year", "period", "trap"]].to_numpy(int).T)
+        np.add.at(effort, cells, self.sets["soak_days"].to_numpy(float))
+        return effort
 
     @property
     def years(self) -> np.ndarray:
@@ -59,9 +68,7 @@ def read_trap_log(path: Path) -> TrapRecords:
         }
     )
     sets = rows.drop_duplicates()
-    effort = np.zeros((sets["year"].max() + 1, PERIODS, len(TRAPS)))
-    np.add.at(effort, tuple(sets[["year", "period", "trap"]].to_numpy().T), sets["soak_days"])
     measured = ~np.isnan(widths)
     crabs = rows[measured].assign(size=size_classes(widths[measured]))
     hauls = crabs.value_counts(sort=False).rename("crabs").reset_index()
-    return TrapRecords(int(dates.dt.year.min()), effort, hauls.drop(columns=["date", "trap_id"]))
+    return TrapRecords(int(dates.dt.year.min()), sets, hauls.drop(columns=["date", "trap_id"]))

@@ -1,0 +1,47 @@
+# `make serve` and `make test` need only Python 3.11+ and make.
+PYTHON ?= python3
+VENV ?= .venv
+PORT ?= 5006
+BIN = $(VENV)/bin
+
+.PHONY: serve test lint benchmarks posteriors
+
+serve: $(VENV)/.serve
+	$(BIN)/crabcast serve --port $(PORT) --show
+
+test: $(VENV)/.test
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmarks: $(VENV)/.test
+	$(BIN)/python -m benchmarks.engine_speed
+	$(BIN)/python -m benchmarks.page_speed
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Crabcast needs Python 3.11 or later. Try: make serve PYTHON=python3.13")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.serve: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -e .
+	touch $@
+
+$(VENV)/.test: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -e ".[fit,test]"
+	touch $@ $(VENV)/.serve
+
+# Refit the shipped posteriors: make posteriors DATA=folder (see posteriors/README.md).
+FIT = $(BIN)/crabcast fit --traps $(DATA)/trap_log.csv --name "Drayton Harbor"
+CREDIT = Model and data: Keller, Goldstein, Skare and de Valpine (doi:10.5281/zenodo.16995755).
+
+posteriors: $(VENV)/.test
+	$(FIT) --published-growth --mark-recapture $(DATA)/mark_recapture_seadrift.csv \
+		--credit "$(CREDIT) Mark-recapture data: Grosholz et al. (2021). Fitted by Crabcast." \
+		--out posteriors/drayton-harbor.nc
+	$(FIT) --model revised --size-at-age $(DATA)/size_at_age_regional.csv \
+		--mark-recapture $(DATA)/mark_recapture_roche_cove.csv \
+		--credit "$(CREDIT) Mark-recapture data: Fisheries and Oceans Canada. Fitted by Crabcast." \
+		--out posteriors/drayton-harbor-revised.nc

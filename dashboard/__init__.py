@@ -1,0 +1,1 @@
+"""All that people see: the page, charts, reports and the command line. Nothing here is public."""

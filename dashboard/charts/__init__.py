@@ -1,0 +1,1 @@
+"""Charts, each described once as data: Bokeh draws it on the page, and Matplotlib in a file."""

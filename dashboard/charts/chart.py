@@ -1,0 +1,110 @@
+"""The description of a chart, and the colours that all charts share."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from engine import Scenario
+from engine.summaries import Estimate
+
+# Okabe and Ito's colour-blind-safe palette.
+TRAP_COLOURS = {"fukui": "#0072B2", "minnow": "#009E73", "shrimp": "#D55E00"}
+MIX_COLOUR = "#AA4499"
+GREY = "#6B7280"
+INK = "#1F2937"
+GRID = "#E5E7EB"
+BAND_ALPHA = 0.18
+
+
+def plan_colour(scenario: Scenario) -> str:
+    """A trap type's own colour, grey for no trapping, and purple for a mix."""
+    used = [trap for trap, days in scenario.trap_days.items() if days]
+    return GREY if not used else TRAP_COLOURS[used[0]] if len(used) == 1 else MIX_COLOUR
+
+
+@dataclass(frozen=True)
+class Series:
+    """Values against x. Lines draw their interval as a band, and the other styles as whiskers."""
+
+    label: str
+    colour: str
+    x: Any
+    y: Any
+    low: Any = None
+    high: Any = None
+    style: Literal["line", "dashed", "dotted", "points", "hollow"] = "line"
+
+    @classmethod
+    def of(cls, label: str, colour: str, x: Any, estimate: Estimate, **style: Any) -> "Series":
+        """The series of an estimate's median and interval."""
+        return cls(label, colour, x, *estimate, **style)
+
+    @property
+    def is_line(self) -> bool:
+        return self.style in ("line", "dashed", "dotted")
+
+    def columns(self) -> np.ndarray:
+        """x, y, low and high, at the points that have a value; NaN where there is no interval."""
+        parts = (np.nan if part is None else part for part in (self.x, self.y, self.low, self.high))
+        columns = np.array(np.broadcast_arrays(*map(np.atleast_1d, parts)), float)
+        return columns[:, np.isfinite(columns[1])]
+
+
+@dataclass(frozen=True)
+class Axis:
+    """An axis. Limits that are not given fit the data, from zero where it is all positive."""
+
+    label: str
+    limits: tuple[float, float] | None = None
+    ticks: Mapping[float, str] | None = None
+    log: bool = False
+
+
+@dataclass(frozen=True)
+class Plot:
+    """One panel of a chart."""
+
+    series: Sequence[Series]
+    x: Axis
+    y: Axis
+    title: str = ""
+
+    def limits(self) -> tuple[tuple[float, float], tuple[float, float]]:
+        """The ends of the x axis, and of the y axis."""
+        data = np.concatenate([np.empty((4, 0)), *(s.columns() for s in self.series)], axis=1)
+        return self.x.limits or _fitted(data[0], self.x), self.y.limits or _fitted(data[1:], self.y)
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Panels with what explains them: `note` says how to read it, `caption` what it rests on."""
+
+    title: str
+    note: str
+    plots: Sequence[Plot]
+    caption: str = ""
+    columns: int = 1
+    legend: Sequence[Series] = field(init=False)
+
+    def __post_init__(self) -> None:
+        named = {s.label: s for plot in self.plots for s in plot.series if s.label}
+        object.__setattr__(self, "legend", list(named.values()))
+
+
+def up_to(*values: Any) -> tuple[float, float]:
+    """Limits from zero to a round number just above all the values."""
+    flat = np.concatenate([np.ravel(part) for part in values])
+    top = 1.03 * flat[np.isfinite(flat)].max(initial=0) or 1.0
+    step = 10 ** math.floor(math.log10(top)) / 5
+    return 0, math.ceil(top / step) * step
+
+
+def _fitted(values: np.ndarray, axis: Axis) -> tuple[float, float]:
+    known = values[np.isfinite(values)]
+    if axis.log:
+        known = known[known > 0]
+        return (known.min() / 1.3, known.max() * 1.3) if known.size else (1, 10)
+    return -up_to(-known)[1] if (known < 0).any() else 0, up_to(known)[1]

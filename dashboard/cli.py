@@ -1,0 +1,44 @@
+"""The `crabcast` command."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from dashboard.commands import fit, forecast, serve, summary
+from engine import InputError
+from engine.posterior import crabcast_version
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. Bad input ends with a message on standard error and exit status 2."""
+    parser = argparse.ArgumentParser(
+        prog="crabcast", description="Forecast what trapping does to European green crab."
+    )
+    parser.add_argument("--version", action="version", version=crabcast_version())
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in serve, forecast, summary, fit:
+        name = module.__name__.rpartition(".")[2]
+        # No abbreviations: a later flag could make one ambiguous, and break a script.
+        command = commands.add_parser(
+            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
+        )
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    words = list(sys.argv[1:] if argv is None else argv)
+    args = parser.parse_args(words, argparse.Namespace(words=words))
+    if hasattr(sys.stdout, "reconfigure"):  # a console may lack our dashes and Greek letters
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        args.run(args)
+    except InputError as error:
+        print(f"crabcast: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        return 0
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,83 @@
+"""Fit the model to a site's trap records, and write a posterior. Needs the `fit` extra."""
+
+import shlex
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+from dashboard.commands import options
+from dashboard.commands.summary import print_summary
+from engine import InputError
+from engine.files import check_writable
+from engine.parameters import MODELS
+from engine.records.studies import read_mark_recapture, read_size_at_age
+from engine.records.trap_log import read_trap_log
+
+_SAMPLING = {
+    "chains": "chains to run (default: 4)",
+    "warmup": "tuning steps in each chain (default: 450)",
+    "draws": "draws to keep from each chain (default: 500)",
+    "thin": "steps for each draw kept (default: 2)",
+    "seed": "seed of the random numbers (default: 1)",
+}
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    file: dict[str, Any] = {"type": Path, "metavar": "FILE"}
+    parser.add_argument("--traps", required=True, help="the trap log", **file)
+    growth = parser.add_mutually_exclusive_group(required=True)
+    growth.add_argument("--size-at-age", help="crabs of known age", **file)
+    growth.add_argument(
+        "--published-growth", action="store_true", help="use the growth priors of the published fit"
+    )
+    parser.add_argument("--mark-recapture", help="a mark-recapture study", **file)
+    parser.add_argument("--out", required=True, help="the posterior to write (.nc)", **file)
+    parser.add_argument("--model", choices=MODELS, default="original", help="(default: original)")
+    parser.add_argument("--name", help="the site's name (default: the trap log's file name)")
+    parser.add_argument(
+        "--credit", default="", help="who collected the data, shown with every result"
+    )
+    for name, about in _SAMPLING.items():
+        parser.add_argument(f"--{name}", type=int, metavar="N", help=about)
+    options.add_format(parser)
+
+
+def run(args: Namespace) -> None:
+    check_writable(args.out)
+    if args.out.suffix.lower() != ".nc":
+        raise InputError(f"--out must name a .nc file, not {args.out.name}.")
+    records = read_trap_log(args.traps)
+    size_at_age = args.size_at_age and read_size_at_age(args.size_at_age)
+    study = args.mark_recapture and read_mark_recapture(args.mark_recapture)
+
+    from engine.fit.fitting import fit  # JAX is optional, and slow to import
+    from engine.fit.sampler import Sampling
+
+    sampling = Sampling(**{n: getattr(args, n) for n in _SAMPLING if getattr(args, n) is not None})
+    about = {
+        "site": args.name or args.traps.stem,
+        "credit": args.credit,
+        "command": _without_folders(args),
+    }
+    with options.progress_bars() as progress:
+        posterior = fit(
+            records,
+            size_at_age,
+            study,
+            model=args.model,
+            sampling=sampling,
+            about=about,
+            progress=progress,
+        )
+    posterior.save(args.out)
+    print_summary(posterior, args.format)
+
+
+def _without_folders(args: Namespace) -> str:
+    """The command as typed, less the folders, which are private to this computer."""
+    files = {value for value in vars(args).values() if isinstance(value, Path)}
+    words = []
+    for word in args.words:
+        flag, equals, value = word.partition("=") if word.startswith("--") else ("", "", word)
+        words.append(flag + equals + (Path(value).name if Path(value) in files else value))
+    return shlex.join(["crabcast", *words])

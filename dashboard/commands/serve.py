@@ -1,0 +1,44 @@
+"""Run the dashboard."""
+
+import os
+import socket
+import sys
+from argparse import ArgumentParser, Namespace
+
+import dashboard
+from dashboard.commands import options
+from dashboard.sites import POSTERIOR_VARIABLE, public_sites
+from engine import InputError, Scenario
+from engine.errors import check_whole
+from engine.files import shipped
+from engine.summaries import effort_curves
+
+_LOOPBACK = "127.0.0.1"
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("--port", type=int, default=5006, metavar="N", help="(default: 5006)")
+    parser.add_argument("--show", action="store_true", help="open the page in a browser")
+    options.add_posterior(parser)
+
+
+def run(args: Namespace) -> None:
+    port = check_whole("--port", args.port, 1, 65535)
+    try:
+        socket.create_server((_LOOPBACK, port)).close()
+    except OSError as error:
+        raise InputError(
+            f"Cannot use port {port}: {os.strerror(error.errno or 0)}. Choose another with --port."
+        ) from error
+    if args.posterior is not None:
+        os.environ[POSTERIOR_VARIABLE] = args.posterior
+    # A bad posterior is refused here, and the first visitor finds the engine compiled.
+    effort_curves(next(iter(public_sites().values())), Scenario())
+
+    from panel.command import main as panel
+
+    app = shipped(dashboard.__file__, "app.py")
+    sys.argv = ["panel", "serve", str(app), f"--address={_LOOPBACK}", f"--port={port}"]
+    sys.argv += [f"--allow-websocket-origin={host}:{port}" for host in ("localhost", _LOOPBACK)]
+    sys.argv += ["--show"] * args.show
+    panel()

@@ -1,0 +1,48 @@
+"""Describe a posterior: its adults and recruits by year, and how well it converged."""
+
+import textwrap
+from argparse import ArgumentParser, Namespace
+
+from dashboard import wording
+from dashboard.commands import options
+from engine import Posterior, load_posterior
+from engine.diagnostics import convergence
+from engine.summaries import estimate
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add_posterior(parser)
+    options.add_format(parser)
+
+
+def run(args: Namespace) -> None:
+    print_summary(load_posterior(options.posterior_source(args)), args.format)
+
+
+def print_summary(posterior: Posterior, style: str) -> None:
+    """Print a posterior's summary as `text` or `json`."""
+    draws = {
+        "adults": posterior["spring_abundance"].sum(axis=-1),
+        "recruits": posterior["recruits"],
+    }
+    by_year = {
+        name: {
+            str(year): estimate(v, "95") for year, v in zip(posterior.years, values.T, strict=False)
+        }
+        for name, values in draws.items()
+    }
+    chains = convergence(posterior)
+    if style == "json":
+        about = {"site": posterior.site, "model": posterior.model, "draws": len(posterior)}
+        medians = {name: {y: e.median for y, e in years.items()} for name, years in by_year.items()}
+        options.print_json(about | medians | chains._asdict() | {"credit": posterior.credit})
+        return
+
+    print(f"{posterior.site}: {posterior.model} model, {len(posterior):,} draws\n")
+    rows = [["Year", "Adults on 1 April (95% interval)", "Recruits (95% interval)"]]
+    for year in by_year["adults"]:
+        rows.append(
+            [year, *("{:,.0f} ({:,.0f} to {:,.0f})".format(*e[year]) for e in by_year.values())]
+        )
+    options.print_table(rows)
+    print(textwrap.fill(f"{wording.convergence(chains)} {posterior.credit}", 88))

@@ -1,0 +1,23 @@
+"""The files in assets/."""
+
+from functools import cache
+
+import jinja2
+
+from engine.files import shipped
+
+FOLDER = shipped(__file__, "assets")
+_templates = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(FOLDER), autoescape=True, trim_blocks=True, auto_reload=False
+)
+
+
+@cache
+def text(name: str) -> str:
+    """An asset's content."""
+    return (FOLDER / name).read_text(encoding="utf-8")
+
+
+def fragment(name: str, *args: object, **kwargs: object) -> str:
+    """HTML from a macro of fragments.html, which escapes all text that it is given."""
+    return getattr(_templates.get_template("fragments.html").module, name)(*args, **kwargs)

@@ -1,0 +1,1 @@
+"""The parts of the page: the sidebar, a view for each tab, and the pieces they share."""

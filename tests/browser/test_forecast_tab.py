@@ -1,0 +1,84 @@
+import numpy as np
+import pandas as pd
+from PIL import Image
+from playwright.sync_api import expect
+
+from dashboard import wording
+from engine import Scenario
+from tests.browser.driver import LINES
+
+
+def shows(page, forecaster, scenario):
+    """Wait for the page to show the engine's own sentence and size distribution."""
+    forecast = forecaster.run(scenario)
+    expect(page.locator(".headline").first).to_have_text(wording.headline(forecast))
+    median = np.median(forecast.size_distribution, axis=0).tolist()
+    same = f"""([label, median]) => ({LINES})().some(
+        lines => median.every((crabs, size) => Math.abs(lines[label]?.[size] - crabs) < 1e-4))"""
+    page.wait_for_function(same, arg=[wording.effort(scenario), median])
+
+
+def test_charts_follow_a_drag_and_end_on_its_last_value(visit, forecaster):
+    page = visit()
+    shows(page, forecaster, Scenario(shrimp=560))
+    rail = page.locator(".MuiSlider-rail:visible").first.bounding_box()
+
+    def drag_to(share):
+        page.mouse.move(rail["x"] + share * rail["width"], rail["y"] + 2, steps=12)
+
+    drag_to(0.5)
+    page.mouse.down()
+    drag_to(1)
+    shows(page, forecaster, Scenario(shrimp=11200))  # before the button is let go
+    for share in 0, 0.9, 0.2, 0.8, 2 / 30:
+        drag_to(share)
+    page.mouse.up()
+    shows(page, forecaster, Scenario(shrimp=28))
+    page.wait_for_timeout(500)
+    shows(page, forecaster, Scenario(shrimp=28))
+
+
+def test_the_sidebar_works_by_keyboard_and_visitors_do_not_share_it(visit, forecaster):
+    page, other = visit(), visit()
+    page.get_by_role("button", name="Fukui").press("Enter")
+    page.get_by_role("slider", name="Fukui").press("ArrowRight")
+    page.get_by_role("button", name="Apr").press("Space")
+    shows(page, forecaster, Scenario(fukui=700, periods=range(2, 14)))
+    page.get_by_role("button", name="Mix").click()
+    page.get_by_role("textbox", name="Minnow").fill("123")
+    page.keyboard.press("Enter")
+    shows(page, forecaster, Scenario(fukui=700, minnow=123, periods=range(2, 14)))
+    shows(other, forecaster, Scenario(shrimp=560))
+
+
+def test_the_page_warns_and_refuses_plainly(visit, forecaster):
+    page = visit()
+    expect(page.get_by_text("This plan increases small crabs")).to_be_visible()
+    expect(page.get_by_text("Trapping cannot clear an open population")).to_be_visible()
+    box = page.get_by_role("textbox", name="Shrimp")
+    box.fill("-4")
+    box.press("Tab")
+    expect(page.get_by_role("alert")).to_contain_text("shrimp effort (trap-days) must be from 0")
+    expect(box).to_have_value("560")
+    page.get_by_role("slider", name="Shrimp").press("Home")
+    expect(page.locator(".headline").first).to_contain_text("With no trapping")
+    expect(page.get_by_text("This plan increases small crabs")).to_have_count(0)
+
+
+def test_the_chart_on_screen_downloads(visit, forecaster):
+    page = visit()
+    page.get_by_role("button", name="Ratio").click()
+    expect(page.get_by_role("heading", name="Crabs left for each crab")).to_be_visible()
+    files = {}
+    for kind in "PNG", "CSV":
+        page.get_by_role("button", name="Download").first.click()
+        with page.expect_download() as download:
+            page.get_by_role("menuitem", name=kind).click()
+        files[kind] = download.value.path()
+    assert Image.open(files["PNG"]).width == 2250
+    table = pd.read_csv(files["CSV"]).set_index(["Series", "Carapace width (mm)"])
+    forecast = forecaster.run(Scenario(shrimp=560))
+    expected = np.median(
+        forecast.size_distribution[:, 14] / forecast.no_trapping.size_distribution[:, 14]
+    )
+    np.testing.assert_allclose(table["Value"]["560 shrimp trap-days", 72.5], expected, rtol=1e-4)

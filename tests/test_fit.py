@@ -1,0 +1,106 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+pytest.importorskip("numpyro", reason="the fit extra is not installed")
+
+import engine.fit  # noqa: F401  (turns on double precision)
+
+# isort: split
+import jax.numpy as jnp
+from numpyro.handlers import substitute, trace
+
+from engine import Forecaster, Scenario, load_posterior, rates
+from engine.fit import growth, likelihood
+from engine.fit.sampler import Sampling, sample
+from engine.records.studies import SizeAtAge, read_size_at_age
+from engine.records.trap_log import TrapRecords
+
+
+def test_jax_and_numpy_rates_agree(posterior):
+    p = posterior.take(np.arange(2))
+    in_jax = {name: jnp.asarray(values) for name, values in p.items()}
+    for rate in rates.growth_kernels, rates.trap_hazards, rates.recruit_shares, rates.first_spring:
+        np.testing.assert_allclose(rate(in_jax), rate(p), atol=1e-10)
+
+
+def test_the_smooth_binomial_is_the_binomial_at_whole_numbers():
+    caught, crabs, hazard = (
+        np.array([0, 3, 40, 5]),
+        jnp.array([9.0, 20, 5000, 5]),
+        jnp.array([0.2, 0.1, 0.01, 2]),
+    )
+    exact = stats.binom.logpmf(caught, crabs, 1 - np.exp(-hazard))
+    np.testing.assert_allclose(likelihood.capture(caught, crabs, hazard), exact, atol=1e-4)
+
+
+def test_the_split_among_traps_is_dirichlet_multinomial():
+    traps, soaks, crabs = (
+        np.array([0, 0, 0, 2, 2]),
+        np.array([1, 1, 2, 1, 3.0]),
+        np.array([2, 2, 0, 5, 0]),
+    )
+    hauls = pd.DataFrame(
+        {"year": 0, "period": 4, "trap": traps, "soak_days": soaks, "size": 9, "crabs": crabs}
+    )
+    hazards = np.outer([1e-4, 2e-4, 3e-3], np.ones(22))
+    share = soaks * hazards[traps, 9] / (soaks @ hazards[traps, 9])
+    found = likelihood.split_among_traps(
+        TrapRecords(2020, hauls, hauls[crabs > 0]), jnp.asarray(hazards), 0.2
+    )
+    assert found == pytest.approx(stats.dirichlet_multinomial.logpmf(crabs, 4 * share, 9))
+
+
+def test_year_groups_are_integrated_out_exactly():
+    study = SizeAtAge(
+        np.array([0, 0, 1, 0]), np.array([0.5, 1.2, 2, 3]), np.array([30, 52, 66, 80.0])
+    )
+    values = {name: jnp.asarray(value) for name, value in growth.START.items()}
+    sites = trace(substitute(growth.size_at_age_model, values)).get_trace(study, "original")
+    mean = 90 * (1 - rates.growth_left(values, 0.1, study.age_years))
+    covariance = 36 * np.eye(4) + 9 * (study.group[:, None] == study.group)
+    expected = stats.multivariate_normal.logpdf(study.width_mm, mean, covariance)
+    assert sites["size_at_age"]["fn"].log_factor == pytest.approx(expected)
+
+
+def test_the_growth_stage_matches_the_appendix(published):
+    study = read_size_at_age(published / "green_crab" / "size_at_age_all.csv")
+    sampling = Sampling(chains=2, warmup=300, draws=400, thin=1)
+    draws, _ = sample(
+        lambda: growth.size_at_age_model(study, "original"), growth.START, sampling, lambda *_: None
+    )
+    for name, (mean, sd) in zip(
+        growth.GROWTH, [(97.6, 5.6), (0.635, 0.096), (0.816, 0.13), (-0.645, 0.028)], strict=True
+    ):
+        assert draws[name].mean() == pytest.approx(mean, abs=0.4 * sd)
+        assert draws[name].std() == pytest.approx(sd, rel=0.25)
+
+
+def test_a_short_fit_from_the_command_line_forecasts(crabcast, published, tmp_path):
+    data = published / "green_crab"
+    status, out, err = crabcast(
+        *(
+            "fit",
+            "--traps",
+            data / "trap_log.csv",
+            "--out",
+            tmp_path / "fit.nc",
+            "--model",
+            "revised",
+        ),
+        *(
+            "--size-at-age",
+            data / "size_at_age_regional.csv",
+            "--mark-recapture",
+            data / "mark_recapture_roche_cove.csv",
+        ),
+        *["--chains", "2", "--warmup", "20", "--draws", "10", "--thin", "1"],
+    )
+    assert status == 0
+    assert "100%" in err
+    assert "has not converged" in out
+    fitted = load_posterior(tmp_path / "fit.nc")
+    assert fitted.tree["observed_data/catch"].sum() == 677
+    assert str(tmp_path) not in fitted.tree.attrs["command"]
+    assert Forecaster(fitted).run(Scenario(draws=20)).start_year == 2024

@@ -1,0 +1,36 @@
+import numpy as np
+
+from dashboard.jobs import Latest
+from dashboard.state import State
+from engine.cache import Cache
+
+
+def test_the_latest_request_wins_with_one_job_in_flight():
+    class HeldJobs(list):
+        def submit(self, work, show, then, pool):
+            self.append(lambda: (show(work()), then()))
+
+    jobs, shown, choice = HeldJobs(), [], {}
+    latest = Latest(jobs, lambda: choice.copy().popitem, shown.append)
+    for effort in range(5):
+        choice["effort"] = effort
+        latest.request()
+        assert len(jobs) == 1
+    while jobs:
+        jobs.pop()()
+    assert shown == [("effort", 0), ("effort", 4)]
+
+
+def test_a_refused_edit_changes_nothing_and_says_why():
+    state = State()
+    before = state.scenario
+    state.edit(years=3, shrimp=28)
+    assert state.scenario == before
+    assert "burn_in" in state.problem
+
+
+def test_the_cache_keeps_within_its_memory():
+    cache, made = Cache(megabytes=2.5), []
+    for key in 1, 2, 1, 3, 1, 2:
+        cache.get(key, lambda key=key: made.append(key) or np.zeros(1_000_000, np.uint8))
+    assert made == [1, 2, 3, 2]

@@ -1,0 +1,86 @@
+"""The forecast written plainly, one draw at a time, with SciPy's own distributions.
+
+It shares only the random numbers with the engine.
+"""
+
+import numpy as np
+from scipy import stats
+
+from engine.conditions import draw_conditions, stream
+from engine.kernel.inputs import winter_uniforms
+
+EDGES = np.arange(0, 111, 5.0)
+X = EDGES[:-1] + 2.5
+TIMES = [j * 14 / 365 for j in range(15)] + [1]
+
+
+def growth(p, t0, t1):
+    k, limit = p["growth_rate"], p["asymptotic_size"]
+
+    def s(t):
+        return (
+            p["growth_seasonality"] * k / (2 * np.pi) * np.sin(2 * np.pi * (t - p["growth_phase"]))
+        )
+
+    mean = limit - (limit - X) * np.exp(-k * (t1 - t0) - s(t1) + s(t0))
+    kernel = np.diff(stats.norm.cdf(EDGES[:, None], mean, p["growth_sd"]), axis=0)
+    return kernel / kernel.sum(axis=0)
+
+
+def hazards(p):
+    fukui, shrimp = (
+        p[f"{t}_max_hazard"] / (1 + np.exp(-p[f"{t}_steepness"] * (X - p[f"{t}_midpoint"])))
+        for t in ("fukui", "shrimp")
+    )
+    bell = np.exp(-((X - p["minnow_peak_size"]) ** 2) / (2 * p["minnow_width"] ** 2))
+    return np.array([fukui, p["minnow_max_hazard"] * bell, shrimp])
+
+
+def recruit_shares(p):
+    mean, sd = p["recruit_size_mean"], p["recruit_size_sd"]
+    shares = np.diff(stats.gamma.cdf(EDGES, (mean / sd) ** 2, scale=sd**2 / mean))
+    return shares / shares.sum()
+
+
+def winter_hazard(form, alpha, psi, total):
+    return {
+        "interaction-squared": alpha * total / X**2,
+        "interaction-linear": alpha * total / X,
+        "additive-squared": alpha / total + psi / X**2,
+        "additive-linear": alpha / total + psi / X,
+    }[form]
+
+
+def forecast(posterior, scenario):
+    """Spring crabs [draw, year, size], and catch and in-season biomass [draw, year]."""
+    s = scenario
+    draws = posterior.take(stream(0, "draws").permutation(len(posterior))[: s.draws])
+    future = draw_conditions(draws, posterior.model, s.years, s.seed, s.recruitment)
+    rounding, surviving = (u.astype(float) for u in winter_uniforms(s.seed, s.years, s.draws))
+    mass = s.mass_coefficient * X**s.mass_exponent / 1000
+    springs = np.zeros((s.draws, s.years, 22))
+    catch, biomass = np.zeros((2, s.draws, s.years))
+    for d in range(s.draws):
+        p = {name: values[d] for name, values in draws.items()}
+        kernels = [growth(p, TIMES[j], TIMES[j + 1]) for j in range(15)]
+        caught = 1 - np.exp(-s.schedule @ hazards(p))
+        n = p["spring_abundance"][-1 if s.start == "latest" else 0]
+        for y in range(s.years):
+            recruits, beta, alpha, shock = (part[y, d] for part in future)
+            for j in range(15):
+                if j == 7:
+                    n = n + s.recruitment_multiplier * recruits * recruit_shares(p)
+                catch[d, y] += n @ caught[j]
+                n = n * (1 - caught[j])
+                biomass[d, y] += n @ mass / 15
+                n = kernels[j] @ n
+                if j < 14:
+                    n = n * np.exp(-(beta + p["size_mortality"] / X**2))
+            hazard = winter_hazard(
+                posterior.winter_form, alpha, p.get("winter_size_mortality", 0), n.sum()
+            )
+            survival = np.minimum(1, np.exp(-(hazard + shock)))
+            n = springs[d, y] = stats.binom.ppf(
+                surviving[y, d], np.floor(n + rounding[y, d]), survival
+            )
+    return springs, catch, biomass
