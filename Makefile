@@ -19,6 +19,7 @@ lint: $(VENV)/.test
 
 benchmarks: $(VENV)/.test
 	$(BIN)/python -m benchmarks.engine_speed
+	$(BIN)/python -m benchmarks.search
 	$(BIN)/python -m benchmarks.page_speed
 
 $(BIN)/python:
@@ -34,7 +35,7 @@ $(VENV)/.test: pyproject.toml | $(BIN)/python
 	touch $@ $(VENV)/.serve
 
 # Refit the shipped posteriors: make posteriors DATA=folder (see posteriors/README.md).
-FIT = $(BIN)/crabcast fit --traps $(DATA)/trap_log.csv --name "Drayton Harbor"
+FIT = $(BIN)/crabcast fit --traps $(DATA)/trap_log.csv --name "Drayton Harbor" --thin 3 --warmup 600
 CREDIT = Model and data: Keller, Goldstein, Skare and de Valpine (doi:10.5281/zenodo.16995755).
 
 posteriors: $(VENV)/.test

@@ -4,7 +4,7 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from dashboard.commands import fit, forecast, serve, summary
+from dashboard.commands import compare, fit, forecast, optimize, report, serve, summary
 from engine import InputError
 from engine.posterior import crabcast_version
 
@@ -16,7 +16,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=crabcast_version())
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in serve, forecast, summary, fit:
+    for module in serve, forecast, compare, optimize, report, summary, fit:
         name = module.__name__.rpartition(".")[2]
         # No abbreviations: a later flag could make one ambiguous, and break a script.
         command = commands.add_parser(

@@ -13,8 +13,13 @@ from engine import InputError
 
 QUICK = ThreadPoolExecutor(2, thread_name_prefix="forecast")
 SLOW = ThreadPoolExecutor(2, thread_name_prefix="document")
+SEARCHES = ThreadPoolExecutor(1, thread_name_prefix="search")
 
 _log = logging.getLogger(__name__)
+
+
+class Cancelled(Exception):
+    """Raised inside work that the visitor no longer wants."""
 
 
 class Jobs:
@@ -48,6 +53,8 @@ class Jobs:
         def finish(job: Future[Any]) -> None:
             try:
                 show(job.result())
+            except Cancelled:
+                pass
             except InputError as error:
                 self._refuse(str(error))
             except Exception:

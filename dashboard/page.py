@@ -1,17 +1,26 @@
 """One visitor's page."""
 
+import panel as pn
 import panel_material_ui as pmui
 from panel.util import edit_readonly
 
 from dashboard import resources
+from dashboard.charts.chart import BRAND
 from dashboard.jobs import Jobs
-from dashboard.state import State
+from dashboard.state import PLAN_SET, State
+from dashboard.views.best_plan_tab import BestPlanTab
+from dashboard.views.browser import Browser
+from dashboard.views.compare_tab import CompareTab
 from dashboard.views.forecast_tab import ForecastTab
-from dashboard.views.pieces import Downloads, Text, column, text
+from dashboard.views.pieces import Text, column
 from dashboard.views.sidebar import Sidebar
+from dashboard.views.tab import Tab
+from engine.decision import storage
+
+TABS: list[type[Tab]] = [ForecastTab, CompareTab, BestPlanTab]
 
 _THEME = {
-    "palette": {"primary": {"main": "#134E5E"}},
+    "palette": {"primary": {"main": BRAND}},
     "typography": {"button": {"textTransform": "none"}},
     "shape": {"borderRadius": 6},
     "components": {
@@ -22,25 +31,36 @@ _THEME = {
         }
     },
 }
+_TAB_BAR = {
+    "& .MuiTab-root": {"color": "#cfe3e8", "fontSize": 15, "minWidth": 0, "px": 1.5},
+    "& .MuiTab-root.Mui-selected": {"color": "white"},
+    "& .MuiTab-root.Mui-focusVisible": {"outline": "2px solid white", "outlineOffset": -4},
+    "& .MuiTabs-indicator": {"backgroundColor": "#9FE0B8", "height": 3},
+}
 
 
 def create_page() -> pmui.Page:
-    """Build the page, with a state of its own."""
+    """Build the page, with a state of its own, from the plans in its link."""
     state = State()
     jobs = Jobs(refuse=lambda reason: state.param.update(problem=reason))
-    downloads = Downloads(jobs)
-    problem = Text()
+    browser = Browser(jobs)
+    if link := pn.state.session_args.get("plans"):
+        with state.refusing():
+            state.restore(storage.from_link(link[0].decode(errors="replace")))
+    state.param.watch(lambda *_: browser.param.update(link=storage.to_link(state.plans)), PLAN_SET)
+
+    problem = Text(styles={"position": "sticky", "top": "0", "z-index": "5"})
+    problem.show("problem", state.problem)
     state.param.watch(lambda event: problem.show("problem", event.new), "problem")
+    tab_bar, tabs = _tabs(state, jobs, browser)
     page = pmui.Page(
         title="Crabcast",
         site_url="",
         logo=resources.FOLDER / "logo.svg",
         favicon=resources.FOLDER / "logo.svg",
-        header=[text("tagline", "What trapping does to European green crab")],
-        sidebar=[Sidebar(state)],
-        main=[
-            column(problem, ForecastTab(state, jobs, downloads), downloads, gap=0, margin=(12, 24))
-        ],
+        header=[tab_bar],
+        sidebar=[Sidebar(state, browser)],
+        main=[column(problem, tabs, browser, gap=0, margin=(14, 24))],
         sidebar_width=310,
         sidebar_resizable=False,
         main_width=1400,
@@ -52,3 +72,28 @@ def create_page() -> pmui.Page:
     with edit_readonly(page):
         page.busy = False
     return page
+
+
+def _tabs(state: State, jobs: Jobs, browser: Browser) -> tuple[pmui.TabMenu, pn.Column]:
+    """The tab bar, and the tabs. Each has a slot of its own, so building one redraws no other."""
+    bar = pmui.TabMenu(
+        items=[tab.title for tab in TABS],
+        active=0,
+        sx=_TAB_BAR,
+        variant="scrollable",
+        sizing_mode="stretch_width",
+        styles={"min-width": "0"},
+        margin=(0, 0, 0, 16),
+    )
+    slots = [column() for _ in TABS]
+
+    def switch(*_: object) -> None:
+        state.tab = TABS[bar.active].title
+        for index, slot in enumerate(slots):
+            slot.visible = index == bar.active
+            if slot.visible and not slot.objects:
+                slot.append(TABS[index](state, jobs, browser))
+
+    bar.param.watch(switch, "active")
+    switch()
+    return bar, column(*slots, gap=0)

@@ -21,3 +21,8 @@ def text(name: str) -> str:
 def fragment(name: str, *args: object, **kwargs: object) -> str:
     """HTML from a macro of fragments.html, which escapes all text that it is given."""
     return getattr(_templates.get_template("fragments.html").module, name)(*args, **kwargs)
+
+
+def render(name: str, **values: object) -> str:
+    """A whole template."""
+    return _templates.get_template(name).render(values)

@@ -12,11 +12,21 @@ _open: dict[str, Forecaster] = {}
 _opening = threading.Lock()
 
 
-def public_sites() -> dict[str, Forecaster]:
-    """Forecasters by posterior name. The first is the one that the page opens with."""
-    sources = [os.environ.get(POSTERIOR_VARIABLE) or DEFAULT_POSTERIOR, *shipped_posteriors()]
+def _forecaster(source: str) -> Forecaster:
     with _opening:
-        for source in sources:
-            if source not in _open:
-                _open[source] = Forecaster(load_posterior(source))
-        return {_open[source].posterior.name: _open[source] for source in sources}
+        if source not in _open:
+            _open[source] = Forecaster(load_posterior(source))
+        return _open[source]
+
+
+def with_shipped(first: Forecaster) -> dict[str, Forecaster]:
+    """A forecaster and then the shipped ones, by posterior name."""
+    name = first.posterior.name
+    return {name: first} | {
+        other: _forecaster(other) for other in shipped_posteriors() if other != name
+    }
+
+
+def public_sites() -> dict[str, Forecaster]:
+    """The server's forecasters. The page opens with the first."""
+    return with_shipped(_forecaster(os.environ.get(POSTERIOR_VARIABLE) or DEFAULT_POSTERIOR))

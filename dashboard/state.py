@@ -1,12 +1,19 @@
 """What one visitor has chosen."""
 
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from itertools import count
 from typing import Any
 
 import param
 
+from dashboard import wording
 from dashboard.sites import public_sites
 from engine import Forecaster, InputError, Scenario
+from engine.decision.plans import MOST_CHARACTERS, Costs, Plan, PlanSet, Target
+
+PLAN_SET = ["site", "scenario", "pinned", "costs", "target"]
 
 
 class State(param.Parameterized):
@@ -14,7 +21,11 @@ class State(param.Parameterized):
 
     sites = param.Dict(doc="Forecasters by posterior name.")
     site = param.String()
-    scenario = param.ClassSelector(class_=Scenario, default=Scenario(shrimp=560), instantiate=False)
+    scenario = param.Parameter(Scenario(shrimp=560))
+    pinned = param.Parameter(())
+    costs = param.Parameter(Costs())
+    target = param.Parameter(Target())
+    tab = param.String()
     problem = param.String(doc="Why the last change was refused.")
 
     def __init__(self) -> None:
@@ -25,10 +36,46 @@ class State(param.Parameterized):
     def forecaster(self) -> Forecaster:
         return self.sites[self.site]
 
-    def edit(self, **fields: Any) -> None:
-        """Change the scenario, or leave it whole and say why not."""
+    @property
+    def plans(self) -> PlanSet:
+        fingerprint = self.forecaster.posterior.fingerprint
+        return PlanSet(self.site, fingerprint, self.scenario, self.pinned, self.costs, self.target)
+
+    @contextmanager
+    def refusing(self) -> Iterator[None]:
+        """Show why a change was refused, in place of raising."""
+        self.problem = ""
         try:
-            self.param.update(scenario=replace(self.scenario, **fields), problem="")
+            yield
         except InputError as error:
             self.problem = str(error)
-            self.param.trigger("scenario")  # widgets go back to what holds
+
+    def edit(self, part: str = "scenario", /, **fields: Any) -> None:
+        """Change the scenario, the costs or the target, or leave it whole and say why not."""
+        with self.refusing():
+            setattr(self, part, replace(getattr(self, part), **fields))
+        if self.problem:
+            self.param.trigger(part)  # widgets go back to what holds
+
+    def set_pinned(self, plans: Iterable[Plan]) -> None:
+        self.pinned = replace(self.plans, pinned=tuple(plans)).pinned
+
+    def pin(self, name: str) -> None:
+        """Pin the current plan. With no name, it is named for its effort."""
+        if not name.strip():
+            stem = wording.capital(wording.effort(self.scenario))[: MOST_CHARACTERS - 5]
+            names = (f"{stem} ({n})" if n > 1 else stem for n in count(1))
+            name = next(n for n in names if all(n != plan.name for plan in self.pinned))
+        self.set_pinned([*self.pinned, Plan.of(name, self.scenario)])
+
+    def restore(self, plans: PlanSet) -> None:
+        """Take on saved plans. Their posterior must be one that this visitor already has."""
+        same = (n for n, f in self.sites.items() if f.posterior.fingerprint == plans.fingerprint)
+        site = next(same, plans.posterior)
+        if site not in self.sites:
+            raise InputError(
+                f"The plans were not opened. They need the posterior “{site:.80}”, which is not "
+                "loaded here."
+            )
+        self.param.update(site=site, **{name: getattr(plans, name) for name in PLAN_SET[1:]})
+        self.problem = wording.refit_notice(plans, self.forecaster.posterior)

@@ -7,6 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from engine import Forecast, Posterior, Scenario
+from engine.decision.plans import Costs, PlanSet, Target
 from engine.diagnostics import LEAST_ESS, MOST_RHAT, Convergence
 from engine.grid import MONTHS, TRAPS
 from engine.summaries import Estimate, increases_small_crabs, outcome
@@ -154,7 +155,8 @@ def plan(scenario: Scenario) -> str:
     """The effort and its timing."""
     if not (periods := trapped_periods(scenario)):
         return "no trapping"
-    timing = "scheduled by half-month in" if has_schedule(scenario) else "spread evenly over"
+    is_even = np.ptp(scenario.schedule[periods], axis=0).max() <= 1  # as whole traps allow
+    timing = "all in" if len(periods) == 1 else f"spread {'' if is_even else 'un'}evenly over"
     return f"{effort(scenario)} a year, {timing} {season(periods)}"
 
 
@@ -246,10 +248,47 @@ def assumptions(forecast: Forecast) -> list[str]:
     ]
 
 
-def caption(forecast: Forecast) -> str:
+def caption(forecast: Forecast, *, with_plan: bool = True) -> str:
     """The plan, its assumptions and the credit, to stand under a figure."""
-    parts = [f"Plan: {plan(forecast.scenario)}.", *assumptions(forecast), forecast.posterior.credit]
-    return " ".join(filter(None, parts))
+    parts = [f"Plan: {plan(forecast.scenario)}." * with_plan, *assumptions(forecast)]
+    return " ".join(filter(None, [*parts, forecast.posterior.credit]))
+
+
+def less_of(measure: str) -> str:
+    """fewer large crabs."""
+    counted = {"total": "fewer crabs", "large": "fewer large crabs"}
+    return counted.get(measure) or f"less {measure_name(measure, Scenario())}"
+
+
+def target(goal: Target, scenario: Scenario) -> str:
+    """cut large crabs (60 mm and over) by 75%."""
+    return f"cut {measure_name(goal.measure, scenario)} by {goal.cut_percent:g}%"
+
+
+def cost(value: float, prices: Costs) -> str:
+    """2,240 effort units, or $2,240."""
+    is_sign = len(prices.unit) == 1 and not prices.unit.isalnum()
+    return f"{prices.unit}{amount(value)}" if is_sign else f"{amount(value)} {prices.unit}"
+
+
+def costs(prices: Costs) -> str:
+    """The cost of each trap-day, and whether that is only our assumption."""
+    each = listed(f"{TRAP_NAMES[trap]} {getattr(prices, trap):,g}" for trap in TRAPS)
+    if (prices.by_trap == Costs().by_trap).all():
+        return (
+            "Costs per trap-day are an assumption, the relative effort in the USGS Green Crab "
+            f"Decision Support Tool: {each}."
+        )
+    return f"Costs per trap-day are as entered, in {prices.unit}: {each}."
+
+
+def refit_notice(plans: PlanSet, posterior: Posterior) -> str:
+    """A sentence if saved plans now meet other draws than they were made with."""
+    if plans.fingerprint in ("", posterior.fingerprint):
+        return ""
+    return (
+        f"These plans were made with another fit than this {posterior.name}, so figures may differ."
+    )
 
 
 def convergence(chains: Convergence) -> str:

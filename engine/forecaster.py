@@ -1,6 +1,7 @@
 """Running scenarios against a posterior."""
 
-from functools import partial
+from copy import copy
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -43,7 +44,14 @@ class Forecaster:
         baseline = _forecasts.get((self.key, untrapped), lambda: self._project(untrapped, None))
         return self._project(scenario, baseline)
 
-    def _inputs(self, scenario: Scenario) -> tuple[Rates, Future, np.ndarray]:
+    @cached_property
+    def from_the_back(self) -> "Forecaster":
+        """A forecaster that takes the draws this one takes last."""
+        other = copy(self)
+        other._order, other.key = self._order[::-1], object()
+        return other
+
+    def inputs(self, scenario: Scenario) -> tuple[Rates, Future, np.ndarray]:
         """The kernel's rates, future and starting crabs."""
         posterior, years, seed = self.posterior, scenario.years, scenario.seed
         chosen = np.resize(self._order, scenario.draws)  # a short posterior is used over again
@@ -65,7 +73,7 @@ class Forecaster:
         )
 
     def _project(self, scenario: Scenario, no_trapping: Forecast | None) -> Forecast:
-        rates, future, start = self._inputs(scenario)
+        rates, future, start = self.inputs(scenario)
         weights, blocks = size_weights(scenario), len(start)
         by_year = empty_blocks(blocks, len(PROJECTED), scenario.years)
         settled = empty_blocks(blocks, CLASSES)

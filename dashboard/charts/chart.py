@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -15,14 +15,21 @@ TRAP_COLOURS = {"fukui": "#0072B2", "minnow": "#009E73", "shrimp": "#D55E00"}
 MIX_COLOUR = "#AA4499"
 GREY = "#6B7280"
 INK = "#1F2937"
+MUTED = "#555E6C"
 GRID = "#E5E7EB"
-BAND_ALPHA = 0.18
+BRAND = "#134E5E"
 
 
 def plan_colour(scenario: Scenario) -> str:
     """A trap type's own colour, grey for no trapping, and purple for a mix."""
     used = [trap for trap, days in scenario.trap_days.items() if days]
     return GREY if not used else TRAP_COLOURS[used[0]] if len(used) == 1 else MIX_COLOUR
+
+
+def shade(colour: str, use: int) -> str:
+    """The colour itself at first use, and then darker and lighter shades of it."""
+    toward, share = [(0, 0), (0, 0.45), (255, 0.4), (0, 0.2), (0, 0.7), (255, 0.2)][use % 6]
+    return "#" + bytes(round(c + share * (toward - c)) for c in bytes.fromhex(colour[1:])).hex()
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,7 @@ class Series:
     low: Any = None
     high: Any = None
     style: Literal["line", "dashed", "dotted", "points", "hollow"] = "line"
+    tag: str = ""  # a letter beside each point
 
     @classmethod
     def of(cls, label: str, colour: str, x: Any, estimate: Estimate, **style: Any) -> "Series":
@@ -72,6 +80,11 @@ class Plot:
     y: Axis
     title: str = ""
 
+    @property
+    def band_alpha(self) -> float:
+        """Bands are fainter where many overlap."""
+        return min(0.18, 0.55 / max(len(self.series), 1))
+
     def limits(self) -> tuple[tuple[float, float], tuple[float, float]]:
         """The ends of the x axis, and of the y axis."""
         data = np.concatenate([np.empty((4, 0)), *(s.columns() for s in self.series)], axis=1)
@@ -87,10 +100,12 @@ class Chart:
     plots: Sequence[Plot]
     caption: str = ""
     columns: int = 1
+    half: bool = False  # whether it may share a row of the page
+    kind: ClassVar = "chart"
     legend: Sequence[Series] = field(init=False)
 
     def __post_init__(self) -> None:
-        named = {s.label: s for plot in self.plots for s in plot.series if s.label}
+        named = {(s.label, s.colour): s for plot in self.plots for s in plot.series if s.label}
         object.__setattr__(self, "legend", list(named.values()))
 
 

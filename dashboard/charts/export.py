@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from dashboard.charts.chart import BAND_ALPHA, GRID, INK, Chart, Plot, Series
+from dashboard.charts.chart import GRID, INK, Chart, Plot, Series
 from dashboard.saving import csv_bytes
 
 if TYPE_CHECKING:
@@ -73,7 +73,12 @@ def _figure(chart: Chart, captioned: bool) -> "Figure":
     below, above = (0.14 * len(lines) + 0.2, 0.4) if captioned else (0, 0)
     per_row = max(1, min(5, 90 // max((len(s.label) + 7 for s in chart.legend), default=1)))
     legend = 0.2 * math.ceil(len(chart.legend) / per_row) + 0.1
-    height = (3.5 if len(chart.plots) == 1 else 0.4 + 2.0 * rows) + legend + below + above
+    height = (
+        ((3.5 if captioned else 2.7) if len(chart.plots) == 1 else 0.4 + 2.0 * rows)
+        + legend
+        + below
+        + above
+    )
     fig = Figure(figsize=(_WIDTH_INCHES, height))
     fig.set_layout_engine(
         "constrained", rect=(0.01, below / height, 0.97, 1 - (below + above + legend) / height)
@@ -111,10 +116,14 @@ def _draw(axes: "Axes", plot: Plot) -> None:
         x, y, low, high = series.columns()
         if not np.isnan(low).all():
             if series.is_line:
-                axes.fill_between(x, low, high, color=series.colour, alpha=BAND_ALPHA, linewidth=0)
+                axes.fill_between(
+                    x, low, high, color=series.colour, alpha=plot.band_alpha, linewidth=0
+                )
             else:
                 axes.vlines(x, low, high, color=series.colour, linewidth=1)
         axes.plot(x, y, **_look(series))
+        if series.tag and x.size:
+            axes.annotate(series.tag, (x[0], y[0]), (5, 4), textcoords="offset points")
     axes.set(xscale="log" if plot.x.log else "linear", yscale="log" if plot.y.log else "linear")
     for drawn, axis in (axes.xaxis, plot.x), (axes.yaxis, plot.y):
         drawn.set_label_text(axis.label)

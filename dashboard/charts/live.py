@@ -14,7 +14,7 @@ from bokeh.models import (
 from bokeh.plotting import figure
 
 from dashboard import wording
-from dashboard.charts.chart import BAND_ALPHA, GRID, INK, Axis, Plot, Series
+from dashboard.charts.chart import GRID, INK, Axis, Plot, Series
 
 _DASHES = {"line": [], "dashed": [8, 5], "dotted": [2, 4]}
 _AXIS_STYLE = {
@@ -28,14 +28,15 @@ _AXIS_STYLE = {
     "major_label_text_color": INK,
 }
 _COLUMNS = {
-    "bands": ("xs", "ys", "colour"),
+    "bands": ("xs", "ys", "colour", "alpha"),
     "lines": ("xs", "ys", "colour", "dash", "width", "label"),
     "marks": ("x", "y", "colour", "fill", "size", "tip"),
+    "tags": ("x", "y", "text"),
 }
 
 
 class LivePlot:
-    """Any number of series share three data sources, so a change of plan builds no new model."""
+    """Any number of series share a few data sources, so a change of plan builds no new model."""
 
     def __init__(self, plot: Plot, height: int) -> None:
         self.sources = {
@@ -62,7 +63,7 @@ class LivePlot:
             "ys",
             source=self.sources["bands"],
             color="colour",
-            fill_alpha=BAND_ALPHA,
+            fill_alpha="alpha",
             line_color=None,
         )
         fig.multi_line(
@@ -83,6 +84,13 @@ class LivePlot:
             line_width=2,
             hit_dilation=1.5,
         )
+        fig.text(
+            source=self.sources["tags"],
+            x_offset=8,
+            y_offset=-4,
+            text_color=INK,
+            text_font_size="13px",
+        )
         fig.add_tools(HoverTool(renderers=[marks], tooltips="@tip", limit=3))
         fig.grid.grid_line_color = GRID
         fig.xgrid.visible = False
@@ -100,7 +108,7 @@ class LivePlot:
                 self._label((fig.xaxis, fig.yaxis)[side][0], axis, self._automatic[side])
         rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in _COLUMNS}
         for series in plot.series:
-            _add_rows(rows, series, plot.x)
+            _add_rows(rows, series, plot)
         for name, columns in _COLUMNS.items():
             if rows[name] != self._sent.get(name):
                 self._sent[name] = rows[name]
@@ -117,20 +125,20 @@ class LivePlot:
         )
 
 
-def _add_rows(rows: dict[str, list[tuple[Any, ...]]], series: Series, x_axis: Axis) -> None:
+def _add_rows(rows: dict[str, list[tuple[Any, ...]]], series: Series, plot: Plot) -> None:
     columns, colour = series.columns(), series.colour
     x, y, low, high = columns.tolist()
     spread = bool(x) and not np.isnan(columns[2:]).any()
     if series.is_line:
         rows["lines"].append((x, y, colour, _DASHES[series.style], 2.5, series.label))
         if spread:
-            rows["bands"].append((x + x[::-1], high + low[::-1], colour))
+            rows["bands"].append((x + x[::-1], high + low[::-1], colour, plot.band_alpha))
     # Points on lines are invisible, and there only to be hovered over.
     edge = None if series.is_line else colour
     fill = "white" if series.style == "hollow" else edge
     for at, value, *ends in zip(x, y, low, high, strict=True):
         tip = (
-            f"{series.label} at {(x_axis.ticks or {}).get(at) or wording.amount(at)}: "
+            f"{series.label} at {(plot.x.ticks or {}).get(at) or wording.amount(at)}: "
             f"{wording.number(value)}"
         )
         if spread:
@@ -138,3 +146,5 @@ def _add_rows(rows: dict[str, list[tuple[Any, ...]]], series: Series, x_axis: Ax
             if not series.is_line:
                 rows["lines"].append(([at, at], ends, colour, [], 1.5, ""))
         rows["marks"].append((at, value, edge, fill, 9, tip))
+        if series.tag:
+            rows["tags"].append((at, value, series.tag))

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-from dashboard.commands import options
+from dashboard.commands import options, output
 from dashboard.commands.summary import print_summary
 from engine import InputError
 from engine.files import check_writable
@@ -59,7 +59,7 @@ def run(args: Namespace) -> None:
         "credit": args.credit,
         "command": _without_folders(args),
     }
-    with options.progress_bars() as progress:
+    with output.progress_bars() as progress:
         posterior = fit(
             records,
             size_at_age,

@@ -4,7 +4,7 @@ import textwrap
 from argparse import ArgumentParser, Namespace
 
 from dashboard import wording
-from dashboard.commands import options
+from dashboard.commands import options, output
 from engine import Forecaster, Scenario, load_posterior
 from engine.forecast import MEASURES
 from engine.summaries import Estimate, describe, estimate, outcome
@@ -18,10 +18,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    scenario = Scenario(**options.scenario_fields(args))
+    scenario = options.changed(Scenario(), args)
     forecast = Forecaster(load_posterior(options.posterior_source(args))).run(scenario)
     if args.format == "json":
-        options.print_json(describe(forecast))
+        output.print_json(describe(forecast))
         return
 
     print(
@@ -39,7 +39,7 @@ def run(args: Namespace) -> None:
                 change,
             ]
         )
-    options.print_table(rows)
+    output.print_table(rows)
 
     rows = [["Width (mm)", "Crabs with this plan", "With no trapping"]]
     both = [
@@ -52,7 +52,7 @@ def run(args: Namespace) -> None:
                 *(wording.with_span(Estimate(*s), "total") for s in sizes),
             ]
         )
-    options.print_table(rows)
+    output.print_table(rows)
     limits = (
         wording.OPEN_POPULATION,
         wording.site_limit(forecast.posterior),

@@ -1,22 +1,20 @@
-"""Flags and output that several commands share."""
+"""Flags that several commands share."""
 
-import json
-import math
-import threading
+import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import fields
+from dataclasses import fields, replace
+from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
-from dashboard.wording import TRAP_NAMES
-from engine import Scenario
+from dashboard.wording import TRAP_NAMES, refit_notice
+from engine import Forecaster, InputError, Scenario, load_posterior
 from engine.conditions import RECRUITMENTS
+from engine.decision import storage
+from engine.decision.plans import OBJECTIVES, Costs, PlanSet, Target
 from engine.grid import PERIODS, TRAPS
-from engine.loading import DEFAULT_POSTERIOR
+from engine.loading import DEFAULT_POSTERIOR, shipped_posteriors
 from engine.scenario import STARTS
+from engine.tables import read_bytes
 
 _ASSUMPTIONS: dict[str, tuple[Any, str]] = {
     "years": (int, "years to project"),
@@ -79,52 +77,55 @@ def add_assumptions(parser: ArgumentParser) -> None:
         )
 
 
-def scenario_fields(args: Namespace) -> dict[str, Any]:
-    """The fields of a scenario that the flags set."""
-    given = {field.name: getattr(args, field.name, None) for field in fields(Scenario)}
-    return {name: value for name, value in given.items() if value is not None}
+def add_costs(parser: ArgumentParser) -> None:
+    for trap in TRAPS:
+        about = f"of a {TRAP_NAMES[trap]} trap-day (default: {getattr(Costs, trap)}, an assumption)"
+        parser.add_argument(f"--cost-{trap}", type=float, metavar="N", help=about)
+    parser.add_argument("--cost-unit", metavar="TEXT", help=f"(default: {Costs.unit})")
 
 
-def print_json(data: Any) -> None:
-    """Print strict JSON, in which a figure that does not exist is null."""
+def add_plans(parser: ArgumentParser) -> None:
+    """A file of plans, and the flags that stand in for it or change it."""
+    parser.add_argument(
+        "plans",
+        nargs="?",
+        type=Path,
+        metavar="PLANS",
+        help="a file saved from the page; flags override it",
+    )
+    add_posterior(parser)
+    add_effort(parser)
+    add_assumptions(parser)
+    add_costs(parser)
+    parser.add_argument("--target-measure", choices=OBJECTIVES, help=f"(default: {Target.measure})")
+    parser.add_argument(
+        "--target-cut",
+        dest="target_cut_percent",
+        type=float,
+        metavar="PERCENT",
+        help=f"(default: {Target.cut_percent})",
+    )
 
-    def strict(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: strict(item) for key, item in value.items()}
-        if isinstance(value, list | tuple):
-            return [strict(item) for item in value]
-        return None if isinstance(value, float) and not math.isfinite(value) else value
 
-    print(json.dumps(strict(data), indent=2))
+def changed(value: Any, args: Namespace, prefix: str = "") -> Any:
+    """A scenario, costs or target, with the fields that flags set."""
+    given = {field.name: getattr(args, prefix + field.name, None) for field in fields(value)}
+    return replace(value, **{name: new for name, new in given.items() if new is not None})
 
 
-def print_table(rows: Sequence[Sequence[str]]) -> None:
-    """Print rows in aligned columns, then a blank line."""
-    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-    for row in rows:
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
-    print()
-
-
-@contextmanager
-def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
-    """A callback of (stage, done, total) that draws a bar for each stage, from any thread."""
-    bars: dict[str, Any] = {}
-    lock = threading.Lock()
-
-    def report(stage: str, done: int, total: int) -> None:
-        with lock:
-            if stage not in bars:
-                bars[stage] = tqdm(desc=stage, total=total, unit="", mininterval=0.5, position=0)
-            bars[stage].update(max(done - bars[stage].n, 0))
-            if done == total:
-                bars[stage].close()
-
-    try:
-        yield report
-    finally:
-        for bar in bars.values():
-            bar.close()
+def read_plans(args: Namespace) -> tuple[Forecaster, PlanSet]:
+    """The plans and their forecaster. A file may name a shipped posterior, but never a path."""
+    plans = storage.from_file(read_bytes(args.plans), args.plans.name) if args.plans else PlanSet()
+    if args.posterior is None and plans.posterior not in shipped_posteriors():
+        raise InputError(
+            f"The plans need the posterior {plans.posterior}. Give its file with --posterior."
+        )
+    posterior = load_posterior(plans.posterior if args.posterior is None else args.posterior)
+    if notice := refit_notice(plans, posterior):
+        print(notice, file=sys.stderr)
+    prefixes = {"scenario": "", "costs": "cost_", "target": "target_"}
+    parts = {part: changed(getattr(plans, part), args, prefix) for part, prefix in prefixes.items()}
+    return Forecaster(posterior), replace(plans, **parts)
 
 
 def _effort(text: str) -> float | list[float]:

@@ -4,7 +4,7 @@ import textwrap
 from argparse import ArgumentParser, Namespace
 
 from dashboard import wording
-from dashboard.commands import options
+from dashboard.commands import options, output
 from engine import Posterior, load_posterior
 from engine.diagnostics import convergence
 from engine.summaries import estimate
@@ -35,7 +35,7 @@ def print_summary(posterior: Posterior, style: str) -> None:
     if style == "json":
         about = {"site": posterior.site, "model": posterior.model, "draws": len(posterior)}
         medians = {name: {y: e.median for y, e in years.items()} for name, years in by_year.items()}
-        options.print_json(about | medians | chains._asdict() | {"credit": posterior.credit})
+        output.print_json(about | medians | chains._asdict() | {"credit": posterior.credit})
         return
 
     print(f"{posterior.site}: {posterior.model} model, {len(posterior):,} draws\n")
@@ -44,5 +44,5 @@ def print_summary(posterior: Posterior, style: str) -> None:
         rows.append(
             [year, *("{:,.0f} ({:,.0f} to {:,.0f})".format(*e[year]) for e in by_year.values())]
         )
-    options.print_table(rows)
+    output.print_table(rows)
     print(textwrap.fill(f"{wording.convergence(chains)} {posterior.credit}", 88))

@@ -10,18 +10,17 @@ from dashboard.charts.chart import Chart
 from dashboard.charts.export import FORMATS, export
 from dashboard.charts.live import LivePlot
 from dashboard.saving import file_name
-from dashboard.views.pieces import Downloads, Text, column, row, text
+from dashboard.views.browser import Browser
+from dashboard.views.pieces import Text, column, row, text
 
 
 class ChartCard(pn.viewable.Viewer):
     """Shows one chart after another, in place. `controls` sit beside the title."""
 
-    def __init__(
-        self, downloads: Downloads, *controls: Any, height: int = 280, basis: int = 0
-    ) -> None:
+    def __init__(self, browser: Browser, *controls: Any, height: int = 280, basis: int = 0) -> None:
         super().__init__()
         self.chart: Chart | None = None
-        self._downloads, self._height = downloads, height
+        self._browser, self._height = browser, height
         self._title, self._legend, self._note = (
             Text(styles={"flex": "1 1 200px"}, align="center"),
             Text(),
@@ -72,4 +71,4 @@ class ChartCard(pn.viewable.Viewer):
 
     def _download(self, suffix: str) -> None:
         if chart := self.chart:
-            self._downloads.offer(file_name(chart.title, suffix), partial(export, chart, suffix))
+            self._browser.download(file_name(chart.title, suffix), partial(export, chart, suffix))

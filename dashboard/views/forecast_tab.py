@@ -10,10 +10,9 @@ import param
 from dashboard import resources, wording
 from dashboard.charts import forecast as charts
 from dashboard.charts.chart import Chart
-from dashboard.jobs import Jobs, Latest
-from dashboard.state import State
 from dashboard.views.chart_card import ChartCard
-from dashboard.views.pieces import Downloads, Text, column, row
+from dashboard.views.pieces import Text, column, row
+from dashboard.views.tab import Tab
 from engine import Forecast
 from engine.summaries import effort_curves, outcome
 
@@ -21,16 +20,16 @@ _BANDS = {"90% band": "90", "50% band": "50", "±1 sd (paper)": "sd"}
 _MEASURES = {"All crabs": "total", "Small": "small", "Large": "large", "Biomass": "biomass"}
 
 
-class ForecastTab(pn.viewable.Viewer):
+class ForecastTab(Tab):
     """One sentence, a few figures, and three charts that follow the sidebar."""
+
+    title = "Forecast"
 
     as_ratio = param.Selector(objects={"Crabs": False, "Ratio": True})
     interval = param.Selector(objects=_BANDS)
     measure = param.Selector(objects=_MEASURES)
 
-    def __init__(self, state: State, jobs: Jobs, downloads: Downloads) -> None:
-        super().__init__()
-        self._state = state
+    def build(self) -> pn.Column:
         look = {"size": "small", "margin": 0, "label": ""}
         view, band, measure = (
             pmui.RadioButtonGroup.from_param(self.param[name], **look)
@@ -38,24 +37,21 @@ class ForecastTab(pn.viewable.Viewer):
         )
         self._summary, self._limits = Text(), Text()
         self._cards = [
-            ChartCard(downloads, view, band, height=300),
-            ChartCard(downloads, basis=380),
-            ChartCard(downloads, basis=380),
+            ChartCard(self.browser, view, band, height=300),
+            ChartCard(self.browser, basis=380),
+            ChartCard(self.browser, basis=380),
         ]
         size, years, effort = self._cards
-        self._layout = column(
+        layout = column(
             self._summary, size, self._limits, measure, row(years, effort, gap=24, align="start")
         )
         self._show(self._prepare()())  # the first chart arrives with the page
-        latest = Latest(jobs, self._prepare, self._show)
-        state.param.watch(latest.request, ["site", "scenario"])
+        latest = self.follow(["site", "scenario"], self._prepare, self._show, shown=True)
         self.param.watch(latest.request, ["as_ratio", "interval", "measure"])
-
-    def __panel__(self) -> pn.Column:
-        return self._layout
+        return layout
 
     def _prepare(self) -> Callable[[], Any]:
-        forecaster, scenario = self._state.forecaster, self._state.scenario
+        forecaster, scenario = self.state.forecaster, self.state.scenario
         size_chart = charts.ratio_chart if self.as_ratio else charts.size_chart
         measure, interval = self.measure, self.interval
 

@@ -1,7 +1,5 @@
 """Small pieces that views share."""
 
-import base64
-import mimetypes
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, ClassVar
@@ -12,7 +10,6 @@ import param
 from panel.custom import JSComponent
 
 from dashboard import resources
-from dashboard.jobs import Jobs
 from engine.grid import MONTHS, PERIODS
 
 FIELD: dict[str, Any] = {"size": "small", "sizing_mode": "stretch_width", "margin": 0}
@@ -22,6 +19,7 @@ class Text(JSComponent):
     """HTML from `resources.fragment`.
 
     Panel's own HTML pane lays out every chart again when it changes, which a drag cannot afford.
+    Its buttons and inputs call `on_action` with their action, index and text.
     """
 
     html = param.String()
@@ -32,11 +30,26 @@ class Text(JSComponent):
       const draw = () => { el.innerHTML = model.html }
       model.on("html", draw)
       draw()
+      const send = (tag) => ({target}) => target.tagName == tag &&
+        model.send_msg([target.dataset.action, +target.dataset.index, target.value])
+      el.addEventListener("click", send("BUTTON"))
+      el.addEventListener("change", send("INPUT"))
     }
     """
 
-    def __init__(self, html: str = "", **params: Any) -> None:
+    def __init__(
+        self,
+        html: str = "",
+        on_action: Callable[[str, int, str], None] | None = None,
+        **params: Any,
+    ) -> None:
         super().__init__(html=str(html), **{"sizing_mode": "stretch_width", "margin": 0} | params)
+
+        self._on_action = on_action
+
+    def _handle_msg(self, message: list[Any]) -> None:
+        if self._on_action:
+            self._on_action(*message)
 
     def show(self, name: str, *args: object, **kwargs: object) -> None:
         """Show one of the fragments."""
@@ -105,6 +118,17 @@ def folded(title: str, *items: Any) -> pmui.Accordion:
     )
 
 
+def field(width: int) -> dict[str, Any]:
+    """The look of an input of fixed width."""
+    return FIELD | {"sizing_mode": "fixed", "width": width}
+
+
+def button(label: str, act: Callable[[], object], **params: Any) -> pmui.Button:
+    """A button that calls `act`."""
+    look = {"variant": "outlined", "size": "small", "margin": 0, "align": "center"} | params
+    return pmui.Button(label=label, on_click=lambda _: act(), **look)
+
+
 def number_box(label: str, **params: Any) -> pmui.FloatInput:
     """A box that shows a number as it was typed. The engine, not the box, judges its range."""
     return pmui.FloatInput(label=label, format="0,0.[000000]", **FIELD | {"step": 1} | params)
@@ -114,44 +138,11 @@ def month_picker(**params: Any) -> pmui.CheckButtonGroup:
     """Toggles for the months of the season, whose value is a list of month numbers from 0."""
     return pmui.CheckButtonGroup(
         options={month: index for index, month in enumerate(MONTHS)},
-        size="small",
         sx={"& button": {"px": 0, "minWidth": 0, "flex": 1}},
-        **{"sizing_mode": "stretch_width", "margin": 0} | params,
+        **FIELD | params,
     )
 
 
 def periods_of(months: list[int]) -> list[int]:
     """The half-months of a `month_picker`'s months."""
     return [period for period in range(PERIODS) if period // 2 in months]
-
-
-class Downloads(JSComponent):
-    """Makes a file off the event loop, then hands it to the visitor's browser."""
-
-    _esm = """
-    export function render({model}) {
-      model.on("msg:custom", ({name, type, content}) => {
-        const bytes = Uint8Array.from(atob(content), (c) => c.charCodeAt(0))
-        const link = document.createElement("a")
-        link.download = name
-        link.href = URL.createObjectURL(new Blob([bytes], {type}))
-        link.click()
-        setTimeout(() => URL.revokeObjectURL(link.href), 60000)
-      })
-    }
-    """
-
-    def __init__(self, jobs: Jobs) -> None:
-        super().__init__(margin=0)
-        self._jobs = jobs
-
-    def offer(
-        self, name: str, make: Callable[[], bytes], then: Callable[[], None] = lambda: None
-    ) -> None:
-        """Download what `make` returns, as `name`."""
-        about = {"name": name, "type": mimetypes.guess_type(name)[0] or "application/octet-stream"}
-        self._jobs.submit(
-            lambda: base64.b64encode(make()).decode(),
-            lambda content: self._send_msg(about | {"content": content}),
-            then,
-        )

@@ -8,6 +8,8 @@ import panel_material_ui as pmui
 
 from dashboard import wording
 from dashboard.state import State
+from dashboard.views import keeping
+from dashboard.views.browser import Browser
 from dashboard.views.effort_control import EffortControl
 from dashboard.views.pieces import (
     FIELD,
@@ -30,7 +32,7 @@ _TRAP_CHOICES = {"Shrimp": "shrimp", "Fukui": "fukui", "Minnow": "minnow", "Mix"
 class Sidebar(pn.viewable.Viewer):
     """The site, the trap type, the effort, the months, and the folded assumptions."""
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, browser: Browser) -> None:
         super().__init__()
         self._state = state
         self.site = on_edit(
@@ -51,8 +53,10 @@ class Sidebar(pn.viewable.Viewer):
             column(text("subheading", "Trap type"), self.trap, gap=4),
             column(*self.efforts.values(), self._crews, gap=12),
             column(text("subheading", "Months trapped"), self.months, gap=4),
+            keeping.pinning(state),
+            keeping.files(state, browser),
             folded("Assumptions", about, *self.assumptions.values()),
-            gap=18,
+            gap=14,
             margin=(20, 16),
         )
         self._follow_sites()

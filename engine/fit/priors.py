@@ -2,10 +2,19 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
-import numpy as np
 import numpyro
-from numpyro.distributions import Gamma, LogNormal, Pareto, TruncatedNormal, Uniform
+from jax.scipy.special import gammaln
+from numpyro.distributions import (
+    Gamma,
+    ImproperUniform,
+    LogNormal,
+    Pareto,
+    TruncatedNormal,
+    Uniform,
+    constraints,
+)
 
 from engine.rates import WINTER_FORMS, Array
 from engine.records.trap_log import TrapRecords
@@ -59,11 +68,9 @@ def starting_values(records: TrapRecords, version: str, winter_form: str) -> dic
     """Ample crabs, low hazards and mild winters, so that abundance exceeds the catch."""
     uniforms = _uniforms(records, version, winter_form)
     start: dict[str, Any] = {name: float(value) for name, (_, _, value) in uniforms.items()}
-    years = len(records.years)
-    start["recruits"] = np.full(years, start["first_adults"])
+    start["recruits"] = start["first_adults"]
     if version == "original":
-        start |= {"_winter_mean": 0.5, "winter_mortality": np.full(years - 1, 0.5)}
-    start["_winter_shock"] = np.zeros(years - 1)
+        start |= {"_winter_mean": 0.5, "winter_mortality": 0.5}
     return start
 
 
@@ -87,11 +94,22 @@ def sample_priors(records: TrapRecords, version: str, winter_form: str) -> dict[
     mean = numpyro.sample("_winter_mean", Pareto(shape / 150, 1))
     winters = Gamma(shape, numpyro.deterministic("winter_mortality_rate", shape / mean))
     p["winter_mortality"] = numpyro.sample("winter_mortality", winters.expand([years - 1]))
-    # Gamma(a) = Gamma(a + 1)·U^(1/a), which NUTS can follow when the shape a is small.
-    shape, rate = p["base_mortality_shape"], p["base_mortality_rate"]
-    bulk = numpyro.sample("_mortality_bulk", Gamma(shape + 1).expand([years + 1]))
-    shrink = numpyro.sample("_mortality_shrink", Uniform().expand([years + 1]))
-    mortality = bulk * jnp.power(shrink, 1 / shape) / rate
-    p["base_mortality"] = numpyro.deterministic("base_mortality", mortality[:-1])
-    p["study_mortality"] = numpyro.deterministic("study_mortality", mortality[-1])
-    return p
+    return p | yearly_base_mortality(p["base_mortality_shape"], p["base_mortality_rate"], years)
+
+
+def yearly_base_mortality(shape: Array, rate: Array, years: int) -> dict[str, Array]:
+    """A Gamma(shape, rate) draw for each year, and one for the mark-recapture study.
+
+    A small shape spreads log β over a range of 1/shape, while records inform only values above
+    about 0.001. The change of variable stretches the lower part alone.
+    """
+    raw = numpyro.sample("_base_mortality", ImproperUniform(constraints.real, (years + 1,), ()))
+    lower = jnp.log(shape) - raw
+    log_scaled = jnp.log(0.002 * rate) + raw - jax.nn.softplus(lower) / shape
+    log_density = shape * log_scaled - jnp.exp(log_scaled) - gammaln(shape)
+    numpyro.factor("yearly β", jnp.sum(log_density + jnp.log1p(jax.nn.sigmoid(lower) / shape)))
+    mortality = jnp.exp(log_scaled) / rate
+    return {
+        "base_mortality": numpyro.deterministic("base_mortality", mortality[:-1]),
+        "study_mortality": numpyro.deterministic("study_mortality", mortality[-1]),
+    }

@@ -16,9 +16,10 @@ from typing import Any
 import jax
 import numpy as np
 from jax.flatten_util import ravel_pytree
-from numpyro.infer import init_to_value
+from numpyro import handlers
+from numpyro.distributions import biject_to
 from numpyro.infer.hmc import hmc
-from numpyro.infer.util import initialize_model
+from numpyro.infer.util import ParamInfo, constrain_fn, potential_energy
 from scipy import optimize
 from threadpoolctl import threadpool_limits
 
@@ -65,18 +66,10 @@ def sample(
 ) -> tuple[Draws, np.ndarray]:
     """Return the draws of every site, and whether each followed a divergence."""
     key = jax.random.key(sampling.seed)
-    try:
-        initial, potential, constrain, _ = initialize_model(
-            key,
-            model,
-            init_strategy=init_to_value(values=jax.tree.map(jax.numpy.asarray, start)),
-            validate_grad=False,
-        )
-    except RuntimeError as error:
-        raise InputError("The model gives these records no chance, so it cannot start.") from error
-    flat, unravel = ravel_pytree(initial.z)
-    energy = jax.jit(lambda z: potential(unravel(z)))
-    positions, covariance = _near_the_mode(energy, flat, sampling)
+    flat, unravel = ravel_pytree(jax.jit(partial(_unconstrained, model))(start))
+    energy = jax.jit(lambda z: potential_energy(model, (), {}, unravel(z)))
+    slope = jax.jit(jax.value_and_grad(energy))
+    positions, covariance = _near_the_mode(slope, flat, sampling)
 
     begin, advance = hmc(energy)
     step = jax.jit(advance)
@@ -97,7 +90,13 @@ def sample(
             for round_ in range(1, _ROUNDS + 1):
                 keys = jax.random.split(jax.random.fold_in(key, round_), sampling.chains)
                 states = [
-                    begin(z, tuning, inverse_mass_matrix=covariance, rng_key=k, **_NUTS)
+                    begin(
+                        ParamInfo(z, *slope(z)),
+                        tuning,
+                        inverse_mass_matrix=covariance,
+                        rng_key=k,
+                        **_NUTS,
+                    )
                     for z, k in zip(positions, keys, strict=True)
                 ]
                 step(states[0])  # compile once, before the threads race to
@@ -111,18 +110,33 @@ def sample(
         finally:
             stop.set()  # an interrupt ends the other chains too
 
-    values = jax.jit(lambda z: constrain(unravel(z)))
+    values = jax.jit(lambda z: constrain_fn(model, (), {}, unravel(z), return_deterministic=True))
     rows = [values(z) for z in np.concatenate(paths[:, tuning :: sampling.thin])]
     shape = sampling.chains, sampling.draws
     draws = jax.tree.map(lambda *x: np.reshape(x, shape + np.shape(x[0])), *rows)
     return draws, diverged[:, tuning:].reshape(*shape, -1).max(axis=2)
 
 
+def _unconstrained(model: Callable[[], object], start: Mapping[str, Any]) -> dict[str, Any]:
+    """Each site's starting value on the real line; 0 for those that `start` leaves out."""
+    point = {}
+
+    def choose(site: dict[str, Any]) -> Any:
+        if site["type"] != "sample" or site["is_observed"]:
+            return None
+        name, transform = site["name"], biject_to(site["fn"].support)
+        offset = transform.inv(start[name]) if name in start else 0
+        point[name] = jax.numpy.zeros(site["fn"].shape()) + offset
+        return transform(point[name])
+
+    handlers.substitute(model, substitute_fn=choose)()
+    return point
+
+
 def _near_the_mode(
-    energy: Callable[[Any], Any], start: Any, sampling: Sampling
+    slope: Callable[[Any], Any], start: Any, sampling: Sampling
 ) -> tuple[np.ndarray, np.ndarray]:
     """A starting point for each chain, and the covariance of the normal approximation."""
-    slope = jax.jit(jax.value_and_grad(energy))
 
     def objective(z: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = map(np.asarray, slope(z))
@@ -130,6 +144,8 @@ def _near_the_mode(
         return (float(value), gradient) if finite else (1e30, np.zeros_like(z))
 
     mode = np.asarray(start)
+    if objective(mode)[0] == 1e30:
+        raise InputError("The model gives these records no chance, so the fit cannot start.")
     for _ in range(5):  # a step into an impossible region ends a search early
         mode = optimize.minimize(
             objective, mode, jac=True, method="L-BFGS-B", options={"maxiter": 600, "maxcor": 30}

@@ -1,0 +1,27 @@
+"""Write a report on saved plans, or on the plan that the flags give."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from dashboard import report
+from dashboard.commands import options
+from dashboard.sites import with_shipped
+from engine.errors import check_choice
+from engine.files import check_writable, write_bytes
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="FILE", help=".pdf, .docx, .html or .xlsx"
+    )
+    options.add_plans(parser)
+
+
+def run(args: Namespace) -> None:
+    suffix = check_choice("The ending of --out", args.out.suffix.lower()[1:], report.FORMATS)
+    check_writable(args.out)
+    forecaster, plans = options.read_plans(args)
+    write_bytes(
+        args.out, report.write(suffix, forecaster, plans, with_shipped(forecaster).values())
+    )
+    print(f"Wrote {args.out}")

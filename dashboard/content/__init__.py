@@ -1,0 +1,1 @@
+"""The engine's results as blocks of words, tables and charts."""

@@ -1,0 +1,1 @@
+"""From forecasts to a decision: plans and costs, comparisons, and the search for the best."""

@@ -1,0 +1,93 @@
+"""Plans as a readable file, and as the string in a link. Either opens whole or not at all."""
+
+import base64
+import json
+import re
+import zlib
+from dataclasses import asdict, fields
+from typing import Any, TypeVar
+
+from engine.decision.plans import Costs, Plan, PlanSet, Target
+from engine.errors import InputError
+from engine.scenario import Scenario
+from engine.tables import decode
+
+FORMAT_VERSION = 1
+MOST_BYTES = 200_000
+
+T = TypeVar("T")
+
+
+def to_file(plans: PlanSet) -> bytes:
+    """Indented JSON, with each list of numbers on one line."""
+    text = json.dumps(_plain(plans), indent=2, ensure_ascii=False)
+    return re.sub(r"\[\n[\d\s.,e+-]+\]", lambda m: str(json.loads(m[0])), text).encode() + b"\n"
+
+
+def from_file(content: bytes, name: str) -> PlanSet:
+    """Read what `to_file` wrote. Fields that are left out take their defaults."""
+    try:
+        if len(content) > MOST_BYTES:
+            raise InputError("It is too large to be a file of plans.")
+        return _from_plain(json.loads(decode(content, "It")))
+    except json.JSONDecodeError as error:
+        reason = f"It is not valid JSON: {error.msg} at line {error.lineno}."
+    except InputError as error:
+        reason = str(error)
+    except (ValueError, RecursionError):
+        reason = "It is not a file of plans."
+    raise InputError(f"{name} was not opened. {reason}")
+
+
+def to_link(plans: PlanSet) -> str:
+    """The same content, compressed. zlib's checksum shows up any damage."""
+    packed = zlib.compress(json.dumps(_plain(plans), separators=(",", ":")).encode())
+    return base64.urlsafe_b64encode(packed).decode().rstrip("=")
+
+
+def from_link(link: str) -> PlanSet:
+    """Read what `to_link` wrote."""
+    unpacker = zlib.decompressobj()
+    try:
+        content = unpacker.decompress(base64.urlsafe_b64decode(link + "=="), MOST_BYTES + 1)
+    except (ValueError, zlib.error):
+        content = b""
+    if not unpacker.eof and len(content) <= MOST_BYTES:
+        raise InputError("The link was not opened. It is damaged, or was cut short in copying.")
+    return from_file(content, "The link")
+
+
+def _plain(plans: PlanSet) -> dict[str, Any]:
+    return {"crabcast_plans": FORMAT_VERSION, **asdict(plans)}
+
+
+def _from_plain(data: Any) -> PlanSet:
+    if not isinstance(data, dict) or "crabcast_plans" not in data:
+        raise InputError("It is not a file of Crabcast plans.")
+    if (version := data.pop("crabcast_plans")) != FORMAT_VERSION:
+        raise InputError(
+            f"It has format version {version!r:.20}, and this Crabcast reads version "
+            f"{FORMAT_VERSION}."
+        )
+    for name, kind in {"scenario": Scenario, "costs": Costs, "target": Target}.items():
+        data[name] = _build(kind, data.get(name, {}), name)
+    if not isinstance(pinned := data.get("pinned", []), list):
+        raise InputError("pinned must be a list of plans.")
+    data["pinned"] = tuple(
+        _build(
+            Plan, {"name": ""} | plan if isinstance(plan, dict) else plan, f"pinned plan {index}"
+        )
+        for index, plan in enumerate(pinned, 1)
+    )
+    return _build(PlanSet, data, "the plans")
+
+
+def _build(kind: type[T], data: Any, where: str) -> T:
+    if not isinstance(data, dict):
+        raise InputError(f"{where} must be a set of named fields.")
+    if unknown := data.keys() - {field.name for field in fields(kind)}:  # type: ignore[arg-type]
+        raise InputError(f"In {where}: there is no field {min(unknown)!r:.40}.")
+    try:
+        return kind(**data)
+    except InputError as error:
+        raise InputError(f"In {where}: {error}") from None

@@ -1,0 +1,71 @@
+import pandas as pd
+from playwright.sync_api import expect
+from pypdf import PdfReader
+
+from engine import Scenario
+from engine.decision import storage
+from tests.browser.test_forecast_tab import shows
+
+
+def press(page, name, role="button"):
+    page.get_by_role(role, name=name, exact=True).click()
+
+
+def saved(page, item):
+    press(page, "Save")
+    with page.expect_download() as download:
+        page.get_by_role("menuitem", name=item).click()
+    return download.value.path()
+
+
+def test_pin_optimise_reload_and_report(visit, forecaster):
+    page = visit()
+    for number, (trap, name) in enumerate([("Fukui", "<b>Año 1</b>"), ("Shrimp", "=1+1")], 1):
+        press(page, trap)
+        expect(page.get_by_role("slider", name=trap)).to_be_visible()
+        page.get_by_role("textbox", name="Plan name").fill(name)
+        press(page, "Pin plan")
+        expect(page.get_by_text(f"{number} pinned")).to_be_visible()
+
+    press(page, "Best plan", "tab")
+    press(page, "Find the plan")
+    with page.expect_download() as download:
+        press(page, "Download its field calendar")
+    best = Scenario(shrimp=pd.read_csv(download.value.path())["Shrimp trap-days"])
+    press(page, "Make this the current plan")
+    press(page, "Compare", "tab")
+    expect(
+        page.get_by_text("“=1+1” leaves fewer large crabs than “<b>Año 1</b>” in over 99%")
+    ).to_be_visible()
+    expect(page.get_by_text("The plans rank in the same order in all 6 cases")).to_be_visible()
+    table = page.get_by_role("table", name="Cost, and the target").inner_text()
+    assert "C: Current plan" in table
+
+    again = visit(page.url)
+    shows(again, forecaster, best)
+    press(again, "Compare", "tab")
+    expect(again.get_by_role("table", name="Cost, and the target")).to_have_text(
+        table, use_inner_text=True
+    )
+    assert "<b>Año 1</b>" in PdfReader(saved(again, "Report (PDF)")).pages[0].extract_text()
+
+    again.get_by_role("textbox", name="Name of plan 1").fill("../x")
+    again.keyboard.press("Enter")
+    press(again, "Remove: =1+1")
+    expect(again.get_by_text("1 pinned")).to_be_visible()
+    file = saved(again, "Plans, to open later")
+    assert [plan.name for plan in storage.from_file(file.read_bytes(), "").pinned] == ["../x"]
+    page.get_by_label("Open plans").set_input_files(file)
+    expect(page.get_by_role("rowheader", name="A: ../x").first).to_be_visible()
+    press(page, "Run the paper's experiment")
+    expect(page.get_by_text("1,400 trap-days", exact=True)).to_be_visible()
+
+
+def test_a_damaged_link_or_file_changes_nothing(visit, address, forecaster):
+    page = visit(f"{address}?plans=eJyrVkouSkxKTiwuiS")
+    expect(page.get_by_role("alert")).to_contain_text("The link was not opened")
+    page.get_by_label("Open plans").set_input_files(
+        {"name": "x.json", "mimeType": "text/plain", "buffer": b'{"crabcast_'}
+    )
+    expect(page.get_by_role("alert")).to_contain_text("x.json was not opened. It is not valid JSON")
+    shows(page, forecaster, Scenario(shrimp=560))
