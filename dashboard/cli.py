@@ -4,7 +4,16 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from dashboard.commands import compare, fit, forecast, optimize, report, serve, summary
+from dashboard.commands import (
+    compare,
+    fit,
+    forecast,
+    optimize,
+    report,
+    serve,
+    summary,
+    winter_forms,
+)
 from engine import InputError
 from engine.posterior import crabcast_version
 
@@ -16,8 +25,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=crabcast_version())
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in serve, forecast, compare, optimize, report, summary, fit:
-        name = module.__name__.rpartition(".")[2]
+    for module in serve, forecast, compare, optimize, report, summary, fit, winter_forms:
+        name = module.__name__.rpartition(".")[2].replace("_", "-")
         # No abbreviations: a later flag could make one ambiguous, and break a script.
         command = commands.add_parser(
             name, help=module.__doc__, description=module.__doc__, allow_abbrev=False

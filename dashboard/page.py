@@ -1,23 +1,27 @@
 """One visitor's page."""
 
+from functools import partial
+
 import panel as pn
 import panel_material_ui as pmui
 from panel.util import edit_readonly
 
-from dashboard import resources
+from dashboard import resources, wording
+from dashboard.blocks import Words
 from dashboard.charts.chart import BRAND
-from dashboard.jobs import Jobs
+from dashboard.jobs import Jobs, Latest
 from dashboard.state import PLAN_SET, State
 from dashboard.views.best_plan_tab import BestPlanTab
 from dashboard.views.browser import Browser
 from dashboard.views.compare_tab import CompareTab
+from dashboard.views.evidence_tab import EvidenceTab
 from dashboard.views.forecast_tab import ForecastTab
 from dashboard.views.pieces import Text, column
 from dashboard.views.sidebar import Sidebar
 from dashboard.views.tab import Tab
 from engine.decision import storage
 
-TABS: list[type[Tab]] = [ForecastTab, CompareTab, BestPlanTab]
+TABS: list[type[Tab]] = [ForecastTab, CompareTab, BestPlanTab, EvidenceTab]
 
 _THEME = {
     "palette": {"primary": {"main": BRAND}},
@@ -60,7 +64,7 @@ def create_page() -> pmui.Page:
         favicon=resources.FOLDER / "logo.svg",
         header=[tab_bar],
         sidebar=[Sidebar(state, browser)],
-        main=[column(problem, tabs, browser, gap=0, margin=(14, 24))],
+        main=[column(problem, _cautions(state, jobs), tabs, browser, gap=0, margin=(14, 24))],
         sidebar_width=310,
         sidebar_resizable=False,
         main_width=1400,
@@ -72,6 +76,19 @@ def create_page() -> pmui.Page:
     with edit_readonly(page):
         page.busy = False
     return page
+
+
+def _cautions(state: State, jobs: Jobs) -> Text:
+    """The site's warnings, above every tab."""
+    banner = Text()
+    latest = Latest(
+        jobs,
+        lambda: partial(wording.cautions, state.forecaster.posterior),
+        lambda sentences: banner.show("blocks", [Words(s, "warning") for s in sentences]),
+    )
+    state.param.watch(latest.request, "site")
+    latest.request()
+    return banner
 
 
 def _tabs(state: State, jobs: Jobs, browser: Browser) -> tuple[pmui.TabMenu, pn.Column]:

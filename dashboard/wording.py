@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from engine import Forecast, Posterior, Scenario
+from engine import Forecast, Posterior, Scenario, diagnostics
 from engine.decision.plans import Costs, PlanSet, Target
 from engine.diagnostics import LEAST_ESS, MOST_RHAT, Convergence
 from engine.grid import MONTHS, TRAPS
@@ -251,7 +251,9 @@ def assumptions(forecast: Forecast) -> list[str]:
 def caption(forecast: Forecast, *, with_plan: bool = True) -> str:
     """The plan, its assumptions and the credit, to stand under a figure."""
     parts = [f"Plan: {plan(forecast.scenario)}." * with_plan, *assumptions(forecast)]
-    return " ".join(filter(None, [*parts, forecast.posterior.credit]))
+    return " ".join(
+        filter(None, [*parts, *cautions(forecast.posterior), forecast.posterior.credit])
+    )
 
 
 def less_of(measure: str) -> str:
@@ -303,3 +305,9 @@ def convergence(chains: Convergence) -> str:
         f"{MOST_RHAT}) and its smallest effective sample size is {chains.min_ess_bulk:,.0f} "
         f"(at least {LEAST_ESS})."
     )
+
+
+def cautions(posterior: Posterior) -> list[str]:
+    """What must be said wherever this posterior's results appear."""
+    chains = diagnostics.convergence(posterior)
+    return [convergence(chains)] * (not chains.converged) + posterior.notes

@@ -1,16 +1,20 @@
-"""Whether the chains behind a posterior agree, by ArviZ's rank-normalised diagnostics."""
+"""Whether the chains behind a posterior agree, by ArviZ's diagnostics, and which fit is best."""
 
 import warnings
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from engine.cache import Cache
 from engine.parameters import PARAMETERS
 from engine.posterior import Posterior
 
 MOST_RHAT = 1.01
 LEAST_ESS = 400
+
+_verdicts = Cache(megabytes=1)
 
 
 class Convergence(NamedTuple):
@@ -24,32 +28,75 @@ class Convergence(NamedTuple):
 
 def convergence(posterior: Posterior) -> Convergence:
     """Whether the posterior meets the usual standard of R-hat and effective sample size."""
-    table = parameter_table(posterior)
-    rhat, ess = float(table["rhat"].max()), float(table["ess_bulk"].min())
-    stats = posterior.tree.children.get("sample_stats")
-    divergences = int(stats["diverging"].sum()) if stats and "diverging" in stats else None
-    return Convergence(rhat, ess, divergences, rhat <= MOST_RHAT and ess >= LEAST_ESS)
+
+    def judge() -> Convergence:
+        chains = list(_chains(posterior).values())
+        rhat, ess = _arviz("rhat", chains).max(), _arviz("ess", chains).min()
+        stats = posterior.tree.children.get("sample_stats")
+        divergences = int(stats["diverging"].sum()) if stats and "diverging" in stats else None
+        return Convergence(
+            float(rhat), float(ess), divergences, bool(rhat <= MOST_RHAT and ess >= LEAST_ESS)
+        )
+
+    return _verdicts.get((posterior.fingerprint, posterior.tree["posterior"].sizes["chain"]), judge)
 
 
 def parameter_table(posterior: Posterior) -> pd.DataFrame:
     """Median, 95% interval, R-hat and ESS of each parameter, and of the adults each spring."""
-    from arviz_stats.base import array_stats  # slow to import
+    named = _chains(posterior)
+    chains = list(named.values())
+    table = pd.DataFrame(
+        [PARAMETERS[name.partition("[")[0]][:2] for name in named], columns=["symbol", "meaning"]
+    )
+    table[["median", "low", "high"]] = np.quantile(chains, [0.5, 0.025, 0.975], axis=(1, 2)).T
+    tail = _arviz("ess", chains, method="tail", prob=0.05)
+    return table.assign(
+        rhat=_arviz("rhat", chains), ess_bulk=_arviz("ess", chains), ess_tail=tail
+    ).set_axis(list(named))
 
-    dataset = posterior.tree["posterior"].dataset
-    rows = []
+
+def rank_counts(posterior: Posterior, name: str, bins: int = 10) -> np.ndarray:
+    """How many of each chain's draws fall in each part of the joint ranking: [chain, bin]."""
+    from arviz_stats.base import array_stats
+
+    chains = _chains(posterior)[name]
+    ranks = array_stats.compute_ranks(chains.ravel()).reshape(chains.shape)
+    return np.array([np.histogram(chain, bins, (0.5, chains.size + 0.5))[0] for chain in ranks])
+
+
+def compare_by_waic(posteriors: Sequence[Posterior]) -> pd.DataFrame:
+    """Fits of the same records, best first. Standard errors are paired by half-month."""
+    trapped = posteriors[0].tree["constant_data/effort"].to_numpy().any(axis=2)
+    waic = np.array([posterior.tree["checks/waic"].to_numpy()[trapped] for posterior in posteriors])
+    above = waic - waic[waic.sum(axis=1).argmin()]
+    columns = {
+        "form": [posterior.winter_form for posterior in posteriors],
+        "waic": waic.sum(axis=1),
+        "difference": above.sum(axis=1),
+        "standard_error": above.std(axis=1) * np.sqrt(trapped.sum()),
+        "max_rhat": [convergence(posterior).max_rhat for posterior in posteriors],
+    }
+    return pd.DataFrame(columns).sort_values("waic")
+
+
+def _chains(posterior: Posterior) -> dict[str, np.ndarray]:
+    """Each single number of the posterior: [chain, draw]."""
+    dataset, chains = posterior.tree["posterior"].dataset, {}
     for name in filter(posterior.__contains__, PARAMETERS):
         variable = dataset[name].astype(float)
-        variable = variable.sum("size") if "size" in variable.dims else variable
-        variable = variable.transpose(..., "chain", "draw")
-        years = variable[variable.dims[0]].to_numpy() if variable.ndim == 3 else [None]
-        for year, chains in zip(
-            years, variable.to_numpy().reshape(-1, *variable.shape[-2:]), strict=True
-        ):
-            with warnings.catch_warnings(action="ignore"):  # one chain gives NaN, rightly
-                rhat = array_stats.rhat(chains)
-                ess = [array_stats.ess(chains), array_stats.ess(chains, method="tail", prob=0.05)]
-            quantiles = np.quantile(chains, [0.5, 0.025, 0.975])
-            label = name if year is None else f"{name}[{year}]"
-            rows.append([label, *PARAMETERS[name][:2], *quantiles, *map(float, [rhat, *ess])])
-    columns = ["name", "symbol", "meaning", "median", "low", "high", "rhat", "ess_bulk", "ess_tail"]
-    return pd.DataFrame(rows, columns=columns).set_index("name")
+        variable = (variable.sum("size") if "size" in variable.dims else variable).transpose(
+            ..., "chain", "draw"
+        )
+        if variable.ndim == 2:
+            chains[name] = variable.to_numpy()
+        else:
+            labels = (f"{name}[{year}]" for year in variable[variable.dims[0]].to_numpy())
+            chains |= zip(labels, variable.to_numpy(), strict=True)
+    return chains
+
+
+def _arviz(statistic: str, chains: list[np.ndarray], **options: Any) -> pd.Series:
+    from arviz_stats.base import array_stats  # slow to import
+
+    with warnings.catch_warnings(action="ignore"):  # one chain gives NaN, rightly
+        return pd.Series(getattr(array_stats, statistic)(np.array(chains), **options))

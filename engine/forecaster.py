@@ -51,10 +51,14 @@ class Forecaster:
         other._order, other.key = self._order[::-1], object()
         return other
 
+    def chosen(self, draws: int) -> np.ndarray:
+        """Which of the posterior's draws a forecast uses. A short posterior is used over again."""
+        return np.resize(self._order, draws)
+
     def inputs(self, scenario: Scenario) -> tuple[Rates, Future, np.ndarray]:
         """The kernel's rates, future and starting crabs."""
         posterior, years, seed = self.posterior, scenario.years, scenario.seed
-        chosen = np.resize(self._order, scenario.draws)  # a short posterior is used over again
+        chosen = self.chosen(scenario.draws)
         key = self.key, scenario.draws
 
         def future() -> Future:

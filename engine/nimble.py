@@ -46,6 +46,7 @@ _COLUMNS = {
     "winter_mortality_rate": ("alpha_o_theta",),
     "winter_shock": ("eps_y",),
     "winter_shock_sd": ("sigma_o", "alpha_o_sd"),
+    "entering_winter": ("wgrowth_N_sum",),
     "recruits": ("lambda_R",),
     "recruitment_location": ("mu_lambda",),
     "recruitment_scale": ("sigma_lambda",),

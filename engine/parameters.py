@@ -58,6 +58,7 @@ _NEEDED_BY_MODEL = {
 _OPTIONAL = {
     "winter_size_mortality": Parameter("ψ", "Winter mortality of small crabs"),
     "winter_shock": Parameter("ε", "Extra winter mortality", -np.inf),
+    "entering_winter": Parameter("ΣW", "Crabs entering the winter"),
     "first_adults": Parameter("λ_A", "Adults in the first spring", 0, _MOST_CRABS),
     "first_size_log_mean": Parameter("log μ_A", "Log size of the first adults", -np.inf),
     "first_size_log_sd": Parameter("σ_A", "Spread of their log size", _TINY),
@@ -81,6 +82,7 @@ def dimensions(name: str, model: str) -> tuple[str, ...]:
     dims = {
         "recruits": ("year",),
         "winter_shock": ("winter",),
+        "entering_winter": ("winter",),
         "spring_abundance": ("spring", "size"),
     }
     if model == "original":

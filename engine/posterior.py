@@ -46,6 +46,8 @@ class Posterior:
             raise InputError(f"{name}: {error}") from None
         self.site = str(tree.attrs.get("site", name))
         self.credit = str(tree.attrs.get("credit", ""))
+        # What the records could not settle, as found by the fit.
+        self.notes = str(tree.attrs.get("notes", "")).splitlines()
         self.years: list[int] = tree["posterior"]["year"].to_numpy().tolist()
 
     def __len__(self) -> int:

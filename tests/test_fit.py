@@ -8,11 +8,13 @@ pytest.importorskip("numpyro", reason="the fit extra is not installed")
 import engine.fit  # noqa: F401  (turns on double precision)
 
 # isort: split
+import jax
 import jax.numpy as jnp
 from numpyro.handlers import substitute, trace
 
+from benchmarks import recovery
 from engine import Forecaster, Scenario, load_posterior, rates
-from engine.fit import growth, likelihood
+from engine.fit import growth, likelihood, priors
 from engine.fit.sampler import Sampling, sample
 from engine.records.studies import SizeAtAge, read_size_at_age
 from engine.records.trap_log import TrapRecords
@@ -104,3 +106,30 @@ def test_a_short_fit_from_the_command_line_forecasts(crabcast, published, tmp_pa
     assert fitted.tree["observed_data/catch"].sum() == 677
     assert str(tmp_path) not in fitted.tree.attrs["command"]
     assert Forecaster(fitted).run(Scenario(draws=20)).start_year == 2024
+
+
+def test_a_refit_of_simulated_records_covers_the_truth():
+    truth, posterior = recovery.refit(0, Sampling(chains=2, warmup=120, draws=60, thin=1))
+    off = (recovery.truth_quantiles(truth, posterior)["quantile"] - 0.5).abs()
+    assert (off <= 0.475).mean() > 0.8
+    adults = np.median(posterior["spring_abundance"].sum(axis=2), axis=0)[:4]
+    assert adults == pytest.approx(truth["adults"], rel=0.25)
+
+
+@pytest.mark.parametrize("shape", [0.02, 0.3, 4])
+def test_the_stretched_mortality_is_still_gamma(shape):
+    raw = jnp.linspace(-30, 15, 9001)
+
+    def at(value):
+        sites = trace(
+            substitute(priors.yearly_base_mortality, {"_base_mortality": value[None]})
+        ).get_trace(shape, 90.0, 0)
+        return sites["study_mortality"]["value"], sites["yearly β"]["fn"].log_factor
+
+    mortality, log_density = jax.vmap(at)(raw)
+    seen = mortality > 1e-200
+    np.testing.assert_allclose(
+        0.005 * np.exp(log_density).cumsum()[seen],
+        stats.gamma.cdf(mortality[seen], shape, scale=1 / 90),
+        atol=4e-3,
+    )

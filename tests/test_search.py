@@ -75,8 +75,8 @@ def test_within_one_percent_of_brute_force(forecaster, measure, limits, costs):
 @pytest.mark.parametrize("draws", [1000, 5000])
 def test_the_answer_is_scored_on_other_draws_and_random_numbers(forecaster, draws):
     search = _Search(forecaster, Scenario(draws=draws), "total", Costs(), Limits(), lambda _: None)
-    seen = forecaster.from_the_back._order[: search.seen.draws]
-    assert not set(seen) & set(forecaster._order[: search.unseen.draws])
+    seen = forecaster.from_the_back.chosen(search.seen.draws)
+    assert not set(seen) & set(forecaster.chosen(search.unseen.draws))
     assert search.seen.seed != search.unseen.seed
 
 

@@ -26,6 +26,14 @@ def plan_colour(scenario: Scenario) -> str:
     return GREY if not used else TRAP_COLOURS[used[0]] if len(used) == 1 else MIX_COLOUR
 
 
+def ramp(count: int) -> list[str]:
+    """Colours for things in order, such as years: dark violet to gold, unlike any trap type's."""
+    stops = np.array([[45, 22, 96], [140, 70, 160], [214, 110, 140], [220, 170, 30]])
+    places = np.linspace(0, len(stops) - 1, count)
+    channels = [np.interp(places, range(len(stops)), channel) for channel in stops.T]
+    return ["#" + bytes(colour).hex() for colour in np.transpose(channels).astype(int).tolist()]
+
+
 def shade(colour: str, use: int) -> str:
     """The colour itself at first use, and then darker and lighter shades of it."""
     toward, share = [(0, 0), (0, 0.45), (255, 0.4), (0, 0.2), (0, 0.7), (255, 0.2)][use % 6]

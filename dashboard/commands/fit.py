@@ -2,14 +2,16 @@
 
 import shlex
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from dashboard.commands import options, output
 from dashboard.commands.summary import print_summary
-from engine import InputError
+from engine import InputError, Posterior
 from engine.files import check_writable
 from engine.parameters import MODELS
+from engine.rates import DEFAULT_WINTER_FORM, WINTER_FORMS
 from engine.records.studies import read_mark_recapture, read_size_at_age
 from engine.records.trap_log import read_trap_log
 
@@ -23,6 +25,20 @@ _SAMPLING = {
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    add_inputs(parser)
+    parser.add_argument(
+        "--winter-form",
+        choices=WINTER_FORMS,
+        default=DEFAULT_WINTER_FORM,
+        help=f"(default: {DEFAULT_WINTER_FORM})",
+    )
+    parser.add_argument(
+        "--out", required=True, type=Path, metavar="FILE", help="the posterior to write (.nc)"
+    )
+
+
+def add_inputs(parser: ArgumentParser) -> None:
+    """The flags of any command that fits."""
     file: dict[str, Any] = {"type": Path, "metavar": "FILE"}
     parser.add_argument("--traps", required=True, help="the trap log", **file)
     growth = parser.add_mutually_exclusive_group(required=True)
@@ -31,7 +47,6 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--published-growth", action="store_true", help="use the growth priors of the published fit"
     )
     parser.add_argument("--mark-recapture", help="a mark-recapture study", **file)
-    parser.add_argument("--out", required=True, help="the posterior to write (.nc)", **file)
     parser.add_argument("--model", choices=MODELS, default="original", help="(default: original)")
     parser.add_argument("--name", help="the site's name (default: the trap log's file name)")
     parser.add_argument(
@@ -46,11 +61,19 @@ def run(args: Namespace) -> None:
     check_writable(args.out)
     if args.out.suffix.lower() != ".nc":
         raise InputError(f"--out must name a .nc file, not {args.out.name}.")
+    posterior = prepare(args)(args.winter_form)
+    posterior.save(args.out)
+    print_summary(posterior, args.format)
+
+
+def prepare(args: Namespace) -> Callable[[str], Posterior]:
+    """Read the inputs, and return what fits them with a given winter form."""
     records = read_trap_log(args.traps)
     size_at_age = args.size_at_age and read_size_at_age(args.size_at_age)
     study = args.mark_recapture and read_mark_recapture(args.mark_recapture)
 
     from engine.fit.fitting import fit  # JAX is optional, and slow to import
+    from engine.fit.growth import PUBLISHED_PRIORS
     from engine.fit.sampler import Sampling
 
     sampling = Sampling(**{n: getattr(args, n) for n in _SAMPLING if getattr(args, n) is not None})
@@ -59,18 +82,21 @@ def run(args: Namespace) -> None:
         "credit": args.credit,
         "command": _without_folders(args),
     }
-    with output.progress_bars() as progress:
-        posterior = fit(
-            records,
-            size_at_age,
-            study,
-            model=args.model,
-            sampling=sampling,
-            about=about,
-            progress=progress,
-        )
-    posterior.save(args.out)
-    print_summary(posterior, args.format)
+
+    def fit_form(form: str) -> Posterior:
+        with output.progress_bars() as progress:
+            return fit(
+                records,
+                size_at_age or PUBLISHED_PRIORS,
+                study,
+                model=args.model,
+                winter_form=form,
+                sampling=sampling,
+                about=about,
+                progress=progress,
+            )
+
+    return fit_form
 
 
 def _without_folders(args: Namespace) -> str:

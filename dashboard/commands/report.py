@@ -14,6 +14,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--out", type=Path, required=True, metavar="FILE", help=".pdf, .docx, .html or .xlsx"
     )
+    parser.add_argument(
+        "--evidence", action="store_true", help="add the Evidence tab as an appendix"
+    )
     options.add_plans(parser)
 
 
@@ -22,6 +25,9 @@ def run(args: Namespace) -> None:
     check_writable(args.out)
     forecaster, plans = options.read_plans(args)
     write_bytes(
-        args.out, report.write(suffix, forecaster, plans, with_shipped(forecaster).values())
+        args.out,
+        report.write(
+            suffix, forecaster, plans, with_shipped(forecaster).values(), appendix=args.evidence
+        ),
     )
     print(f"Wrote {args.out}")

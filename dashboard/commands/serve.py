@@ -9,6 +9,7 @@ import dashboard
 from dashboard.commands import options
 from dashboard.sites import POSTERIOR_VARIABLE, public_sites
 from engine import InputError, Scenario
+from engine.diagnostics import convergence
 from engine.errors import check_whole
 from engine.files import shipped
 from engine.summaries import effort_curves
@@ -33,7 +34,9 @@ def run(args: Namespace) -> None:
     if args.posterior is not None:
         os.environ[POSTERIOR_VARIABLE] = args.posterior
     # A bad posterior is refused here, and the first visitor finds the engine compiled.
-    effort_curves(next(iter(public_sites().values())), Scenario())
+    first = next(iter(public_sites().values()))
+    effort_curves(first, Scenario())
+    convergence(first.posterior)
 
     from panel.command import main as panel
 

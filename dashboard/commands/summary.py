@@ -1,10 +1,11 @@
 """Describe a posterior: its adults and recruits by year, and how well it converged."""
 
-import textwrap
 from argparse import ArgumentParser, Namespace
 
 from dashboard import wording
+from dashboard.blocks import Words
 from dashboard.commands import options, output
+from dashboard.content.diagnostics import model_checks
 from engine import Posterior, load_posterior
 from engine.diagnostics import convergence
 from engine.summaries import estimate
@@ -33,7 +34,14 @@ def print_summary(posterior: Posterior, style: str) -> None:
     }
     chains = convergence(posterior)
     if style == "json":
-        about = {"site": posterior.site, "model": posterior.model, "draws": len(posterior)}
+        checks = posterior.tree["checks"].data_vars if "checks" in posterior.tree.children else {}
+        about = {
+            "checks": {n: float(v.sum()) for n, v in checks.items()},
+            "notes": posterior.notes,
+            "site": posterior.site,
+            "model": posterior.model,
+            "draws": len(posterior),
+        }
         medians = {name: {y: e.median for y, e in years.items()} for name, years in by_year.items()}
         output.print_json(about | medians | chains._asdict() | {"credit": posterior.credit})
         return
@@ -45,4 +53,5 @@ def print_summary(posterior: Posterior, style: str) -> None:
             [year, *("{:,.0f} ({:,.0f} to {:,.0f})".format(*e[year]) for e in by_year.values())]
         )
     output.print_table(rows)
-    print(textwrap.fill(f"{wording.convergence(chains)} {posterior.credit}", 88))
+    sentences = [wording.convergence(chains), *posterior.notes, posterior.credit]
+    output.print_blocks([model_checks(posterior), *map(Words, filter(None, sentences))])

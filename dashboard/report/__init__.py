@@ -18,7 +18,14 @@ __all__ = ["FORMATS", "Report", "write"]
 
 
 def write(
-    suffix: str, forecaster: Forecaster, plans: PlanSet, others: Iterable[Forecaster]
+    suffix: str,
+    forecaster: Forecaster,
+    plans: PlanSet,
+    others: Iterable[Forecaster],
+    *,
+    appendix: bool = False,
 ) -> bytes:
     """The report on these plans. The ranking is checked against `others` of the same site."""
-    return import_module(f"{__name__}.as_{suffix}").write(build(forecaster, plans, others))
+    return import_module(f"{__name__}.as_{suffix}").write(
+        build(forecaster, plans, others, appendix)
+    )

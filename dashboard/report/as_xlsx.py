@@ -112,7 +112,7 @@ def _sheets(report: Report) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "Schedules", calendars.reset_index(level=0)
 
     start = report.blocks.index(Words("Assumptions", "heading"))
-    about = [report.subtitle]
+    about = [report.subtitle, *wording.cautions(rows[0].forecast.posterior)]
     for block in report.blocks[start:]:
         about += (
             block.items

@@ -9,6 +9,8 @@ from dashboard.blocks import Block, Bullets, Table, Words
 from dashboard.charts import forecast as charts
 from dashboard.charts.chart import Chart
 from dashboard.content import compare as content
+from dashboard.content import evidence
+from dashboard.content.diagnostics import diagnostics
 from engine import Forecaster
 from engine.decision import storage
 from engine.decision.comparison import Compared, compare
@@ -27,7 +29,9 @@ class Report:
     plans: PlanSet
 
 
-def build(forecaster: Forecaster, plans: PlanSet, others: Iterable[Forecaster]) -> Report:
+def build(
+    forecaster: Forecaster, plans: PlanSet, others: Iterable[Forecaster], appendix: bool
+) -> Report:
     """Forecast the plans, and write them up."""
     posterior = forecaster.posterior
     plans = replace(plans, posterior=posterior.name, fingerprint=posterior.fingerprint)
@@ -48,6 +52,7 @@ def build(forecaster: Forecaster, plans: PlanSet, others: Iterable[Forecaster]) 
     provenance = current.provenance
     blocks: list[Block] = [
         Words("Summary", "heading"),
+        *(Words(caution, "warning") for caution in wording.cautions(posterior)),
         verdict,
         Bullets(findings),
         Words(" ".join(cautions)),
@@ -75,6 +80,13 @@ def build(forecaster: Forecaster, plans: PlanSet, others: Iterable[Forecaster]) 
             " ".join(line.strip() for line in storage.to_file(plans).decode().split("\n")), "code"
         ),
     ]
+    if appendix:
+        blocks += [
+            Words("Appendix: the evidence", "heading"),
+            *evidence.findings(posterior),
+            evidence.what_to_measure(forecaster, plans.scenario, plans.target.measure),
+            *diagnostics(posterior),
+        ]
     today = date.today()
     subtitle = f"A forecast by Crabcast, {today.day} {today:%B %Y}"
     return Report(

@@ -38,7 +38,7 @@ def pinning(state: State) -> pn.Column:
     return column(row(name, button("Pin plan", pin, variant="contained"), gap=8), count, gap=4)
 
 
-def files(state: State, browser: Browser) -> pn.Row:
+def files(state: State, browser: Browser) -> pn.Column:
     """Open plans from a file, and a menu of all that can be saved."""
 
     def open_plans(name: str, content: bytes) -> None:
@@ -56,7 +56,14 @@ def files(state: State, browser: Browser) -> pn.Row:
             menu.param.update(label="Writing…", disabled=True)
             browser.download(
                 file_name(f"report {forecaster.posterior.site}", kind),
-                partial(report.write, kind, forecaster, plans, state.sites.values()),
+                partial(
+                    report.write,
+                    kind,
+                    forecaster,
+                    plans,
+                    state.sites.values(),
+                    appendix=appendix.value,
+                ),
                 partial(menu.param.update, label="Save", disabled=False),
             )
 
@@ -71,6 +78,11 @@ def files(state: State, browser: Browser) -> pn.Row:
         size="small",
         margin=0,
     )
-    return row(
-        menu, FilePicker("Open plans", ".json", storage.MOST_BYTES, open_plans, state), gap=8
+    appendix = pmui.Checkbox(
+        label="Add the evidence to reports",
+        size="small",
+        margin=0,
+        sx={"& .MuiTypography-root": {"fontSize": 13}},
     )
+    opener = FilePicker("Open plans", ".json", storage.MOST_BYTES, open_plans, state)
+    return column(row(menu, opener, gap=8), appendix, gap=0)

@@ -20,10 +20,12 @@ from engine.posterior import Posterior, build_tree
 from engine.records.studies import MarkRecapture, SizeAtAge
 from engine.records.trap_log import TrapRecords
 
+Normals = Mapping[str, tuple[float, float]]  # each parameter's mean and sd
+
 
 def fit(
     records: TrapRecords,
-    size_at_age: SizeAtAge | None,
+    growth_source: SizeAtAge | Normals,
     mark_recapture: MarkRecapture | None,
     *,
     model: str = "original",
@@ -34,13 +36,13 @@ def fit(
 ) -> Posterior:
     """Fit one site. `about` is stored with the draws: site, credit, command and the like.
 
-    Without `size_at_age`, growth takes the priors of the published fit.
+    Growth is informed by crabs of known age, or by normal priors.
     """
     start = priors.starting_values(records, model, winter_form) | growth.START
-    if size_at_age is None:
-        growth_model = partial(_normal_priors, growth.PUBLISHED_PRIORS)
+    if not isinstance(growth_source, SizeAtAge):
+        growth_model = partial(_normal_priors, growth_source)
     else:
-        growth_model = partial(growth.size_at_age_model, size_at_age, model)
+        growth_model = partial(growth.size_at_age_model, growth_source, model)
         if model == "original":
             stage, _ = sample(growth_model, start, sampling, partial(progress, "Growth"))
             normals = {name: (stage[name].mean(), stage[name].std()) for name in growth.GROWTH}
@@ -63,7 +65,7 @@ def fit(
     return Posterior(tree, about["site"])
 
 
-def _normal_priors(normals: Mapping[str, tuple[float, float]]) -> rates.Parameters:
+def _normal_priors(normals: Normals) -> rates.Parameters:
     """Normal priors, cut off where a parameter cannot go."""
     return {
         name: numpyro.sample(name, TruncatedNormal(mean, sd, low=max(PARAMETERS[name].low, -10)))
