@@ -1,8 +1,6 @@
 """Is the smooth likelihood sound? Simulate from the exact model, refit, and count the coverage."""
 
 import argparse
-import tempfile
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,7 +11,7 @@ from engine.fit import growth
 from engine.fit.fitting import fit
 from engine.fit.sampler import Sampling
 from engine.grid import SIZE_MM
-from engine.records.trap_log import read_trap_log
+from engine.records.reader import Source, read_records
 from engine.simulation import simulate_mark_recapture, simulate_trap_log
 
 GROUPS = {
@@ -28,9 +26,7 @@ GROUPS = {
 
 
 def as_records(log):
-    with tempfile.TemporaryDirectory() as folder:
-        log.to_csv(path := Path(folder, "simulated.csv"), index=False)
-        return read_trap_log(path)
+    return read_records(Source("simulated.csv", log.to_csv(index=False).encode())).records
 
 
 def refit(seed, sampling):

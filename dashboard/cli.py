@@ -5,6 +5,7 @@ import sys
 from collections.abc import Sequence
 
 from dashboard.commands import (
+    check,
     compare,
     fit,
     forecast,
@@ -25,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=crabcast_version())
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in serve, forecast, compare, optimize, report, summary, fit, winter_forms:
+    for module in serve, forecast, compare, optimize, report, summary, check, fit, winter_forms:
         name = module.__name__.rpartition(".")[2].replace("_", "-")
         # No abbreviations: a later flag could make one ambiguous, and break a script.
         command = commands.add_parser(

@@ -12,16 +12,17 @@ from dashboard.charts.chart import BRAND
 from dashboard.jobs import Jobs, Latest
 from dashboard.state import PLAN_SET, State
 from dashboard.views.best_plan_tab import BestPlanTab
-from dashboard.views.browser import Browser
+from dashboard.views.browser import COOKIE, Browser
 from dashboard.views.compare_tab import CompareTab
 from dashboard.views.evidence_tab import EvidenceTab
 from dashboard.views.forecast_tab import ForecastTab
 from dashboard.views.pieces import Text, column
 from dashboard.views.sidebar import Sidebar
 from dashboard.views.tab import Tab
+from dashboard.views.your_data_tab import YourDataTab
 from engine.decision import storage
 
-TABS: list[type[Tab]] = [ForecastTab, CompareTab, BestPlanTab, EvidenceTab]
+TABS: list[type[Tab]] = [ForecastTab, CompareTab, BestPlanTab, EvidenceTab, YourDataTab]
 
 _THEME = {
     "palette": {"primary": {"main": BRAND}},
@@ -45,9 +46,9 @@ _TAB_BAR = {
 
 def create_page() -> pmui.Page:
     """Build the page, with a state of its own, from the plans in its link."""
-    state = State()
+    state = State(pn.state.cookies.get(COOKIE))
     jobs = Jobs(refuse=lambda reason: state.param.update(problem=reason))
-    browser = Browser(jobs)
+    browser = Browser(jobs, state.secret)
     if link := pn.state.session_args.get("plans"):
         with state.refusing():
             state.restore(storage.from_link(link[0].decode(errors="replace")))
@@ -104,13 +105,16 @@ def _tabs(state: State, jobs: Jobs, browser: Browser) -> tuple[pmui.TabMenu, pn.
     )
     slots = [column() for _ in TABS]
 
+    titles = [tab.title for tab in TABS]
+
     def switch(*_: object) -> None:
-        state.tab = TABS[bar.active].title
+        bar.active = titles.index(state.tab)
         for index, slot in enumerate(slots):
             slot.visible = index == bar.active
             if slot.visible and not slot.objects:
                 slot.append(TABS[index](state, jobs, browser))
 
-    bar.param.watch(switch, "active")
-    switch()
+    bar.param.watch(lambda event: state.param.update(tab=titles[event.new]), "active")
+    state.param.watch(switch, "tab")
+    state.tab = titles[0]
     return bar, column(*slots, gap=0)

@@ -3,10 +3,9 @@
 import os
 import threading
 
+from dashboard import settings
 from engine import Forecaster, load_posterior
 from engine.loading import DEFAULT_POSTERIOR, shipped_posteriors
-
-POSTERIOR_VARIABLE = "CRABCAST_POSTERIOR"
 
 _open: dict[str, Forecaster] = {}
 _opening = threading.Lock()
@@ -29,4 +28,4 @@ def with_shipped(first: Forecaster) -> dict[str, Forecaster]:
 
 def public_sites() -> dict[str, Forecaster]:
     """The server's forecasters. The page opens with the first."""
-    return with_shipped(_forecaster(os.environ.get(POSTERIOR_VARIABLE) or DEFAULT_POSTERIOR))
+    return with_shipped(_forecaster(os.environ.get(settings.POSTERIOR) or DEFAULT_POSTERIOR))

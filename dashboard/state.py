@@ -1,5 +1,6 @@
 """What one visitor has chosen."""
 
+import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -9,6 +10,7 @@ from typing import Any
 import param
 
 from dashboard import wording
+from dashboard.fits.locker import Fit, Locker
 from dashboard.sites import public_sites
 from engine import Forecaster, InputError, Scenario
 from engine.decision.plans import MOST_CHARACTERS, Costs, Plan, PlanSet, Target
@@ -28,9 +30,28 @@ class State(param.Parameterized):
     tab = param.String()
     problem = param.String(doc="Why the last change was refused.")
 
-    def __init__(self) -> None:
-        sites = public_sites()
-        super().__init__(sites=sites, site=next(iter(sites)))
+    def __init__(self, secret: str | None = None) -> None:
+        """`secret` is the key to this visitor's own fits; without it they have none yet."""
+        super().__init__(sites=public_sites())
+        self.secret = secret or secrets.token_urlsafe(32)
+        self.locker = Locker(self.secret)
+        self.set_sites(self.own_fits()[1])
+
+    def own_fits(self) -> tuple[list[Fit], dict[str, Forecaster]]:
+        """The visitor's fits, and all the sites that they can choose. It changes nothing."""
+        fits, sites = self.locker.fits(), public_sites()
+        for index, fit in enumerate(fits):
+            try:
+                if fit.state == "finished":
+                    sites[fit.name] = self.sites.get(fit.name) or Forecaster(fit.load())
+            except InputError as error:
+                fits[index] = fit._replace(state="failed", detail=str(error))
+        return fits, sites
+
+    def set_sites(self, sites: dict[str, Forecaster]) -> None:
+        site = self.site if self.site in sites else next(iter(sites))
+        if (list(sites), site) != (list(self.sites), self.site):
+            self.param.update(sites=sites, site=site)
 
     @property
     def forecaster(self) -> Forecaster:

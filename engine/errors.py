@@ -5,6 +5,11 @@ from collections.abc import Collection
 from numbers import Real
 from typing import Any
 
+NEEDS_FIT_EXTRA = (
+    'Fitting needs the "fit" extra. In the folder that Crabcast came from, and with its '
+    'environment active, run: pip install ".[fit]"'
+)
+
 
 class InputError(ValueError):
     """A file, plan or option cannot be used. The message names the cause, for the user."""

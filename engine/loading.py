@@ -2,12 +2,14 @@
 
 from pathlib import Path
 
+import h5py
 import xarray as xr
 
 from engine.errors import InputError
 from engine.files import shipped
 from engine.nimble import read_nimble_csv, read_nimble_rds
 from engine.posterior import Posterior
+from engine.tables import check_size
 
 DEFAULT_POSTERIOR = "drayton-harbor"
 _SHIPPED = shipped(__file__, "posteriors")
@@ -44,7 +46,23 @@ def load_posterior(source: str | Path = DEFAULT_POSTERIOR) -> Posterior:
 
 def _read_netcdf(path: Path) -> xr.DataTree:
     try:
+        _check_self_contained(path)
         with xr.open_datatree(path, engine="h5netcdf") as tree:
             return tree.load()
+    except InputError:
+        raise
     except Exception as error:  # a damaged HDF5 file can fail in almost any way
         raise InputError(f"{path.name} is damaged, or is not a NetCDF-4 file.") from error
+
+
+def _check_self_contained(path: Path) -> None:
+    """HDF5 can point into other files, and can unpack to any size. An upload may do neither."""
+    with h5py.File(path) as file:
+        links: dict[str, object] = {}
+        file.visititems_links(links.__setitem__)
+        if all(isinstance(link, h5py.HardLink) for link in links.values()):
+            arrays = [file[name] for name in links if isinstance(file[name], h5py.Dataset)]
+            check_size(path.name, sum(a.nbytes for a in arrays) / 1e6, 300, "MB unpacked")
+            if not any(array.external or array.is_virtual for array in arrays):
+                return
+    raise InputError(f"{path.name} refers to other files, which a posterior may not do.")

@@ -73,7 +73,11 @@ def read_nimble_csv(path: Path) -> xr.DataTree:
             table.require(numbers[heading].notna() | is_missing(text), str(heading), "a number")
     draws = pd.DataFrame(numbers)
     label = next((table.cells[c] for c in draws if str(c).strip(".").casefold() == "chain"), None)
-    chains = [draws] if label is None else [c for _, c in draws.groupby(label, sort=False)]
+    chains = (
+        [draws]
+        if label is None
+        else [c for _, c in draws.groupby(label.astype(object), sort=False)]
+    )
     if len({len(chain) for chain in chains}) != 1:
         chains = [draws]  # unequal chains still forecast, but cannot be compared
     return _convert(chains, path.name)

@@ -1,47 +1,56 @@
-"""Text tables as people save them: any usual encoding, separator and decimal mark."""
+"""Text tables as people save them: in any usual encoding, separator and decimal mark."""
 
 import codecs
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from engine.errors import InputError
 
-_MISSING = ("", "na", "n/a", "nan", "null", "<null>", "none", "-", "–", ".", "#n/a")
+MOST_BYTES = 100_000_000
+MOST_ROWS = 2_000_000
+MOST_CELLS = 60_000_000
+
+_MISSING = ("", "na", "n/a", "nan", "null", "<null>", "none", "-", "–", "—", ".", "#n/a")
 _SEPARATORS = ",;\t|"
+_HEADER_WITHIN = 50  # rows
 
 
 @dataclass(frozen=True)
 class Table:
-    """The cells of a file as trimmed text, indexed by line number."""
+    """A file's cells as trimmed text, indexed by line number.
+
+    Columns are categorical, so work on their text is done once for each distinct value.
+    """
 
     name: str
     cells: pd.DataFrame
+    spilled: pd.Series  # rows with cells past the last heading, as a stray separator leaves
 
     def column(self, name: str) -> pd.Series:
         """The column with this name, whatever its letter case and spacing."""
+        if name in self.cells:
+            return self.cells[name]
         for heading in self.cells:
             if fold(str(heading)) == fold(name):
                 return self.cells[heading]
         found = ", ".join(map(str, self.cells.columns[:12]))
-        raise InputError(f"{self.name} has no column {name}. Its columns are: {found}.")
+        raise InputError(f"{self.name} has no column {name}. Its columns are: {found:.300}.")
 
-    def numbers(
-        self, name: str, low: float = -np.inf, high: float = np.inf, *, blanks: bool = False
-    ) -> np.ndarray:
-        """A column as numbers from `low` to `high`; blank cells are NaN where allowed."""
-        text = self.column(name)
-        values = to_numbers(text)
-        allowed = values.between(low, high) & np.isfinite(values) | (is_missing(text) & blanks)
-        limits = f" from {low:g} to {high:g}" if np.isfinite(high) else ""
-        self.require(allowed, name, f"a number{limits}")
+    def numbers(self, name: str, low: float = -np.inf, high: float = np.inf) -> np.ndarray:
+        """A column that must hold a number from `low` to `high` in every row."""
+        values = to_numbers(self.column(name))
+        limits = f" from {low:,.10g} to {high:,.10g}" if np.isfinite(high) else ""
+        self.require(values.between(low, high) & np.isfinite(values), name, f"a number{limits}")
         return values.to_numpy(float)
 
     def require(self, valid: pd.Series | np.ndarray, name: str, expected: str) -> None:
@@ -53,27 +62,51 @@ class Table:
 
 
 def fold(text: str) -> str:
-    """Text without its letter case, spacing and punctuation, for matching names."""
-    return re.sub(r"[\W_]+", "", text).casefold()
+    """Text without its letter case, accents, spacing and punctuation, for matching names."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", text)).casefold()
+
+
+def each(text: pd.Series, convert: Callable[[str], Any], dtype: Any = object) -> pd.Series:
+    """Convert a column, calling `convert` once for each distinct value."""
+    codes, values = pd.factorize(text)
+    return pd.Series(
+        np.array([convert(value) for value in values], dtype)[codes], text.index, dtype
+    )
 
 
 def is_missing(text: pd.Series) -> pd.Series:
     """Which cells are blank, in any of the usual spellings."""
-    return text.str.casefold().isin(_MISSING)
+    return each(text, lambda value: value.casefold() in _MISSING, bool)
+
+
+def to_number(text: str) -> float:
+    """A number with a decimal point or comma; NaN if it is none."""
+    try:
+        return float(text.replace(",", ".").replace("−", "-").replace("_", "?"))
+    except ValueError:
+        return np.nan
 
 
 def to_numbers(text: pd.Series) -> pd.Series:
-    """Cells as numbers, with a decimal point or comma; NaN where they are none."""
-    plain = text.str.replace(",", ".").str.replace("−", "-")
-    return pd.to_numeric(plain, errors="coerce").astype(float)
+    """`to_number` of each cell."""
+    return each(text, to_number, float)
+
+
+def check_size(name: str, amount: float, limit: int, unit: str) -> None:
+    """Refuse a file that is past a limit."""
+    if amount > limit:
+        raise InputError(f"{name} is too large: the limit is {limit:,} {unit}.")
 
 
 def read_bytes(path: Path) -> bytes:
     """A file's content, or a message that says why it cannot be read."""
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            content = file.read(MOST_BYTES + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    check_size(path.name, len(content) / 1e6, MOST_BYTES // 10**6, "MB")
+    return content
 
 
 def decode(content: bytes, name: str) -> str:
@@ -90,47 +123,84 @@ def decode(content: bytes, name: str) -> str:
         text = content.decode(encoding)
     except UnicodeDecodeError:
         text = content.decode("cp1252", errors="replace")
-    if "\0" in text[:4096]:
+    if "\0" in (text := text.rstrip("\x1a\0")):
         raise InputError(f"{name} is not a text file.")
-    return text.rstrip("\x1a")
+    return text
 
 
 def read_table(path: Path) -> Table:
-    """Read a delimited text file, skipping blank rows and any title above the header."""
-    text = decode(read_bytes(path), path.name)
+    """Read a delimited text file."""
+    table = parse_table(decode(read_bytes(path), path.name), path.name)
+    if table.spilled.any():
+        raise InputError(f"{path.name}, line {table.spilled.idxmax()}: more cells than headings.")
+    return table
+
+
+def parse_table(
+    text: str, name: str, is_heading: Callable[[str], object] = lambda cell: False
+) -> Table:
+    """Skip blank rows and any title. The header is the row with the most known headings."""
+    text = re.sub(r"\r\r?\n?", "\n", text) if "\r" in text else text
+    check_size(name, lines := text.count("\n") - 1, MOST_ROWS, "rows")
+    if not text.strip():
+        raise InputError(f"{name} is empty.")
     try:
-        reader = csv.reader(io.StringIO(text, newline=None), delimiter=_separator(text))
-        return _from_rows(path.name, ((reader.line_num, row) for row in reader))
-    except csv.Error as error:
-        raise InputError(f"{path.name} is not a readable table: {error}.") from error
+        separator, width = _layout(text)
+        check_size(name, lines * width, MOST_CELLS, "cells")
+        cells = pd.read_csv(
+            io.BytesIO(
+                b"_\n" + text.encode(errors="replace")
+            ),  # or a long first line becomes an index
+            sep=separator,
+            names=range(width + 4),  # room for stray separators
+            dtype="category",
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )[1:]
+    except (csv.Error, ValueError) as error:
+        reason = (
+            "a quotation mark is never closed"
+            if "EOF" in str(error)
+            else "its rows differ in length"
+        )
+        line = re.search(r"(line|row) (\d+)", str(error))
+        where = f", near line {int(line[2]) - (line[1] == 'line')}" if line else ""
+        raise InputError(f"{name} is not a readable table: {reason}{where}.") from error
+    breaks = sum(each(cells[c], lambda value: value.count("\n"), int) for c in cells)
+    cells = cells.apply(lambda c: each(c, lambda value: " ".join(value.split())).astype("category"))
+    cells.index += np.cumsum(breaks) - breaks
+    return _with_header(name, cells[cells.ne("").any(axis=1)], is_heading)
 
 
-def _separator(text: str) -> str:
-    """The separator that splits the most of the first lines into the same number of cells."""
-    lines = text[:200_000].splitlines()[:50]
+def _layout(text: str) -> tuple[str, int]:
+    """The separator that splits the first lines most evenly, and the most cells that it gives."""
+    lines = [line for line in text[:1_000_000].split("\n") if line.strip()][:_HEADER_WITHIN]
+    widths = {s: Counter(map(len, csv.reader(lines, delimiter=s))) for s in _SEPARATORS}
 
     def regularity(separator: str) -> tuple[int, int]:
-        widths = Counter(len(row) for row in csv.reader(lines, delimiter=separator))
-        return max(((rows, width) for width, rows in widths.items() if width > 1), default=(0, 0))
+        return max(
+            ((n, width) for width, n in widths[separator].items() if width > 1), default=(0, 0)
+        )
 
-    return max(_SEPARATORS, key=regularity)
+    separator = max(_SEPARATORS, key=regularity)
+    return separator, max(widths[separator], default=1)
 
 
-def _from_rows(name: str, numbered: Iterable[tuple[int, list[str]]]) -> Table:
-    rows = {line: cells for line, row in numbered if any(cells := [c.strip() for c in row])}
-    if not rows:
+def _with_header(name: str, cells: pd.DataFrame, is_heading: Callable[[str], object]) -> Table:
+    if cells.empty:
         raise InputError(f"{name} is empty.")
-    lines = list(rows)
-    filled = [sum(map(bool, rows[line])) for line in lines[:50]]
-    # A title fills a cell or two; the header is the first row about as full as the fullest.
-    first = next(i for i, count in enumerate(filled) if count > 0.6 * max(filled))
-    header, body = rows[lines[first]], lines[first + 1 :]
-    cells = pd.DataFrame([rows[line] for line in body], index=body, dtype="str")
-    cells = cells.reindex(columns=range(max(len(header), cells.shape[1]))).astype("str").fillna("")
-    named = {index: heading for index, heading in enumerate(header) if heading}
-    for heading, count in Counter(named.values()).items():
-        if count > 1:
-            raise InputError(f"{name} has {count} columns named {heading}.")
-    if (spilled := cells.iloc[:, len(header) :].ne("").any(axis=1)).any():
-        raise InputError(f"{name}, line {spilled.idxmax()}: more cells than the header has.")
-    return Table(name, cells[list(named)].rename(columns=named))
+    top = cells[:_HEADER_WITHIN].to_numpy(object)
+    filled = (top != "").sum(axis=1)
+    known = [sum(bool(cell and is_heading(cell)) for cell in row) for row in top]
+    # With no known headings, it is the first row about as full as the fullest: a title is short.
+    first = int(np.argmax(known if max(known) > 1 else filled > 0.6 * filled.max()))
+    header, body = top[first], cells[first + 1 :]
+    named = np.flatnonzero(header != "")
+    beyond = body.iloc[:, named[-1] + 1 :].ne("").any(axis=1)
+    seen: Counter[str] = Counter()
+    headings = []
+    for heading in header[named]:
+        seen[heading] += 1
+        headings.append(heading if seen[heading] == 1 else f"{heading} ({seen[heading]})")
+    return Table(name, body.iloc[:, named].set_axis(headings, axis=1), beyond)

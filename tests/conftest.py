@@ -59,3 +59,10 @@ def crabcast(capsys):
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture(scope="session", autouse=True)
+def scratch_for_fits(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CRABCAST_DATA", str(tmp_path_factory.mktemp("fits")))
+        yield

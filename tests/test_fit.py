@@ -49,7 +49,7 @@ def test_the_split_among_traps_is_dirichlet_multinomial():
     hazards = np.outer([1e-4, 2e-4, 3e-3], np.ones(22))
     share = soaks * hazards[traps, 9] / (soaks @ hazards[traps, 9])
     found = likelihood.split_among_traps(
-        TrapRecords(2020, hauls, hauls[crabs > 0]), jnp.asarray(hazards), 0.2
+        TrapRecords(2020, hauls.assign(unmeasured=0), hauls[crabs > 0]), jnp.asarray(hazards), 0.2
     )
     assert found == pytest.approx(stats.dirichlet_multinomial.logpmf(crabs, 4 * share, 9))
 

@@ -1,19 +1,21 @@
 """Fit the model to a site's trap records, and write a posterior. Needs the `fit` extra."""
 
 import shlex
+import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from dashboard.commands import options, output
+from dashboard.commands import options, output, records_options
 from dashboard.commands.summary import print_summary
+from dashboard.content.records import account
 from engine import InputError, Posterior
 from engine.files import check_writable
 from engine.parameters import MODELS
 from engine.rates import DEFAULT_WINTER_FORM, WINTER_FORMS
 from engine.records.studies import read_mark_recapture, read_size_at_age
-from engine.records.trap_log import read_trap_log
 
 _SAMPLING = {
     "chains": "chains to run (default: 4)",
@@ -40,8 +42,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def add_inputs(parser: ArgumentParser) -> None:
     """The flags of any command that fits."""
     file: dict[str, Any] = {"type": Path, "metavar": "FILE"}
-    parser.add_argument("--traps", required=True, help="the trap log", **file)
-    growth = parser.add_mutually_exclusive_group(required=True)
+    records_options.add_arguments(parser)
+    growth = parser.add_mutually_exclusive_group()
     growth.add_argument("--size-at-age", help="crabs of known age", **file)
     growth.add_argument(
         "--published-growth", action="store_true", help="use the growth priors of the published fit"
@@ -68,7 +70,9 @@ def run(args: Namespace) -> None:
 
 def prepare(args: Namespace) -> Callable[[str], Posterior]:
     """Read the inputs, and return what fits them with a given winter form."""
-    records = read_trap_log(args.traps)
+    reading = records_options.read(args)
+    if (records := reading.records).obstacle:
+        raise InputError(records.obstacle)
     size_at_age = args.size_at_age and read_size_at_age(args.size_at_age)
     study = args.mark_recapture and read_mark_recapture(args.mark_recapture)
 
@@ -78,16 +82,19 @@ def prepare(args: Namespace) -> Callable[[str], Posterior]:
 
     sampling = Sampling(**{n: getattr(args, n) for n in _SAMPLING if getattr(args, n) is not None})
     about = {
-        "site": args.name or args.traps.stem,
+        "site": args.name or args.site or args.traps.stem,
         "credit": args.credit,
         "command": _without_folders(args),
     }
+
+    with redirect_stdout(sys.stderr):  # standard output is for the result
+        output.print_blocks(account(reading))
 
     def fit_form(form: str) -> Posterior:
         with output.progress_bars() as progress:
             return fit(
                 records,
-                size_at_age or PUBLISHED_PRIORS,
+                PUBLISHED_PRIORS if args.published_growth else size_at_age,
                 study,
                 model=args.model,
                 winter_form=form,

@@ -6,8 +6,9 @@ import sys
 from argparse import ArgumentParser, Namespace
 
 import dashboard
+from dashboard import settings
 from dashboard.commands import options
-from dashboard.sites import POSTERIOR_VARIABLE, public_sites
+from dashboard.sites import public_sites
 from engine import InputError, Scenario
 from engine.diagnostics import convergence
 from engine.errors import check_whole
@@ -32,7 +33,7 @@ def run(args: Namespace) -> None:
             f"Cannot use port {port}: {os.strerror(error.errno or 0)}. Choose another with --port."
         ) from error
     if args.posterior is not None:
-        os.environ[POSTERIOR_VARIABLE] = args.posterior
+        os.environ[settings.POSTERIOR] = args.posterior
     # A bad posterior is refused here, and the first visitor finds the engine compiled.
     first = next(iter(public_sites().values()))
     effort_curves(first, Scenario())

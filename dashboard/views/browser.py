@@ -1,4 +1,4 @@
-"""The visitor's browser: its downloads and its address bar."""
+"""The visitor's browser: its downloads, its address bar and its cookie."""
 
 import base64
 import mimetypes
@@ -9,14 +9,21 @@ from panel.custom import JSComponent
 
 from dashboard.jobs import Jobs
 
+COOKIE = "crabcast_visitor"
+
 
 class Browser(JSComponent):
-    """`link` goes into the address, without filling the browser's history."""
+    """`link` goes into the address, without filling the browser's history.
+
+    The key to the visitor's own fits goes into a cookie, so that a shared link never carries it.
+    """
 
     link = param.String()
+    cookie = param.String()
 
     _esm = """
     export function render({model}) {
+      document.cookie = model.cookie + (location.protocol == "https:" ? "; secure" : "")
       let pause
       model.on("link", () => {
         const address = new URL(location)
@@ -35,8 +42,8 @@ class Browser(JSComponent):
     }
     """
 
-    def __init__(self, jobs: Jobs) -> None:
-        super().__init__(margin=0)
+    def __init__(self, jobs: Jobs, secret: str) -> None:
+        super().__init__(cookie=f"{COOKIE}={secret}; max-age=31536000; samesite=lax", margin=0)
         self._jobs = jobs
 
     def download(

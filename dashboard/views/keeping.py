@@ -6,7 +6,7 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
-from dashboard import report
+from dashboard import report, settings
 from dashboard.content.best_plan import calendar_file
 from dashboard.saving import file_name
 from dashboard.state import State
@@ -85,4 +85,4 @@ def files(state: State, browser: Browser) -> pn.Column:
         sx={"& .MuiTypography-root": {"fontSize": 13}},
     )
     opener = FilePicker("Open plans", ".json", storage.MOST_BYTES, open_plans, state)
-    return column(row(menu, opener, gap=8), appendix, gap=0)
+    return column(row(menu, *[opener] * settings.uploads_allowed(), gap=8), appendix, gap=0)

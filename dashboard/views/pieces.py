@@ -34,6 +34,7 @@ class Text(JSComponent):
         model.send_msg([target.dataset.action, +target.dataset.index, target.value])
       el.addEventListener("click", send("BUTTON"))
       el.addEventListener("change", send("INPUT"))
+      el.addEventListener("change", send("SELECT"))
     }
     """
 

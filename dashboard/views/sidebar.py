@@ -46,7 +46,7 @@ class Sidebar(pn.viewable.Viewer):
         self.assumptions = _assumptions()
         for name, widget in self.assumptions.items():
             on_edit(widget, partial(self._assume, name))
-        self._crews = Text()
+        self._crews = Text(styles={"--steady": "2.8em"})  # so nothing below jumps in a drag
         about = text("note", _ABOUT_RECRUITMENT)
         self._layout = column(
             self.site,

@@ -21,8 +21,10 @@ def evidence_groups(
 ) -> dict[str, xr.Dataset]:
     """The groups of a posterior file other than the draws. `p` holds the chains end to end."""
     crabs = np.maximum(p["_abundance"], 0)  # [draw, year, period, size]
-    hazard = records.effort @ rates.trap_hazards(p)[:, None]
-    observed = _log_chance(records.catch.sum(axis=2), crabs, hazard)
+    hazards = rates.trap_hazards(p)[:, None]
+    observed = _log_chance(
+        records.catch.sum(axis=2), crabs, (records.effort * records.measured_share) @ hazards
+    )
     waic = -2 * (logsumexp(observed, axis=0, b=1 / len(crabs)) - observed.var(axis=0))
 
     per_chain = len(crabs) // chains
@@ -46,9 +48,11 @@ def evidence_groups(
 
     return {
         "constant_data": xr.Dataset({"effort": (cells, records.effort)}, coords),
-        "observed_data": xr.Dataset({"catch": (cells, records.catch.sum(axis=3))}, coords),
+        "observed_data": xr.Dataset({"catch": (cells, records.all_crabs)}, coords),
         "posterior_predictive": sampled(cells, kept[0], catch=predicted),
-        "deaths": sampled(("year", "size"), np.arange(per_chain), **_deaths(p, crabs, hazard)),
+        "deaths": sampled(
+            ("year", "size"), np.arange(per_chain), **_deaths(p, crabs, records.effort @ hazards)
+        ),
         "checks": xr.Dataset(
             {"waic": (cells[:2], waic.sum(axis=2)), **p_values},
             {dim: coords[dim] for dim in cells[:2]},
@@ -71,22 +75,33 @@ def _replicate(
     trap by trap, and then for the cells' totals alone.
     """
     crabs, hazards = np.maximum(p["_abundance"], 0), rates.trap_hazards(p)
-    hazard = records.effort @ hazards[:, None]
+    hazard = (records.effort * records.measured_share) @ hazards[:, None]
+    whole = records.effort @ hazards[:, None] + 1e-100
+    caught_per_hazard = -crabs * np.expm1(-whole) / whole
+    unmeasured = (
+        caught_per_hazard
+        @ hazards[:, None].swapaxes(2, 3)
+        * records.effort
+        * (1 - records.measured_share)
+    )
     totals = random.binomial(
-        np.floor(crabs + random.random(crabs.shape)).astype(int), -np.expm1(-hazard)
+        np.floor(crabs + random.random(crabs.shape)).astype(int), -np.expm1(-whole) * hazard / whole
     )
     precision = 1 / p["overdispersion"] - 1
-    by_type = np.zeros((len(crabs), *records.effort.shape), np.int32)
+    by_type = random.poisson(unmeasured).astype(np.int32)
     split, hauls = np.zeros((2, len(crabs)))
     for (year, period), sets in records.sets.groupby(["year", "period"]):
         trap, soak_days = sets["trap"].to_numpy(), sets["soak_days"].to_numpy()
+        soak_days = soak_days * records.measured_share[year, period, trap]
         for draw, caught in enumerate(totals[:, year, period]):
             size = np.flatnonzero(caught)
             alpha = soak_days * hazards[draw][:, size].T[:, trap]
             alpha *= precision[draw] / alpha.sum(axis=1, keepdims=True)
             weights = random.standard_gamma(alpha) + 1e-300
             counts = random.multinomial(caught[size], weights / weights.sum(axis=1, keepdims=True))
-            by_type[draw, year, period] = np.bincount(trap, counts.sum(axis=0), len(TRAPS))
+            by_type[draw, year, period] += np.bincount(trap, counts.sum(axis=0), len(TRAPS)).astype(
+                np.int32
+            )
             alpha, n, total = alpha[counts > 0], counts[counts > 0], caught[size]
             hauls[draw] += len(n)
             split[draw] += np.sum(gammaln(alpha + n) - gammaln(alpha) - gammaln(n + 1))

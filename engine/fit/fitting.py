@@ -11,21 +11,28 @@ from numpyro.distributions import TruncatedNormal
 
 from engine import rates
 from engine.conditions import draw_conditions, stream
-from engine.fit import growth, priors
+from engine.errors import InputError
+from engine.fit import borrowed, growth, priors
 from engine.fit.checks import evidence_groups
 from engine.fit.model import population_model
 from engine.fit.sampler import Draws, Progress, Sampling, sample
+from engine.loading import load_posterior
 from engine.parameters import PARAMETERS
 from engine.posterior import Posterior, build_tree
 from engine.records.studies import MarkRecapture, SizeAtAge
 from engine.records.trap_log import TrapRecords
+
+_BORROWED = (
+    "Fitted by Crabcast, with priors from the Drayton Harbor data and model of Keller, Goldstein, "
+    "Skare and de Valpine (doi:10.5281/zenodo.16995755)."
+)
 
 Normals = Mapping[str, tuple[float, float]]  # each parameter's mean and sd
 
 
 def fit(
     records: TrapRecords,
-    growth_source: SizeAtAge | Normals,
+    growth_source: SizeAtAge | Normals | None,
     mark_recapture: MarkRecapture | None,
     *,
     model: str = "original",
@@ -36,25 +43,48 @@ def fit(
 ) -> Posterior:
     """Fit one site. `about` is stored with the draws: site, credit, command and the like.
 
-    Growth is informed by crabs of known age, or by normal priors.
+    Growth is informed by crabs of known age, or by normal priors. A site with both that and a
+    mark-recapture study gets the paper's priors; any other borrows from the shipped posterior.
     """
-    start = priors.starting_values(records, model, winter_form) | growth.START
+    if records.obstacle:
+        raise InputError(records.obstacle)
+    donor = None if growth_source and mark_recapture else load_posterior()
+    if donor and (model, winter_form) != ("original", rates.DEFAULT_WINTER_FORM):
+        raise InputError(
+            "The revised model and the other winter forms need both a growth and a "
+            "mark-recapture study."
+        )
+    start = (
+        borrowed.starting_values(donor, records)
+        if donor
+        else priors.starting_values(records, model, winter_form)
+    )
     if not isinstance(growth_source, SizeAtAge):
-        growth_model = partial(_normal_priors, growth_source)
+        growth_model = partial(_normal_priors, growth_source or {})
     else:
         growth_model = partial(growth.size_at_age_model, growth_source, model)
         if model == "original":
-            stage, _ = sample(growth_model, start, sampling, partial(progress, "Growth"))
+            stage, _ = sample(growth_model, growth.START, sampling, partial(progress, "Growth"))
             normals = {name: (stage[name].mean(), stage[name].std()) for name in growth.GROWTH}
             growth_model = partial(_normal_priors, normals)
 
     def joint() -> None:
-        p = {**growth_model(), **priors.sample_priors(records, model, winter_form)}
-        population_model(p, records, mark_recapture, winter_form)
+        own = growth_model()
+        rest = (
+            borrowed.sample_borrowed(donor, len(records.years), own)
+            if donor
+            else priors.sample_priors(records, model, winter_form)
+        )
+        population_model({**own, **rest}, records, mark_recapture, winter_form)
 
-    draws, diverging = sample(joint, start, sampling, partial(progress, "Population"))
+    draws, diverging = sample(
+        joint, start | growth.START, sampling, partial(progress, "Population")
+    )
     _add_next_spring(draws, model, winter_form, sampling.seed)
     attrs = {"model": model, "winter_form": winter_form, "created": str(date.today()), **about}
+    if donor:
+        attrs["notes"] = "\n".join(borrowed.notes(_joined(draws), records, donor))
+        attrs["credit"] = f"{about.get('credit', '')} {_BORROWED}".strip()
     tree = build_tree(
         {name: values.astype(np.float32) for name, values in draws.items()},
         records.first_year,

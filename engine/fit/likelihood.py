@@ -32,7 +32,9 @@ def split_among_traps(records: TrapRecords, hazards: Array, overdispersion: Arra
     year, period, trap, size = kinds[["year", "period", "trap", "size"]].to_numpy(int).T
     soak_days, crabs, repeats = kinds[["soak_days", "crabs", "count"]].to_numpy(float).T
     precision = (1 - overdispersion) / overdispersion
-    share = soak_days * hazards[trap, size] / (records.effort @ hazards)[year, period, size]
+    measured = records.measured_share
+    hazard = soak_days * measured[year, period, trap] * hazards[trap, size]
+    share = hazard / ((records.effort * measured) @ hazards)[year, period, size]
     by_haul = gammaln(precision * share + crabs) - gammaln(precision * share) - gammaln(crabs + 1)
     totals = records.catch.sum(axis=2)
     total, cells = np.unique(totals[totals > 0], return_counts=True)

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
-from numpyro.distributions import ImproperUniform, Normal, constraints
+from numpyro.distributions import ImproperUniform, Normal, Poisson, constraints
 
 from engine import rates
 from engine.fit import likelihood
@@ -36,44 +36,77 @@ def population_model(
         flat = ImproperUniform(constraints.real, (years - 1,), ())
         raw_shocks = numpyro.sample("_winter_shock", flat)
 
-    springs, seasons, autumns, shocks = [rates.first_spring(p)], [], [], []
+    hazards = rates.trap_hazards(p)
+    # Effort is split between measured and unmeasured crabs in the proportion of each catch.
+    hazard = records.effort @ hazards
+    unmeasured_hazard = (records.effort * (1 - records.measured_share))[..., None] * hazards
+    unmeasured_chance = unmeasured_hazard * (-jnp.expm1(-hazard) / (hazard + 1e-100))[:, :, None]
+    unmeasured = [
+        (records.unmeasured[y], unmeasured_chance[y]) if records.unmeasured[y].any() else None
+        for y in range(years)
+    ]
+
+    first = rates.first_spring(p)
+    tilted = first * p.get("first_size_tilt", 1)
+    springs, seasons, autumns, shocks = [tilted * first.sum() / tilted.sum()], [], [], []
     for year in range(years):
         season = _season(
-            springs[-1], p["recruits"][year] * arrivals, catch[year], kernels, survival[year]
+            springs[-1],
+            p["recruits"][year] * arrivals,
+            catch[year],
+            unmeasured[year],
+            kernels,
+            survival[year],
         )
-        autumn = likelihood.positive(kernels[-1] @ (season[-1] - catch[year, -1]))
+        autumn = likelihood.positive(kernels[-1] @ (season[1][-1] - catch[year, -1]))
         seasons.append(season)
         autumns.append(autumn)
         if year < years - 1:
             this_winter = {**p, "winter_mortality": winter_mortality[year]}
-            hazard = rates.winter_hazard(this_winter, winter_form, autumn.sum())
+            winter = rates.winter_hazard(this_winter, winter_form, autumn.sum())
             if shocked:
-                shocks.append(_shock(raw_shocks[year], p["winter_shock_sd"], -hazard[-1], year))
-                hazard += shocks[-1]
-            springs.append(_survivors(autumn, hazard, luck[year]))
+                shocks.append(_shock(raw_shocks[year], p["winter_shock_sd"], -winter[-1], year))
+                winter += shocks[-1]
+            springs.append(_survivors(autumn, winter, luck[year]))
 
     if shocked:
         numpyro.deterministic("winter_shock", jnp.array(shocks))
     numpyro.deterministic("spring_abundance", jnp.stack(springs))
     numpyro.deterministic("_entering_winter", jnp.stack(autumns))
-    abundance = numpyro.deterministic("_abundance", jnp.stack(seasons))
-    hazards = rates.trap_hazards(p)
-    numpyro.factor("catch", likelihood.capture(catch, abundance, records.effort @ hazards).sum())
+    present, not_unmeasured = (jnp.stack(part) for part in zip(*seasons, strict=True))
+    numpyro.deterministic("_abundance", present)
+    if records.unmeasured.any():
+        expected = (jnp.maximum(present, 1e-9)[:, :, None] * unmeasured_chance).sum(axis=3)
+        some = np.nonzero(records.unmeasured)
+        numpyro.factor(
+            "unmeasured", Poisson(expected[some]).log_prob(records.unmeasured[some]).sum()
+        )
+        hazard += jnp.log1p(-(1 - 1e-9) * unmeasured_chance.sum(axis=2))
+    numpyro.factor("catch", likelihood.capture(catch, not_unmeasured, hazard).sum())
     split = likelihood.split_among_traps(records, hazards, p["overdispersion"])
     numpyro.factor("split", numpyro.deterministic("_split", split))
     if study is not None:
         numpyro.factor("recaptures", likelihood.recaptures(study, p, hazards))
 
 
-def _season(spring: Array, arrivals: Array, catch: Array, kernels: Array, survival: Array) -> Array:
-    """The crabs present in each period, before its catch: [period, size]."""
+def _season(
+    spring: Array, arrivals: Array, catch: Array, unmeasured: Array, kernels: Array, survival: Array
+) -> tuple[Array, Array]:
+    """The crabs in each period before its catch, and then less the unmeasured: [period, size].
 
-    def period(crabs: Array, inputs: tuple[Array, Array, Array]) -> tuple[Array, Array]:
-        arriving, caught, kernel = inputs
-        present = crabs + arriving
-        return survival * (kernel * (present - caught)).sum(axis=1), present
+    Unmeasured crabs are taken from the sizes that their trap type is expected to catch.
+    """
 
-    return jax.lax.scan(period, spring, (arrivals, catch, kernels))[1]
+    def period(crabs: Array, inputs: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
+        arriving, caught, unsized, kernel = inputs
+        present = rest = crabs + arriving
+        if unsized is not None:
+            counts, chances = unsized
+            expected = chances * jnp.maximum(present, 1e-9) + 1e-100
+            rest -= counts @ (expected / expected.sum(axis=1, keepdims=True))
+        return survival * (kernel * (rest - caught)).sum(axis=1), (present, rest)
+
+    return jax.lax.scan(period, spring, (arrivals, catch, unmeasured, kernels))[1]
 
 
 def _survivors(crabs: Array, hazard: Array, luck: Array) -> Array:

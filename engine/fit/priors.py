@@ -53,7 +53,7 @@ _BY_VERSION: dict[str, dict[str, tuple[float, float, float]]] = {
 
 
 def _uniforms(records: TrapRecords, version: str, winter_form: str) -> dict[str, Any]:
-    ample = 5.0 * records.catch.sum(axis=(1, 2, 3)).max()
+    ample = min(5.0 * records.all_crabs.sum(axis=(1, 2)).max(), 9e5)
     uniforms = _SHARED | _BY_VERSION[version] | {"first_adults": (1, 1e6, ample)}
     if version == "original":
         uniforms |= {"recruitment_location": (1, 1e6, ample), "recruitment_scale": (0, 1e4, 1000)}

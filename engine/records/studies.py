@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.errors import InputError
 from engine.grid import CLASS_WIDTH_MM, CLASSES, EDGES_MM, PERIODS, TRAPS
-from engine.tables import Table, read_table
+from engine.tables import Table, each, read_table
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,9 @@ def size_classes(width_mm: np.ndarray) -> np.ndarray:
     return np.minimum(width_mm // CLASS_WIDTH_MM, CLASSES - 1).astype(int)
 
 
-def trap_indices(table: Table) -> np.ndarray:
+def _trap_indices(table: Table) -> np.ndarray:
     """The `trap_type` column as positions in `TRAPS`."""
-    names = table.column("trap_type").str.casefold()
+    names = each(table.column("trap_type"), str.casefold)
     table.require(names.isin(TRAPS), "trap_type", "Fukui, minnow or shrimp")
     return names.map(TRAPS.index).to_numpy(int)
 
@@ -60,7 +60,7 @@ def read_mark_recapture(path: Path) -> MarkRecapture:
     if len(periods) < 2:
         raise InputError(f"{table.name} needs at least two periods: one to mark, one to recapture.")
     size = size_classes(table.numbers("carapace_width_mm", 0, EDGES_MM[-1]))
-    trap, trap_days = trap_indices(table), table.numbers("trap_days", 0, 1e6)
+    trap, trap_days = _trap_indices(table), table.numbers("trap_days", 0, 1e6)
     effort = np.zeros((len(periods), len(TRAPS)))
     effort[event, trap] = trap_days
     table.require(effort[event, trap] == trap_days, "trap_days", "the same all through its period")

@@ -1,74 +1,72 @@
-"""A site's trap log, tallied onto the model's calendar and size classes."""
+"""A site's trapping, on the model's calendar and size classes."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from engine.errors import InputError
-from engine.grid import CLASSES, FIRST_MONTH, PERIODS, TRAPS
-from engine.records.studies import size_classes, trap_indices
-from engine.tables import read_table
+from engine.grid import CLASSES, PERIODS, TRAPS
 
 
 @dataclass(frozen=True)
 class TrapRecords:
     """Effort and catch over consecutive years.
 
-    `sets` has a row for each trap set, with the columns year (counted from `first_year`), period,
-    trap and soak_days. `hauls` has a row for each set and size class with a catch, and adds the
-    columns size and crabs.
+    `sets` has a row for each trap set, or pool of them, with the columns year (counted from
+    `first_year`), period, trap, soak_days (of all its traps) and unmeasured. `hauls` has a row for
+    each set and size class with a measured catch: the first four columns, then size and crabs.
     """
 
     first_year: int
     sets: pd.DataFrame
     hauls: pd.DataFrame
 
+    @property
+    def years(self) -> np.ndarray:
+        return self.first_year + np.arange(self.sets["year"].max() + 1)
+
     @cached_property
     def effort(self) -> np.ndarray:
         """Trap-days: [year, period, trap]."""
-        effort = np.zeros((self.sets["year"].max() + 1, PERIODS, len(TRAPS)))
-        cells = tuple(self.sets[["year", "period", "trap"]].to_numpy(int).T)
-        np.add.at(effort, cells, self.sets["soak_days"].to_numpy(float))
-        return effort
+        return self._tally(self.sets, "soak_days")
 
-    @property
-    def years(self) -> np.ndarray:
-        return self.first_year + np.arange(len(self.effort))
+    @cached_property
+    def unmeasured(self) -> np.ndarray:
+        """Crabs counted but not measured: [year, period, trap]."""
+        return self._tally(self.sets, "unmeasured")
 
     @cached_property
     def catch(self) -> np.ndarray:
-        """Crabs caught: [year, period, trap, size]."""
-        catch = np.zeros((*self.effort.shape, CLASSES))
-        cells = tuple(self.hauls[["year", "period", "trap", "size"]].to_numpy(int).T)
-        np.add.at(catch, cells, self.hauls["crabs"].to_numpy(float))
-        return catch
+        """Measured crabs: [year, period, trap, size]."""
+        return self._tally(self.hauls, "crabs", size=CLASSES)
 
+    @property
+    def all_crabs(self) -> np.ndarray:
+        """Measured and unmeasured: [year, period, trap]."""
+        return self.catch.sum(axis=3) + self.unmeasured
 
-def read_trap_log(path: Path) -> TrapRecords:
-    """Read a log with a row per crab, and one row with no width for an empty trap."""
-    table = read_table(path)
-    dates = pd.to_datetime(table.column("date"), format="ISO8601", errors="coerce")
-    table.require(dates.notna(), "date", "a date such as 2024-05-16")
-    period = 2 * (dates.dt.month - FIRST_MONTH) + (dates.dt.day > 15)
-    table.require(period.between(0, PERIODS - 1), "date", "from 1 April to 15 November")
-    widths = table.numbers("carapace_width_mm", 1, 150, blanks=True)
-    if np.isnan(widths).all():
-        raise InputError(f"{table.name} has no measured crabs.")
-    rows = pd.DataFrame(
-        {
-            "date": dates.dt.normalize(),
-            "trap_id": table.column("trap_id"),
-            "year": dates.dt.year - dates.dt.year.min(),
-            "period": period,
-            "trap": trap_indices(table),
-            "soak_days": table.numbers("soak_days", 0.01, 60),
-        }
-    )
-    sets = rows.drop_duplicates()
-    measured = ~np.isnan(widths)
-    crabs = rows[measured].assign(size=size_classes(widths[measured]))
-    hauls = crabs.value_counts(sort=False).rename("crabs").reset_index()
-    return TrapRecords(int(dates.dt.year.min()), sets, hauls.drop(columns=["date", "trap_id"]))
+    @property
+    def measured_share(self) -> np.ndarray:
+        """The share of each catch that was measured, and 1 where there is none."""
+        return 1 - self.unmeasured / np.maximum(self.all_crabs, 1)
+
+    @property
+    def obstacle(self) -> str:
+        """Why these records cannot be fitted, or nothing if they can."""
+        if not self.all_crabs.any():
+            return "These records hold no green crabs, so there is nothing to fit."
+        if not self.catch.any():
+            return (
+                "These records have no carapace widths, and the model follows crabs by size, so "
+                "they cannot be fitted. They can be checked and summarised as effort and catch by "
+                "half-month. To get a forecast, add widths for some of the crabs: the counts of "
+                "the rest are then used too."
+            )
+        return ""
+
+    def _tally(self, rows: pd.DataFrame, column: str, **more: int) -> np.ndarray:
+        lengths = {"year": len(self.years), "period": PERIODS, "trap": len(TRAPS)} | more
+        tally = np.zeros(list(lengths.values()))
+        np.add.at(tally, tuple(rows[list(lengths)].to_numpy(int).T), rows[column].to_numpy(float))
+        return tally

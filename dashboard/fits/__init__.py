@@ -1,0 +1,1 @@
+"""Visitors' own fits: where they are kept, and the process that runs each one."""

@@ -1,0 +1,69 @@
+import pytest
+from playwright.sync_api import expect
+
+from engine import Forecaster, Scenario, load_posterior
+from tests.browser.test_decision import press
+from tests.browser.test_forecast_tab import shows
+from tests.test_records import FIELD
+
+
+def test_the_page_asks_what_it_cannot_guess(visit):
+    page = visit()
+    press(page, "Your data", "tab")
+    page.get_by_label("Choose the trap log").set_input_files(FIELD / "survey.csv")
+    for question, answer in {
+        "species code": "GC",
+        "trap type is “51”": "fukui",
+        "Use them as they are": "yes",
+    }.items():
+        asked = page.get_by_role("combobox", name=question)
+        asked.select_option(answer)
+        expect(asked).to_be_hidden()
+    expect(
+        page.get_by_text("Read 3 trap sets, 3 trap-days and 3 crabs (1 unmeasured)")
+    ).to_be_visible()
+
+    # Larger than one websocket message may be.
+    log = b"date,type,count,notes\n" + (b"2024-05-01,fukui,1," + b"x" * 1000 + b"\n") * 25_000
+    page.get_by_label("Choose the trap log").set_input_files(
+        {"name": "big.csv", "mimeType": "text/csv", "buffer": log}
+    )
+    expect(page.get_by_text("Read 25,000 trap sets")).to_be_visible()
+    expect(page.get_by_text("These records have no carapace widths")).to_be_visible()
+
+
+def test_from_upload_to_a_forecast(visit, forecaster, tmp_path):
+    pytest.importorskip("numpyro", reason="the fit extra is not installed")
+    page = visit()
+    press(page, "Your data", "tab")
+    with page.expect_download() as example:
+        press(page, "Download the example")
+    example.value.save_as(log := tmp_path / "Simulated cove.csv")
+    page.get_by_label("Choose the trap log").set_input_files(log)
+    expect(page.get_by_text("Read 1,680 trap sets")).to_be_visible()
+    press(page, "Quick look")
+    press(page, "Fit these records")
+    expect(page.get_by_role("button", name="Cancel")).to_be_visible()
+
+    other = visit()
+    other.get_by_role("slider", name="Shrimp").press("ArrowRight")
+    shows(other, forecaster, Scenario(shrimp=700))
+    page.reload()
+    press(page, "Your data", "tab")
+    with page.expect_download(timeout=600_000) as download:
+        page.get_by_role("button", name="Download: Simulated cove").click(timeout=600_000)
+    download.value.save_as(saved := tmp_path / "fit.nc")
+    fitted = load_posterior(saved)
+    page.get_by_role("button", name="Forecast with it").click()
+    shows(page, Forecaster(fitted), Scenario(shrimp=560))
+    expect(page.get_by_text("2 years of records cannot describe recruitment")).to_be_visible()
+    press(page, "Evidence", "tab")
+    expect(page.get_by_role("heading", name="Observed against predicted catch")).to_be_visible()
+    expect(page.get_by_text("This fit has not converged")).to_be_visible()
+
+    stranger = visit(page.url)
+    expect(stranger.get_by_role("alert")).to_contain_text("is not loaded here")
+    press(stranger, "Your data", "tab")
+    expect(stranger.get_by_text("None yet.")).to_be_visible()
+    stranger.get_by_label("Upload a fit").set_input_files(saved)
+    expect(stranger.get_by_role("button", name="Forecast with it")).to_be_visible()
