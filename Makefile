@@ -16,6 +16,7 @@ lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 benchmarks: $(VENV)/.test
 	$(BIN)/python -m benchmarks.engine_speed
@@ -31,7 +32,7 @@ $(VENV)/.serve: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.test: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -e ".[fit,test]"
+	$(BIN)/python -m pip install -e ".[fit,dask,test]"
 	touch $@ $(VENV)/.serve
 
 # Refit the shipped posteriors: make posteriors DATA=folder (see posteriors/README.md).

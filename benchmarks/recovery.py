@@ -29,8 +29,12 @@ def as_records(log):
     return read_records(Source("simulated.csv", log.to_csv(index=False).encode())).records
 
 
-def refit(seed, sampling):
-    """One draw of the shipped fit is the truth, trapped as Drayton Harbor was."""
+def refit(seed, sampling, paper_priors=False):
+    """One draw of the shipped fit is the truth, trapped as Drayton Harbor was.
+
+    Intervals need cover only truths that their prior expects. Borrowed priors do expect these, so
+    they test the likelihood alone. The paper's flat priors expect far more summer mortality.
+    """
     random, shipped = np.random.default_rng(seed), load_posterior()
     truth = shipped.take(random.integers(len(shipped)))
     traps_set = shipped.tree["constant_data/effort"].to_numpy().astype(int)
@@ -42,7 +46,11 @@ def refit(seed, sampling):
         n: (random.normal(truth[n], sd), sd) for n, (_, sd) in growth.PUBLISHED_PRIORS.items()
     }
     return truth, fit(
-        as_records(log), priors, study, sampling=sampling, about={"site": "Simulated"}
+        as_records(log),
+        priors if paper_priors else None,
+        study,
+        sampling=sampling,
+        about={"site": "Simulated"},
     )
 
 
@@ -62,9 +70,12 @@ def truth_quantiles(truth, posterior):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data-sets", type=int, default=10)
-    results = []
-    for seed in range(parser.parse_args().data_sets):
-        truth, posterior = refit(seed, Sampling(chains=2, warmup=240, draws=250, thin=1, seed=seed))
+    parser.add_argument("--paper-priors", action="store_true")
+    args, results = parser.parse_args(), []
+    for seed in range(args.data_sets):
+        truth, posterior = refit(
+            seed, Sampling(chains=2, warmup=240, draws=250, thin=1, seed=seed), args.paper_priors
+        )
         results.append(truth_quantiles(truth, posterior))
         print(f"data set {seed}: largest R-hat {convergence(posterior).max_rhat:.2f}", flush=True)
     table = pd.concat(results)

@@ -57,14 +57,16 @@ def simulate(site, seed=1):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--example", type=Path)
-    if example := parser.parse_args().example:
+    parser.add_argument("--site", type=int, nargs="+", default=range(len(SITES)))
+    args = parser.parse_args()
+    if example := args.example:
         log = simulate(next(iter(SITES)))[0].drop(columns="count")
         example.write_text(
             "SIMULATED records for trying Crabcast. No such site exists.\n"
             + log.to_csv(index=False, float_format="%g")
         )
         return
-    for site in SITES:
+    for site in (list(SITES)[index] for index in args.site):
         (log, truth), began = simulate(site), time.perf_counter()
         records = as_records(log)
         posterior = fit(

@@ -3,38 +3,43 @@
 import argparse
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 
-from dashboard.commands import (
-    check,
-    compare,
-    fit,
-    forecast,
-    optimize,
-    report,
-    serve,
-    summary,
-    winter_forms,
-)
 from engine import InputError
 from engine.posterior import crabcast_version
+
+_COMMANDS = (
+    "serve",
+    "forecast",
+    "compare",
+    "optimize",
+    "report",
+    "sweep",
+    "summary",
+    "check",
+    "fit",
+    "winter-forms",
+    "stock",
+    "assess",
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Bad input ends with a message on standard error and exit status 2."""
+    words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(
         prog="crabcast", description="Forecast what trapping does to European green crab."
     )
     parser.add_argument("--version", action="version", version=crabcast_version())
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in serve, forecast, compare, optimize, report, summary, check, fit, winter_forms:
-        name = module.__name__.rpartition(".")[2].replace("_", "-")
+    for name in [c for c in words[:1] if c in _COMMANDS] or _COMMANDS:  # import only what is needed
+        module = import_module(f"dashboard.commands.{name.replace('-', '_')}")
         # No abbreviations: a later flag could make one ambiguous, and break a script.
         command = commands.add_parser(
             name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
         )
         module.add_arguments(command)
         command.set_defaults(run=module.run)
-    words = list(sys.argv[1:] if argv is None else argv)
     args = parser.parse_args(words, argparse.Namespace(words=words))
     if hasattr(sys.stdout, "reconfigure"):  # a console may lack our dashes and Greek letters
         sys.stdout.reconfigure(errors="replace")

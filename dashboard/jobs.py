@@ -1,8 +1,9 @@
 """Work that runs off the server's event loop, so that no visitor waits on another."""
 
 import logging
+import threading
 from collections.abc import Callable
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
@@ -11,11 +12,35 @@ from panel.io.state import set_curdoc
 
 from engine import InputError
 
-QUICK = ThreadPoolExecutor(2, thread_name_prefix="forecast")
-SLOW = ThreadPoolExecutor(2, thread_name_prefix="document")
-SEARCHES = ThreadPoolExecutor(1, thread_name_prefix="search")
-
 _log = logging.getLogger(__name__)
+
+
+class Pool:
+    """Threads with a queue that refuses work past a limit, instead of making everyone wait."""
+
+    def __init__(self, threads: int, most_waiting: int, what: str) -> None:
+        self._threads, self._what = ThreadPoolExecutor(threads, what), what
+        self._places = threading.Semaphore(most_waiting)
+
+    def submit(self, work: Callable[[], Any]) -> Future[Any]:
+        def run() -> Any:
+            try:
+                return work()
+            finally:
+                self._places.release()
+
+        if self._places.acquire(blocking=False):
+            return self._threads.submit(run)
+        refused: Future[Any] = Future()
+        refused.set_exception(
+            InputError(f"The server has too many {self._what} waiting. Try again in a moment.")
+        )
+        return refused
+
+
+QUICK = Pool(2, 1000, "forecasts")
+SLOW = Pool(2, 60, "files")
+SEARCHES = Pool(1, 12, "searches")
 
 
 class Cancelled(Exception):
@@ -27,6 +52,10 @@ class Jobs:
 
     def __init__(self, refuse: Callable[[str], None]) -> None:
         self._document, self._refuse = pn.state.curdoc, refuse
+        if self._document is not None:
+            # Until the browser says that it has finished loading, Panel throws changes away,
+            # though the sliders already work. A result lost then would leave the page stale.
+            self.on_page(lambda: pn.state._connected.update({self._document: True}))
 
     def on_page(self, change: Callable[[], None]) -> None:
         """Make a change to the page, from any thread."""
@@ -46,7 +75,7 @@ class Jobs:
         work: Callable[[], Any],
         show: Callable[[Any], None],
         then: Callable[[], None] = lambda: None,
-        pool: Executor = SLOW,
+        pool: Pool = SLOW,
     ) -> None:
         """Do `work` on a pool and `show` its result. `then` follows, whether or not it failed."""
 
@@ -81,7 +110,7 @@ class Latest:
         jobs: Jobs,
         prepare: Callable[[], Callable[[], Any]],
         show: Callable[[Any], None],
-        pool: Executor = QUICK,
+        pool: Pool = QUICK,
     ) -> None:
         self._jobs, self._prepare, self._show, self._pool = jobs, prepare, show, pool
         self._running = self._wanted = False

@@ -18,11 +18,12 @@ from dashboard.views.evidence_tab import EvidenceTab
 from dashboard.views.forecast_tab import ForecastTab
 from dashboard.views.pieces import Text, column
 from dashboard.views.sidebar import Sidebar
+from dashboard.views.stocks_tab import StocksTab
 from dashboard.views.tab import Tab
 from dashboard.views.your_data_tab import YourDataTab
 from engine.decision import storage
 
-TABS: list[type[Tab]] = [ForecastTab, CompareTab, BestPlanTab, EvidenceTab, YourDataTab]
+TABS: list[type[Tab]] = [ForecastTab, CompareTab, BestPlanTab, EvidenceTab, YourDataTab, StocksTab]
 
 _THEME = {
     "palette": {"primary": {"main": BRAND}},

@@ -16,6 +16,9 @@ from engine import Forecaster, InputError, Scenario
 from engine.decision.plans import MOST_CHARACTERS, Costs, Plan, PlanSet, Target
 
 PLAN_SET = ["site", "scenario", "pinned", "costs", "target"]
+# Lower than the engine's own limits, since visitors share the server.
+MOST_DRAWS = 4000
+MOST_DRAW_YEARS = 100_000
 
 
 class State(param.Parameterized):
@@ -74,7 +77,8 @@ class State(param.Parameterized):
     def edit(self, part: str = "scenario", /, **fields: Any) -> None:
         """Change the scenario, the costs or the target, or leave it whole and say why not."""
         with self.refusing():
-            setattr(self, part, replace(getattr(self, part), **fields))
+            changed = replace(getattr(self, part), **fields)
+            setattr(self, part, _affordable(changed) if part == "scenario" else changed)
         if self.problem:
             self.param.trigger(part)  # widgets go back to what holds
 
@@ -91,6 +95,7 @@ class State(param.Parameterized):
 
     def restore(self, plans: PlanSet) -> None:
         """Take on saved plans. Their posterior must be one that this visitor already has."""
+        _affordable(plans.scenario)
         same = (n for n, f in self.sites.items() if f.posterior.fingerprint == plans.fingerprint)
         site = next(same, plans.posterior)
         if site not in self.sites:
@@ -100,3 +105,12 @@ class State(param.Parameterized):
             )
         self.param.update(site=site, **{name: getattr(plans, name) for name in PLAN_SET[1:]})
         self.problem = wording.refit_notice(plans, self.forecaster.posterior)
+
+
+def _affordable(scenario: Scenario) -> Scenario:
+    if scenario.draws > MOST_DRAWS or scenario.draws * scenario.years > MOST_DRAW_YEARS:
+        raise InputError(
+            f"The page allows {MOST_DRAWS:,} simulations (draws), and {MOST_DRAW_YEARS:,} for "
+            "simulations times years. The crabcast command allows more."
+        )
+    return scenario

@@ -9,12 +9,13 @@ import numpy as np
 from cachetools import LRUCache
 
 T = TypeVar("T")
+_OVERHEAD = 50_000  # generous for the objects around the arrays, and for a few charts
 
 
 def _weight(value: Any) -> int:
     """The bytes in the arrays that `value` is, or holds directly."""
     parts = value if isinstance(value, tuple) else getattr(value, "__dict__", {0: value}).values()
-    return 2000 + sum(part.nbytes for part in parts if isinstance(part, np.ndarray))
+    return _OVERHEAD + sum(part.nbytes for part in parts if isinstance(part, np.ndarray))
 
 
 class Cache:

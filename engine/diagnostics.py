@@ -14,7 +14,7 @@ from engine.posterior import Posterior
 MOST_RHAT = 1.01
 LEAST_ESS = 400
 
-_verdicts = Cache(megabytes=1)
+_verdicts = Cache(megabytes=10)
 
 
 class Convergence(NamedTuple):

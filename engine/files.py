@@ -1,6 +1,8 @@
 """Where shipped data lives, and how files are written."""
 
+import json
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -42,3 +44,9 @@ def write_bytes(path: Path, content: bytes) -> None:
     """Write a whole file, or leave what was there."""
     with replacing(path) as scratch:
         scratch.write_bytes(content)
+
+
+def readable_json(data: object) -> bytes:
+    """Indented JSON, with each list of numbers on one line."""
+    text = json.dumps(data, indent=2, ensure_ascii=False)
+    return re.sub(r"\[\n[\d\s.,e+-]+\]", lambda m: str(json.loads(m[0])), text).encode() + b"\n"

@@ -18,8 +18,8 @@ from engine.posterior import Posterior
 from engine.scenario import Scenario
 
 # One bound for the whole process, however many posteriors are open.
-_inputs = Cache(megabytes=120)
-_forecasts = Cache(megabytes=20)
+_inputs = Cache(megabytes=160)
+_forecasts = Cache(megabytes=64)
 
 
 class Forecaster:
@@ -43,6 +43,10 @@ class Forecaster:
         untrapped = scenario.with_effort(periods=())
         baseline = _forecasts.get((self.key, untrapped), lambda: self._project(untrapped, None))
         return self._project(scenario, baseline)
+
+    def recall(self, scenario: Scenario) -> Forecast:
+        """As `run`, but kept for whoever asks for the same plan next."""
+        return _forecasts.get((self.key, scenario, "paired"), lambda: self.run(scenario))
 
     @cached_property
     def from_the_back(self) -> "Forecaster":

@@ -35,7 +35,7 @@ DEFAULT_WINTER_FORM = "interaction-squared"
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
-def _namespace(array: Array) -> tuple[ModuleType, ModuleType]:
+def namespace(array: Array) -> tuple[ModuleType, ModuleType]:
     """The array library that `array` belongs to, and its special functions."""
     xp = array.__array_namespace__()
     if xp is np:
@@ -52,7 +52,7 @@ def _with_axes(p: Parameters, count: int, *names: str) -> list[Array]:
 def growth_left(p: Parameters, start: Array, end: Array) -> Array:
     """The share of the gap to the asymptotic size that is left after growing: [..., interval]."""
     k, amplitude, phase = _with_axes(p, 1, "growth_rate", "growth_seasonality", "growth_phase")
-    xp, _ = _namespace(k)
+    xp, _ = namespace(k)
     season = xp.sin(2 * np.pi * (end - phase)) - xp.sin(2 * np.pi * (start - phase))
     return xp.exp(-k * (end - start) - amplitude * k / (2 * np.pi) * season)
 
@@ -65,7 +65,7 @@ def growth_kernels(
     By default the intervals are the season's 14 steps and then the winter.
     """
     limit, sd = _with_axes(p, 3, "asymptotic_size", "growth_sd")
-    xp, special = _namespace(sd)
+    xp, special = namespace(sd)
     mean = limit - (limit - SIZE_MM) * growth_left(p, start, end)[..., None, None]
     # A mean far off the grid would leave nothing to renormalise.
     mean = xp.clip(mean, -4 * sd, EDGES_MM[-1] + 4 * sd)
@@ -75,7 +75,7 @@ def growth_kernels(
 
 def trap_hazards(p: Parameters) -> Array:
     """The hazard of capture per trap-day: [..., trap, size]."""
-    xp, special = _namespace(p["fukui_max_hazard"])
+    xp, special = namespace(p["fukui_max_hazard"])
 
     def logistic(trap: str) -> Array:
         names = f"{trap}_max_hazard", f"{trap}_steepness", f"{trap}_midpoint"
@@ -89,7 +89,7 @@ def trap_hazards(p: Parameters) -> Array:
 
 def season_survival(base_mortality: Array, size_mortality: Array) -> Array:
     """The chance of escaping natural death for one period: [..., size]."""
-    xp, _ = _namespace(size_mortality)
+    xp, _ = namespace(size_mortality)
     return xp.exp(-base_mortality[..., None] - size_mortality[..., None] / SIZE_MM**2)
 
 
@@ -109,7 +109,7 @@ def recruit_shares(p: Parameters) -> Array:
     function is slow.
     """
     mean, sd = _with_axes(p, 2, "recruit_size_mean", "recruit_size_sd")
-    xp, special = _namespace(mean)
+    xp, special = namespace(mean)
     shape, rate = (mean / sd) ** 2, mean / sd**2
     # Below shape 1 the density is infinite at 0. Raising the first class's nodes to a power
     # takes that pole away.
@@ -126,6 +126,6 @@ def first_spring(p: Parameters) -> Array:
     adults, log_mean, log_sd = _with_axes(
         p, 1, "first_adults", "first_size_log_mean", "first_size_log_sd"
     )
-    xp, special = _namespace(adults)
+    xp, special = namespace(adults)
     below = special.ndtr((np.log(EDGES_MM[1:]) - log_mean) / log_sd)
     return adults * xp.diff(below, axis=-1, prepend=0.0)

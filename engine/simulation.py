@@ -33,7 +33,9 @@ def simulate_trap_log(
             if period == RECRUIT_PERIOD:
                 crabs = crabs + p["recruits"][year] * rates.recruit_shares(p)
             trap = np.repeat(range(len(TRAPS)), counts)
-            caught = random.binomial(crabs.round().astype(int), -np.expm1(-counts @ hazards))
+            caught = random.binomial(
+                crabs.round().clip(0).astype(int), -np.expm1(-counts @ hazards)
+            )
             date = f"{first_year + year}-{FIRST_MONTH + period // 2:02}-{8 + 15 * (period % 2):02}"
             for number, widths in enumerate(
                 _share_out(caught, hazards[trap], p["overdispersion"], random)
@@ -42,16 +44,12 @@ def simulate_trap_log(
                     (date, f"T{number + 1:03}", TRAPS[trap[number]], 1, w)
                     for w in widths or [np.nan]
                 ]
-            crabs = (
-                kernels[period]
-                @ (crabs - caught).clip(0)
-                * (survival if period < PERIODS - 1 else 1)
-            )
+            crabs = kernels[period] @ (crabs - caught) * (survival if period < PERIODS - 1 else 1)
         if year < len(traps_set) - 1:
             winter = {**p, "winter_mortality": p["winter_mortality"][year]}
             hazard = rates.winter_hazard(winter, rates.DEFAULT_WINTER_FORM, crabs.sum())
             crabs = random.binomial(
-                np.floor(crabs + random.random(len(crabs))).astype(int), np.exp(-hazard)
+                np.floor(crabs.clip(0) + random.random(len(crabs))).astype(int), np.exp(-hazard)
             )
     columns = ["date", "trap_id", "trap_type", "soak_days", "carapace_width_mm"]
     return pd.DataFrame(rows, columns=columns), np.array(adults)

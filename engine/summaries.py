@@ -17,7 +17,7 @@ INTERVALS = {"90": 0.9, "50": 0.5, "95": 0.95, "sd": None}
 # The paper's efforts, and enough others for a smooth curve on a logarithmic axis.
 CURVE_TRAP_DAYS = (14, 28, 56, 112, 280, 560, 840, 1400, 2800, 5600, 11200)
 
-_curves = Cache(megabytes=2)
+_curves = Cache(megabytes=10)
 
 
 class Estimate(NamedTuple):

@@ -122,7 +122,9 @@ def decode(content: bytes, name: str) -> str:
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
+        text = content.decode(encoding, errors="replace")  # a stray byte, if most others are right
+        if 2 * text.count("\ufffd") > len(text) - len(text.encode("ascii", "ignore")):
+            text = content.decode("cp1252", errors="replace")
     if "\0" in (text := text.rstrip("\x1a\0")):
         raise InputError(f"{name} is not a text file.")
     return text

@@ -96,7 +96,10 @@ class Plot:
     def limits(self) -> tuple[tuple[float, float], tuple[float, float]]:
         """The ends of the x axis, and of the y axis."""
         data = np.concatenate([np.empty((4, 0)), *(s.columns() for s in self.series)], axis=1)
-        return self.x.limits or _fitted(data[0], self.x), self.y.limits or _fitted(data[1:], self.y)
+        low, high = _fitted(data[1:], self.y)
+        if low == 0 and not all(series.is_line for series in self.series):
+            low = -0.04 * high  # room for a point at zero
+        return self.x.limits or _fitted(data[0], self.x), self.y.limits or (low, high)
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,7 @@ class LivePlot:
 
     def __init__(self, plot: Plot, height: int) -> None:
         self.sources = {
-            name: ColumnDataSource({c: [] for c in columns}, name=name, syncable=False)
+            name: ColumnDataSource({c: [] for c in columns}, name=name)
             for name, columns in _COLUMNS.items()
         }
         self._sent: dict[str, Any] = {}
@@ -96,6 +96,8 @@ class LivePlot:
         fig.xgrid.visible = False
         for axis in fig.axis:
             axis.update(formatter=NumeralTickFormatter(format="0,0.[00000]"), **_AXIS_STYLE)
+        for model in fig.references():  # the browser's theme restyles them; we need not hear of it
+            model.syncable = False
         self._automatic = fig.xaxis[0].ticker, fig.yaxis[0].ticker
 
     def show(self, plot: Plot) -> None:

@@ -34,10 +34,11 @@ _ASSUMPTIONS: dict[str, tuple[Any, str]] = {
 }
 
 
-def add_posterior(parser: ArgumentParser) -> None:
+def add_posterior(parser: ArgumentParser, **many: Any) -> None:
     parser.add_argument(
         "--posterior",
         metavar="P",
+        **many,
         help=f"a shipped name, or a .nc, .csv or .rds file (default: {DEFAULT_POSTERIOR})",
     )
 
@@ -50,20 +51,21 @@ def add_format(parser: ArgumentParser) -> None:
     parser.add_argument("--format", choices=("text", "json"), default="text", help="how to print")
 
 
-def add_effort(parser: ArgumentParser) -> None:
+def add_effort(parser: ArgumentParser, **many: Any) -> None:
     for trap in TRAPS:
         about = (
             f"{TRAP_NAMES[trap]} trap-days a year, or {PERIODS} numbers with commas: one a "
             "half-month"
         )
-        parser.add_argument(f"--{trap}", type=_effort, metavar="N", help=about)
+        parser.add_argument(f"--{trap}", type=_effort, metavar="N", help=about, **many)
 
 
-def add_assumptions(parser: ArgumentParser) -> None:
+def add_assumptions(parser: ArgumentParser, **many: Any) -> None:
     parser.add_argument(
         "--periods",
         type=_periods,
         metavar="LIST",
+        **many,
         help="half-months to trap in, from 0 (1-15 April) to 14, such as 0-3,10 (default: 0-13)",
     )
     for name, (kind, about) in _ASSUMPTIONS.items():
@@ -73,7 +75,7 @@ def add_assumptions(parser: ArgumentParser) -> None:
         parser.add_argument(
             f"--{name.replace('_', '-')}",
             help=f"{about} (default: {getattr(Scenario, name)})",
-            **how,
+            **how | many,
         )
 
 

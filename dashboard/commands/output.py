@@ -50,6 +50,8 @@ def print_json(data: Any) -> None:
     """Print strict JSON, in which a figure that does not exist is null."""
 
     def strict(value: Any) -> Any:
+        if hasattr(value, "tolist"):
+            value = value.tolist()
         if isinstance(value, dict):
             return {key: strict(item) for key, item in value.items()}
         if isinstance(value, list | tuple):

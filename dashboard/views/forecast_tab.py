@@ -14,7 +14,10 @@ from dashboard.views.chart_card import ChartCard
 from dashboard.views.pieces import Text, column, row
 from dashboard.views.tab import Tab
 from engine import Forecast
+from engine.cache import Cache
 from engine.summaries import effort_curves, outcome
+
+_views = Cache(megabytes=25)  # visitors try the same few plans
 
 _BANDS = {"90% band": "90", "50% band": "50", "±1 sd (paper)": "sd"}
 _MEASURES = {"All crabs": "total", "Small": "small", "Large": "large", "Biomass": "biomass"}
@@ -66,7 +69,8 @@ class ForecastTab(Tab):
             limits = [wording.OPEN_POPULATION, wording.site_limit(forecast.posterior)]
             return _summary(forecast), resources.fragment("limits", limits), drawn
 
-        return work
+        key = forecaster.key, scenario, size_chart, measure, interval
+        return lambda: _views.get(key, work)
 
     def _show(self, result: tuple[str, str, list[Chart]]) -> None:
         self._summary.html, self._limits.html = map(str, result[:2])

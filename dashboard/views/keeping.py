@@ -82,7 +82,7 @@ def files(state: State, browser: Browser) -> pn.Column:
         label="Add the evidence to reports",
         size="small",
         margin=0,
-        sx={"& .MuiTypography-root": {"fontSize": 13}},
+        stylesheets=[".MuiTypography-root { font-size: 13px !important }"],
     )
     opener = FilePicker("Open plans", ".json", storage.MOST_BYTES, open_plans, state)
     return column(row(menu, *[opener] * settings.uploads_allowed(), gap=8), appendix, gap=0)

@@ -108,15 +108,18 @@ def _updating(widget: Any) -> Iterator[None]:
 
 
 def folded(title: str, *items: Any) -> pmui.Accordion:
-    """Items that stay out of sight until the title is clicked."""
-    return pmui.Accordion(
-        (title, column(*items, gap=16)),
+    """Items that stay out of sight, and off the page, until the title is clicked."""
+    inside = column(gap=16)
+    accordion = pmui.Accordion(
+        (title, inside),
         title_variant="subtitle2",
         variant="outlined",
         disable_gutters=True,
         sizing_mode="stretch_width",
         margin=0,
     )
+    accordion.param.watch(lambda _: inside.objects or inside.extend(items), "active")
+    return accordion
 
 
 def field(width: int) -> dict[str, Any]:

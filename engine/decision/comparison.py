@@ -61,7 +61,7 @@ def plans_in(plans: PlanSet) -> list[Plan]:
 def compare(forecaster: Forecaster, plans: PlanSet) -> list[Compared]:
     """Forecast each plan under the current scenario's assumptions."""
     named, target = plans_in(plans), plans.target
-    forecasts = [forecaster.run(plan.under(plans.scenario)) for plan in named]
+    forecasts = [forecaster.recall(plan.under(plans.scenario)) for plan in named]
     points = [
         (plans.costs.of(f.scenario), np.median(f.long_run(target.measure))) for f in forecasts
     ]
@@ -101,7 +101,8 @@ def robustness(forecasters: Iterable[Forecaster], plans: PlanSet, site: str) -> 
             plans.scenario, recruitment=recruitment, recruitment_multiplier=multiplier
         )
         results = [
-            outcome(forecaster.run(p.under(assumed)), plans.target.measure) for p in plans_in(plans)
+            outcome(forecaster.recall(p.under(assumed)), plans.target.measure)
+            for p in plans_in(plans)
         ]
         changes = [result.percent_change for result in results]
         ranks = [1 + sum(other.median < change.median for other in changes) for change in changes]
@@ -115,7 +116,9 @@ def paper_experiment(
     """Each trap type at each of the paper's efforts, over the paper's season."""
     return {
         days: {
-            trap: forecaster.run(assumptions.with_effort(periods=Scenario.periods, **{trap: days}))
+            trap: forecaster.recall(
+                assumptions.with_effort(periods=Scenario.periods, **{trap: days})
+            )
             for trap in TRAPS
         }
         for days in PAPER_TRAP_DAYS

@@ -2,13 +2,13 @@
 
 import base64
 import json
-import re
 import zlib
 from dataclasses import asdict, fields
 from typing import Any, TypeVar
 
 from engine.decision.plans import Costs, Plan, PlanSet, Target
 from engine.errors import InputError
+from engine.files import readable_json
 from engine.scenario import Scenario
 from engine.tables import decode
 
@@ -19,9 +19,7 @@ T = TypeVar("T")
 
 
 def to_file(plans: PlanSet) -> bytes:
-    """Indented JSON, with each list of numbers on one line."""
-    text = json.dumps(_plain(plans), indent=2, ensure_ascii=False)
-    return re.sub(r"\[\n[\d\s.,e+-]+\]", lambda m: str(json.loads(m[0])), text).encode() + b"\n"
+    return readable_json(_plain(plans))
 
 
 def from_file(content: bytes, name: str) -> PlanSet:
@@ -31,7 +29,7 @@ def from_file(content: bytes, name: str) -> PlanSet:
             raise InputError("It is too large to be a file of plans.")
         return _from_plain(json.loads(decode(content, "It")))
     except json.JSONDecodeError as error:
-        reason = f"It is not valid JSON: {error.msg} at line {error.lineno}."
+        reason = f"It is not valid JSON: see line {error.lineno}, column {error.colno}."
     except InputError as error:
         reason = str(error)
     except (ValueError, RecursionError):

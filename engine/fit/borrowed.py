@@ -13,7 +13,7 @@ from numpyro.distributions import Gamma, LogNormal, Normal, TruncatedNormal, Uni
 
 from engine import rates
 from engine.fit.growth import GROWTH
-from engine.fit.priors import yearly_base_mortality
+from engine.fit.priors import each_winter, yearly_base_mortality
 from engine.grid import SIZE_MM, TRAPS
 from engine.posterior import Posterior
 from engine.rates import Array
@@ -94,7 +94,7 @@ def sample_borrowed(donor: Posterior, years: int, own: Collection[str]) -> dict[
     mean = numpyro.sample("_winter_harshness", LogNormal(np.log(harshness), 0.7)) / location
     shape = p["winter_mortality_shape"]
     p["winter_mortality_rate"] = numpyro.deterministic("winter_mortality_rate", shape / mean)
-    relative = numpyro.sample("_winter_relative", Gamma(shape, shape).expand([years - 1]))
+    relative = each_winter("_winter_relative", Gamma(shape, shape), years)
     p["winter_mortality"] = numpyro.deterministic("winter_mortality", mean * relative)
     return p
 

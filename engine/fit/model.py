@@ -12,6 +12,7 @@ from numpyro.distributions import ImproperUniform, Normal, Poisson, constraints
 
 from engine import rates
 from engine.fit import likelihood
+from engine.fit.priors import each_winter
 from engine.grid import CLASSES, PERIODS, RECRUIT_PERIOD
 from engine.rates import Array, Parameters
 from engine.records.studies import MarkRecapture
@@ -30,11 +31,10 @@ def population_model(
     )
     arrivals = (np.arange(PERIODS) == RECRUIT_PERIOD)[:, None] * rates.recruit_shares(p)
     winter_mortality = jnp.broadcast_to(p["winter_mortality"], years - 1)
-    luck = numpyro.sample("_winter_luck", Normal().expand([years - 1, CLASSES]))
+    luck = each_winter("_winter_luck", Normal(), years, CLASSES)
     shocked = "winter_shock_sd" in p
     if shocked:
-        flat = ImproperUniform(constraints.real, (years - 1,), ())
-        raw_shocks = numpyro.sample("_winter_shock", flat)
+        raw_shocks = each_winter("_winter_shock", ImproperUniform(constraints.real, (), ()), years)
 
     hazards = rates.trap_hazards(p)
     # Effort is split between measured and unmeasured crabs in the proportion of each catch.

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpyro
 from jax.scipy.special import gammaln
 from numpyro.distributions import (
+    Distribution,
     Gamma,
     ImproperUniform,
     LogNormal,
@@ -70,7 +71,7 @@ def starting_values(records: TrapRecords, version: str, winter_form: str) -> dic
     start: dict[str, Any] = {name: float(value) for name, (_, _, value) in uniforms.items()}
     start["recruits"] = start["first_adults"]
     if version == "original":
-        start |= {"_winter_mean": 0.5, "winter_mortality": 0.5}
+        start |= {"_winter_mean": 0.5, "_winters": 0.5}
     return start
 
 
@@ -93,8 +94,16 @@ def sample_priors(records: TrapRecords, version: str, winter_form: str) -> dict[
     shape = p["winter_mortality_shape"]
     mean = numpyro.sample("_winter_mean", Pareto(shape / 150, 1))
     winters = Gamma(shape, numpyro.deterministic("winter_mortality_rate", shape / mean))
-    p["winter_mortality"] = numpyro.sample("winter_mortality", winters.expand([years - 1]))
+    p["winter_mortality"] = numpyro.deterministic(
+        "winter_mortality", each_winter("_winters", winters, years)
+    )
     return p | yearly_base_mortality(p["base_mortality_shape"], p["base_mortality_rate"], years)
+
+
+def each_winter(name: str, prior: Distribution, years: int, *shape: int) -> Array:
+    """Draws for each winter between two seasons. NumPyro cannot sample none, as one year needs."""
+    shape = (years - 1, *shape)
+    return numpyro.sample(name, prior.expand(shape)) if years > 1 else jnp.zeros(shape)
 
 
 def yearly_base_mortality(shape: Array, rate: Array, years: int) -> dict[str, Array]:

@@ -16,6 +16,7 @@ LONGEST_SOAK_DAYS = 30
 WIDTHS_MM = 3, 130
 MOST_IN_A_ROW = 100_000
 _GREEN_CRAB = re.compile("greencrab|carcinus|cmaenas|^egc$")
+_NO_CRAB = ("empty", "nocatch", "nocrab", "nocrabs", "nil")
 _MOST_CHOICES = 40
 
 
@@ -196,7 +197,7 @@ class Rows:
         """
         width = self._widths()
         measured = self.text("width").ne("") | self.text("notch_width").ne("")
-        measured &= ~(width == 0)
+        measured &= ~(width == 0) & ~each(self.text("width"), lambda t: fold(t) in _NO_CRAB, bool)
         self.mark(width == 0, "a width of 0 is read as blank", "remark")
         odd = measured & ~width.between(*WIDTHS_MM)
         green = (

@@ -1,0 +1,155 @@
+"""Many scenarios against several posteriors, on local threads or a Dask cluster.
+
+Each finished batch is added to a journal at once, so an interrupted sweep loses one batch at most.
+"""
+
+import hashlib
+import json
+from collections.abc import Callable, Generator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
+from functools import lru_cache
+from itertools import product
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from engine.errors import InputError
+from engine.forecast import MEASURES
+from engine.forecaster import Forecaster
+from engine.grid import TRAPS
+from engine.kernel.running import CORES
+from engine.posterior import Posterior, crabcast_version
+from engine.scenario import Scenario
+from engine.summaries import outcome
+
+MOST_FORECASTS = 200_000
+_BATCH = 16
+_FIGURES = [
+    "mean",
+    "median",
+    "low",
+    "high",
+    "percent_change",
+    "percent_change_low",
+    "percent_change_high",
+]
+
+Batch = tuple[Posterior, list[Scenario]]
+Results = dict[str, list[list[float]]]  # by key: the figures of each measure
+
+
+def grid(values: Mapping[str, Sequence[Any]], posteriors: int = 1) -> list[Scenario]:
+    """Every combination. Effort varies fastest, so neighbours share their set-up."""
+    if (count := posteriors * prod(map(len, values.values()))) > MOST_FORECASTS:
+        raise InputError(f"That is {count:,} forecasts; a sweep may have {MOST_FORECASTS:,}.")
+    names = sorted(values, key=lambda name: name in (*TRAPS, "periods"))
+    combinations = product(*(values[name] for name in names))
+    return list(dict.fromkeys(Scenario(**dict(zip(names, c, strict=True))) for c in combinations))
+
+
+def sweep(
+    posteriors: Sequence[Posterior],
+    scenarios: Sequence[Scenario],
+    journal: Path,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> pd.DataFrame:
+    """A row for each posterior, scenario and measure. What the journal holds is not run again."""
+    done: Results = {}
+    for line in journal.read_bytes().splitlines() if journal.exists() else []:
+        with suppress(ValueError, TypeError):  # cut short by the interruption
+            done |= json.loads(line)
+    batches: list[Batch] = []
+    for posterior in posteriors:
+        missing = [s for s in scenarios if _key(posterior, s) not in done]
+        batches += [(posterior, missing[at : at + _BATCH]) for at in range(0, len(missing), _BATCH)]
+    total = len(posteriors) * len(scenarios)
+    progress(finished := total - sum(len(batch) for _, batch in batches), total)
+    running = _on_cluster(batches, scheduler) if scheduler else _on_threads(batches)
+    with journal.open("a") as log, closing(running):
+        for results in running:
+            print(f"\n{json.dumps(results)}", end="", file=log, flush=True)
+            done |= results
+            progress(finished := finished + len(results), total)
+
+    described = [
+        {
+            n: " ".join(f"{x:g}" for x in v) if isinstance(v, tuple) else v
+            for n, v in vars(s).items()
+        }
+        for s in scenarios
+    ]
+    rows = [
+        [posterior.name, posterior.fingerprint, *fields.values(), measure, *figures]
+        for posterior in posteriors
+        for scenario, fields in zip(scenarios, described, strict=True)
+        for measure, figures in zip(MEASURES, done[_key(posterior, scenario)], strict=True)
+    ]
+    return pd.DataFrame(
+        rows, columns=["posterior", "fingerprint", *described[0], "measure", *_FIGURES]
+    )
+
+
+_version = lru_cache(crabcast_version)
+
+
+def _key(posterior: Posterior, scenario: Scenario) -> str:
+    about = _version(), posterior.fingerprint, posterior.model, posterior.winter_form, scenario
+    return hashlib.sha256(repr(about).encode()).hexdigest()[:20]
+
+
+@lru_cache(4)
+def _forecaster(posterior: Posterior) -> Forecaster:
+    return Forecaster(posterior, threads=1)  # the batches are the parallel work
+
+
+def _run(posterior: Posterior, scenarios: list[Scenario]) -> Results:
+    results = {}
+    for scenario in scenarios:
+        forecast = _forecaster(posterior).run(scenario)
+        outcomes = (outcome(forecast, measure) for measure in MEASURES)
+        results[_key(posterior, scenario)] = [
+            [o.mean, *o.level, *o.percent_change] for o in outcomes
+        ]
+    return results
+
+
+def _on_threads(batches: list[Batch]) -> Generator[Results, None, None]:
+    pool = ThreadPoolExecutor(CORES)
+    try:
+        yield from pool.map(lambda batch: _run(*batch), batches)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _on_cluster(batches: list[Batch], scheduler: str) -> Generator[Results, None, None]:
+    try:
+        from distributed import Client, as_completed
+
+        client = Client(scheduler, timeout=10, set_as_default=False)
+    except ImportError as error:
+        raise InputError('A scheduler needs the "dask" extra: pip install ".[dask]"') from error
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {scheduler}.") from error
+    with client:
+        # As tasks and not scattered data, which the scheduler could not replace if a worker died.
+        sent = {
+            p: client.submit(_same, p, pure=False) for p in {posterior for posterior, _ in batches}
+        }
+        futures = [
+            client.submit(_run, sent[posterior], batch, pure=False) for posterior, batch in batches
+        ]
+        try:
+            for future in as_completed(futures, loop=client.loop):
+                yield future.result()
+        except Exception as error:  # whatever a worker or the scheduler raised
+            raise InputError(
+                f"The cluster failed: {error!r:.300}. Run the sweep again to resume."
+            ) from error
+
+
+def _same(posterior: Posterior) -> Posterior:
+    return posterior
