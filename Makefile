@@ -21,7 +21,9 @@ lint: $(VENV)/.test
 benchmarks: $(VENV)/.test
 	$(BIN)/python -m benchmarks.engine_speed
 	$(BIN)/python -m benchmarks.search
+	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.page_speed
+	$(BIN)/python -m benchmarks.workshop
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Crabcast needs Python 3.11 or later. Try: make serve PYTHON=python3.13")'
@@ -36,11 +38,12 @@ $(VENV)/.test: pyproject.toml | $(BIN)/python
 	touch $@ $(VENV)/.serve
 
 # Refit the shipped posteriors: make posteriors DATA=folder (see posteriors/README.md).
-FIT = $(BIN)/crabcast fit --traps $(DATA)/trap_log.csv --name "Drayton Harbor" --thin 3 --warmup 600
+FIT = $(BIN)/crabcast fit --traps $(DATA)/trap_log.csv --name "Drayton Harbor"
 CREDIT = Model and data: Keller, Goldstein, Skare and de Valpine (doi:10.5281/zenodo.16995755).
 
 posteriors: $(VENV)/.test
-	$(FIT) --published-growth --mark-recapture $(DATA)/mark_recapture_seadrift.csv \
+	$(FIT) --thin 3 --warmup 600 --published-growth \
+		--mark-recapture $(DATA)/mark_recapture_seadrift.csv \
 		--credit "$(CREDIT) Mark-recapture data: Grosholz et al. (2021). Fitted by Crabcast." \
 		--out posteriors/drayton-harbor.nc
 	$(FIT) --model revised --size-at-age $(DATA)/size_at_age_regional.csv \

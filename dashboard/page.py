@@ -30,11 +30,21 @@ _THEME = {
     "typography": {"button": {"textTransform": "none"}},
     "shape": {"borderRadius": 6},
     "components": {
+        # Headings, regions and names that a screen reader can follow.
+        "MuiTypography": {
+            "defaultProps": {"variantMapping": {"h3": "h1", "h5": "div", "subtitle2": "span"}}
+        },
+        "MuiAccordion": {
+            "defaultProps": {
+                "slotProps": {"heading": {"component": "h2"}, "region": {"role": "group"}}
+            }
+        },
+        "MuiLinearProgress": {"defaultProps": {"aria-label": "Progress"}},
         "MuiToggleButton": {
             "styleOverrides": {
                 "root": {"whiteSpace": "nowrap", "padding": "4px 10px", "color": "#444c59"}
             }
-        }
+        },
     },
 }
 _TAB_BAR = {

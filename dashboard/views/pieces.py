@@ -13,6 +13,13 @@ from dashboard import resources
 from engine.grid import MONTHS, PERIODS
 
 FIELD: dict[str, Any] = {"size": "small", "sizing_mode": "stretch_width", "margin": 0}
+# Panel would make a layout as wide as its children laid end to end, so that nothing could wrap.
+_FLUID: dict[str, Any] = {
+    "sizing_mode": "stretch_width",
+    "stylesheets": [":host { min-width: 0 !important }"],
+}
+# The − and + buttons have no names for screen readers; the arrow keys still step.
+_NO_STEPPERS = {"& .MuiInputAdornment-root": {"display": "none"}, "& input": {"px": 1.75}}
 
 
 class Text(JSComponent):
@@ -65,13 +72,13 @@ def text(name: str, *args: object, **params: Any) -> Text:
 def row(*items: Any, gap: int = 12, align: str = "center", **params: Any) -> pn.Row:
     """Items side by side, which wrap on a narrow screen."""
     styles = {"flex-wrap": "wrap", "gap": f"{gap}px", "align-items": align}
-    return pn.Row(*items, styles=styles, sizing_mode="stretch_width", **params)
+    return pn.Row(*items, styles=styles, **_FLUID, **params)
 
 
 def column(*items: Any, gap: int = 12, basis: int = 0, **params: Any) -> pn.Column:
     """Items one above another. In a row, it takes `basis` pixels or more."""
-    styles = {"gap": f"{gap}px", "min-width": "0"} | ({"flex": f"1 1 {basis}px"} if basis else {})
-    return pn.Column(*items, styles=styles, sizing_mode="stretch_width", **params)
+    styles = {"gap": f"{gap}px"} | ({"flex": f"1 1 {basis}px"} if basis else {})
+    return pn.Column(*items, styles=styles, **_FLUID, **params)
 
 
 def quietly(widget: Any, **values: Any) -> None:
@@ -135,7 +142,9 @@ def button(label: str, act: Callable[[], object], **params: Any) -> pmui.Button:
 
 def number_box(label: str, **params: Any) -> pmui.FloatInput:
     """A box that shows a number as it was typed. The engine, not the box, judges its range."""
-    return pmui.FloatInput(label=label, format="0,0.[000000]", **FIELD | {"step": 1} | params)
+    return pmui.FloatInput(
+        label=label, format="0,0.[000000]", sx=_NO_STEPPERS, **FIELD | {"step": 1} | params
+    )
 
 
 def month_picker(**params: Any) -> pmui.CheckButtonGroup:

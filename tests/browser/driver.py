@@ -47,11 +47,11 @@ def running(command, port, log, **options):
 
 
 @contextmanager
-def panel_serve(log, app=ROOT / "app.py", **environment):
+def panel_serve(log, app=ROOT / "app.py", flags=(), **environment):
     """`panel serve` on loopback. Gives the page's address and the process."""
     port = free_port()
     command = [sys.executable, "-m", "panel", "serve", app, "--address=127.0.0.1", f"--port={port}"]
-    command.append(f"--allow-websocket-origin=127.0.0.1:{port}")
+    command += [f"--allow-websocket-origin=127.0.0.1:{port}", *flags]
     with running(command, port, log, env=os.environ | environment) as server:
         yield f"http://127.0.0.1:{port}/{app.stem}", server
 

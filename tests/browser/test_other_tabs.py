@@ -1,0 +1,52 @@
+import json
+import os
+
+import pytest
+from playwright.sync_api import expect
+
+from engine.stocks import files, harvest
+from tests.browser.test_decision import press
+
+# What to do on each tab, and what shows that it has finished.
+WALK = {
+    "Forecast": (["Assumptions"], "Random seed"),
+    "Compare": (["Pin plan"], "Does the effect hold?"),
+    "Best plan": (["Find the plan"], "What a larger or smaller budget buys"),
+    "Evidence": (["For the specialist"], "Posterior predictive checks"),
+    "Your data": (["Try the simulated example", "Correct a guess"], "Are widths in mm or cm?"),
+    "Other stocks": ([], "Yield and discards against fishing"),
+}
+
+
+def test_other_stocks_follow_their_sliders_and_open_a_file(visit):
+    page, stock = visit(), files.load_stock("tanner")
+    press(page, "Other stocks", "tab")
+    expect(page.get_by_text("35% of unfished, with a yield")).to_be_visible()
+    own = {"name": "mine.json", "mimeType": "application/json", "buffer": files.to_file(stock)}
+    page.get_by_label("Open a stock file").set_input_files(own)
+    expect(page.get_by_text("Mature, old shell", exact=True)).to_be_visible()
+    page.get_by_role("slider", name="Fishing mortality").press("End")
+    expect(
+        page.get_by_text(f"settles at {harvest.settle(stock, 3).mature_biomass_t:,.0f} t")
+    ).to_be_visible()
+    page.get_by_label("Open a stock file").set_input_files(own | {"buffer": b'{"model": "king"}'})
+    expect(page.get_by_role("alert")).to_contain_text("name: Field required")
+
+
+def test_every_tab_works_by_keyboard_on_a_tablet_and_passes_axe(visit):
+    if not (axe := os.environ.get("CRABCAST_AXE")):
+        pytest.skip("CRABCAST_AXE does not name axe-core's axe.min.js")
+    page, faults = visit(width=820, height=1100), {}
+    page.add_script_tag(path=axe)
+    for tab, (buttons, last) in WALK.items():
+        page.get_by_role("tab", name=tab).press("Enter")
+        for button in buttons:
+            page.get_by_role("button", name=button).press("Enter")
+        expect(page.get_by_text(last).first).to_be_visible()
+        page.wait_for_timeout(600)  # colours are still fading in
+        for fault in page.evaluate("axe.run({resultTypes: ['violations']})")["violations"]:
+            faults[f"{tab}: {fault['id']}"] = sorted(
+                {node["html"][:150] for node in fault["nodes"]}
+            )[:4]
+        assert page.locator(".main-scroll").evaluate("e => e.scrollWidth <= e.clientWidth"), tab
+    assert not faults, json.dumps(faults, indent=1)
