@@ -4,10 +4,14 @@ import time
 from dataclasses import replace
 from functools import partial
 
+import numba
 import numpy as np
 
 from benchmarks.numpy_baseline import NumpyForecaster
 from engine import Forecaster, Scenario, load_posterior
+from engine.grid import CLASSES, PERIODS
+from engine.kernel.lanes import WIDTH, as_lanes
+from engine.kernel.running import share_out
 
 
 def timed(*tasks, rounds=15, repeats=5):
@@ -18,6 +22,24 @@ def timed(*tasks, rounds=15, repeats=5):
         tasks[index[1]]()
         times[index] = time.perf_counter() - start
     return np.median(times, axis=(0, 2))
+
+
+@numba.njit(nogil=True)
+def multiply_add(out, steps):
+    """Twelve independent vector multiply-adds a step, all in registers."""
+    a, b, c = (lanes := as_lanes(out))[0], lanes[1], lanes[2]
+    for _ in range(steps):
+        a, b, c = a * 0.999 + 1, b * 0.999 + 1, c * 0.999 + 1
+    lanes[0] = a + b + c
+
+
+def arithmetic_peak(threads, steps=2_000_000):
+    """Single-precision FLOP/s that these cores can reach."""
+
+    def work(*_):
+        multiply_add(np.ones((3, WIDTH), np.float32), steps)
+
+    return 2 * 3 * WIDTH * steps * threads / timed(partial(share_out, work, threads, threads))[0]
 
 
 def main():
@@ -37,6 +59,16 @@ def main():
     print(
         f"engine, {engine.threads} threads  {threaded * 1e3:6.1f} ms  {numpy / threaded:.1f} "
         "times faster (target 8, aim 20)"
+    )
+    # Multiply-adds in the season alone: growth, then capture, catch and biomass. The winter's
+    # exponentials and binomials are left out, so this understates the work.
+    rates = engine.inputs(plan)[0]
+    flops = (
+        2 * plan.draws * plan.years * (rates.kernels.shape[1] + 3 * PERIODS * CLASSES) / threaded
+    )
+    print(
+        f"{flops / 1e9:.0f} GFLOP/s: {flops / arithmetic_peak(engine.threads):.0%} of the "
+        "measured peak"
     )
     for field, values in {"draws": (2000, 4000), "years": (50, 100)}.items():
         for value in values:

@@ -40,13 +40,14 @@ class Forecaster:
 
     def run(self, scenario: Scenario) -> Forecast:
         """Project the scenario, beside no trapping under the same conditions."""
-        untrapped = scenario.with_effort(periods=())
-        baseline = _forecasts.get((self.key, untrapped), lambda: self._project(untrapped, None))
+        baseline = _forecasts.get(
+            (self.key, scenario.assumptions), lambda: self._project(scenario.with_effort(), None)
+        )
         return self._project(scenario, baseline)
 
     def recall(self, scenario: Scenario) -> Forecast:
         """As `run`, but kept for whoever asks for the same plan next."""
-        return _forecasts.get((self.key, scenario, "paired"), lambda: self.run(scenario))
+        return _forecasts.get((self.key, scenario), lambda: self.run(scenario))
 
     @cached_property
     def from_the_back(self) -> "Forecaster":

@@ -11,6 +11,7 @@ from engine.errors import InputError, check_choice, check_number, check_whole
 from engine.grid import EDGES_MM, PERIODS, TRAPS
 
 STARTS = ("latest", "first")
+PLAN_FIELDS = (*TRAPS, "periods")
 MOST_TRAP_DAYS = 1_000_000
 MOST_YEARS = 100
 MOST_DRAWS = 10_000
@@ -61,7 +62,9 @@ class Scenario:
     @property
     def schedule(self) -> np.ndarray:
         """Trap-days by period and trap type (Fukui, minnow, shrimp)."""
-        evenly = np.isin(np.arange(PERIODS), self.periods) / max(len(self.periods), 1)
+        evenly = np.bincount(np.array(self.periods, int), minlength=PERIODS) / (
+            len(self.periods) or 1
+        )
         efforts = (getattr(self, trap) for trap in TRAPS)
         return np.stack([e * evenly if isinstance(e, float) else e for e in efforts], axis=1)
 
@@ -69,6 +72,11 @@ class Scenario:
     def trap_days(self) -> dict[str, float]:
         """Trap-days a year of each type."""
         return {trap: float(np.sum(getattr(self, trap))) for trap in TRAPS}
+
+    @property
+    def assumptions(self) -> tuple[Any, ...]:
+        """All but the plan. Scenarios that share these meet the same future."""
+        return tuple(value for name, value in vars(self).items() if name not in PLAN_FIELDS)
 
     def with_effort(self, **effort: Any) -> "Scenario":
         """The same assumptions with only this effort; with none given, no trapping."""

@@ -19,10 +19,9 @@ import pandas as pd
 from engine.errors import InputError
 from engine.forecast import MEASURES
 from engine.forecaster import Forecaster
-from engine.grid import TRAPS
 from engine.kernel.running import CORES
 from engine.posterior import Posterior, crabcast_version
-from engine.scenario import Scenario
+from engine.scenario import PLAN_FIELDS, Scenario
 from engine.summaries import outcome
 
 MOST_FORECASTS = 200_000
@@ -45,7 +44,7 @@ def grid(values: Mapping[str, Sequence[Any]], posteriors: int = 1) -> list[Scena
     """Every combination. Effort varies fastest, so neighbours share their set-up."""
     if (count := posteriors * prod(map(len, values.values()))) > MOST_FORECASTS:
         raise InputError(f"That is {count:,} forecasts; a sweep may have {MOST_FORECASTS:,}.")
-    names = sorted(values, key=lambda name: name in (*TRAPS, "periods"))
+    names = sorted(values, key=lambda name: name in PLAN_FIELDS)
     combinations = product(*(values[name] for name in names))
     return list(dict.fromkeys(Scenario(**dict(zip(names, c, strict=True))) for c in combinations))
 

@@ -30,6 +30,13 @@ def change_cell(forecast: Forecast, measure: str) -> str:
     return "{}\n{} to {}".format(*map(wording.percent, outcome(forecast, measure).percent_change))
 
 
+def untrapped_sizes(untrapped: Forecast) -> Series:
+    """No trapping's stable size distribution."""
+    return Series.of(
+        NO_TRAPPING, GREY, untrapped.size_mm, estimate(untrapped.size_distribution), style="dashed"
+    )
+
+
 def comparison(rows: Sequence[Compared], plans: PlanSet) -> list[Block]:
     """The verdict, the tables and the charts."""
     scenario, measure, costs = plans.scenario, plans.target.measure, plans.costs
@@ -121,15 +128,7 @@ def _charts(rows: Sequence[Compared], plans: PlanSet) -> list[Chart]:
         plans.target.measure,
         rows[0].forecast.no_trapping,
     )
-    sizes = [
-        Series.of(
-            NO_TRAPPING,
-            GREY,
-            untrapped.size_mm,
-            estimate(untrapped.size_distribution),
-            style="dashed",
-        )
-    ]
+    sizes = [untrapped_sizes(untrapped)]
     points = [
         Series.of(NO_TRAPPING, GREY, 0, estimate(untrapped.long_run(measure)), style="points")
     ]

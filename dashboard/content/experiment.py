@@ -4,7 +4,7 @@ from dashboard import wording
 from dashboard.blocks import Block, Table
 from dashboard.charts.chart import GREY, TRAP_COLOURS, Axis, Chart, Plot, Series, up_to
 from dashboard.charts.forecast import NO_TRAPPING, SIZE_AXIS, reading
-from dashboard.content.compare import ABOUT_OUTCOMES, OUTCOMES, outcome_cells
+from dashboard.content.compare import ABOUT_OUTCOMES, OUTCOMES, outcome_cells, untrapped_sizes
 from engine import Forecast
 from engine.summaries import estimate
 
@@ -12,17 +12,7 @@ from engine.summaries import estimate
 def experiment(results: dict[int, dict[str, Forecast]]) -> list[Block]:
     """Small multiples, and a table."""
     untrapped = results[0]["shrimp"]
-    panels = {
-        NO_TRAPPING: [
-            Series.of(
-                NO_TRAPPING,
-                GREY,
-                untrapped.size_mm,
-                estimate(untrapped.size_distribution),
-                style="dashed",
-            )
-        ]
-    }
+    panels = {NO_TRAPPING: [untrapped_sizes(untrapped)]}
     reference = Series(
         NO_TRAPPING, GREY, untrapped.size_mm, panels[NO_TRAPPING][0].y, style="dashed"
     )

@@ -99,7 +99,7 @@ class BestPlanTab(Tab):
         )
         return (
             state.site,
-            state.scenario.with_effort(periods=()),
+            state.scenario.assumptions,
             state.costs,
             state.target,
             *(w.value for w in widgets),

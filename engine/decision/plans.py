@@ -11,10 +11,9 @@ from engine.errors import InputError, check_choice, check_number
 from engine.forecast import Forecast
 from engine.grid import TRAPS
 from engine.loading import DEFAULT_POSTERIOR
-from engine.scenario import Effort, Scenario
+from engine.scenario import PLAN_FIELDS, Effort, Scenario
 
 OBJECTIVES = ("total", "large", "biomass", "season_biomass")
-PLAN_FIELDS = (*TRAPS, "periods")
 MOST_PLANS = 12
 MOST_CHARACTERS = 80
 

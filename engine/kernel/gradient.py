@@ -27,11 +27,11 @@ def _ungrow(
 ) -> None:
     """Add the transpose of `grow`, applied to `later`, to `earlier`."""
     at = np.uint64(entry)
-    for size in range(CLASSES):
-        worth = survival * later[size]
-        for source in range(bands[size, 0], bands[size, 1]):
-            earlier[source] += kernels[at] * worth
-            at += np.uint64(1)
+    for pair in range(CLASSES // 2):
+        lower, upper = survival * later[2 * pair], survival * later[2 * pair + 1]
+        for source in range(bands[pair, 0], bands[pair, 1]):
+            earlier[source] += kernels[at] * lower + kernels[at + np.uint64(1)] * upper
+            at += np.uint64(2)
 
 
 @compiled

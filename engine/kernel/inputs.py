@@ -33,15 +33,15 @@ def period_kernels(p: rates.Parameters) -> np.ndarray:
 
 def pack_rates(p: rates.Parameters, winter_form: str) -> Rates:
     """The rates of the draws in `p`."""
-    kernels = period_kernels(p)
-    used = kernels.max(axis=0) > 0
+    kernels = period_kernels(p).reshape(-1, PERIODS, CLASSES // 2, 2, CLASSES).swapaxes(3, 4)
+    used = kernels.max(axis=0).max(axis=-1) > 0
     first = used.argmax(axis=-1)
     end = np.where(used.any(axis=-1), CLASSES - used[..., ::-1].argmax(axis=-1), first)
     source = np.arange(CLASSES)
     in_band = (source >= first[..., None]) & (source < end[..., None])
     form = rates.WINTER_FORMS[winter_form]
     return Rates(
-        kernels=to_blocks(kernels[:, in_band]),
+        kernels=to_blocks(kernels[:, in_band].reshape(len(kernels), -1)),
         bands=np.stack([first, end], axis=-1).astype(np.uint64),
         hazards=to_blocks(rates.trap_hazards(p)),
         recruit_shares=to_blocks(rates.recruit_shares(p)),

@@ -29,8 +29,8 @@ _TRACE = 1e-15
 class Rates(NamedTuple):
     """What is fixed for each posterior draw."""
 
-    kernels: np.ndarray  # [block, entry]: the band of each row of each K_j, end to end
-    bands: np.ndarray  # [period, to, 2]: the first source class of a row, and one past its last
+    kernels: np.ndarray  # [block, entry]: the band of each pair of rows of each K_j, interleaved
+    bands: np.ndarray  # [period, pair, 2]: the first source class of a pair, and one past its last
     hazards: np.ndarray  # [block, trap, size]
     recruit_shares: np.ndarray  # [block, size]
     winter_size_mortality: np.ndarray  # [block]: ψ, in the additive winter forms
@@ -75,12 +75,13 @@ def grow(
 ) -> int:
     """Set `crabs` to survival·K·left, for the K that starts at `entry`. Return where it ends."""
     at = np.uint64(entry)  # unsigned indices need no check for wrapping round
-    for size in range(CLASSES):
-        total = splat(_TRACE)
-        for source in range(bands[size, 0], bands[size, 1]):
-            total += kernels[at] * left[source]
-            at += np.uint64(1)
-        crabs[size] = survival * total
+    for pair in range(CLASSES // 2):  # two rows at once keep the processor's adders busy
+        lower = upper = splat(_TRACE)
+        for source in range(bands[pair, 0], bands[pair, 1]):
+            lower += kernels[at] * left[source]
+            upper += kernels[at + np.uint64(1)] * left[source]
+            at += np.uint64(2)
+        crabs[2 * pair], crabs[2 * pair + 1] = survival * lower, survival * upper
     return int(at)
 
 
