@@ -37,7 +37,9 @@ class Table:
         """Each column's share of a printed page: its longest word, and some more for long text."""
         needs = []
         for cells in zip(self.header, *self.rows, strict=True):
-            word = max(len(word) for cell in cells for word in cell.split() or [""])
+            word = max(
+                len(word) for cell in cells for word in cell.replace("-", " ").split() or [""]
+            )
             line = max((len(line) for cell in cells[1:] for line in cell.split("\n")), default=0)
             needs.append(max(min(word, 24) + 3, min(line, 12 + line**0.7)))
         return [need / sum(needs) for need in needs]

@@ -60,7 +60,7 @@ def test_year_groups_are_integrated_out_exactly():
     )
     values = {name: jnp.asarray(value) for name, value in growth.START.items()}
     sites = trace(substitute(growth.size_at_age_model, values)).get_trace(study, "original")
-    mean = 90 * (1 - rates.growth_left(values, 0.1, study.age_years))
+    mean = values["asymptotic_size"] * (1 - rates.growth_left(values, 0.1, study.age_years))
     covariance = 36 * np.eye(4) + 9 * (study.group[:, None] == study.group)
     expected = stats.multivariate_normal.logpdf(study.width_mm, mean, covariance)
     assert sites["size_at_age"]["fn"].log_factor == pytest.approx(expected)

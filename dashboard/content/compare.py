@@ -199,13 +199,11 @@ def ranking(
     else:
         verdict = "No. Which plan does best depends on the assumptions."
     table = Table(
-        f"Rank, and change in {wording.measure_name(plans.target.measure, plans.scenario)}",
+        f"Rank and change in {wording.measure_name(plans.target.measure, plans.scenario)}, by "
+        "recruitment and fit",
         [
             "Plan",
-            *(
-                f"{wording.capital(c.recruitment)} recruitment\n{c.forecaster.posterior.name}"
-                for c in cases
-            ),
+            *(f"{wording.capital(c.recruitment)}\n{c.forecaster.posterior.name}" for c in cases),
         ],
         [
             [

@@ -295,6 +295,6 @@ def what_to_measure(forecaster: Forecaster, scenario: Scenario, measure: str) ->
     return Chart(
         title,
         sentence,
-        [Plot(series, x, Axis("Uncertainty that knowing it removes (%)"))],
+        [Plot(series, x, Axis("Share of the uncertainty (%)"))],
         wording.caption(forecaster.run(scenario)),
     )

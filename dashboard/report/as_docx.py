@@ -61,7 +61,7 @@ def write(report: Report) -> bytes:
 
 
 def _add_table(document: Any, block: Table) -> None:
-    table = document.add_table(0, len(block.header), "Light List")
+    table = document.add_table(0, len(block.header), "Light List Accent 1")
     table.autofit = False
     for column, share in zip(table.columns, block.column_shares(), strict=True):
         column.width = Inches(share * _WIDTH_INCHES)

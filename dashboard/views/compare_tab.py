@@ -14,7 +14,8 @@ from dashboard.content.experiment import experiment
 from dashboard.state import PLAN_SET
 from dashboard.views.blocks_view import BlocksView
 from dashboard.views.decision_inputs import cost_inputs, target_inputs
-from dashboard.views.pieces import Text, column, row
+from dashboard.views.pieces import Text, column, field, row
+from dashboard.views.site_picker import site_picker
 from dashboard.views.tab import Tab
 from engine.decision.comparison import compare, paper_experiment
 from engine.decision.plans import Plan
@@ -37,7 +38,10 @@ class CompareTab(Tab):
         self.follow([*PLAN_SET, "sites"], self._ranking, ranking.show)
         rerun = self.follow(["site", "scenario"], self._run_experiment, experiment_.show)
         self._experiment.param.watch(rerun.request, "value")
-        inputs = row(*target_inputs(self.state), *cost_inputs(self.state))
+        inputs = column(
+            row(site_picker(self.state, **field(260)), *target_inputs(self.state)),
+            row(*cost_inputs(self.state)),
+        )
         return column(
             self._pinned, inputs, compared, ranking, self._experiment, experiment_, gap=18
         )

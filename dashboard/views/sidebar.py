@@ -23,7 +23,7 @@ from dashboard.views.pieces import (
     quietly,
     text,
 )
-from engine import Posterior
+from dashboard.views.site_picker import site_picker
 from engine.grid import TRAPS
 
 _TRAP_CHOICES = {"Shrimp": "shrimp", "Fukui": "fukui", "Minnow": "minnow", "Mix": "mix"}
@@ -35,9 +35,6 @@ class Sidebar(pn.viewable.Viewer):
     def __init__(self, state: State, browser: Browser) -> None:
         super().__init__()
         self._state = state
-        self.site = on_edit(
-            pmui.Select(label="Site", **FIELD), lambda name: state.param.update(site=name)
-        )
         self.trap = on_edit(
             pmui.RadioButtonGroup(options=_TRAP_CHOICES, **FIELD), self._choose_trap
         )
@@ -49,7 +46,7 @@ class Sidebar(pn.viewable.Viewer):
         self._crews = Text(styles={"--steady": "2.8em"})  # so nothing below jumps in a drag
         about = text("note", _ABOUT_RECRUITMENT)
         self._layout = column(
-            self.site,
+            site_picker(state, **FIELD),
             column(text("subheading", "Trap type"), self.trap, gap=4),
             column(*self.efforts.values(), self._crews, gap=12),
             column(text("subheading", "Months trapped"), self.months, gap=4),
@@ -59,18 +56,11 @@ class Sidebar(pn.viewable.Viewer):
             gap=14,
             margin=(20, 16),
         )
-        self._follow_sites()
         self._follow()
-        state.param.watch(self._follow_sites, ["sites", "site"])
         state.param.watch(self._follow, "scenario")
 
     def __panel__(self) -> pn.Column:
         return self._layout
-
-    def _follow_sites(self, *_: object) -> None:
-        posteriors = [forecaster.posterior for forecaster in self._state.sites.values()]
-        options = {_site_label(posterior, posteriors): posterior.name for posterior in posteriors}
-        quietly(self.site, options=options, value=self._state.site)
 
     def _follow(self, *_: object) -> None:
         scenario = self._state.scenario
@@ -127,12 +117,3 @@ def _assumptions() -> dict[str, Any]:
         "draws": number_box("Simulations (draws)", step=100),
         "seed": number_box("Random seed"),
     }
-
-
-def _site_label(posterior: Posterior, all_: list[Posterior]) -> str:
-    """The site's name, with as much more as tells it from the others."""
-    models = [other.model for other in all_ if other.site == posterior.site]
-    if len(models) == 1:
-        return posterior.site
-    detail = posterior.model if models.count(posterior.model) == 1 else posterior.name
-    return f"{posterior.site} ({detail})"

@@ -30,7 +30,7 @@ class YourFits(pn.viewable.Viewer):
         upload = FilePicker("Upload a fit (.nc)", ".nc", _MOST_POSTERIOR_BYTES, self._upload, state)
         note = text(
             "note",
-            "Only this browser sees your fits. They are kept for up to 30 days, so download any "
+            "Only this browser sees your fits. They may be deleted after 30 days, so download any "
             "that you need.",
         )
         self._layout = column(self._list, self._progress, row(upload), note, gap=8)

@@ -26,6 +26,8 @@ _BORROWED = (
     "Fitted by Crabcast, with priors from the Drayton Harbor data and model of Keller, Goldstein, "
     "Skare and de Valpine (doi:10.5281/zenodo.16995755)."
 )
+# Free from the start, growth can slow until recruits seem to come a year earlier: a false mode.
+_GROWTH_SITES = (*growth.GROWTH, "growth_sd", "recruit_size_mean", "recruit_size_sd", "_shapes")
 
 Normals = Mapping[str, tuple[float, float]]  # each parameter's mean and sd
 
@@ -78,7 +80,7 @@ def fit(
         population_model({**own, **rest}, records, mark_recapture, winter_form)
 
     draws, diverging = sample(
-        joint, start | growth.START, sampling, partial(progress, "Population")
+        joint, start | growth.START, sampling, partial(progress, "Population"), _GROWTH_SITES
     )
     _add_next_spring(draws, model, winter_form, sampling.seed)
     attrs = {"model": model, "winter_form": winter_form, "created": str(date.today()), **about}

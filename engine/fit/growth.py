@@ -25,7 +25,7 @@ PUBLISHED_PRIORS = dict(
     zip(GROWTH, [(95.4, 5.52), (0.67, 0.1), (0.79, 0.11), (-0.642, 0.027)], strict=True)
 )
 
-START = dict(zip(GROWTH, [90.0, 0.8, 1.0, -0.7], strict=True)) | {
+START = dict(zip(GROWTH, [85.0, 1.05, 1.1, -0.7], strict=True)) | {
     "age_at_size_zero": 0.1,
     "year_group_sd": 3.0,
     "size_at_age_sd": 6.0,

@@ -70,8 +70,15 @@ def starting_values(records: TrapRecords, version: str, winter_form: str) -> dic
     uniforms = _uniforms(records, version, winter_form)
     start: dict[str, Any] = {name: float(value) for name, (_, _, value) in uniforms.items()}
     start["recruits"] = start["first_adults"]
+    # A winter hazard of about 0.2 at 50 mm, whatever the form and the size of the site.
+    crabs, (interacts, power, _) = start["first_adults"], WINTER_FORMS[winter_form]
+    mortality = 0.2 * 50**power / crabs if interacts else 0.1 * crabs
+    start["winter_size_mortality"] = 0.1 * 50**power
     if version == "original":
-        start |= {"_winter_mean": 0.5, "_winters": 0.5}
+        shape = min(10.0, 50 * mortality)
+        start |= {"winter_mortality_shape": shape, "_winter_mean": mortality, "_winters": mortality}
+    else:
+        start["winter_mortality"] = min(mortality, 25.0)
     return start
 
 

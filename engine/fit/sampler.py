@@ -6,7 +6,7 @@ twice from the draws of all chains together.
 """
 
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -63,13 +63,18 @@ def sample(
     start: Mapping[str, Any],
     sampling: Sampling,
     progress: Callable[[int, int], None],
+    held: Collection[str] = (),
 ) -> tuple[Draws, np.ndarray]:
-    """Return the draws of every site, and whether each followed a divergence."""
+    """Return the draws of every site, and whether each followed a divergence.
+
+    The search for the mode keeps the `held` sites at their starting values until the others fit.
+    """
     key = jax.random.key(sampling.seed)
     flat, unravel = ravel_pytree(jax.jit(partial(_unconstrained, model))(start))
     energy = jax.jit(lambda z: potential_energy(model, (), {}, unravel(z)))
     slope = jax.jit(jax.value_and_grad(energy))
-    positions, covariance = _near_the_mode(slope, flat, sampling)
+    is_held = ravel_pytree({n: np.full(z.shape, n in held) for n, z in unravel(flat).items()})[0]
+    positions, covariance = _near_the_mode(slope, flat, is_held, sampling)
 
     begin, advance = hmc(energy)
     step = jax.jit(advance)
@@ -134,7 +139,7 @@ def _unconstrained(model: Callable[[], object], start: Mapping[str, Any]) -> dic
 
 
 def _near_the_mode(
-    slope: Callable[[Any], Any], start: Any, sampling: Sampling
+    slope: Callable[[Any], Any], start: Any, is_held: Any, sampling: Sampling
 ) -> tuple[np.ndarray, np.ndarray]:
     """A starting point for each chain, and the covariance of the normal approximation."""
 
@@ -146,9 +151,15 @@ def _near_the_mode(
     mode = np.asarray(start)
     if objective(mode)[0] == 1e30:
         raise InputError("The model gives these records no chance, so the fit cannot start.")
-    for _ in range(5):  # a step into an impossible region ends a search early
+    pinned = optimize.Bounds(np.where(is_held, mode, -np.inf), np.where(is_held, mode, np.inf))
+    for bounds in [pinned] * 2 + [None] * 4:  # a step into an impossible region ends a search early
         mode = optimize.minimize(
-            objective, mode, jac=True, method="L-BFGS-B", options={"maxiter": 600, "maxcor": 30}
+            objective,
+            mode,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=bounds,
+            options={"maxiter": 600, "maxcor": 30},
         ).x
     nudges = 1e-5 * np.eye(len(mode))
     hessian = np.array([objective(mode + h)[1] - objective(mode - h)[1] for h in nudges]) / 2e-5
