@@ -27,7 +27,8 @@ def timed(*tasks, rounds=15, repeats=5):
 @numba.njit(nogil=True)
 def multiply_add(out, steps):
     """Twelve independent vector multiply-adds a step, all in registers."""
-    a, b, c = (lanes := as_lanes(out))[0], lanes[1], lanes[2]
+    lanes = as_lanes(out)
+    a, b, c = lanes[0], lanes[1], lanes[2]
     for _ in range(steps):
         a, b, c = a * 0.999 + 1, b * 0.999 + 1, c * 0.999 + 1
     lanes[0] = a + b + c

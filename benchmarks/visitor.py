@@ -19,6 +19,8 @@ class Visitor:
         token = re.search(r'"token":"([^"]+)"', page.body.decode())[1]
         request = HTTPRequest(address.replace("http", "ws", 1) + "/ws", request_timeout=120)
         self._socket = await websocket_connect(request, subprotocols=["bokeh", token])
+        self._socket.protocol.set_nodelay(True)  # as a browser does
+        await self._receive()  # the server says when it is ready
         self._send("PULL-DOC-REQ", {})
         while "doc" not in (reply := await self._receive()):
             pass

@@ -1,6 +1,8 @@
 """One visitor's page."""
 
+import gc
 from functools import partial
+from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
@@ -54,6 +56,9 @@ _TAB_BAR = {
     "& .MuiTabs-indicator": {"backgroundColor": "#9FE0B8", "height": 3},
 }
 
+# Panel collects garbage whenever a visitor leaves, and all others wait. Spare it the libraries.
+gc.freeze()
+
 
 def create_page() -> pmui.Page:
     """Build the page, with a state of its own, from the plans in its link."""
@@ -87,7 +92,15 @@ def create_page() -> pmui.Page:
     # The page follows the whole server's busy flag, and each flip walks every model on it.
     with edit_readonly(page):
         page.busy = False
+    if pn.state.curdoc:
+        pn.state.curdoc.on_event("document_ready", partial(_send_at_once, pn.state.curdoc))
     return page
+
+
+def _send_at_once(document: Any, _: object) -> None:
+    """Bokeh sends a change in three frames, and TCP would hold the last two back for 40 ms."""
+    for connection in document.session_context.session._subscribed_connections:
+        connection._socket.set_nodelay(True)
 
 
 def _cautions(state: State, jobs: Jobs) -> Text:

@@ -30,6 +30,21 @@ def recruits(posterior: Posterior) -> np.ndarray:
     return posterior["recruits"][..., None] * rates.recruit_shares(_draws(posterior))[:, None]
 
 
+def deaths(posterior: Posterior) -> tuple[np.ndarray, np.ndarray] | None:
+    """Deaths from trapping, and natural ones: [draw, year, size].
+
+    Trapping is each year's real catch, shared among sizes as the model expects.
+    """
+    expected, summer, winter = (
+        stored(posterior, f"deaths/{c}") for c in ("trapping", "summer", "winter")
+    )
+    catch = stored(posterior, "observed_data/catch")
+    if expected is None or summer is None or winter is None or catch is None:
+        return None
+    shares = expected / np.maximum(expected.sum(axis=2, keepdims=True), 1e-9)
+    return catch.sum(axis=(1, 2))[:, None] * shares, summer + winter
+
+
 def capture_chance(posterior: Posterior, trap_days: float) -> np.ndarray:
     """The chance that a crab is caught by this effort: [draw, trap, size]."""
     return -np.expm1(-trap_days * rates.trap_hazards(_draws(posterior)))
@@ -53,9 +68,9 @@ def summer_survival(posterior: Posterior) -> np.ndarray:
 
 def winter_survival(posterior: Posterior) -> np.ndarray | None:
     """The chance of surviving each winter between two fitted years: [draw, winter, size]."""
-    p, deaths = _draws(posterior), stored(posterior, "deaths/winter")
-    if deaths is not None:
-        crabs = (deaths + p["spring_abundance"][:, 1:]).sum(axis=2)[:, :-1]
+    p, died = _draws(posterior), stored(posterior, "deaths/winter")
+    if died is not None:
+        crabs = (died + p["spring_abundance"][:, 1:]).sum(axis=2)[:, :-1]
     elif (crabs := p.get("entering_winter")) is None:
         return None
     by_winter = {

@@ -49,17 +49,15 @@ def test_the_revised_fit_agrees_with_the_authors_draws(published):
 @pytest.mark.parametrize("name", ["drayton-harbor", "drayton-harbor-revised"])
 def test_deaths_account_for_every_crab(name):
     posterior = load_posterior(name)
-    trapped, summer, winter = (
-        evidence.stored(posterior, f"deaths/{c}").sum(axis=2)
-        for c in ("trapping", "summer", "winter")
+    trapped, natural = (deaths.sum(axis=2) for deaths in evidence.deaths(posterior))
+    unexplained = (
+        np.diff(posterior["spring_abundance"].sum(axis=2))
+        - posterior["recruits"]
+        + trapped
+        + natural
     )
-    caught, springs = (
-        evidence.stored(posterior, "observed_data/catch").sum(axis=(1, 2)),
-        posterior["spring_abundance"].sum(axis=2),
-    )
-    unexplained = np.diff(springs) - posterior["recruits"] + caught + summer + winter
     assert abs(unexplained.mean(axis=0)).max() < 2.5
-    assert trapped.mean(axis=0).sum() == pytest.approx(677, rel=0.05)
+    np.testing.assert_allclose(trapped.sum(axis=1), 677, rtol=1e-5)
 
 
 def test_winters_after_strong_recruitment_are_harsher(posterior):

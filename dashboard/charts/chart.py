@@ -79,7 +79,7 @@ class Axis:
     log: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Plot:
     """One panel of a chart."""
 

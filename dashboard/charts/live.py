@@ -1,5 +1,6 @@
 """A plot drawn by Bokeh, and updated in place through its data sources."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ _AXIS_STYLE = {
 _COLUMNS = {
     "bands": ("xs", "ys", "colour", "alpha"),
     "lines": ("xs", "ys", "colour", "dash", "width", "label"),
-    "marks": ("x", "y", "colour", "fill", "size", "tip"),
+    "marks": ("x", "y", "colour", "fill", "tip"),
     "tags": ("x", "y", "text"),
 }
 
@@ -78,7 +79,7 @@ class LivePlot:
             "x",
             "y",
             source=self.sources["marks"],
-            size="size",
+            size=9,
             fill_color="fill",
             line_color="colour",
             line_width=2,
@@ -108,9 +109,7 @@ class LivePlot:
             if self._axes[side] != (axis.label, axis.ticks):
                 self._axes[side] = axis.label, axis.ticks
                 self._label((fig.xaxis, fig.yaxis)[side][0], axis, self._automatic[side])
-        rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in _COLUMNS}
-        for series in plot.series:
-            _add_rows(rows, series, plot)
+        rows = _rows(plot)
         for name, columns in _COLUMNS.items():
             if rows[name] != self._sent.get(name):
                 self._sent[name] = rows[name]
@@ -125,6 +124,14 @@ class LivePlot:
             ticker=FixedTicker(ticks=list(axis.ticks)) if axis.ticks else automatic,
             major_label_overrides={at: PlainText(text) for at, text in (axis.ticks or {}).items()},
         )
+
+
+@lru_cache(100)  # visitors share the plots of common plans
+def _rows(plot: Plot) -> dict[str, list[tuple[Any, ...]]]:
+    rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in _COLUMNS}
+    for series in plot.series:
+        _add_rows(rows, series, plot)
+    return rows
 
 
 def _add_rows(rows: dict[str, list[tuple[Any, ...]]], series: Series, plot: Plot) -> None:
@@ -147,6 +154,6 @@ def _add_rows(rows: dict[str, list[tuple[Any, ...]]], series: Series, plot: Plot
             tip += " ({} to {})".format(*map(wording.number, ends))
             if not series.is_line:
                 rows["lines"].append(([at, at], ends, colour, [], 1.5, ""))
-        rows["marks"].append((at, value, edge, fill, 9, tip))
+        rows["marks"].append((at, value, edge, fill, tip))
         if series.tag:
             rows["tags"].append((at, value, series.tag))

@@ -85,12 +85,9 @@ def _year_axis(years: Sequence[int], start: float, end: float) -> Axis:
 
 def _deaths(posterior: Posterior) -> Block:
     title = "Deaths from trapping beside natural deaths"
-    trapped, summer, winter = (
-        evidence.stored(posterior, f"deaths/{c}") for c in ("trapping", "summer", "winter")
-    )
-    if trapped is None or summer is None or winter is None:
+    if (deaths := evidence.deaths(posterior)) is None:
         return _lacking(title, "the deaths in each season, which only Crabcast's own fits store")
-    natural, large = summer + winter, SIZE_MM > 60
+    (trapped, natural), large = deaths, SIZE_MM > 60
     shares = [
         np.median(trapped[..., s].sum(axis=(1, 2)) / (trapped + natural)[..., s].sum(axis=(1, 2)))
         for s in (large, ~large)
