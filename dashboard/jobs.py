@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
@@ -21,6 +22,12 @@ class Pool:
     def __init__(self, threads: int, most_waiting: int, what: str) -> None:
         self._threads, self._what = ThreadPoolExecutor(threads, what), what
         self._places = threading.Semaphore(most_waiting)
+        self._last_used = 0.0
+
+    def give_way(self) -> None:
+        """Pause other work briefly if this pool is in demand, since threads share one GIL."""
+        if time.monotonic() - self._last_used < 0.2:
+            time.sleep(0.04)
 
     def submit(self, work: Callable[[], Any]) -> Future[Any]:
         def run() -> Any:
@@ -29,6 +36,7 @@ class Pool:
             finally:
                 self._places.release()
 
+        self._last_used = time.monotonic()
         if self._places.acquire(blocking=False):
             return self._threads.submit(run)
         refused: Future[Any] = Future()

@@ -11,7 +11,7 @@ import panel_material_ui as pmui
 from dashboard import wording
 from dashboard.blocks import Block, Words
 from dashboard.content import best_plan as content
-from dashboard.jobs import SEARCHES, Cancelled
+from dashboard.jobs import QUICK, SEARCHES, Cancelled
 from dashboard.views.blocks_view import BlocksView
 from dashboard.views.decision_inputs import cost_inputs, target_inputs
 from dashboard.views.pieces import (
@@ -155,6 +155,7 @@ class BestPlanTab(Tab):
             self._cancelled.clear()
 
             def progress(done: float) -> None:
+                QUICK.give_way()  # to anyone who is dragging a slider
                 if self._cancelled.is_set():
                     raise Cancelled
                 if (percent := int(20 * done) * 5) > shown[0]:
