@@ -1,7 +1,7 @@
 """One visitor's page."""
 
 import gc
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import panel as pn
@@ -131,12 +131,18 @@ def _tabs(state: State, jobs: Jobs, browser: Browser) -> tuple[pmui.TabMenu, pn.
 
     titles = [tab.title for tab in TABS]
 
+    @cache
+    def built(index: int) -> pn.Column:
+        return TABS[index](state, jobs, browser).layout
+
     def switch(*_: object) -> None:
         bar.active = titles.index(state.tab)
         for index, slot in enumerate(slots):
             slot.visible = index == bar.active
             if slot.visible and not slot.objects:
-                slot.append(TABS[index](state, jobs, browser))
+                slot.append(built(index))
+            elif index and not slot.visible:  # even hidden charts slow every change of layout
+                slot.clear()
 
     bar.param.watch(lambda event: state.param.update(tab=titles[event.new]), "active")
     state.param.watch(switch, "tab")

@@ -48,7 +48,10 @@ class Table:
 
     def numbers(self, name: str, low: float = -np.inf, high: float = np.inf) -> np.ndarray:
         """A column that must hold a number from `low` to `high` in every row."""
-        values = to_numbers(self.column(name))
+        values = to_numbers(text := self.column(name))
+        unclear = each(text, lambda t: bool(re.fullmatch(r"[1-9]\d{0,2},\d{3}", t)), bool)
+        if not (each(text, lambda t: "," in t, bool) & ~unclear & values.notna()).any():
+            self.require(~unclear, name, "clear: write it with no thousands separator")
         limits = f" from {low:,.10g} to {high:,.10g}" if np.isfinite(high) else ""
         self.require(values.between(low, high) & np.isfinite(values), name, f"a number{limits}")
         return values.to_numpy(float)

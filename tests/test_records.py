@@ -169,7 +169,7 @@ def test_line_numbers_count_titles_blank_rows_and_broken_cells():
         "My log\n\ndate,trap "
         'id,type,width,notes\n2024-05-01,1,fukui,50,"two\nlines"\n\nsoon,2,fukui,,\n'
     )
-    assert left_out(read(log)) == {7: "“soon” is not a date"}
+    assert left_out(read(log)) == {7: "“soon” is not a believable date"}
 
 
 trap_sets = st.lists(
@@ -304,3 +304,9 @@ def test_fit_refuses_records_with_no_widths(crabcast, tmp_path):
         "fit", "--traps", FIELD / "counts_only.csv", "--out", tmp_path / "x.nc"
     )
     assert (status, "add widths for some of the crabs" in error) == (2, True)
+
+
+def test_a_comma_that_may_separate_thousands_is_not_guessed_at():
+    assert tables.parse_table("a;b\n1,250;1\n0,5;1", "x").numbers("a").tolist() == [1.25, 0.5]
+    with pytest.raises(InputError, match="line 2: a is '1,250'"):
+        tables.parse_table("a;b\n1,250;1\n360;1", "x").numbers("a")

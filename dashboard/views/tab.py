@@ -4,13 +4,14 @@ from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import panel as pn
+import param
 
 from dashboard.jobs import Jobs, Latest
 from dashboard.state import State
 from dashboard.views.browser import Browser
 
 
-class Tab(pn.viewable.Viewer):
+class Tab(param.Parameterized):
     """A tab is built when first opened, and works only while it is on screen."""
 
     title: ClassVar[str]
@@ -19,9 +20,6 @@ class Tab(pn.viewable.Viewer):
         super().__init__()
         self.state, self.jobs, self.browser = state, jobs, browser
         self.layout = self.build()
-
-    def __panel__(self) -> pn.Column:
-        return self.layout
 
     def build(self) -> pn.Column:
         raise NotImplementedError

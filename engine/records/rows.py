@@ -81,7 +81,7 @@ class Rows:
         self.columns = {**self.columns, "when": text}
         self.mark(
             when.isna(),
-            lambda t: f"“{t:.30}” is not a date" if t else "it has no date",
+            lambda t: f"“{t:.30}” is not a believable date" if t else "it has no date",
             role="when",
         )
         period = 2 * (when.dt.month - FIRST_MONTH) + (when.dt.day > 15)

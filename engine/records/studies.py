@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.errors import InputError
 from engine.grid import CLASS_WIDTH_MM, CLASSES, EDGES_MM, PERIODS, TRAPS
-from engine.tables import Table, each, read_table
+from engine.tables import Table, each, is_missing, read_table
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,7 @@ def _trap_indices(table: Table) -> np.ndarray:
 def read_size_at_age(path: Path) -> SizeAtAge:
     """Read the columns year_group, age_years and carapace_width_mm."""
     table = read_table(path)
+    table.require(~is_missing(table.column("year_group")), "year_group", "a name or a number")
     _, group = np.unique(table.column("year_group").to_numpy(str), return_inverse=True)
     ages = table.numbers("age_years", 0, 20)
     if len(np.unique(ages)) < 3:

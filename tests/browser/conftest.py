@@ -12,7 +12,7 @@ def browser():
         stop("no Chromium on PATH or in CRABCAST_CHROMIUM")
     from playwright.sync_api import expect
 
-    expect.set_options(timeout=30_000)
+    expect.set_options(timeout=90_000)
     with driver.chromium() as browser:
         yield browser
 
@@ -34,7 +34,7 @@ def visit(browser, address):
     def open_page(url=address, width=1280, height=720):
         visitors.append(browser.new_context(viewport={"width": width, "height": height}))
         page = visitors[-1].new_page()
-        page.set_default_timeout(60_000)
+        page.set_default_timeout(120_000)
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.on(

@@ -21,6 +21,7 @@ def shows(page, forecaster, scenario):
 def test_charts_follow_a_drag_and_end_on_its_last_value(visit, forecaster):
     page = visit()
     shows(page, forecaster, Scenario(shrimp=560))
+    page.locator(".MuiSlider-thumb:visible").first.hover()  # waits until the layout is still
     rail = page.locator(".MuiSlider-rail:visible").first.bounding_box()
 
     def drag_to(share):

@@ -33,10 +33,11 @@ def test_other_stocks_follow_their_sliders_and_open_a_file(visit):
     expect(page.get_by_role("alert")).to_contain_text("name: Field required")
 
 
-def test_every_tab_works_by_keyboard_on_a_tablet_and_passes_axe(visit):
+@pytest.mark.parametrize(("width", "height"), [(1280, 720), (820, 1100)])
+def test_every_tab_works_by_keyboard_fits_the_screen_and_passes_axe(visit, width, height):
     if not (axe := os.environ.get("CRABCAST_AXE")):
         pytest.skip("CRABCAST_AXE does not name axe-core's axe.min.js")
-    page, faults = visit(width=820, height=1100), {}
+    page, faults = visit(width=width, height=height), {}
     page.add_script_tag(path=axe)
     for tab, (buttons, last) in WALK.items():
         page.get_by_role("tab", name=tab).press("Enter")
@@ -49,4 +50,8 @@ def test_every_tab_works_by_keyboard_on_a_tablet_and_passes_axe(visit):
                 {node["html"][:150] for node in fault["nodes"]}
             )[:4]
         assert page.locator(".main-scroll").evaluate("e => e.scrollWidth <= e.clientWidth"), tab
+    press(page, "Best plan", "tab")  # a tab comes back as it was left
+    expect(page.get_by_role("heading", name=WALK["Best plan"][1])).to_be_visible()
+    press(page, "Make this the current plan")
+    expect(page.get_by_text("for one night, 16–31 Oct")).to_be_visible()
     assert not faults, json.dumps(faults, indent=1)
