@@ -53,7 +53,8 @@ class Forecast:
     def by_year(self, measure: str) -> np.ndarray:
         """A measure in years 1 onward: [draw, year]. Spring figures follow that year's winter."""
         if check_choice("measure", measure, MEASURES) == "catch_per_trap_day":
-            return self.by_year("annual_catch") / (sum(self.scenario.trap_days.values()) or 1)
+            trap_days = sum(self.scenario.trap_days.values()) or 1
+            return self.by_year("annual_catch").astype(float) / trap_days
         return self._by_year[PROJECTED.index(measure)].T
 
     def at_start(self, measure: str) -> np.ndarray:
