@@ -118,8 +118,9 @@ def _cautions(state: State, jobs: Jobs) -> Text:
 
 def _tabs(state: State, jobs: Jobs, browser: Browser) -> tuple[pmui.TabMenu, pn.Column]:
     """The tab bar, and the tabs. Each has a slot of its own, so building one redraws no other."""
+    titles = [tab.title for tab in TABS]
     bar = pmui.TabMenu(
-        items=[tab.title for tab in TABS],
+        items=titles,
         active=0,
         sx=_TAB_BAR,
         variant="scrollable",
@@ -128,8 +129,6 @@ def _tabs(state: State, jobs: Jobs, browser: Browser) -> tuple[pmui.TabMenu, pn.
         margin=(0, 0, 0, 16),
     )
     slots = [column() for _ in TABS]
-
-    titles = [tab.title for tab in TABS]
 
     @cache
     def built(index: int) -> pn.Column:

@@ -13,6 +13,7 @@ from engine.grid import MONTHS, TRAPS
 from engine.summaries import Estimate, increases_small_crabs, outcome
 
 TRAP_NAMES = {"fukui": "Fukui", "minnow": "minnow", "shrimp": "shrimp"}
+TRAP_TITLES = {trap: trap.title() for trap in TRAPS}
 INTERVAL_NAMES = {
     "90": "the middle 90% of simulations",
     "50": "the middle 50% of simulations",

@@ -1,5 +1,7 @@
 """The size classes, the calendar and the trap types that the fit and the forecast share."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 CLASS_WIDTH_MM = 5.0
@@ -23,3 +25,8 @@ TRAPS = ("fukui", "minnow", "shrimp")
 def share_below(limit_mm: float) -> np.ndarray:
     """The share of each size class that lies below a carapace width."""
     return np.clip((limit_mm - EDGES_MM[:-1]) / CLASS_WIDTH_MM, 0, 1)
+
+
+def period_dates(years: Sequence[int]) -> np.ndarray:
+    """The middle of each half-month, in calendar years: [year, period]."""
+    return np.add.outer(years, (2 * (FIRST_MONTH - 1) + 0.5 + np.arange(PERIODS)) / 24).round(2)

@@ -117,7 +117,7 @@ def effort_chart(
     series = [Series(NO_TRAPPING, GREY, CURVE_TRAP_DAYS, 100, style="dashed")]
     for index, trap in enumerate(TRAPS):
         label, curve = (
-            wording.capital(wording.TRAP_NAMES[trap]),
+            wording.TRAP_TITLES[trap],
             Estimate(*(e[index] for e in left)),
         )
         series.append(Series.of(label, TRAP_COLOURS[trap], CURVE_TRAP_DAYS, curve))

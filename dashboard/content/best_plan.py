@@ -129,7 +129,7 @@ def _frontier(answer: Answer, costs: Costs) -> Chart:
 
 def calendar(scenario: Scenario, costs: Costs) -> pd.DataFrame:
     """A row for each half-month, with its trap-days and cost."""
-    names = [f"{wording.capital(wording.TRAP_NAMES[trap])} trap-days" for trap in TRAPS]
+    names = [f"{wording.TRAP_TITLES[trap]} trap-days" for trap in TRAPS]
     table = pd.DataFrame(scenario.schedule, columns=names)
     table.insert(0, "Dates", [wording.period_name(period) for period in range(PERIODS)])
     table.insert(0, "Period", range(PERIODS))

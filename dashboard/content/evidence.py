@@ -21,11 +21,11 @@ from dashboard.charts.chart import (
 )
 from dashboard.charts.forecast import PER_CLASS, SIZE_AXIS
 from engine import Forecaster, Posterior, Scenario, evidence
-from engine.grid import PERIODS, SIZE_MM, TRAPS
+from engine.grid import SIZE_MM, TRAPS, period_dates
 from engine.sensitivity import shares_of_uncertainty
 from engine.summaries import estimate
 
-_NAMES = [wording.capital(wording.TRAP_NAMES[trap]) for trap in TRAPS]
+_NAMES = [wording.TRAP_TITLES[trap] for trap in TRAPS]
 _TO_MEASURE = {
     "recruitment": "keep trapping and measuring each autumn, to see more years of it",
     "trap efficiency": "run a mark-recapture study with the traps in this plan",
@@ -234,7 +234,7 @@ def _catch(posterior: Posterior) -> Block:
         return _lacking(
             title, "the effort and catch by half-month, which only Crabcast's own fits store"
         )
-    times = np.add.outer(posterior.years, (6.5 + np.arange(PERIODS)) / 24).round(2)
+    times = period_dates(posterior.years)
     plots = []
     for i, trap in enumerate(TRAPS):
         if (used := effort[..., i] > 0).any():

@@ -18,7 +18,7 @@ def experiment(results: dict[int, dict[str, Forecast]]) -> list[Block]:
     )
     rows = [[NO_TRAPPING, "0", *outcome_cells(untrapped)]]
     for trap, colour in TRAP_COLOURS.items():
-        name = wording.capital(wording.TRAP_NAMES[trap])
+        name = wording.TRAP_TITLES[trap]
         for days in filter(None, results):
             forecast = results[days][trap]
             series = Series.of(name, colour, forecast.size_mm, estimate(forecast.size_distribution))

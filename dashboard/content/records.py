@@ -7,11 +7,11 @@ from dashboard import wording
 from dashboard.blocks import Block, Bullets, Table, Words
 from dashboard.charts.chart import TRAP_COLOURS, Axis, Chart, Plot, Series
 from dashboard.charts.forecast import SIZE_AXIS
-from engine.grid import PERIODS, TRAPS
+from engine.grid import TRAPS, period_dates
 from engine.records.reader import Reading
 from engine.records.settings import NONE
 
-_NAMES = [wording.capital(wording.TRAP_NAMES[trap]) for trap in TRAPS]
+_NAMES = [wording.TRAP_TITLES[trap] for trap in TRAPS]
 _MOST_POINTS = 1500
 _MOST_REASONS = 25
 
@@ -97,7 +97,7 @@ def charts(reading: Reading) -> list[Block]:
         (years[0], years[-1] + 1),
         {float(y): f"Jan {y}" for y in [*years, years[-1] + 1][:: 1 + len(years) // 5]},
     )
-    times = np.add.outer(years, (6.5 + np.arange(PERIODS)) / 24).round(2)
+    times = period_dates(years)
     used = [
         (i, _NAMES[i], TRAP_COLOURS[t], records.effort[..., i] > 0)
         for i, t in enumerate(TRAPS)

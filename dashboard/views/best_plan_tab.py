@@ -48,7 +48,7 @@ class BestPlanTab(Tab):
         )
         self._chance = number_box("With a chance of (%)", step=5, value=80, **field(170))
         measure, cut = target_inputs(self.state)
-        traps = {wording.capital(wording.TRAP_NAMES[trap]): trap for trap in TRAPS}
+        traps = {wording.TRAP_TITLES[trap]: trap for trap in TRAPS}
         self._traps = pmui.CheckButtonGroup(options=traps, value=list(TRAPS), **field(210))
         self._months = month_picker(value=list(range(7)), **field(320))
         self._cap = number_box("Most trap-days a half-month (0: no cap)", step=10, **field(280))

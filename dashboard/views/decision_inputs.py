@@ -29,9 +29,7 @@ def target_inputs(state: State) -> list[Any]:
 
 def cost_inputs(state: State) -> list[Any]:
     """The cost of each type's trap-day, and its unit."""
-    widgets = {
-        t: number_box(f"{wording.capital(wording.TRAP_NAMES[t])} cost", **field(110)) for t in TRAPS
-    }
+    widgets = {t: number_box(f"{wording.TRAP_TITLES[t]} cost", **field(110)) for t in TRAPS}
     return _bound(
         state, "costs", widgets | {"unit": pmui.TextInput(label="Cost unit", **field(130))}
     )

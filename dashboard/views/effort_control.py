@@ -21,7 +21,7 @@ class EffortControl(pn.viewable.Viewer):
     def __init__(self, state: State, trap: str) -> None:
         super().__init__()
         self._state, self._trap = state, trap
-        label = f"{wording.capital(wording.TRAP_NAMES[trap])} trap-days a year"
+        label = f"{wording.TRAP_TITLES[trap]} trap-days a year"
         self.slider = pmui.DiscreteSlider(
             label=label,
             options={f"{days:,}": days for days in STOPS},
