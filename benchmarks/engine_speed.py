@@ -9,9 +9,9 @@ import numpy as np
 
 from benchmarks.numpy_baseline import NumpyForecaster
 from engine import Forecaster, Scenario, load_posterior
-from engine.grid import CLASSES, PERIODS
-from engine.kernel.lanes import WIDTH, as_lanes
-from engine.kernel.running import share_out
+from engine.forecast.kernel.lanes import WIDTH, as_lanes
+from engine.forecast.kernel.running import share_out
+from engine.model.grid import CLASSES, PERIODS
 
 
 def timed(*tasks, rounds=15, repeats=5):

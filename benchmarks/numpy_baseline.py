@@ -7,11 +7,11 @@ faster than the inversion that paired plans need.
 
 import numpy as np
 
-from engine import rates
-from engine.conditions import draw_conditions
-from engine.forecaster import size_weights
-from engine.grid import CLASSES, PERIODS, RECRUIT_PERIOD, SIZE_MM
-from engine.kernel.inputs import period_kernels
+from engine.forecast.forecaster import size_weights
+from engine.forecast.kernel.inputs import period_kernels
+from engine.model import rates
+from engine.model.conditions import draw_conditions
+from engine.model.grid import CLASSES, PERIODS, RECRUIT_PERIOD, SIZE_MM
 
 
 class NumpyForecaster:

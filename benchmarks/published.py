@@ -3,7 +3,7 @@
 import sys
 
 from engine import load_posterior
-from engine.diagnostics import parameter_table
+from engine.posterior.diagnostics import parameter_table
 
 
 def compare(path):

@@ -6,8 +6,8 @@ import numpy as np
 
 from benchmarks.engine_speed import timed
 from engine import load_posterior
+from engine.model.simulation import simulate_trap_log
 from engine.records.reader import Source, read_records
-from engine.simulation import simulate_trap_log
 
 
 def main():

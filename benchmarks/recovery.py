@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from engine import load_posterior
-from engine.diagnostics import convergence
 from engine.fit import growth
 from engine.fit.fitting import fit
 from engine.fit.sampler import Sampling
-from engine.grid import SIZE_MM
+from engine.model.grid import SIZE_MM
+from engine.model.simulation import simulate_mark_recapture, simulate_trap_log
+from engine.posterior.diagnostics import convergence
 from engine.records.reader import Source, read_records
-from engine.simulation import simulate_mark_recapture, simulate_trap_log
 
 GROUPS = {
     "adults": ["adults"],

@@ -8,11 +8,11 @@ import numpy as np
 
 from benchmarks.recovery import as_records
 from engine import load_posterior
-from engine.diagnostics import convergence
 from engine.fit.fitting import fit
 from engine.fit.sampler import Sampling
-from engine.grid import TRAPS
-from engine.simulation import simulate_trap_log
+from engine.model.grid import TRAPS
+from engine.model.simulation import simulate_trap_log
+from engine.posterior.diagnostics import convergence
 
 # Adults, recruits by year, catchability against Drayton Harbor's, and traps set each half-month.
 SITES = {

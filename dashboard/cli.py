@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from engine import InputError
-from engine.posterior import crabcast_version
+from engine.posterior.draws import crabcast_version
 
 _COMMANDS = (
     "serve",

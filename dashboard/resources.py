@@ -6,7 +6,7 @@ import jinja2
 
 from engine.files import shipped
 
-FOLDER = shipped(__file__, "assets")
+FOLDER = shipped("dashboard", "assets")
 _templates = jinja2.Environment(
     loader=jinja2.FileSystemLoader(FOLDER), autoescape=True, trim_blocks=True, auto_reload=False
 )

@@ -5,7 +5,7 @@ import threading
 
 from dashboard import settings
 from engine import Forecaster, load_posterior
-from engine.loading import DEFAULT_POSTERIOR, shipped_posteriors
+from engine.posterior.loading import DEFAULT_POSTERIOR, shipped_posteriors
 
 _open: dict[str, Forecaster] = {}
 _opening = threading.Lock()

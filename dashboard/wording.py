@@ -6,11 +6,12 @@ from itertools import groupby
 
 import numpy as np
 
-from engine import Forecast, Posterior, Scenario, diagnostics
+from engine import Forecast, Posterior, Scenario
 from engine.decision.plans import Costs, PlanSet, Target
-from engine.diagnostics import LEAST_ESS, MOST_RHAT, Convergence
-from engine.grid import MONTHS, TRAPS
-from engine.summaries import Estimate, increases_small_crabs, outcome
+from engine.forecast.summaries import Estimate, increases_small_crabs, outcome
+from engine.model.grid import MONTHS, TRAPS
+from engine.posterior import diagnostics
+from engine.posterior.diagnostics import LEAST_ESS, MOST_RHAT, Convergence
 
 TRAP_NAMES = {"fukui": "Fukui", "minnow": "minnow", "shrimp": "shrimp"}
 TRAP_TITLES = {trap: trap.title() for trap in TRAPS}

@@ -7,10 +7,10 @@ The names below are the public API. The modules behind them may change.
 """
 
 from engine.errors import InputError
-from engine.forecast import Forecast
-from engine.forecaster import Forecaster
-from engine.loading import load_posterior
-from engine.posterior import Posterior
-from engine.scenario import Scenario
+from engine.forecast.forecaster import Forecaster
+from engine.forecast.result import Forecast
+from engine.forecast.scenario import Scenario
+from engine.posterior.draws import Posterior
+from engine.posterior.loading import load_posterior
 
 __all__ = ["Forecast", "Forecaster", "InputError", "Posterior", "Scenario", "load_posterior"]

@@ -10,10 +10,10 @@ from pathlib import Path
 from engine.errors import InputError
 
 
-def shipped(package_file: str, name: str) -> Path:
+def shipped(package: str, name: str) -> Path:
     """A shipped file or folder: inside a package when installed, beside it in a checkout."""
-    package = Path(package_file).parent
-    return package / name if (package / name).exists() else package.parent / name
+    root = Path(__file__).parents[1]
+    return root / package / name if (root / package / name).exists() else root / name
 
 
 def check_writable(path: Path) -> None:

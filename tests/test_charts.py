@@ -12,8 +12,8 @@ from dashboard.charts import forecast as charts
 from dashboard.charts.export import export
 from dashboard.views.effort_control import STOPS
 from engine import Scenario
-from engine.grid import TRAPS
-from engine.summaries import effort_curves
+from engine.forecast.summaries import effort_curves
+from engine.model.grid import TRAPS
 
 
 def all_charts(forecaster, scenario, interval="90"):

@@ -10,10 +10,11 @@ from dashboard.charts.chart import Chart
 from dashboard.charts.export import export
 from dashboard.content.diagnostics import diagnostics
 from dashboard.content.evidence import findings
-from engine import Forecaster, Posterior, Scenario, evidence, load_posterior
+from engine import Forecaster, Posterior, Scenario, load_posterior
 from engine.decision.plans import PlanSet
-from engine.diagnostics import compare_by_waic, convergence
-from engine.sensitivity import shares_of_uncertainty
+from engine.decision.sensitivity import shares_of_uncertainty
+from engine.posterior import evidence
+from engine.posterior.diagnostics import compare_by_waic, convergence
 from tests.test_report import text_of
 
 

@@ -13,9 +13,10 @@ import jax.numpy as jnp
 from numpyro.handlers import substitute, trace
 
 from benchmarks import recovery
-from engine import Forecaster, Scenario, load_posterior, rates
+from engine import Forecaster, Scenario, load_posterior
 from engine.fit import growth, likelihood, priors
 from engine.fit.sampler import Sampling, sample
+from engine.model import rates
 from engine.records.studies import SizeAtAge, read_size_at_age
 from engine.records.trap_log import TrapRecords
 

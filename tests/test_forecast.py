@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from engine import Forecaster, InputError, Scenario, load_posterior
-from engine.forecast import MEASURES
+from engine.forecast.result import MEASURES
 from tests import twin
 from tests.conftest import ROOT
 

@@ -5,7 +5,7 @@ import xarray as xr
 from arviz_stats.base import array_stats
 
 from engine import Forecaster, InputError, Scenario, load_posterior
-from engine.nimble import _COLUMNS
+from engine.posterior.nimble import _COLUMNS
 from tests.conftest import ROOT
 
 

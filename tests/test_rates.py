@@ -3,11 +3,11 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from engine import rates
-from engine.conditions import draw_conditions
-from engine.kernel.functions import UNIFORM_MARGIN, binomial_quantile, decay
-from engine.kernel.lanes import as_lanes, to_blocks
-from engine.summaries import estimate
+from engine.forecast.kernel.functions import UNIFORM_MARGIN, binomial_quantile, decay
+from engine.forecast.kernel.lanes import as_lanes, to_blocks
+from engine.forecast.summaries import estimate
+from engine.model import rates
+from engine.model.conditions import draw_conditions
 from tests import twin
 
 

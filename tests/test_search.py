@@ -8,7 +8,7 @@ from engine import Forecaster, InputError, Scenario
 from engine.decision.plans import OBJECTIVES, Costs, Target
 from engine.decision.schedules import Limits, smooth_outcomes
 from engine.decision.search import _Search, best_for_budget, cheapest_for_target
-from engine.grid import TRAPS
+from engine.model.grid import TRAPS
 from tests.test_forecast import SITES
 
 

@@ -4,7 +4,8 @@ import signal
 import pandas as pd
 import pytest
 
-from engine import InputError, Scenario, sweep
+from engine import InputError, Scenario
+from engine.forecast import sweep
 
 GRID = {"shrimp": range(0, 2000, 25), "recruitment": ["fitted", "observed"], "draws": [64]}
 

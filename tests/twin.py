@@ -6,8 +6,8 @@ It shares only the random numbers with the engine.
 import numpy as np
 from scipy import stats
 
-from engine.conditions import draw_conditions, stream
-from engine.kernel.inputs import winter_uniforms
+from engine.forecast.kernel.inputs import winter_uniforms
+from engine.model.conditions import draw_conditions, stream
 
 EDGES = np.arange(0, 111, 5.0)
 X = EDGES[:-1] + 2.5

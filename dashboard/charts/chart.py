@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from engine import Scenario
-from engine.summaries import Estimate
+from engine.forecast.summaries import Estimate
 
 # Okabe and Ito's colour-blind-safe palette.
 TRAP_COLOURS = {"fukui": "#0072B2", "minnow": "#009E73", "shrimp": "#D55E00"}

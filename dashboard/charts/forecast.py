@@ -18,9 +18,8 @@ from dashboard.charts.chart import (
     up_to,
 )
 from engine import Forecast
-from engine.forecast import SPRING
-from engine.grid import EDGES_MM, TRAPS
-from engine.summaries import (
+from engine.forecast.result import SPRING
+from engine.forecast.summaries import (
     CURVE_TRAP_DAYS,
     EffortCurves,
     Estimate,
@@ -28,6 +27,7 @@ from engine.summaries import (
     percent_left,
     size_ratio,
 )
+from engine.model.grid import EDGES_MM, TRAPS
 
 SIZE_AXIS = Axis("Carapace width (mm)", (0, EDGES_MM[-1]))
 PER_CLASS = "Crabs per 5 mm size class"

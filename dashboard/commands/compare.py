@@ -7,7 +7,7 @@ from dashboard.content import compare as content
 from dashboard.content.experiment import experiment
 from dashboard.sites import with_shipped
 from engine.decision.comparison import chance_of_fewer, compare, paper_experiment, robustness
-from engine.summaries import describe
+from engine.forecast.summaries import describe
 
 
 def add_arguments(parser: ArgumentParser) -> None:

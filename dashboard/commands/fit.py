@@ -13,8 +13,8 @@ from dashboard.commands.summary import print_summary
 from dashboard.content.records import account
 from engine import InputError, Posterior
 from engine.files import check_writable
-from engine.parameters import MODELS
-from engine.rates import DEFAULT_WINTER_FORM, WINTER_FORMS
+from engine.model.parameters import MODELS
+from engine.model.rates import DEFAULT_WINTER_FORM, WINTER_FORMS
 from engine.records.studies import read_mark_recapture, read_size_at_age
 
 _SAMPLING = {

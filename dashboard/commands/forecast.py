@@ -6,8 +6,8 @@ from argparse import ArgumentParser, Namespace
 from dashboard import wording
 from dashboard.commands import options, output
 from engine import Forecaster, Scenario, load_posterior
-from engine.forecast import MEASURES
-from engine.summaries import Estimate, describe, estimate, outcome
+from engine.forecast.result import MEASURES
+from engine.forecast.summaries import Estimate, describe, estimate, outcome
 
 
 def add_arguments(parser: ArgumentParser) -> None:

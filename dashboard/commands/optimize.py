@@ -12,8 +12,8 @@ from engine.decision.plans import OBJECTIVES, Costs, Target
 from engine.decision.schedules import MOST_PER_PERIOD, Limits
 from engine.decision.search import Option, best_for_budget, cheapest_for_target
 from engine.files import write_bytes
-from engine.grid import TRAPS
-from engine.summaries import describe
+from engine.forecast.summaries import describe
+from engine.model.grid import TRAPS
 
 
 def add_arguments(parser: ArgumentParser) -> None:

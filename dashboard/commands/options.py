@@ -8,12 +8,12 @@ from typing import Any
 
 from dashboard.wording import TRAP_NAMES, refit_notice
 from engine import Forecaster, InputError, Scenario, load_posterior
-from engine.conditions import RECRUITMENTS
 from engine.decision import storage
 from engine.decision.plans import OBJECTIVES, Costs, PlanSet, Target
-from engine.grid import PERIODS, TRAPS
-from engine.loading import DEFAULT_POSTERIOR, shipped_posteriors
-from engine.scenario import STARTS
+from engine.forecast.scenario import STARTS
+from engine.model.conditions import RECRUITMENTS
+from engine.model.grid import PERIODS, TRAPS
+from engine.posterior.loading import DEFAULT_POSTERIOR, shipped_posteriors
 from engine.tables import read_bytes
 
 _ASSUMPTIONS: dict[str, tuple[Any, str]] = {

@@ -5,15 +5,14 @@ import socket
 import sys
 from argparse import ArgumentParser, Namespace
 
-import dashboard
 from dashboard import settings
 from dashboard.commands import options
 from dashboard.sites import public_sites
 from engine import InputError, Scenario
-from engine.diagnostics import convergence
 from engine.errors import check_whole
 from engine.files import shipped
-from engine.summaries import effort_curves
+from engine.forecast.summaries import effort_curves
+from engine.posterior.diagnostics import convergence
 
 _LOOPBACK = "127.0.0.1"
 
@@ -48,7 +47,7 @@ def run(args: Namespace) -> None:
 
     from panel.command import main as panel
 
-    app = shipped(dashboard.__file__, "app.py")
+    app = shipped("dashboard", "app.py")
     sys.argv = ["panel", "serve", str(app), f"--address={_LOOPBACK}", f"--port={port}"]
     sys.argv += [f"--allow-websocket-origin={host}:{port}" for host in ("localhost", _LOOPBACK)]
     sys.argv += ["--show"] * args.show + args.panel

@@ -7,8 +7,8 @@ from dashboard.blocks import Words
 from dashboard.commands import options, output
 from dashboard.content.diagnostics import model_checks
 from engine import Posterior, load_posterior
-from engine.diagnostics import convergence
-from engine.summaries import estimate
+from engine.forecast.summaries import estimate
+from engine.posterior.diagnostics import convergence
 
 
 def add_arguments(parser: ArgumentParser) -> None:

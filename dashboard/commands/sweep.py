@@ -9,8 +9,8 @@ from dashboard.commands import options, output
 from dashboard.saving import csv_bytes
 from engine import InputError, Scenario, load_posterior
 from engine.files import check_writable, write_bytes
-from engine.loading import DEFAULT_POSTERIOR
-from engine.sweep import grid, sweep
+from engine.forecast.sweep import grid, sweep
+from engine.posterior.loading import DEFAULT_POSTERIOR
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from dashboard.blocks import Table
 from dashboard.commands import fit, output
-from engine.diagnostics import compare_by_waic
 from engine.files import check_writable
-from engine.rates import WINTER_FORMS
+from engine.model.rates import WINTER_FORMS
+from engine.posterior.diagnostics import compare_by_waic
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -12,8 +12,8 @@ from dashboard.saving import csv_bytes
 from engine import Scenario
 from engine.decision.plans import Costs
 from engine.decision.search import Answer
-from engine.grid import PERIODS, TRAPS
-from engine.summaries import estimate, outcome, percent_left
+from engine.forecast.summaries import estimate, outcome, percent_left
+from engine.model.grid import PERIODS, TRAPS
 
 KINDS = {
     "best": "Best plan",

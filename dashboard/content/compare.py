@@ -13,7 +13,7 @@ from dashboard.charts.forecast import NO_TRAPPING, PER_CLASS, SIZE_AXIS, reading
 from engine import Forecast, Forecaster
 from engine.decision.comparison import Compared, chance_of_fewer, robustness
 from engine.decision.plans import PlanSet
-from engine.summaries import estimate, outcome
+from engine.forecast.summaries import estimate, outcome
 
 OUTCOMES = ("total", "large", "small", "biomass", "annual_catch")
 ABOUT_OUTCOMES = "Long-run medians, with the middle 90% of simulations beneath."

@@ -6,9 +6,10 @@ from dashboard import wording
 from dashboard.blocks import Block, Table, Words
 from dashboard.charts.chart import Axis, Plot, Series, ramp
 from dashboard.content.evidence import chart_of
-from engine import Posterior, evidence
-from engine.diagnostics import convergence, parameter_table, rank_counts
-from engine.rates import WINTER_FORMS
+from engine import Posterior
+from engine.model.rates import WINTER_FORMS
+from engine.posterior import evidence
+from engine.posterior.diagnostics import convergence, parameter_table, rank_counts
 
 _CHECKS = {
     "p_deviance": "Deviance, trap by trap",

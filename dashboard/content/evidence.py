@@ -20,10 +20,11 @@ from dashboard.charts.chart import (
     ramp,
 )
 from dashboard.charts.forecast import PER_CLASS, SIZE_AXIS
-from engine import Forecaster, Posterior, Scenario, evidence
-from engine.grid import SIZE_MM, TRAPS, period_dates
-from engine.sensitivity import shares_of_uncertainty
-from engine.summaries import estimate
+from engine import Forecaster, Posterior, Scenario
+from engine.decision.sensitivity import shares_of_uncertainty
+from engine.forecast.summaries import estimate
+from engine.model.grid import SIZE_MM, TRAPS, period_dates
+from engine.posterior import evidence
 
 _NAMES = [wording.TRAP_TITLES[trap] for trap in TRAPS]
 _TO_MEASURE = {

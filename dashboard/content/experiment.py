@@ -6,7 +6,7 @@ from dashboard.charts.chart import GREY, TRAP_COLOURS, Axis, Chart, Plot, Series
 from dashboard.charts.forecast import NO_TRAPPING, SIZE_AXIS, reading
 from dashboard.content.compare import ABOUT_OUTCOMES, OUTCOMES, outcome_cells, untrapped_sizes
 from engine import Forecast
-from engine.summaries import estimate
+from engine.forecast.summaries import estimate
 
 
 def experiment(results: dict[int, dict[str, Forecast]]) -> list[Block]:

@@ -7,7 +7,7 @@ from dashboard import wording
 from dashboard.blocks import Block, Bullets, Table, Words
 from dashboard.charts.chart import TRAP_COLOURS, Axis, Chart, Plot, Series
 from dashboard.charts.forecast import SIZE_AXIS
-from engine.grid import TRAPS, period_dates
+from engine.model.grid import TRAPS, period_dates
 from engine.records.reader import Reading
 from engine.records.settings import NONE
 

@@ -11,8 +11,8 @@ from dashboard.blocks import Bullets, Words
 from dashboard.content.best_plan import calendar
 from dashboard.report import Report
 from engine.decision.comparison import chance_of_fewer
-from engine.forecast import MEASURES
-from engine.summaries import estimate, outcome
+from engine.forecast.result import MEASURES
+from engine.forecast.summaries import estimate, outcome
 
 _RANGE = ["Median", "Low (5%)", "High (95%)"]
 

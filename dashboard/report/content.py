@@ -15,7 +15,7 @@ from engine import Forecaster
 from engine.decision import storage
 from engine.decision.comparison import Compared, compare
 from engine.decision.plans import PlanSet
-from engine.summaries import effort_curves
+from engine.forecast.summaries import effort_curves
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ from engine.decision.plans import Costs, Plan
 from engine.decision.schedules import MOST_PER_PERIOD, Limits
 from engine.decision.search import Answer, best_for_budget, cheapest_for_target
 from engine.errors import check_number
-from engine.grid import TRAPS
+from engine.model.grid import TRAPS
 
 
 class BestPlanTab(Tab):

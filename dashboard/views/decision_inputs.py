@@ -8,7 +8,7 @@ import panel_material_ui as pmui
 from dashboard import wording
 from dashboard.state import State
 from dashboard.views.pieces import field, number_box, on_edit, quietly
-from engine.grid import TRAPS
+from engine.model.grid import TRAPS
 
 MEASURES = {
     "Large crabs": "large",

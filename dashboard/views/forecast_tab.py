@@ -15,7 +15,7 @@ from dashboard.views.pieces import Text, column, row
 from dashboard.views.tab import Tab
 from engine import Forecast
 from engine.cache import Cache
-from engine.summaries import effort_curves, outcome
+from engine.forecast.summaries import effort_curves, outcome
 
 _views = Cache(megabytes=25)  # visitors try the same few plans
 

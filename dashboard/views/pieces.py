@@ -10,7 +10,7 @@ import param
 from panel.custom import JSComponent
 
 from dashboard import resources
-from engine.grid import MONTHS, PERIODS
+from engine.model.grid import MONTHS, PERIODS
 
 FIELD: dict[str, Any] = {"size": "small", "sizing_mode": "stretch_width", "margin": 0}
 # Panel would make a layout as wide as its children laid end to end, so that nothing could wrap.

@@ -24,7 +24,7 @@ from dashboard.views.pieces import (
     text,
 )
 from dashboard.views.site_picker import site_picker
-from engine.grid import TRAPS
+from engine.model.grid import TRAPS
 
 _TRAP_CHOICES = {"Shrimp": "shrimp", "Fukui": "fukui", "Minnow": "minnow", "Mix": "mix"}
 

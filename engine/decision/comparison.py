@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.decision.plans import Plan, PlanSet
-from engine.forecast import Forecast
-from engine.forecaster import Forecaster
-from engine.grid import TRAPS
-from engine.scenario import Scenario
-from engine.summaries import Estimate, outcome
+from engine.forecast.forecaster import Forecaster
+from engine.forecast.result import Forecast
+from engine.forecast.scenario import Scenario
+from engine.forecast.summaries import Estimate, outcome
+from engine.model.grid import TRAPS
 
 PAPER_TRAP_DAYS = (0, 28, 112, 560, 840, 1400, 2800)
 # "Low" is our assumption, not an estimate: a quarter of the observed years' recruits.

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from engine.errors import InputError, check_choice, check_number
-from engine.forecast import Forecast
-from engine.grid import TRAPS
-from engine.loading import DEFAULT_POSTERIOR
-from engine.scenario import PLAN_FIELDS, Effort, Scenario
+from engine.forecast.result import Forecast
+from engine.forecast.scenario import PLAN_FIELDS, Effort, Scenario
+from engine.model.grid import TRAPS
+from engine.posterior.loading import DEFAULT_POSTERIOR
 
 OBJECTIVES = ("total", "large", "biomass", "season_biomass")
 MOST_PLANS = 12

@@ -9,13 +9,13 @@ from scipy import optimize
 
 from engine.decision.plans import Costs
 from engine.errors import InputError, check_choice, check_whole
-from engine.forecast import SPRING
-from engine.forecaster import Forecaster, size_weights
-from engine.grid import PERIODS, TRAPS
-from engine.kernel.gradient import smooth_outcome
-from engine.kernel.lanes import WIDTH, empty_blocks, from_blocks
-from engine.kernel.running import share_out
-from engine.scenario import MOST_TRAP_DAYS, Scenario, check_periods
+from engine.forecast.forecaster import Forecaster, size_weights
+from engine.forecast.kernel.gradient import smooth_outcome
+from engine.forecast.kernel.lanes import WIDTH, empty_blocks, from_blocks
+from engine.forecast.kernel.running import share_out
+from engine.forecast.result import SPRING
+from engine.forecast.scenario import MOST_TRAP_DAYS, Scenario, check_periods
+from engine.model.grid import PERIODS, TRAPS
 
 Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]  # a schedule's value and gradient
 

@@ -15,11 +15,11 @@ from engine.decision import schedules
 from engine.decision.plans import OBJECTIVES, Costs, Target
 from engine.decision.schedules import Limits
 from engine.errors import check_choice, check_number
-from engine.forecast import Forecast
-from engine.forecaster import Forecaster
-from engine.grid import PERIODS, TRAPS
-from engine.scenario import Scenario
-from engine.summaries import ratio
+from engine.forecast.forecaster import Forecaster
+from engine.forecast.result import Forecast
+from engine.forecast.scenario import Scenario
+from engine.forecast.summaries import ratio
+from engine.model.grid import PERIODS, TRAPS
 
 Progress = Callable[[float], None]  # takes the share done; it may raise to cancel
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from engine.decision.plans import Costs, Plan, PlanSet, Target
 from engine.errors import InputError
 from engine.files import readable_json
-from engine.scenario import Scenario
+from engine.forecast.scenario import Scenario
 from engine.tables import decode
 
 FORMAT_VERSION = 1

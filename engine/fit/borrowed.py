@@ -11,12 +11,12 @@ import numpy as np
 import numpyro
 from numpyro.distributions import Gamma, LogNormal, Normal, TruncatedNormal, Uniform
 
-from engine import rates
 from engine.fit.growth import GROWTH
 from engine.fit.priors import each_winter, yearly_base_mortality
-from engine.grid import SIZE_MM, TRAPS
-from engine.posterior import Posterior
-from engine.rates import Array
+from engine.model import rates
+from engine.model.grid import SIZE_MM, TRAPS
+from engine.model.rates import Array
+from engine.posterior.draws import Posterior
 from engine.records.trap_log import TrapRecords
 
 _SHAPES = (

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 from scipy.special import gammaln, logsumexp, xlogy
 
-from engine import rates
-from engine.conditions import stream
-from engine.grid import PERIODS, SIZE_MM, TRAPS
+from engine.model import rates
+from engine.model.conditions import stream
+from engine.model.grid import PERIODS, SIZE_MM, TRAPS
 from engine.records.trap_log import TrapRecords
 
 _MOST_REPLICATES = 500

@@ -9,16 +9,16 @@ import numpyro
 import xarray as xr
 from numpyro.distributions import TruncatedNormal
 
-from engine import rates
-from engine.conditions import draw_conditions, stream
 from engine.errors import InputError
 from engine.fit import borrowed, growth, priors
 from engine.fit.checks import evidence_groups
-from engine.fit.model import population_model
+from engine.fit.population import population_model
 from engine.fit.sampler import Draws, Progress, Sampling, sample
-from engine.loading import load_posterior
-from engine.parameters import PARAMETERS
-from engine.posterior import Posterior, build_tree
+from engine.model import rates
+from engine.model.conditions import draw_conditions, stream
+from engine.model.parameters import PARAMETERS
+from engine.posterior.draws import Posterior, build_tree
+from engine.posterior.loading import load_posterior
 from engine.records.studies import MarkRecapture, SizeAtAge
 from engine.records.trap_log import TrapRecords
 

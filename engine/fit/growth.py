@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpyro
 from numpyro.distributions import Normal, Uniform
 
-from engine import rates
+from engine.model import rates
 from engine.records.studies import SizeAtAge
 
 GROWTH = ("asymptotic_size", "growth_rate", "growth_seasonality", "growth_phase")

@@ -5,9 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import gammaln
 
-from engine import rates
-from engine.grid import MODEL_TIME
-from engine.rates import Array, Parameters
+from engine.model import rates
+from engine.model.grid import MODEL_TIME
+from engine.model.rates import Array, Parameters
 from engine.records.studies import MarkRecapture
 from engine.records.trap_log import TrapRecords
 

@@ -17,7 +17,7 @@ from numpyro.distributions import (
     constraints,
 )
 
-from engine.rates import WINTER_FORMS, Array
+from engine.model.rates import WINTER_FORMS, Array
 from engine.records.trap_log import TrapRecords
 
 # name: (lower bound, upper bound, starting value)

@@ -24,7 +24,7 @@ from scipy import optimize
 from threadpoolctl import threadpool_limits
 
 from engine.errors import InputError, check_whole
-from engine.kernel.running import CORES
+from engine.forecast.kernel.running import CORES
 
 Draws = dict[str, np.ndarray]  # each [chain, draw, ...]
 Progress = Callable[[str, int, int], None]  # stage, steps done, steps in all

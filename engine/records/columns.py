@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from engine.grid import TRAPS
+from engine.model.grid import TRAPS
 from engine.records.settings import NONE, Settings
 from engine.tables import Table, fold, is_missing
 

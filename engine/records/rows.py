@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 
-from engine.grid import FIRST_MONTH, PERIODS, TRAPS
+from engine.model.grid import FIRST_MONTH, PERIODS, TRAPS
 from engine.records import dates
 from engine.records.columns import ROLES, trap_named
 from engine.records.settings import NONE, Settings

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from engine.errors import InputError
-from engine.grid import CLASS_WIDTH_MM, CLASSES, EDGES_MM, PERIODS, TRAPS
+from engine.model.grid import CLASS_WIDTH_MM, CLASSES, EDGES_MM, PERIODS, TRAPS
 from engine.tables import Table, each, is_missing, read_table
 
 

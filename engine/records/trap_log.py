@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from engine.grid import CLASSES, PERIODS, TRAPS
+from engine.model.grid import CLASSES, PERIODS, TRAPS
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 import engine.fit  # noqa: F401  (double precision)
 from engine.errors import InputError
-from engine.rates import Array
+from engine.model.rates import Array
 from engine.stocks import king
 from engine.stocks.files import History, KingStock, Logistic
 from engine.stocks.observations import Observations

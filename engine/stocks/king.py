@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.rates import Array, namespace
+from engine.model.rates import Array, namespace
 from engine.stocks.files import KingStock, Logistic
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.rates import WINTER_FORMS
+from engine.model.rates import WINTER_FORMS
 
 MODELS = ("original", "revised")
 _TINY = 1e-30

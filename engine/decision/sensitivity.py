@@ -7,11 +7,11 @@ variance that the group predicts is the share that knowing the group exactly wou
 import numpy as np
 from scipy import special
 
-from engine.conditions import stream
-from engine.forecaster import Forecaster
-from engine.grid import TRAPS
-from engine.scenario import Scenario
-from engine.summaries import Estimate, estimate, percent_left
+from engine.forecast.forecaster import Forecaster
+from engine.forecast.scenario import Scenario
+from engine.forecast.summaries import Estimate, estimate, percent_left
+from engine.model.conditions import stream
+from engine.model.grid import TRAPS
 
 _LEAST_DRAWS = 100
 

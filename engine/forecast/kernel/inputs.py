@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import special
 
-from engine import rates
-from engine.conditions import Conditions, stream
-from engine.grid import CLASSES, PERIODS, SIZE_MM
-from engine.kernel.functions import UNIFORM_MARGIN
-from engine.kernel.lanes import WIDTH, to_blocks
-from engine.kernel.projection import Future, Rates
-from engine.kernel.running import CORES, share_out
+from engine.forecast.kernel.functions import UNIFORM_MARGIN
+from engine.forecast.kernel.lanes import WIDTH, to_blocks
+from engine.forecast.kernel.projection import Future, Rates
+from engine.forecast.kernel.running import CORES, share_out
+from engine.model import rates
+from engine.model.conditions import Conditions, stream
+from engine.model.grid import CLASSES, PERIODS, SIZE_MM
 
 _NEGLIGIBLE = 1e-6  # rarer growth steps are dropped, which leaves each kernel a narrow band
 

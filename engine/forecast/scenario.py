@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from engine.conditions import RECRUITMENTS
 from engine.errors import InputError, check_choice, check_number, check_whole
-from engine.grid import EDGES_MM, PERIODS, TRAPS
+from engine.model.conditions import RECRUITMENTS
+from engine.model.grid import EDGES_MM, PERIODS, TRAPS
 
 STARTS = ("latest", "first")
 PLAN_FIELDS = (*TRAPS, "periods")

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine import parameters, rates
 from engine.errors import InputError
-from engine.grid import CLASSES
-from engine.posterior import build_tree, check_values
+from engine.model import parameters, rates
+from engine.model.grid import CLASSES
+from engine.posterior.draws import build_tree, check_values
 from engine.tables import is_missing, read_table, to_numbers
 
 # The files carry no dates or place. These are those of the authors' data.

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from engine.errors import check_choice
-from engine.grid import SIZE_MM
-from engine.posterior import Posterior, crabcast_version
-from engine.scenario import Scenario
+from engine.forecast.scenario import Scenario
+from engine.model.grid import SIZE_MM
+from engine.posterior.draws import Posterior, crabcast_version
 
 SPRING = ("total", "small", "large", "biomass")  # counted on 1 April, after each year's winter
 PROJECTED = (*SPRING, "season_biomass", "annual_catch")  # in the kernel's order

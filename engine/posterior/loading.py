@@ -7,12 +7,12 @@ import xarray as xr
 
 from engine.errors import InputError
 from engine.files import shipped
-from engine.nimble import read_nimble_csv, read_nimble_rds
-from engine.posterior import Posterior
+from engine.posterior.draws import Posterior
+from engine.posterior.nimble import read_nimble_csv, read_nimble_rds
 from engine.tables import check_size
 
 DEFAULT_POSTERIOR = "drayton-harbor"
-_SHIPPED = shipped(__file__, "posteriors")
+_SHIPPED = shipped("engine", "posteriors")
 _HDF5 = b"\x89HDF"
 
 

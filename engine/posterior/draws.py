@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from engine import parameters
 from engine.errors import InputError, check_choice
 from engine.files import replacing
-from engine.grid import CLASSES, SIZE_MM
-from engine.rates import WINTER_FORMS
+from engine.model import parameters
+from engine.model.grid import CLASSES, SIZE_MM
+from engine.model.rates import WINTER_FORMS
 
 FORMAT_VERSION = 1
 

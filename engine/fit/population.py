@@ -10,11 +10,11 @@ import numpy as np
 import numpyro
 from numpyro.distributions import ImproperUniform, Normal, Poisson, constraints
 
-from engine import rates
 from engine.fit import likelihood
 from engine.fit.priors import each_winter
-from engine.grid import CLASSES, PERIODS, RECRUIT_PERIOD
-from engine.rates import Array, Parameters
+from engine.model import rates
+from engine.model.grid import CLASSES, PERIODS, RECRUIT_PERIOD
+from engine.model.rates import Array, Parameters
 from engine.records.studies import MarkRecapture
 from engine.records.trap_log import TrapRecords
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from engine import rates
-from engine.grid import MODEL_TIME, PERIODS, RECRUIT_PERIOD, SIZE_MM
-from engine.posterior import Posterior
+from engine.model import rates
+from engine.model.grid import MODEL_TIME, PERIODS, RECRUIT_PERIOD, SIZE_MM
+from engine.posterior.draws import Posterior
 
 
 def _draws(posterior: Posterior) -> dict[str, np.ndarray]:

@@ -17,12 +17,12 @@ from typing import Any
 import pandas as pd
 
 from engine.errors import InputError
-from engine.forecast import MEASURES
-from engine.forecaster import Forecaster
-from engine.kernel.running import CORES
-from engine.posterior import Posterior, crabcast_version
-from engine.scenario import PLAN_FIELDS, Scenario
-from engine.summaries import outcome
+from engine.forecast.forecaster import Forecaster
+from engine.forecast.kernel.running import CORES
+from engine.forecast.result import MEASURES
+from engine.forecast.scenario import PLAN_FIELDS, Scenario
+from engine.forecast.summaries import outcome
+from engine.posterior.draws import Posterior, crabcast_version
 
 MOST_FORECASTS = 200_000
 _BATCH = 16

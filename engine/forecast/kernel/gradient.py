@@ -6,10 +6,9 @@ adjoint: one pass backward through the years, whatever the number of periods and
 
 import numpy as np
 
-from engine.grid import CLASSES, PERIODS, RECRUIT_PERIOD
-from engine.kernel.functions import decay
-from engine.kernel.lanes import Lanes, as_lanes, maximum, splat, where
-from engine.kernel.projection import (
+from engine.forecast.kernel.functions import decay
+from engine.forecast.kernel.lanes import Lanes, as_lanes, maximum, splat, where
+from engine.forecast.kernel.projection import (
     Future,
     Rates,
     dot,
@@ -18,7 +17,8 @@ from engine.kernel.projection import (
     new_lanes,
     winter_terms,
 )
-from engine.kernel.running import compiled, inlined
+from engine.forecast.kernel.running import compiled, inlined
+from engine.model.grid import CLASSES, PERIODS, RECRUIT_PERIOD
 
 
 @inlined

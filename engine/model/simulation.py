@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from engine import rates
-from engine.grid import (
+from engine.model import rates
+from engine.model.grid import (
     CLASS_WIDTH_MM,
     EDGES_MM,
     FIRST_MONTH,

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from engine.cache import Cache
-from engine.parameters import PARAMETERS
-from engine.posterior import Posterior
+from engine.model.parameters import PARAMETERS
+from engine.posterior.draws import Posterior
 
 MOST_RHAT = 1.01
 LEAST_ESS = 400

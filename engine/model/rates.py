@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.grid import CLASS_WIDTH_MM, EDGES_MM, MODEL_TIME, SIZE_MM
+from engine.model.grid import CLASS_WIDTH_MM, EDGES_MM, MODEL_TIME, SIZE_MM
 
 Array = Any  # a NumPy or a JAX array
 Parameters = Mapping[str, Array]

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engine.cache import Cache
-from engine.forecast import MEASURES, SPRING, Forecast
-from engine.forecaster import Forecaster
-from engine.grid import TRAPS
-from engine.scenario import Scenario
+from engine.forecast.forecaster import Forecaster
+from engine.forecast.result import MEASURES, SPRING, Forecast
+from engine.forecast.scenario import Scenario
+from engine.model.grid import TRAPS
 
 # The central share of draws that a band holds. `sd` is the paper's median ± 1 standard deviation.
 INTERVALS = {"90": 0.9, "50": 0.5, "95": 0.95, "sd": None}

@@ -6,16 +6,16 @@ from functools import cached_property, partial
 import numpy as np
 
 from engine.cache import Cache
-from engine.conditions import draw_conditions, stream
 from engine.errors import InputError, check_whole
-from engine.forecast import PROJECTED, Forecast
-from engine.grid import CLASSES, SIZE_MM, share_below
-from engine.kernel.inputs import pack_future, pack_rates
-from engine.kernel.lanes import empty_blocks, from_blocks, to_blocks
-from engine.kernel.projection import Future, Rates, project
-from engine.kernel.running import CORES, share_out
-from engine.posterior import Posterior
-from engine.scenario import Scenario
+from engine.forecast.kernel.inputs import pack_future, pack_rates
+from engine.forecast.kernel.lanes import empty_blocks, from_blocks, to_blocks
+from engine.forecast.kernel.projection import Future, Rates, project
+from engine.forecast.kernel.running import CORES, share_out
+from engine.forecast.result import PROJECTED, Forecast
+from engine.forecast.scenario import Scenario
+from engine.model.conditions import draw_conditions, stream
+from engine.model.grid import CLASSES, SIZE_MM, share_below
+from engine.posterior.draws import Posterior
 
 # One bound for the whole process, however many posteriors are open.
 _inputs = Cache(megabytes=160)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from engine.rates import Parameters
+from engine.model.rates import Parameters
 
 RECRUITMENTS = ("fitted", "observed")
 _MOST_LOGNORMAL_RECRUITS = 20_000  # the revised model's tail is otherwise unbounded

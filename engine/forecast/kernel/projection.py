@@ -17,10 +17,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.grid import CLASSES, PERIODS, RECRUIT_PERIOD
-from engine.kernel.functions import binomial_quantile, decay
-from engine.kernel.lanes import WIDTH, Lanes, as_lanes, floor, maximum, splat
-from engine.kernel.running import compiled, inlined
+from engine.forecast.kernel.functions import binomial_quantile, decay
+from engine.forecast.kernel.lanes import WIDTH, Lanes, as_lanes, floor, maximum, splat
+from engine.forecast.kernel.running import compiled, inlined
+from engine.model.grid import CLASSES, PERIODS, RECRUIT_PERIOD
 
 # Sums start from this and not zero, because subnormal numbers are slow on many processors.
 _TRACE = 1e-15

@@ -1,0 +1,1 @@
+"""Scenarios, their projection through the years, and its summaries."""

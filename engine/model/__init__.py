@@ -1,0 +1,1 @@
+"""The model itself: its grid, rates, parameters, versions and exact simulator."""

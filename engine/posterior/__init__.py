@@ -1,0 +1,1 @@
+"""A fit's draws: their files, their convergence, and what they found."""
