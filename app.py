@@ -1,5 +1,5 @@
 """The dashboard. Run it with `panel serve app.py`."""
 
-from dashboard.page import create_page
+from dashboard.web.page import create_page
 
 create_page().servable(title="Crabcast")

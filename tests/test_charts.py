@@ -7,10 +7,10 @@ import pytest
 from PIL import Image
 from pypdf import PdfReader
 
-from dashboard import wording
-from dashboard.charts import forecast as charts
-from dashboard.charts.export import export
-from dashboard.views.effort_control import STOPS
+from dashboard.presentation import wording
+from dashboard.presentation.charts import forecast as charts
+from dashboard.presentation.charts.export import export
+from dashboard.web.widgets.effort_control import STOPS
 from engine import Scenario
 from engine.forecast.summaries import effort_curves
 from engine.model.grid import TRAPS

@@ -5,11 +5,11 @@ import pytest
 from pypdf import PdfReader
 
 from benchmarks import published as beside_the_authors
-from dashboard import report, wording
-from dashboard.charts.chart import Chart
-from dashboard.charts.export import export
-from dashboard.content.diagnostics import diagnostics
-from dashboard.content.evidence import findings
+from dashboard.presentation import report, wording
+from dashboard.presentation.charts.chart import Chart
+from dashboard.presentation.charts.export import export
+from dashboard.presentation.content.diagnostics import diagnostics
+from dashboard.presentation.content.evidence import findings
 from engine import Forecaster, Posterior, Scenario, load_posterior
 from engine.decision.plans import PlanSet
 from engine.decision.sensitivity import shares_of_uncertainty

@@ -3,8 +3,8 @@ import threading
 import numpy as np
 import pytest
 
-from dashboard.jobs import Latest, Pool
-from dashboard.state import State
+from dashboard.web.jobs import Latest, Pool
+from dashboard.web.state import State
 from engine import InputError, Scenario
 from engine.cache import Cache
 from engine.decision.plans import PlanSet

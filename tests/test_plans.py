@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dashboard.state import State
+from dashboard.web.state import State
 from engine import InputError, Scenario
 from engine.decision import storage
 from engine.decision.comparison import chance_of_fewer, compare, paper_experiment, robustness

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dashboard.resources import FOLDER
+from dashboard.presentation.resources import FOLDER
 from engine import InputError, tables
 from engine.records.reader import Source, read_records
 from engine.records.settings import Questions

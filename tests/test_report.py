@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 from pypdf import PdfReader
 
-from dashboard import report
-from dashboard.saving import csv_bytes, file_name
+from dashboard.presentation import report
+from dashboard.presentation.safe_text import csv_bytes, file_name
 from engine import Scenario
 from engine.decision import storage
 from engine.decision.plans import Costs, Plan, PlanSet

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dashboard.charts.chart import Chart
-from dashboard.charts.export import export
-from dashboard.content.stocks import results
+from dashboard.presentation.charts.chart import Chart
+from dashboard.presentation.charts.export import export
+from dashboard.presentation.content.stocks import results
 from engine import InputError
 from engine.stocks import harvest, king, tanner
 from engine.stocks.files import SHIPPED, load_stock, parse_stock, to_file

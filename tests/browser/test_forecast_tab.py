@@ -3,7 +3,7 @@ import pandas as pd
 from PIL import Image
 from playwright.sync_api import expect
 
-from dashboard import wording
+from dashboard.presentation import wording
 from engine import Scenario
 from tests.browser.driver import LINES
 

@@ -1,0 +1,55 @@
+"""The `crabcast` command."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from engine import InputError
+from engine.posterior.draws import crabcast_version
+
+_COMMANDS = (
+    "serve",
+    "forecast",
+    "compare",
+    "optimize",
+    "report",
+    "sweep",
+    "summary",
+    "check",
+    "fit",
+    "winter-forms",
+    "stock",
+    "assess",
+)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. Bad input ends with a message on standard error and exit status 2."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(
+        prog="crabcast", description="Forecast what trapping does to European green crab."
+    )
+    parser.add_argument("--version", action="version", version=crabcast_version())
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name in [c for c in words[:1] if c in _COMMANDS] or _COMMANDS:  # import only what is needed
+        module = import_module(f"dashboard.cli.{name.replace('-', '_')}")
+        # No abbreviations: a later flag could make one ambiguous, and break a script.
+        command = commands.add_parser(
+            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
+        )
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    args = parser.parse_args(words, argparse.Namespace(words=words))
+    if hasattr(sys.stdout, "reconfigure"):  # a console may lack our dashes and Greek letters
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        args.run(args)
+    except InputError as error:
+        print(f"crabcast: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        return 0
+    return 0

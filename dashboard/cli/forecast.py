@@ -1,0 +1,61 @@
+"""Forecast one plan."""
+
+import textwrap
+from argparse import ArgumentParser, Namespace
+
+from dashboard.cli import options, output
+from dashboard.presentation import wording
+from engine import Forecaster, Scenario, load_posterior
+from engine.forecast.result import MEASURES
+from engine.forecast.summaries import Estimate, describe, estimate, outcome
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add_posterior(parser)
+    options.add_effort(parser)
+    options.add_assumptions(parser)
+    options.add_format(parser)
+
+
+def run(args: Namespace) -> None:
+    scenario = options.changed(Scenario(), args)
+    forecast = Forecaster(load_posterior(options.posterior_source(args))).run(scenario)
+    if args.format == "json":
+        output.print_json(describe(forecast))
+        return
+
+    print(
+        textwrap.fill(f"{wording.headline(forecast)} {wording.small_crab_warning(forecast)}", 88),
+        end="\n\n",
+    )
+    rows = [["In the long run", "Median (90% interval)", "Change from no trapping"]]
+    for measure in MEASURES:
+        result = outcome(forecast, measure)
+        change = "" if "catch" in measure else wording.percent_with_span(result.percent_change)
+        rows.append(
+            [
+                wording.measure_axis(measure, scenario),
+                wording.with_span(result.level, measure),
+                change,
+            ]
+        )
+    output.print_table(rows)
+
+    rows = [["Width (mm)", "Crabs with this plan", "With no trapping"]]
+    both = [
+        zip(*estimate(f.size_distribution), strict=True) for f in (forecast, forecast.no_trapping)
+    ]
+    for size, *sizes in zip(forecast.size_mm, *both, strict=True):
+        rows.append(
+            [
+                f"{size - 2.5:g}-{size + 2.5:g}",
+                *(wording.with_span(Estimate(*s), "total") for s in sizes),
+            ]
+        )
+    output.print_table(rows)
+    limits = (
+        wording.OPEN_POPULATION,
+        wording.site_limit(forecast.posterior),
+        wording.caption(forecast),
+    )
+    print(textwrap.fill(" ".join(limits), 88))

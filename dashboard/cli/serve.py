@@ -1,0 +1,54 @@
+"""Run the dashboard. It listens on this computer only, unless Panel's --address says otherwise."""
+
+import os
+import socket
+import sys
+from argparse import ArgumentParser, Namespace
+
+from dashboard import settings
+from dashboard.cli import options
+from dashboard.sites import public_sites
+from engine import InputError, Scenario
+from engine.errors import check_whole
+from engine.files import shipped
+from engine.forecast.summaries import effort_curves
+from engine.posterior.diagnostics import convergence
+
+_LOOPBACK = "127.0.0.1"
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("--port", type=int, default=5006, metavar="N", help="(default: 5006)")
+    parser.add_argument("--show", action="store_true", help="open the page in a browser")
+    parser.add_argument("--no-uploads", action="store_true", help="turn off uploads and fitting")
+    options.add_posterior(parser)
+    parser.add_argument(
+        "panel", nargs="*", metavar="-- FLAG", help="after --, flags for `panel serve`"
+    )
+
+
+def run(args: Namespace) -> None:
+    port = check_whole("--port", args.port, 1, 65535)
+    try:
+        socket.create_server((_LOOPBACK, port)).close()
+    except OSError as error:
+        reason = os.strerror(error.errno or 0)
+        raise InputError(
+            f"Cannot use port {port}: {reason}. Choose another with --port."
+        ) from error
+    if args.posterior is not None:
+        os.environ[settings.POSTERIOR] = args.posterior
+    if args.no_uploads:
+        os.environ[settings.UPLOADS] = "off"
+    # A bad posterior is refused here, and the first visitor finds the engine compiled.
+    first = next(iter(public_sites().values()))
+    effort_curves(first, Scenario())
+    convergence(first.posterior)
+
+    from panel.command import main as panel
+
+    app = shipped("dashboard", "app.py")
+    sys.argv = ["panel", "serve", str(app), f"--address={_LOOPBACK}", f"--port={port}"]
+    sys.argv += [f"--allow-websocket-origin={host}:{port}" for host in ("localhost", _LOOPBACK)]
+    sys.argv += ["--show"] * args.show + args.panel
+    panel()

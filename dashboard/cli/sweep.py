@@ -1,0 +1,42 @@
+"""Forecast every combination of the values given, into one CSV file. Run it again to resume."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import fields
+from functools import partial
+from pathlib import Path
+
+from dashboard.cli import options, output
+from dashboard.presentation.safe_text import csv_bytes
+from engine import InputError, Scenario, load_posterior
+from engine.files import check_writable, write_bytes
+from engine.forecast.sweep import grid, sweep
+from engine.posterior.loading import DEFAULT_POSTERIOR
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="FILE", help="the CSV file to write"
+    )
+    for add in options.add_posterior, options.add_effort, options.add_assumptions:
+        add(parser, nargs="+")
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="a Dask scheduler, in place of local threads"
+    )
+
+
+def run(args: Namespace) -> None:
+    check_writable(args.out)
+    if args.out.suffix.lower() != ".csv":
+        raise InputError(f"--out must name a .csv file, not {args.out.name}.")
+    sources = dict.fromkeys(args.posterior or [DEFAULT_POSTERIOR])
+    scenarios = grid(
+        {f.name: v for f in fields(Scenario) if (v := getattr(args, f.name))}, len(sources)
+    )
+    posteriors, journal = list(map(load_posterior, sources)), Path(f"{args.out}.resume")
+    with output.progress_bars() as progress:
+        table = sweep(
+            posteriors, scenarios, journal, args.scheduler, partial(progress, "Forecasts")
+        )
+    write_bytes(args.out, csv_bytes(table))
+    journal.unlink()
+    print(f"Wrote {len(table):,} rows to {args.out}")

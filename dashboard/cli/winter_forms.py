@@ -1,0 +1,44 @@
+"""Fit the four forms of winter mortality, and compare them by WAIC. Needs the `fit` extra."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from dashboard.cli import fit, output
+from dashboard.presentation.blocks import Table
+from engine.files import check_writable
+from engine.model.rates import WINTER_FORMS
+from engine.posterior.diagnostics import compare_by_waic
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    fit.add_inputs(parser)
+    parser.add_argument("--out", type=Path, metavar="FOLDER", help="keep the four posteriors here")
+
+
+def run(args: Namespace) -> None:
+    paths = {form: args.out / f"{form}.nc" for form in WINTER_FORMS} if args.out else {}
+    for path in paths.values():
+        check_writable(path)
+    fit_form, posteriors = fit.prepare(args), []
+    for form in WINTER_FORMS:
+        posteriors.append(fit_form(form))
+        if paths:
+            posteriors[-1].save(paths[form])
+    table = compare_by_waic(posteriors)
+    if args.format == "json":
+        output.print_json({"forms": table.to_dict("records")})
+        return
+    rows = [
+        [
+            r.form,
+            WINTER_FORMS[r.form].formula,
+            f"{r.waic:.1f}",
+            f"{r.difference:.1f} ± {r.standard_error:.1f}",
+            f"{r.max_rhat:.3f}",
+        ]
+        for r in table.itertuples()
+    ]
+    header = ["Form", "Hazard", "WAIC", "Above the best", "Largest R-hat"]
+    output.print_blocks(
+        [Table("Winter mortality", header, rows, "Lower is better; ± is one standard error.")]
+    )

@@ -1,1 +1,0 @@
-"""A module for each command, with `add_arguments` and `run`. Its docstring is its help."""

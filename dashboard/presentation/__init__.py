@@ -1,0 +1,1 @@
+"""Results as words, tables, charts and reports, which the page and the commands share."""

@@ -1,0 +1,142 @@
+"""The charts of one plan.
+
+Axis limits come from no trapping and the heaviest efforts, so they hold still during a drag.
+"""
+
+import numpy as np
+
+from dashboard.presentation import wording
+from dashboard.presentation.charts.chart import (
+    GREY,
+    INK,
+    TRAP_COLOURS,
+    Axis,
+    Chart,
+    Plot,
+    Series,
+    plan_colour,
+    up_to,
+)
+from engine import Forecast
+from engine.forecast.result import SPRING
+from engine.forecast.summaries import (
+    CURVE_TRAP_DAYS,
+    EffortCurves,
+    Estimate,
+    estimate,
+    percent_left,
+    size_ratio,
+)
+from engine.model.grid import EDGES_MM, TRAPS
+
+SIZE_AXIS = Axis("Carapace width (mm)", (0, EDGES_MM[-1]))
+PER_CLASS = "Crabs per 5 mm size class"
+NO_TRAPPING = "No trapping"
+
+
+def reading(interval: str) -> str:
+    """How to read lines and bands."""
+    return f"Lines are medians; bands show {wording.INTERVAL_NAMES[interval]}."
+
+
+def _beside_no_trapping(
+    forecast: Forecast, x: np.ndarray, untrapped: Estimate, plan: Estimate
+) -> list[Series]:
+    series = [Series.of(NO_TRAPPING, GREY, x, untrapped, style="dashed")]
+    if wording.trapped_periods(scenario := forecast.scenario):
+        series.append(Series.of(wording.effort(scenario), plan_colour(scenario), x, plan))
+    return series
+
+
+def size_chart(forecast: Forecast, curves: EffortCurves, interval: str = "90") -> Chart:
+    """The stable size distribution, beside no trapping."""
+    untrapped, plan = (
+        estimate(f.size_distribution, interval) for f in (forecast.no_trapping, forecast)
+    )
+    limits = up_to(untrapped.high, plan.high, 1.03 * curves.most_of_a_size)
+    series = _beside_no_trapping(forecast, forecast.size_mm, untrapped, plan)
+    return Chart(
+        "Where the population settles, size by size",
+        f"Crabs on 1 April, averaged over {wording.long_run(forecast.scenario)}. "
+        f"{reading(interval)}",
+        [Plot(series, SIZE_AXIS, Axis(PER_CLASS, limits))],
+        wording.caption(forecast),
+    )
+
+
+def ratio_chart(forecast: Forecast, curves: EffortCurves, interval: str = "90") -> Chart:
+    """The stable size distribution as a multiple of no trapping's, draw by draw."""
+    plan = estimate(size_ratio(forecast), interval)
+    same = Estimate(np.ones(len(forecast.size_mm)), None, None)
+    series = _beside_no_trapping(forecast, forecast.size_mm, same, plan)
+    return Chart(
+        "Crabs left for each crab with no trapping, size by size",
+        "Below 1, the plan leaves fewer crabs of that size. Very rare sizes are left out. "
+        f"{reading(interval)}",
+        [
+            Plot(
+                series,
+                SIZE_AXIS,
+                Axis("Ratio to no trapping", up_to(1.2, plan.high, 1.03 * curves.most_ratio)),
+            )
+        ],
+        wording.caption(forecast),
+    )
+
+
+def years_chart(
+    forecast: Forecast, curves: EffortCurves, measure: str, interval: str = "90"
+) -> Chart:
+    """A spring measure from the start to the last year."""
+    untrapped, plan = (
+        estimate(np.column_stack([f.at_start(measure), f.by_year(measure)]), interval)
+        for f in (forecast.no_trapping, forecast)
+    )
+    limits = up_to(untrapped.high, plan.high, 1.03 * curves.most_in_a_year[SPRING.index(measure)])
+    last = forecast.scenario.years
+    ticks = {
+        float(year): str(year)
+        for year in range(0, last + 1, 1 if last < 11 else 5 * (1 + last // 51))
+    }
+    x = Axis(f"Years from spring {forecast.start_year}", (0, last), ticks)
+    series = _beside_no_trapping(forecast, np.arange(last + 1), untrapped, plan)
+    return Chart(
+        "The path over the years",
+        "Counted each 1 April. Single years vary more than the long-run average. "
+        f"{reading(interval)}",
+        [Plot(series, x, Axis(wording.measure_axis(measure, forecast.scenario), limits))],
+        wording.caption(forecast),
+    )
+
+
+def effort_chart(
+    forecast: Forecast, curves: EffortCurves, measure: str, interval: str = "90"
+) -> Chart:
+    """The share of a measure that is left against effort, for each trap type alone."""
+    scenario, left = forecast.scenario, Estimate(*curves.percent_left[SPRING.index(measure)])
+    series = [Series(NO_TRAPPING, GREY, CURVE_TRAP_DAYS, 100, style="dashed")]
+    for index, trap in enumerate(TRAPS):
+        label, curve = (
+            wording.TRAP_TITLES[trap],
+            Estimate(*(e[index] for e in left)),
+        )
+        series.append(Series.of(label, TRAP_COLOURS[trap], CURVE_TRAP_DAYS, curve))
+    if days := sum(scenario.trap_days.values()):
+        now = estimate(percent_left(forecast, measure), interval)
+        series.append(Series.of("This plan", INK, days, now, style="points"))
+    ends = min(CURVE_TRAP_DAYS[0], days or np.inf) / 1.15, max(CURVE_TRAP_DAYS[-1], days) * 1.15
+    ticks = {float(days): f"{days:,}" for days in (28, 112, 560, 2800, 11200)}
+    name = wording.measure_name(measure, scenario)
+    return Chart(
+        "What more effort buys",
+        f"{wording.capital(name)} in the long run, with each trap type used alone. "
+        f"{reading(interval)}",
+        [
+            Plot(
+                series,
+                Axis("Trap-days a year (stretched scale)", ends, ticks, log=True),
+                Axis("Left (% of no trapping)", up_to(110, left.high)),
+            )
+        ],
+        wording.caption(forecast),
+    )

@@ -1,0 +1,159 @@
+"""A plot drawn by Bokeh, and updated in place through its data sources."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from bokeh.models import (
+    ColumnDataSource,
+    FixedTicker,
+    HoverTool,
+    NumeralTickFormatter,
+    PlainText,
+    Range1d,
+)
+from bokeh.plotting import figure
+
+from dashboard.presentation import wording
+from dashboard.presentation.charts.chart import GRID, INK, Axis, Plot, Series
+
+_DASHES = {"line": [], "dashed": [8, 5], "dotted": [2, 4]}
+_AXIS_STYLE = {
+    "axis_line_color": GRID,
+    "major_tick_line_color": GRID,
+    "minor_tick_line_color": None,
+    "axis_label_text_font_style": "normal",
+    "axis_label_text_font_size": "13px",
+    "axis_label_text_color": INK,
+    "major_label_text_font_size": "12px",
+    "major_label_text_color": INK,
+}
+_COLUMNS = {
+    "bands": ("xs", "ys", "colour", "alpha"),
+    "lines": ("xs", "ys", "colour", "dash", "width", "label"),
+    "marks": ("x", "y", "colour", "fill", "tip"),
+    "tags": ("x", "y", "text"),
+}
+
+
+class LivePlot:
+    """Any number of series share a few data sources, so a change of plan builds no new model."""
+
+    def __init__(self, plot: Plot, height: int) -> None:
+        self.sources = {
+            name: ColumnDataSource({c: [] for c in columns}, name=name)
+            for name, columns in _COLUMNS.items()
+        }
+        self._sent: dict[str, Any] = {}
+        self._axes: list[Any] = [None, None]
+        self.figure = fig = figure(
+            height=height,
+            sizing_mode="stretch_width",
+            toolbar_location=None,
+            tools=[],
+            x_range=Range1d(),
+            y_range=Range1d(),
+            x_axis_type="log" if plot.x.log else "linear",
+            y_axis_type="log" if plot.y.log else "linear",
+            outline_line_color=None,
+            min_border_right=22,
+            min_border_top=8,
+        )
+        fig.patches(
+            "xs",
+            "ys",
+            source=self.sources["bands"],
+            color="colour",
+            fill_alpha="alpha",
+            line_color=None,
+        )
+        fig.multi_line(
+            "xs",
+            "ys",
+            source=self.sources["lines"],
+            color="colour",
+            line_dash="dash",
+            line_width="width",
+        )
+        marks = fig.scatter(
+            "x",
+            "y",
+            source=self.sources["marks"],
+            size=9,
+            fill_color="fill",
+            line_color="colour",
+            line_width=2,
+            hit_dilation=1.5,
+        )
+        fig.text(
+            source=self.sources["tags"],
+            x_offset=8,
+            y_offset=-4,
+            text_color=INK,
+            text_font_size="13px",
+        )
+        fig.add_tools(HoverTool(renderers=[marks], tooltips="@tip", limit=3))
+        fig.grid.grid_line_color = GRID
+        fig.xgrid.visible = False
+        for axis in fig.axis:
+            axis.update(formatter=NumeralTickFormatter(format="0,0.[00000]"), **_AXIS_STYLE)
+        for model in fig.references():  # the browser's theme restyles them; we need not hear of it
+            model.syncable = False
+        self._automatic = fig.xaxis[0].ticker, fig.yaxis[0].ticker
+
+    def show(self, plot: Plot) -> None:
+        """Draw `plot`, sending the browser only what changed."""
+        fig = self.figure
+        for side, (axis, limits) in enumerate(zip((plot.x, plot.y), plot.limits(), strict=True)):
+            (fig.x_range, fig.y_range)[side].update(start=float(limits[0]), end=float(limits[1]))
+            if self._axes[side] != (axis.label, axis.ticks):
+                self._axes[side] = axis.label, axis.ticks
+                self._label((fig.xaxis, fig.yaxis)[side][0], axis, self._automatic[side])
+        rows = _rows(plot)
+        for name, columns in _COLUMNS.items():
+            if rows[name] != self._sent.get(name):
+                self._sent[name] = rows[name]
+                data = {c: [row[i] for row in rows[name]] for i, c in enumerate(columns)}
+                self.sources[name].data = data
+
+    @staticmethod
+    def _label(model: Any, axis: Axis, automatic: Any) -> None:
+        # PlainText, or Bokeh would typeset a user's dollar signs as mathematics.
+        model.update(
+            axis_label=PlainText(axis.label),
+            ticker=FixedTicker(ticks=list(axis.ticks)) if axis.ticks else automatic,
+            major_label_overrides={at: PlainText(text) for at, text in (axis.ticks or {}).items()},
+        )
+
+
+@lru_cache(100)  # visitors share the plots of common plans
+def _rows(plot: Plot) -> dict[str, list[tuple[Any, ...]]]:
+    rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in _COLUMNS}
+    for series in plot.series:
+        _add_rows(rows, series, plot)
+    return rows
+
+
+def _add_rows(rows: dict[str, list[tuple[Any, ...]]], series: Series, plot: Plot) -> None:
+    columns, colour = series.columns(), series.colour
+    x, y, low, high = columns.tolist()
+    spread = bool(x) and not np.isnan(columns[2:]).any()
+    if series.is_line:
+        rows["lines"].append((x, y, colour, _DASHES[series.style], 2.5, series.label))
+        if spread:
+            rows["bands"].append((x + x[::-1], high + low[::-1], colour, plot.band_alpha))
+    # Points on lines are invisible, and there only to be hovered over.
+    edge = None if series.is_line else colour
+    fill = "white" if series.style == "hollow" else edge
+    for at, value, *ends in zip(x, y, low, high, strict=True):
+        tip = (
+            f"{series.label} at {(plot.x.ticks or {}).get(at) or wording.amount(at)}: "
+            f"{wording.number(value)}"
+        )
+        if spread:
+            tip += " ({} to {})".format(*map(wording.number, ends))
+            if not series.is_line:
+                rows["lines"].append(([at, at], ends, colour, [], 1.5, ""))
+        rows["marks"].append((at, value, edge, fill, tip))
+        if series.tag:
+            rows["tags"].append((at, value, series.tag))

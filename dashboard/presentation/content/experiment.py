@@ -1,0 +1,47 @@
+"""The paper's experiment: each trap type at seven efforts."""
+
+from dashboard.presentation import wording
+from dashboard.presentation.blocks import Block, Table
+from dashboard.presentation.charts.chart import GREY, TRAP_COLOURS, Axis, Chart, Plot, Series, up_to
+from dashboard.presentation.charts.forecast import NO_TRAPPING, SIZE_AXIS, reading
+from dashboard.presentation.content.compare import (
+    ABOUT_OUTCOMES,
+    OUTCOMES,
+    outcome_cells,
+    untrapped_sizes,
+)
+from engine import Forecast
+from engine.forecast.summaries import estimate
+
+
+def experiment(results: dict[int, dict[str, Forecast]]) -> list[Block]:
+    """Small multiples, and a table."""
+    untrapped = results[0]["shrimp"]
+    panels = {NO_TRAPPING: [untrapped_sizes(untrapped)]}
+    reference = Series(
+        NO_TRAPPING, GREY, untrapped.size_mm, panels[NO_TRAPPING][0].y, style="dashed"
+    )
+    rows = [[NO_TRAPPING, "0", *outcome_cells(untrapped)]]
+    for trap, colour in TRAP_COLOURS.items():
+        name = wording.TRAP_TITLES[trap]
+        for days in filter(None, results):
+            forecast = results[days][trap]
+            series = Series.of(name, colour, forecast.size_mm, estimate(forecast.size_distribution))
+            panels.setdefault(f"{days:,} trap-days", [reference]).append(series)
+            rows.append([name, f"{days:,}", *outcome_cells(forecast)])
+    y = Axis(
+        "Crabs per 5 mm", up_to(*(s.columns()[1:] for series in panels.values() for s in series))
+    )
+    chart = Chart(
+        "The paper's experiment",
+        f"Each trap type alone, spread evenly over April to October. {reading('90')}",
+        [Plot(series, SIZE_AXIS, y, title) for title, series in panels.items()],
+        wording.caption(untrapped, with_plan=False),
+        columns=3,
+    )
+    header = [
+        "Trap type",
+        "Trap-days a year",
+        *(wording.measure_axis(m, untrapped.scenario) for m in OUTCOMES),
+    ]
+    return [chart, Table("The experiment in numbers", header, rows, ABOUT_OUTCOMES)]

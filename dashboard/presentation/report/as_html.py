@@ -1,0 +1,16 @@
+"""The report as one web page, with its styles and pictures inside it."""
+
+import base64
+
+from dashboard.presentation import resources
+from dashboard.presentation.charts.chart import Chart
+from dashboard.presentation.charts.export import export
+from dashboard.presentation.report import Report
+
+
+def write(report: Report) -> bytes:
+    def picture(chart: Chart) -> str:
+        return base64.b64encode(export(chart, "svg", captioned=False)).decode()
+
+    style = resources.text("page.css").replace(":host", "body")
+    return resources.render("report.html", report=report, picture=picture, style=style).encode()

@@ -1,0 +1,124 @@
+"""The report's numbers, unrounded, as an Excel workbook."""
+
+import io
+from collections.abc import Iterator
+
+import pandas as pd
+import xlsxwriter
+
+from dashboard.presentation import wording
+from dashboard.presentation.blocks import Bullets, Words
+from dashboard.presentation.content.best_plan import calendar
+from dashboard.presentation.report import Report
+from engine.decision.comparison import chance_of_fewer
+from engine.forecast.result import MEASURES
+from engine.forecast.summaries import estimate, outcome
+
+_RANGE = ["Median", "Low (5%)", "High (95%)"]
+
+
+def write(report: Report) -> bytes:
+    options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
+    with xlsxwriter.Workbook(file := io.BytesIO(), options) as book:
+        header = book.add_format(
+            {"bold": True, "bg_color": "#F1F6F7", "text_wrap": True, "valign": "top"}
+        )
+        decimals, wrapped = (
+            book.add_format({"num_format": "#,##0.00"}),
+            book.add_format({"text_wrap": True}),
+        )
+        for name, table in _sheets(report):
+            sheet = book.add_worksheet(name)
+            sheet.freeze_panes(1, 0)
+            for column, (heading, values) in enumerate(table.items()):
+                is_text = values.dtype.kind not in "fi"
+                longest = values.astype(str).str.len().max() if is_text else 0
+                look = wrapped if is_text else decimals if values.dtype.kind == "f" else None
+                sheet.set_column(
+                    column, column, min(max(longest + 2, 14), 110 if name == "About" else 45), look
+                )
+                sheet.write_string(0, column, heading, header)
+                for row, value in enumerate(values, 1):
+                    if pd.notna(value):  # write_string, since `write` takes {=...} for a formula
+                        (sheet.write_string if is_text else sheet.write_number)(row, column, value)
+    return file.getvalue()
+
+
+def _sheets(report: Report) -> Iterator[tuple[str, pd.DataFrame]]:
+    rows, plans = report.rows, report.plans
+    costs, measure = plans.costs, plans.target.measure
+    yield (
+        "Plans",
+        pd.DataFrame(
+            [
+                [
+                    r.name,
+                    wording.plan(r.forecast.scenario),
+                    r.cost,
+                    r.chance,
+                    r.typical_year or float("nan"),
+                    ", ".join(o.name for o in rows if o.letter in r.dominated_by),
+                ]
+                for r in rows
+            ],
+            columns=[
+                "Plan",
+                "Effort",
+                f"Cost a year ({costs.unit})",
+                f"Chance to {wording.target(plans.target, plans.scenario)}",
+                "Typically met by year",
+                "Dominated by",
+            ],
+        ),
+    )
+
+    outcomes, sizes, years = [], [], []
+    for name, forecast in [
+        ("No trapping", rows[0].forecast.no_trapping),
+        *((r.name, r.forecast) for r in rows),
+    ]:
+        by_size = zip(
+            forecast.size_mm,
+            forecast.size_distribution.mean(axis=0),
+            *estimate(forecast.size_distribution),
+            strict=True,
+        )
+        sizes += [[name, *values] for values in by_size]
+        for each in MEASURES:
+            label, result = wording.measure_axis(each, plans.scenario), outcome(forecast, each)
+            outcomes.append([name, label, result.mean, *result.level, *result.percent_change])
+            by_year = zip(*estimate(forecast.by_year(each)), strict=True)
+            years += [[name, label, year, *values] for year, values in enumerate(by_year, 1)]
+    changes = [f"% change from no trapping: {part.lower()}" for part in _RANGE]
+    yield "Long run", pd.DataFrame(outcomes, columns=["Plan", "Measure", "Mean", *_RANGE, *changes])
+    yield (
+        "Crabs by size",
+        pd.DataFrame(sizes, columns=["Plan", "Carapace width (mm)", "Mean", *_RANGE]),
+    )
+    yield "By year", pd.DataFrame(years, columns=["Plan", "Measure", "Year", *_RANGE])
+    if pairs := [
+        [a.name, b.name, chance_of_fewer(a, b, measure)] for a in rows for b in rows if a is not b
+    ]:
+        yield (
+            "Head to head",
+            pd.DataFrame(
+                pairs,
+                columns=["Plan", "Other plan", f"Chance that it leaves {wording.less_of(measure)}"],
+            ),
+        )
+    calendars = pd.concat(
+        {r.name: calendar(r.forecast.scenario, costs) for r in rows}, names=["Plan"]
+    )
+    yield "Schedules", calendars.reset_index(level=0)
+
+    start = report.blocks.index(Words("Assumptions", "heading"))
+    about = [report.subtitle, *wording.cautions(rows[0].forecast.posterior)]
+    for block in report.blocks[start:]:
+        about += (
+            block.items
+            if isinstance(block, Bullets)
+            else [block.text]
+            if isinstance(block, Words)
+            else []
+        )
+    yield "About", pd.DataFrame({report.title: about})

@@ -1,0 +1,116 @@
+"""What one visitor has chosen."""
+
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import count
+from typing import Any
+
+import param
+
+from dashboard.presentation import wording
+from dashboard.sites import public_sites
+from dashboard.web.fits.store import Fit, FitStore
+from engine import Forecaster, InputError, Scenario
+from engine.decision.plans import MOST_CHARACTERS, Costs, Plan, PlanSet, Target
+
+PLAN_SET = ["site", "scenario", "pinned", "costs", "target"]
+# Lower than the engine's own limits, since visitors share the server.
+MOST_DRAWS = 4000
+MOST_DRAW_YEARS = 100_000
+
+
+class State(param.Parameterized):
+    """Views watch this and change it; it holds no widgets."""
+
+    sites = param.Dict(doc="Forecasters by posterior name.")
+    site = param.String()
+    scenario = param.Parameter(Scenario(shrimp=560))
+    pinned = param.Parameter(())
+    costs = param.Parameter(Costs())
+    target = param.Parameter(Target())
+    tab = param.String()
+    problem = param.String(doc="Why the last change was refused.")
+
+    def __init__(self, secret: str | None = None) -> None:
+        """`secret` is the key to this visitor's own fits; without it they have none yet."""
+        super().__init__(sites=public_sites())
+        self.secret = secret or secrets.token_urlsafe(32)
+        self.store = FitStore(self.secret)
+        self.set_sites(self.own_fits()[1])
+
+    def own_fits(self) -> tuple[list[Fit], dict[str, Forecaster]]:
+        """The visitor's fits, and all the sites that they can choose. It changes nothing."""
+        fits, sites = self.store.fits(), public_sites()
+        for index, fit in enumerate(fits):
+            try:
+                if fit.state == "finished":
+                    sites[fit.name] = self.sites.get(fit.name) or Forecaster(fit.load())
+            except InputError as error:
+                fits[index] = fit._replace(state="failed", detail=str(error))
+        return fits, sites
+
+    def set_sites(self, sites: dict[str, Forecaster]) -> None:
+        site = self.site if self.site in sites else next(iter(sites))
+        if (list(sites), site) != (list(self.sites), self.site):
+            self.param.update(sites=sites, site=site)
+
+    @property
+    def forecaster(self) -> Forecaster:
+        return self.sites[self.site]
+
+    @property
+    def plans(self) -> PlanSet:
+        fingerprint = self.forecaster.posterior.fingerprint
+        return PlanSet(self.site, fingerprint, self.scenario, self.pinned, self.costs, self.target)
+
+    @contextmanager
+    def refusing(self) -> Iterator[None]:
+        """Show why a change was refused, in place of raising."""
+        self.problem = ""
+        try:
+            yield
+        except InputError as error:
+            self.problem = str(error)
+
+    def edit(self, part: str = "scenario", /, **fields: Any) -> None:
+        """Change the scenario, the costs or the target, or leave it whole and say why not."""
+        with self.refusing():
+            changed = replace(getattr(self, part), **fields)
+            setattr(self, part, _affordable(changed) if part == "scenario" else changed)
+        if self.problem:
+            self.param.trigger(part)  # widgets go back to what holds
+
+    def set_pinned(self, plans: Iterable[Plan]) -> None:
+        self.pinned = replace(self.plans, pinned=tuple(plans)).pinned
+
+    def pin(self, name: str) -> None:
+        """Pin the current plan. With no name, it is named for its effort."""
+        if not name.strip():
+            stem = wording.capital(wording.effort(self.scenario))[: MOST_CHARACTERS - 5]
+            names = (f"{stem} ({n})" if n > 1 else stem for n in count(1))
+            name = next(n for n in names if all(n != plan.name for plan in self.pinned))
+        self.set_pinned([*self.pinned, Plan.of(name, self.scenario)])
+
+    def restore(self, plans: PlanSet) -> None:
+        """Take on saved plans. Their posterior must be one that this visitor already has."""
+        _affordable(plans.scenario)
+        same = (n for n, f in self.sites.items() if f.posterior.fingerprint == plans.fingerprint)
+        site = next(same, plans.posterior)
+        if site not in self.sites:
+            raise InputError(
+                f"The plans were not opened. They need the posterior “{site:.80}”, which is not "
+                "loaded here."
+            )
+        self.param.update(site=site, **{name: getattr(plans, name) for name in PLAN_SET[1:]})
+        self.problem = wording.refit_notice(plans, self.forecaster.posterior)
+
+
+def _affordable(scenario: Scenario) -> Scenario:
+    if scenario.draws > MOST_DRAWS or scenario.draws * scenario.years > MOST_DRAW_YEARS:
+        raise InputError(
+            f"The page allows {MOST_DRAWS:,} simulations (draws), and {MOST_DRAW_YEARS:,} for "
+            "simulations times years. The crabcast command allows more."
+        )
+    return scenario

@@ -1,0 +1,48 @@
+"""The Evidence tab: why should I believe it?"""
+
+from collections.abc import Callable
+from functools import partial
+
+import panel as pn
+
+from dashboard.presentation.blocks import Block
+from dashboard.presentation.content.diagnostics import diagnostics
+from dashboard.presentation.content.evidence import findings, what_to_measure
+from dashboard.web.tabs.tab import Tab
+from dashboard.web.widgets.blocks_view import BlocksView
+from dashboard.web.widgets.controls import column, folded, text
+
+
+class EvidenceTab(Tab):
+    """What the fit of the sidebar's site found."""
+
+    title = "Evidence"
+
+    def build(self) -> pn.Column:
+        found, next_, details = (BlocksView(self.browser) for _ in range(3))
+        self._specialist = folded(
+            "For the specialist: convergence, model checks and parameters", details
+        )
+        self.follow(
+            ["site"], lambda: partial(findings, self.state.forecaster.posterior), found.show
+        )
+        self.follow(["site", "scenario", "target"], self._what_to_measure, next_.show)
+        self._specialist.param.watch(
+            self.follow(["site"], self._details, details.show).request, "active"
+        )
+        about = (
+            "Every forecast rests on a model fitted to the site's trap records. This is what "
+            "that fit found, and how well it matches the catch."
+        )
+        return column(text("crews", about), found, next_, self._specialist, gap=20)
+
+    def _what_to_measure(self) -> Callable[[], list[Block]]:
+        question = self.state.forecaster, self.state.scenario, self.state.target.measure
+        return lambda: [what_to_measure(*question)]
+
+    def _details(self) -> Callable[[], list[Block]]:
+        return (
+            partial(diagnostics, self.state.forecaster.posterior)
+            if self._specialist.active
+            else list
+        )

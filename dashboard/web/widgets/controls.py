@@ -1,0 +1,161 @@
+"""Small pieces that views share."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, ClassVar
+
+import panel as pn
+import panel_material_ui as pmui
+import param
+from panel.custom import JSComponent
+
+from dashboard.presentation import resources
+from engine.model.grid import MONTHS, PERIODS
+
+FIELD: dict[str, Any] = {"size": "small", "sizing_mode": "stretch_width", "margin": 0}
+# Panel would make a layout as wide as its children laid end to end, so that nothing could wrap.
+_FLUID: dict[str, Any] = {
+    "sizing_mode": "stretch_width",
+    "stylesheets": [":host { min-width: 0 !important }"],
+}
+# The − and + buttons have no names for screen readers; the arrow keys still step.
+_NO_STEPPERS = {"& .MuiInputAdornment-root": {"display": "none"}, "& input": {"px": 1.75}}
+
+
+class Text(JSComponent):
+    """HTML from `resources.fragment`.
+
+    Panel's own HTML pane lays out every chart again when it changes, which a drag cannot afford.
+    Its buttons and inputs call `on_action` with their action, index and text.
+    """
+
+    html = param.String()
+
+    _stylesheets: ClassVar = [resources.text("page.css")]
+    _esm = """
+    export function render({model, el}) {
+      const draw = () => { el.innerHTML = model.html }
+      model.on("html", draw)
+      draw()
+      const send = (tag) => ({target}) => target.tagName == tag &&
+        model.send_msg([target.dataset.action, +target.dataset.index, target.value])
+      el.addEventListener("click", send("BUTTON"))
+      el.addEventListener("change", send("INPUT"))
+      el.addEventListener("change", send("SELECT"))
+    }
+    """
+
+    def __init__(
+        self,
+        html: str = "",
+        on_action: Callable[[str, int, str], None] | None = None,
+        **params: Any,
+    ) -> None:
+        super().__init__(html=str(html), **{"sizing_mode": "stretch_width", "margin": 0} | params)
+
+        self._on_action = on_action
+
+    def _handle_msg(self, message: list[Any]) -> None:
+        if self._on_action:
+            self._on_action(*message)
+
+    def show(self, name: str, *args: object, **kwargs: object) -> None:
+        """Show one of the fragments."""
+        self.html = str(resources.fragment(name, *args, **kwargs))
+
+
+def text(name: str, *args: object, **params: Any) -> Text:
+    """A fragment that does not change."""
+    return Text(resources.fragment(name, *args), **params)
+
+
+def row(*items: Any, gap: int = 12, align: str = "center", **params: Any) -> pn.Row:
+    """Items side by side, which wrap on a narrow screen."""
+    styles = {"flex-wrap": "wrap", "gap": f"{gap}px", "align-items": align}
+    return pn.Row(*items, styles=styles, **_FLUID, **params)
+
+
+def column(*items: Any, gap: int = 12, basis: int = 0, **params: Any) -> pn.Column:
+    """Items one above another. In a row, it takes `basis` pixels or more."""
+    styles = {"gap": f"{gap}px"} | ({"flex": f"1 1 {basis}px"} if basis else {})
+    return pn.Column(*items, styles=styles, **_FLUID, **params)
+
+
+def quietly(widget: Any, **values: Any) -> None:
+    """Set a widget to what already holds, without `on_edit` taking it for the visitor's edit."""
+    if all(getattr(widget, name) == value for name, value in values.items()):
+        return
+    if widget._in_update and pn.state.curdoc:  # Panel drops a reply made during the edit itself
+        pn.state.execute(lambda: quietly(widget, **values), schedule=True)
+        return
+    with _updating(widget):
+        widget.param.update(**values)
+
+
+def on_edit(widget: Any, edit: Callable[[Any], object]) -> Any:
+    """Call `edit` with the widget's value when the visitor changes it. Returns the widget."""
+
+    def changed(event: Any) -> None:
+        if not widget._in_update:
+            with _updating(widget):
+                edit(event.new)
+
+    widget._in_update = False
+    widget.param.watch(changed, "value")
+    return widget
+
+
+@contextmanager
+def _updating(widget: Any) -> Iterator[None]:
+    widget._in_update = True
+    try:
+        yield
+    finally:
+        widget._in_update = False
+
+
+def folded(title: str, *items: Any) -> pmui.Accordion:
+    """Items that stay out of sight, and off the page, until the title is clicked."""
+    inside = column(gap=16)
+    accordion = pmui.Accordion(
+        (title, inside),
+        title_variant="subtitle2",
+        variant="outlined",
+        disable_gutters=True,
+        sizing_mode="stretch_width",
+        margin=0,
+    )
+    accordion.param.watch(lambda _: inside.objects or inside.extend(items), "active")
+    return accordion
+
+
+def field(width: int) -> dict[str, Any]:
+    """The look of an input of fixed width."""
+    return FIELD | {"sizing_mode": "fixed", "width": width}
+
+
+def button(label: str, act: Callable[[], object], **params: Any) -> pmui.Button:
+    """A button that calls `act`."""
+    look = {"variant": "outlined", "size": "small", "margin": 0, "align": "center"} | params
+    return pmui.Button(label=label, on_click=lambda _: act(), **look)
+
+
+def number_box(label: str, **params: Any) -> pmui.FloatInput:
+    """A box that shows a number as it was typed. The engine, not the box, judges its range."""
+    return pmui.FloatInput(
+        label=label, format="0,0.[000000]", sx=_NO_STEPPERS, **FIELD | {"step": 1} | params
+    )
+
+
+def month_picker(**params: Any) -> pmui.CheckButtonGroup:
+    """Toggles for the months of the season, whose value is a list of month numbers from 0."""
+    return pmui.CheckButtonGroup(
+        options={month: index for index, month in enumerate(MONTHS)},
+        sx={"& button": {"px": 0, "minWidth": 0, "flex": 1}},
+        **FIELD | params,
+    )
+
+
+def periods_of(months: list[int]) -> list[int]:
+    """The half-months of a `month_picker`'s months."""
+    return [period for period in range(PERIODS) if period // 2 in months]

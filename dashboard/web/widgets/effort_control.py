@@ -1,0 +1,57 @@
+"""The effort of one trap type: a slider, and a box for an exact number."""
+
+import numpy as np
+import panel as pn
+import panel_material_ui as pmui
+
+from dashboard.presentation import wording
+from dashboard.presentation.charts.chart import TRAP_COLOURS
+from dashboard.web.state import State
+from dashboard.web.widgets.controls import column, number_box, on_edit, quietly
+
+# Whole traps in each of 14 half-months. Steps widen, so both 28 and 2,800 are easy to land on.
+_TRAPS_SET = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 35, 40, 50, 60, 70, 80,
+              100, 120, 150, 175, 200, 250, 300, 400, 500, 600, 800)  # fmt: skip
+STOPS = [14 * traps for traps in _TRAPS_SET]
+
+
+class EffortControl(pn.viewable.Viewer):
+    """Edits one trap type's trap-days a year. A schedule keeps its timing, and is scaled."""
+
+    def __init__(self, state: State, trap: str) -> None:
+        super().__init__()
+        self._state, self._trap = state, trap
+        label = f"{wording.TRAP_TITLES[trap]} trap-days a year"
+        self.slider = pmui.DiscreteSlider(
+            label=label,
+            options={f"{days:,}": days for days in STOPS},
+            marks=[
+                {"value": STOPS.index(days), "label": f"{days:,}"} for days in (0, 112, 560, 2800)
+            ],
+            show_value=False,
+            sx={"color": TRAP_COLOURS[trap]},
+            # The box above shows the label; the slider keeps it for screen readers.
+            stylesheets=[".MuiFormLabel-root { display: none }"],
+            sizing_mode="stretch_width",
+            margin=(0, 10),
+        )
+        self.slider._debounce = 5  # Panel waits 50 ms to merge moves; `Latest` does that better
+        self.box = number_box(label, step=14)
+        self.layout = column(on_edit(self.box, self._edit), on_edit(self.slider, self._edit), gap=0)
+        self._follow()
+        state.param.watch(self._follow, "scenario")
+
+    def __panel__(self) -> pn.Column:
+        return self.layout
+
+    def _follow(self, *_: object) -> None:
+        days = self._state.scenario.trap_days[self._trap]
+        quietly(self.slider, value=min(STOPS, key=lambda stop: abs(stop - days)))
+        quietly(self.box, value=round(days, 2))
+
+    def _edit(self, days: float | None) -> None:
+        now = getattr(self._state.scenario, self._trap)
+        if isinstance(now, tuple) and sum(now) and days:
+            self._state.edit(**{self._trap: np.multiply(now, days / sum(now))})
+        else:
+            self._state.edit(**{self._trap: days or 0})

@@ -1,0 +1,75 @@
+"""A button that uploads a file."""
+
+import base64
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import param
+from panel.custom import JSComponent
+
+from dashboard.presentation import resources
+from dashboard.web.state import State
+from engine import InputError
+
+
+class FilePicker(JSComponent):
+    """Hands a chosen file's name and content to `take`.
+
+    The file travels in small parts, since a large message closes the connection without a word.
+    One that is too large is refused by its size, before any of it is sent.
+    """
+
+    label = param.String()
+    accept = param.String()
+    most_bytes = param.Integer()
+
+    _stylesheets: ClassVar = [resources.text("page.css")]
+    _esm = """
+    const PART = 1 << 20
+    const encoded = (blob) => new Promise((done) => {
+      const reader = new FileReader()
+      reader.onload = () => done(reader.result.split("base64,")[1] ?? "")
+      reader.readAsDataURL(blob)
+    })
+
+    export function render({model, el}) {
+      el.innerHTML = "<button></button><input type=file hidden>"
+      const [button, input] = el.children
+      button.textContent = input.ariaLabel = model.label
+      input.accept = model.accept
+      button.onclick = () => input.click()
+      input.onchange = async () => {
+        const file = input.files[0], {name, size} = file
+        for (let at = 0; at == 0 || (at < size && size <= model.most_bytes); at += PART) {
+          model.send_msg({name, size, at, part: await encoded(file.slice(at, at + PART))})
+        }
+        input.value = ""  // so that the same file can be chosen again
+      }
+    }
+    """
+
+    def __init__(
+        self,
+        label: str,
+        accept: str,
+        most_bytes: int,
+        take: Callable[[str, bytes], None],
+        state: State,
+    ) -> None:
+        super().__init__(
+            label=label, accept=accept, most_bytes=most_bytes, margin=0, align="center"
+        )
+        self._take, self._state, self._most_bytes = take, state, most_bytes
+        self._content = bytearray()
+
+    def _handle_msg(self, message: dict[str, Any]) -> None:
+        with self._state.refusing():
+            self._content[message["at"] :] = base64.b64decode(message["part"])
+            if max(message["size"], len(self._content)) > self._most_bytes:
+                self._content.clear()
+                raise InputError(
+                    f"{message['name']} is too large: the limit is {self._most_bytes / 1e6:g} MB."
+                )
+            if len(self._content) == message["size"]:
+                content, self._content = bytes(self._content), bytearray()
+                self._take(message["name"], content)

@@ -1,0 +1,89 @@
+"""The foot of the sidebar: pin the plan, save and open plans, and write the report."""
+
+from functools import partial
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+
+from dashboard import settings
+from dashboard.presentation import report
+from dashboard.presentation.content.best_plan import calendar_file
+from dashboard.presentation.safe_text import file_name
+from dashboard.web.state import State
+from dashboard.web.widgets.browser import Browser
+from dashboard.web.widgets.controls import FIELD, Text, button, column, row
+from dashboard.web.widgets.file_picker import FilePicker
+from engine.decision import storage
+
+
+def pinning(state: State) -> pn.Column:
+    """A name, and a button that pins the current plan under it."""
+    name = pmui.TextInput(label="Plan name", styles={"flex": "1 1 100px"}, **FIELD)
+    count = Text()
+
+    def pin() -> None:
+        with state.refusing():
+            state.pin(name.value_input or "")
+            name.param.update(value="", value_input="")
+
+    def follow(*_: object) -> None:
+        number = len(state.pinned)
+        count.show(
+            "note", f"{number} pinned: see Compare." if number else "Pin plans to compare them."
+        )
+
+    name.param.watch(lambda _: pin(), "enter_pressed")
+    state.param.watch(follow, "pinned")
+    follow()
+    return column(row(name, button("Pin plan", pin, variant="contained"), gap=8), count, gap=4)
+
+
+def files(state: State, browser: Browser) -> pn.Column:
+    """Open plans from a file, and a menu of all that can be saved."""
+
+    def open_plans(name: str, content: bytes) -> None:
+        state.restore(storage.from_file(content, name))
+
+    def save(item: dict[str, Any]) -> None:
+        plans, forecaster, kind = state.plans, state.forecaster, item["kind"]
+        if kind == "json":
+            browser.download("crabcast-plans.json", partial(storage.to_file, plans))
+        elif kind == "csv":
+            browser.download(
+                "crabcast-field-calendar.csv", partial(calendar_file, plans.scenario, plans.costs)
+            )
+        else:
+            menu.param.update(label="Writing…", disabled=True)
+            browser.download(
+                file_name(f"report {forecaster.posterior.site}", kind),
+                partial(
+                    report.write,
+                    kind,
+                    forecaster,
+                    plans,
+                    state.sites.values(),
+                    appendix=appendix.value,
+                ),
+                partial(menu.param.update, label="Save", disabled=False),
+            )
+
+    kinds = report.FORMATS | {"json": "Plans, to open later", "csv": "Field calendar (CSV)"}
+    items = [{"label": label, "kind": kind} for kind, label in kinds.items()]
+    menu = pmui.MenuButton(
+        label="Save",
+        icon="download",
+        items=items,
+        on_click=save,
+        variant="outlined",
+        size="small",
+        margin=0,
+    )
+    appendix = pmui.Checkbox(
+        label="Add the evidence to reports",
+        size="small",
+        margin=0,
+        stylesheets=[".MuiTypography-root { font-size: 13px !important }"],
+    )
+    opener = FilePicker("Open plans", ".json", storage.MOST_BYTES, open_plans, state)
+    return column(row(menu, *[opener] * settings.uploads_allowed(), gap=8), appendix, gap=0)

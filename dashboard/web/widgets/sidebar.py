@@ -1,0 +1,119 @@
+"""The sidebar, which holds the plan."""
+
+from functools import partial
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+
+from dashboard.presentation import wording
+from dashboard.web.state import State
+from dashboard.web.widgets import pin_and_save
+from dashboard.web.widgets.browser import Browser
+from dashboard.web.widgets.controls import (
+    FIELD,
+    Text,
+    column,
+    folded,
+    month_picker,
+    number_box,
+    on_edit,
+    periods_of,
+    quietly,
+    text,
+)
+from dashboard.web.widgets.effort_control import EffortControl
+from dashboard.web.widgets.site_picker import site_picker
+from engine.model.grid import TRAPS
+
+_TRAP_CHOICES = {"Shrimp": "shrimp", "Fukui": "fukui", "Minnow": "minnow", "Mix": "mix"}
+
+
+class Sidebar(pn.viewable.Viewer):
+    """The site, the trap type, the effort, the months, and the folded assumptions."""
+
+    def __init__(self, state: State, browser: Browser) -> None:
+        super().__init__()
+        self._state = state
+        self.trap = on_edit(
+            pmui.RadioButtonGroup(options=_TRAP_CHOICES, **FIELD), self._choose_trap
+        )
+        self.efforts = {trap: EffortControl(state, trap) for trap in ("shrimp", "fukui", "minnow")}
+        self.months = on_edit(month_picker(), self._choose_months)
+        self.assumptions = _assumptions()
+        for name, widget in self.assumptions.items():
+            on_edit(widget, partial(self._assume, name))
+        self._crews = Text(styles={"--steady": "2.8em"})  # so nothing below jumps in a drag
+        about = text("note", _ABOUT_RECRUITMENT)
+        self._layout = column(
+            site_picker(state, **FIELD),
+            column(text("subheading", "Trap type"), self.trap, gap=4),
+            column(*self.efforts.values(), self._crews, gap=12),
+            column(text("subheading", "Months trapped"), self.months, gap=4),
+            pin_and_save.pinning(state),
+            pin_and_save.files(state, browser),
+            folded("Assumptions", about, *self.assumptions.values()),
+            gap=14,
+            margin=(20, 16),
+        )
+        self._follow()
+        state.param.watch(self._follow, "scenario")
+
+    def __panel__(self) -> pn.Column:
+        return self._layout
+
+    def _follow(self, *_: object) -> None:
+        scenario = self._state.scenario
+        used = [trap for trap, days in scenario.trap_days.items() if days]
+        if used and self.trap.value != "mix":
+            quietly(self.trap, value=used[0] if len(used) == 1 else "mix")
+        for trap, control in self.efforts.items():
+            control.layout.visible = self.trap.value in (trap, "mix")
+        periods = wording.trapped_periods(scenario) or scenario.periods
+        quietly(self.months, value=sorted({period // 2 for period in periods}))
+        for name, widget in self.assumptions.items():
+            quietly(widget, value=getattr(scenario, name))
+        self._crews.show("crews", wording.crew_terms(scenario))
+
+    def _choose_trap(self, choice: str) -> None:
+        if choice != "mix":  # the effort moves over to the new type
+            scenario = self._state.scenario
+            scheduled = wording.has_schedule(scenario)
+            days = scenario.schedule.sum(axis=1) if scheduled else sum(scenario.trap_days.values())
+            self._state.edit(**dict.fromkeys(TRAPS, 0) | {choice: days})
+        self._follow()
+
+    def _choose_months(self, months: list[int]) -> None:
+        if months:
+            self._state.edit(periods=periods_of(months), **self._state.scenario.trap_days)
+        else:
+            self._state.problem = "Keep at least one month. For no trapping, slide the effort to 0."
+            self._follow()
+
+    def _assume(self, name: str, value: Any) -> None:
+        self._state.edit(**{name: value})
+
+
+_ABOUT_RECRUITMENT = (
+    "Recruitment is the number of young crabs that arrive each year. A few years of records say "
+    "little about it, and it sets the level of the forecast, so try both choices."
+)
+
+
+def _assumptions() -> dict[str, Any]:
+    """A widget for each of the scenario's assumptions."""
+    recruitment = {"Fitted distribution": "fitted", "Like the observed years": "observed"}
+    start = {"The latest spring": "latest", "The first year's spring": "first"}
+    return {
+        "recruitment": pmui.Select(label="Future recruitment", options=recruitment, **FIELD),
+        "recruitment_multiplier": number_box("Recruitment multiplier", step=0.25),
+        "start": pmui.Select(label="Start from", options=start, **FIELD),
+        "years": number_box("Years"),
+        "burn_in": number_box("Burn-in (first years left out)"),
+        "small_below_mm": number_box("Small crabs are under (mm)", step=5),
+        "large_from_mm": number_box("Large crabs are from (mm)", step=5),
+        "mass_coefficient": number_box("Mass coefficient (g)", step=0.00001),
+        "mass_exponent": number_box("Mass exponent", step=0.01),
+        "draws": number_box("Simulations (draws)", step=100),
+        "seed": number_box("Random seed"),
+    }

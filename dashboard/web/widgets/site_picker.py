@@ -1,0 +1,32 @@
+"""The choice of site, which the sidebar and the Compare tab both offer."""
+
+from typing import Any
+
+import panel_material_ui as pmui
+
+from dashboard.web.state import State
+from dashboard.web.widgets.controls import on_edit, quietly
+from engine import Posterior
+
+
+def site_picker(state: State, **look: Any) -> pmui.Select:
+    """A list of the visitor's posteriors."""
+    picker = on_edit(pmui.Select(label="Site", **look), lambda name: state.param.update(site=name))
+
+    def follow(*_: object) -> None:
+        posteriors = [forecaster.posterior for forecaster in state.sites.values()]
+        options = {_site_label(posterior, posteriors): posterior.name for posterior in posteriors}
+        quietly(picker, options=options, value=state.site)
+
+    follow()
+    state.param.watch(follow, ["sites", "site"])
+    return picker
+
+
+def _site_label(posterior: Posterior, all_: list[Posterior]) -> str:
+    """The site's name, with as much more as tells it from the others."""
+    models = [other.model for other in all_ if other.site == posterior.site]
+    if len(models) == 1:
+        return posterior.site
+    detail = posterior.model if models.count(posterior.model) == 1 else posterior.name
+    return f"{posterior.site} ({detail})"

@@ -1,0 +1,65 @@
+"""A visitor's running and finished fits."""
+
+from functools import partial
+from typing import Any
+
+import panel as pn
+
+from dashboard.presentation.safe_text import file_name
+from dashboard.web.fits.store import Fit
+from dashboard.web.jobs import SLOW, Jobs, Latest
+from dashboard.web.state import State
+from dashboard.web.widgets.browser import Browser
+from dashboard.web.widgets.controls import Text, column, row, text
+from dashboard.web.widgets.file_picker import FilePicker
+from engine.records.reader import Source
+
+_MOST_POSTERIOR_BYTES = 50_000_000
+
+
+class YourFits(pn.viewable.Viewer):
+    """Lists the fits, and looks again each second while one is running."""
+
+    def __init__(self, state: State, jobs: Jobs, browser: Browser) -> None:
+        super().__init__()
+        self._state, self._jobs, self._browser = state, jobs, browser
+        self._fits: list[Fit] = []
+        self._list, self._progress = Text(on_action=self._act), Text()
+        self.refresh = Latest(jobs, lambda: state.own_fits, self._show, SLOW).request
+        self._polling = pn.state.add_periodic_callback(self.refresh, 1000, start=False)
+        upload = FilePicker("Upload a fit (.nc)", ".nc", _MOST_POSTERIOR_BYTES, self._upload, state)
+        note = text(
+            "note",
+            "Only this browser sees your fits. They may be deleted after 30 days, so download any "
+            "that you need.",
+        )
+        self._layout = column(self._list, self._progress, row(upload), note, gap=8)
+        self.refresh()
+
+    def __panel__(self) -> pn.Column:
+        return self._layout
+
+    def _show(self, found: tuple[list[Fit], dict[str, Any]]) -> None:
+        self._fits, sites = found
+        self._state.set_sites(sites)
+        running = [fit for fit in self._fits if fit.state == "running"]
+        self._list.show("fits", self._fits)
+        self._progress.show("progress", running)
+        if bool(running) != self._polling.running:
+            self._polling.start() if running else self._polling.stop()
+
+    def _upload(self, name: str, content: bytes) -> None:
+        self._jobs.submit(partial(self._state.store.keep, Source(name, content)), self.refresh)
+
+    def _act(self, action: str, number: int, _: str) -> None:
+        for fit in self._fits:
+            if fit.folder.name != str(number):
+                continue
+            if action == "use":
+                self._state.param.update(site=fit.name, tab="Forecast")
+            elif action == "download":
+                self._browser.download(
+                    file_name(fit.site, "nc"), (fit.folder / "posterior.nc").read_bytes
+                )
+            else:
+                self._jobs.submit(partial(self._state.store.remove, fit), self.refresh)

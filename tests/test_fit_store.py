@@ -1,0 +1,83 @@
+import json
+import os
+import time
+
+import h5py
+import psutil
+import pytest
+
+from dashboard.presentation.resources import FOLDER
+from dashboard.web.fits.store import FitStore
+from dashboard.web.state import State
+from engine import InputError
+from engine.records.reader import Source
+from tests.conftest import ROOT
+
+SHIPPED = Source.at(ROOT / "posteriors" / "drayton-harbor.nc")
+
+
+def until(found):
+    for _ in range(1200):
+        if result := found():
+            return result
+        time.sleep(0.05)
+    raise TimeoutError
+
+
+def start(store):
+    """Start a long fit, and return its process."""
+    store.start("Cove", {"traps": Source.at(FOLDER / "simulated-example.csv")}, {}, {"draws": 9999})
+    progress = store.fits()[-1].folder / "progress.json"
+    until(progress.exists)
+    return psutil.Process(json.loads(progress.read_text())["pid"])
+
+
+def test_a_killed_fit_leaves_nothing_half_written_and_harms_no_other():
+    pytest.importorskip("numpyro", reason="the fit extra is not installed")
+    store = FitStore("killed")
+    store.keep(SHIPPED)
+    worker = start(store)
+    with pytest.raises(InputError, match="still running"):
+        start(store)
+    worker.kill()
+    until(lambda: store.fits()[1].state == "failed")
+    earlier, killed = FitStore("killed").fits()
+    assert {path.name for path in killed.folder.iterdir()} == {
+        "job.json",
+        "progress.json",
+        "error.txt",
+    }
+    assert earlier.load().site == "Drayton Harbor"
+
+    worker = start(store)
+    store.remove(cancelled := store.fits()[2])
+    until(lambda: not cancelled.folder.exists())
+    assert not worker.is_running()
+
+    (killed.folder / "error.txt").unlink()  # as if the server had died with it
+    os.utime(killed.folder / "progress.json", (0, 0))
+    assert store.fits()[1].state == "failed"
+
+
+def test_fits_belong_to_one_visitor():
+    mine = State()
+    mine.store.keep(SHIPPED)
+    assert "Drayton Harbor (fit 1)" in State(mine.secret).sites
+    assert (
+        list(State().sites)
+        == list(State("../" + mine.secret).sites)
+        == ["drayton-harbor", "drayton-harbor-revised"]
+    )
+
+
+def test_a_bad_upload_is_named_and_not_kept(tmp_path):
+    with h5py.File(linked := tmp_path / "linked.nc", "w") as file:
+        file["posterior"] = h5py.ExternalLink(str(tmp_path / "other.nc"), "/posterior")
+    store = FitStore("bad")
+    for upload, why in (
+        (Source.at(linked), "linked.nc refers to other files"),
+        (Source("cut.nc", SHIPPED.content[:9999]), "cut.nc is damaged"),
+    ):
+        with pytest.raises(InputError, match=why):
+            store.keep(upload)
+    assert store.fits() == []
