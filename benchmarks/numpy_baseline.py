@@ -10,7 +10,6 @@ import numpy as np
 from engine.forecast.forecaster import size_weights
 from engine.forecast.kernel.inputs import period_kernels
 from engine.model import rates
-from engine.model.conditions import draw_conditions
 from engine.model.grid import CLASSES, PERIODS, RECRUIT_PERIOD, SIZE_MM
 
 
@@ -21,7 +20,7 @@ class NumpyForecaster:
         self.hazards = rates.trap_hazards(p).astype("f4")
         self.shares = rates.recruit_shares(p).astype("f4")
         self.start = p["spring_abundance"][:, -1].astype("f4")
-        future = draw_conditions(p, posterior.model, scenario.years, scenario.seed)
+        future = posterior.version.draw_conditions(p, scenario.years, scenario.seed)
         self.future = np.stack(future, axis=1).astype("f4")[..., None]
         self.rounding = np.random.default_rng(0).random((scenario.years, *self.start.shape), "f4")
 

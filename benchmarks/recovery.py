@@ -11,8 +11,10 @@ from engine.fit.fitting import fit
 from engine.fit.sampler import Sampling
 from engine.model.grid import SIZE_MM
 from engine.model.simulation import simulate_mark_recapture, simulate_trap_log
+from engine.model.versions import ORIGINAL
 from engine.posterior.diagnostics import convergence
 from engine.records.reader import Source, read_records
+from engine.records.studies import Studies
 
 GROUPS = {
     "adults": ["adults"],
@@ -47,8 +49,8 @@ def refit(seed, sampling, paper_priors=False):
     }
     return truth, fit(
         as_records(log),
-        priors if paper_priors else None,
-        study,
+        Studies(priors if paper_priors else None, study),
+        ORIGINAL,
         sampling=sampling,
         about={"site": "Simulated"},
     )

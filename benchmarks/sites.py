@@ -12,7 +12,9 @@ from engine.fit.fitting import fit
 from engine.fit.sampler import Sampling
 from engine.model.grid import TRAPS
 from engine.model.simulation import simulate_trap_log
+from engine.model.versions import ORIGINAL
 from engine.posterior.diagnostics import convergence
+from engine.records.studies import Studies
 
 # Adults, recruits by year, catchability against Drayton Harbor's, and traps set each half-month.
 SITES = {
@@ -71,8 +73,8 @@ def main():
         records = as_records(log)
         posterior = fit(
             records,
-            None,
-            None,
+            Studies(),
+            ORIGINAL,
             sampling=Sampling(chains=2, warmup=300, draws=300, thin=1),
             about={"site": site},
         )

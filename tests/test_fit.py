@@ -14,7 +14,7 @@ from numpyro.handlers import substitute, trace
 
 from benchmarks import recovery
 from engine import Forecaster, Scenario, load_posterior
-from engine.fit import growth, likelihood, priors
+from engine.fit import growth, likelihood, yearly
 from engine.fit.sampler import Sampling, sample
 from engine.model import rates
 from engine.records.studies import SizeAtAge, read_size_at_age
@@ -60,7 +60,9 @@ def test_year_groups_are_integrated_out_exactly():
         np.array([0, 0, 1, 0]), np.array([0.5, 1.2, 2, 3]), np.array([30, 52, 66, 80.0])
     )
     values = {name: jnp.asarray(value) for name, value in growth.START.items()}
-    sites = trace(substitute(growth.size_at_age_model, values)).get_trace(study, "original")
+    sites = trace(substitute(growth.size_at_age_model, values)).get_trace(
+        study, growth.ORIGINAL_BOUNDS
+    )
     mean = values["asymptotic_size"] * (1 - rates.growth_left(values, 0.1, study.age_years))
     covariance = 36 * np.eye(4) + 9 * (study.group[:, None] == study.group)
     expected = stats.multivariate_normal.logpdf(study.width_mm, mean, covariance)
@@ -71,7 +73,10 @@ def test_the_growth_stage_matches_the_appendix(published):
     study = read_size_at_age(published / "green_crab" / "size_at_age_all.csv")
     sampling = Sampling(chains=2, warmup=300, draws=400, thin=1)
     draws, _ = sample(
-        lambda: growth.size_at_age_model(study, "original"), growth.START, sampling, lambda *_: None
+        lambda: growth.size_at_age_model(study, growth.ORIGINAL_BOUNDS),
+        growth.START,
+        sampling,
+        lambda *_: None,
     )
     for name, (mean, sd) in zip(
         growth.GROWTH, [(97.6, 5.6), (0.635, 0.096), (0.816, 0.13), (-0.645, 0.028)], strict=True
@@ -124,7 +129,7 @@ def test_the_stretched_mortality_is_still_gamma(shape):
 
     def at(value):
         sites = trace(
-            substitute(priors.yearly_base_mortality, {"_base_mortality": value[None]})
+            substitute(yearly.yearly_base_mortality, {"_base_mortality": value[None]})
         ).get_trace(shape, 90.0, 0)
         return sites["study_mortality"]["value"], sites["yearly β"]["fn"].log_factor
 

@@ -7,7 +7,7 @@ from engine.forecast.kernel.functions import UNIFORM_MARGIN, binomial_quantile, 
 from engine.forecast.kernel.lanes import as_lanes, to_blocks
 from engine.forecast.summaries import estimate
 from engine.model import rates
-from engine.model.conditions import draw_conditions
+from engine.model.versions import ORIGINAL
 from tests import twin
 
 
@@ -54,7 +54,7 @@ def test_future_years_follow_their_distributions(altered):
         winter_mortality_shape=3,
         winter_mortality_rate=2,
     ).take(np.arange(500))
-    future = draw_conditions(p, "original", 20, seed=0)
+    future = ORIGINAL.draw_conditions(p, 20, seed=0)
     assert (
         stats.kstest(future.recruits.ravel(), stats.truncnorm(-0.25, np.inf, 100, 400).cdf).pvalue
         > 0.01
@@ -62,7 +62,7 @@ def test_future_years_follow_their_distributions(altered):
     assert (
         stats.kstest(future.winter_mortality.ravel(), stats.gamma(3, scale=0.5).cdf).pvalue > 0.01
     )
-    observed = draw_conditions(p, "original", 20, seed=0, recruitment="observed")
+    observed = ORIGINAL.draw_conditions(p, 20, seed=0, recruitment="observed")
     assert (observed.recruits[..., None] == p["recruits"]).any(axis=-1).all()
     assert np.array_equal(observed.winter_mortality, future.winter_mortality)
 

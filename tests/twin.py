@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from engine.forecast.kernel.inputs import winter_uniforms
-from engine.model.conditions import draw_conditions, stream
+from engine.model.conditions import stream
 
 EDGES = np.arange(0, 111, 5.0)
 X = EDGES[:-1] + 2.5
@@ -55,7 +55,7 @@ def forecast(posterior, scenario):
     """Spring crabs [draw, year, size], and catch and in-season biomass [draw, year]."""
     s = scenario
     draws = posterior.take(stream(0, "draws").permutation(len(posterior))[: s.draws])
-    future = draw_conditions(draws, posterior.model, s.years, s.seed, s.recruitment)
+    future = posterior.version.draw_conditions(draws, s.years, s.seed, s.recruitment)
     rounding, surviving = (u.astype(float) for u in winter_uniforms(s.seed, s.years, s.draws))
     mass = s.mass_coefficient * X**s.mass_exponent / 1000
     springs = np.zeros((s.draws, s.years, 22))

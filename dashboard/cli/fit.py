@@ -13,9 +13,9 @@ from dashboard.cli.summary import print_summary
 from dashboard.presentation.content.records import account
 from engine import InputError, Posterior
 from engine.files import check_writable
-from engine.model.parameters import MODELS
 from engine.model.rates import DEFAULT_WINTER_FORM, WINTER_FORMS
-from engine.records.studies import read_mark_recapture, read_size_at_age
+from engine.model.versions import VERSIONS
+from engine.records.studies import Studies, read_mark_recapture, read_size_at_age
 
 _SAMPLING = {
     "chains": "chains to run (default: 4)",
@@ -49,7 +49,7 @@ def add_inputs(parser: ArgumentParser) -> None:
         "--published-growth", action="store_true", help="use the growth priors of the published fit"
     )
     parser.add_argument("--mark-recapture", help="a mark-recapture study", **file)
-    parser.add_argument("--model", choices=MODELS, default="original", help="(default: original)")
+    parser.add_argument("--model", choices=VERSIONS, default="original", help="(default: original)")
     parser.add_argument("--name", help="the site's name (default: the trap log's file name)")
     parser.add_argument(
         "--credit", default="", help="who collected the data, shown with every result"
@@ -94,9 +94,8 @@ def prepare(args: Namespace) -> Callable[[str], Posterior]:
         with output.progress_bars() as progress:
             return fit(
                 records,
-                PUBLISHED_PRIORS if args.published_growth else size_at_age,
-                study,
-                model=args.model,
+                Studies(PUBLISHED_PRIORS if args.published_growth else size_at_age, study),
+                VERSIONS[args.model],
                 winter_form=form,
                 sampling=sampling,
                 about=about,

@@ -12,6 +12,7 @@ from engine.forecast.scenario import Scenario
 from engine.forecast.summaries import Estimate, estimate, percent_left
 from engine.model.conditions import stream
 from engine.model.grid import TRAPS
+from engine.model.versions import Version
 
 _LEAST_DRAWS = 100
 
@@ -28,7 +29,7 @@ def shares_of_uncertainty(
     left = left[known] - left[known].mean()
     resamples = stream(scenario.seed, "bootstrap").integers(len(left), size=(200, len(left)))
     shares = {}
-    for group, columns in _groups(p, scenario, forecaster.posterior.model).items():
+    for group, columns in _groups(p, scenario, forecaster.posterior.version).items():
         ranks = np.column_stack(columns).argsort(axis=0).argsort(axis=0)
         scores = special.ndtri((ranks + 0.5) / len(left))
         basis, _ = np.linalg.qr(np.column_stack([np.ones(len(left)), scores, scores**2]))
@@ -40,17 +41,11 @@ def shares_of_uncertainty(
 
 
 def _groups(
-    p: dict[str, np.ndarray], scenario: Scenario, model: str
+    p: dict[str, np.ndarray], scenario: Scenario, version: Version
 ) -> dict[str, list[np.ndarray]]:
     used = tuple(trap for trap in TRAPS if scenario.trap_days[trap])
     fitted = [p["recruitment_location"], p["recruitment_scale"]]
-    if model == "original":
-        winter = [
-            p["winter_mortality_shape"] / p["winter_mortality_rate"],
-            p["winter_mortality_shape"],
-        ]
-    else:
-        winter = [p["winter_mortality"], p["winter_shock_sd"]]
+    winter = version.winter_parameters(p)
     return {
         "recruitment": fitted if scenario.recruitment == "fitted" else [p["recruits"]],
         "trap efficiency": [values for name, values in p.items() if name.startswith(used)],

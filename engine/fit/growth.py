@@ -1,24 +1,26 @@
 """The size-at-age model: seasonal von Bertalanffy growth with an effect for each year group."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import jax.numpy as jnp
 import numpyro
-from numpyro.distributions import Normal, Uniform
+from numpyro.distributions import Normal, TruncatedNormal, Uniform
 
 from engine.model import rates
-from engine.records.studies import SizeAtAge
+from engine.model.parameters import PARAMETERS
+from engine.records.studies import Normals, SizeAtAge
 
 GROWTH = ("asymptotic_size", "growth_rate", "growth_seasonality", "growth_phase")
 
+Bounds = Mapping[str, tuple[float, float]]
+
+_AT_AGE = (*GROWTH, "age_at_size_zero")
+ORIGINAL_BOUNDS = dict(zip(_AT_AGE, [(80, 140), (0, 2), (0, 2), (-1, 0), (-1, 1)], strict=True))
 # The revised phase may take any value, since its period is 1. The bounds cut it where it is least
 # likely, and keep it comparable with the original's.
-_BOUNDS: dict[str, dict[str, Any]] = {
-    "original": dict(zip(GROWTH, [(80, 140), (0, 2), (0, 2), (-1, 0)], strict=True))
-    | {"age_at_size_zero": (-1, 1)},
-    "revised": dict(zip(GROWTH, [(70, 140), (0, 2), (0, 4), (-1.25, -0.25)], strict=True))
-    | {"age_at_size_zero": (-10, 10)},
-}
+REVISED_BOUNDS = dict(
+    zip(_AT_AGE, [(70, 140), (0, 2), (0, 4), (-1.25, -0.25), (-10, 10)], strict=True)
+)
 
 # The means and sds that Keller et al.'s model code takes from their own size-at-age stage.
 PUBLISHED_PRIORS = dict(
@@ -32,9 +34,19 @@ START = dict(zip(GROWTH, [85.0, 1.05, 1.1, -0.7], strict=True)) | {
 }
 
 
-def size_at_age_model(study: SizeAtAge, version: str) -> rates.Parameters:
+def sample_growth(source: SizeAtAge | Normals | None, bounds: Bounds) -> rates.Parameters:
+    """The growth parameters that a study or normal priors inform; with neither, none."""
+    if isinstance(source, SizeAtAge):
+        return size_at_age_model(source, bounds)
+    return {  # cut off where a parameter cannot go
+        name: numpyro.sample(name, TruncatedNormal(mean, sd, low=max(PARAMETERS[name].low, -10)))
+        for name, (mean, sd) in (source or {}).items()
+    }
+
+
+def size_at_age_model(study: SizeAtAge, bounds: Bounds) -> rates.Parameters:
     """Sample the growth parameters, and observe the study's widths."""
-    p = {name: numpyro.sample(name, Uniform(*ends)) for name, ends in _BOUNDS[version].items()}
+    p = {name: numpyro.sample(name, Uniform(*ends)) for name, ends in bounds.items()}
     between = numpyro.sample("year_group_sd", Uniform(0, 100)) ** 2
     within = numpyro.sample("size_at_age_sd", Uniform(0, 100))
     left = rates.growth_left(p, p["age_at_size_zero"], study.age_years)

@@ -11,7 +11,7 @@ import numpyro
 from numpyro.distributions import ImproperUniform, Normal, Poisson, constraints
 
 from engine.fit import likelihood
-from engine.fit.priors import each_winter
+from engine.fit.yearly import each_winter
 from engine.model import rates
 from engine.model.grid import CLASSES, PERIODS, RECRUIT_PERIOD
 from engine.model.rates import Array, Parameters

@@ -13,7 +13,7 @@ from engine.forecast.kernel.projection import Future, Rates, project
 from engine.forecast.kernel.running import CORES, share_out
 from engine.forecast.result import PROJECTED, Forecast
 from engine.forecast.scenario import Scenario
-from engine.model.conditions import draw_conditions, stream
+from engine.model.conditions import stream
 from engine.model.grid import CLASSES, SIZE_MM, share_below
 from engine.posterior.draws import Posterior
 
@@ -69,7 +69,7 @@ class Forecaster:
         def future() -> Future:
             p = posterior.take(chosen)
             return pack_future(
-                draw_conditions(p, posterior.model, years, seed, scenario.recruitment), seed
+                posterior.version.draw_conditions(p, years, seed, scenario.recruitment), seed
             )
 
         spring = -1 if scenario.start == "latest" else 0

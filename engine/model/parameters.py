@@ -4,9 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.model.rates import WINTER_FORMS
-
-MODELS = ("original", "revised")
 _TINY = 1e-30
 _MOST_CRABS = 1e7  # the engine counts in single precision
 
@@ -20,8 +17,8 @@ class Parameter(NamedTuple):
     high: float = np.inf
 
 
-# What a forecast needs from either model.
-_NEEDED = {
+# What a forecast needs from every version.
+SHARED = {
     "asymptotic_size": Parameter("x∞", "Size that old crabs approach (mm)", _TINY, 1000),
     "growth_rate": Parameter("k", "Growth rate (per year)", 0, 100),
     "growth_seasonality": Parameter("C", "Strength of the growth season", 0, 100),
@@ -46,16 +43,12 @@ _NEEDED = {
     "recruit_size_sd": Parameter("σ_R", "Spread of recruit sizes (mm)", _TINY),
     "spring_abundance": Parameter("N", "Crabs on 1 April", 0, _MOST_CRABS),
 }
-_NEEDED_BY_MODEL = {
-    "original": {
-        "base_mortality_shape": Parameter("β shape", "Gamma shape of yearly β", _TINY),
-        "base_mortality_rate": Parameter("β rate", "Gamma rate of yearly β", _TINY),
-        "winter_mortality_shape": Parameter("α_o shape", "Gamma shape of yearly α_o", _TINY),
-        "winter_mortality_rate": Parameter("α_o rate", "Gamma rate of yearly α_o", _TINY),
-    },
-    "revised": {"winter_shock_sd": Parameter("σ_o", "Spread of winter shocks")},
-}
-_OPTIONAL = {
+_OTHERS = {
+    "base_mortality_shape": Parameter("β shape", "Gamma shape of yearly β", _TINY),
+    "base_mortality_rate": Parameter("β rate", "Gamma rate of yearly β", _TINY),
+    "winter_mortality_shape": Parameter("α_o shape", "Gamma shape of yearly α_o", _TINY),
+    "winter_mortality_rate": Parameter("α_o rate", "Gamma rate of yearly α_o", _TINY),
+    "winter_shock_sd": Parameter("σ_o", "Spread of winter shocks"),
     "winter_size_mortality": Parameter("ψ", "Winter mortality of small crabs"),
     "winter_shock": Parameter("ε", "Extra winter mortality", -np.inf),
     "entering_winter": Parameter("ΣW", "Crabs entering the winter"),
@@ -68,23 +61,4 @@ _OPTIONAL = {
     "size_at_age_sd": Parameter("τ_w", "Spread of size at one age (mm)"),
     "year_group_sd": Parameter("τ_y", "Spread of size between years (mm)"),
 }
-PARAMETERS = _NEEDED | _NEEDED_BY_MODEL["original"] | _NEEDED_BY_MODEL["revised"] | _OPTIONAL
-
-
-def needed(model: str, winter_form: str) -> list[str]:
-    """The variables without which a posterior cannot forecast."""
-    extra = [] if WINTER_FORMS[winter_form].interacts else ["winter_size_mortality"]
-    return [*_NEEDED, *_NEEDED_BY_MODEL[model], *extra]
-
-
-def dimensions(name: str, model: str) -> tuple[str, ...]:
-    """A variable's dimensions after chain and draw. Winter 2020 ends in spring 2021."""
-    dims = {
-        "recruits": ("year",),
-        "winter_shock": ("winter",),
-        "entering_winter": ("winter",),
-        "spring_abundance": ("spring", "size"),
-    }
-    if model == "original":
-        dims |= {"base_mortality": ("year",), "winter_mortality": ("winter",)}
-    return dims.get(name, ())
+PARAMETERS = SHARED | _OTHERS

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Mapping
 from functools import cached_property
-from importlib.metadata import PackageNotFoundError, version
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from engine.errors import InputError, check_choice
 from engine.files import replacing
 from engine.model import parameters
 from engine.model.grid import CLASSES, SIZE_MM
-from engine.model.rates import WINTER_FORMS
+from engine.model.versions import VERSIONS, Version
 
 FORMAT_VERSION = 1
 
@@ -22,8 +22,8 @@ FORMAT_VERSION = 1
 def crabcast_version() -> str:
     """The installed version, for provenance."""
     try:
-        return version("crabcast")
-    except PackageNotFoundError:
+        return metadata.version("crabcast")
+    except metadata.PackageNotFoundError:
         return "checkout"
 
 
@@ -38,10 +38,11 @@ class Posterior:
         self.tree, self.name = tree, name
         try:
             _check_format(tree)
-            self.model = check_choice("model", tree.attrs.get("model"), parameters.MODELS)
+            self.model = check_choice("model", tree.attrs.get("model"), VERSIONS)
+            self.version = VERSIONS[self.model]
             form = tree.attrs.get("winter_form")
-            self.winter_form = check_choice("winter_form", form, WINTER_FORMS)
-            self._draws = _checked_draws(tree["posterior"].dataset, self.model, self.winter_form)
+            self.winter_form = check_choice("winter_form", form, self.version.winter_forms)
+            self._draws = _checked_draws(tree["posterior"].dataset, self.version, self.winter_form)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
         self.site = str(tree.attrs.get("site", name))
@@ -88,9 +89,10 @@ def build_tree(
     draws: Mapping[str, np.ndarray], first_year: int, attrs: Mapping[str, Any], **groups: xr.Dataset
 ) -> xr.DataTree:
     """Lay out draws, each [chain, draw, ...], as a posterior file has them."""
+    version = VERSIONS[attrs["model"]]
     dataset = xr.Dataset(
         {
-            name: (("chain", "draw", *parameters.dimensions(name, attrs["model"])), draws[name])
+            name: (("chain", "draw", *version.dimensions(name)), draws[name])
             for name in parameters.PARAMETERS
             if name in draws
         }
@@ -133,14 +135,16 @@ def check_values(name: str, values: np.ndarray, label: str) -> None:
         )
 
 
-def _checked_draws(dataset: xr.Dataset, model: str, winter_form: str) -> dict[str, np.ndarray]:
-    if missing := [name for name in parameters.needed(model, winter_form) if name not in dataset]:
+def _checked_draws(
+    dataset: xr.Dataset, version: Version, winter_form: str
+) -> dict[str, np.ndarray]:
+    if missing := [name for name in version.needed(winter_form) if name not in dataset]:
         raise InputError(f"the posterior lacks {', '.join(missing)}.")
     draws = {}
     for name in parameters.PARAMETERS:
         if name not in dataset:
             continue
-        variable, dims = dataset[name], ("chain", "draw", *parameters.dimensions(name, model))
+        variable, dims = dataset[name], ("chain", "draw", *version.dimensions(name))
         if set(variable.dims) != set(dims) or variable.dtype.kind not in "fiu":
             raise InputError(f"{name} must hold numbers by {', '.join(dims)}.")
         values = variable.transpose(*dims).to_numpy().astype(float)

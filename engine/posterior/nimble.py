@@ -9,8 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from engine.errors import InputError
-from engine.model import parameters, rates
+from engine.model import rates
 from engine.model.grid import CLASSES
+from engine.model.versions import ORIGINAL, REVISED
 from engine.posterior.draws import build_tree, check_values
 from engine.tables import is_missing, read_table, to_numbers
 
@@ -122,8 +123,8 @@ def _convert(chains: list[pd.DataFrame], file: str) -> xr.DataTree:
     }
     if len(spelled) < 3:
         raise InputError(f"{file} is not NIMBLE output: it has no columns such as xinf or h_F_max.")
-    model = "original" if "base_mortality_shape" in spelled else "revised"
-    required = parameters.needed(model, rates.DEFAULT_WINTER_FORM)
+    version = ORIGINAL if "base_mortality_shape" in spelled else REVISED
+    required = version.needed(rates.DEFAULT_WINTER_FORM)
     required += ["first_adults", "first_size_log_mean", "first_size_log_sd"]
     if missing := [" or ".join(_COLUMNS[name]) for name in required if name not in spelled]:
         raise InputError(f"{file} lacks the column {', '.join(missing)}.")
@@ -132,7 +133,7 @@ def _convert(chains: list[pd.DataFrame], file: str) -> xr.DataTree:
     lengths = {"year": years, "winter": years - 1, "spring": years - 1, "size": CLASSES}
     draws = {}
     for name, column in spelled.items():
-        shape = [lengths[dim] for dim in parameters.dimensions(name, model)]
+        shape = [lengths[dim] for dim in version.dimensions(name)]
         cells = []
         for offset in np.ndindex(*shape):
             index = tuple(i + 1 for i in offset)
@@ -146,5 +147,5 @@ def _convert(chains: list[pd.DataFrame], file: str) -> xr.DataTree:
     first = rates.first_spring(draws)[:, None]
     draws["spring_abundance"] = np.concatenate([first, draws["spring_abundance"]], axis=1)
     by_chain = {name: np.stack(np.split(values, len(chains))) for name, values in draws.items()}
-    attrs = {"model": model, "winter_form": rates.DEFAULT_WINTER_FORM}
+    attrs = {"model": version.name, "winter_form": rates.DEFAULT_WINTER_FORM}
     return build_tree(by_chain, _FIRST_YEAR, attrs | {"site": _SITE, "credit": _CREDIT})

@@ -1,5 +1,6 @@
 """The two side studies that inform growth and catchability."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -27,6 +28,22 @@ class MarkRecapture:
     effort: np.ndarray  # [event, trap], trap-days
     marked: np.ndarray  # [event, size]
     recaptured: np.ndarray  # [event, size]
+
+
+Normals = Mapping[str, tuple[float, float]]  # each parameter's mean and sd
+
+
+@dataclass(frozen=True)
+class Studies:
+    """What a fit is told beyond the trap records."""
+
+    growth: SizeAtAge | Normals | None = None
+    mark_recapture: MarkRecapture | None = None
+
+    @property
+    def complete(self) -> bool:
+        """Whether they inform enough that nothing need be borrowed from Drayton Harbor."""
+        return bool(self.growth and self.mark_recapture)
 
 
 def size_classes(width_mm: np.ndarray) -> np.ndarray:

@@ -215,7 +215,8 @@ def _survival(
 
 
 def _summer(posterior: Posterior) -> Block:
-    labels: Sequence[object] = posterior.years if posterior.model == "original" else ["Every year"]
+    varies = "base_mortality" in posterior.version.yearly
+    labels: Sequence[object] = posterior.years if varies else ["Every year"]
     return _survival(posterior, "summer", labels, evidence.summer_survival(posterior))
 
 

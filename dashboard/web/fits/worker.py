@@ -10,7 +10,9 @@ from pathlib import Path
 
 from engine import InputError
 from engine.files import write_bytes
+from engine.model.versions import ORIGINAL
 from engine.records.reader import Source, read_records
+from engine.records.studies import Studies
 
 
 def main(folder: Path) -> None:
@@ -37,8 +39,8 @@ def main(folder: Path) -> None:
 
         posterior = fit(
             read_records(**files, answers=job["answers"]).records,
-            None,
-            None,
+            Studies(),
+            ORIGINAL,
             sampling=Sampling(**job["sampling"]),
             about={"site": job["site"], "command": f"From the page: {json.dumps(job)}"},
             progress=lambda _, done, total: now.update(

@@ -1,0 +1,188 @@
+"""Fitting the two published versions: their priors, and where their chains start."""
+
+from abc import abstractmethod
+from functools import cached_property, partial
+from typing import Any, ClassVar
+
+import numpyro
+import xarray as xr
+from numpyro.distributions import Gamma, LogNormal, Pareto, TruncatedNormal, Uniform
+
+from engine.errors import InputError
+from engine.fit import borrowed, growth
+from engine.fit.checks import evidence_groups
+from engine.fit.population import population_model
+from engine.fit.recipe import Recipe, Sampled
+from engine.fit.sampler import Progress, Sampling, sample
+from engine.fit.yearly import each_winter, yearly_base_mortality
+from engine.model.rates import DEFAULT_WINTER_FORM, WINTER_FORMS, Array, Parameters
+from engine.posterior.draws import Posterior
+from engine.posterior.loading import load_posterior
+from engine.records.studies import Normals, SizeAtAge
+
+Uniforms = dict[str, tuple[float, float, float]]
+
+# name: (lower bound, upper bound, starting value)
+_SHARED: Uniforms = {
+    "fukui_max_hazard": (0, 0.1, 1e-4),
+    "fukui_steepness": (0.1, 1.5, 0.3),
+    "fukui_midpoint": (30, 100, 40),
+    "minnow_max_hazard": (0, 0.1, 1e-4),
+    "minnow_peak_size": (35, 60, 45),
+    "minnow_width": (3, 10, 7),
+    "shrimp_max_hazard": (0, 0.1, 1e-3),
+    "shrimp_steepness": (0.1, 1.5, 0.3),
+    "shrimp_midpoint": (30, 100, 45),
+    "size_mortality": (0, 1e4, 2),
+    "growth_sd": (0.01, 4, 2.5),
+    "recruit_size_mean": (1, 25, 15),
+    "recruit_size_sd": (0.01, 20, 6),
+    "first_size_log_mean": (3.25, 4.5, 3.9),
+    "first_size_log_sd": (0.1, 1, 0.25),
+    "overdispersion": (0, 1, 0.05),
+}
+# Free from the start, growth can slow until recruits seem to come a year earlier: a false mode.
+_GROWTH_SITES = (*growth.GROWTH, "growth_sd", "recruit_size_mean", "recruit_size_sd", "_shapes")
+
+
+class PublishedRecipe(Recipe):
+    """With both studies, the authors' priors. Any other site borrows from the shipped fit."""
+
+    growth_bounds: ClassVar[growth.Bounds]
+    can_borrow: ClassVar[bool]
+
+    @cached_property
+    def donor(self) -> Posterior | None:
+        if self.studies.complete:
+            return None
+        if not self.can_borrow or self.winter_form != DEFAULT_WINTER_FORM:
+            raise InputError(
+                "The revised model and the other winter forms need both a growth and a "
+                "mark-recapture study."
+            )
+        return load_posterior()
+
+    def sample(self, sampling: Sampling, progress: Progress) -> Sampled:
+        records, donor = self.records, self.donor
+        start = borrowed.starting_values(donor, records) if donor else self._starting_values()
+        growth_source = self._growth_source(sampling, progress)
+
+        def joint() -> None:
+            own = growth.sample_growth(growth_source, self.growth_bounds)
+            if donor:
+                rest = borrowed.sample_borrowed(donor, len(records.years), own)
+            else:
+                rest = self._sample_priors()
+            population_model(
+                {**own, **rest}, records, self.studies.mark_recapture, self.winter_form
+            )
+
+        report = partial(progress, "Population")
+        draws, diverging = sample(joint, start | growth.START, sampling, report, _GROWTH_SITES)
+        return Sampled(draws, diverging, sampling.thin)
+
+    def evidence(self, p: Parameters, chains: int, seed: int) -> dict[str, xr.Dataset]:
+        return evidence_groups(p, self.records, chains, seed)
+
+    def notes(self, p: Parameters) -> list[str]:
+        return borrowed.notes(p, self.records, self.donor) if self.donor else []
+
+    def _growth_source(self, sampling: Sampling, progress: Progress) -> SizeAtAge | Normals | None:
+        return self.studies.growth
+
+    @cached_property
+    def _uniforms(self) -> Uniforms:
+        ample = min(5.0 * self.records.all_crabs.sum(axis=(1, 2)).max(), 9e5)
+        uniforms = _SHARED | self._own_uniforms(ample) | {"first_adults": (1, 1e6, ample)}
+        if not WINTER_FORMS[self.winter_form].interacts:
+            uniforms["winter_size_mortality"] = (0, 1e4, 10)
+        return uniforms
+
+    def _starting_values(self) -> dict[str, Any]:
+        """Ample crabs, low hazards and mild winters, so that abundance exceeds the catch."""
+        start = {name: float(value) for name, (_, _, value) in self._uniforms.items()}
+        crabs = start["recruits"] = start["first_adults"]
+        # A winter hazard of about 0.2 at 50 mm, whatever the form and the size of the site.
+        form = WINTER_FORMS[self.winter_form]
+        mortality = 0.2 * 50**form.size_power / crabs if form.interacts else 0.1 * crabs
+        start["winter_size_mortality"] = 0.1 * 50**form.size_power
+        return start | self._winter_start(mortality)
+
+    def _sample_priors(self) -> dict[str, Array]:
+        """Sample every parameter but those of growth and of each winter's luck."""
+        p = {
+            name: numpyro.sample(name, Uniform(low, high))
+            for name, (low, high, _) in self._uniforms.items()
+        }
+        return p | self._sample_years(p, len(self.records.years))
+
+    @abstractmethod
+    def _own_uniforms(self, ample: float) -> Uniforms: ...
+
+    @abstractmethod
+    def _winter_start(self, mortality: float) -> dict[str, float]: ...
+
+    @abstractmethod
+    def _sample_years(self, p: Parameters, years: int) -> dict[str, Array]: ...
+
+
+class OriginalRecipe(PublishedRecipe):
+    """Crabs of known age are fitted first, and give normal priors."""
+
+    growth_bounds = growth.ORIGINAL_BOUNDS
+    can_borrow = True
+
+    def _growth_source(self, sampling: Sampling, progress: Progress) -> Normals | None:
+        if not isinstance(study := self.studies.growth, SizeAtAge):
+            return study
+        model = partial(growth.size_at_age_model, study, self.growth_bounds)
+        stage, _ = sample(model, growth.START, sampling, partial(progress, "Growth"))
+        return {name: (stage[name].mean(), stage[name].std()) for name in growth.GROWTH}
+
+    def _own_uniforms(self, ample: float) -> Uniforms:
+        return {
+            "base_mortality_shape": (0, 50, 0.5),
+            "base_mortality_rate": (0, 150, 100),
+            "winter_mortality_shape": (0, 50, 10),
+            "recruitment_location": (1, 1e6, ample),
+            "recruitment_scale": (0, 1e4, 1000),
+        }
+
+    def _winter_start(self, mortality: float) -> dict[str, float]:
+        shape = min(10.0, 50 * mortality)
+        return {"winter_mortality_shape": shape, "_winter_mean": mortality, "_winters": mortality}
+
+    def _sample_years(self, p: Parameters, years: int) -> dict[str, Array]:
+        recruitment = TruncatedNormal(p["recruitment_location"], p["recruitment_scale"], low=0)
+        recruits = numpyro.sample("recruits", recruitment.expand([years]))
+        # The rate is U(0, 150). That makes the mean Pareto, and records pin the mean, not the rate.
+        shape = p["winter_mortality_shape"]
+        mean = numpyro.sample("_winter_mean", Pareto(shape / 150, 1))
+        winters = Gamma(shape, numpyro.deterministic("winter_mortality_rate", shape / mean))
+        winter = numpyro.deterministic("winter_mortality", each_winter("_winters", winters, years))
+        summer = yearly_base_mortality(p["base_mortality_shape"], p["base_mortality_rate"], years)
+        return {"recruits": recruits, "winter_mortality": winter} | summer
+
+
+class RevisedRecipe(PublishedRecipe):
+    """Crabs of known age are in the joint likelihood."""
+
+    growth_bounds = growth.REVISED_BOUNDS
+    can_borrow = False
+
+    def _own_uniforms(self, ample: float) -> Uniforms:
+        return {
+            "base_mortality": (0, 1e4, 0.002),
+            "winter_mortality": (0, 50, 0.5),
+            "winter_shock_sd": (0, 1000, 0.2),
+            "recruitment_location": (-50, 50, 6),
+            "recruitment_scale": (0, 1e4, 2),
+        }
+
+    def _winter_start(self, mortality: float) -> dict[str, float]:
+        return {"winter_mortality": min(mortality, 25.0)}
+
+    def _sample_years(self, p: Parameters, years: int) -> dict[str, Array]:
+        recruitment = LogNormal(p["recruitment_location"], p["recruitment_scale"])
+        recruits = numpyro.sample("recruits", recruitment.expand([years]))
+        return {"recruits": recruits, "study_mortality": p["base_mortality"]}

@@ -1,0 +1,123 @@
+"""The versions of the model. Each object holds what sets its version apart in a forecast.
+
+`engine/fit/fitting.py` pairs each with the recipe that fits it.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+from scipy import special
+
+from engine.model import parameters
+from engine.model.conditions import Conditions, stream
+from engine.model.rates import WINTER_FORMS, Parameters
+
+_DIMENSIONS = {
+    "recruits": ("year",),
+    "winter_shock": ("winter",),
+    "entering_winter": ("winter",),
+    "spring_abundance": ("spring", "size"),
+}
+
+
+class Version(ABC):
+    """How one version's years differ from each other, and the variables that say so."""
+
+    name: ClassVar[str]
+    # What its posteriors hold beyond what every version's do, and which of those vary by year.
+    own_parameters: ClassVar[tuple[str, ...]]
+    yearly: ClassVar[Mapping[str, tuple[str]]] = {}
+    # The first is the default.
+    winter_forms: ClassVar[tuple[str, ...]] = tuple(WINTER_FORMS)
+
+    def needed(self, winter_form: str) -> list[str]:
+        """The variables without which a posterior cannot forecast."""
+        extra = [] if WINTER_FORMS[winter_form].interacts else ["winter_size_mortality"]
+        return [*parameters.SHARED, *self.own_parameters, *extra]
+
+    def dimensions(self, name: str) -> tuple[str, ...]:
+        """A variable's dimensions after chain and draw. Winter 2020 ends in spring 2021."""
+        return self.yearly.get(name) or _DIMENSIONS.get(name, ())
+
+    def draw_conditions(
+        self, p: Parameters, years: int, seed: int, recruitment: str = "fitted"
+    ) -> Conditions:
+        """Draw future years for each posterior draw in `p`."""
+        draws, fitted_years = p["recruits"].shape
+        uniform = stream(seed, "recruits").random((years, draws))
+        if recruitment == "observed":
+            recruits = p["recruits"][np.arange(draws), (uniform * fitted_years).astype(int)]
+        else:
+            recruits = self._recruits(p["recruitment_location"], p["recruitment_scale"], uniform)
+        mortality = self._mortality(p, uniform.shape, seed)
+        return Conditions(*np.broadcast_arrays(recruits, *mortality))
+
+    @abstractmethod
+    def winter_parameters(self, p: Parameters) -> list[np.ndarray]:
+        """What decides how harsh future winters are, each [draw]."""
+
+    @abstractmethod
+    def _recruits(self, location: np.ndarray, scale: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+        """The quantiles of a year's recruits."""
+
+    @abstractmethod
+    def _mortality(self, p: Parameters, shape: tuple[int, ...], seed: int) -> list[np.ndarray]:
+        """β, α_o and ε, each [year, draw] or [draw]."""
+
+
+class Original(Version):
+    """The paper's: normal recruits, and gamma mortality each summer and winter."""
+
+    name = "original"
+    own_parameters = (
+        "base_mortality_shape",
+        "base_mortality_rate",
+        "winter_mortality_shape",
+        "winter_mortality_rate",
+    )
+    yearly: ClassVar = {"base_mortality": ("year",), "winter_mortality": ("winter",)}
+
+    def winter_parameters(self, p: Parameters) -> list[np.ndarray]:
+        shape = p["winter_mortality_shape"]
+        return [shape / p["winter_mortality_rate"], shape]
+
+    def _recruits(self, location: np.ndarray, scale: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+        # A normal cut off at zero, inverted from its upper tail.
+        upper = np.log1p(-uniform) + special.log_ndtr(location / scale)
+        return np.maximum(location - scale * special.ndtri_exp(upper), 0)
+
+    def _mortality(self, p: Parameters, shape: tuple[int, ...], seed: int) -> list[np.ndarray]:
+        summer, winter = (
+            stream(seed, name).standard_gamma(p[f"{name}_shape"], shape) / p[f"{name}_rate"]
+            for name in ("base_mortality", "winter_mortality")
+        )
+        return [summer, winter, np.zeros(shape)]
+
+
+class Revised(Version):
+    """The authors' later one: log-normal recruits, steady mortality, and a shock each winter."""
+
+    name = "revised"
+    own_parameters = ("winter_shock_sd",)
+
+    def winter_parameters(self, p: Parameters) -> list[np.ndarray]:
+        return [p["winter_mortality"], p["winter_shock_sd"]]
+
+    def _recruits(self, location: np.ndarray, scale: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+        return _log_normal(location, scale, uniform, most=20_000)  # its tail is otherwise wild
+
+    def _mortality(self, p: Parameters, shape: tuple[int, ...], seed: int) -> list[np.ndarray]:
+        shock = p["winter_shock_sd"] * stream(seed, "winter_shock").standard_normal(shape)
+        return [p["base_mortality"], p["winter_mortality"], shock]
+
+
+def _log_normal(
+    location: np.ndarray, scale: np.ndarray, uniform: np.ndarray, most: float
+) -> np.ndarray:
+    return np.exp(np.minimum(location + scale * special.ndtri(uniform), np.log(most)))
+
+
+ORIGINAL, REVISED = Original(), Revised()
+VERSIONS: dict[str, Version] = {version.name: version for version in (ORIGINAL, REVISED)}
