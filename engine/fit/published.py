@@ -49,6 +49,7 @@ class PublishedRecipe(Recipe):
     """With both studies, the authors' priors. Any other site borrows from the shipped fit."""
 
     growth_bounds: ClassVar[growth.Bounds]
+    mortality_uniforms: ClassVar[Uniforms]
     can_borrow: ClassVar[bool]
 
     @cached_property
@@ -93,7 +94,8 @@ class PublishedRecipe(Recipe):
     @cached_property
     def _uniforms(self) -> Uniforms:
         ample = min(5.0 * self.records.all_crabs.sum(axis=(1, 2)).max(), 9e5)
-        uniforms = _SHARED | self._own_uniforms(ample) | {"first_adults": (1, 1e6, ample)}
+        uniforms = _SHARED | self.mortality_uniforms | {"first_adults": (1, 1e6, ample)}
+        uniforms |= self._recruitment_uniforms(ample)
         if not WINTER_FORMS[self.winter_form].interacts:
             uniforms["winter_size_mortality"] = (0, 1e4, 10)
         return uniforms
@@ -117,7 +119,7 @@ class PublishedRecipe(Recipe):
         return p | self._sample_years(p, len(self.records.years))
 
     @abstractmethod
-    def _own_uniforms(self, ample: float) -> Uniforms: ...
+    def _recruitment_uniforms(self, ample: float) -> Uniforms: ...
 
     @abstractmethod
     def _winter_start(self, mortality: float) -> dict[str, float]: ...
@@ -130,6 +132,11 @@ class OriginalRecipe(PublishedRecipe):
     """Crabs of known age are fitted first, and give normal priors."""
 
     growth_bounds = growth.ORIGINAL_BOUNDS
+    mortality_uniforms: ClassVar = {
+        "base_mortality_shape": (0, 50, 0.5),
+        "base_mortality_rate": (0, 150, 100),
+        "winter_mortality_shape": (0, 50, 10),
+    }
     can_borrow = True
 
     def _growth_source(self, sampling: Sampling, progress: Progress) -> Normals | None:
@@ -139,11 +146,8 @@ class OriginalRecipe(PublishedRecipe):
         stage, _ = sample(model, growth.START, sampling, partial(progress, "Growth"))
         return {name: (stage[name].mean(), stage[name].std()) for name in growth.GROWTH}
 
-    def _own_uniforms(self, ample: float) -> Uniforms:
+    def _recruitment_uniforms(self, ample: float) -> Uniforms:
         return {
-            "base_mortality_shape": (0, 50, 0.5),
-            "base_mortality_rate": (0, 150, 100),
-            "winter_mortality_shape": (0, 50, 10),
             "recruitment_location": (1, 1e6, ample),
             "recruitment_scale": (0, 1e4, 1000),
         }
@@ -168,13 +172,15 @@ class RevisedRecipe(PublishedRecipe):
     """Crabs of known age are in the joint likelihood."""
 
     growth_bounds = growth.REVISED_BOUNDS
+    mortality_uniforms: ClassVar = {
+        "base_mortality": (0, 1e4, 0.002),
+        "winter_mortality": (0, 50, 0.5),
+        "winter_shock_sd": (0, 1000, 0.2),
+    }
     can_borrow = False
 
-    def _own_uniforms(self, ample: float) -> Uniforms:
+    def _recruitment_uniforms(self, ample: float) -> Uniforms:
         return {
-            "base_mortality": (0, 1e4, 0.002),
-            "winter_mortality": (0, 50, 0.5),
-            "winter_shock_sd": (0, 1000, 0.2),
             "recruitment_location": (-50, 50, 6),
             "recruitment_scale": (0, 1e4, 2),
         }
