@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from engine import load_posterior
-from engine.fit import growth
 from engine.fit.fitting import fit
-from engine.fit.sampler import Sampling
+from engine.fit.published import growth
+from engine.fit.published.sampler import Sampling
 from engine.model.grid import SIZE_MM
 from engine.model.simulation import simulate_mark_recapture, simulate_trap_log
 from engine.model.versions import ORIGINAL

@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.recovery import as_records
 from engine import load_posterior
 from engine.fit.fitting import fit
-from engine.fit.sampler import Sampling
+from engine.fit.published.sampler import Sampling
 from engine.model.grid import TRAPS
 from engine.model.simulation import simulate_trap_log
 from engine.model.versions import ORIGINAL

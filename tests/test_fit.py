@@ -5,7 +5,7 @@ from scipy import stats
 
 pytest.importorskip("numpyro", reason="the fit extra is not installed")
 
-import engine.fit  # noqa: F401  (turns on double precision)
+import engine.fit.with_jax  # noqa: F401  (turns on double precision)
 
 # isort: split
 import jax
@@ -14,8 +14,8 @@ from numpyro.handlers import substitute, trace
 
 from benchmarks import recovery
 from engine import Forecaster, Scenario, load_posterior
-from engine.fit import growth, likelihood, yearly
-from engine.fit.sampler import Sampling, sample
+from engine.fit.published import growth, likelihood, yearly
+from engine.fit.published.sampler import Sampling, sample
 from engine.model import rates
 from engine.records.studies import SizeAtAge, read_size_at_age
 from engine.records.trap_log import TrapRecords

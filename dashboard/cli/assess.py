@@ -34,7 +34,7 @@ def run(args: Namespace) -> None:
     if not isinstance(start := files.load_stock(args.stock), files.KingStock):
         raise InputError(f"{args.stock} is not a king crab stock.")
     data = read_observations(start, args.catch, args.cpue, args.size_comps, args.tagging)
-    import_module("engine.fit")  # says so if the extra is missing
+    import_module("engine.fit.with_jax")  # says so if the extra is missing
     from engine.stocks.assessment import assess
 
     stock, objective, gradient = assess(start, data, args.selectivity_changes_in)

@@ -77,8 +77,8 @@ def prepare(args: Namespace) -> Callable[[str], Posterior]:
     study = args.mark_recapture and read_mark_recapture(args.mark_recapture)
 
     from engine.fit.fitting import fit  # JAX is optional, and slow to import
-    from engine.fit.growth import PUBLISHED_PRIORS
-    from engine.fit.sampler import Sampling
+    from engine.fit.published.growth import PUBLISHED_PRIORS
+    from engine.fit.published.sampler import Sampling
 
     sampling = Sampling(**{n: getattr(args, n) for n in _SAMPLING if getattr(args, n) is not None})
     about = {

@@ -1,12 +1,1 @@
-"""Fitting the model to field records with NumPyro. Needs the `fit` extra."""
-
-from engine.errors import NEEDS_FIT_EXTRA, InputError
-
-try:
-    import jax
-    import numpyro  # noqa: F401
-except ImportError as error:
-    raise InputError(NEEDS_FIT_EXTRA) from error
-
-# Differences of log-gammas and of normal tails need double precision.
-jax.config.update("jax_enable_x64", True)
+"""Fitting the model to field records."""

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from engine.errors import InputError
-from engine.fit.published import OriginalRecipe, RevisedRecipe
+from engine.fit.published.recipes import OriginalRecipe, RevisedRecipe
+from engine.fit.published.sampler import Draws, Progress, Sampling
 from engine.fit.recipe import Recipe
-from engine.fit.sampler import Draws, Progress, Sampling
 from engine.model import rates
 from engine.model.conditions import stream
 from engine.model.versions import ORIGINAL, REVISED, Version

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from engine.fit.sampler import Draws, Progress, Sampling
+from engine.fit.published.sampler import Draws, Progress, Sampling
 from engine.model.rates import Parameters
 from engine.records.studies import Studies
 from engine.records.trap_log import TrapRecords

@@ -12,7 +12,7 @@ from jax.flatten_util import ravel_pytree
 from scipy import optimize
 from threadpoolctl import threadpool_limits
 
-import engine.fit  # noqa: F401  (double precision)
+import engine.fit.with_jax  # noqa: F401  (double precision)
 from engine.errors import InputError
 from engine.model.rates import Array
 from engine.stocks import king

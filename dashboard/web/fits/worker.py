@@ -35,7 +35,7 @@ def main(folder: Path) -> None:
     threading.Thread(target=beat, daemon=True).start()
     try:
         from engine.fit.fitting import fit
-        from engine.fit.sampler import Sampling
+        from engine.fit.published.sampler import Sampling
 
         posterior = fit(
             read_records(**files, answers=job["answers"]).records,

@@ -9,12 +9,12 @@ import xarray as xr
 from numpyro.distributions import Gamma, LogNormal, Pareto, TruncatedNormal, Uniform
 
 from engine.errors import InputError
-from engine.fit import borrowed, growth
-from engine.fit.checks import evidence_groups
-from engine.fit.population import population_model
+from engine.fit.published import borrowed, growth
+from engine.fit.published.checks import evidence_groups
+from engine.fit.published.population import population_model
+from engine.fit.published.sampler import Progress, Sampling, sample
+from engine.fit.published.yearly import each_winter, yearly_base_mortality
 from engine.fit.recipe import Recipe, Sampled
-from engine.fit.sampler import Progress, Sampling, sample
-from engine.fit.yearly import each_winter, yearly_base_mortality
 from engine.model.rates import DEFAULT_WINTER_FORM, WINTER_FORMS, Array, Parameters
 from engine.posterior.draws import Posterior
 from engine.posterior.loading import load_posterior

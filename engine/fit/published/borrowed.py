@@ -11,8 +11,8 @@ import numpy as np
 import numpyro
 from numpyro.distributions import Gamma, LogNormal, Normal, TruncatedNormal, Uniform
 
-from engine.fit.growth import GROWTH
-from engine.fit.yearly import each_winter, yearly_base_mortality
+from engine.fit.published.growth import GROWTH
+from engine.fit.published.yearly import each_winter, yearly_base_mortality
 from engine.model import rates
 from engine.model.grid import SIZE_MM, TRAPS
 from engine.model.rates import Array

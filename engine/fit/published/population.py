@@ -10,8 +10,8 @@ import numpy as np
 import numpyro
 from numpyro.distributions import ImproperUniform, Normal, Poisson, constraints
 
-from engine.fit import likelihood
-from engine.fit.yearly import each_winter
+from engine.fit.published import likelihood
+from engine.fit.published.yearly import each_winter
 from engine.model import rates
 from engine.model.grid import CLASSES, PERIODS, RECRUIT_PERIOD
 from engine.model.rates import Array, Parameters
