@@ -4,7 +4,7 @@ VENV ?= .venv
 PORT ?= 5006
 BIN = $(VENV)/bin
 
-.PHONY: serve test lint benchmarks posteriors
+.PHONY: serve test lint benchmarks posteriors field-posteriors
 
 serve: $(VENV)/.serve
 	$(BIN)/crabcast serve --port $(PORT) --show
@@ -38,10 +38,10 @@ $(VENV)/.test: pyproject.toml | $(BIN)/python
 	touch $@ $(VENV)/.serve
 
 # Refit the shipped posteriors: make posteriors DATA=folder (see posteriors/README.md).
-FIT = $(BIN)/crabcast fit --traps $(DATA)/trap_log.csv --name "Drayton Harbor"
+FIT = $(BIN)/crabcast validate --traps $(DATA)/trap_log.csv --name "Drayton Harbor"
 CREDIT = Model and data: Keller, Goldstein, Skare and de Valpine (doi:10.5281/zenodo.16995755).
 
-posteriors: $(VENV)/.test
+posteriors: field-posteriors
 	$(FIT) --thin 3 --warmup 600 --published-growth \
 		--mark-recapture $(DATA)/mark_recapture_seadrift.csv \
 		--credit "$(CREDIT) Mark-recapture data: Grosholz et al. (2021). Fitted by Crabcast." \
@@ -50,3 +50,15 @@ posteriors: $(VENV)/.test
 		--mark-recapture $(DATA)/mark_recapture_roche_cove.csv \
 		--credit "$(CREDIT) Mark-recapture data: Fisheries and Oceans Canada. Fitted by Crabcast." \
 		--out posteriors/drayton-harbor-revised.nc
+
+# A fit of the first two seasons gives the priors for tests on the later ones.
+FIELD = --model field --name "Drayton Harbor" --size-at-age $(DATA)/size_at_age_regional.csv \
+	--mark-recapture $(DATA)/mark_recapture_seadrift.csv \
+	--credit "Data: Keller, Goldstein, Skare and de Valpine (doi:10.5281/zenodo.16995755), and Grosholz et al. (2021). Model: Crabcast's, built on theirs."
+
+field-posteriors: $(VENV)/.test
+	grep -v '^202[23]' $(DATA)/trap_log.csv > $(VENV)/trap_log_to_2021.csv
+	$(BIN)/crabcast fit $(FIELD) --traps $(VENV)/trap_log_to_2021.csv \
+		--out posteriors/priors/drayton-harbor-2021.nc
+	$(BIN)/crabcast validate $(FIELD) --traps $(DATA)/trap_log.csv \
+		--out posteriors/drayton-harbor-field.nc

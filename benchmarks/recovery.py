@@ -7,21 +7,21 @@ import pandas as pd
 
 from engine import load_posterior
 from engine.fit.fitting import fit
-from engine.fit.published import growth
-from engine.fit.published.sampler import Sampling
+from engine.fit.recipe import Sampling
 from engine.model.grid import SIZE_MM
+from engine.model.parameters import GROWTH
 from engine.model.simulation import simulate_mark_recapture, simulate_trap_log
 from engine.model.versions import ORIGINAL
 from engine.posterior.diagnostics import convergence
 from engine.records.reader import Source, read_records
-from engine.records.studies import Studies
+from engine.records.studies import PUBLISHED_GROWTH, Studies
 
 GROUPS = {
     "adults": ["adults"],
     "recruits": ["recruits"],
     "top hazards": ["fukui_max_hazard", "minnow_max_hazard", "shrimp_max_hazard"],
     "selectivity": ["fukui_midpoint", "shrimp_midpoint", "minnow_peak_size", "minnow_width"],
-    "growth": [*growth.GROWTH, "growth_sd"],
+    "growth": [*GROWTH, "growth_sd"],
     "winter mortality": ["winter_mortality"],
     "overdispersion": ["overdispersion"],
 }
@@ -40,13 +40,12 @@ def refit(seed, sampling, paper_priors=False):
     random, shipped = np.random.default_rng(seed), load_posterior()
     truth = shipped.take(random.integers(len(shipped)))
     traps_set = shipped.tree["constant_data/effort"].to_numpy().astype(int)
-    log, truth["adults"] = simulate_trap_log(truth, traps_set, 2020, random)
+    log, springs = simulate_trap_log(truth, traps_set, 2020, random)
+    truth["adults"] = springs[:-1].sum(axis=1)
     marked = np.round(500 * np.exp(-0.5 * ((SIZE_MM - 65) / 8) ** 2))
     study = simulate_mark_recapture(truth, marked, 10, 360, random)
     # Growth priors as a size-at-age study of the published precision would give them.
-    priors = {
-        n: (random.normal(truth[n], sd), sd) for n, (_, sd) in growth.PUBLISHED_PRIORS.items()
-    }
+    priors = {n: (random.normal(truth[n], sd), sd) for n, (_, sd) in PUBLISHED_GROWTH.items()}
     return truth, fit(
         as_records(log),
         Studies(priors if paper_priors else None, study),

@@ -1,101 +1,99 @@
-"""Can a fit with borrowed priors recover other sites? `--example FILE` writes the small log."""
+"""Do the field model's 90% intervals cover the truth at simulated sites of several kinds?"""
 
 import argparse
-import time
-from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.recovery import as_records
-from engine import load_posterior
+from engine import Forecaster, Posterior, Scenario, load_posterior
 from engine.fit.fitting import fit
-from engine.fit.published.sampler import Sampling
-from engine.model.grid import TRAPS
+from engine.fit.recipe import Sampling
+from engine.forecast.summaries import percent_left
+from engine.model.grid import PERIODS, SIZE_MM, TRAPS
 from engine.model.simulation import simulate_trap_log
-from engine.model.versions import ORIGINAL
-from engine.posterior.diagnostics import convergence
+from engine.model.versions import FIELD
+from engine.posterior.draws import build_tree
 from engine.records.studies import Studies
 
-# Adults, recruits by year, catchability against Drayton Harbor's, and traps set each half-month.
+EVERY = range(PERIODS - 1)
+# Typical adults and top shrimp hazard, the years and half-months trapped, and traps set in each.
 SITES = {
-    "small, two years, Fukui only": (400, [500, 250], 5, [[60, 0, 0]] * 2),
-    "50,000 crabs, a missing year": (
-        50_000,
-        [70e3, 30e3, 90e3, 40e3],
-        0.12,
-        [[150, 50, 80]] * 2 + [[0, 0, 0], [150, 50, 80]],
-    ),
-    "too lightly trapped to tell": (20_000, [20_000], 0.1, [[25, 0, 0]]),
+    "small": (400, 3e-3, [0, 1, 2], EVERY, [40, 20, 10]),
+    "dense": (50_000, 1e-3, [0, 1, 2], EVERY[::2], [30, 0, 6]),
+    "twice a year": (8000, 2e-3, [0, 1, 2, 3], [3, 11], [36, 0, 6]),
+    "gap years": (2000, 1e-3, [0, 1, 3, 5], EVERY[2:12], [40, 20, 10]),
 }
+PLAN = {"shrimp": 560}
 
 
-def simulate(site, seed=1):
-    """The log, and the truth behind it."""
-    adults, recruits, catchability, traps = SITES[site]
-    random, years = np.random.default_rng(seed), len(recruits)
-    truth = load_posterior().take(random.integers(2000))
+def simulate(site, seed):
+    """The log, and the truth: Drayton Harbor's biology at another scale, with years of its own."""
+    adults, hazard, trapped, periods, traps = SITES[site]
+    random, years = np.random.default_rng([seed, len(site)]), max(trapped) + 1
+    shipped = load_posterior("drayton-harbor-field")
+    p = shipped.take(random.integers(len(shipped), size=1))
+    adults, hazard = random.lognormal(np.log([adults, hazard]), [0.7, 1])
+    stronger, larger = hazard / p["shrimp_max_hazard"], adults / np.exp(p["recruitment_location"])
     for trap in TRAPS:
-        truth[f"{trap}_max_hazard"] *= catchability
+        p[f"{trap}_max_hazard"] *= stronger
+    p["recruitment_location"] += np.log(larger)
+    p["winter_mortality_median"] /= larger
+    future = FIELD.draw_conditions(p, years, int(random.integers(2**32)))
+    sizes = np.exp(-0.5 * ((SIZE_MM[:, None] - [45, 68]) / 7) ** 2) @ random.dirichlet([2, 2])
+    truth = {name: values[0] for name, values in p.items()}
     truth |= {
-        "first_adults": np.array(adults * 1.0),
-        "first_size_log_mean": np.log(58),
-        "first_size_log_sd": np.array(0.2),
-        "recruits": np.array(recruits),
-        "base_mortality": np.full(years, 0.002),
-        "winter_mortality": np.full(years, 1400 / np.mean(recruits)),
+        name: values[:, 0] for name, values in future._asdict().items() if name != "base_mortality"
     }
-    traps_set = np.array(traps)[:, None] * (np.arange(15) < 14)[:, None]
-    log, truth["adults"] = simulate_trap_log(truth, traps_set, 2021, random)
+    truth["first_spring"] = adults * sizes / sizes.sum()
+
+    traps_set = np.zeros((years, PERIODS, len(TRAPS)), int)
+    traps_set[np.ix_(trapped, periods)] = traps
+    log, truth["spring_abundance"] = simulate_trap_log(truth, traps_set, 2021, random, FIELD)
     # As crews do, measure only the first crabs in a trap and count the rest.
-    caught = log["carapace_width_mm"].notna()
-    log["count"] = caught.astype(int)
-    shuffled = log.sample(frac=1, random_state=seed)
-    log.loc[
-        shuffled.groupby(["date", "trap_id"]).cumcount().sort_index() >= 50, "carapace_width_mm"
-    ] = np.nan
+    log["count"] = log["carapace_width_mm"].notna().astype(int)
+    place = log.sample(frac=1, random_state=seed).groupby(["date", "trap_id"]).cumcount()
+    log.loc[place.sort_index() >= 50, "carapace_width_mm"] = np.nan
     return log, truth
+
+
+def truth_quantiles(truth, posterior, seed):
+    """Where the true adults of each year, and the plan's true effect, fall in the posterior."""
+    known = {name: np.asarray(values)[None, None] for name, values in truth.items()}
+    known = build_tree(known, 2021, {"model": "field", "winter_form": "levelling"})
+    true, fitted = (
+        percent_left(Forecaster(source).run(Scenario(**PLAN, **how)), "large")
+        for source, how in [
+            (Posterior(known, "truth"), {"draws": 1, "seed": seed + 1}),
+            (posterior, {}),
+        ]
+    )
+    adults = posterior["spring_abundance"].sum(axis=2) < truth["spring_abundance"].sum(axis=1)
+    return [*(("adults", q) for q in adults.mean(axis=0)[:-1]), ("effect", np.mean(fitted < true))]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--example", type=Path)
-    parser.add_argument("--site", type=int, nargs="+", default=range(len(SITES)))
-    args = parser.parse_args()
-    if example := args.example:
-        log = simulate(next(iter(SITES)))[0].drop(columns="count")
-        example.write_text(
-            "SIMULATED records for trying Crabcast. No such site exists.\n"
-            + log.to_csv(index=False, float_format="%g")
-        )
-        return
-    for site in (list(SITES)[index] for index in args.site):
-        (log, truth), began = simulate(site), time.perf_counter()
-        records = as_records(log)
-        posterior = fit(
-            records,
-            Studies(),
-            ORIGINAL,
-            sampling=Sampling(chains=2, warmup=300, draws=300, thin=1),
-            about={"site": site},
-        )
-        print(
-            f"\n{site}: {records.all_crabs.sum():,.0f} crabs ({records.unmeasured.sum():,.0f} "
-            f"unmeasured), {time.perf_counter() - began:.0f} s, {convergence(posterior)}"
-        )
-        found = {"adults": posterior["spring_abundance"].sum(axis=2)[:, :-1]} | {
-            n: posterior[n] for n in ("recruits", "fukui_max_hazard")
-        }
-        for name, draws in found.items():
-            for true, column in zip(
-                np.ravel(truth[name]), draws.reshape(len(draws), -1).T, strict=True
-            ):
-                median, low, high = np.quantile(column, [0.5, 0.025, 0.975])
-                print(
-                    f"  {name:17} true {true:9.3g}  fitted {median:9.3g} ({low:.3g} to "
-                    f"{high:.3g}){'  MISSED' * (not low <= true <= high)}",
-                    flush=True,
-                )
-        print(*posterior.notes, sep="\n")
+    parser.add_argument("--data-sets", type=int, default=15, help="of each kind of site")
+    parser.add_argument("--counts-only", action="store_true", help="leave out every width")
+    args, rows = parser.parse_args(), []
+    for seed in range(args.data_sets):
+        for site in SITES:
+            log, truth = simulate(site, seed)
+            if args.counts_only:
+                log = log.groupby(["date", "trap_id", "trap_type"], as_index=False)["count"].sum()
+            sampling = Sampling.of(chains=2, warmup=200, draws=400, thin=1, seed=seed)
+            posterior = fit(
+                as_records(log), Studies(), FIELD, sampling=sampling, about={"site": site}
+            )
+            found = truth_quantiles(truth, posterior, seed)
+            rows += [(site, *row) for row in found]
+            print(seed, site, log["count"].sum(), *(f"{q:.2f}" for _, q in found), flush=True)
+    table = pd.DataFrame(rows, columns=["site", "quantity", "quantile"])
+    table["covered"] = table["quantile"].between(0.05, 0.95)
+    print(
+        table.pivot_table("covered", "site", "quantity", ["mean", "count"], margins=True).round(2)
+    )
 
 
 if __name__ == "__main__":

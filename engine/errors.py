@@ -6,8 +6,8 @@ from numbers import Real
 from typing import Any
 
 NEEDS_FIT_EXTRA = (
-    'Fitting needs the "fit" extra. In the folder that Crabcast came from, and with its '
-    'environment active, run: pip install ".[fit]"'
+    'The published models, growth studies and assessments need the "fit" extra. In the folder '
+    'that Crabcast came from, and with its environment active, run: pip install ".[fit]"'
 )
 
 

@@ -135,9 +135,14 @@ def decode(content: bytes, name: str) -> str:
 
 def read_table(path: Path) -> Table:
     """Read a delimited text file."""
-    table = parse_table(decode(read_bytes(path), path.name), path.name)
+    return table_in(path.name, read_bytes(path))
+
+
+def table_in(name: str, content: bytes) -> Table:
+    """Read the content of one."""
+    table = parse_table(decode(content, name), name)
     if table.spilled.any():
-        raise InputError(f"{path.name}, line {table.spilled.idxmax()}: more cells than headings.")
+        raise InputError(f"{name}, line {table.spilled.idxmax()}: more cells than headings.")
     return table
 
 

@@ -7,9 +7,8 @@ import pytest
 pytest.importorskip("numpyro", reason="the fit extra is not installed")
 
 from engine.stocks import harvest, king
-from engine.stocks.assessment import assess
-from engine.stocks.files import History, Logistic, load_stock
-from engine.stocks.observations import Observations
+from engine.stocks.files import History, Logistic, load_stock, to_file
+from engine.stocks.observations import SERIES, Observations
 from tests.published_stocks import king_stock
 
 
@@ -52,7 +51,28 @@ def simulate(truth, random):
     )
 
 
-def test_it_recovers_known_parameters_from_a_wrong_start():
+def as_flags(data, size_mm, folder):
+    """The observations as the four tables that the command takes."""
+    tags, named = data.tags, dict(enumerate(SERIES))
+    shares = pd.DataFrame(data.shares, columns=[f"cl_{size:g}" for size in size_mm])
+    tables = {
+        "catch": data.catch.replace({"series": named}).assign(unit="t", multiplier=1),
+        "cpue": data.cpue,
+        "size-comps": data.compositions.replace({"series": named})
+        .rename(columns={"sample_size": "stage1_sample_size"})
+        .join(shares),
+        "tagging": tags.assign(
+            release_class=tags["released"] + 1,
+            recapture_class=tags["recaptured"] + 1,
+            years_at_liberty=tags["years"],
+        ),
+    }
+    for flag, table in tables.items():
+        table.to_csv(folder / f"{flag}.csv", index=False)
+    return [word for flag in tables for word in (f"--{flag}", folder / f"{flag}.csv")]
+
+
+def test_it_recovers_known_parameters_from_a_wrong_start(crabcast, tmp_path):
     random, east = np.random.default_rng(0), load_stock("king-east")
     history = History(
         first_year=1970,
@@ -74,7 +94,10 @@ def test_it_recovers_known_parameters_from_a_wrong_start():
         "increment_sd_mm": 5.0,
         "mean_recruits_thousand": 4000.0,
     }
-    found = assess(east.model_copy(update=wrong), simulate(truth, random)).stock
+    (start := tmp_path / "start.json").write_bytes(to_file(east.model_copy(update=wrong)))
+    flags = as_flags(simulate(truth, random), truth.size_mm, tmp_path)
+    assert crabcast("assess", start, *flags, "--out", tmp_path / "found.json")[0] == 0
+    found = load_stock(tmp_path / "found.json")
     for curve in curves:
         assert getattr(found, curve).size_50_mm == pytest.approx(
             getattr(truth, curve).size_50_mm, abs=1

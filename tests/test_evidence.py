@@ -66,7 +66,9 @@ def test_winters_after_strong_recruitment_are_harsher(posterior):
     assert max(first, third) < 0.5 * second
 
 
-@pytest.mark.parametrize("name", ["drayton-harbor", "drayton-harbor-revised"])
+@pytest.mark.parametrize(
+    "name", ["drayton-harbor", "drayton-harbor-revised", "drayton-harbor-field"]
+)
 def test_every_panel_draws_with_intervals_and_exports(name):
     for chart in findings(load_posterior(name)):
         assert all(any(s.low is not None for s in plot.series) for plot in chart.plots)

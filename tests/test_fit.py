@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,11 +16,16 @@ from numpyro.handlers import substitute, trace
 
 from benchmarks import recovery
 from engine import Forecaster, Scenario, load_posterior
-from engine.fit.published import growth, likelihood, yearly
-from engine.fit.published.sampler import Sampling, sample
+from engine.fit.published import checks, growth, likelihood, yearly
+from engine.fit.published.sampler import sample
+from engine.fit.recipe import Sampling
 from engine.model import rates
+from engine.model.grid import SIZE_MM
+from engine.model.simulation import simulate_mark_recapture
+from engine.posterior import evidence
 from engine.records.studies import SizeAtAge, read_size_at_age
 from engine.records.trap_log import TrapRecords
+from tests.conftest import ROOT
 
 
 def test_jax_and_numpy_rates_agree(posterior):
@@ -83,6 +90,83 @@ def test_the_growth_stage_matches_the_appendix(published):
     ):
         assert draws[name].mean() == pytest.approx(mean, abs=0.4 * sd)
         assert draws[name].std() == pytest.approx(sd, rel=0.25)
+
+
+def write_studies(folder, truth):
+    """Simulated crabs of known age, and a simulated mark-recapture study, as flags."""
+    random = np.random.default_rng(0)
+    ages = random.uniform(0.5, 3, 60)
+    widths = truth["asymptotic_size"] * (1 - rates.growth_left(truth, 0.1, ages))
+    pd.DataFrame(
+        {
+            "year_group": np.arange(60) % 4,
+            "age_years": ages,
+            "carapace_width_mm": random.normal(widths, 4),
+        }
+    ).to_csv(folder / "ages.csv", index=False)
+    study = simulate_mark_recapture(
+        truth, np.where(abs(SIZE_MM - 65) < 15, 100, 0), 10, 360, random
+    )
+    pd.DataFrame(
+        {
+            "period": np.repeat(study.periods, 22),
+            "carapace_width_mm": np.tile(SIZE_MM, 2),
+            "marked": study.marked.ravel(),
+            "recaptured": study.recaptured.ravel(),
+            "trap_type": "Fukui",
+            "trap_days": np.repeat(study.effort[:, 0], 22),
+        }
+    ).to_csv(folder / "marks.csv", index=False)
+    return "--size-at-age", folder / "ages.csv", "--mark-recapture", folder / "marks.csv"
+
+
+@pytest.mark.parametrize("model", ["original", "revised", "field"])
+def test_each_version_fits_simulated_records_from_the_command_line(
+    crabcast, posterior, tmp_path, model
+):
+    truth = posterior.take(0)
+    truth["fukui_max_hazard"] *= 5  # as in the example
+    studies = write_studies(tmp_path, truth) if model != "original" else ()
+    status, out, _ = crabcast(
+        *("fit", "--traps", ROOT / "assets" / "simulated-example.csv", "--model", model, *studies),
+        *("--out", tmp_path / "fit.nc", "--format", "json"),
+        *["--chains", "2", "--warmup", "30", "--draws", "20", "--thin", "1"],
+    )
+    assert (status, json.loads(out)["model"]) == (0, model)
+    assert json.loads(out)["adults"]["2021"] == pytest.approx(400, rel=0.6)
+    fitted = load_posterior(tmp_path / "fit.nc")
+    assert [total.of for total in evidence.totals(fitted)] == ["fukui", "elsewhere"][
+        : 1 + bool(studies)
+    ]
+    assert Forecaster(fitted).run(Scenario(fukui=840, draws=40)).change("large").max() < 0
+
+
+def published_p_values(posterior, seed, swing_sd):
+    """Of one half-month simulated with swings by size, by a fit that is sure of the truth."""
+    random, truth = np.random.default_rng(seed), posterior.take(0)
+    truth["overdispersion"], crabs = np.array(0.1), np.full(22, 300.0)
+    hazards = rates.trap_hazards(truth)[[2] * 20]
+    caught = random.binomial(
+        300, -np.expm1(-hazards.sum(axis=0) * random.lognormal(0, swing_sd, 22))
+    )
+    counts = np.array([random.multinomial(n, random.dirichlet([9 / 20] * 20)) for n in caught])
+    sets = pd.DataFrame(
+        {"year": [0] * 20, "period": 0, "trap": 2, "soak_days": 1.0, "unmeasured": 0}
+    )
+    size, trap = np.nonzero(counts)
+    records = TrapRecords(2020, sets, sets.iloc[trap].assign(size=size, crabs=counts[size, trap]))
+    truth["_abundance"] = np.broadcast_to(crabs, (1, 15, 22))
+    truth["_split"] = sum(
+        stats.dirichlet_multinomial.logpmf(c, [9 / 20] * 20, c.sum()) for c in counts
+    )
+    return checks.replicate({n: np.array([v] * 60) for n, v in truth.items()}, records, random)[1]
+
+
+def test_published_p_values_are_uniform_for_the_true_model_and_extreme_for_a_wrong_one(posterior):
+    right = pd.DataFrame(published_p_values(posterior, seed, 0) for seed in range(50))
+    for name in "p_deviance", "p_zeros", "p_deviance_of_totals":
+        assert stats.kstest(right[name], "uniform").pvalue > 0.01
+    assert published_p_values(posterior, 0, 0.7)["p_deviance_of_totals"] == 0
 
 
 def test_a_short_fit_from_the_command_line_forecasts(crabcast, published, tmp_path):

@@ -33,7 +33,6 @@ def start(store):
 
 
 def test_a_killed_fit_leaves_nothing_half_written_and_harms_no_other():
-    pytest.importorskip("numpyro", reason="the fit extra is not installed")
     store = FitStore("killed")
     store.keep(SHIPPED)
     worker = start(store)
@@ -66,7 +65,7 @@ def test_fits_belong_to_one_visitor():
     assert (
         list(State().sites)
         == list(State("../" + mine.secret).sites)
-        == ["drayton-harbor", "drayton-harbor-revised"]
+        == ["drayton-harbor", "drayton-harbor-field", "drayton-harbor-revised"]
     )
 
 

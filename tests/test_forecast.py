@@ -64,6 +64,16 @@ SITES = {
         "recruitment_location": 5.5,
         "recruitment_scale": 2,
     },
+    "field": {
+        "attrs": {"model": "field", "winter_form": "levelling"},
+        "base_mortality": lambda v: v.mean("year"),
+        "recruitment_location": 6,
+        "recruitment_scale": 1.2,
+        "winter_mortality_median": 4,
+        "winter_shock_median": 0.1,
+        "catchability_sd": 0.7,
+        "trap_clumping": 1,
+    },
     "100,000 crabs": scaled(400),
     "interaction-linear": {
         "attrs": {"winter_form": "interaction-linear"},
@@ -109,6 +119,19 @@ def test_matches_the_plain_twin(altered, site):
             forecast.by_year(measure).mean(axis=0), values.mean(axis=0), rtol=3e-3
         )
     np.testing.assert_allclose(forecast.by_year("annual_catch")[:, 0], catch[:, 0], rtol=1e-4)
+
+
+def test_with_swings_piled_effort_catches_less_than_spread_effort(altered):
+    still = {"growth_rate": 0, "growth_sd": 0.01, "base_mortality": lambda v: 0 * v.mean("year")}
+    still |= {"size_mortality": 0}
+    for sd, least, most in (0, 0.999, 1.001), (0.7, 0.8, 0.98):
+        forecaster = Forecaster(altered(**SITES["field"] | still | {"catchability_sd": sd}))
+        piled, spread = (
+            forecaster.run(Scenario(shrimp=280, periods=periods, draws=64)).by_year("annual_catch")
+            for periods in ([0], range(7))
+        )
+        assert least < piled[:, 0].sum() / spread[:, 0].sum() < most
+        assert not forecaster.run(Scenario(draws=64)).by_year("annual_catch").any()
 
 
 @pytest.fixture(scope="module")

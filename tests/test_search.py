@@ -18,7 +18,13 @@ def mean(forecast, measure):
 
 @pytest.mark.parametrize(
     ("site", "measure"),
-    [*product(["original"], OBJECTIVES), ("revised", "total"), ("additive-squared", "large")],
+    [
+        *product(["original"], OBJECTIVES),
+        ("revised", "total"),
+        ("field", "total"),
+        ("field", "season_biomass"),
+        ("additive-squared", "large"),
+    ],
 )
 def test_the_gradient_matches_differences(altered, site, measure):
     forecaster, scenario = Forecaster(altered(**SITES[site])), Scenario(draws=64)

@@ -48,13 +48,27 @@ def winter_hazard(form, alpha, psi, total):
         "interaction-linear": alpha * total / X,
         "additive-squared": alpha / total + psi / X**2,
         "additive-linear": alpha / total + psi / X,
+        "levelling": np.log(1 + alpha * total / X**2),
     }[form]
+
+
+def share_caught(p, effort):
+    """[period, size], averaged over any swings in catchability on a fine grid."""
+    z, sd = np.linspace(-7, 7, 281), p.get("catchability_sd", 0)
+    swings = np.exp(sd * z - sd**2 / 2)
+    return np.average(
+        1 - np.exp(-np.multiply.outer(swings, effort @ hazards(p))), 0, stats.norm.pdf(z)
+    )
+
+
+def chosen(posterior, draws):
+    return stream(0, "draws").permutation(len(posterior))[:draws]
 
 
 def forecast(posterior, scenario):
     """Spring crabs [draw, year, size], and catch and in-season biomass [draw, year]."""
     s = scenario
-    draws = posterior.take(stream(0, "draws").permutation(len(posterior))[: s.draws])
+    draws = posterior.take(chosen(posterior, s.draws))
     future = posterior.version.draw_conditions(draws, s.years, s.seed, s.recruitment)
     rounding, surviving = (u.astype(float) for u in winter_uniforms(s.seed, s.years, s.draws))
     mass = s.mass_coefficient * X**s.mass_exponent / 1000
@@ -63,7 +77,7 @@ def forecast(posterior, scenario):
     for d in range(s.draws):
         p = {name: values[d] for name, values in draws.items()}
         kernels = [growth(p, TIMES[j], TIMES[j + 1]) for j in range(15)]
-        caught = 1 - np.exp(-s.schedule @ hazards(p))
+        caught = share_caught(p, s.schedule)
         n = p["spring_abundance"][-1 if s.start == "latest" else 0]
         for y in range(s.years):
             recruits, beta, alpha, shock = (part[y, d] for part in future)

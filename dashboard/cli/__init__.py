@@ -18,6 +18,7 @@ _COMMANDS = (
     "summary",
     "check",
     "fit",
+    "validate",
     "winter-forms",
     "stock",
     "assess",

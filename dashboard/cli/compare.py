@@ -20,6 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     forecaster, plans = options.read_plans(args)
+    others = with_shipped(forecaster).values()
     if args.experiment:
         results = paper_experiment(forecaster, plans.scenario)
         if args.format == "json":
@@ -33,12 +34,14 @@ def run(args: Namespace) -> None:
                 }
             )
         else:
-            output.print_blocks(experiment(results))
+            output.print_blocks(experiment(results, others))
         return
 
-    rows, others = compare(forecaster, plans), with_shipped(forecaster).values()
+    rows = compare(forecaster, plans)
     if args.format == "text":
-        output.print_blocks(content.comparison(rows, plans) + content.ranking(rows, plans, others))
+        output.print_blocks(
+            content.comparison(rows, plans, others) + content.ranking(rows, plans, others)
+        )
         return
     described = [
         {

@@ -1,9 +1,9 @@
-"""Fit the model to a site's trap records, and write a posterior. Needs the `fit` extra."""
+"""Fit the model to a site's trap records, and write a posterior."""
 
+import re
 import shlex
 import sys
-from argparse import ArgumentParser, Namespace
-from collections.abc import Callable
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
@@ -11,11 +11,22 @@ from typing import Any
 from dashboard.cli import options, output, records_options
 from dashboard.cli.summary import print_summary
 from dashboard.presentation.content.records import account
-from engine import InputError, Posterior
+from engine import InputError
 from engine.files import check_writable
+from engine.fit.fitting import fit
+from engine.fit.recipe import Sampling
 from engine.model.rates import DEFAULT_WINTER_FORM, WINTER_FORMS
-from engine.model.versions import VERSIONS
-from engine.records.studies import Studies, read_mark_recapture, read_size_at_age
+from engine.model.versions import FIELD, ORIGINAL, VERSIONS, Version
+from engine.records.reader import Source
+from engine.records.studies import (
+    PUBLISHED_GROWTH,
+    AdultsEstimate,
+    Studies,
+    read_mark_recapture,
+    read_own_mark_recapture,
+    read_size_at_age,
+)
+from engine.records.trap_log import TrapRecords
 
 _SAMPLING = {
     "chains": "chains to run (default: 4)",
@@ -28,15 +39,15 @@ _SAMPLING = {
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_inputs(parser)
-    parser.add_argument(
-        "--winter-form",
-        choices=WINTER_FORMS,
-        default=DEFAULT_WINTER_FORM,
-        help=f"(default: {DEFAULT_WINTER_FORM})",
-    )
+    add_winter_form(parser)
     parser.add_argument(
         "--out", required=True, type=Path, metavar="FILE", help="the posterior to write (.nc)"
     )
+
+
+def add_winter_form(parser: ArgumentParser) -> None:
+    about = f"(default: levelling for the field model, and otherwise {DEFAULT_WINTER_FORM})"
+    parser.add_argument("--winter-form", choices=WINTER_FORMS, help=about)
 
 
 def add_inputs(parser: ArgumentParser) -> None:
@@ -44,65 +55,91 @@ def add_inputs(parser: ArgumentParser) -> None:
     file: dict[str, Any] = {"type": Path, "metavar": "FILE"}
     records_options.add_arguments(parser)
     growth = parser.add_mutually_exclusive_group()
-    growth.add_argument("--size-at-age", help="crabs of known age", **file)
+    growth.add_argument("--size-at-age", help="crabs of known age; needs the fit extra", **file)
     growth.add_argument(
         "--published-growth", action="store_true", help="use the growth priors of the published fit"
     )
-    parser.add_argument("--mark-recapture", help="a mark-recapture study", **file)
-    parser.add_argument("--model", choices=VERSIONS, default="original", help="(default: original)")
+    parser.add_argument("--mark-recapture", help="a mark-recapture study from elsewhere", **file)
+    parser.add_argument("--own-mark-recapture", help="one at the site itself", **file)
+    parser.add_argument(
+        "--adults",
+        type=_adults,
+        metavar="YEAR=LOW-HIGH",
+        help="an independent 90%% range for the crabs on 1 April, such as 2023=2000-6000",
+    )
+    parser.add_argument(
+        "--model",
+        choices=VERSIONS,
+        help="(default: field, but original with a growth study or --mark-recapture). "
+        "original and revised need the fit extra",
+    )
     parser.add_argument("--name", help="the site's name (default: the trap log's file name)")
     parser.add_argument(
         "--credit", default="", help="who collected the data, shown with every result"
     )
+    lengths = parser.add_argument_group(
+        "sampling", "The field model runs on until it converges, unless you set a length."
+    )
     for name, about in _SAMPLING.items():
-        parser.add_argument(f"--{name}", type=int, metavar="N", help=about)
+        lengths.add_argument(f"--{name}", type=int, metavar="N", help=about)
     options.add_format(parser)
 
 
 def run(args: Namespace) -> None:
-    check_writable(args.out)
-    if args.out.suffix.lower() != ".nc":
-        raise InputError(f"--out must name a .nc file, not {args.out.name}.")
-    posterior = prepare(args)(args.winter_form)
+    check_out(args.out)
+    problem, how, about = read_inputs(args, args.winter_form)
+    with output.progress_bars() as progress:
+        posterior = fit(*problem, about=about, progress=progress, **how)
     posterior.save(args.out)
     print_summary(posterior, args.format)
 
 
-def prepare(args: Namespace) -> Callable[[str], Posterior]:
-    """Read the inputs, and return what fits them with a given winter form."""
+def check_out(path: Path) -> None:
+    check_writable(path)
+    if path.suffix.lower() != ".nc":
+        raise InputError(f"--out must name a .nc file, not {path.name}.")
+
+
+def read_inputs(
+    args: Namespace, winter_form: str | None
+) -> tuple[tuple[TrapRecords, Studies, Version], dict[str, Any], dict[str, str]]:
+    """What to fit, how, and what to store about it."""
     reading = records_options.read(args)
-    if (records := reading.records).obstacle:
-        raise InputError(records.obstacle)
+    if reading.records.obstacle:
+        raise InputError(reading.records.obstacle)
     size_at_age = args.size_at_age and read_size_at_age(args.size_at_age)
-    study = args.mark_recapture and read_mark_recapture(args.mark_recapture)
-
-    from engine.fit.fitting import fit  # JAX is optional, and slow to import
-    from engine.fit.published.growth import PUBLISHED_PRIORS
-    from engine.fit.published.sampler import Sampling
-
-    sampling = Sampling(**{n: getattr(args, n) for n in _SAMPLING if getattr(args, n) is not None})
+    studies = Studies(
+        PUBLISHED_GROWTH if args.published_growth else size_at_age,
+        args.mark_recapture and read_mark_recapture(args.mark_recapture),
+        args.own_mark_recapture and read_own_mark_recapture(*Source.at(args.own_mark_recapture)),
+        args.adults and AdultsEstimate(*args.adults),
+    )
+    # What only the published models took keeps meaning them, unless the field model's own is given.
+    is_published = studies.growth or studies.mark_recapture or winter_form in ORIGINAL.winter_forms
+    is_own = studies.own_mark_recapture or studies.adults
+    version = VERSIONS.get(args.model, ORIGINAL if is_published and not is_own else FIELD)
+    sampling = Sampling.of(
+        **{n: getattr(args, n) for n in _SAMPLING if getattr(args, n) is not None}
+    )
     about = {
         "site": args.name or args.site or args.traps.stem,
         "credit": args.credit,
         "command": _without_folders(args),
     }
-
     with redirect_stdout(sys.stderr):  # standard output is for the result
         output.print_blocks(account(reading))
+    return (
+        (reading.records, studies, version),
+        {"winter_form": winter_form, "sampling": sampling},
+        about,
+    )
 
-    def fit_form(form: str) -> Posterior:
-        with output.progress_bars() as progress:
-            return fit(
-                records,
-                Studies(PUBLISHED_PRIORS if args.published_growth else size_at_age, study),
-                VERSIONS[args.model],
-                winter_form=form,
-                sampling=sampling,
-                about=about,
-                progress=progress,
-            )
 
-    return fit_form
+def _adults(text: str) -> tuple[int, float, float]:
+    number = r"(\d{1,3}(?:,\d{3})+|\d+(?:\.\d+)?)"
+    if not (parts := re.fullmatch(rf"(\d{{4}})[=:]{number}[-–]{number}", text.replace(" ", ""))):
+        raise ArgumentTypeError(f"{text!r} is not a year and a range, such as 2023=2000-6000")
+    return int(parts[1]), float(parts[2].replace(",", "")), float(parts[3].replace(",", ""))
 
 
 def _without_folders(args: Namespace) -> str:

@@ -5,9 +5,15 @@ from argparse import ArgumentParser, Namespace
 
 from dashboard.cli import options, output
 from dashboard.presentation import wording
+from dashboard.presentation.blocks import Words
+from dashboard.presentation.content import other_fits
+from dashboard.presentation.content.marking import marking
+from dashboard.sites import with_shipped
 from engine import Forecaster, Scenario, load_posterior
+from engine.forecast.other_fits import disagreement
 from engine.forecast.result import MEASURES
 from engine.forecast.summaries import Estimate, describe, estimate, outcome
+from engine.posterior.evidence import adults, settles_size
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -19,7 +25,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     scenario = options.changed(Scenario(), args)
-    forecast = Forecaster(load_posterior(options.posterior_source(args))).run(scenario)
+    forecaster = Forecaster(load_posterior(options.posterior_source(args)))
+    forecast = forecaster.run(scenario)
     if args.format == "json":
         output.print_json(describe(forecast))
         return
@@ -28,6 +35,9 @@ def run(args: Namespace) -> None:
         textwrap.fill(f"{wording.headline(forecast)} {wording.small_crab_warning(forecast)}", 88),
         end="\n\n",
     )
+    if found := disagreement(forecast, with_shipped(forecaster).values()):
+        how = f"To see it, add --posterior {found.other.posterior.name}."
+        output.print_blocks([Words(f"{other_fits.sentence(found)} {how}")])
     rows = [["In the long run", "Median (90% interval)", "Change from no trapping"]]
     for measure in MEASURES:
         result = outcome(forecast, measure)
@@ -53,6 +63,8 @@ def run(args: Namespace) -> None:
             ]
         )
     output.print_table(rows)
+    if not settles_size(adults(forecast.posterior).sum(axis=2)):
+        output.print_blocks(marking(forecaster, scenario))
     limits = (
         wording.OPEN_POPULATION,
         wording.site_limit(forecast.posterior),

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from dashboard.cli import options, output
-from dashboard.presentation.blocks import Words
 from dashboard.presentation.content import best_plan as content
+from dashboard.sites import with_shipped
 from engine import Forecaster, Scenario, load_posterior
 from engine.decision.plans import OBJECTIVES, Costs, Target
 from engine.decision.schedules import MOST_PER_PERIOD, Limits
@@ -59,9 +59,7 @@ def run(args: Namespace) -> None:
     if args.calendar:
         write_bytes(args.calendar, content.calendar_file(best.scenario, costs))
     if args.format == "text":
-        output.print_blocks(
-            [Words(content.verdict(answer, costs)), *content.details(answer, costs)]
-        )
+        output.print_blocks(content.answer_blocks(answer, costs, with_shipped(forecaster).values()))
         return
 
     def brief(option: Option) -> dict[str, Any]:

@@ -6,9 +6,14 @@ from dashboard.cli import options, output
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Words
 from dashboard.presentation.content.diagnostics import model_checks
-from engine import Posterior, load_posterior
+from dashboard.presentation.content.marking import marking
+from dashboard.presentation.content.verdict import verdict
+from engine import Forecaster, Posterior, Scenario, load_posterior
+from engine.decision.schedules import MOST_PER_PERIOD
 from engine.forecast.summaries import estimate
+from engine.model.grid import TRAPS
 from engine.posterior.diagnostics import convergence
+from engine.posterior.evidence import last_season
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -54,4 +59,8 @@ def print_summary(posterior: Posterior, style: str) -> None:
         )
     output.print_table(rows)
     sentences = [wording.convergence(chains), *posterior.notes, posterior.credit]
-    output.print_blocks([model_checks(posterior), *map(Words, filter(None, sentences))])
+    blocks = [*verdict(posterior), model_checks(posterior)]
+    if (effort := last_season(posterior)) is not None:
+        as_last = Scenario(**dict(zip(TRAPS, effort.T.clip(max=MOST_PER_PERIOD), strict=True)))
+        blocks += marking(Forecaster(posterior), as_last)
+    output.print_blocks([*blocks, *map(Words, filter(None, sentences))])

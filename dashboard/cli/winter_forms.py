@@ -6,7 +6,8 @@ from pathlib import Path
 from dashboard.cli import fit, output
 from dashboard.presentation.blocks import Table
 from engine.files import check_writable
-from engine.model.rates import WINTER_FORMS
+from engine.fit import fitting
+from engine.model.rates import DEFAULT_WINTER_FORM, PUBLISHED_WINTER_FORMS
 from engine.posterior.diagnostics import compare_by_waic
 
 
@@ -16,12 +17,15 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    paths = {form: args.out / f"{form}.nc" for form in WINTER_FORMS} if args.out else {}
+    paths = {form: args.out / f"{form}.nc" for form in PUBLISHED_WINTER_FORMS} if args.out else {}
     for path in paths.values():
         check_writable(path)
-    fit_form, posteriors = fit.prepare(args), []
-    for form in WINTER_FORMS:
-        posteriors.append(fit_form(form))
+    problem, how, about = fit.read_inputs(args, DEFAULT_WINTER_FORM)
+    posteriors = []
+    for form in PUBLISHED_WINTER_FORMS:
+        with output.progress_bars() as progress:
+            options = how | {"winter_form": form, "about": about, "progress": progress}
+            posteriors.append(fitting.fit(*problem, **options))
         if paths:
             posteriors[-1].save(paths[form])
     table = compare_by_waic(posteriors)
@@ -31,7 +35,7 @@ def run(args: Namespace) -> None:
     rows = [
         [
             r.form,
-            WINTER_FORMS[r.form].formula,
+            PUBLISHED_WINTER_FORMS[r.form].formula,
             f"{r.waic:.1f}",
             f"{r.difference:.1f} ± {r.standard_error:.1f}",
             f"{r.max_rhat:.3f}",

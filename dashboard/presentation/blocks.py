@@ -13,6 +13,7 @@ class Words:
 
     text: str
     kind: Literal["paragraph", "heading", "headline", "warning", "note", "code"] = "paragraph"
+    about_fit: str = ""  # the name of a posterior that the page offers to switch to
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,15 @@ from engine.decision.plans import Costs, PlanSet, Target
 from engine.forecast.summaries import Estimate, increases_small_crabs, outcome
 from engine.model.grid import MONTHS, TRAPS
 from engine.posterior import diagnostics
-from engine.posterior.diagnostics import LEAST_ESS, MOST_RHAT, Convergence
+from engine.posterior.diagnostics import LEAST_ESS, MOST_DIVERGENT, MOST_RHAT, Convergence
 
 TRAP_NAMES = {"fukui": "Fukui", "minnow": "minnow", "shrimp": "shrimp"}
 TRAP_TITLES = {trap: trap.title() for trap in TRAPS}
+FIT_NAMES = {
+    "drayton-harbor": "paper's fit",
+    "drayton-harbor-field": "catch-matched fit",
+    "drayton-harbor-revised": "authors' update",
+}
 INTERVAL_NAMES = {
     "90": "the middle 90% of simulations",
     "50": "the middle 50% of simulations",
@@ -185,20 +190,21 @@ def headline(forecast: Forecast) -> str:
     settles = f"{site} settles at about {quantity(total.level.median, 'total')} crabs each spring"
     if not trapped_periods(scenario):
         return f"With no trapping, {settles}."
-    changes = f"{_more_or_fewer(total.percent_change, 'crabs')} than with no trapping"
+    changes = f"{more_or_fewer(total.percent_change, 'total')} than with no trapping"
     if abs(total.percent_change.median) < 0.5 or math.isnan(total.percent_change.median):
         changes = "about as many as with no trapping"
     return (
         f"With {effort(scenario)} a year, {settles}: {changes}, "
-        f"and {_more_or_fewer(large.percent_change, 'large crabs')}."
+        f"and {more_or_fewer(large.percent_change, 'large')}."
     )
 
 
-def _more_or_fewer(change: Estimate, what: str) -> str:
-    size = percent(change.median)
+def more_or_fewer(change: Estimate, measure: str) -> str:
+    """40% fewer large crabs."""
+    size, (fewer, what) = percent(change.median), less_of(measure).split(" ", 1)
     if size in ("0%", "–"):
-        return f"about as many {what}"
-    return f"{size[1:]} {'more' if change.median > 0 else 'fewer'} {what}"
+        return f"about as {'many' if fewer == 'fewer' else 'much'} {what}"
+    return f"{size[1:]} {'more' if change.median > 0 else fewer} {what}"
 
 
 def small_crab_warning(forecast: Forecast) -> str:
@@ -211,6 +217,23 @@ def small_crab_warning(forecast: Forecast) -> str:
         f"(they rise in {chance(small.chance_higher)} of simulations). "
         "With fewer crabs crowding them, more young ones survive the winter."
     )
+
+
+def fit_label(posterior: Posterior) -> str:
+    """paper's fit."""
+    return FIT_NAMES.get(posterior.name, posterior.name)
+
+
+def fit_name(posterior: Posterior) -> str:
+    """The same, within a sentence."""
+    label = fit_label(posterior)
+    return f"the {label}" if posterior.name in FIT_NAMES else f"“{label}”"
+
+
+def source(posterior: Posterior) -> str:
+    """The site and the fit, for a caption."""
+    fit = f"{fit_name(posterior)}, " if posterior.name in FIT_NAMES else ""
+    return f"{posterior.site}, {fit}{posterior.model} model (posterior {posterior.name})."
 
 
 def site_limit(posterior: Posterior) -> str:
@@ -242,7 +265,7 @@ def assumptions(forecast: Forecast) -> list[str]:
     if scenario.recruitment_multiplier != 1:
         recruitment += f", times {scenario.recruitment_multiplier:g}"
     return [
-        f"Site: {posterior.site}, {posterior.model} model (posterior {posterior.name}).",
+        f"Site: {source(posterior)}",
         f"{scenario.draws:,} simulations from spring {forecast.start_year}, with seed "
         f"{scenario.seed}; long-run figures average {long_run(scenario)}.",
         f"Each year's young crabs (recruitment) are {recruitment}.",
@@ -305,7 +328,18 @@ def convergence(chains: Convergence) -> str:
     return (
         f"This fit {verdict}: its largest R-hat is {chains.max_rhat:.3f} (the standard is at most "
         f"{MOST_RHAT}) and its smallest effective sample size is {chains.min_ess_bulk:,.0f} "
-        f"(at least {LEAST_ESS})."
+        f"(at least {LEAST_ESS}). {_divergences(chains)}"
+    )
+
+
+def _divergences(chains: Convergence) -> str:
+    if chains.divergent_share is None:
+        return "The file does not record divergences."
+    if not chains.divergences:
+        return "No step of the sampler diverged."
+    return (
+        f"Divergences: {chains.divergences:,}, or {number(100 * chains.divergent_share)}% of the "
+        f"sampler's steps (under {MOST_DIVERGENT:.0%})."
     )
 
 

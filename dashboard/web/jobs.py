@@ -129,6 +129,11 @@ class Latest:
         if not self._running:
             self._next()
 
+    @property
+    def is_behind(self) -> bool:
+        """Whether a newer request is waiting."""
+        return self._wanted
+
     def _next(self) -> None:
         self._running, self._wanted = self._wanted, False
         if self._running:

@@ -14,6 +14,7 @@ from dashboard.sites import public_sites
 from dashboard.web.fits.store import Fit, FitStore
 from engine import Forecaster, InputError, Scenario
 from engine.decision.plans import MOST_CHARACTERS, Costs, Plan, PlanSet, Target
+from engine.posterior.skill import stored_skill
 
 PLAN_SET = ["site", "scenario", "pinned", "costs", "target"]
 # Lower than the engine's own limits, since visitors share the server.
@@ -46,15 +47,22 @@ class State(param.Parameterized):
         for index, fit in enumerate(fits):
             try:
                 if fit.state == "finished":
-                    sites[fit.name] = self.sites.get(fit.name) or Forecaster(fit.load())
+                    known = self.sites.get(fit.name)
+                    if not known or (fit.is_tested and not stored_skill(known.posterior)):
+                        known = Forecaster(fit.load())
+                    sites[fit.name] = known
             except InputError as error:
                 fits[index] = fit._replace(state="failed", detail=str(error))
         return fits, sites
 
     def set_sites(self, sites: dict[str, Forecaster]) -> None:
         site = self.site if self.site in sites else next(iter(sites))
-        if (list(sites), site) != (list(self.sites), self.site):
+        if (sites, site) != (self.sites, self.site):
             self.param.update(sites=sites, site=site)
+
+    def switch_fit(self, name: str) -> None:
+        if name in self.sites:  # it may have been removed since it was offered
+            self.site = name
 
     @property
     def forecaster(self) -> Forecaster:

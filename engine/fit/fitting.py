@@ -2,28 +2,36 @@
 
 from collections.abc import Mapping
 from datetime import date
+from pkgutil import resolve_name
 
 import numpy as np
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
-from engine.errors import InputError
-from engine.fit.published.recipes import OriginalRecipe, RevisedRecipe
-from engine.fit.published.sampler import Draws, Progress, Sampling
-from engine.fit.recipe import Recipe
-from engine.model import rates
+from engine.errors import InputError, check_choice
+from engine.fit.recipe import Draws, Progress, Recipe, Sampling
 from engine.model.conditions import stream
-from engine.model.versions import ORIGINAL, REVISED, Version
+from engine.model.parameters import MOST_CRABS, PARAMETERS
+from engine.model.simulation import survive_winter
+from engine.model.versions import FIELD, ORIGINAL, REVISED, Version
+from engine.posterior.diagnostics import convergence
 from engine.posterior.draws import Posterior, build_tree
 from engine.records.studies import Studies
 from engine.records.trap_log import TrapRecords
 
-_RECIPES: dict[Version, type[Recipe]] = {ORIGINAL: OriginalRecipe, REVISED: RevisedRecipe}
+# Imported when used, since the published versions need JAX, which is optional.
+_RECIPES = {
+    ORIGINAL: "engine.fit.published.recipes:OriginalRecipe",
+    REVISED: "engine.fit.published.recipes:RevisedRecipe",
+    FIELD: "engine.fit.field.recipe:FieldRecipe",
+}
 _BORROWED = (
     "Fitted by Crabcast, with priors from the Drayton Harbor data and model of Keller, Goldstein, "
     "Skare and de Valpine (doi:10.5281/zenodo.16995755)."
 )
 
 
+@threadpool_limits.wrap(1)  # the chains are the parallel work
 def fit(
     records: TrapRecords,
     studies: Studies,
@@ -33,29 +41,36 @@ def fit(
     sampling: Sampling,
     about: Mapping[str, str],
     progress: Progress = lambda stage, done, total: None,
+    early_priors: bool = False,
 ) -> Posterior:
     """Fit one site. `about` is stored with the draws: site, credit, command and the like."""
     if records.obstacle:
         raise InputError(records.obstacle)
-    winter_form = winter_form or version.winter_forms[0]
-    recipe = _RECIPES[version](records, studies, winter_form)
-    draws, diverging, steps_per_draw = recipe.sample(sampling, progress)
-    _add_next_spring(draws, version, winter_form, sampling.seed)
-    p = _joined(draws)
-    attrs = {"model": version.name, "winter_form": winter_form, "created": str(date.today())}
-    attrs |= {**about, "notes": "\n".join(recipe.notes(p))}
+    studies.check_years(records.years.tolist())
+    form = check_choice(
+        f"The {version.name} model's winter form",
+        winter_form or version.winter_forms[0],
+        version.winter_forms,
+    )
+    recipe: Recipe = resolve_name(_RECIPES[version])(records, studies, form, early_priors)
+    attrs = {"model": version.name, "winter_form": form, "created": str(date.today()), **about}
     if not studies.complete:
         attrs["credit"] = f"{about.get('credit', '')} {_BORROWED}".strip()
-    tree = build_tree(
-        {name: values.astype(np.float32) for name, values in draws.items()},
-        records.first_year,
-        attrs,
-        sample_stats=xr.Dataset(
+
+    for draws, diverging, steps_per_draw in recipe.sample(sampling, progress):
+        _add_next_spring(draws, version, form, sampling.seed)
+        stats = xr.Dataset(
             {"diverging": (("chain", "draw"), diverging)}, attrs={"steps_per_draw": steps_per_draw}
-        ),
-        **recipe.evidence(p, sampling.chains, sampling.seed),
+        )
+        single = {name: v.astype(np.float32) for name, v in draws.items() if name in PARAMETERS}
+        tree = build_tree(single, records.first_year, attrs, sample_stats=stats)
+        if convergence(Posterior(tree, about["site"])).converged:
+            break
+    p = _joined(draws)
+    tree.attrs["notes"] = "\n".join(recipe.notes(p))
+    return Posterior(tree, about["site"]).with_groups(
+        recipe.evidence(p, sampling.chains, sampling.seed)
     )
-    return Posterior(tree, about["site"])
 
 
 def _joined(draws: Draws) -> dict[str, np.ndarray]:
@@ -66,12 +81,11 @@ def _add_next_spring(draws: Draws, version: Version, winter_form: str, seed: int
     """No record informs the last winter, so it is simulated as the forecast would."""
     p = _joined(draws)
     winter = version.draw_conditions(p, 1, seed)
-    autumn = p["_entering_winter"][:, -1]
-    p["winter_mortality"] = winter.winter_mortality[0]
-    hazard = rates.winter_hazard(p, winter_form, autumn.sum(axis=1)) + winter.winter_shock.T
-    random = stream(seed, "last winter")
-    whole = np.floor(autumn + random.random(autumn.shape)).astype(int)
-    spring = random.binomial(whole, np.exp(-np.maximum(hazard, 0)))
+    p |= {"winter_mortality": winter.winter_mortality[0], "winter_shock": winter.winter_shock[0]}
+    spring = survive_winter(
+        p, winter_form, p["_entering_winter"][:, -1], stream(seed, "last winter")
+    )
+    spring = np.minimum(spring, MOST_CRABS)
     springs = draws["spring_abundance"]
     draws["spring_abundance"] = np.concatenate(
         [springs, spring.reshape(*springs.shape[:2], 1, -1)], axis=2

@@ -1,16 +1,48 @@
 """What it takes to fit one version of the model."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from engine.fit.published.sampler import Draws, Progress, Sampling
+from engine.errors import check_whole
 from engine.model.rates import Parameters
 from engine.records.studies import Studies
 from engine.records.trap_log import TrapRecords
+
+Draws = dict[str, np.ndarray]  # each [chain, draw, ...]
+Progress = Callable[[str, int, int], None]  # stage, steps done, steps in all
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How long to sample. Each chain keeps `draws` draws: one step in every `thin`.
+
+    A sampler that can may run on until it converges, up to `most_thin` steps a draw.
+    """
+
+    chains: int = 4
+    warmup: int = 450
+    draws: int = 500
+    thin: int = 2
+    seed: int = 1
+    most_thin: int = 32
+
+    def __post_init__(self) -> None:
+        check_whole("chains", self.chains, 1, 16)
+        check_whole("warmup", self.warmup, 10, 100_000)
+        check_whole("draws", self.draws, 10, 10_000)
+        check_whole("thin", self.thin, 1, 100)
+        check_whole("seed", self.seed, 0, 2**32 - 1)
+
+    @classmethod
+    def of(cls, **given: int) -> "Sampling":
+        """As given. Whoever sets a length gets that length, and no more."""
+        is_fixed = given.keys() & {"warmup", "draws", "thin"} or given.get("chains") == 1
+        return cls(**given, most_thin=0) if is_fixed else cls(**given)
 
 
 class Sampled(NamedTuple):
@@ -23,15 +55,19 @@ class Sampled(NamedTuple):
 
 @dataclass
 class Recipe(ABC):
-    """One version's priors, likelihood and checks, applied to one site."""
+    """One version's priors, likelihood and checks, applied to one site.
+
+    With `early_priors`, nothing is borrowed from Drayton Harbor's seasons after 2021.
+    """
 
     records: TrapRecords
     studies: Studies
     winter_form: str
+    early_priors: bool = False
 
     @abstractmethod
-    def sample(self, sampling: Sampling, progress: Progress) -> Sampled:
-        """Draw from the posterior."""
+    def sample(self, sampling: Sampling, progress: Progress) -> Iterator[Sampled]:
+        """Draws from the posterior, and then from ever longer runs for as long as it may."""
 
     @abstractmethod
     def evidence(self, p: Parameters, chains: int, seed: int) -> dict[str, xr.Dataset]:

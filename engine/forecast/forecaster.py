@@ -74,7 +74,12 @@ class Forecaster:
 
         spring = -1 if scenario.start == "latest" else 0
         return (
-            _inputs.get(key, lambda: pack_rates(posterior.take(chosen), posterior.winter_form)),
+            _inputs.get(
+                key,
+                lambda: pack_rates(
+                    posterior.take(chosen), posterior.version, posterior.winter_form
+                ),
+            ),
             _inputs.get((*key, years, seed, scenario.recruitment), future),
             _inputs.get(
                 (*key, spring), lambda: to_blocks(posterior["spring_abundance"][chosen, spring])

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 _TINY = 1e-30
-_MOST_CRABS = 1e7  # the engine counts in single precision
+MOST_CRABS = 1e7  # the engine counts in single precision
+GROWTH = ("asymptotic_size", "growth_rate", "growth_seasonality", "growth_phase")
 
 
 class Parameter(NamedTuple):
@@ -36,12 +37,12 @@ SHARED = {
     "base_mortality": Parameter("β", "Summer mortality at any size (per period)"),
     "size_mortality": Parameter("α", "Summer mortality of small crabs"),
     "winter_mortality": Parameter("α_o", "Winter mortality with crowding"),
-    "recruits": Parameter("λ_R", "Recruits", 0, _MOST_CRABS),
+    "recruits": Parameter("λ_R", "Recruits", 0, MOST_CRABS),
     "recruitment_location": Parameter("μ_λ", "Centre of yearly recruitment", -np.inf),
     "recruitment_scale": Parameter("σ_λ", "Spread of yearly recruitment", _TINY),
     "recruit_size_mean": Parameter("μ_R", "Mean size of recruits (mm)", _TINY),
     "recruit_size_sd": Parameter("σ_R", "Spread of recruit sizes (mm)", _TINY),
-    "spring_abundance": Parameter("N", "Crabs on 1 April", 0, _MOST_CRABS),
+    "spring_abundance": Parameter("N", "Crabs on 1 April", 0, MOST_CRABS),
 }
 _OTHERS = {
     "base_mortality_shape": Parameter("β shape", "Gamma shape of yearly β", _TINY),
@@ -52,7 +53,7 @@ _OTHERS = {
     "winter_size_mortality": Parameter("ψ", "Winter mortality of small crabs"),
     "winter_shock": Parameter("ε", "Extra winter mortality", -np.inf),
     "entering_winter": Parameter("ΣW", "Crabs entering the winter"),
-    "first_adults": Parameter("λ_A", "Adults in the first spring", 0, _MOST_CRABS),
+    "first_adults": Parameter("λ_A", "Adults in the first spring", 0, MOST_CRABS),
     "first_size_log_mean": Parameter("log μ_A", "Log size of the first adults", -np.inf),
     "first_size_log_sd": Parameter("σ_A", "Spread of their log size", _TINY),
     "overdispersion": Parameter("ρ", "Clumping of the catch among traps", 0, 1),
@@ -60,5 +61,11 @@ _OTHERS = {
     "age_at_size_zero": Parameter("t_0", "Age at size zero (years)", -np.inf),
     "size_at_age_sd": Parameter("τ_w", "Spread of size at one age (mm)"),
     "year_group_sd": Parameter("τ_y", "Spread of size between years (mm)"),
+    "catchability_sd": Parameter("σ_q", "Swings in catchability between half-months", 0, 10),
+    "trap_clumping": Parameter("φ", "Clumping: extra variance of a catch", _TINY),
+    "size_precision": Parameter("κ", "How closely the sizes caught follow the model", _TINY),
+    "winter_mortality_median": Parameter("α_o median", "Crowding in a typical winter"),
+    "winter_shock_median": Parameter("ε median", "Other mortality in a typical winter"),
+    "study_max_hazard": Parameter("h_max study", "Fukui: top hazard at the study's own place"),
 }
 PARAMETERS = SHARED | _OTHERS

@@ -22,17 +22,24 @@ class WinterForm(NamedTuple):
     interacts: bool
     size_power: int
     formula: str
+    levels_off: bool = False
 
 
-WINTER_FORMS = {
+PUBLISHED_WINTER_FORMS = {
     "interaction-squared": WinterForm(True, 2, "α_o·ΣW/x²"),
     "interaction-linear": WinterForm(True, 1, "α_o·ΣW/x"),
     "additive-squared": WinterForm(False, 2, "α_o/ΣW + ψ/x²"),
     "additive-linear": WinterForm(False, 1, "α_o/ΣW + ψ/x"),
 }
 DEFAULT_WINTER_FORM = "interaction-squared"
+# Beverton and Holt's form: more crabs in autumn never leave fewer in spring.
+WINTER_FORMS = PUBLISHED_WINTER_FORMS | {
+    "levelling": WinterForm(True, 2, "log(1 + α_o·ΣW/x²)", levels_off=True)
+}
+# The share of recorded widths that the field model takes for slips, and expects at any size.
+STRAYS = 0.002
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+NODES, WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
 def namespace(array: Array) -> tuple[ModuleType, ModuleType]:
@@ -95,9 +102,10 @@ def season_survival(base_mortality: Array, size_mortality: Array) -> Array:
 
 def winter_hazard(p: Parameters, form: str, crabs: Array) -> Array:
     """Winter mortality when `crabs` enter the winter, before the year's shock: [..., size]."""
-    interacts, power, _ = WINTER_FORMS[form]
+    interacts, power, _, levels_off = WINTER_FORMS[form]
     if interacts:
-        return (p["winter_mortality"] * crabs)[..., None] / SIZE_MM**power
+        crowding = (p["winter_mortality"] * crabs)[..., None] / SIZE_MM**power
+        return namespace(crowding)[0].log1p(crowding) if levels_off else crowding
     by_size = p["winter_size_mortality"][..., None] / SIZE_MM**power
     return (p["winter_mortality"] / crabs)[..., None] + by_size
 
@@ -115,9 +123,9 @@ def recruit_shares(p: Parameters) -> Array:
     # takes that pole away.
     first = EDGES_MM[:-1, None] == 0
     power = xp.where(first, 1 / xp.minimum(shape, 1), 1)
-    log_node = np.log(EDGES_MM[:-1, None] / CLASS_WIDTH_MM + (_NODES + 1) / 2)
+    log_node = np.log(EDGES_MM[:-1, None] / CLASS_WIDTH_MM + (NODES + 1) / 2)
     log_mass = (power * shape - 1) * log_node - rate * CLASS_WIDTH_MM * xp.exp(power * log_node)
-    log_share = special.logsumexp(log_mass + xp.log(power * _WEIGHTS), axis=-1)
+    log_share = special.logsumexp(log_mass + xp.log(power * WEIGHTS), axis=-1)
     return special.softmax(log_share, axis=-1)
 
 

@@ -12,8 +12,9 @@ from scipy import special
 
 from engine.model import parameters
 from engine.model.conditions import Conditions, stream
-from engine.model.rates import WINTER_FORMS, Parameters
+from engine.model.rates import PUBLISHED_WINTER_FORMS, WINTER_FORMS, Parameters
 
+_SWING_NODES = 7
 _DIMENSIONS = {
     "recruits": ("year",),
     "winter_shock": ("winter",),
@@ -30,7 +31,7 @@ class Version(ABC):
     own_parameters: ClassVar[tuple[str, ...]]
     yearly: ClassVar[Mapping[str, tuple[str]]] = {}
     # The first is the default.
-    winter_forms: ClassVar[tuple[str, ...]] = tuple(WINTER_FORMS)
+    winter_forms: ClassVar[tuple[str, ...]] = tuple(PUBLISHED_WINTER_FORMS)
 
     def needed(self, winter_form: str) -> list[str]:
         """The variables without which a posterior cannot forecast."""
@@ -53,6 +54,16 @@ class Version(ABC):
             recruits = self._recruits(p["recruitment_location"], p["recruitment_scale"], uniform)
         mortality = self._mortality(p, uniform.shape, seed)
         return Conditions(*np.broadcast_arrays(recruits, *mortality))
+
+    def swings(self, p: Parameters) -> tuple[np.ndarray, np.ndarray]:
+        """What a half-month may multiply all hazards by [draw, node], and each node's weight."""
+        return np.ones((len(p["recruits"]), 1)), np.ones(1)
+
+    def draw_catchability(
+        self, p: Parameters, expected: np.ndarray, random: np.random.Generator
+    ) -> np.ndarray:
+        """One half-month's multiple of the hazard of traps that expect such catches [..., trap]."""
+        return np.ones(expected.shape)
 
     @abstractmethod
     def winter_parameters(self, p: Parameters) -> list[np.ndarray]:
@@ -113,11 +124,56 @@ class Revised(Version):
         return [p["base_mortality"], p["winter_mortality"], shock]
 
 
+class Field(Version):
+    """Ours, for real records: catchability swings, and crowding levels off."""
+
+    name = "field"
+    own_parameters = (
+        "catchability_sd",
+        "trap_clumping",
+        "winter_mortality_median",
+        "winter_shock_median",
+    )
+    yearly: ClassVar = {"winter_mortality": ("winter",)}
+    winter_forms = ("levelling",)
+    # How much winters differ. A few winters cannot say, so these are assumptions.
+    crowding_log_sd = 0.5
+    shock_log_sd = 1.0
+
+    def winter_parameters(self, p: Parameters) -> list[np.ndarray]:
+        return [p["winter_mortality_median"], p["winter_shock_median"]]
+
+    def swings(self, p: Parameters) -> tuple[np.ndarray, np.ndarray]:
+        nodes, weights = special.roots_hermitenorm(_SWING_NODES)
+        sd = p["catchability_sd"][:, None]
+        return np.exp(sd * nodes - sd**2 / 2), weights / weights.sum()
+
+    def draw_catchability(
+        self, p: Parameters, expected: np.ndarray, random: np.random.Generator
+    ) -> np.ndarray:
+        sd, clumping = p["catchability_sd"][..., None], p["trap_clumping"][..., None]
+        swing = random.lognormal(-(sd**2) / 2, sd)
+        shape = np.maximum(swing * expected, 1e-9) / clumping
+        return swing * random.gamma(shape, 1 / shape)
+
+    def _recruits(self, location: np.ndarray, scale: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+        return _log_normal(location, scale, uniform, most=parameters.MOST_CRABS)
+
+    def _mortality(self, p: Parameters, shape: tuple[int, ...], seed: int) -> list[np.ndarray]:
+        crowding = stream(seed, "winter_mortality").lognormal(0, self.crowding_log_sd, shape)
+        shock = stream(seed, "winter_shock").lognormal(0, self.shock_log_sd, shape)
+        return [
+            p["base_mortality"],
+            p["winter_mortality_median"] * crowding,
+            p["winter_shock_median"] * shock,
+        ]
+
+
 def _log_normal(
     location: np.ndarray, scale: np.ndarray, uniform: np.ndarray, most: float
 ) -> np.ndarray:
     return np.exp(np.minimum(location + scale * special.ndtri(uniform), np.log(most)))
 
 
-ORIGINAL, REVISED = Original(), Revised()
-VERSIONS: dict[str, Version] = {version.name: version for version in (ORIGINAL, REVISED)}
+ORIGINAL, REVISED, FIELD = Original(), Revised(), Field()
+VERSIONS: dict[str, Version] = {version.name: version for version in (ORIGINAL, REVISED, FIELD)}

@@ -1,5 +1,6 @@
 """Whether the chains behind a posterior agree, by ArviZ's diagnostics, and which fit is best."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from engine.posterior.draws import Posterior
 
 MOST_RHAT = 1.01
 LEAST_ESS = 400
+MOST_DIVERGENT = 0.01  # of the sampler's steps
 
 _verdicts = Cache(megabytes=10)
 
@@ -22,23 +24,38 @@ class Convergence(NamedTuple):
 
     max_rhat: float
     min_ess_bulk: float
-    divergences: int | None
+    divergences: int | None  # the draws that followed one
+    divergent_share: float | None  # of all steps, counting one for each such draw
     converged: bool
 
 
 def convergence(posterior: Posterior) -> Convergence:
-    """Whether the posterior meets the usual standard of R-hat and effective sample size."""
+    """Whether the posterior meets the usual standards of R-hat, sample size and divergences."""
 
-    def judge() -> Convergence:
-        chains = list(_chains(posterior).values())
-        rhat, ess = _arviz("rhat", chains).max(), _arviz("ess", chains).min()
-        stats = posterior.tree.children.get("sample_stats")
-        divergences = int(stats["diverging"].sum()) if stats and "diverging" in stats else None
-        return Convergence(
-            float(rhat), float(ess), divergences, bool(rhat <= MOST_RHAT and ess >= LEAST_ESS)
-        )
+    def judge() -> tuple[float, float]:
+        every = list(_chains(posterior).values())
+        chains = [c for c in every if np.ptp(c)] or every  # not those held fixed
+        return float(_arviz("rhat", chains).max()), float(_arviz("ess", chains).min())
 
-    return _verdicts.get((posterior.fingerprint, posterior.tree["posterior"].sizes["chain"]), judge)
+    key = posterior.fingerprint, posterior.tree["posterior"].sizes["chain"]
+    (rhat, ess), divergences, share = _verdicts.get(key, judge), None, None
+    if (stats := posterior.tree.children.get("sample_stats")) and "diverging" in stats:
+        divergences = int(stats["diverging"].sum())
+        share = divergences / (len(posterior) * _steps_per_draw(posterior))
+    converged = rhat <= MOST_RHAT and ess >= LEAST_ESS and (share or 0) < MOST_DIVERGENT
+    return Convergence(rhat, ess, divergences, share, converged)
+
+
+def _steps_per_draw(posterior: Posterior) -> int:
+    """A file without this attribute has it in its command, or was made with the default of 2."""
+    if re.fullmatch(
+        r"[1-9]\d*", steps := str(posterior.tree["sample_stats"].attrs.get("steps_per_draw"))
+    ):
+        return int(steps)
+    given = re.search(
+        r'(?:--thin[ =]|"thin": )([1-9]\d*)', str(posterior.tree.attrs.get("command"))
+    )
+    return int(given[1]) if given else 2
 
 
 def parameter_table(posterior: Posterior) -> pd.DataFrame:

@@ -63,9 +63,18 @@ class Posterior:
     def __repr__(self) -> str:
         return f"<Posterior {self.name}: {self.site}, {self.model} model, {len(self)} draws>"
 
+    @property
+    def draws(self) -> dict[str, np.ndarray]:
+        """Every variable."""
+        return dict(self._draws)
+
     def take(self, draws: np.ndarray) -> dict[str, np.ndarray]:
         """Every variable, at these draws only."""
         return {name: values[draws] for name, values in self._draws.items()}
+
+    def with_groups(self, groups: Mapping[str, xr.Dataset]) -> "Posterior":
+        """The same draws, with more stored beside them."""
+        return Posterior(xr.DataTree.from_dict({**self.tree.to_dict(), **groups}), self.name)
 
     @cached_property
     def fingerprint(self) -> str:

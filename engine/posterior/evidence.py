@@ -1,14 +1,12 @@
 """What a fit says about the years it saw. A result is None if the posterior cannot give it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from engine.model import rates
-from engine.model.grid import MODEL_TIME, PERIODS, RECRUIT_PERIOD, SIZE_MM
+from engine.model.grid import MODEL_TIME, PERIODS, RECRUIT_PERIOD, SIZE_MM, TRAPS
 from engine.posterior.draws import Posterior
-
-
-def _draws(posterior: Posterior) -> dict[str, np.ndarray]:
-    return posterior.take(np.arange(len(posterior)))
 
 
 def stored(posterior: Posterior, path: str) -> np.ndarray | None:
@@ -25,9 +23,59 @@ def adults(posterior: Posterior) -> np.ndarray:
     return posterior["spring_abundance"][:, : len(posterior.years)]
 
 
+class Total(NamedTuple):
+    """All the crabs caught by a trap type, or recaptured `here` or `elsewhere`."""
+
+    of: str
+    observed: float
+    predicted: np.ndarray  # [replicate]
+
+    @property
+    def matches(self) -> bool:
+        """Whether it is within 10% of the prediction, or inside its 95% interval."""
+        low, median, high = np.quantile(self.predicted, [0.025, 0.5, 0.975])
+        return bool(
+            low <= self.observed <= high or abs(median - self.observed) <= self.observed / 10
+        )
+
+
+def totals(posterior: Posterior) -> list[Total]:
+    """What was caught, beside what the fit expects, as far as the posterior holds it."""
+    paths = "constant_data/effort", "observed_data/catch", "posterior_predictive/catch"
+    effort, caught, predicted = (stored(posterior, path) for path in paths)
+    found = []
+    if effort is not None and caught is not None and predicted is not None:
+        found += [
+            Total(trap, caught[..., i].sum(), predicted[..., i].sum(axis=(1, 2)))
+            for i, trap in enumerate(TRAPS)
+            if effort[..., i].any()
+        ]
+    places, caught, predicted = (
+        stored(posterior, f"recaptures/{name}") for name in ("study", "observed", "predicted")
+    )
+    if places is not None and caught is not None and predicted is not None:
+        found += [
+            Total("here" if place == "here" else "elsewhere", *figures)
+            for place, *figures in zip(places, caught, predicted.T, strict=True)
+        ]
+    return found
+
+
+def last_season(posterior: Posterior) -> np.ndarray | None:
+    """The trap-days of the last season in the records: [period, trap]."""
+    effort = stored(posterior, "constant_data/effort")
+    return None if effort is None or not effort[-1].any() else effort[-1]
+
+
+def settles_size(adults: np.ndarray) -> bool:
+    """Whether the 95% interval of any year's `adults` [draw, year] spans a factor of 10 or less."""
+    low, high = np.quantile(adults, [0.025, 0.975], axis=0)
+    return bool((high <= 10 * low).any())
+
+
 def recruits(posterior: Posterior) -> np.ndarray:
     """Recruits as they arrive: [draw, year, size]."""
-    return posterior["recruits"][..., None] * rates.recruit_shares(_draws(posterior))[:, None]
+    return posterior["recruits"][..., None] * rates.recruit_shares(posterior.draws)[:, None]
 
 
 def deaths(posterior: Posterior) -> tuple[np.ndarray, np.ndarray] | None:
@@ -47,12 +95,12 @@ def deaths(posterior: Posterior) -> tuple[np.ndarray, np.ndarray] | None:
 
 def capture_chance(posterior: Posterior, trap_days: float) -> np.ndarray:
     """The chance that a crab is caught by this effort: [draw, trap, size]."""
-    return -np.expm1(-trap_days * rates.trap_hazards(_draws(posterior)))
+    return -np.expm1(-trap_days * rates.trap_hazards(posterior.draws))
 
 
 def growth_path(posterior: Posterior) -> tuple[np.ndarray, np.ndarray]:
     """Years from the first 1 April, and the mean width then of a typical recruit: [draw, time]."""
-    p, arrival = _draws(posterior), MODEL_TIME[RECRUIT_PERIOD]
+    p, arrival = posterior.draws, MODEL_TIME[RECRUIT_PERIOD]
     times = np.linspace(arrival, 3, 66)
     limit = p["asymptotic_size"][:, None]
     return times, limit - (limit - p["recruit_size_mean"][:, None]) * rates.growth_left(
@@ -68,7 +116,7 @@ def summer_survival(posterior: Posterior) -> np.ndarray:
 
 def winter_survival(posterior: Posterior) -> np.ndarray | None:
     """The chance of surviving each winter between two fitted years: [draw, winter, size]."""
-    p, died = _draws(posterior), stored(posterior, "deaths/winter")
+    p, died = posterior.draws, stored(posterior, "deaths/winter")
     if died is not None:
         crabs = (died + p["spring_abundance"][:, 1:]).sum(axis=2)[:, :-1]
     elif (crabs := p.get("entering_winter")) is None:
@@ -85,5 +133,5 @@ def winter_survival(posterior: Posterior) -> np.ndarray | None:
 
 def smallest_catchable_mm(posterior: Posterior) -> float:
     """The smallest class that any trap type catches at a tenth of its best rate."""
-    hazards = np.median(rates.trap_hazards(_draws(posterior)), axis=0)
+    hazards = np.median(rates.trap_hazards(posterior.draws), axis=0)
     return float(SIZE_MM[(hazards > 0.1 * hazards.max(axis=1, keepdims=True)).any(axis=0)][0])

@@ -44,6 +44,11 @@ def load_posterior(source: str | Path = DEFAULT_POSTERIOR) -> Posterior:
     raise InputError(f"{path.name} is not a posterior. Crabcast reads .nc, .csv and .rds files.")
 
 
+def load_early_fit() -> Posterior:
+    """The field model's fit of Drayton Harbor's first two years only."""
+    return load_posterior(_SHIPPED / "priors" / "drayton-harbor-2021.nc")
+
+
 def _read_netcdf(path: Path) -> xr.DataTree:
     try:
         _check_self_contained(path)

@@ -200,7 +200,8 @@ def _tally(sets: pd.DataFrame, log: Rows, listed: Rows | None) -> tuple[TrapReco
     crabs = crabs[["set", "width_mm", "measured"]].assign(
         size=size_classes(crabs["width_mm"].to_numpy())
     )
-    unmeasured = np.max(totals, axis=0) - crabs.groupby("set")["measured"].sum().reindex(
+    sets = sets.assign(crabs=np.max(totals, axis=0))
+    unmeasured = sets["crabs"] - crabs.groupby("set")["measured"].sum().reindex(
         sets.index, fill_value=0
     )
     sets = sets.assign(year=year - year.min(), unmeasured=unmeasured).astype({"period": int})
@@ -213,7 +214,7 @@ def _tally(sets: pd.DataFrame, log: Rows, listed: Rows | None) -> tuple[TrapReco
         .join(sets[where], on="set")
     )
     records = TrapRecords(
-        int(year.min()), sets[[*where, "unmeasured"]], hauls[[*where, "size", "crabs"]]
+        int(year.min()), sets[[*where, "crabs", "unmeasured"]], hauls[[*where, "size", "crabs"]]
     )
     return records, crabs.join(sets[["date", "trap"]], on="set")[
         ["date", "trap", "width_mm"]

@@ -1,14 +1,15 @@
 """The two side studies that inform growth and catchability."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from engine.errors import InputError
+from engine.errors import InputError, check_number
 from engine.model.grid import CLASS_WIDTH_MM, CLASSES, EDGES_MM, PERIODS, TRAPS
-from engine.tables import Table, each, is_missing, read_table
+from engine.model.parameters import GROWTH, MOST_CRABS
+from engine.tables import Table, each, is_missing, read_table, table_in
 
 
 @dataclass(frozen=True)
@@ -28,9 +29,45 @@ class MarkRecapture:
     effort: np.ndarray  # [event, trap], trap-days
     marked: np.ndarray  # [event, size]
     recaptured: np.ndarray  # [event, size]
+    year: int = 0  # which matters only to a study at the site itself
+
+    @property
+    def recapturing(self) -> np.ndarray:
+        """Whether each event had traps, and marked crabs at large."""
+        marked = self.marked.sum(axis=1)
+        return self.effort.any(axis=1) & (marked.cumsum() > marked)
+
+
+@dataclass(frozen=True)
+class AdultsEstimate:
+    """An independent 90% range for the crabs on 1 April of one year."""
+
+    year: int
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        for name, value in {"low": self.low, "high": self.high}.items():
+            check_number(f"The {name} end of the estimate of adults", value, 1, MOST_CRABS / 2)
+        if self.high < 1.1 * self.low:
+            raise InputError(
+                "Give the estimate of adults as a range, with its high end at least 10% above "
+                "its low end."
+            )
+
+    @property
+    def log_normal(self) -> tuple[float, float]:
+        """The log mean and log sd that have this range."""
+        low, high = np.log([self.low, self.high])
+        return (low + high) / 2, (high - low) / (2 * 1.645)
 
 
 Normals = Mapping[str, tuple[float, float]]  # each parameter's mean and sd
+
+# What Keller et al.'s model code takes from their own size-at-age stage.
+PUBLISHED_GROWTH = dict(
+    zip(GROWTH, [(95.4, 5.52), (0.67, 0.1), (0.79, 0.11), (-0.642, 0.027)], strict=True)
+)
 
 
 @dataclass(frozen=True)
@@ -38,7 +75,35 @@ class Studies:
     """What a fit is told beyond the trap records."""
 
     growth: SizeAtAge | Normals | None = None
-    mark_recapture: MarkRecapture | None = None
+    mark_recapture: MarkRecapture | None = None  # from another place
+    own_mark_recapture: MarkRecapture | None = None
+    adults: AdultsEstimate | None = None
+
+    @property
+    def markings(self) -> list[MarkRecapture]:
+        """The mark-recapture studies: any from elsewhere, and then the site's own."""
+        return [study for study in (self.mark_recapture, self.own_mark_recapture) if study]
+
+    def before(self, year: int) -> "Studies":
+        """Without what was learnt at the site in this year or later."""
+        here, adults = self.own_mark_recapture, self.adults
+        return replace(
+            self,
+            own_mark_recapture=here if here and here.year < year else None,
+            adults=adults if adults and adults.year < year else None,
+        )
+
+    def check_years(self, years: Sequence[int]) -> None:
+        """Refuse what dates from outside the records."""
+        for what, dated in {
+            "estimate of adults": self.adults,
+            "site's own study": self.own_mark_recapture,
+        }.items():
+            if dated and dated.year not in years:
+                raise InputError(
+                    f"The {what} is of {dated.year}, but the records run from {years[0]} "
+                    f"to {years[-1]}."
+                )
 
     @property
     def complete(self) -> bool:
@@ -71,7 +136,24 @@ def read_size_at_age(path: Path) -> SizeAtAge:
 
 def read_mark_recapture(path: Path) -> MarkRecapture:
     """Read the columns period, carapace_width_mm, marked, recaptured, trap_type and trap_days."""
-    table = read_table(path)
+    return _mark_recapture(read_table(path))
+
+
+def read_own_mark_recapture(name: str, content: bytes) -> MarkRecapture:
+    """Read a study at the site itself, which has the column year too."""
+    table = table_in(name, content)
+    year = table.numbers("year", 1900, 2200)
+    table.require((year == year[:1]) & (year % 1 == 0), "year", "one year, the same on every row")
+    study = _mark_recapture(table)
+    at_large = study.marked.sum(axis=1).cumsum() - study.marked.sum(axis=1)
+    if (study.recaptured.sum(axis=1) > at_large).any():
+        raise InputError(f"{name} has a period with more recaptures than crabs marked before it.")
+    if not study.recapturing.any():
+        raise InputError(f"{name} needs traps set in a later period than some crabs were marked.")
+    return replace(study, year=int(year[0]))
+
+
+def _mark_recapture(table: Table) -> MarkRecapture:
     period = table.numbers("period", 0, PERIODS - 1)
     table.require(period % 1 == 0, "period", "a whole number")
     periods, event = np.unique(period.astype(int), return_inverse=True)

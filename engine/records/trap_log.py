@@ -8,14 +8,17 @@ import pandas as pd
 
 from engine.model.grid import CLASSES, PERIODS, TRAPS
 
+LEAST_MEASURED = 30
+
 
 @dataclass(frozen=True)
 class TrapRecords:
     """Effort and catch over consecutive years.
 
     `sets` has a row for each trap set, or pool of them, with the columns year (counted from
-    `first_year`), period, trap, soak_days (of all its traps) and unmeasured. `hauls` has a row for
-    each set and size class with a measured catch: the first four columns, then size and crabs.
+    `first_year`), period, trap, soak_days (of all its traps), crabs, and how many of those were
+    unmeasured. `hauls` has a row for each set and size class with a measured catch: the first four
+    columns, then size and crabs.
     """
 
     first_year: int
@@ -52,17 +55,21 @@ class TrapRecords:
         return 1 - self.unmeasured / np.maximum(self.all_crabs, 1)
 
     @property
+    def has_sizes(self) -> bool:
+        """Whether enough crabs were measured to say anything of growth or selectivity."""
+        return self.catch.sum() >= LEAST_MEASURED
+
+    def before(self, year: int) -> "TrapRecords":
+        """The records of the years before this one."""
+        index = year - self.first_year
+        sets, hauls = (rows[rows["year"] < index] for rows in (self.sets, self.hauls))
+        return TrapRecords(self.first_year, sets, hauls)
+
+    @property
     def obstacle(self) -> str:
         """Why these records cannot be fitted, or nothing if they can."""
         if not self.all_crabs.any():
             return "These records hold no green crabs, so there is nothing to fit."
-        if not self.catch.any():
-            return (
-                "These records have no carapace widths, and the model follows crabs by size, so "
-                "they cannot be fitted. They can be checked and summarised as effort and catch by "
-                "half-month. To get a forecast, add widths for some of the crabs: the counts of "
-                "the rest are then used too."
-            )
         return ""
 
     def _tally(self, rows: pd.DataFrame, column: str, **more: int) -> np.ndarray:

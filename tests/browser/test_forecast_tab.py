@@ -4,7 +4,9 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from dashboard.presentation import wording
-from engine import Scenario
+from dashboard.presentation.content.other_fits import sentence
+from engine import Forecaster, Scenario, load_posterior
+from engine.forecast.other_fits import disagreement
 from tests.browser.driver import LINES
 
 
@@ -83,3 +85,21 @@ def test_the_chart_on_screen_downloads(visit, forecaster):
         forecast.size_distribution[:, 14] / forecast.no_trapping.size_distribution[:, 14]
     )
     np.testing.assert_allclose(table["Value"]["560 shrimp trap-days", 72.5], expected, rtol=1e-4)
+
+
+def test_another_fits_answer_can_be_overlaid_or_switched_to(visit, forecaster):
+    page, field = visit(), Forecaster(load_posterior("drayton-harbor-field"))
+    page.get_by_role("slider", name="Shrimp").press("ArrowLeft")
+    plan = Scenario(shrimp=490)
+    shows(page, forecaster, plan)
+    said = sentence(disagreement(forecaster.run(plan), [field]))
+    expect(page.get_by_text(said)).to_be_visible()
+    page.get_by_role("button", name="Show both").click()
+    expect(page.get_by_text("490 shrimp trap-days, catch-matched fit")).to_be_visible()
+    page.get_by_role("button", name="Download").first.click()
+    with page.expect_download() as download:
+        page.get_by_role("menuitem", name="CSV").click()
+    assert pd.read_csv(download.value.path())["Notes"][0].endswith(said)
+    page.get_by_role("button", name="Switch to it").click()
+    shows(page, field, plan)
+    expect(page.get_by_text("The paper's fit gives")).to_be_visible()

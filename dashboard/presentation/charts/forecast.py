@@ -3,6 +3,8 @@
 Axis limits come from no trapping and the heaviest efforts, so they hold still during a drag.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from dashboard.presentation import wording
@@ -15,6 +17,7 @@ from dashboard.presentation.charts.chart import (
     Plot,
     Series,
     plan_colour,
+    shade,
     up_to,
 )
 from engine import Forecast
@@ -82,6 +85,19 @@ def ratio_chart(forecast: Forecast, curves: EffortCurves, interval: str = "90") 
         ],
         wording.caption(forecast),
     )
+
+
+def overlaid(chart: Chart, other: Chart, fit_name: str) -> Chart:
+    """A chart with the medians of the same one from another fit, dotted and darker."""
+    plot = chart.plots[0]
+    dotted = [
+        Series(f"{s.label}, {fit_name}", shade(s.colour, 1), s.x, s.y, style="dotted")
+        for s in other.plots[0].series
+        if s.low is not None
+    ]
+    y = replace(plot.y, limits=max(plot.limits()[1], up_to(0, *(s.y for s in dotted))))
+    plots = [replace(plot, series=[*plot.series, *dotted], y=y)]
+    return replace(chart, plots=plots, note=f"{chart.note} The other fit's bands are left out.")
 
 
 def years_chart(

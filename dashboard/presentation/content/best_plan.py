@@ -1,5 +1,7 @@
 """What a budget can buy, and what a target costs."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -7,11 +9,13 @@ from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table, Words
 from dashboard.presentation.charts.chart import INK, MIX_COLOUR, Axis, Chart, Plot, Series
 from dashboard.presentation.charts.forecast import reading
+from dashboard.presentation.content import other_fits
 from dashboard.presentation.content.compare import change_cell, outcome_cells
 from dashboard.presentation.safe_text import csv_bytes
-from engine import Scenario
+from engine import Forecaster, Scenario
 from engine.decision.plans import Costs
 from engine.decision.search import Answer
+from engine.forecast.other_fits import disagreement
 from engine.forecast.summaries import estimate, outcome, percent_left
 from engine.model.grid import PERIODS, TRAPS
 
@@ -52,6 +56,16 @@ def verdict(answer: Answer, costs: Costs) -> str:
         f"The cheapest way found to {goal} is {plan}. In fresh simulations its chance is "
         f"{wording.chance(chance)}{short}."
     )
+
+
+def answer_blocks(answer: Answer, costs: Costs, others: Iterable[Forecaster]) -> list[Block]:
+    """The verdict, what any of the `others` would say of that plan instead, and the details."""
+    found, more = disagreement(answer.best.forecast, others, [answer.measure]), ""
+    if found and answer.target:
+        chance = wording.chance(answer.target.chance(found.other))
+        more = f"By that fit, its chance of meeting the target is {chance}."
+    blocks = [Words(verdict(answer, costs)), *details(answer, costs)]
+    return other_fits.told(blocks, found, "this plan", more)
 
 
 def details(answer: Answer, costs: Costs) -> list[Block]:

@@ -1,7 +1,7 @@
 """Which plan is best, and does that hold under other assumptions?"""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -19,9 +19,11 @@ from dashboard.presentation.charts.chart import (
     up_to,
 )
 from dashboard.presentation.charts.forecast import NO_TRAPPING, PER_CLASS, SIZE_AXIS, reading
+from dashboard.presentation.content import other_fits
 from engine import Forecast, Forecaster
-from engine.decision.comparison import Compared, chance_of_fewer, robustness
+from engine.decision.comparison import Compared, chance_of_fewer, compare, robustness
 from engine.decision.plans import PlanSet
+from engine.forecast.other_fits import disagreement
 from engine.forecast.summaries import estimate, outcome
 
 OUTCOMES = ("total", "large", "small", "biomass", "annual_catch")
@@ -46,8 +48,27 @@ def untrapped_sizes(untrapped: Forecast) -> Series:
     )
 
 
-def comparison(rows: Sequence[Compared], plans: PlanSet) -> list[Block]:
-    """The verdict, the tables and the charts."""
+def comparison(
+    rows: Sequence[Compared], plans: PlanSet, others: Collection[Forecaster] = ()
+) -> list[Block]:
+    """The verdict, the tables and the charts, and what any of the `others` would say instead."""
+    blocks, lead = _comparison(rows, plans), _lead(rows)
+    for row in lead, *rows:
+        if found := disagreement(row.forecast, others, [plans.target.measure]):
+            other = next(f for f in others if f.posterior is found.other.posterior)
+            again = f"By that fit: {_verdict(compare(other, plans), plans)}"
+            return other_fits.told(blocks, found, f"“{row.name}”", again)
+    return blocks
+
+
+def _lead(rows: Sequence[Compared]) -> Compared:
+    """The cheapest plan that is likely to meet the target, or else the likeliest."""
+    if likely := [row for row in rows if row.chance >= 0.5]:
+        return min(likely, key=lambda row: (row.cost, -row.chance))
+    return max(rows, key=lambda row: row.chance)
+
+
+def _comparison(rows: Sequence[Compared], plans: PlanSet) -> list[Block]:
     scenario, measure, costs = plans.scenario, plans.target.measure, plans.costs
     name, untrapped = wording.measure_name(measure, scenario), rows[0].forecast.no_trapping
     decision = Table(
@@ -94,12 +115,9 @@ def comparison(rows: Sequence[Compared], plans: PlanSet) -> list[Block]:
 
 def _verdict(rows: Sequence[Compared], plans: PlanSet) -> str:
     target = wording.target(plans.target, plans.scenario)
-    likely = [row for row in rows if row.chance >= 0.5]
-    if not likely:
-        best = max(rows, key=lambda row: row.chance)
+    if (best := _lead(rows)).chance < 0.5:
         nearest = f" The best chance is {wording.chance(best.chance)}, with “{best.name}”."
         return f"No plan here is likely to {target}.{nearest * (best.chance >= 0.01)}"
-    best = min(likely, key=lambda row: (row.cost, -row.chance))
     verb = "is the cheapest plan here that is" if len(rows) > 1 else "is"
     return (
         f"“{best.name}” {verb} likely to {target}: it does so in {wording.chance(best.chance)} of "
@@ -212,7 +230,10 @@ def ranking(
         "recruitment and fit",
         [
             "Plan",
-            *(f"{wording.capital(c.recruitment)}\n{c.forecaster.posterior.name}" for c in cases),
+            *(
+                f"{wording.capital(c.recruitment)}\n{wording.fit_label(c.forecaster.posterior)}"
+                for c in cases
+            ),
         ],
         [
             [

@@ -16,17 +16,13 @@ _CHECKS = {
     "p_zeros": "Share of zeros, trap by trap",
     "p_deviance_of_totals": "Deviance of half-month totals",
     "p_zeros_of_totals": "Share of zeros in half-month totals",
+    "p_deviance_of_sizes": "Deviance of the sizes caught",
 }
 
 
 def diagnostics(posterior: Posterior) -> list[Block]:
     """Convergence, model checks, rank plots and the parameter table."""
     chains, table = convergence(posterior), parameter_table(posterior)
-    divergences = (
-        "The file does not record divergences."
-        if chains.divergences is None
-        else f"{chains.divergences} of its {len(posterior):,} draws followed a divergent step."
-    )
     winter = f"Winter mortality has the form {WINTER_FORMS[posterior.winter_form].formula}."
     parameters = Table(
         "Parameters",
@@ -60,7 +56,7 @@ def diagnostics(posterior: Posterior) -> list[Block]:
     )
     ranked = chart_of(posterior, "Rank plots", note, plots, columns=3)
     return [
-        Words(f"{wording.convergence(chains)} {divergences} {winter}"),
+        Words(f"{wording.convergence(chains)} {winter}"),
         model_checks(posterior),
         ranked,
         parameters,

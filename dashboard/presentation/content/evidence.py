@@ -45,12 +45,11 @@ def chart_of(
     posterior: Posterior, title: str, sentence: str, plots: Sequence[Plot], **layout: Any
 ) -> Chart:
     """A chart of a posterior, with its source in the caption."""
-    source = f"{posterior.site}, {posterior.model} model (posterior {posterior.name})."
     return Chart(
         title,
         sentence,
         plots,
-        " ".join([source, *wording.cautions(posterior), posterior.credit]),
+        " ".join([wording.source(posterior), *wording.cautions(posterior), posterior.credit]),
         **layout,
     )
 

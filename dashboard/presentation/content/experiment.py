@@ -1,20 +1,26 @@
 """The paper's experiment: each trap type at seven efforts."""
 
+from collections.abc import Iterable
+
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table
 from dashboard.presentation.charts.chart import GREY, TRAP_COLOURS, Axis, Chart, Plot, Series, up_to
 from dashboard.presentation.charts.forecast import NO_TRAPPING, SIZE_AXIS, reading
+from dashboard.presentation.content import other_fits
 from dashboard.presentation.content.compare import (
     ABOUT_OUTCOMES,
     OUTCOMES,
     outcome_cells,
     untrapped_sizes,
 )
-from engine import Forecast
+from engine import Forecast, Forecaster
+from engine.forecast.other_fits import disagreement
 from engine.forecast.summaries import estimate
 
 
-def experiment(results: dict[int, dict[str, Forecast]]) -> list[Block]:
+def experiment(
+    results: dict[int, dict[str, Forecast]], others: Iterable[Forecaster] = ()
+) -> list[Block]:
     """Small multiples, and a table."""
     untrapped = results[0]["shrimp"]
     panels = {NO_TRAPPING: [untrapped_sizes(untrapped)]}
@@ -44,4 +50,6 @@ def experiment(results: dict[int, dict[str, Forecast]]) -> list[Block]:
         "Trap-days a year",
         *(wording.measure_axis(m, untrapped.scenario) for m in OUTCOMES),
     ]
-    return [chart, Table("The experiment in numbers", header, rows, ABOUT_OUTCOMES)]
+    blocks: list[Block] = [chart, Table("The experiment in numbers", header, rows, ABOUT_OUTCOMES)]
+    typical = results[560]["shrimp"]
+    return other_fits.told(blocks, disagreement(typical, others), wording.effort(typical.scenario))

@@ -7,6 +7,7 @@ from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Bullets, Table, Words
 from dashboard.presentation.charts.chart import TRAP_COLOURS, Axis, Chart, Plot, Series
 from dashboard.presentation.charts.forecast import SIZE_AXIS
+from engine.fit.notes import SIZES_BORROWED
 from engine.model.grid import TRAPS, period_dates
 from engine.records.reader import Reading
 from engine.records.settings import NONE
@@ -28,6 +29,8 @@ def account(reading: Reading) -> list[Block]:
     blocks: list[Block] = [Words(headline, "headline")]
     if records.obstacle:
         blocks.append(Words(records.obstacle, "warning"))
+    elif not records.has_sizes:
+        blocks.append(Words(SIZES_BORROWED, "warning"))
     taken: dict[str, list[str]] = {}
     for key, _, value, _ in reading.settings:
         flag, _, about = key.partition(":")

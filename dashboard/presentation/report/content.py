@@ -9,12 +9,15 @@ from dashboard.presentation.blocks import Block, Bullets, Table, Words
 from dashboard.presentation.charts import forecast as charts
 from dashboard.presentation.charts.chart import Chart
 from dashboard.presentation.content import compare as content
-from dashboard.presentation.content import evidence
+from dashboard.presentation.content import evidence, other_fits
+from dashboard.presentation.content import verdict as fit_verdict
 from dashboard.presentation.content.diagnostics import diagnostics
+from dashboard.presentation.content.marking import marking
 from engine import Forecaster
 from engine.decision import storage
 from engine.decision.comparison import Compared, compare
 from engine.decision.plans import PlanSet
+from engine.forecast.other_fits import disagreement
 from engine.forecast.summaries import effort_curves
 
 
@@ -36,7 +39,9 @@ def build(
     posterior = forecaster.posterior
     plans = replace(plans, posterior=posterior.name, fingerprint=posterior.fingerprint)
     rows = compare(forecaster, plans)
-    verdict, *compared = content.comparison(rows, plans)
+    others = list(others)
+    verdict, *compared = content.comparison(rows, plans, others)
+    second_opinion = [compared.pop(0)] if isinstance(compared[0], Words) else []
     current = forecaster.run(plans.scenario)
     curves, measure = (
         effort_curves(forecaster, plans.scenario),
@@ -49,24 +54,28 @@ def build(
             f"Small crabs increase under {wording.listed(raising)}: with fewer crabs crowding "
             "them, more young ones survive the winter."
         )
+    closer_look: list[Block] = [
+        Words(f"A closer look at {wording.effort(plans.scenario)}", "heading"),
+        charts.size_chart(current, curves),
+        charts.years_chart(current, curves, measure),
+        charts.effort_chart(current, curves, measure),
+    ]
     provenance = current.provenance
     blocks: list[Block] = [
         Words("Summary", "heading"),
         *(Words(caution, "warning") for caution in wording.cautions(posterior)),
         verdict,
+        *second_opinion,
         Bullets(findings),
         Words(" ".join(cautions)),
         Words("The plans compared", "heading"),
         *compared,
         *content.ranking(rows, plans, others),
-        Words(f"A closer look at {wording.effort(plans.scenario)}", "heading"),
-        charts.size_chart(current, curves),
-        charts.years_chart(current, curves, measure),
-        charts.effort_chart(current, curves, measure),
+        *other_fits.told(closer_look, disagreement(current, others)),
         Words("Assumptions", "heading"),
         Bullets([*wording.assumptions(current), wording.costs(plans.costs)]),
         Words("Limits", "heading"),
-        Bullets([wording.site_limit(posterior), *_LIMITS]),
+        Bullets([wording.site_limit(posterior), fit_verdict.in_brief(posterior), *_LIMITS]),
         Words("Credit", "heading"),
         Words(f"{_METHOD} {posterior.credit}"),
         Words("How to reproduce this report", "heading"),
@@ -83,8 +92,10 @@ def build(
     if appendix:
         blocks += [
             Words("Appendix: the evidence", "heading"),
+            *fit_verdict.verdict(posterior),
             *evidence.findings(posterior),
             evidence.what_to_measure(forecaster, plans.scenario, plans.target.measure),
+            *marking(forecaster, plans.scenario, plans.target.measure),
             *diagnostics(posterior),
         ]
     today = date.today()

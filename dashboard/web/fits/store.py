@@ -7,6 +7,8 @@ Each fit is a folder, and its state is which files it holds:
     cancel          asks the worker to stop
     error.txt       why it failed
     posterior.nc    the result, which appears only when whole
+    tallies.json    effort, catch and sizes by half-month, kept so that it can be tested
+    test/           its test on unseen seasons: a folder like this one
 """
 
 import getpass
@@ -21,6 +23,7 @@ import threading
 import time
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -30,10 +33,12 @@ from engine import InputError, Posterior, load_posterior
 from engine.decision.plans import check_text
 from engine.files import write_bytes
 from engine.records.reader import Source
+from engine.records.studies import AdultsEstimate
 
 MOST_RUNNING = 2  # on the whole server
 MOST_KEPT = 10  # for each visitor
 KEPT_DAYS = 30
+TALLIES, TEST = "tallies.json", "test"
 _SILENT_SECONDS = 60
 _STOPPED = "The fit stopped before it finished. Earlier fits are unharmed."
 
@@ -48,14 +53,33 @@ class Fit(NamedTuple):
     state: Literal["running", "finished", "failed"]
     detail: str = ""
     percent: int = 0
+    test: "Fit | None" = None
 
     @property
     def name(self) -> str:
         """Its posterior's name, which no shipped one has."""
         return f"{self.site} (fit {self.folder.name})"
 
+    @property
+    def can_be_tested(self) -> bool:
+        return (self.folder / TALLIES).exists()
+
+    @property
+    def is_tested(self) -> bool:
+        return bool(self.test and self.test.state == "finished")
+
+    @property
+    def running(self) -> "Fit | None":
+        """Itself or its test, if either is running."""
+        return next((job for job in (self, self.test) if job and job.state == "running"), None)
+
+    @property
+    def path(self) -> Path:
+        """Its posterior, with the results of its test once it has them."""
+        return (self.folder / TEST if self.is_tested else self.folder) / "posterior.nc"
+
     def load(self) -> Posterior:
-        posterior = load_posterior(self.folder / "posterior.nc")
+        posterior = load_posterior(self.path)
         posterior.name = self.name
         return posterior
 
@@ -83,30 +107,34 @@ class FitStore:
         files: Mapping[str, Source],
         answers: Mapping[str, str],
         sampling: Mapping[str, int],
+        adults: AdultsEstimate | None = None,
     ) -> None:
-        """Fit in a process of its own. `files` are the `traps`, and perhaps the `catch`."""
+        """Fit in a process of its own. `files` are the `traps`, and any `catch` and `study`."""
         with _starting:
-            if any(fit.state == "running" for fit in self.fits()):
-                raise InputError("Your last fit is still running. Wait for it, or cancel it.")
-            everyone = (_state_of(job.parent) for job in self._root.glob("*/*/job.json"))
-            if sum(bool(fit and fit.state == "running") for fit in everyone) >= MOST_RUNNING:
-                raise InputError(
-                    f"This server is already running {MOST_RUNNING} fits. Try again in a few "
-                    "minutes."
-                )
+            self._check_room()
             folder = self._new_folder(site)
             for role, source in files.items():
                 write_bytes(folder / f"{role}.upload", source.content)
             names = {role: source.name for role, source in files.items()}
             job = {"site": site, "files": names, "answers": answers, "sampling": sampling}
-            write_bytes(folder / "job.json", json.dumps(job).encode())
-        home = str(Path(engine.__file__).parents[1])  # a checkout need not be installed
-        path = os.pathsep.join(filter(None, [home, os.environ.get("PYTHONPATH")]))
-        worker = subprocess.Popen(
-            [sys.executable, "-P", "-m", "dashboard.web.fits.worker", folder],
-            env=os.environ | {"PYTHONPATH": path},
-        )
-        threading.Thread(target=_reap, args=(worker, folder), daemon=True).start()
+            _launch(folder, job | {"adults": adults and astuple(adults)})
+
+    def test(self, fit: Fit) -> None:
+        """Test a finished fit on its last seasons, in a process of its own."""
+        with _starting:
+            self._check_room()
+            shutil.rmtree(folder := fit.folder / TEST, ignore_errors=True)
+            folder.mkdir()
+            _launch(folder, {"site": fit.site})
+
+    def _check_room(self) -> None:
+        if any(fit.running for fit in self.fits()):
+            raise InputError("Your last fit is still running. Wait for it, or cancel it.")
+        everyone = (_state_of(job.parent) for job in self._root.glob("*/*/job.json"))
+        if sum(bool(fit and fit.running) for fit in everyone) >= MOST_RUNNING:
+            raise InputError(
+                f"This server is already running {MOST_RUNNING} fits. Try again in a few minutes."
+            )
 
     def keep(self, upload: Source) -> None:
         """Keep an uploaded posterior like a finished fit."""
@@ -156,13 +184,24 @@ class FitStore:
         return self._folder / number
 
 
+def _launch(folder: Path, job: Mapping[str, Any]) -> None:
+    write_bytes(folder / "job.json", json.dumps(job).encode())
+    home = str(Path(engine.__file__).parents[1])  # a checkout need not be installed
+    path = os.pathsep.join(filter(None, [home, os.environ.get("PYTHONPATH")]))
+    worker = subprocess.Popen(
+        [sys.executable, "-P", "-m", "dashboard.web.fits.worker", folder],
+        env=os.environ | {"PYTHONPATH": path},
+    )
+    threading.Thread(target=_reap, args=(worker, folder), daemon=True).start()
+
+
 def _state_of(folder: Path) -> Fit | None:
     try:
         site = json.loads((folder / "job.json").read_bytes())["site"]
         if (folder / "cancel").exists():
             return None
         if (folder / "posterior.nc").exists():
-            return Fit(folder, site, "finished")
+            return Fit(folder, site, "finished", test=_state_of(folder / TEST))
         if (folder / "error.txt").exists():
             return Fit(folder, site, "failed", (folder / "error.txt").read_text(encoding="utf-8"))
         begun = (progress := folder / "progress.json").exists()

@@ -1,4 +1,4 @@
-"""The process that runs one fit from the page: python -m dashboard.web.fits.worker FOLDER."""
+"""The process that runs one fit, or its test: python -m dashboard.web.fits.worker FOLDER."""
 
 import json
 import os
@@ -7,12 +7,20 @@ import threading
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
-from engine import InputError
+import pandas as pd
+
+from dashboard.web.fits.store import TALLIES, TEST
+from engine import InputError, load_posterior
 from engine.files import write_bytes
-from engine.model.versions import ORIGINAL
+from engine.fit.fitting import fit
+from engine.fit.recipe import Progress, Sampling
+from engine.fit.validation import validate
+from engine.model.versions import FIELD
 from engine.records.reader import Source, read_records
-from engine.records.studies import Studies
+from engine.records.studies import AdultsEstimate, Studies, read_own_mark_recapture
+from engine.records.trap_log import TrapRecords
 
 
 def main(folder: Path) -> None:
@@ -28,28 +36,63 @@ def main(folder: Path) -> None:
             time.sleep(1)
         os._exit(1)
 
+    def progress(stage: str, done: int, total: int) -> None:
+        now.update(stage=stage, percent=100 * done // total)
+
     files = {}
-    for role, name in job["files"].items():
+    for role, name in job.get("files", {}).items():
         files[role] = Source(name, (upload := folder / f"{role}.upload").read_bytes())
         upload.unlink()
     threading.Thread(target=beat, daemon=True).start()
     try:
-        from engine.fit.fitting import fit
-        from engine.fit.published.sampler import Sampling
-
-        posterior = fit(
-            read_records(**files, answers=job["answers"]).records,
-            Studies(),
-            ORIGINAL,
-            sampling=Sampling(**job["sampling"]),
-            about={"site": job["site"], "command": f"From the page: {json.dumps(job)}"},
-            progress=lambda _, done, total: now.update(
-                stage="Fitting", percent=100 * done // total
-            ),
-        )
-        posterior.save(folder / "posterior.nc")
+        if folder.name == TEST:
+            _test(folder, progress)
+        else:
+            _fit(folder, job, files, progress)
     except InputError as error:
         write_bytes(folder / "error.txt", str(error).encode())
+
+
+def _fit(folder: Path, job: dict[str, Any], files: dict[str, Source], progress: Progress) -> None:
+    study = files.pop("study", None)
+    records = read_records(**files, answers=job["answers"]).records
+    tallies = {
+        "crabcast_tallies": 1,
+        "first_year": records.first_year,
+        "sets": records.sets.to_dict("list"),
+        "hauls": records.hauls.to_dict("list"),
+        "study": study and study.content.hex(),
+        "adults": job["adults"],
+        "sampling": job["sampling"],
+    }
+    posterior = fit(
+        records,
+        _studies(tallies),
+        FIELD,
+        sampling=Sampling.of(**job["sampling"]),
+        about={"site": job["site"], "command": f"From the page: {json.dumps(job)}"},
+        progress=progress,
+    )
+    write_bytes(folder / TALLIES, json.dumps(tallies).encode())
+    posterior.save(folder / "posterior.nc")
+
+
+def _test(folder: Path, progress: Progress) -> None:
+    tallies = json.loads((folder.parent / TALLIES).read_bytes())
+    records = TrapRecords(
+        tallies["first_year"], *(pd.DataFrame(tallies[t]) for t in ("sets", "hauls"))
+    )
+    sampling = Sampling.of(**tallies["sampling"])
+    skill = validate(records, _studies(tallies), FIELD, sampling=sampling, progress=progress)
+    skill.stored_in(load_posterior(folder.parent / "posterior.nc")).save(folder / "posterior.nc")
+
+
+def _studies(tallies: dict[str, Any]) -> Studies:
+    study, adults = tallies["study"], tallies["adults"]
+    return Studies(
+        own_mark_recapture=study and read_own_mark_recapture("The study", bytes.fromhex(study)),
+        adults=adults and AdultsEstimate(*adults),
+    )
 
 
 if __name__ == "__main__":

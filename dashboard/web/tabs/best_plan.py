@@ -61,7 +61,7 @@ class BestPlanTab(Tab):
         self._verdict, self._stale, self._details = (
             Text(on_action=self._act),
             Text(),
-            BlocksView(self.browser),
+            BlocksView(self.browser, self._search_with),
         )
         self._found: tuple[Answer, Costs] | None = None
         self._asked: object = None
@@ -152,6 +152,7 @@ class BestPlanTab(Tab):
                 self._question(),
                 [0],
             )
+            others = self.state.sites.values()
             self._cancelled.clear()
 
             def progress(done: float) -> None:
@@ -164,7 +165,7 @@ class BestPlanTab(Tab):
 
             def work() -> tuple[Answer, list[Block]]:
                 answer = search(progress)
-                return answer, content.details(answer, costs)
+                return answer, content.answer_blocks(answer, costs, others)[1:]
 
             def show(result: tuple[Answer, list[Block]]) -> None:
                 answer, details = result
@@ -176,6 +177,10 @@ class BestPlanTab(Tab):
 
             self._busy(True)
             self.jobs.submit(work, show, partial(self._busy, False), SEARCHES)
+
+    def _search_with(self, fit: str) -> None:
+        self.state.switch_fit(fit)
+        self._search()
 
     def _busy(self, busy: bool) -> None:
         self._find.disabled = self._cancel.visible = busy

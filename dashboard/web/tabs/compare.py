@@ -31,10 +31,12 @@ class CompareTab(Tab):
         self._experiment = pmui.Toggle(
             label="Run the paper's experiment", variant="outlined", size="small", margin=0
         )
-        compared, ranking, experiment_ = (BlocksView(self.browser) for _ in range(3))
+        compared, ranking, experiment_ = (
+            BlocksView(self.browser, self.state.switch_fit) for _ in range(3)
+        )
         self._list_pinned()
         self.state.param.watch(self._list_pinned, "pinned")
-        self.follow(PLAN_SET, self._comparison, compared.show)
+        self.follow([*PLAN_SET, "sites"], self._comparison, compared.show)
         self.follow([*PLAN_SET, "sites"], self._ranking, ranking.show)
         rerun = self.follow(["site", "scenario"], self._run_experiment, experiment_.show)
         self._experiment.param.watch(rerun.request, "value")
@@ -68,17 +70,17 @@ class CompareTab(Tab):
             state.set_pinned(plans)
 
     def _comparison(self) -> Callable[[], list[Block]]:
-        forecaster, plans = self.state.forecaster, self.state.plans
-        return lambda: content.comparison(compare(forecaster, plans), plans)
+        forecaster, plans, sites = self.state.forecaster, self.state.plans, self.state.sites
+        return lambda: content.comparison(compare(forecaster, plans), plans, sites.values())
 
     def _ranking(self) -> Callable[[], list[Block]]:
         forecaster, plans, sites = self.state.forecaster, self.state.plans, self.state.sites
         return lambda: content.ranking(compare(forecaster, plans), plans, sites.values())
 
     def _run_experiment(self) -> Callable[[], Any]:
-        forecaster, scenario = self.state.forecaster, self.state.scenario
+        forecaster, scenario, sites = self.state.forecaster, self.state.scenario, self.state.sites
         return (
-            (lambda: experiment(paper_experiment(forecaster, scenario)))
+            (lambda: experiment(paper_experiment(forecaster, scenario), sites.values()))
             if self._experiment.value
             else list
         )

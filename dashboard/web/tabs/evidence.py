@@ -5,12 +5,14 @@ from functools import partial
 
 import panel as pn
 
-from dashboard.presentation.blocks import Block
+from dashboard.presentation.blocks import Block, Words
 from dashboard.presentation.content.diagnostics import diagnostics
 from dashboard.presentation.content.evidence import findings, what_to_measure
+from dashboard.presentation.content.marking import marking
+from dashboard.presentation.content.verdict import verdict
 from dashboard.web.tabs.tab import Tab
 from dashboard.web.widgets.blocks_view import BlocksView
-from dashboard.web.widgets.controls import column, folded, text
+from dashboard.web.widgets.controls import column, folded
 
 
 class EvidenceTab(Tab):
@@ -23,22 +25,21 @@ class EvidenceTab(Tab):
         self._specialist = folded(
             "For the specialist: convergence, model checks and parameters", details
         )
-        self.follow(
-            ["site"], lambda: partial(findings, self.state.forecaster.posterior), found.show
-        )
+        self.follow(["site", "sites"], self._findings, found.show)
         self.follow(["site", "scenario", "target"], self._what_to_measure, next_.show)
         self._specialist.param.watch(
             self.follow(["site"], self._details, details.show).request, "active"
         )
-        about = (
-            "Every forecast rests on a model fitted to the site's trap records. This is what "
-            "that fit found, and how well it matches the catch."
-        )
-        return column(text("crews", about), found, next_, self._specialist, gap=20)
+        return column(found, next_, self._specialist, gap=20)
+
+    def _findings(self) -> Callable[[], list[Block]]:
+        posterior = self.state.forecaster.posterior
+        found = Words("What the fit found", "heading")
+        return lambda: [*verdict(posterior), found, *findings(posterior)]
 
     def _what_to_measure(self) -> Callable[[], list[Block]]:
         question = self.state.forecaster, self.state.scenario, self.state.target.measure
-        return lambda: [what_to_measure(*question)]
+        return lambda: [what_to_measure(*question), *marking(*question)]
 
     def _details(self) -> Callable[[], list[Block]]:
         return (

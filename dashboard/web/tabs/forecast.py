@@ -1,7 +1,6 @@
 """The Forecast tab: what does this plan do?"""
 
 from collections.abc import Callable
-from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
@@ -10,14 +9,19 @@ import param
 from dashboard.presentation import resources, wording
 from dashboard.presentation.charts import forecast as charts
 from dashboard.presentation.charts.chart import Chart
+from dashboard.presentation.content.other_fits import sentence
+from dashboard.web.jobs import Latest
 from dashboard.web.tabs.tab import Tab
 from dashboard.web.widgets.chart_card import ChartCard
 from dashboard.web.widgets.controls import Text, column, row
 from engine import Forecast
 from engine.cache import Cache
+from engine.forecast.other_fits import disagreement, other_fits
 from engine.forecast.summaries import effort_curves, outcome
 
 _views = Cache(megabytes=25)  # visitors try the same few plans
+
+_View = tuple[tuple[str, str, str], list[Chart]]  # three pieces of text, and the charts
 
 _BANDS = {"90% band": "90", "50% band": "50", "±1 sd (paper)": "sd"}
 _MEASURES = {"All crabs": "total", "Small": "small", "Large": "large", "Biomass": "biomass"}
@@ -31,6 +35,7 @@ class ForecastTab(Tab):
     as_ratio = param.Selector(objects={"Crabs": False, "Ratio": True})
     interval = param.Selector(objects=_BANDS)
     measure = param.Selector(objects=_MEASURES)
+    overlay = param.String(doc="The name of another fit to draw beside this one.")
 
     def build(self) -> pn.Column:
         look = {"size": "small", "margin": 0, "label": ""}
@@ -38,44 +43,83 @@ class ForecastTab(Tab):
             pmui.RadioButtonGroup.from_param(self.param[name], **look)
             for name in ("as_ratio", "interval", "measure")
         )
-        self._summary, self._limits = Text(), Text()
+        self._headline, self._summary, self._limits = Text(), Text(), Text()
+        self._opinion = Text(on_action=self._act)
+        self._said: tuple[str, str] = "", ""  # the other fit's sentence, and its name
         self._cards = [
             ChartCard(self.browser, view, band, height=300),
             ChartCard(self.browser, basis=380),
             ChartCard(self.browser, basis=380),
         ]
         size, years, effort = self._cards
-        layout = column(
-            self._summary, size, self._limits, measure, row(years, effort, gap=24, align="start")
-        )
+        top = column(self._headline, self._opinion, self._summary, gap=0)
+        layout = column(top, size, self._limits, measure, row(years, effort, gap=24, align="start"))
+        self._ask_others = Latest(self.jobs, self._prepare_opinion, self._show_opinion).request
+        choices = ["site", "sites", "scenario"]
+        self._latest = self.follow(choices, self._prepare, self._show, shown=True)
         self._show(self._prepare()())  # the first chart arrives with the page
-        latest = self.follow(["site", "scenario"], self._prepare, self._show, shown=True)
-        self.param.watch(latest.request, ["as_ratio", "interval", "measure"])
+        self.param.watch(self._latest.request, ["as_ratio", "interval", "measure", "overlay"])
+        self.state.param.watch(lambda _: self.param.update(overlay=""), "site")
         return layout
 
-    def _prepare(self) -> Callable[[], Any]:
+    def _prepare(self) -> Callable[[], _View]:
         forecaster, scenario = self.state.forecaster, self.state.scenario
         size_chart = charts.ratio_chart if self.as_ratio else charts.size_chart
-        measure, interval = self.measure, self.interval
+        measure, interval, other = self.measure, self.interval, self.state.sites.get(self.overlay)
 
-        def work() -> tuple[str, str, list[Chart]]:
-            forecast = forecaster.run(scenario)
+        def work() -> _View:
+            forecast = forecaster.recall(scenario)
             curves = effort_curves(forecaster, scenario, interval)
+            sizes = size_chart(forecast, curves, interval)
+            if other:
+                theirs = size_chart(other.recall(scenario), curves, interval)
+                name = wording.fit_label(other.posterior)
+                sizes = charts.overlaid(sizes, theirs, name)
             drawn = [
-                size_chart(forecast, curves, interval),
+                sizes,
                 charts.years_chart(forecast, curves, measure, interval),
                 charts.effort_chart(forecast, curves, measure, interval),
             ]
             limits = [wording.OPEN_POPULATION, wording.site_limit(forecast.posterior)]
-            return _summary(forecast), resources.fragment("limits", limits), drawn
+            headline = resources.fragment("headline", wording.headline(forecast))
+            return (headline, _summary(forecast), resources.fragment("limits", limits)), drawn
 
-        key = forecaster.key, scenario, size_chart, measure, interval
+        key = forecaster.key, scenario, size_chart, measure, interval, other and other.key
         return lambda: _views.get(key, work)
 
-    def _show(self, result: tuple[str, str, list[Chart]]) -> None:
-        self._summary.html, self._limits.html = map(str, result[:2])
-        for card, chart in zip(self._cards, result[2], strict=True):
-            card.show(chart)
+    def _show(self, view: _View) -> None:
+        self._headline.html, self._summary.html, self._limits.html = map(str, view[0])
+        opinion = self._prepare_opinion()
+        for card, chart in zip(self._cards, view[1], strict=True):
+            card.show(chart, lambda: opinion()[0])
+        # The other fits wait for a pause in the drag. Until then their sentence is faded.
+        self._draw_opinion(is_stale=True)
+        if not self._latest.is_behind:
+            self._ask_others()
+
+    def _prepare_opinion(self) -> Callable[[], tuple[str, str]]:
+        forecaster, scenario, sites = self.state.forecaster, self.state.scenario, self.state.sites
+
+        def work() -> tuple[str, str]:
+            found = disagreement(forecaster.recall(scenario), sites.values())
+            return sentence(found), found.other.posterior.name if found else ""
+
+        key = scenario, forecaster.key, *(f.key for f in sites.values())
+        return lambda: _views.get(key, work)
+
+    def _show_opinion(self, said: tuple[str, str]) -> None:
+        self._said = said
+        self._draw_opinion(is_stale=False)
+
+    def _draw_opinion(self, *, is_stale: bool) -> None:
+        has_others = bool(other_fits(self.state.forecaster.posterior, self.state.sites.values()))
+        self._opinion.show("opinion", has_others, *self._said, bool(self.overlay), is_stale)
+
+    def _act(self, action: str, _: int, fit: str) -> None:
+        if action == "switch":
+            self.state.switch_fit(fit)
+        else:
+            self.overlay = "" if self.overlay else fit
 
 
 def _summary(forecast: Forecast) -> str:
@@ -99,6 +143,4 @@ def _summary(forecast: Forecast) -> str:
                 "change": change,
             }
         )
-    return resources.fragment(
-        "summary", wording.headline(forecast), figures, wording.small_crab_warning(forecast)
-    )
+    return resources.fragment("summary", figures, wording.small_crab_warning(forecast))

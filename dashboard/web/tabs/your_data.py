@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from importlib.util import find_spec
 from pathlib import PurePath
 from typing import Any
 
@@ -19,9 +18,9 @@ from dashboard.web.tabs.tab import Tab
 from dashboard.web.widgets.blocks_view import BlocksView
 from dashboard.web.widgets.controls import Text, button, column, field, folded, row, text
 from dashboard.web.widgets.file_picker import FilePicker
+from dashboard.web.widgets.site_size import SiteSize
 from dashboard.web.widgets.your_fits import YourFits
 from engine import InputError
-from engine.errors import NEEDS_FIT_EXTRA
 from engine.records.reader import Reading, Source, read_records
 from engine.records.settings import Questions, Setting
 from engine.tables import MOST_BYTES
@@ -59,6 +58,7 @@ class YourDataTab(Tab):
             options=list(_LENGTHS), size="small", margin=0, align="center"
         )
         self._your_fits = YourFits(self.state, self.jobs, self.browser)
+        self._size = SiteSize(self.state, self.browser)
         pickers = [
             FilePicker(
                 label,
@@ -77,14 +77,11 @@ class YourDataTab(Tab):
             ),
             text(
                 "note",
-                "A full fit takes some minutes. A quick look is too short to converge, so its "
+                "A full fit takes a minute or a few. A quick look is too short to converge, so its "
                 "figures are rough.",
             ),
         ]
-        can_fit = all(map(find_spec, ("jax", "numpyro")))
-        self._fitting = column(
-            *(fitting if can_fit else [text("crews", NEEDS_FIT_EXTRA)]), gap=6, visible=False
-        )
+        self._fitting = column(self._size, *fitting, gap=12, visible=False)
         self._corrections = folded("Correct a guess: columns, units, trap types", self._guesses)
         self._by_period = folded("Effort and catch by half-month", self._periods)
         self._corrections.visible = self._by_period.visible = False
@@ -103,6 +100,7 @@ class YourDataTab(Tab):
         self._files[role] = Source(name, content)
         self._answers = {}
         if role == "traps":
+            self._size.clear()
             self._name.value = PurePath(name).stem[:60]
         self._show((None, [], [Words("Reading…")]))
         self._read()
@@ -166,6 +164,11 @@ class YourDataTab(Tab):
             self._read()
 
     def _fit(self) -> None:
-        self.state.problem = ""
-        job = self._name.value, dict(self._files), dict(self._answers), _LENGTHS[self._length.value]
-        self.jobs.submit(partial(self.state.store.start, *job), self._your_fits.refresh)
+        with self.state.refusing():
+            studies, study = self._size.studies(), self._size.study
+            if self._reading:
+                studies.check_years(self._reading.records.years.tolist())
+            files = self._files | ({"study": study} if study else {})
+            job = files, dict(self._answers), _LENGTHS[self._length.value], studies.adults
+            start = partial(self.state.store.start, self._name.value, *job)
+            self.jobs.submit(start, self._your_fits.refresh)

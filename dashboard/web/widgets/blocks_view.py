@@ -1,6 +1,6 @@
 """Blocks on the page."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -16,9 +16,11 @@ from dashboard.web.widgets.controls import Text, row
 class BlocksView(pn.viewable.Viewer):
     """Shows one list of blocks after another, reusing what is already on the page."""
 
-    def __init__(self, browser: Browser) -> None:
+    def __init__(
+        self, browser: Browser, switch_fit: Callable[[str], None] = lambda name: None
+    ) -> None:
         super().__init__()
-        self._browser = browser
+        self._browser, self._switch_fit = browser, switch_fit
         self._parts: list[tuple[str, Any]] = []
         self._layout = row(gap=20, align="start")
 
@@ -36,7 +38,7 @@ class BlocksView(pn.viewable.Viewer):
         for index, (kind, content) in enumerate(wanted):
             old = self._parts[index] if index < len(self._parts) else ("", None)
             part: Any = old[1] if old[0] == kind else self._new(kind)
-            part.show(*(("blocks", content) if kind == "text" else (content,)))
+            part.show(*(("blocks", content, True) if kind == "text" else (content,)))
             parts.append((kind, part))
         if parts != self._parts:
             self._parts = parts
@@ -44,7 +46,10 @@ class BlocksView(pn.viewable.Viewer):
 
     def _new(self, kind: str) -> Text | ChartCard:
         if kind == "text":
-            return Text(styles={"flex": "1 1 100%", "min-width": "0"})
+            return Text(
+                on_action=lambda _, __, name: self._switch_fit(name),
+                styles={"flex": "1 1 100%", "min-width": "0"},
+            )
         return ChartCard(
             self._browser,
             height=210 if kind == "panels" else 290,

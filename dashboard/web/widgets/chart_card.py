@@ -1,6 +1,7 @@
 """A chart on the page, with its title, legend, note and downloads."""
 
-from functools import partial
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import panel as pn
@@ -44,9 +45,12 @@ class ChartCard(pn.viewable.Viewer):
     def __panel__(self) -> pn.Column:
         return self._layout
 
-    def show(self, chart: Chart) -> None:
-        """Draw `chart`. Figures are built again only when its panels differ from the last one's."""
-        self.chart = chart
+    def show(self, chart: Chart, caveat: Callable[[], str] = str) -> None:
+        """Draw `chart`. Figures are built again only when its panels differ from the last one's.
+
+        `caveat` ends the caption of a download, and is worked out only then.
+        """
+        self.chart, self._caveat = chart, caveat
         self._title.show("heading", chart.title)
         self._legend.show("legend", chart.legend)
         self._note.show("note", chart.note)
@@ -71,4 +75,10 @@ class ChartCard(pn.viewable.Viewer):
 
     def _download(self, suffix: str) -> None:
         if chart := self.chart:
-            self._browser.download(file_name(chart.title, suffix), partial(export, chart, suffix))
+            caveat = self._caveat
+            self._browser.download(
+                file_name(chart.title, suffix),
+                lambda: export(
+                    replace(chart, caption=f"{chart.caption} {caveat()}".strip()), suffix
+                ),
+            )

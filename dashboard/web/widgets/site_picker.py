@@ -4,6 +4,7 @@ from typing import Any
 
 import panel_material_ui as pmui
 
+from dashboard.presentation import wording
 from dashboard.web.state import State
 from dashboard.web.widgets.controls import on_edit, quietly
 from engine import Posterior
@@ -25,8 +26,9 @@ def site_picker(state: State, **look: Any) -> pmui.Select:
 
 def _site_label(posterior: Posterior, all_: list[Posterior]) -> str:
     """The site's name, with as much more as tells it from the others."""
-    models = [other.model for other in all_ if other.site == posterior.site]
-    if len(models) == 1:
+    if posterior.name in wording.FIT_NAMES:
+        return f"{posterior.site}: {wording.FIT_NAMES[posterior.name]}"
+    if sum(other.site == posterior.site for other in all_) == 1:
         return posterior.site
-    detail = posterior.model if models.count(posterior.model) == 1 else posterior.name
-    return f"{posterior.site} ({detail})"
+    name = posterior.name
+    return name if name.startswith(posterior.site) else f"{posterior.site} ({name})"

@@ -42,7 +42,7 @@ class YourFits(pn.viewable.Viewer):
     def _show(self, found: tuple[list[Fit], dict[str, Any]]) -> None:
         self._fits, sites = found
         self._state.set_sites(sites)
-        running = [fit for fit in self._fits if fit.state == "running"]
+        running = [fit.running for fit in self._fits if fit.running]
         self._list.show("fits", self._fits)
         self._progress.show("progress", running)
         if bool(running) != self._polling.running:
@@ -55,11 +55,14 @@ class YourFits(pn.viewable.Viewer):
         for fit in self._fits:
             if fit.folder.name != str(number):
                 continue
-            if action == "use":
-                self._state.param.update(site=fit.name, tab="Forecast")
+            if action in ("use", "evidence"):
+                tab = "Forecast" if action == "use" else "Evidence"
+                self._state.param.update(site=fit.name, tab=tab)
+            elif action == "test":
+                self._state.problem = ""
+                self._jobs.submit(partial(self._state.store.test, fit), self.refresh)
             elif action == "download":
-                self._browser.download(
-                    file_name(fit.site, "nc"), (fit.folder / "posterior.nc").read_bytes
-                )
+                self._browser.download(file_name(fit.site, "nc"), fit.path.read_bytes)
             else:
-                self._jobs.submit(partial(self._state.store.remove, fit), self.refresh)
+                unwanted = fit.test if action == "stop" and fit.test else fit
+                self._jobs.submit(partial(self._state.store.remove, unwanted), self.refresh)

@@ -11,12 +11,12 @@ import numpy as np
 import numpyro
 from numpyro.distributions import Gamma, LogNormal, Normal, TruncatedNormal, Uniform
 
-from engine.fit.published.growth import GROWTH
 from engine.fit.published.yearly import each_winter, yearly_base_mortality
-from engine.model import rates
+from engine.model.conditions import stream
 from engine.model.grid import SIZE_MM, TRAPS
-from engine.model.rates import Array
-from engine.posterior.draws import Posterior
+from engine.model.parameters import GROWTH
+from engine.model.rates import Array, Parameters
+from engine.posterior.loading import load_early_fit
 from engine.records.trap_log import TrapRecords
 
 _SHAPES = (
@@ -41,10 +41,9 @@ _WIDENING = 2
 _RATIO_SD = 0.3
 _SCALE_SD = 2.5
 _BUMPS = np.exp(-0.5 * ((SIZE_MM[:, None] - np.arange(25, 100, 10)) / 7) ** 2)
-_UNKNOWN_SPAN = 10  # the ratio between the ends of a 95% interval
 
 
-def sample_borrowed(donor: Posterior, years: int, own: Collection[str]) -> dict[str, Array]:
+def sample_borrowed(donor: Parameters, years: int, own: Collection[str]) -> dict[str, Array]:
     """Sample every parameter but those that the site's `own` studies inform."""
     names = [name for name in _SHAPES if name not in own]
     logs = np.array([donor[n] if n == "growth_phase" else np.log(donor[n]) for n in names])
@@ -107,7 +106,7 @@ def _wide(name: str, median: Array, log_sd: float, most: float) -> Array:
     return numpyro.deterministic(name, jnp.exp(log))
 
 
-def starting_values(donor: Posterior, records: TrapRecords) -> dict[str, Any]:
+def starting_values(donor: Parameters, records: TrapRecords) -> dict[str, Any]:
     """Several times the largest yearly catch, and the hazard at which they give the catch seen."""
     ample = min(8 * records.all_crabs.sum(axis=(1, 2)).max(), 9e5)
     tops = np.array([np.median(donor[f"{trap}_max_hazard"]) for trap in TRAPS])
@@ -126,30 +125,16 @@ def starting_values(donor: Posterior, records: TrapRecords) -> dict[str, Any]:
     } | {name: np.median(donor[name]) for name in _MORTALITY}
 
 
-def notes(p: rates.Parameters, records: TrapRecords, donor: Posterior) -> list[str]:
-    """Where a result is the prior speaking, and not the records."""
-    said = []
-    low, high = np.quantile(p["first_adults"], [0.025, 0.975])
-    if high / low > _UNKNOWN_SPAN:
-        said.append(
-            "These records cannot tell many crabs that are hard to catch from few that are easy to "
-            "catch. The number of crabs, and so the effect of any effort, rests largely on our "
-            "starting assumption and is not a finding. Heavier trapping, or a mark-recapture "
-            "study, would settle it."
-        )
-    if (seasons := records.effort.any(axis=(1, 2)).sum()) < 4:
-        said.append(
-            f"{seasons} year{'s' * int(seasons > 1)} of records cannot describe recruitment. The "
-            "forecast assumes that it stays near the level seen and swings widely from year to "
-            f"year, and that winters are about as harsh as at {donor.site}."
-        )
-    if unused := [
-        t.replace("fukui", "Fukui")
-        for t, days in zip(TRAPS, records.effort.sum(axis=(0, 1)), strict=True)
-        if not days
-    ]:
-        said.append(
-            f"No {' or '.join(unused)} traps were set here. How well they catch, beside the traps "
-            f"that were, is borrowed from {donor.site}."
-        )
-    return said
+def early_stand_in() -> Parameters:
+    """A donor that saw only Drayton Harbor's first two years, for testing on its later ones.
+
+    That fit is of the field model. How much its mortality varies by year is our assumption.
+    """
+    p = load_early_fit().draws
+    summer, winter = stream(0, "shapes").lognormal([[0], [np.log(4)]], 0.5, (2, len(p["recruits"])))
+    return p | {
+        "base_mortality_shape": summer,
+        "base_mortality_rate": summer / p["base_mortality"],
+        "winter_mortality_shape": winter,
+        "winter_mortality_rate": winter / p["winter_mortality_median"],
+    }

@@ -1,4 +1,4 @@
-"""Model checks and derived figures, which need the records and so are stored with the draws.
+"""The published versions' checks.
 
 A cell is one size class in one trapped half-month. Catches are replicated given each draw's
 abundance in each cell, and then split among that half-month's traps.
@@ -6,14 +6,16 @@ abundance in each cell, and then split among that half-month's traps.
 
 import numpy as np
 import xarray as xr
-from scipy.special import gammaln, logsumexp, xlogy
+from scipy.special import gammaln, xlogy
 
+from engine.fit import groups
+from engine.fit.published import likelihood
 from engine.model import rates
 from engine.model.conditions import stream
-from engine.model.grid import PERIODS, SIZE_MM, TRAPS
+from engine.model.grid import TRAPS
+from engine.model.simulation import whole_crabs
+from engine.records.studies import Studies
 from engine.records.trap_log import TrapRecords
-
-_MOST_REPLICATES = 500
 
 
 def evidence_groups(
@@ -25,39 +27,32 @@ def evidence_groups(
     observed = _log_chance(
         records.catch.sum(axis=2), crabs, (records.effort * records.measured_share) @ hazards
     )
-    waic = -2 * (logsumexp(observed, axis=0, b=1 / len(crabs)) - observed.var(axis=0))
-
-    per_chain = len(crabs) // chains
-    kept = np.arange(len(crabs)).reshape(chains, -1)[
-        :, :: -(-per_chain * chains // _MOST_REPLICATES)
-    ]
+    kept = groups.to_replicate(len(crabs), chains)
     some = {name: values[kept.ravel()] for name, values in p.items()}
-    predicted, p_values = _replicate(some, records, stream(seed, "replicates"))
+    catch, p_values = replicate(some, records, stream(seed, "replicates"))
+    return groups.groups(
+        p,
+        records,
+        hazard=records.effort @ hazards,
+        replicated=kept,
+        catch=catch,
+        waic_by_period=groups.waic(observed).sum(axis=2),
+        p_values=p_values,
+    )
 
-    coords = {"year": records.years, "period": np.arange(PERIODS), "trap": list(TRAPS)}
-    cells = tuple(coords)
 
-    def sampled(dims: tuple[str, ...], draws: np.ndarray, **variables: np.ndarray) -> xr.Dataset:
-        return xr.Dataset(
-            {
-                name: (("chain", "draw", *dims), np.stack(np.split(v, chains)))
-                for name, v in variables.items()
-            },
-            {"draw": draws} | {dim: coords.get(dim, SIZE_MM) for dim in dims},
-        )
-
-    return {
-        "constant_data": xr.Dataset({"effort": (cells, records.effort)}, coords),
-        "observed_data": xr.Dataset({"catch": (cells, records.all_crabs)}, coords),
-        "posterior_predictive": sampled(cells, kept[0], catch=predicted),
-        "deaths": sampled(
-            ("year", "size"), np.arange(per_chain), **_deaths(p, crabs, records.effort @ hazards)
-        ),
-        "checks": xr.Dataset(
-            {"waic": (cells[:2], waic.sum(axis=2)), **p_values},
-            {dim: coords[dim] for dim in cells[:2]},
-        ),
-    }
+def recapture_group(
+    p: rates.Parameters, studies: Studies, chains: int, seed: int
+) -> dict[str, xr.Dataset]:
+    """The recaptures that each draw would give, beside those seen."""
+    if not (study := studies.mark_recapture):
+        return {}
+    p = {name: v[groups.to_replicate(len(v), chains).ravel()] for name, v in p.items()}
+    p.setdefault("study_mortality", p["base_mortality"])
+    marked, random = likelihood.marked_at_large(study, p), stream(seed, "recaptures")
+    chance = -np.expm1(-study.effort[1:] @ rates.trap_hazards(p))
+    again = random.binomial(whole_crabs(marked, random), chance)
+    return groups.recaptures(studies, [again.sum(axis=(1, 2))])
 
 
 def _log_chance(caught: np.ndarray, crabs: np.ndarray, hazard: np.ndarray) -> np.ndarray:
@@ -66,7 +61,7 @@ def _log_chance(caught: np.ndarray, crabs: np.ndarray, hazard: np.ndarray) -> np
     return ways + xlogy(caught, -np.expm1(-hazard)) - spare * hazard
 
 
-def _replicate(
+def replicate(
     p: rates.Parameters, records: TrapRecords, random: np.random.Generator
 ) -> tuple[np.ndarray, dict[str, float]]:
     """Replicated catch [draw, year, period, trap], and the posterior predictive p-values.
@@ -84,9 +79,7 @@ def _replicate(
         * records.effort
         * (1 - records.measured_share)
     )
-    totals = random.binomial(
-        np.floor(crabs + random.random(crabs.shape)).astype(int), -np.expm1(-whole) * hazard / whole
-    )
+    totals = random.binomial(whole_crabs(crabs, random), -np.expm1(-whole) * hazard / whole)
     precision = 1 / p["overdispersion"] - 1
     by_type = random.poisson(unmeasured).astype(np.int32)
     split, hauls = np.zeros((2, len(crabs)))
@@ -121,19 +114,3 @@ def _replicate(
             np.count_nonzero(totals, axis=(1, 2, 3)) <= np.count_nonzero(real)
         ),
     }
-
-
-def _deaths(p: rates.Parameters, crabs: np.ndarray, hazard: np.ndarray) -> dict[str, np.ndarray]:
-    """Deaths by cause, and by size at death: [draw, year, size]."""
-    survival = rates.season_survival(
-        p["base_mortality"].reshape(len(crabs), -1), p["size_mortality"][:, None]
-    )
-    # What is present in one period, less new recruits, survived the one before.
-    recruits = p["recruits"][..., None] * rates.recruit_shares(p)[:, None]
-    deaths = {
-        "trapping": -(crabs * np.expm1(-hazard)).sum(axis=2),
-        "summer": (crabs[:, :, 1:].sum(axis=2) - recruits) * (1 / survival - 1),
-        "winter": p["_entering_winter"] - p["spring_abundance"][:, 1:],
-    }
-    # Sixteenths of a crab are precise enough, and compress well.
-    return {name: (np.round(16 * d.clip(0)) / 16).astype(np.float32) for name, d in deaths.items()}

@@ -1,16 +1,17 @@
 """The size-at-age model: seasonal von Bertalanffy growth with an effect for each year group."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import jax.numpy as jnp
 import numpyro
 from numpyro.distributions import Normal, TruncatedNormal, Uniform
 
+from engine.fit.published.sampler import sample
+from engine.fit.recipe import Draws, Progress, Sampling
 from engine.model import rates
-from engine.model.parameters import PARAMETERS
+from engine.model.parameters import GROWTH, PARAMETERS
 from engine.records.studies import Normals, SizeAtAge
-
-GROWTH = ("asymptotic_size", "growth_rate", "growth_seasonality", "growth_phase")
 
 Bounds = Mapping[str, tuple[float, float]]
 
@@ -20,11 +21,6 @@ ORIGINAL_BOUNDS = dict(zip(_AT_AGE, [(80, 140), (0, 2), (0, 2), (-1, 0), (-1, 1)
 # likely, and keep it comparable with the original's.
 REVISED_BOUNDS = dict(
     zip(_AT_AGE, [(70, 140), (0, 2), (0, 4), (-1.25, -0.25), (-10, 10)], strict=True)
-)
-
-# The means and sds that Keller et al.'s model code takes from their own size-at-age stage.
-PUBLISHED_PRIORS = dict(
-    zip(GROWTH, [(95.4, 5.52), (0.67, 0.1), (0.79, 0.11), (-0.642, 0.027)], strict=True)
 )
 
 START = dict(zip(GROWTH, [85.0, 1.05, 1.1, -0.7], strict=True)) | {
@@ -42,6 +38,12 @@ def sample_growth(source: SizeAtAge | Normals | None, bounds: Bounds) -> rates.P
         name: numpyro.sample(name, TruncatedNormal(mean, sd, low=max(PARAMETERS[name].low, -10)))
         for name, (mean, sd) in (source or {}).items()
     }
+
+
+def fit_stage(study: SizeAtAge, bounds: Bounds, sampling: Sampling, progress: Progress) -> Draws:
+    """Draws from the study alone."""
+    model = partial(size_at_age_model, study, bounds)
+    return sample(model, START, sampling, partial(progress, "Growth"))[0]
 
 
 def size_at_age_model(study: SizeAtAge, bounds: Bounds) -> rates.Parameters:

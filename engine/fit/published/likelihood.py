@@ -42,13 +42,20 @@ def split_among_traps(records: TrapRecords, hazards: Array, overdispersion: Arra
     return repeats @ by_haul + cells @ by_cell
 
 
-def recaptures(study: MarkRecapture, p: Parameters, hazards: Array) -> Array:
-    """Marked crabs accumulate, grow and die between events; recaptures are released again."""
+def marked_at_large(study: MarkRecapture, p: Parameters) -> Array:
+    """Marked crabs accumulate, grow and die between events: [..., event but the first, size]."""
     times = MODEL_TIME[study.periods]
     kernels = rates.growth_kernels(p, times[:-1], times[1:])
     survival = rates.season_survival(p["study_mortality"], p["size_mortality"])
-    marked, at_large = 0.0, []
+    xp, marked, at_large = rates.namespace(survival)[0], 0.0, []
     for event, gap in enumerate(np.diff(study.periods)):
-        marked = survival**gap * (kernels[event] @ (marked + study.marked[event]))
+        marked = survival**gap * xp.matvec(kernels[..., event, :, :], marked + study.marked[event])
         at_large.append(marked)
-    return capture(study.recaptured[1:], jnp.stack(at_large), study.effort[1:] @ hazards).sum()
+    return xp.stack(at_large, axis=-2)
+
+
+def recaptures(study: MarkRecapture, p: Parameters, hazards: Array) -> Array:
+    """Recaptured crabs are released again."""
+    return capture(
+        study.recaptured[1:], marked_at_large(study, p), study.effort[1:] @ hazards
+    ).sum()

@@ -1,6 +1,7 @@
 """Fitting the two published versions: their priors, and where their chains start."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from functools import cached_property, partial
 from typing import Any, ClassVar
 
@@ -9,14 +10,14 @@ import xarray as xr
 from numpyro.distributions import Gamma, LogNormal, Pareto, TruncatedNormal, Uniform
 
 from engine.errors import InputError
-from engine.fit.published import borrowed, growth
-from engine.fit.published.checks import evidence_groups
+from engine.fit import notes
+from engine.fit.published import borrowed, checks, growth
 from engine.fit.published.population import population_model
-from engine.fit.published.sampler import Progress, Sampling, sample
+from engine.fit.published.sampler import sample
 from engine.fit.published.yearly import each_winter, yearly_base_mortality
-from engine.fit.recipe import Recipe, Sampled
+from engine.fit.recipe import Progress, Recipe, Sampled, Sampling
+from engine.model.parameters import GROWTH
 from engine.model.rates import DEFAULT_WINTER_FORM, WINTER_FORMS, Array, Parameters
-from engine.posterior.draws import Posterior
 from engine.posterior.loading import load_posterior
 from engine.records.studies import Normals, SizeAtAge
 
@@ -42,7 +43,7 @@ _SHARED: Uniforms = {
     "overdispersion": (0, 1, 0.05),
 }
 # Free from the start, growth can slow until recruits seem to come a year earlier: a false mode.
-_GROWTH_SITES = (*growth.GROWTH, "growth_sd", "recruit_size_mean", "recruit_size_sd", "_shapes")
+_GROWTH_SITES = (*GROWTH, "growth_sd", "recruit_size_mean", "recruit_size_sd", "_shapes")
 
 
 class PublishedRecipe(Recipe):
@@ -53,7 +54,7 @@ class PublishedRecipe(Recipe):
     can_borrow: ClassVar[bool]
 
     @cached_property
-    def donor(self) -> Posterior | None:
+    def donor(self) -> Parameters | None:
         if self.studies.complete:
             return None
         if not self.can_borrow or self.winter_form != DEFAULT_WINTER_FORM:
@@ -61,9 +62,10 @@ class PublishedRecipe(Recipe):
                 "The revised model and the other winter forms need both a growth and a "
                 "mark-recapture study."
             )
-        return load_posterior()
+        return borrowed.early_stand_in() if self.early_priors else load_posterior().draws
 
-    def sample(self, sampling: Sampling, progress: Progress) -> Sampled:
+    def sample(self, sampling: Sampling, progress: Progress) -> Iterator[Sampled]:
+        self._check_inputs()
         records, donor = self.records, self.donor
         start = borrowed.starting_values(donor, records) if donor else self._starting_values()
         growth_source = self._growth_source(sampling, progress)
@@ -80,13 +82,29 @@ class PublishedRecipe(Recipe):
 
         report = partial(progress, "Population")
         draws, diverging = sample(joint, start | growth.START, sampling, report, _GROWTH_SITES)
-        return Sampled(draws, diverging, sampling.thin)
+        yield Sampled(draws, diverging, sampling.thin)
 
     def evidence(self, p: Parameters, chains: int, seed: int) -> dict[str, xr.Dataset]:
-        return evidence_groups(p, self.records, chains, seed)
+        groups = checks.evidence_groups(p, self.records, chains, seed)
+        return groups | checks.recapture_group(p, self.studies, chains, seed)
 
     def notes(self, p: Parameters) -> list[str]:
-        return borrowed.notes(p, self.records, self.donor) if self.donor else []
+        if not self.donor:
+            return []
+        on_size = notes.on_size(p["first_adults"][:, None])
+        return on_size + notes.on_gaps(self.records, has_borrowed=True)
+
+    def _check_inputs(self) -> None:
+        if not self.records.catch.any():
+            raise InputError(
+                "These records have no carapace widths, and the published models need them. The "
+                "field model can borrow sizes: use --model field."
+            )
+        if self.studies.own_mark_recapture or self.studies.adults:
+            raise InputError(
+                "Only the field model takes an estimate of adults, or a study at the site "
+                "itself: use --model field."
+            )
 
     def _growth_source(self, sampling: Sampling, progress: Progress) -> SizeAtAge | Normals | None:
         return self.studies.growth
@@ -142,9 +160,8 @@ class OriginalRecipe(PublishedRecipe):
     def _growth_source(self, sampling: Sampling, progress: Progress) -> Normals | None:
         if not isinstance(study := self.studies.growth, SizeAtAge):
             return study
-        model = partial(growth.size_at_age_model, study, self.growth_bounds)
-        stage, _ = sample(model, growth.START, sampling, partial(progress, "Growth"))
-        return {name: (stage[name].mean(), stage[name].std()) for name in growth.GROWTH}
+        stage = growth.fit_stage(study, self.growth_bounds, sampling, progress)
+        return {name: (stage[name].mean(), stage[name].std()) for name in GROWTH}
 
     def _recruitment_uniforms(self, ample: float) -> Uniforms:
         return {

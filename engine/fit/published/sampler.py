@@ -8,7 +8,6 @@ twice from the draws of all chains together.
 import threading
 from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from functools import partial
 from itertools import count
 from typing import Any
@@ -20,14 +19,11 @@ from numpyro import handlers
 from numpyro.distributions import biject_to
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo, constrain_fn, potential_energy
-from scipy import optimize
 from threadpoolctl import threadpool_limits
 
-from engine.errors import InputError, check_whole
+from engine.fit.mode import find_mode, scatter
+from engine.fit.recipe import Draws, Sampling
 from engine.forecast.kernel.running import CORES
-
-Draws = dict[str, np.ndarray]  # each [chain, draw, ...]
-Progress = Callable[[str, int, int], None]  # stage, steps done, steps in all
 
 _ROUNDS = 3  # of warm-up
 _NUTS = {
@@ -37,24 +33,6 @@ _NUTS = {
     "max_tree_depth": 7,
     "target_accept_prob": 0.95,
 }
-
-
-@dataclass(frozen=True)
-class Sampling:
-    """How long to sample. Each chain keeps `draws` draws: one step in every `thin`."""
-
-    chains: int = 4
-    warmup: int = 450
-    draws: int = 500
-    thin: int = 2
-    seed: int = 1
-
-    def __post_init__(self) -> None:
-        check_whole("chains", self.chains, 1, 16)
-        check_whole("warmup", self.warmup, 10, 100_000)
-        check_whole("draws", self.draws, 10, 10_000)
-        check_whole("thin", self.thin, 1, 100)
-        check_whole("seed", self.seed, 0, 2**32 - 1)
 
 
 @threadpool_limits.wrap(1)  # the chains are the parallel work
@@ -74,7 +52,7 @@ def sample(
     energy = jax.jit(lambda z: potential_energy(model, (), {}, unravel(z)))
     slope = jax.jit(jax.value_and_grad(energy))
     is_held = ravel_pytree({n: np.full(z.shape, n in held) for n, z in unravel(flat).items()})[0]
-    positions, covariance = _near_the_mode(slope, flat, is_held, sampling)
+    positions, covariance = scatter(slope, find_mode(slope, flat, is_held), sampling)
 
     begin, advance = hmc(energy)
     step = jax.jit(advance)
@@ -136,41 +114,3 @@ def _unconstrained(model: Callable[[], object], start: Mapping[str, Any]) -> dic
 
     handlers.substitute(model, substitute_fn=choose)()
     return point
-
-
-def _near_the_mode(
-    slope: Callable[[Any], Any], start: Any, is_held: Any, sampling: Sampling
-) -> tuple[np.ndarray, np.ndarray]:
-    """A starting point for each chain, and the covariance of the normal approximation."""
-
-    def objective(z: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = map(np.asarray, slope(z))
-        finite = np.isfinite(value) and np.isfinite(gradient).all()
-        return (float(value), gradient) if finite else (1e30, np.zeros_like(z))
-
-    mode = np.asarray(start)
-    if objective(mode)[0] == 1e30:
-        raise InputError("The model gives these records no chance, so the fit cannot start.")
-    pinned = optimize.Bounds(np.where(is_held, mode, -np.inf), np.where(is_held, mode, np.inf))
-    for bounds in [pinned] * 2 + [None] * 4:  # a step into an impossible region ends a search early
-        mode = optimize.minimize(
-            objective,
-            mode,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=bounds,
-            options={"maxiter": 600, "maxcor": 30},
-        ).x
-    nudges = 1e-5 * np.eye(len(mode))
-    hessian = np.array([objective(mode + h)[1] - objective(mode - h)[1] for h in nudges]) / 2e-5
-    curvature, axes = np.linalg.eigh((hessian + hessian.T) / 2)
-    root = axes / np.sqrt(np.maximum(abs(curvature), 0.25))
-
-    positions, highest = [], objective(mode)[0] + 3 * len(mode)
-    for offset in (
-        np.random.default_rng(sampling.seed).normal(size=(sampling.chains, len(mode))) @ root.T
-    ):
-        while objective(mode + offset)[0] > highest:
-            offset /= 2
-        positions.append(mode + offset)
-    return np.array(positions), root @ root.T

@@ -15,6 +15,7 @@ from engine.forecast.kernel.projection import (
     escape_chances,
     grow,
     new_lanes,
+    winter_survival,
     winter_terms,
 )
 from engine.forecast.kernel.running import compiled, inlined
@@ -54,11 +55,12 @@ def smooth_outcome(
     escape, by_hazard = new_lanes(PERIODS, CLASSES), new_lanes(PERIODS, CLASSES)
     left, autumn = new_lanes(years, PERIODS, CLASSES), new_lanes(years, CLASSES)
     crabs, worth, worth_left = new_lanes(CLASSES), new_lanes(CLASSES), new_lanes(CLASSES)
+    falling = new_lanes(PERIODS, CLASSES)
     entries = np.zeros(PERIODS + 1, np.int64)
     for block in range(first_block, end_block):
         kernels, shares = as_lanes(rates.kernels[block]), as_lanes(rates.recruit_shares[block])
         hazards, conditions = as_lanes(rates.hazards[block]), as_lanes(future.conditions[block])
-        escape_chances(effort, hazards, escape)
+        escape_chances(effort, rates, block, escape, falling)
         total = splat(0)
         for size in range(CLASSES):
             crabs[size], worth[size] = as_lanes(start)[block, size], splat(0)
@@ -84,7 +86,7 @@ def smooth_outcome(
             by_size, flat = winter_terms(rates, block, conditions[year], crabs)
             for size in range(CLASSES):
                 autumn[year, size] = crabs[size]
-                crabs[size] *= decay(maximum(by_size * rates.winter_by_size[size] + flat, 0))
+                crabs[size] *= winter_survival(rates, by_size, size, flat)
             if counts:
                 total += dot(in_spring, crabs)
 
@@ -100,10 +102,13 @@ def smooth_outcome(
             )
             for size in range(CLASSES):
                 hazard = by_size * rates.winter_by_size[size] + flat
-                worth[size] = (worth[size] + in_spring[size] * counts) * decay(maximum(hazard, 0))
+                worth[size] += in_spring[size] * counts
+                worth[size] *= winter_survival(rates, by_size, size, flat)
                 slope = (
                     mortality * rates.winter_by_size[size] if rates.winter_interacts else -thinning
                 )
+                if rates.winter_levels_off:
+                    slope /= 1 + by_size * rates.winter_by_size[size]
                 crowding += where(hazard > 0, worth[size] * autumn[year, size] * slope, 0)
             for size in range(CLASSES):
                 worth[size] -= crowding
@@ -121,5 +126,5 @@ def smooth_outcome(
             for trap in range(len(hazards)):
                 slope = splat(0)
                 for size in range(CLASSES):
-                    slope += by_hazard[period, size] * hazards[trap, size]
+                    slope += by_hazard[period, size] * falling[period, size] * hazards[trap, size]
                 as_lanes(gradient)[block, period, trap] = slope

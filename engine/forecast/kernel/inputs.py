@@ -10,6 +10,7 @@ from engine.forecast.kernel.running import CORES, share_out
 from engine.model import rates
 from engine.model.conditions import Conditions, stream
 from engine.model.grid import CLASSES, PERIODS, SIZE_MM
+from engine.model.versions import Version
 
 _NEGLIGIBLE = 1e-6  # rarer growth steps are dropped, which leaves each kernel a narrow band
 
@@ -31,7 +32,7 @@ def period_kernels(p: rates.Parameters) -> np.ndarray:
     return kernels
 
 
-def pack_rates(p: rates.Parameters, winter_form: str) -> Rates:
+def pack_rates(p: rates.Parameters, version: Version, winter_form: str) -> Rates:
     """The rates of the draws in `p`."""
     kernels = period_kernels(p).reshape(-1, PERIODS, CLASSES // 2, 2, CLASSES).swapaxes(3, 4)
     used = kernels.max(axis=0).max(axis=-1) > 0
@@ -40,14 +41,18 @@ def pack_rates(p: rates.Parameters, winter_form: str) -> Rates:
     source = np.arange(CLASSES)
     in_band = (source >= first[..., None]) & (source < end[..., None])
     form = rates.WINTER_FORMS[winter_form]
+    swings, weights = version.swings(p)
     return Rates(
         kernels=to_blocks(kernels[:, in_band].reshape(len(kernels), -1)),
         bands=np.stack([first, end], axis=-1).astype(np.uint64),
         hazards=to_blocks(rates.trap_hazards(p)),
+        swings=to_blocks(swings),
+        swing_weights=weights.astype(np.float32),
         recruit_shares=to_blocks(rates.recruit_shares(p)),
         winter_size_mortality=to_blocks(p.get("winter_size_mortality", np.zeros(len(kernels)))),
         winter_by_size=(SIZE_MM**-form.size_power).astype(np.float32),
         winter_interacts=form.interacts,
+        winter_levels_off=form.levels_off,
     )
 
 

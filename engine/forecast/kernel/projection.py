@@ -3,7 +3,7 @@
 From the crabs N on 1 April, for each period j:
 
     N += recruits                        in the recruit period only
-    N *= exp(−Σ_trap effort·hazard)      the rest is the catch
+    N *= exp(−q·Σ_trap effort·hazard)    averaged over the swings q; the rest is the catch
     N = exp(−β)·K_j·N                    K_j is growth, then survival at the new size
 
 The last period's K is winter growth alone and gives W. The next spring is then
@@ -32,10 +32,13 @@ class Rates(NamedTuple):
     kernels: np.ndarray  # [block, entry]: the band of each pair of rows of each K_j, interleaved
     bands: np.ndarray  # [period, pair, 2]: the first source class of a pair, and one past its last
     hazards: np.ndarray  # [block, trap, size]
+    swings: np.ndarray  # [block, node]: what a half-month may multiply all hazards by
+    swing_weights: np.ndarray  # [node]
     recruit_shares: np.ndarray  # [block, size]
     winter_size_mortality: np.ndarray  # [block]: ψ, in the additive winter forms
     winter_by_size: np.ndarray  # [size]: 1/x² or 1/x
     winter_interacts: bool
+    winter_levels_off: bool
 
 
 class Future(NamedTuple):
@@ -59,14 +62,26 @@ def dot(weights: np.ndarray, crabs: Lanes) -> Lanes:
 
 
 @inlined
-def escape_chances(effort: np.ndarray, hazards: Lanes, escape: Lanes) -> None:
-    """Fill `escape` [period, size] with the chance of not being caught."""
+def escape_chances(
+    effort: np.ndarray, rates: Rates, block: int, escape: Lanes, slope: Lanes
+) -> None:
+    """Fill `escape` [period, size] with the chance of not being caught.
+
+    `slope` gets how fast its logarithm falls as the hazard rises.
+    """
+    hazards, swings = as_lanes(rates.hazards[block]), as_lanes(rates.swings[block])
     for period in range(PERIODS):
         for size in range(CLASSES):
             hazard = splat(0)
             for trap in range(len(hazards)):
                 hazard += effort[period, trap] * hazards[trap, size]
-            escape[period, size] = decay(hazard)
+            spared = falling = whole = splat(0)
+            for node in range(len(swings)):
+                part = rates.swing_weights[node] * decay(swings[node] * hazard)
+                spared += part
+                falling += part * swings[node]
+                whole += rates.swing_weights[node]  # so that no traps catch exactly nothing
+            escape[period, size], slope[period, size] = spared / whole, falling / spared
 
 
 @inlined
@@ -97,6 +112,14 @@ def winter_terms(rates: Rates, block: int, conditions: Lanes, crabs: Lanes) -> t
     return as_lanes(rates.winter_size_mortality)[block], mortality / total + shock
 
 
+@inlined
+def winter_survival(rates: Rates, by_size: Lanes, size: int, flat: Lanes) -> Lanes:
+    """The chance for one size, from the two `winter_terms`."""
+    if rates.winter_levels_off:
+        return decay(maximum(flat, 0)) / (1 + by_size * rates.winter_by_size[size])
+    return decay(maximum(by_size * rates.winter_by_size[size] + flat, 0))
+
+
 @compiled
 def project(
     rates: Rates,
@@ -114,10 +137,11 @@ def project(
     """Project the draws of some blocks through every year."""
     years, measures, mass = future.conditions.shape[1], len(weights), weights[-1]
     escape, crabs, left = new_lanes(PERIODS, CLASSES), new_lanes(CLASSES), new_lanes(CLASSES)
+    slope = new_lanes(PERIODS, CLASSES)
     for block in range(first_block, end_block):
         kernels, shares = as_lanes(rates.kernels[block]), as_lanes(rates.recruit_shares[block])
         out, mean = as_lanes(by_year[block]), as_lanes(settled[block])
-        escape_chances(effort, as_lanes(rates.hazards[block]), escape)
+        escape_chances(effort, rates, block, escape, slope)
         for size in range(CLASSES):
             crabs[size], mean[size] = as_lanes(start)[block, size], splat(0)
 
@@ -141,7 +165,7 @@ def project(
 
             by_size, flat = winter_terms(rates, block, conditions, crabs)
             for size in range(CLASSES):
-                chance = decay(maximum(by_size * rates.winter_by_size[size] + flat, 0))
+                chance = winter_survival(rates, by_size, size, flat)
                 whole = floor(crabs[size] + luck[size, 0])
                 crabs[size] = binomial_quantile(whole, chance, luck[size, 1], luck[size, 2])
                 if year >= burn_in:

@@ -12,10 +12,11 @@ from typing import Any
 
 import numba
 
+from engine.model import grid
+
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 _pool: ThreadPoolExecutor
-_SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
 
 inlined = numba.njit(
     forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
@@ -24,8 +25,11 @@ inlined = numba.njit(
 
 def compiled(function: Any) -> Any:
     """Compile a kernel, and keep it on disk if any cache folder can be written."""
-    # numba's cache misses edits to a callee in another file, so the name carries them all.
-    function.__qualname__ += f"_{_SOURCES:08x}"
+    # numba's cache misses edits to a callee in another file, so the name carries them all,
+    # with the model's constants.
+    folders = Path(function.__code__.co_filename).parent, Path(grid.__file__).parent
+    sources = b"".join(path.read_bytes() for f in folders for path in sorted(f.glob("*.py")))
+    function.__qualname__ += f"_{zlib.crc32(sources):08x}"
     try:
         return numba.njit(function, nogil=True, error_model="numpy", cache=True)
     except RuntimeError:

@@ -1,0 +1,45 @@
+"""Test the model on a site's last seasons: refit without each, and predict its catch."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from dashboard.cli import fit, output
+from dashboard.presentation.blocks import Words
+from dashboard.presentation.content import verdict
+from engine.fit import fitting
+from engine.fit.validation import DEFAULT_SEASONS, validate
+from engine.model.grid import TRAPS
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    fit.add_inputs(parser)
+    fit.add_winter_form(parser)
+    parser.add_argument(
+        "--seasons", type=int, metavar="N", help=f"to hold out (default: up to {DEFAULT_SEASONS})"
+    )
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help="also fit every season, and write it with these results",
+    )
+
+
+def run(args: Namespace) -> None:
+    if args.out:
+        fit.check_out(args.out)
+    problem, how, about = fit.read_inputs(args, args.winter_form)
+    with output.progress_bars() as progress:
+        skill = validate(*problem, seasons=args.seasons, progress=progress, **how)
+        if args.out:
+            posterior = fitting.fit(*problem, about=about, progress=progress, **how)
+            skill.stored_in(posterior).save(args.out)
+    if args.format == "text":
+        output.print_blocks([Words(verdict.skill_sentence(skill)), *verdict.skill_table(skill)])
+        return
+    seasons = [s | skill.scores(s["year"])._asdict() for s in skill.seasons.to_dict("records")]
+    cells = skill.cells.assign(trap=[TRAPS[trap] for trap in skill.cells["trap"]])
+    output.print_json(
+        {"model": problem[2].name, "seasons": seasons, **skill.scores()._asdict()}
+        | {"by_cell": cells.to_dict("records"), "notes": skill.notes}
+    )

@@ -1,0 +1,28 @@
+"""Which fit of Drayton Harbor another fit may borrow from."""
+
+from functools import cache
+
+from engine.posterior.draws import Posterior
+from engine.posterior.loading import load_early_fit, load_posterior
+from engine.records.trap_log import TrapRecords
+
+_drayton = cache(load_posterior)
+
+
+def field_donor(records: TrapRecords) -> Posterior:
+    """The fit of all four seasons, unless these records are among them and would count twice."""
+    if any(is_drayton(records, year) for year in records.years):
+        return load_early_fit()
+    return load_posterior("drayton-harbor-field")
+
+
+def is_drayton(records: TrapRecords, year: int) -> bool:
+    """Whether a season's effort and catch are nearly Drayton Harbor's, under whatever name."""
+    if year not in (shipped := _drayton()).years:
+        return False
+    pairs = {"constant_data/effort": records.effort, "observed_data/catch": records.all_crabs}
+    for path, ours in pairs.items():
+        theirs = shipped.tree[path].sel(year=year).to_numpy()
+        if abs(ours[year - records.first_year] - theirs).sum() > 0.4 * theirs.sum():
+            return False
+    return True

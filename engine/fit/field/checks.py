@@ -1,0 +1,78 @@
+"""The field model's checks. Catches are replicated given each draw's crabs and catchability."""
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from engine.fit import groups
+from engine.fit.field.observations import Observations
+from engine.model import rates
+from engine.model.conditions import stream
+from engine.model.grid import CLASSES
+from engine.records.studies import Studies
+from engine.records.trap_log import TrapRecords
+
+
+def evidence_groups(
+    p: rates.Parameters,
+    records: TrapRecords,
+    studies: Studies,
+    seen: Observations,
+    chains: int,
+    seed: int,
+) -> dict[str, xr.Dataset]:
+    """The groups of a posterior file other than the draws. `p` holds the chains end to end."""
+    kept, season = groups.to_replicate(len(p["recruits"]), chains), seen.cells[:, 0]
+    some = {name: values[kept.ravel()] for name, values in p.items()}
+    counts, p_values = replicate(some, seen, stream(seed, "replicates"))
+
+    cells, in_log = np.nonzero(records.effort), season < seen.years
+    catch = np.zeros((kept.size, *records.effort.shape), np.int32)
+    catch[:, records.effort > 0] = counts[:, in_log]
+    waic = np.zeros(records.effort.shape)
+    waic[cells] = groups.waic(p["_log_chances"][:, in_log])
+    hazard = p["_catchability"][..., None] * (records.effort @ rates.trap_hazards(p)[:, None])
+    recaptured = [counts[:, season == s].sum(axis=1) for s in range(seen.years, len(seen.effort))]
+    return groups.recaptures(studies, recaptured) | groups.groups(
+        p,
+        records,
+        hazard=hazard,
+        replicated=kept,
+        catch=catch,
+        waic_by_period=waic.sum(axis=2),
+        p_values=p_values,
+    )
+
+
+def replicate(
+    p: rates.Parameters, seen: Observations, random: np.random.Generator
+) -> tuple[np.ndarray, dict[str, float]]:
+    """Replicated counts [draw, cell], and the posterior predictive p-values of the site's cells.
+
+    A p-value is the share of replicates with a higher deviance, or more zeros, than the records.
+    """
+    expected, in_log = p["_expected"], seen.cells[:, 0] < seen.years
+    mean = expected.sum(axis=2) + 1e-12
+    clumping = p["trap_clumping"][:, None]
+    counts = random.poisson(np.where(in_log, random.gamma(mean / clumping, clumping), mean))
+    real, again = (
+        stats.nbinom.logpmf(c[..., in_log], mean[:, in_log] / clumping, 1 / (1 + clumping))
+        for c in (seen.crabs, counts)
+    )
+    more_zeros = np.sum(counts[:, in_log] == 0, axis=1) - np.sum(seen.crabs[in_log] == 0)
+    p_values = {
+        "p_deviance_of_totals": np.mean(again.sum(axis=1) < real.sum(axis=1)),
+        "p_zeros_of_totals": np.mean(np.sign(more_zeros) + 1) / 2,  # a tie counts as half
+    }
+    if (sized := in_log & seen.sizes.any(axis=1)).any():
+        shares = (1 - rates.STRAYS) * (expected / mean[..., None])[
+            :, sized
+        ] + rates.STRAYS / CLASSES
+        alpha, sizes = p["size_precision"][:, None, None] * shares, seen.sizes[sized].astype(int)
+        weights, measured = random.standard_gamma(alpha) + 1e-300, sizes.sum(axis=1)
+        drawn = random.multinomial(measured, weights / weights.sum(axis=2, keepdims=True))
+        real, again = (
+            stats.dirichlet_multinomial.logpmf(s, alpha, measured) for s in (sizes, drawn)
+        )
+        p_values["p_deviance_of_sizes"] = np.mean(again.sum(axis=1) < real.sum(axis=1))
+    return counts, p_values

@@ -1,0 +1,75 @@
+"""A site's records and studies, as the arrays that the field model's likelihood takes.
+
+A mark-recapture study is one more season after the site's years. Its crabs are the marked ones,
+and its catch is released. A cell is one trap type in one half-month, or one event of a study.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from engine.model.grid import CLASSES, PERIODS, TRAPS
+from engine.records.studies import Studies
+from engine.records.trap_log import TrapRecords
+
+
+class Observations(NamedTuple):
+    """What was done, and what was seen."""
+
+    years: int
+    effort: np.ndarray  # [season, period, trap]
+    marked: np.ndarray  # [season, period, size]: released after that period's catch
+    elsewhere: int  # the season of a study from another place, or −1
+    swing: np.ndarray  # [season, period]: which swing in catchability it has, or −1
+    swing_crabs: np.ndarray  # [swing]: the crabs caught under it
+    cells: np.ndarray  # [cell, 2]: season and period
+    cell_effort: np.ndarray  # [cell, trap]
+    crabs: np.ndarray  # [cell]
+    sizes: np.ndarray  # [cell, size]: those measured
+    constants: np.ndarray  # [cell]: the factorials in its log-likelihood
+    adults: np.ndarray  # [year, 2]: the mean and precision of an estimate of log adults
+
+
+def observations(records: TrapRecords, studies: Studies) -> Observations:
+    years, (year, period, trap) = len(records.years), np.nonzero(records.effort)
+    seasons = years + len(studies.markings)
+    effort, marked = np.zeros((seasons, PERIODS, len(TRAPS))), np.zeros((seasons, PERIODS, CLASSES))
+    effort[:years] = records.effort
+    cells = [np.column_stack([year, period])]
+    cell_effort = [records.effort[year, period] * np.eye(len(TRAPS))[trap]]
+    crabs = [records.all_crabs[year, period, trap]]
+    sizes = [records.catch[year, period, trap] * records.has_sizes]
+    half_month = np.arange(seasons * PERIODS).reshape(seasons, PERIODS)
+    for season, study in enumerate(studies.markings, years):
+        seen = study.recapturing
+        effort[season, study.periods[seen]] = study.effort[seen]
+        marked[season, study.periods] = study.marked
+        cells.append(np.column_stack([np.full(seen.sum(), season), study.periods[seen]]))
+        cell_effort.append(study.effort[seen])
+        crabs.append(study.recaptured[seen].sum(axis=1))
+        sizes.append(study.recaptured[seen])
+        if study is studies.own_mark_recapture:  # its traps met the same swings as the log's
+            half_month[season] = half_month[study.year - records.first_year]
+
+    trapped, swing = effort.any(axis=2), np.full((seasons, PERIODS), -1)
+    swing[trapped] = np.unique(half_month[trapped], return_inverse=True)[1]
+    where, counts, measured = map(np.concatenate, (cells, crabs, sizes))
+    adults = np.zeros((years, 2))
+    if known := studies.adults:
+        mean, sd = known.log_normal
+        adults[known.year - records.first_year] = mean, sd**-2
+    return Observations(
+        years,
+        effort,
+        marked,
+        years if studies.mark_recapture else -1,
+        swing,
+        np.bincount(swing[tuple(where.T)], counts),
+        np.ascontiguousarray(where),
+        np.concatenate(cell_effort),
+        counts,
+        measured,
+        gammaln(measured.sum(axis=1) + 1) - gammaln(measured + 1).sum(axis=1) - gammaln(counts + 1),
+        adults,
+    )

@@ -1,0 +1,120 @@
+"""The field model's priors. Each spread is our assumption; docs/field-model.md gives reasons.
+
+All but the recruits and the swings are jointly normal on the log scale. So each is written as a
+row: its mean, and then its weight on each of some independent standard normals.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.fit.field.slopes import SCALARS
+from engine.model.grid import SIZE_MM
+from engine.model.rates import Parameters
+from engine.model.versions import FIELD
+from engine.records.trap_log import TrapRecords
+
+# name: (median, log sd)
+_LOG_NORMAL = {
+    "shrimp_max_hazard": (1e-3, 2),
+    "study_max_hazard": (4e-4, 2),
+    "base_mortality": (0.01, 0.7),
+    "size_mortality": (3, 1),
+    "recruitment_scale": (1.2, 0.3),
+    "catchability_sd": (0.5, 0.5),
+    "size_precision": (100, 1),
+    "winter_shock_median": (0.1, 1),
+}
+# For a fit that borrows nothing: each spans about the range of the paper's uniform prior.
+_VAGUE_SHAPES = {
+    "growth_sd": (2, 0.4),
+    "recruit_size_mean": (12, 0.4),
+    "recruit_size_sd": (5, 0.6),
+    "fukui_steepness": (0.4, 0.6),
+    "fukui_midpoint": (50, 0.3),
+    "minnow_peak_size": (46, 0.15),
+    "minnow_width": (6, 0.3),
+    "shrimp_steepness": (0.4, 0.6),
+    "shrimp_midpoint": (50, 0.3),
+}
+_SHAPES = (*SCALARS[:4], *_VAGUE_SHAPES)
+# Sites differ, so what is borrowed is twice as wide, though not widened past this log sd: looser
+# growth lets dense records explain their sizes in several ways, some of them absurd.
+_WIDEST = 0.2
+_CROWDING = 2500  # as many crabs as a typical year class halve the survival of one of 50 mm
+# A settled population has several year classes, so bumps tilt the first spring's log shares.
+FIRST_SIZES = -0.5 * (np.log(SIZE_MM / 58) / 0.25) ** 2 - np.log(SIZE_MM)
+_BUMPS = 1.5 * np.exp(-0.5 * ((SIZE_MM[:, None] - np.arange(25, 100, 10)) / 7) ** 2)
+
+
+class Priors(NamedTuple):
+    """mean + weights·z gives `u`, the first spring's log shares, then each log α_o and log ε."""
+
+    mean: np.ndarray
+    weights: np.ndarray
+
+
+def field_priors(
+    records: TrapRecords, donor: Parameters | None, growth: Parameters, *, has_study: bool
+) -> Priors:
+    """`donor` holds the draws of a fit to borrow from, and `growth` those of a growth study."""
+    years = len(records.years)
+    normals = iter(np.eye(64 + 2 * years))
+    one = next(normals)
+
+    def log_normal(median: float, log_sd: float) -> np.ndarray:
+        return np.log(median) * one + log_sd * next(normals)
+
+    def like(draws: Parameters, names: Sequence[str], *, widen: bool) -> Mapping[str, np.ndarray]:
+        logs = np.array([draws[n] if n == "growth_phase" else np.log(draws[n]) for n in names])
+        spread = np.linalg.cholesky(np.cov(logs)) @ [next(normals) for _ in names]
+        if widen:
+            spread *= np.clip(_WIDEST / logs.std(axis=1, keepdims=True), 1, 2)
+        return dict(zip(names, np.outer(logs.mean(axis=1), one) + spread, strict=True))
+
+    rows = {name: log_normal(*prior) for name, prior in _LOG_NORMAL.items()}
+    rows["trap_clumping"] = log_normal(*_clumping(records))
+    # A dense site is taken to have more crabs, and not better traps.
+    catch_rate = records.all_crabs.sum() / records.effort.sum()
+    rows["first_adults"] = log_normal(1000 * max(catch_rate, 1), 2)
+    if donor:
+        rows |= like(donor, [name for name in _SHAPES if name not in growth], widen=True)
+    else:
+        rows |= {name: log_normal(*prior) for name, prior in _VAGUE_SHAPES.items()}
+    if growth:
+        rows |= like(growth, list(growth), widen=False)
+    for name in "fukui_max_hazard", "minnow_max_hazard":
+        ratio = (np.median(donor[name] / donor["shrimp_max_hazard"]), 1) if donor else (0.3, 2)
+        rows[name] = rows["shrimp_max_hazard"] + log_normal(*ratio)
+    rows["recruitment_location"] = rows["first_adults"] + log_normal(1, 1.5)
+    rows["winter_mortality_median"] = log_normal(_CROWDING, 1) - rows["recruitment_location"]
+    first_sizes = np.outer(FIRST_SIZES, one) + _BUMPS @ [next(normals) for _ in _BUMPS.T]
+    winters = [
+        rows[median] + log_normal(1, log_sd)
+        for median, log_sd in [
+            ("winter_mortality_median", FIELD.crowding_log_sd),
+            ("winter_shock_median", FIELD.shock_log_sd),
+        ]
+        for _ in range(years - 1)
+    ]
+
+    # What the records cannot inform is held at its mean.
+    if not has_study:
+        rows["study_max_hazard"] *= one
+    if not records.has_sizes:
+        rows |= {name: rows[name] * one for name in (*_SHAPES, "size_precision")}
+    table = np.array([*(rows[name] for name in SCALARS), *first_sizes, *winters])
+    weights = table[:, 1:]
+    return Priors(table[:, 0].copy(), np.ascontiguousarray(weights[:, weights.any(axis=0)]))
+
+
+def _clumping(records: TrapRecords) -> tuple[float, float]:
+    """The median and log sd of φ, from how unevenly each cell's catch fell among its traps."""
+    cell = tuple(records.sets[["year", "period", "trap"]].to_numpy(int).T)
+    soak_days, crabs = records.sets[["soak_days", "crabs"]].to_numpy(float).T
+    even = records.all_crabs[cell] * soak_days / np.maximum(records.effort[cell], 1e-9)
+    some = even > 0
+    if (freedom := some.sum() - np.count_nonzero(records.all_crabs)) < 30:  # pooled rows
+        return 1, 1.5
+    return max(np.sum((crabs - even)[some] ** 2 / even[some]) / freedom - 1, 0.1), 0.5

@@ -1,0 +1,123 @@
+"""Chains that tune together, and run on for as long as they are asked to.
+
+Their scale starts from the curvature at the mode. It is refined from the draws and gradients of
+all chains, as in the nutpie sampler, whose chains cannot pool these or run on.
+"""
+
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.fit.field.nuts import Chain
+from engine.fit.mode import Energy, scatter
+from engine.fit.recipe import Progress, Sampling
+from engine.forecast.kernel.running import CORES
+from engine.posterior.diagnostics import MOST_DIVERGENT
+
+_WARMUP_SHARES = (0.15, 0.25, 0.4, 0.2)  # the scale is refined after each but the last
+_ACCEPTANCE = 0.9
+
+
+class Run(NamedTuple):
+    """Each is [chain, draw, ...]."""
+
+    positions: np.ndarray
+    gradients: np.ndarray
+    diverged: np.ndarray
+
+
+def runs(
+    energy: Energy, mode: np.ndarray, sampling: Sampling, progress: Progress
+) -> Iterator[tuple[Run, int]]:
+    """The draws, and the steps behind each. Every further run is twice as long as the last."""
+    chains = _Chains(energy, mode, sampling, progress)
+    lengths = [max(round(share * sampling.warmup), 2) for share in _WARMUP_SHARES]
+    draws, thin = sampling.draws, sampling.thin
+    chains.begin("Fitting", sum(lengths) + draws * thin)
+    for length in lengths[:-1]:
+        chains.rescale(chains.run(length, tuning=True))
+    chains.run(lengths[-1], tuning=True)
+    yield (kept := chains.run(draws, thin)), thin
+
+    while (thin := 2 * thin) <= sampling.most_thin:
+        # Too many divergences call for shorter steps, and for a fresh start.
+        is_rough = kept.diverged.mean() / (thin / 2) >= MOST_DIVERGENT / 2
+        if is_rough:
+            chains.acceptance = 1 - (1 - chains.acceptance) / 3
+        old = 0 if is_rough else draws // 2
+        stage = f"Running on, to {thin // sampling.thin} times as long"
+        chains.begin(stage, lengths[-1] + (draws - old) * thin)
+        chains.rescale(kept)
+        chains.run(lengths[-1], tuning=True)
+        odd, even = (Run(*(part[:, i : 2 * old : 2] for part in kept)) for i in (0, 1))
+        halved = even._replace(diverged=odd.diverged | even.diverged)
+        more = chains.run(draws - old, thin)
+        kept = Run(*(np.concatenate(parts, axis=1) for parts in zip(halved, more, strict=True)))
+        yield kept, thin
+
+
+class _Chains:
+    def __init__(
+        self, energy: Energy, mode: np.ndarray, sampling: Sampling, progress: Progress
+    ) -> None:
+        starts, covariance = scatter(energy, mode, sampling)
+        randoms = np.random.default_rng(sampling.seed).spawn(sampling.chains)
+        self._chains = [Chain(energy, *pair) for pair in zip(starts, randoms, strict=True)]
+        self._root, self._size, self._progress = np.linalg.cholesky(covariance), 0.2, progress
+        self.acceptance = _ACCEPTANCE
+
+    def begin(self, stage: str, steps: int) -> None:
+        """Count progress afresh, toward these many steps of each chain."""
+        done, total = count(1), steps * len(self._chains)
+        self._report = lambda: self._progress(stage, next(done), total)
+
+    def run(self, draws: int, thin: int = 1, *, tuning: bool = False) -> Run:
+        """While `tuning`, each chain seeks its step size; all then take their geometric mean."""
+        stop = threading.Event()
+
+        def walk(chain: Chain) -> tuple[list[np.ndarray], float]:
+            chain.use(self._root)
+            log_sizes = [np.log(self._size)]
+            rows: list[tuple[np.ndarray, np.ndarray, bool]] = []
+            while len(rows) < draws and not stop.is_set():
+                diverged = False
+                for _ in range(thin):
+                    with np.errstate(all="ignore"):  # a divergent path may overflow
+                        chain.step(np.exp(log_sizes[-1]))
+                    diverged |= chain.diverged
+                    self._report()
+                if tuning:
+                    gain = 3 / (len(log_sizes) + 10) ** 0.6
+                    log_sizes.append(log_sizes[-1] + gain * (chain.acceptance - self.acceptance))
+                rows.append((chain.position, chain.point.gradient, diverged))
+            columns = [np.array(column) for column in zip(*rows, strict=True)]
+            return columns, float(np.mean(log_sizes[len(log_sizes) // 2 :]))
+
+        with ThreadPoolExecutor(CORES) as pool:
+            try:
+                columns, log_sizes = zip(*pool.map(walk, self._chains), strict=True)
+            finally:
+                stop.set()  # an interrupt ends the other chains too
+        self._size = np.exp(np.mean(log_sizes))
+        positions, gradients, diverged = map(np.array, zip(*columns, strict=True))
+        return Run(positions, gradients @ np.linalg.inv(self._root), diverged)
+
+    def rescale(self, run: Run) -> None:
+        """Take the geometric mean of the draws' covariance and the inverse of their gradients'."""
+        positions, gradients = (np.concatenate(part[:, part.shape[1] // 5 :]) for part in run[:2])
+        trust = len(positions) / (len(positions) + len(self._root) / 2)
+        spread, steepness = (
+            trust * np.cov(draws) + (1 - trust) * np.eye(len(draws))
+            for draws in (np.linalg.solve(self._root, positions.T), (gradients @ self._root).T)
+        )
+        half = _power(steepness, 0.5)
+        self._root = self._root @ _power(steepness, -0.5) @ _power(half @ spread @ half, 0.25)
+
+
+def _power(symmetric: np.ndarray, exponent: float) -> np.ndarray:
+    values, axes = np.linalg.eigh(symmetric)
+    return axes * np.maximum(values, 1e-12) ** exponent @ axes.T

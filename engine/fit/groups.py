@@ -1,0 +1,88 @@
+"""The groups of a posterior file that need the records, and so are stored with the draws."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+from scipy.special import logsumexp
+
+from engine.model import rates
+from engine.model.grid import PERIODS, SIZE_MM, TRAPS
+from engine.records.studies import Studies
+from engine.records.trap_log import TrapRecords
+
+_MOST_REPLICATES = 500
+
+
+def to_replicate(draws: int, chains: int) -> np.ndarray:
+    """Which of the joined draws get replicated records: [chain, replicate]."""
+    return np.arange(draws).reshape(chains, -1)[:, :: -(-draws // _MOST_REPLICATES)]
+
+
+def waic(log_chances: np.ndarray) -> np.ndarray:
+    """Watanabe's criterion for each observation, from its log-likelihood [draw, ...]."""
+    return -2 * (logsumexp(log_chances, axis=0, b=1 / len(log_chances)) - log_chances.var(axis=0))
+
+
+def groups(
+    p: rates.Parameters,
+    records: TrapRecords,
+    *,
+    hazard: np.ndarray,  # [draw, year, period, size]
+    replicated: np.ndarray,  # as `to_replicate` gives
+    catch: np.ndarray,  # [replicate, year, period, trap]
+    waic_by_period: np.ndarray,  # [year, period]
+    p_values: Mapping[str, float],
+) -> dict[str, xr.Dataset]:
+    """Effort, catch, replicated catch, deaths and checks."""
+    coords = {"year": records.years, "period": np.arange(PERIODS), "trap": list(TRAPS)}
+    cells, chains = tuple(coords), len(replicated)
+
+    def sampled(dims: tuple[str, ...], draws: np.ndarray, **variables: np.ndarray) -> xr.Dataset:
+        return xr.Dataset(
+            {
+                name: (("chain", "draw", *dims), np.stack(np.split(v, chains)))
+                for name, v in variables.items()
+            },
+            {"draw": draws} | {dim: coords.get(dim, SIZE_MM) for dim in dims},
+        )
+
+    return {
+        "constant_data": xr.Dataset({"effort": (cells, records.effort)}, coords),
+        "observed_data": xr.Dataset({"catch": (cells, records.all_crabs)}, coords),
+        "posterior_predictive": sampled(cells, replicated[0], catch=catch),
+        "deaths": sampled(("year", "size"), np.arange(len(hazard) // chains), **_deaths(p, hazard)),
+        "checks": xr.Dataset(
+            {"waic": (cells[:2], waic_by_period), **p_values},
+            {dim: coords[dim] for dim in cells[:2]},
+        ),
+    }
+
+
+def recaptures(studies: Studies, replicates: list[np.ndarray]) -> dict[str, xr.Dataset]:
+    """All the recaptures of each study, and their `replicates`: a group if there is any study."""
+    if not studies.markings:
+        return {}
+    places = ["here" if s is studies.own_mark_recapture else "elsewhere" for s in studies.markings]
+    totals = {
+        "observed": ("study", [study.recaptured.sum() for study in studies.markings]),
+        "predicted": (("replicate", "study"), np.transpose(replicates)),
+    }
+    return {"recaptures": xr.Dataset(totals, {"study": places})}
+
+
+def _deaths(p: rates.Parameters, hazard: np.ndarray) -> dict[str, np.ndarray]:
+    """Deaths by cause, and by size at death: [draw, year, size]."""
+    crabs = np.maximum(p["_abundance"], 0)
+    survival = rates.season_survival(
+        p["base_mortality"].reshape(len(crabs), -1), p["size_mortality"][:, None]
+    )
+    # What is present in one period, less new recruits, survived the one before.
+    recruits = p["recruits"][..., None] * rates.recruit_shares(p)[:, None]
+    deaths = {
+        "trapping": -(crabs * np.expm1(-hazard)).sum(axis=2),
+        "summer": (crabs[:, :, 1:].sum(axis=2) - recruits) * (1 / survival - 1),
+        "winter": p["_entering_winter"] - p["spring_abundance"][:, 1:],
+    }
+    # Sixteenths of a crab are precise enough, and compress well.
+    return {name: (np.round(16 * d.clip(0)) / 16).astype(np.float32) for name, d in deaths.items()}

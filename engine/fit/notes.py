@@ -1,0 +1,44 @@
+"""What a fit must say wherever its results appear: where the prior speaks, and not the records."""
+
+import numpy as np
+
+from engine.model.grid import TRAPS
+from engine.posterior.evidence import settles_size
+from engine.records.trap_log import LEAST_MEASURED, TrapRecords
+
+SIZES_BORROWED = (
+    f"These records have fewer than {LEAST_MEASURED} carapace widths, so sizes are borrowed: "
+    "growth, and which sizes each trap catches, are held at Drayton Harbor's. Figures by size are "
+    "assumptions, and the intervals leave out any difference between the two sites."
+)
+
+
+def on_size(adults: np.ndarray) -> list[str]:
+    """A warning, unless the `adults` [draw, year] settle how large the population is."""
+    if settles_size(adults):
+        return []
+    return [
+        "These records cannot tell many crabs that are hard to catch from few that are easy to "
+        "catch. The number of crabs, and so the effect of any effort, rests largely on our "
+        "starting assumption. To settle it, refit with an independent estimate of adults or a "
+        "mark-recapture study at the site."
+    ]
+
+
+def on_gaps(records: TrapRecords, *, has_borrowed: bool) -> list[str]:
+    """Too few years, and trap types that were never set."""
+    said = []
+    if (seasons := records.effort.any(axis=(1, 2)).sum()) < 4:
+        said.append(
+            f"{seasons} {'year' if seasons == 1 else 'years'} of records cannot describe "
+            "recruitment. The forecast assumes that it stays near the level seen and swings "
+            "widely from year to year, and that winters are about as harsh as at Drayton Harbor."
+        )
+    by_trap = zip(TRAPS, records.effort.sum(axis=(0, 1)), strict=True)
+    if unused := [trap.replace("fukui", "Fukui") for trap, days in by_trap if not days]:
+        source = "borrowed from Drayton Harbor" if has_borrowed else "only our assumption"
+        said.append(
+            f"No {' or '.join(unused)} traps were set here. How well they catch, beside the traps "
+            f"that were, is {source}."
+        )
+    return said

@@ -1,0 +1,55 @@
+"""Whether another fit of the same site would give a materially different answer."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from engine.forecast.forecaster import Forecaster
+from engine.forecast.result import Forecast
+from engine.forecast.summaries import outcome
+from engine.model.versions import FIELD
+from engine.posterior.diagnostics import convergence
+from engine.posterior.draws import Posterior
+
+
+class Disagreement(NamedTuple):
+    """One plan under two fits. They differ on a measure's percentage change, or else its level."""
+
+    this: Forecast
+    other: Forecast
+    measure: str
+    on_level: bool
+
+
+def other_fits(posterior: Posterior, forecasters: Iterable[Forecaster]) -> list[Forecaster]:
+    """The site's other fits, those of the field model first."""
+    others = [
+        f
+        for f in forecasters
+        if f.posterior.site == posterior.site and f.posterior.fingerprint != posterior.fingerprint
+    ]
+    return sorted(others, key=lambda f: f.posterior.version is not FIELD)
+
+
+def disagreement(
+    forecast: Forecast,
+    forecasters: Iterable[Forecaster],
+    measures: Sequence[str] = ("large", "total"),
+) -> Disagreement | None:
+    """The first converged fit whose medians differ enough to change a decision.
+
+    We take that to be 10 points in a percentage change, 5 points if one change is half as large
+    again as the other, or half as many crabs again.
+    """
+    on_level = None
+    for forecaster in other_fits(forecast.posterior, forecasters):
+        if not convergence(forecaster.posterior).converged:
+            continue
+        other = forecaster.recall(forecast.scenario)
+        for measure in measures:
+            one, two = (outcome(f, measure).percent_change.median for f in (forecast, other))
+            if abs(one - two) >= min(max(5, min(abs(one), abs(two)) / 2), 10):
+                return Disagreement(forecast, other, measure, on_level=False)
+        fewer, more = sorted(outcome(f, "total").level.median for f in (forecast, other))
+        if more >= 1.5 * fewer + 1:
+            on_level = on_level or Disagreement(forecast, other, "total", on_level=True)
+    return on_level

@@ -1,0 +1,80 @@
+"""How well a model predicted seasons that it had not seen. A posterior file may carry this."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from engine.posterior.draws import Posterior
+
+# A cell is a trap type in a half-month. `naive` is the forecast "the same catch rate as last year".
+CELLS = (
+    *("year", "period", "trap", "trap_days", "observed"),
+    *("median", "low_50", "high_50", "low", "high", "crps", "naive", "naive_crps"),
+)
+SEASONS = ("year", "observed", "median", "low", "high", "naive", "converged")
+
+
+class Scores(NamedTuple):
+    """Over some cells. Under 1, `mase` and `crps_ratio` beat "same as last year"."""
+
+    cells: int
+    coverage_50: float
+    coverage_90: float
+    mase: float
+    crps: float
+    naive_crps: float
+    crps_ratio: float
+
+
+@dataclass(frozen=True)
+class Skill:
+    """Predicted against caught. `low` and `high` bound the middle 90%."""
+
+    cells: pd.DataFrame
+    seasons: pd.DataFrame
+    notes: list[str]
+
+    def scores(self, year: int | None = None) -> Scores:
+        """Of one season, or of all together."""
+        cells = self.cells if year is None else self.cells[self.cells["year"] == year]
+        caught = cells["observed"]
+        error, naive_error = ((cells[name] - caught).abs().mean() for name in ("median", "naive"))
+        crps, naive_crps = cells[["crps", "naive_crps"]].mean()
+        return Scores(
+            len(cells),
+            caught.between(cells["low_50"], cells["high_50"]).mean(),
+            caught.between(cells["low"], cells["high"]).mean(),
+            error / naive_error if naive_error else np.nan,
+            crps,
+            naive_crps,
+            crps / naive_crps if naive_crps else np.nan,
+        )
+
+    def stored_in(self, posterior: Posterior) -> Posterior:
+        """The posterior, carrying these results."""
+        cells, seasons = (
+            xr.Dataset({name: (row, column.to_numpy()) for name, column in table.items()})
+            for row, table in {"cell": self.cells, "season": self.seasons}.items()
+        )
+        seasons.attrs["notes"] = "\n".join(self.notes)
+        return posterior.with_groups({"held_out_cells": cells, "held_out_seasons": seasons})
+
+
+def stored_skill(posterior: Posterior) -> Skill | None:
+    """The results that a posterior carries, if it has them whole."""
+    try:
+        cells, seasons = (
+            pd.DataFrame(
+                {name: posterior.tree[group][name].to_numpy() for name in names}, dtype=float
+            )
+            for group, names in {"held_out_cells": CELLS, "held_out_seasons": SEASONS}.items()
+        )
+        seasons = seasons.astype({"year": int, "converged": bool})
+    except (KeyError, ValueError, TypeError):
+        return None
+    notes = str(posterior.tree["held_out_seasons"].attrs.get("notes", "")).splitlines()
+    is_whole = len(seasons) and set(cells["year"]) == set(seasons["year"])
+    return Skill(cells, seasons, notes) if is_whole else None
