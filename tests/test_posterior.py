@@ -23,7 +23,7 @@ def test_shipped_fits_converged_and_say_where_they_came_from(path):
     assert len(posterior) >= 2000
     assert path.stat().st_size < 5e6
     assert "Keller" in posterior.credit
-    assert posterior.tree.attrs["command"].startswith("crabcast fit")
+    assert posterior.tree.attrs["command"].startswith(("crabcast fit", "crabcast validate"))
     assert "/" not in posterior.tree.attrs["command"].replace("10.5281/zenodo", "")
     for name, variable in draws.data_vars.items():
         cells = np.moveaxis(variable.to_numpy().reshape(4, draws.sizes["draw"], -1), 2, 0)

@@ -62,7 +62,7 @@ def test_counts_only():
     assert totals(reading) == (4, 6, 9, 9)
     assert "STAR" in left_out(reading)[6]
     assert "366 days" in left_out(reading)[7]
-    assert "no carapace widths" in reading.records.obstacle
+    assert not (reading.records.obstacle or reading.records.has_sizes)
     mapped = {"trap-type:star": "Fukui"}
     with pytest.raises(Questions, match=r"--site .Creek\|East flat"):
         read(FIELD / "counts_only.csv", **mapped)
@@ -299,11 +299,12 @@ def test_a_file_that_cannot_be_read_says_why(content, message):
         read(content)
 
 
-def test_fit_refuses_records_with_no_widths(crabcast, tmp_path):
+def test_the_original_model_refuses_records_with_no_widths(crabcast, tmp_path):
+    pytest.importorskip("numpyro", reason="the fit extra is not installed")
     status, _, error = crabcast(
-        "fit", "--traps", FIELD / "counts_only.csv", "--out", tmp_path / "x.nc"
+        "fit", "--traps", FIELD / "counts_only.csv", "--model=original", "--out", tmp_path / "x.nc"
     )
-    assert (status, "add widths for some of the crabs" in error) == (2, True)
+    assert (status, "use --model field" in error) == (2, True)
 
 
 def test_a_comma_that_may_separate_thousands_is_not_guessed_at():

@@ -1,4 +1,4 @@
-import pytest
+import numpy as np
 from playwright.sync_api import expect
 
 from engine import Forecaster, Scenario, load_posterior
@@ -29,11 +29,10 @@ def test_the_page_asks_what_it_cannot_guess(visit):
         {"name": "big.csv", "mimeType": "text/csv", "buffer": log}
     )
     expect(page.get_by_text("Read 25,000 trap sets")).to_be_visible()
-    expect(page.get_by_text("These records have no carapace widths")).to_be_visible()
+    expect(page.get_by_text("so sizes are borrowed")).to_be_visible()
 
 
 def test_from_upload_to_a_forecast(visit, forecaster, tmp_path):
-    pytest.importorskip("numpyro", reason="the fit extra is not installed")
     page = visit()
     press(page, "Your data", "tab")
     with page.expect_download() as example:
@@ -41,7 +40,17 @@ def test_from_upload_to_a_forecast(visit, forecaster, tmp_path):
     example.value.save_as(log := tmp_path / "Simulated cove.csv")
     page.get_by_label("Choose the trap log").set_input_files(log)
     expect(page.get_by_text("Read 1,680 trap sets")).to_be_visible()
+    press(page, "Settle the site's size (optional)")
+    for label, typed in {
+        "Year of the estimate": "2019",
+        "At least": "300",
+        "At most": "550",
+    }.items():
+        page.get_by_label(label).fill(typed)
     press(page, "Quick look")
+    press(page, "Fit these records")
+    expect(page.get_by_role("alert")).to_contain_text("records run from 2021 to 2022")
+    page.get_by_label("Year of the estimate").fill("2021")
     press(page, "Fit these records")
     expect(page.get_by_role("button", name="Cancel")).to_be_visible()
 
@@ -54,6 +63,12 @@ def test_from_upload_to_a_forecast(visit, forecaster, tmp_path):
         page.get_by_role("button", name="Download: Simulated cove").click(timeout=600_000)
     download.value.save_as(saved := tmp_path / "fit.nc")
     fitted = load_posterior(saved)
+    assert fitted.model == "field"
+    assert 300 < np.median(fitted["first_adults"]) < 550
+    page.get_by_role("button", name="Test on unseen seasons").click()
+    page.get_by_role("button", name="See its test").click(timeout=600_000)
+    expect(page.get_by_text("Tested on 2022 without seeing it")).to_be_visible()
+    press(page, "Your data", "tab")
     page.get_by_role("button", name="Forecast with it").click()
     shows(page, Forecaster(fitted), Scenario(shrimp=560))
     expect(page.get_by_text("2 years of records cannot describe recruitment")).to_be_visible()
