@@ -24,6 +24,8 @@ _MISSING = ("", "na", "n/a", "nan", "null", "<null>", "none", "-", "–", "—",
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN = 50  # rows
 
+HeaderScore = Callable[[list[str], pd.DataFrame], int]  # of a row, given the cells below it
+
 
 @dataclass(frozen=True)
 class Table:
@@ -146,10 +148,8 @@ def table_in(name: str, content: bytes) -> Table:
     return table
 
 
-def parse_table(
-    text: str, name: str, is_heading: Callable[[str], object] = lambda cell: False
-) -> Table:
-    """Skip blank rows and any title. The header is the row with the most known headings."""
+def parse_table(text: str, name: str, header_score: HeaderScore = lambda row, below: 0) -> Table:
+    """Skip blank rows and any title. The header is the row with the highest score."""
     text = re.sub(r"\r\r?\n?", "\n", text) if "\r" in text else text
     check_size(name, lines := text.count("\n") - 1, MOST_ROWS, "rows")
     if not text.strip():
@@ -180,7 +180,7 @@ def parse_table(
     breaks = sum(each(cells[c], lambda value: value.count("\n"), int) for c in cells)
     cells = cells.apply(lambda c: each(c, lambda value: " ".join(value.split())).astype("category"))
     cells.index += np.cumsum(breaks) - breaks
-    return _with_header(name, cells[cells.ne("").any(axis=1)], is_heading)
+    return _with_header(name, cells[cells.ne("").any(axis=1)], header_score)
 
 
 def _layout(text: str) -> tuple[str, int]:
@@ -197,12 +197,14 @@ def _layout(text: str) -> tuple[str, int]:
     return separator, max(widths[separator], default=1)
 
 
-def _with_header(name: str, cells: pd.DataFrame, is_heading: Callable[[str], object]) -> Table:
+def _with_header(name: str, cells: pd.DataFrame, header_score: HeaderScore) -> Table:
     if cells.empty:
         raise InputError(f"{name} is empty.")
     top = cells[:_HEADER_WITHIN].to_numpy(object)
     filled = (top != "").sum(axis=1)
-    known = [sum(bool(cell and is_heading(cell)) for cell in row) for row in top]
+    known = [
+        header_score(row[:500].tolist(), cells[at + 1 : at + 31]) for at, row in enumerate(top)
+    ]
     # With no known headings, it is the first row about as full as the fullest: a title is short.
     first = int(np.argmax(known if max(known) > 1 else filled > 0.6 * filled.max()))
     header, body = top[first], cells[first + 1 :]

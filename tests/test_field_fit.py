@@ -42,9 +42,10 @@ def survey():
 
 @pytest.fixture(scope="module")
 def everything():
-    """Gap years, unmeasured crabs and every kind of study, at a point away from the mode."""
+    """Gap years, unmeasured crabs, hand captures and every kind of study, away from the mode."""
     log, truth = sites.simulate("gap years", 0)
     log.loc[::5, "carapace_width_mm"] = np.nan
+    log.loc[::40, "trap_type"] = "hand"
     random = np.random.default_rng(0)
     elsewhere, here = (simulate_mark_recapture(truth, MARKED, j, 3000, random) for j in (9, 3))
     studies = Studies(None, elsewhere, replace(here, year=2022), AdultsEstimate(2024, 900, 4000))
@@ -94,7 +95,11 @@ def plain_log_density(recipe, priors, point):
                 crabs = records.all_crabs[year, j, trap]
                 total += stats.nbinom.logpmf(crabs, expected.sum() / clumping, 1 / (1 + clumping))
                 total += of_sizes(records.catch[year, j, trap], expected)
-            n = kernels[j] @ (n * np.exp(-hazard)) * (survival if j < 14 else 1)
+            n = n * np.exp(-hazard)
+            if removed := records.removed[year, j].sum():
+                sizes = seen.removed_sizes[year, j]
+                n = n * np.exp(-removed * sizes / (sizes @ n))
+            n = kernels[j] @ n * (survival if j < 14 else 1)
         n = n * np.exp(-twin.winter_hazard("levelling", crowding, 0, n.sum()) - shock)
 
     swings = [x.swings[: seen.years][records.effort.any(axis=2)]]
@@ -128,6 +133,16 @@ def test_the_density_matches_its_plain_definition(everything):
         for z in points
     ]
     assert np.ptp(offsets) < 0.02  # they differ by a constant
+
+
+def test_crabs_removed_by_hand_leave_the_population(everything):
+    recipe, priors, point = everything
+    removed = 0 * recipe.seen.removed
+    without = log_density(point, priors, recipe.seen._replace(removed=removed))[3].present
+    assert recipe.seen.removed[0, 3]
+    removed[0, 3] = 10
+    fewer = log_density(point, priors, recipe.seen._replace(removed=removed))[3].present
+    assert (without - fewer)[0, 4].sum() == pytest.approx(10, rel=0.1)
 
 
 def test_the_sampler_finds_a_skewed_correlated_density_and_runs_on():

@@ -26,6 +26,8 @@ def test_the_wheel_works_away_from_the_checkout(tmp_path):
         ]["mean"]
         > 0
     )
+    fitting = "import dashboard.web.fits.worker, engine.fit.field.recipe as r; r.load_early_fit()"
+    subprocess.run([sys.executable, "-c", fitting], check=True, **away)
     port = free_port()
     with running([*crabcast, "serve", "--port", str(port)], port, log := tmp_path / "log", **away):
         page = build_opener(ProxyHandler({})).open(f"http://127.0.0.1:{port}/").read()

@@ -4,8 +4,12 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from dashboard.cli import options, output, records_options
+from dashboard.presentation.charts.chart import Chart
+from dashboard.presentation.charts.export import FORMATS, export
 from dashboard.presentation.content import records as content
+from dashboard.presentation.content.catch_rates import catch_rates
 from dashboard.presentation.safe_text import csv_bytes
+from engine.errors import check_choice
 from engine.files import write_bytes
 
 
@@ -14,21 +18,30 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--rows", type=Path, metavar="FILE", help="list each row left out or changed, as CSV"
     )
+    parser.add_argument(
+        "--chart", type=Path, metavar="FILE", help="the catch rates, as .png, .svg, .pdf or .csv"
+    )
     options.add_format(parser)
 
 
 def run(args: Namespace) -> None:
     reading = records_options.read(args)
+    chart, table = catch_rates(reading.catch_rates)
     if args.rows:
         write_bytes(args.rows, csv_bytes(reading.remarks))
+    if args.chart and isinstance(chart, Chart):
+        suffix = check_choice("The ending of --chart", args.chart.suffix.lower()[1:], FORMATS)
+        write_bytes(args.chart, export(chart, suffix))
     if args.format == "text":
-        output.print_blocks([*content.account(reading), content.by_period(reading)])
+        output.print_blocks([*content.account(reading), table, content.by_period(reading)])
         return
     about = {
         "years": reading.records.years.tolist(),
         "can_be_fitted": not reading.records.obstacle,
-        "notes": [*filter(None, [reading.records.obstacle]), *reading.notes],
+        "notes": [*content.warnings(reading), *content.notes(reading)],
         "settings": {setting.key: setting.value for setting in reading.settings},
         "rows": reading.remarks.to_dict("records"),
+        "books": reading.books.to_dict("records"),
+        "catch_rates": reading.catch_rates.to_dict("records"),
     }
     output.print_json(reading.totals | about)

@@ -1,29 +1,61 @@
-"""Dates in their many spellings."""
+"""Dates in their many spellings: whole, as a range, or without a day or a year."""
 
 import re
 from collections.abc import Iterable
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
-from dateutil import parser
 
 from engine.records.settings import Settings
-from engine.tables import each
 
-_TWO_THEN_YEAR = re.compile(r"(\d{1,2})[-/. ]+(\d{1,2})[-/. ]+(\d{4}|\d\d)")
-_YEAR_FIRST = re.compile(
-    r"(\d{4})(?:(\d\d)(\d\d)(?:\.0+)?|\D+(\d\d?)(?:\.0)?\D+(\d\d?)(?:\.0)?\D?)"
-)
+FIRST_YEAR = 1980
+MIDDLE_OF_MONTH = 15
+_MONTHS = "january february march april may june july august september october november december"
+_MONTH = {name[:n]: i for i, name in enumerate(_MONTHS.split(), 1) for n in (3, 4, 9)}
 _CLOCK = re.compile(
-    r"[T\s,]+(\d\d?):(\d\d)(?::[\d.]+)?\s*(?:([ap])\.?m\.?)?\s*(?:[A-Z]{1,4}|[+-][\d:]+)?$", re.I
+    r"(?:(?<=\d)T|[\s,]+|^)(?:at )?(\d\d?):(\d\d)(?::\d\d(?:[.,]\d+)?)?(?:\s*([ap])\.?m\b\.?)?"
+    r"(?:\s*(?:Z|UTC|GMT|[A-Z]{1,2}[SD]T)\b)?(?:\s*[+-]\d\d(?::?\d\d)?$)?(?:\s*\(.*\))?",
+    re.I,
 )
+_WEEKDAY = re.compile(r"\b(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b|\bof\b", re.I)
+_PAIR = re.compile(r"(?<![\d/.-])(\d\d?)([-/.]) ?(\d\d?)(?!\d)|^(\d\d?) (\d\d?) ")
 _EXCEL_EPOCH = datetime(1899, 12, 30)
+_LONGEST_RANGE_DAYS = 62
+
+
+class Day(NamedTuple):
+    """0 stands for a part that is not written."""
+
+    year: int
+    month: int
+    day: int
+
+
+def month_number(text: str) -> int:
+    """Of a name or a number, or 0."""
+    if re.fullmatch(r"(0?[1-9]|1[0-2])([.,]0+)?", text):
+        return int(re.split("[.,]", text)[0])
+    return _MONTH.get(text.casefold().strip("."), 0)
+
+
+def looks_like_date(text: str, *, is_said_to_be: bool) -> bool:
+    """Numbers such as 45413, 20240501 and 5.14 count only under a heading that says date."""
+    if not is_said_to_be and re.fullmatch(r"[\d.,]*", text) and text.count(".") < 2:
+        return False
+    found = _span(_CLOCK.sub(" ", text), False) or _span(_CLOCK.sub(" ", text), True)
+    return bool(found and (is_said_to_be or found[0].year))
 
 
 def day_comes_first(columns: Iterable[pd.Series], settings: Settings) -> bool:
     """Whether 03/04/2024 is in April: from the dates that can be read only one way, or the user."""
-    texts = {_CLOCK.sub("", text) for column in columns for text in column.unique()}
-    pairs = {m[0]: (int(m[1]), int(m[2])) for m in map(_TWO_THEN_YEAR.fullmatch, texts) if m}
+    texts = {_CLOCK.sub(" ", text).strip() for column in columns for text in column.unique()}
+    pairs = {
+        text: (int(m[1] or m[4]), int(m[3] or m[5]))
+        for text in texts
+        if not re.search("[a-z]{3}", _WEEKDAY.sub("", text), re.I) and (m := _PAIR.search(text))
+    }
     if not (differing := sorted(text for text, (a, b) in pairs.items() if a != b)):
         return False
     day, month = (any(pair[i] > 12 for pair in pairs.values()) for i in (0, 1))
@@ -34,41 +66,112 @@ def day_comes_first(columns: Iterable[pd.Series], settings: Settings) -> bool:
     )
 
 
-def to_dates(column: pd.Series, day_first: bool) -> pd.Series:
-    """Dates, with the time of day where it is given; NaT where a cell is no whole date."""
-    days: dict[str, datetime | None] = {}
+def to_parts(column: pd.Series, day_first: bool) -> pd.DataFrame:
+    """Each cell's year, month, day, minutes past midnight, and the days that a range lasts.
 
-    def moment(text: str) -> datetime | None:
-        clock = _CLOCK.search(text)
-        if (text := text[: clock.start()] if clock else text) not in days:
-            days[text] = _day(text, day_first)
-        if not (day := days[text]) or not clock:
-            return day
-        hour = int(clock[1]) % 12 + 12 * (clock[3] in "pP") if clock[3] else int(clock[1])
-        return day + timedelta(hours=hour, minutes=int(clock[2]))
+    A part that is not written is 0, and all are 0 where a cell is no date.
+    """
+    codes, texts = pd.factorize(column)
+    spans: dict[str, tuple[Day, int] | None] = {}
+    parts = np.zeros((len(texts), 5), int)
+    for row, text in enumerate(texts):
+        if (date := _CLOCK.sub(" ", text)) not in spans:
+            spans[date] = _span(date, day_first)
+        if span := spans[date]:
+            parts[row] = *span[0], _minutes(text), span[1]
+    return pd.DataFrame(parts[codes], column.index, ["year", "month", "day", "minutes", "lasts"])
 
-    return each(column, moment, "datetime64[s]")
+
+def to_moments(parts: pd.DataFrame) -> pd.Series:
+    """NaT where there is no such day, or not a believable one. A month stands at its middle."""
+    year, month, day, minutes = (
+        parts[name].to_numpy() for name in ("year", "month", "day", "minutes")
+    )
+    months = np.datetime64("1970-01") + ((year - 1970) * 12 + month - 1)
+    days = months.astype("datetime64[D]") + (np.where(day > 0, day, MIDDLE_OF_MONTH) - 1)
+    is_real = (month > 0) & (days.astype("datetime64[M]") == months)
+    is_real &= (year >= FIRST_YEAR) & (year <= datetime.now().year + 1)
+    return pd.Series(days.astype("datetime64[s]") + 60 * minutes, parts.index).where(is_real)
 
 
-def _day(text: str, day_first: bool) -> datetime | None:
-    try:
-        if match := _YEAR_FIRST.fullmatch(text):
-            day = datetime(*(int(part) for part in match.groups() if part))  # type: ignore[arg-type]
-        elif match := _TWO_THEN_YEAR.fullmatch(text):
-            a, b, year = map(int, match.groups())
-            year += 0 if year > 99 else 2000 if year < 80 else 1900
-            day = datetime(year, b, a) if day_first else datetime(year, a, b)
-        elif re.fullmatch(r"[3-5]\d{4}([.,]\d+)?", text):
-            day = _EXCEL_EPOCH + timedelta(float(text.replace(",", ".")))
-        elif len(text) < 40 and re.search("[a-z]{3}", text, re.I):
-            # Two defaults show up a date that lacks its day or its year.
-            day, other = (
-                parser.parse(text, default=datetime(2000 + n, n, n), ignoretz=True) for n in (1, 2)
-            )
-            if day != other:
-                return None
-        else:
-            return None
-    except (ValueError, OverflowError):
+def _minutes(text: str) -> int:
+    if not (clock := _CLOCK.search(text)):
+        return 0
+    hour = int(clock[1]) % 12 + 12 * (clock[3] in "pP") if clock[3] else int(clock[1])
+    return 60 * hour + int(clock[2])
+
+
+def _span(text: str, day_first: bool) -> tuple[Day, int] | None:
+    """The first day, and how many days later the last is."""
+    text = " ".join(re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _WEEKDAY.sub("", text)).split()).strip(
+        " ,"
+    )
+    if len(text) > 50:
         return None
-    return day if 1980 <= day.year <= datetime.now().year + 1 else None
+    if day := _day(text, day_first):
+        return day, 0
+    text = re.sub(r"^(\d\d?)/(\d\d?) ?[-–] ?(\d\d?)/(\d{4})$", r"\1/\2-\1/\3/\4", text)
+    for dash in re.finditer(r" ?(?:[-–—/&]|\bto\b) ?", text):
+        ends = text[: dash.start()], text[dash.end() :]
+        first, last = (_day(end, day_first) or _day_alone(end) for end in ends)
+        if not (first and last and first.day and last.day):
+            continue
+        first, last = (
+            Day(a.year or b.year, a.month or b.month, a.day)
+            for a, b in [(first, last), (last, first)]
+        )
+        try:
+            start, stop = (datetime(end.year or 2000, end.month, end.day) for end in (first, last))
+        except ValueError:
+            continue
+        if 0 <= (stop - start).days <= _LONGEST_RANGE_DAYS:
+            return first, (stop - start).days
+    return None
+
+
+def _day_alone(text: str) -> Day | None:
+    """One end of a range: the 5 of "5-6 June", or the "6, 2023" of "June 5-6, 2023"."""
+    match = re.fullmatch(r"(\d\d?)(?:,? (\d{4}))?", text)
+    return Day(int(match[2] or 0), 0, int(match[1])) if match else None
+
+
+def _day(text: str, day_first: bool) -> Day | None:
+    if re.fullmatch(r"[3-5]\d{4}([.,]\d+)?", text):
+        return Day(*(_EXCEL_EPOCH + timedelta(int(text[:5]))).timetuple()[:3])
+    if match := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(?:[.,]0+)?", text):
+        return _checked(*map(int, match.groups()))
+    numbers, names = re.findall(r"\d+", text), re.findall(r"[a-zA-Z]+", text)
+    form = re.sub(
+        r"\d+",
+        lambda m: {4: "Y", 2: "D", 1: "d"}.get(len(m[0]), "?"),
+        re.sub("[a-zA-Z]+", "M", text),
+    )
+    values = [int(number) for number in numbers]
+    if names:
+        month = month_number(names[0]) if len(names) == 1 else 0
+        if re.fullmatch(r"M\.? [Dd] ?[-–/&] ?[Dd]", form):  # June 15-16
+            return None
+        order = re.sub("[^YDdM?]", "", form)
+        if order in ("DMY", "dMY", "MDY", "MdY", "DMD", "dMD", "MDD", "MdD"):
+            return _checked(full_year(values[1]), month, values[0])
+        if order in ("YMD", "YMd"):
+            return _checked(values[0], month, values[1])
+        if order in ("MY", "YM"):
+            return Day(values[0], month, 0) if month else None
+        return _checked(0, month, values[0]) if order.upper() in ("MD", "DM") else None
+    if re.fullmatch(r"Y[^YDd?]+[Dd][^YDd?]+[Dd][^YDd?]?", form):
+        return _checked(*values)
+    if re.fullmatch(r"Y[-/][Dd]|[Dd][-/]Y", form):
+        return Day(max(values), min(values), 0) if 1 <= min(values) <= 12 else None
+    if re.fullmatch(r"[Dd] ?([-/. ]) ?[Dd](\.| ?\1 ?[YD])?", form):
+        month, day = values[1::-1] if day_first else values[:2]
+        return _checked(full_year(values[2]) if len(values) > 2 else 0, month, day)
+    return None
+
+
+def full_year(year: int) -> int:
+    return year if year > 99 else year + (2000 if year < FIRST_YEAR % 100 else 1900)
+
+
+def _checked(year: int, month: int, day: int) -> Day | None:
+    return Day(year, month, day) if 1 <= month <= 12 and 1 <= day <= 31 else None

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,16 +11,18 @@ import pandas as pd
 
 from engine import tables
 from engine.errors import InputError
-from engine.records import dates, workbook
-from engine.records.columns import find_columns, is_heading
+from engine.model.grid import PERIODS
+from engine.records import crabs, dates, effort, timing, workbook
+from engine.records.catch_rates import catch_rates
+from engine.records.columns import find_layout, header_score
 from engine.records.rows import Rows
-from engine.records.sets import count_crabs, join_catch, number_sets
-from engine.records.settings import NONE, Questions, Setting, Settings
+from engine.records.sets import join_catch, number_sets
+from engine.records.settings import Preview, Questions, Setting, Settings
 from engine.records.studies import size_classes
 from engine.records.trap_log import TrapRecords
 
 MOST_YEARS = 30
-_ALL_SITES = "all together"
+ALL_SITES = "all together"
 
 
 class Source(NamedTuple):
@@ -38,17 +41,28 @@ class Reading:
     """What a fit would use, and how the files came to it."""
 
     records: TrapRecords
-    trap_sets: int
+    sets: pd.DataFrame  # site, date, trap, traps, lifts, soak_days and crabs
     measured: pd.DataFrame  # date, trap and width_mm, once for each distinct crab
-    remarks: pd.DataFrame  # file, line, left_out, crabs and reason
+    remarks: pd.DataFrame  # file, line, left_out, crabs, trap_days and reason
+    books: pd.DataFrame  # file, reason ("" for what is used), rows, trap_days and crabs
+    warnings: list[str]
     notes: list[str]
     settings: list[Setting]
+    previews: list[Preview]
+
+    @cached_property
+    def catch_rates(self) -> pd.DataFrame:
+        return catch_rates(self.sets)
+
+    @property
+    def has_every_site(self) -> bool:
+        return all(s.value == ALL_SITES for s in self.settings if s.key == "site")
 
     @property
     def totals(self) -> dict[str, float]:
         records = self.records
         return {
-            "trap_sets": self.trap_sets,
+            "trap_sets": int(self.sets["traps"].sum()),
             "trap_days": round(float(records.effort.sum()), 6),
             "crabs": int(records.all_crabs.sum()),
             "unmeasured": int(records.unmeasured.sum()),
@@ -60,43 +74,80 @@ def read_records(
 ) -> Reading:
     """Read one log, or effort and catch apart. Raises `Questions` where a file is ambiguous."""
     settings = Settings(answers or {})
-    files = [_open(s, settings, prefix) for s, prefix in [(traps, ""), (catch, "catch-")] if s]
+    opened = [
+        _open(source, settings, prefix)
+        for source, prefix in [(traps, ""), (catch, "catch-")]
+        if source
+    ]
+    layouts = [
+        find_layout(table, settings, is_catch=bool(index), has_catch=bool(catch))
+        for index, table in enumerate(opened)
+    ]
+    if (
+        catch
+        and not layouts[1].is_dated
+        and not {"trap_id", "set_id"} & layouts[0].roles.keys() & layouts[1].roles.keys()
+    ):
+        settings.reopen("catch-column:date")
+    settings.insist()
+    files = [Rows(*pair, settings) for pair in zip(opened, layouts, strict=True)]
     log, listed = files[0], files[1] if catch else None
-    _insist_on_columns(log, listed, settings)
+
     day_first = dates.day_comes_first(
         (f.text(r) for f in files for r in ("date", "pull_date")), settings
     )
     for rows in files:
-        if rows is log or _is_dated(rows):
-            rows.read_dates(day_first)
-        if rows is log or "trap_type" in rows.columns:
-            rows.read_trap_types()
-        rows.read_crabs(lists_crabs=rows is listed)
-    log.read_effort()
+        if rows.layout.is_dated:
+            timing.read_dates(rows, day_first)
+        if rows is log or "trap_type" in rows:
+            effort.read_trap_types(rows)
+    effort.read_status(log)
+    widths = [crabs.read_crabs(rows, lists_crabs=rows is listed) for rows in files][-1]
+    effort.read_effort(log)
     _choose_site(files, settings)
+    timing.query_lone_years(log)
     sets = number_sets(log, one_row_each=listed is not None)
-    if listed:
-        sets = join_catch(sets, log, listed)
+    sets = join_catch(sets, log, listed) if listed else sets[sets["usable"]]
     for rows in files:
-        count_crabs(rows, settings)
+        crabs.count_crabs(rows)
     settings.insist()
 
-    remarks = pd.concat(map(_remarks, files), ignore_index=True)
+    lines = pd.concat(map(_lines, files), ignore_index=True)
     if sets.empty:
         why = "".join(
-            f" Line {r.line}: {r.reason}." for r in remarks[remarks["left_out"]][:3].itertuples()
+            f" Line {r.line}: {r.reason}." for r in lines[lines["left_out"]][:3].itertuples()
         )
-        raise Questions(
-            list(settings.made.values()), f"{traps.name} has no rows that can be used.{why}"
-        )
-    records, measured = _tally(sets, log, listed)
-    notes = [note for rows in files for note in rows.notes]
+        raise Questions(settings, f"{traps.name} has no rows that can be used.{why}")
+    sets = _with_crabs(sets, files)
+    records, measured = _tally(sets, files[-1], widths)
+    _check_catch_against_effort(sets, lines, files)
+    books = lines.assign(reason=lines["reason"].where(lines["left_out"], ""), rows=1)
     return Reading(
-        records, int(sets["traps"].sum()), measured, remarks, notes, list(settings.made.values())
+        records,
+        sets.assign(site=sets.groupby("site")["site_name"].transform("first")),
+        measured,
+        lines[lines["reason"].ne("")].reset_index(drop=True),
+        books.groupby(["file", "reason"], sort=False)[["rows", "trap_days", "crabs"]]
+        .sum()
+        .reset_index(),
+        [warning for rows in files for warning in rows.warnings],
+        [note for rows in files for note in rows.notes],
+        list(settings.made.values()),
+        settings.previews,
     )
 
 
-def _open(source: Source, settings: Settings, prefix: str) -> Rows:
+def rates_at_every_site(
+    traps: Source, catch: Source | None = None, answers: Mapping[str, str] | None = None
+) -> pd.DataFrame | None:
+    """To choose a site by. It is None if reading them all would need more answers."""
+    try:
+        return read_records(traps, catch, {**(answers or {}), "site": ALL_SITES}).catch_rates
+    except InputError:
+        return None
+
+
+def _open(source: Source, settings: Settings, prefix: str) -> tables.Table:
     name, content = source
 
     def choose(sheets: list[str]) -> str:
@@ -108,114 +159,149 @@ def _open(source: Source, settings: Settings, prefix: str) -> Rows:
         return str(sheet)
 
     tables.check_size(name, len(content) / 1e6, tables.MOST_BYTES // 10**6, "MB")
-    text = (
-        workbook.sheet_text(content, name, choose)
-        if workbook.is_workbook(content, name)
-        else tables.decode(content, name)
-    )
-    table = tables.parse_table(text, name, is_heading)
+    is_book = workbook.is_workbook(content)
+    text = workbook.sheet_text(content, name, choose) if is_book else tables.decode(content, name)
+    if prefix and (sheet := settings.made.get("catch-sheet")) and len(sheet.choices) > 1:
+        name = f"{name} ({sheet.value})"  # which may be the trap log's workbook too
+    table = tables.parse_table(text, name, header_score)
     if table.cells.empty:
         raise InputError(f"{name} has no rows below its headings.")
     tables.check_size(name, table.cells.shape[1], 500, "columns")
-    return Rows(table, find_columns(table, settings, f"{prefix}column"), settings)
-
-
-def _is_dated(rows: Rows) -> bool:
-    roles = rows.columns.keys()
-    return bool({"date", "pull_date"} & roles) or {"year", "month", "day"} <= roles
-
-
-def _insist_on_columns(log: Rows, listed: Rows | None, settings: Settings) -> None:
-    """Turn a column that is needed, and was not found, into a question."""
-    roles = log.columns.keys()
-    per_crab = {"width", "notch_width", "species"} & roles
-    lacking = ["column:date"] * (not _is_dated(log))
-    if not listed and not per_crab and "count" not in roles:
-        lacking.append("column:count")
-    if not listed and per_crab and not {"trap_id", "set_id", "traps", "trap_days"} & roles:
-        lacking.append("column:trap_id")
-    if (
-        listed
-        and not _is_dated(listed)
-        and not {"trap_id", "set_id"} & roles & listed.columns.keys()
-    ):
-        lacking.append("catch-column:date")
-    for key in lacking:
-        found = settings.made[key]
-        hint = " With no catch in this file, give the catch file too." * (key == "column:count")
-        settings.made[key] = found._replace(
-            question=found.question + hint,
-            value=None,
-            choices=[c for c in found.choices if c != NONE],
-        )
-    settings.insist()
+    return table
 
 
 def _choose_site(files: list[Rows], settings: Settings) -> None:
-    log = files[0]
-    usable = log.values["problem"].eq("")
-    names = log.text("site")[usable].groupby(log.values["site"]).first()
+    if not (named := [rows for rows in files if "site" in rows]):
+        return
+    first = named[0]
+    names = first.text("site")[first.usable].groupby(first.values["site"]).first()
     if not (sites := {name: key for key, name in names.items() if name}):
         return
-    only = _ALL_SITES if len(sites) == 1 else None
-    site = settings.decide(
-        "site", "Which site is to be read?", [*list(sites)[:500], _ALL_SITES], only
-    )
-    for rows in files:
-        if site in sites and "site" in rows.columns:
-            rows.mark(
-                rows.values["site"] != sites[site],
-                "it is from another site, “{:.40}”".format,
-                role="site",
-            )
+    question = "Which site is to be read?"
+    if len(sites) > 1:
+        heading = first.layout.roles["site"].heading
+        question += f" “{heading}” names {len(sites)}; “{ALL_SITES}” pools them."
+    only = ALL_SITES if len(sites) == 1 else None
+    site = settings.decide("site", question, [*list(sites)[:500], ALL_SITES], only)
+    for rows in named:
+        if site in sites:
+            reason = "it is from another site, “{:.40}”".format
+            rows.leave_out(rows.values["site"] != sites[site], reason, rows.text("site"))
+        elif len(sites) == 1:  # crabs taken by other means elsewhere did not leave this site
+            rows.values["removed"] &= rows.values["site"].isin([*sites.values(), ""])
 
 
-def _remarks(rows: Rows) -> pd.DataFrame:
-    values = rows.values[rows.values["problem"].ne("") | rows.values["remark"].ne("")]
-    left_out = values["problem"].ne("")
-    reason = values["problem"].where(left_out, values["remark"])
+def _lines(rows: Rows) -> pd.DataFrame:
+    values = rows.values
     return pd.DataFrame(
         {
             "file": rows.name,
             "line": values.index,
-            "left_out": left_out,
+            "left_out": ~rows.usable,
             "crabs": values["crabs"].astype(int),
-            "reason": reason,
+            "trap_days": values.get("trap_days", 0.0),
+            "reason": values["remark"].where(rows.usable, values["problem"]),
         }
     )
 
 
-def _tally(sets: pd.DataFrame, log: Rows, listed: Rows | None) -> tuple[TrapRecords, pd.DataFrame]:
+def _with_crabs(sets: pd.DataFrame, files: list[Rows]) -> pd.DataFrame:
+    """With a catch file, a count in the effort file is the trap's total, measured or not."""
+    totals = [
+        rows.values[rows.usable].groupby("set")["crabs"].sum().reindex(sets.index, fill_value=0)
+        for rows in files
+    ]
+    if len(files) > 1 and totals[0].any():
+        log, listed = files
+        log.note(
+            f"Its counts and the rows of {listed.name} are the same crabs, so each set has the "
+            f"larger of the two. {np.sum(totals[0] > totals[1]):,} sets count more than are listed."
+        )
+        if (over := totals[1] > totals[0]).any():
+            log.warn(
+                f"{over.sum():,} sets count fewer crabs than {listed.name} lists for them, such as "
+                f"line {sets['line'][over].iloc[0]}."
+            )
+    return sets.assign(crabs=np.max(totals, axis=0))
+
+
+def _check_catch_against_effort(sets: pd.DataFrame, lines: pd.DataFrame, files: list[Rows]) -> None:
+    log, rate = files[0], sets["crabs"] / sets["soak_days"]
+    if not {"traps", "trap_days", "trap_id"} & log.layout.roles.keys():
+        log.note("Nothing in it counts the traps, so each set is taken to be one trap.")
+    if rate.max() > 1000:
+        log.warn(
+            f"Line {sets['line'][rate.idxmax()]} has {rate.max():,.0f} crabs a trap-day. Check "
+            "whether it stands for several traps."
+        )
+    # With so few crabs to a trap, chance alone would leave some empty.
+    if sets["crabs"].min() > 0 and len(sets) * np.exp(-sets["crabs"].median()) > 5:
+        log.warn(
+            "No trap is empty. If empty traps were not written down, the effort is far too low."
+        )
+    unplaced = lines["reason"].str.contains("match.* this catch") & lines["left_out"]
+    if (crabs_ := lines["crabs"][unplaced].sum()) > sets["crabs"].sum() / 20:
+        files[-1].warn(
+            f"{crabs_:,} crabs match no trap set. Check that the effort file is complete."
+        )
+
+
+def _tally(sets: pd.DataFrame, rows: Rows, widths: pd.Series) -> tuple[TrapRecords, pd.DataFrame]:
+    """`rows` is the file that holds the crabs, and `widths` are by its lines."""
     year = sets["date"].dt.year
     if year.max() - year.min() >= MOST_YEARS:
         lines = sets["line"][[year.idxmin(), year.idxmax()]].tolist()
         raise InputError(
-            f"{log.name} runs from {year.min()} (line {lines[0]}) to {year.max()} (line "
+            f"The records run from {year.min()} (line {lines[0]}) to {year.max()} (line "
             f"{lines[1]}). The limit is {MOST_YEARS} years."
         )
-    kept = [rows.values[rows.values["problem"].eq("")] for rows in (log, listed) if rows]
-    # With a catch file, a count in the effort file is the trap's total, measured or not.
-    totals = [v.groupby("set")["crabs"].sum().reindex(sets.index, fill_value=0) for v in kept]
-    crabs = kept[-1][kept[-1]["measured"] > 0]
-    crabs = crabs[["set", "width_mm", "measured"]].assign(
-        size=size_classes(crabs["width_mm"].to_numpy())
+    sized = rows.values.loc[widths.index, ["set", "each"]].assign(
+        width_mm=widths.to_numpy(), size=size_classes(widths.to_numpy())
     )
-    sets = sets.assign(crabs=np.max(totals, axis=0))
-    unmeasured = sets["crabs"] - crabs.groupby("set")["measured"].sum().reindex(
-        sets.index, fill_value=0
+    kept = sized[rows.usable[widths.index].to_numpy() & (sized["each"] > 0)]
+    measured = kept.groupby("set")["each"].sum().reindex(sets.index, fill_value=0)
+    sets = sets.assign(year=year - year.min(), unmeasured=sets["crabs"] - measured).astype(
+        {"period": int}
     )
-    sets = sets.assign(year=year - year.min(), unmeasured=unmeasured).astype({"period": int})
     where = ["year", "period", "trap", "soak_days"]
     hauls = (
-        crabs.groupby(["set", "size"])["measured"]
+        kept.groupby(["set", "size"])["each"]
         .sum()
         .rename("crabs")
         .reset_index()
         .join(sets[where], on="set")
     )
     records = TrapRecords(
-        int(year.min()), sets[[*where, "crabs", "unmeasured"]], hauls[[*where, "size", "crabs"]]
+        int(year.min()),
+        sets[[*where, "crabs", "unmeasured"]],
+        hauls[[*where, "size", "crabs"]],
+        _removals(rows, sized, year.min(), year.max()),
     )
-    return records, crabs.join(sets[["date", "trap"]], on="set")[
-        ["date", "trap", "width_mm"]
-    ].drop_duplicates()
+    crabs_ = kept.join(sets[["date", "trap"]], on="set")[["date", "trap", "width_mm"]]
+    return records, crabs_.drop_duplicates()
+
+
+def _removals(
+    rows: Rows, sized: pd.DataFrame, first_year: int, last_year: int
+) -> pd.DataFrame | None:
+    """Crabs that left the site without usable effort. Those of a winter join its nearest period."""
+    if "date" not in rows.values:
+        return None
+    taken = rows.values[~rows.usable & rows.values["removed"] & (rows.values["crabs"] > 0)]
+    sized = sized[sized.index.isin(taken.index)].rename(columns={"each": "crabs"})
+    unsized = taken["crabs"].sub(sized["crabs"].groupby(level=0).sum(), fill_value=0)
+    found = pd.concat([sized[["size", "crabs"]], unsized.to_frame().assign(size=-1)]).join(
+        taken[["date", "period"]]
+    )
+    year = found["date"].dt.year
+    is_after = (year == last_year + 1) & (found["period"] < 0)
+    found = found.assign(
+        year=year - first_year - is_after,
+        period=found["period"].mask(is_after, PERIODS).clip(0, PERIODS - 1),
+    )
+    found = found[found["year"].between(0, last_year - first_year) & (found["crabs"] > 0)]
+    return (
+        found.astype({"year": int, "period": int})
+        .groupby(["year", "period", "size"], as_index=False)["crabs"]
+        .sum()
+    )

@@ -1,305 +1,173 @@
-"""One field file, row by row: when, which trap, for how long, and how many crabs."""
+"""One field file, row by row, with why any row is left out or not taken at its word."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from engine.model.grid import FIRST_MONTH, PERIODS, TRAPS
-from engine.records import dates
-from engine.records.columns import ROLES, trap_named
-from engine.records.settings import NONE, Settings
-from engine.tables import Table, each, fold, is_missing, to_number
+from engine.records.cells import Column
+from engine.records.columns import Layout
+from engine.records.roles import ROLES
+from engine.records.settings import Settings
+from engine.tables import Table, each, is_missing, to_number
 
-LONGEST_SOAK_DAYS = 30
-WIDTHS_MM = 3, 130
 MOST_IN_A_ROW = 100_000
-_GREEN_CRAB = re.compile("greencrab|carcinus|cmaenas|^egc$")
-_NO_CRAB = ("empty", "nocatch", "nocrab", "nocrabs", "nil")
-_MOST_CHOICES = 40
+NAMES = ["site", "set_id", "trap_id"]  # which, with the date and type, tell one set from another
+_OF_THE_TRAP = ("date", "pull_date", "year", "month", "day", "trap_type", "soak", "traps", "status")
+_GROUPED = re.compile(r"[1-9]\d{0,2}([,. '’])\d{3}(\1\d{3})*")
+
+Reason = str | Callable[[str], str]  # a function is given the cell that it may quote
 
 
 class Rows:
-    """`values` has a row for each line. `problem` says why a line is left out, if it is.
+    """`values` has a row for each line.
 
-    `remark` says how a line that is kept was not taken at its word.
+    `problem` says why a line is left out, if it is, and `removed` whether its crabs left the site
+    all the same. `remark` says how a line that is kept was not taken at its word.
     """
 
-    def __init__(self, table: Table, columns: Mapping[str, pd.Series], settings: Settings) -> None:
-        self.name, self.columns, self.notes = table.name, columns, list[str]()
-        self._settings, self._index = settings, table.cells.index
-        self.values = pd.DataFrame({"problem": "", "remark": ""}, self._index, dtype=object)
-        for role in "site", "set_id", "trap_id":
+    def __init__(self, table: Table, layout: Layout, settings: Settings) -> None:
+        self.name, self.layout, self.settings = table.name, layout, settings
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        self.index = table.cells.index
+        self.values = pd.DataFrame({"problem": "", "remark": ""}, self.index, dtype=object)
+        self.values["removed"] = True
+        self._texts = {role: text_of(column) for role, column in layout.roles.items()}
+        self._repeat_from_above()
+        for role in NAMES:
             self.values[role] = each(self.text(role), _identifier)
-        if unused := [h for h in table.cells if all(h != c.name for c in columns.values())]:
-            self.note(f"Columns not used: {', '.join(map(str, unused)):.300}.")
-        self.mark(
-            table.spilled,
-            "it has cells past the last heading; check for a stray separator",
-            "remark",
+        if layout.unused:
+            self.note(f"Columns not used: {', '.join(c.heading for c in layout.unused):.300}.")
+        self.remark(
+            table.spilled, "it has cells past the last heading; check for a stray separator"
         )
+
+    def __contains__(self, role: str) -> bool:
+        return role in self.layout.roles
+
+    @property
+    def usable(self) -> pd.Series:
+        return self.values["problem"].eq("")
 
     def text(self, role: str) -> pd.Series:
         """A role's cells, with blanks in one spelling. A file without the role is all blank."""
-        column = self.columns.get(role, pd.Series("", self._index)).astype(object)
-        return column.where(~is_missing(column), "")
+        return self._texts[role] if role in self else pd.Series("", self.index, object)
 
     def note(self, text: str) -> None:
         self.notes.append(f"{self.name}: {text}")
 
-    def mark(
+    def warn(self, text: str) -> None:
+        self.warnings.append(f"{self.name}: {text}")
+
+    def leave_out(
         self,
         where: pd.Series,
-        reason: str | Callable[[str], str],
-        kind: str = "problem",
-        role: str = "",
+        reason: Reason,
+        cells: pd.Series | None = None,
+        *,
+        removed: bool = False,
     ) -> None:
-        """Give rows a problem or remark, unless they have one. `reason` may quote a role's cell."""
-        if (where := where & self.values[kind].eq("")).any():
-            self.values.loc[where, kind] = (
-                each(self.text(role)[where], reason) if callable(reason) else reason
-            )
+        """Rows keep their first reason. Their crabs were `removed` only if every reason says so."""
+        self._mark("problem", where, reason, cells)
+        if not removed:
+            self.values["removed"] &= ~where
 
-    def read_dates(self, day_first: bool) -> None:
-        role = next(
-            (
-                r
-                for r in ("date", "pull_date")
-                if r in self.columns and (r == "date" or "day" not in self.columns)
-            ),
-            "",
+    def remark(self, where: pd.Series, reason: Reason, cells: pd.Series | None = None) -> None:
+        self._mark("remark", where, reason, cells)
+
+    def _mark(self, kind: str, where: pd.Series, reason: Reason, cells: pd.Series | None) -> None:
+        if where.any() and (where := where & self.values[kind].eq("")).any():
+            is_text = isinstance(reason, str) or cells is None
+            self.values.loc[where, kind] = reason if is_text else each(cells[where], reason)  # type: ignore
+
+    def numbers(
+        self, role: str, convert: Callable[[str], float], text: pd.Series | None = None
+    ) -> pd.Series:
+        """A role's numbers. A row with anything else there is left out."""
+        text = self.text(role) if text is None else text
+        numbers = each(text, convert, float)
+        wrong = text.ne("") & ~np.isfinite(numbers)
+        self.leave_out(wrong, f"{ROLES[role].meaning}, “{{:.30}}”, is not a number".format, text)
+        return numbers.mask(wrong)
+
+    def amounts(
+        self, role: str, text: pd.Series | None = None, most: float = MOST_IN_A_ROW
+    ) -> pd.Series:
+        """The same, where 1,200 may be twelve hundred, and none can be negative."""
+        text = self.text(role) if text is None else text
+        distinct = text.unique()
+        grouped = {match[1]: t for t in distinct if (match := _GROUPED.fullmatch(t))}
+        # Software that writes three decimals writes them in every cell.
+        is_fixed = all(re.fullmatch(r"(\d+[.,]000)?", t) for t in distinct)
+        marks = [
+            mark for mark, t in grouped.items() if not is_fixed and self._is_thousands(mark, t)
+        ]
+
+        def convert(cell: str) -> float:
+            match = _GROUPED.fullmatch(cell)
+            return to_number(cell.replace(match[1], "") if match and match[1] in marks else cell)
+
+        numbers = self.numbers(role, convert, text)
+        wrong = numbers.notna() & ~numbers.between(0, most)
+        self.leave_out(
+            wrong, f"{ROLES[role].meaning}, {{:.30}}, is not from 0 to {most:,}".format, text
         )
-        if role:
-            text = self.text(role)
-        else:
-            year = each(
-                self.text("year"), lambda y: f"20{y}" if len(y) == 2 else y.removesuffix(".0")
-            )
-            text = year + " " + self.text("month") + " " + self.text("day")
-        when = dates.to_dates(text, day_first)
-        self.columns = {**self.columns, "when": text}
-        self.mark(
-            when.isna(),
-            lambda t: f"“{t:.30}” is not a believable date" if t else "it has no date",
-            role="when",
-        )
-        period = 2 * (when.dt.month - FIRST_MONTH) + (when.dt.day > 15)
-        self.mark(
-            ~period.between(0, PERIODS - 1), "it is outside the season, 1 April to 15 November"
-        )
-        pulled = dates.to_dates(self.text("pull_date" if role != "pull_date" else ""), day_first)
-        self.values = self.values.assign(
-            moment=when, date=when.dt.normalize(), period=period, pulled=pulled
+        return numbers.mask(wrong)
+
+    def _is_thousands(self, mark: str, example: str) -> bool:
+        if mark not in ",." or mark in self._decimal_marks:
+            return mark not in ",."
+        is_plain = mark == "," or example.endswith("0") or "," in self._decimal_marks
+        question = f"In a number such as {example}, does “{mark}” mark thousands or decimals?"
+        guess = "thousands" if is_plain else None
+        return (
+            self.settings.decide("mark", question, ["thousands", "decimals"], guess) == "thousands"
         )
 
-    def read_trap_types(self) -> None:
-        text = self.text("trap_type")
-        spellings = {
-            fold(t): t for t in text[self.values["problem"].eq("")].value_counts().index[::-1]
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        """Those in any number that can be read only one way."""
+        roles = "count", "unmeasured", "trap_days", "soak", "width", "notch_width"
+        cells = (cell for role in roles for cell in self.text(role).unique())
+        return {
+            m[1]
+            for c in cells
+            if (m := re.fullmatch(r"\d+([.,])\d+", c)) and not _GROUPED.fullmatch(c)
         }
-        any_known = any(map(trap_named, spellings))
-        types: dict[str, str | None] = {}
-        for folded, spelling in reversed(spellings.items()):
-            types[folded] = trap_named(spelling)
-            if len(types) <= _MOST_CHOICES and "hand" not in folded:
-                question = (
-                    f"Which trap type is “{spelling:.40}”?"
-                    if spelling
-                    else "Which trap type are the rows that name none?"
+
+    def _repeat_from_above(self) -> None:
+        """People write a trap's details once, and leave them blank beside its other crabs."""
+        dated = [role for role in ("date", "pull_date", "month") if role in self]
+        has_more = (
+            self.text("width").ne("")
+            | self.text("notch_width").ne("")
+            | self.text("trap_id").ne("")
+        )
+        if not dated or (undated := self.text(dated[0]).eq("") & has_more).sum() < max(
+            2, len(undated) / 20
+        ):
+            return
+        question = (
+            f"{undated.sum():,} rows of {self.name} have no date, such as line {undated.idxmax()}. "
+            "Do their blank cells repeat the row above?"
+        )
+        if self.settings.decide("blanks-repeat", question, ["yes", "no"], None) == "yes":
+            same_trap = undated & self.text("trap_id").eq("")
+            for role in filter(self.__contains__, (*_OF_THE_TRAP, *NAMES)):
+                where, text = (
+                    same_trap if role in ("status", "trap_id") else undated,
+                    self.text(role),
                 )
-                guess = types[folded] or (NONE if any_known else None)
-                types[folded] = self._settings.decide(
-                    f"trap-type:{spelling}", question, [*TRAPS, NONE], guess
-                )
-        self.values["trap"] = each(
-            text,
-            lambda t: {n: i for i, n in enumerate(TRAPS)}.get(types.get(fold(t)) or "", -1),
-            int,
-        )
+                self._texts[role] = text.mask(where & text.eq("")).ffill().fillna("")
 
-        def why(name: str) -> str:
-            if "hand" in fold(name):
-                return "a hand capture has no trap effort, though its crabs were removed"
-            return (
-                f'the model has no trap type “{name:.40}”; --trap-type "{name:.40}=fukui" would '
-                "map it"
-            )
 
-        self.mark(self.values["trap"] < 0, why, role="trap_type")
-
-    def read_effort(self) -> None:
-        traps = self._whole("traps").fillna(1)
-        self.mark(traps == 0, "it has no traps")
-        soak = self._soak_days()
-        if "trap_days" in self.columns:
-            total = self._numbers("trap_days", to_number)
-            self.mark(total.notna() & ~total.between(1e-3, 1e6), "its trap-days are not possible")
-            soak = (total / traps).fillna(soak)
-        if "trap_days" not in self.columns or "traps" in self.columns:
-            wrong = soak.notna() & ~soak.between(1e-3, LONGEST_SOAK_DAYS)
-            self.columns = {
-                **self.columns,
-                "days": each(soak.where(wrong, 0), "{:,.4g}".format),
-            }
-            self.mark(
-                wrong,
-                f"a soak of {{}} days is not believable (the most is {LONGEST_SOAK_DAYS})".format,
-                role="days",
-            )
-        if assumed := (soak.isna() & self.values["problem"].eq("")).sum():
-            self.note(
-                f"{assumed:,} rows give no soak, or are set and pulled on one date. One day is "
-                "assumed."
-            )
-        self.values = self.values.assign(traps=traps, soak_days=soak.fillna(1))
-
-    def _soak_days(self) -> pd.Series:
-        start, end = self.values["moment"], self.values["pulled"]
-        timed = (start != start.dt.normalize()) & (end != end.dt.normalize())
-        between = (end - start).where(
-            timed, end.dt.normalize() - start.dt.normalize()
-        ) / pd.Timedelta(days=1)
-        soak = pd.Series(np.nan, self._index)
-        if "soak" in self.columns:
-            soak, heading = self._numbers("soak", _duration), fold(str(self.columns["soak"].name))
-            cells = " ".join(self.text("soak")[:200]).casefold()
-            hours, days = (
-                re.search("hour|hr|h$", heading) or re.search("[:h]", cells),
-                re.search("day|night", heading + cells),
-            )
-            guess = (
-                "hours"
-                if hours
-                else "days"
-                if days or not soak.median() > 4
-                else "hours"
-                if soak.median() > 14
-                else None
-            )
-            unit = self._settings.decide(
-                "soak-unit", "Is the soak in days or hours?", ["days", "hours"], guess
-            )
-            soak /= 24 if unit == "hours" else 1
-        unread = (
-            soak.isna()
-            & end.isna()
-            & self.text("pull_date").ne("")
-            & (self.text("pull_date") != self.text("when"))
-        )
-        self.mark(unread, "“{:.30}” is not a date".format, role="pull_date")
-        return soak.fillna(between.where(between != 0))
-
-    def read_crabs(self, *, lists_crabs: bool) -> None:
-        """Set `width_mm`, `count`, `extra`, and whether each row is of a green crab.
-
-        In a file that `lists_crabs`, a row with no width is still a crab.
-        """
-        width = self._widths()
-        measured = self.text("width").ne("") | self.text("notch_width").ne("")
-        measured &= ~(width == 0) & ~each(self.text("width"), lambda t: fold(t) in _NO_CRAB, bool)
-        self.mark(width == 0, "a width of 0 is read as blank", "remark")
-        odd = measured & ~width.between(*WIDTHS_MM)
-        green = (
-            self._is_green_crab(measured)
-            if "species" in self.columns
-            else pd.Series(True, self._index)
-        )
-        self.mark(
-            green & odd,
-            "its width is not one from {} to {} mm that can be used, so the crab counts as "
-            "unmeasured".format(*WIDTHS_MM),
-            "remark",
-        )
-        count = self._whole("count")
-        is_crab = measured | ("species" in self.columns or lists_crabs)
-        if "count" in self.columns:
-            self.mark(green & count.isna() & ~is_crab, "a blank count is read as 0", "remark")
-        self.values = self.values.assign(
-            width_mm=width.where(green & measured & ~odd),
-            listed=green & is_crab,
-            count=count.where(green),
-            extra=self._whole("unmeasured").fillna(0) * green,
-        )
-
-    def _widths(self) -> pd.Series:
-        width, notch = (
-            each(self.text(role), lambda t: to_number(re.sub("(?i) ?[mc]m$", "", t)), float)
-            for role in ("width", "notch_width")
-        )
-        if (width.isna() & notch.notna()).any():
-            question = (
-                "Some widths are between the notches, a little less than the model's spine to "
-                "spine. Use them as they are?"
-            )
-            if self._settings.decide("notch-width", question, ["yes", "no"], None) == "yes":
-                width = width.fillna(notch)
-        if not (width > 0).any():
-            return width
-        words = " ".join(
-            f"{self.columns[r].name} {' '.join(self.text(r).unique()[:50])}"
-            for r in ("width", "notch_width")
-            if r in self.columns
-        ).casefold()
-        looks_like_cm = width[width > 0].quantile(0.9, "lower") <= WIDTHS_MM[1] / 10
-        guess = "cm" if "cm" in words else "mm" if "mm" in words or not looks_like_cm else "cm"
-        unit = self._settings.decide("width-unit", "Are widths in mm or cm?", ["mm", "cm"], guess)
-        return (width * 10).round(6) if unit == "cm" else width
-
-    def _is_green_crab(self, measured: pd.Series) -> pd.Series:
-        text = self.text("species")
-        codes = [code for code in text.value_counts().index if code]
-        known = [code for code in codes if _GREEN_CRAB.search(fold(code))]
-        code = self._settings.decide(
-            "species",
-            "Which species code is green crab?",
-            list(dict.fromkeys(known + codes))[:500] or [NONE],
-            next(iter(known), None if codes else NONE),
-        )
-        wanted = {fold(c) for c in (known if code in known else [code or NONE])}
-        green = each(text, lambda t: fold(t) in wanted, bool)
-        self.mark(
-            text.eq("") & measured, "it has a width but no species, so no crab is counted", "remark"
-        )
-        if others := [c for c in codes if fold(c) not in wanted]:
-            self.note(
-                f"{text.isin(others).sum():,} rows are not green crab ({', '.join(others):.200}). "
-                "Their traps still count as effort."
-            )
-        return green
-
-    def _numbers(self, role: str, convert: Callable[[str], float]) -> pd.Series:
-        numbers = each(self.text(role), convert, float)
-        self.mark(
-            self.text(role).ne("") & ~np.isfinite(numbers),
-            f"{ROLES[role][0]}, “{{:.30}}”, is not a number".format,
-            role=role,
-        )
-        return numbers
-
-    def _whole(self, role: str) -> pd.Series:
-        # In whole numbers, 1,200 is twelve hundred, unless every cell has three decimals.
-        grouped = re.compile(r"[1-9]\d{0,2}([,. '’]\d{3})+")
-        fixed = all(re.fullmatch(r"(\d+[.,]000)?", t) for t in self.text(role).unique())
-        numbers = self._numbers(
-            role,
-            lambda t: to_number(re.sub(r"\D", "", t) if grouped.fullmatch(t) and not fixed else t),
-        )
-        wrong = numbers.notna() & ~(numbers.between(0, MOST_IN_A_ROW) & (numbers % 1 == 0))
-        self.mark(
-            wrong,
-            f"{ROLES[role][0]}, {{:.30}}, is not a whole number up to {MOST_IN_A_ROW:,}".format,
-            role=role,
-        )
-        return numbers.where(~wrong)
+def text_of(column: Column) -> pd.Series:
+    return column.cells.astype(object).where(~is_missing(column.cells), "")
 
 
 def _identifier(text: str) -> str:
     """A name as any program saves it: 007, 7 and 7.0 are one trap."""
     return re.sub(r"^0+(?=\d+$)", "", re.sub(r"(?<=^\d)\.0$|(?<=\d\d)\.0$", "", text.casefold()))
-
-
-def _duration(text: str) -> float:
-    if clock := re.fullmatch(r"(\d+):(\d\d)(:\d\d)?", text):
-        return int(clock[1]) + int(clock[2]) / 60
-    return to_number(re.sub(r"(?i) ?(h|hrs?|hours?|d|days?|nights?)$", "", text))

@@ -3,104 +3,165 @@
 import numpy as np
 import pandas as pd
 
-from engine.records.rows import Rows
-from engine.records.settings import Settings
+from engine.records.roles import ROLES
+from engine.records.rows import NAMES, Rows
+from engine.records.timing import OUT_OF_SEASON
 
-_NAMES = ["site", "set_id", "trap_id"]
+_FIELDS = {name: ROLES[name].meaning for name in NAMES} | {
+    "trap": "the trap type",
+    "date": "the date",
+}
 
 
 def number_sets(log: Rows, *, one_row_each: bool) -> pd.DataFrame:
-    """Give each usable row its `set`, and return the sets. `soak_days` is of all a set's traps."""
-    values, roles = log.values, log.columns.keys()
-    per_crab = bool({"width", "notch_width", "species"} & roles) and not one_row_each
-    if not per_crab and "trap_id" not in roles:
-        keys = [values.index]  # nothing says that two rows are one trap
-    else:
-        keys = [values[key] for key in ["moment", "trap", *_NAMES, "traps", "soak_days"]]
-        nameless = values["trap_id"].eq("") & ("trap_id" in roles)
-        log.mark(nameless, "it names no trap, so it counts as a set of its own", "remark")
-        keys.append(np.where(nameless, values.index, 0))
-    values["set"] = values.groupby(keys, sort=False, dropna=False).ngroup()
-    if not per_crab:
-        repeats = values["set"].where(values["problem"].eq(""), -values.index).duplicated()
-        log.mark(
-            repeats,
-            "its trap and date are on an earlier line too, so the effort counts once",
-            "remark",
-        )
-    usable = values[values["problem"].eq("")]
-    sets = usable.reset_index(names="line").drop_duplicates("set").set_index("set")
-    pulled = (
-        sets["pulled"]
-        .dt.normalize()
-        .fillna(sets["date"] + pd.to_timedelta(sets["soak_days"].round().clip(upper=1e3), "D"))
+    """Give each row its `set` and `trap_days`, and return the sets, whether `usable` or not.
+
+    A set's `soak_days` is of all its traps. Its first row carries them as `trap_days`.
+    """
+    values, per_crab = log.values, log.layout.is_per_crab and not one_row_each
+    keys = [values.index.to_numpy()]  # unless something says that two rows are one trap
+    if per_crab or "trap_id" in log:
+        nameless = values["trap_id"].eq("") & ("trap_id" in log)
+        log.remark(nameless, "it names no trap, so it counts as a set of its own")
+        # A second name for the place tells apart traps whose numbers start again there.
+        places = [
+            c.cells
+            for c in log.layout.unused
+            if c.says_only("site location string set id number")
+            and c.says_any("site location string set")
+            and c.filled == 1
+        ]
+        named = [values[key] for key in ["moment", "trap", *NAMES, "traps", "soak_days"]]
+        named += [*places, log.usable, np.where(nameless, values.index, 0)]
+        if per_crab or _are_repeats(
+            log, values.groupby(named, dropna=False, observed=True).cumcount() > 0
+        ):
+            keys = named
+    values["set"] = values.groupby(keys, sort=False, dropna=False, observed=True).ngroup()
+    values["trap_days"] = (values["soak_days"] * values["traps"]).mask(
+        values["set"].duplicated(), 0
     )
-    sets = sets.assign(pulled=pulled, soak_days=sets["soak_days"] * sets["traps"])
-    return sets[["line", "date", "pulled", "period", "trap", "traps", "soak_days", *_NAMES]]
+
+    sets = values.assign(site_name=log.text("site"), usable=log.usable).reset_index(names="line")
+    sets = sets.drop_duplicates("set").set_index("set")
+    soak = pd.to_timedelta(sets["soak_days"].round().clip(upper=1e3), "D")
+    sets = sets.assign(
+        pulled=sets["pulled"].dt.normalize().fillna(sets["date"] + soak),
+        soak_days=sets["trap_days"],
+    )
+    # Of a pool of trap-days, each counts as a set in a catch rate.
+    sets["lifts"] = sets["traps"].mask(sets["is_pool"], sets["soak_days"])
+    kept = ["line", "date", "pulled", "period", "trap", "traps", "lifts", "soak_days", "site_name"]
+    return sets[[*kept, "usable", "problem", "removed", *NAMES]]
 
 
-def join_catch(sets: pd.DataFrame, log: Rows, catch: Rows) -> pd.DataFrame:
-    """Give each row of the catch file its `set`, by all that the two files share.
+def _are_repeats(log: Rows, again: pd.Series) -> bool:
+    """Whether rows that share a trap and a date are one set. A few such are taken to be."""
+    if (count := (again & log.usable).sum()) > max(
+        2, log.usable.sum() / 5
+    ) and not log.layout.is_per_crab:
+        question = (
+            f"{count:,} rows of {log.name} have the trap and date of an earlier row, such as line "
+            f"{(again & log.usable).idxmax()}. Is each a trap set of its own?"
+        )
+        if log.settings.decide("repeats-are-sets", question, ["yes", "no"], None) == "yes":
+            return False
+    log.remark(again, "its trap and date are on an earlier line too, so the effort counts once")
+    return True
+
+
+def join_catch(every_set: pd.DataFrame, log: Rows, catch: Rows) -> pd.DataFrame:
+    """Give each row of the catch file its `set`, by all that the files share. Returns those usable.
 
     Where the catch does not tell like traps apart, their sets are pooled.
     """
-    keys = [name for name in _NAMES if name in log.columns and name in catch.columns]
+    keys = [name for name in NAMES if name in log and name in catch]
     keys += [key for key in ("trap", "date") if key in catch.values]
-    pools = [sets[key] for key in {*keys, "trap", "period"}] + [sets["date"].dt.year]
-    first = sets.index.to_series().groupby(pools).transform("first")
-    log.values["set"] = log.values["set"].map(first)
-    summed = sets[["traps", "soak_days"]].groupby(first).sum()
-    sets = sets.loc[summed.index].assign(**summed)
+    sets, unusable = every_set[every_set["usable"]], every_set[~every_set["usable"]]
+    sets = _pooled(sets, log, keys)
+    days = _days_to_try(sets, log, catch, keys)
 
-    def matches(candidates: pd.DataFrame) -> pd.Series:
-        """Each row's set; NaN for none, and -1 for several."""
-        unique = candidates[keys].assign(
-            set=np.where(candidates.duplicated(keys, keep=False), -1, candidates.index)
-        )
-        joined = catch.values[keys].merge(unique.drop_duplicates(keys), "left", keys)
-        return joined["set"].set_axis(catch.values.index)
+    def match(candidates: pd.DataFrame, by: list[str]) -> pd.Series:
+        found = pd.Series(np.nan, catch.index)
+        for day in days:
+            found = found.fillna(_matches(catch, candidates.assign(date=candidates[day]), by))
+        return found
 
-    found = matches(sets)
-    if "date" in keys:  # a catch is dated by the day of the set, or of the pull
-        by_pull = matches(sets.assign(date=sets["pulled"]))
-        says_pull = (
-            "date" not in catch.columns and "pull_date" in catch.columns and "date" in log.columns
+    found = match(sets, keys)
+    in_season = catch.values["problem"].eq(OUT_OF_SEASON) & (found >= 0)
+    catch.values.loc[in_season, "problem"] = ""  # set before the season's end, pulled after
+    lost = match(unusable.drop_duplicates(keys), keys).where(found.isna())
+    for removed in True, False:
+        where = lost.map(unusable["removed"]).eq(removed)
+        catch.leave_out(
+            where,
+            "its trap set is left out: {}".format,
+            lost.map(unusable["problem"]),
+            removed=removed,
         )
-        if says_pull or by_pull.notna().sum() > found.notna().sum():
-            found, by_pull = by_pull, found
-            catch.note("Its dates are matched to the days on which traps were pulled.")
-        found = found.fillna(by_pull)
-        in_season = catch.values["problem"].str.startswith("it is outside the season") & (
-            found >= 0
+
+    coarse = [key for key in keys if key not in ("trap_id", "set_id")]
+    stray = found.isna() & catch.usable
+    if stray.any() and "date" in coarse and coarse != keys:
+        # Safe where that day's traps of that type are all of one half-month and one site.
+        together = _firsts(sets, coarse)
+        placed = match(sets.loc[together.unique()], coarse).where(stray)
+        placed = placed.where(placed >= 0)
+        merged = together.where(together.isin(placed), sets.index.to_series())
+        names = " and ".join(_FIELDS[key] for key in keys if key not in coarse)
+        written = catch.text("trap_id" if "trap_id" in keys else "set_id")
+        so = "so it is placed by date and trap type"
+        catch.remark(placed.notna() & written.eq(""), f"{names} is blank, {so}")
+        catch.remark(
+            placed.notna(), f"{names}, “{{:.30}}”, matches no set that day, {so}".format, written
         )
-        catch.values.loc[in_season, "problem"] = ""  # set before the season's end, pulled after
-    catch.mark(found.isna(), f"no usable trap set in {log.name} matches this catch")
-    catch.mark(found < 0, f"several trap sets in {log.name} match this catch")
+        sets, found = _merged(sets, log, merged), found.map(merged).fillna(found).fillna(placed)
+
+    for key in keys[::-1] if len(keys) > 1 and (found.isna() & catch.usable).any() else []:
+        near = match(sets, [other for other in keys if other != key]).notna()
+        catch.leave_out(
+            found.isna() & near & catch.usable,
+            f"no usable trap set in {log.name} matches this catch: {_FIELDS[key]} differs",
+        )
+    catch.leave_out(
+        found.isna() & catch.usable, f"no usable trap set in {log.name} matches this catch"
+    )
+    catch.leave_out(found < 0, f"several trap sets in {log.name} match this catch")
     catch.values["set"] = found.fillna(-1).astype(int)
     return sets
 
 
-def count_crabs(rows: Rows, settings: Settings) -> None:
-    """Set each row's `crabs`, and how many of them were `measured`."""
-    values = rows.values
-    has_width, count, usable = values["width_mm"].notna(), values["count"], values["problem"].eq("")
-    crabs = count.fillna(values["listed"].astype(float))
-    measured = crabs * has_width
-    beside_width = count[has_width & usable]
-    if (beside_width > 1).any():
-        # Beside a width, a count is of crabs of that width, or else the whole trap's, repeated.
-        by_set = values[usable].assign(widths=has_width).groupby("set")
-        total, widths = by_set["count"].max(), by_set["widths"].sum()
-        fits = (by_set["count"].nunique() <= 1).all() and not (total < widths).any()
-        guess = "width" if not fits else "trap" if (widths > 1).any() else None
-        question = "Is a count beside a width the whole trap's catch, or the crabs of that width?"
-        if settings.decide("count-is-per", question, ["trap", "width"], guess) == "trap":
-            measured = has_width.astype(float)
-            rest = values["set"].map((total - widths).clip(lower=0)).fillna(0)
-            first = ~values["set"].where(usable, -values.index).duplicated()
-            counted = values["set"].map(total).notna()
-            crabs = (measured + rest * first).where(counted, values["listed"].astype(float))
-    rows.mark(
-        has_width & (count == 0), "it has a width but a count of 0, so no crab is counted", "remark"
+def _days_to_try(sets: pd.DataFrame, log: Rows, catch: Rows, keys: list[str]) -> list[str]:
+    """A catch is dated by the day of the set, or of the pull."""
+    if "date" not in keys:
+        return ["date"]
+    by_set, by_pull = (
+        _matches(catch, sets.assign(date=sets[d]), keys).count() for d in ("date", "pulled")
     )
-    values["crabs"], values["measured"] = crabs + values["extra"], measured
+    if by_pull > by_set or ("date" not in catch and "pull_date" in catch and "date" in log):
+        catch.note("Its dates are matched to the days on which traps were pulled.")
+        return ["pulled", "date"]
+    return ["date", "pulled"]
+
+
+def _matches(catch: Rows, sets: pd.DataFrame, keys: list[str]) -> pd.Series:
+    """Each row's set; NaN for none, and −1 for several."""
+    unique = sets[keys].assign(set=np.where(sets.duplicated(keys, keep=False), -1, sets.index))
+    joined = catch.values[keys].merge(unique.drop_duplicates(keys), "left", keys)
+    return joined["set"].set_axis(catch.index).astype(float)
+
+
+def _firsts(sets: pd.DataFrame, keys: list[str]) -> pd.Series:
+    """For each set, the first that the model and these `keys` cannot tell from it."""
+    alike = [sets[key] for key in {*keys, "trap", "period", "site"}] + [sets["date"].dt.year]
+    return sets.index.to_series().groupby(alike).transform("first")
+
+
+def _pooled(sets: pd.DataFrame, log: Rows, keys: list[str]) -> pd.DataFrame:
+    return _merged(sets, log, _firsts(sets, keys))
+
+
+def _merged(sets: pd.DataFrame, log: Rows, into: pd.Series) -> pd.DataFrame:
+    log.values["set"] = log.values["set"].map(into).fillna(log.values["set"]).astype(int)
+    summed = sets[["traps", "lifts", "soak_days"]].groupby(into).sum()
+    return sets.loc[summed.index].assign(**summed)

@@ -18,12 +18,14 @@ class TrapRecords:
     `sets` has a row for each trap set, or pool of them, with the columns year (counted from
     `first_year`), period, trap, soak_days (of all its traps), crabs, and how many of those were
     unmeasured. `hauls` has a row for each set and size class with a measured catch: the first four
-    columns, then size and crabs.
+    columns, then size and crabs. `removals` are crabs taken with no usable effort, such as by hand:
+    year, period, size (−1 if unmeasured) and crabs.
     """
 
     first_year: int
     sets: pd.DataFrame
     hauls: pd.DataFrame
+    removals: pd.DataFrame | None = None
 
     @property
     def years(self) -> np.ndarray:
@@ -44,6 +46,19 @@ class TrapRecords:
         """Measured crabs: [year, period, trap, size]."""
         return self._tally(self.hauls, "crabs", size=CLASSES)
 
+    @cached_property
+    def removed(self) -> np.ndarray:
+        """The removals of these years: [year, period, size], with the unmeasured last."""
+        tally = np.zeros((len(self.years), PERIODS, CLASSES + 1))
+        if (rows := self.removals) is not None:
+            rows = rows[rows["year"] < len(self.years)]
+            np.add.at(
+                tally,
+                tuple(rows[["year", "period", "size"]].to_numpy(int).T),
+                rows["crabs"].to_numpy(float),
+            )
+        return tally
+
     @property
     def all_crabs(self) -> np.ndarray:
         """Measured and unmeasured: [year, period, trap]."""
@@ -63,7 +78,7 @@ class TrapRecords:
         """The records of the years before this one."""
         index = year - self.first_year
         sets, hauls = (rows[rows["year"] < index] for rows in (self.sets, self.hauls))
-        return TrapRecords(self.first_year, sets, hauls)
+        return TrapRecords(self.first_year, sets, hauls, self.removals)
 
     @property
     def obstacle(self) -> str:

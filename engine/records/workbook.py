@@ -1,66 +1,169 @@
-"""A sheet of an Excel workbook as CSV text, with each row on its own line number."""
+"""A sheet of an .xlsx, .xls or .ods workbook as CSV text, with each row on its own line number."""
 
 import csv
 import io
-import warnings
+import re
 import zipfile
 from collections.abc import Callable, Iterator
-from itertools import islice
-from typing import Any
+from datetime import timedelta
+from typing import Any, NamedTuple
+from xml.etree import ElementTree
 
 from engine.errors import InputError
+from engine.records.words import meanings
 from engine.tables import MOST_CELLS, MOST_ROWS, check_size
 
 MOST_UNPACKED_MB = 800
+UNSAVED = "#UNSAVED!"  # in place of a formula that has no value
 _MOST_OTHER_MB = 100  # parts other than sheets are held in memory whole
+_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_FILLED = re.compile(rb'<(?:\w+:)?c\b[^>]*?\br=["\']([A-Z]+)(\d+)["\'][^>]*(?<!/)>')
+_FORMULA = re.compile(
+    rb'<c r="([A-Z]+)(\d+)"(?![^>]*t="str")[^>]*><f\b[^>]*(?:/>|>[^<]*</f>)'
+    rb"(?:<v>([^<]*)</v>|<v ?/>)?</c>"
+)
+
+Cell = tuple[int, int]  # row and column, from 0
 
 
-def is_workbook(content: bytes, name: str) -> bool:
-    """Whether a file is an .xlsx workbook, whatever its name."""
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{name} is an old .xls or a locked workbook. Save it as .xlsx or CSV.")
-    return content.startswith(b"PK\x03\x04")
+class _Survey(NamedTuple):
+    """What the workbook reader does not tell of a sheet."""
+
+    unsaved: list[Cell]
+    merged: list[tuple[Cell, Cell]]
+
+
+def is_workbook(content: bytes) -> bool:
+    """Whether a file is a workbook, whatever its name."""
+    return content.startswith((_ZIP, _OLD_EXCEL))
 
 
 def sheet_text(content: bytes, name: str, choose: Callable[[list[str]], str]) -> str:
     """`choose` picks among the sheets that hold a table. Formulas give their saved values."""
-    import openpyxl
+    import python_calamine
 
     try:
-        # A zip reader stops at the sizes that the archive declares, so they can be trusted.
-        parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
-        check_size(name, sum(p.file_size for p in parts) / 1e6, MOST_UNPACKED_MB, "MB unpacked")
-        others = sum(p.file_size for p in parts if "worksheets/" not in p.filename)
-        check_size(name, others / 1e6, _MOST_OTHER_MB, "MB of unpacked text and styles")
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-            book = openpyxl.load_workbook(
-                io.BytesIO(content), read_only=True, data_only=True, keep_links=False
-            )
-            tables = [
-                s.title
-                for s in book.worksheets
-                if any(len(row) > 2 for row in islice(_rows(s), 50))
-            ]
-            writer, cells = csv.writer(text := io.StringIO(), lineterminator="\n"), 0
-            for count, row in enumerate(_rows(book[choose(tables or book.sheetnames[:1])])):
-                check_size(name, count, MOST_ROWS, "rows")
-                check_size(name, cells := cells + len(row), MOST_CELLS, "cells")
-                check_size(name, text.tell() / 1e6, _MOST_OTHER_MB, "MB of text")
-                writer.writerow(row)
+        surveys = _survey(content, name) if content.startswith(_ZIP) else {}
+        book = python_calamine.load_workbook(io.BytesIO(content))
+        sheets = {
+            about.name: book.get_sheet_by_name(about.name)
+            for about in book.sheets_metadata
+            if about.typ == python_calamine.SheetTypeEnum.WorkSheet
+        }
+        tables = [title for title, sheet in sheets.items() if sheet.width > 2] or list(sheets)[:1]
+        sheet = sheets[choose(tables)]
+        rows = [list(map(_text, row)) for row in sheet.to_python(skip_empty_area=False)]
+        unsaved, merged = surveys.get(sheet.name, ([], []))
+        _fill_down(rows, sheet.merged_cell_ranges or merged)
     except InputError:
         raise
-    except Exception as error:  # a damaged archive can fail in almost any way
-        raise InputError(f"{name} is damaged, or is not an Excel workbook.") from error
+    except python_calamine.PasswordError as error:
+        raise InputError(f"{name} is locked. Save it as .xlsx or CSV with no password.") from error
+    except Exception as error:  # a damaged file can fail in almost any way
+        raise InputError(
+            f"{name} is damaged, or is not a workbook. Save it as .xlsx or CSV, and try that."
+        ) from error
+    for row, column in unsaved:
+        rows += [[] for _ in range(row + 1 - len(rows))]
+        rows[row] += [""] * (column + 1 - len(rows[row]))
+        rows[row][column] = UNSAVED
+    check_size(
+        name, sum(len(cell) for row in rows for cell in row) / 1e6, _MOST_OTHER_MB, "MB of text"
+    )
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
     return text.getvalue()
 
 
-def _rows(sheet: Any) -> Iterator[list[str]]:
-    sheet.reset_dimensions()  # the stored ones are often wrong
-    for row in sheet.iter_rows(values_only=True):
-        yield [_text(cell) for cell in row]
+def _fill_down(rows: list[list[str]], merged: list[tuple[Cell, Cell]]) -> None:
+    """A merged cell speaks for each of its rows, unless it is a count, which must count once."""
+    counted: dict[int, bool] = {}
+    for (top, column), (bottom, _) in merged:
+        if top >= len(rows) or column >= len(rows[top]):
+            continue
+        if column not in counted:
+            said = [set(meanings(row[column])) for row in rows[: min(top, 50)]]
+            counted[column] = any(
+                words & {"count", "catch", "total", "unmeasured", "crab", "green", "number"}
+                and not words
+                & {"trap", "traps", "set", "string", "species", "date", "soak", "days", "site"}
+                for words in said[-1:] + said[:1]
+            )
+        if not counted[column]:
+            for row in rows[top + 1 : bottom + 1]:
+                row[column] = rows[top][column]
 
 
 def _text(cell: Any) -> str:
-    if hasattr(cell, "total_seconds"):  # a duration, such as a soak
+    if isinstance(cell, timedelta):  # such as a soak
         return "{:.0f}:{:02.0f}".format(*divmod(round(cell.total_seconds() / 60), 60))
-    return "" if cell is None else " ".join(str(cell).split())
+    if isinstance(cell, float):
+        return f"{cell:.15g}"
+    return " ".join(cell.split()) if isinstance(cell, str) else str(cell)
+
+
+def _survey(content: bytes, name: str) -> dict[str, _Survey]:
+    """The reader holds a sheet's whole rectangle, so one far cell is refused before it starts."""
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    # A zip reader stops at the sizes that the archive declares, so they can be trusted.
+    sizes = {part.filename: part.file_size / 1e6 for part in archive.infolist()}
+    check_size(name, sum(sizes.values()), MOST_UNPACKED_MB, "MB unpacked")
+    others = sum(mb for part, mb in sizes.items() if "worksheets/" not in part)
+    check_size(name, others, _MOST_OTHER_MB, "MB of unpacked text and styles")
+    surveys, cells = {}, 0
+    for title, (rows, columns), survey in (_ods if "content.xml" in sizes else _xlsx)(archive):
+        check_size(name, rows - 1, MOST_ROWS, "rows")
+        check_size(name, cells := cells + rows * columns, MOST_CELLS, "cells")
+        surveys[title] = survey
+    return surveys
+
+
+def _xlsx(archive: zipfile.ZipFile) -> Iterator[tuple[str, Cell, _Survey]]:
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    paths = {
+        link.get("Id"): link.attrib["Target"].removeprefix("/").removeprefix("xl/")
+        for link in links
+    }
+    book = archive.read("xl/workbook.xml")
+    for sheet in ElementTree.fromstring(book).iterfind(".//{*}sheet"):
+        link = next(value for key, value in sheet.attrib.items() if key.endswith("}id"))
+        xml, last_row, letters = archive.read(f"xl/{paths[link]}"), 0, {b"A"}
+        for cell in _FILLED.finditer(xml):
+            letters.add(cell[1])
+            last_row = max(last_row, int(cell[2]))
+        formulas = _FORMULA.findall(xml) if b"<f" in xml else []
+        # Some programs write 0 for every formula, and ask for them to be worked out on opening.
+        are_zeros = b"fullCalcOnLoad" in book and all(value == b"0" for *_, value in formulas)
+        unsaved = [
+            (int(row) - 1, _column(at)) for at, row, value in formulas if are_zeros or not value
+        ]
+        yield sheet.attrib["name"], (last_row, max(map(_column, letters)) + 1), _Survey(unsaved, [])
+
+
+def _column(letters: bytes) -> int:
+    return sum((letter - ord("@")) * 26**place for place, letter in enumerate(letters[::-1])) - 1
+
+
+def _ods(archive: zipfile.ZipFile) -> Iterator[tuple[str, Cell, _Survey]]:
+    def number(element: ElementTree.Element, what: str) -> int:
+        return int(element.get(f"{_ODS}number-{what}", 1))
+
+    row, last, survey = 0, (0, 0), _Survey([], [])
+    for _, element in ElementTree.iterparse(archive.open("content.xml")):
+        if element.tag == f"{_ODS}table-row":
+            column, rows = 0, number(element, "rows-repeated")
+            for cell in element:
+                end = column + number(cell, "columns-repeated")
+                if len(cell) or any("value" in key for key in cell.attrib):
+                    last = row + rows, max(last[1], end)
+                elif cell.get(f"{_ODS}formula"):
+                    survey.unsaved.append((row, column))
+                    last = row + rows, max(last[1], end)
+                if (spanned := number(cell, "rows-spanned")) > 1:
+                    survey.merged.append(((row, column), (row + spanned - 1, column)))
+                column = end
+            row += rows
+            element.clear()
+        elif element.tag == f"{_ODS}table":
+            yield element.attrib[f"{_ODS}name"], last, survey
+            row, last, survey = 0, (0, 0), _Survey([], [])

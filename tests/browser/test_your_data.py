@@ -1,6 +1,8 @@
 import numpy as np
+import pandas as pd
 from playwright.sync_api import expect
 
+from dashboard.presentation.resources import FOLDER
 from engine import Forecaster, Scenario, load_posterior
 from tests.browser.test_decision import press
 from tests.browser.test_forecast_tab import shows
@@ -82,3 +84,35 @@ def test_from_upload_to_a_forecast(visit, forecaster, tmp_path):
     expect(stranger.get_by_text("None yet.")).to_be_visible()
     stranger.get_by_label("Upload a fit").set_input_files(saved)
     expect(stranger.get_by_role("button", name="Forecast with it")).to_be_visible()
+
+
+def test_a_messy_upload_through_its_questions_to_a_forecast(visit, tmp_path):
+    log = pd.read_csv(FOLDER / "simulated-example.csv", skiprows=1, parse_dates=["date"])
+    log.columns = ["Set on", "Pot #", "Gear", "Immersion", "CW"]
+    log = log.assign(GeogLoc="<b>North arm", Immersion=2)
+    messy = pd.concat([log, log[:300].assign(GeogLoc="Far inlet")])
+    text = "Green crab catch\n\n" + messy.to_csv(index=False, sep=";", date_format="%d.%m.%Y")
+    (path := tmp_path / "messy.csv").write_text(text, "utf-16")
+
+    page = visit()
+    press(page, "Your data", "tab")
+    page.get_by_label("Choose the trap log").set_input_files(path)
+    page.get_by_role("combobox", name="“Immersion” could change").select_option("Immersion")
+    expect(page.get_by_role("heading", name="Crabs per 100 trap sets, by site")).to_be_visible()
+    page.get_by_role("combobox", name="Which site").select_option("<b>North arm")
+    expect(page.get_by_text("Read 1,680 trap sets, 3,360 trap-days")).to_be_visible()
+    page.get_by_label("What “Immersion” holds").select_option(label="Not used")
+    expect(page.get_by_text("Read 1,680 trap sets, 1,680 trap-days")).to_be_visible()
+    with page.expect_download() as download:
+        press(page, "Save my answers")
+    download.value.save_as(answers := tmp_path / "answers.json")
+
+    press(page, "Start again")
+    expect(page.get_by_role("button", name="Try the simulated example")).to_be_visible()
+    page.get_by_label("Use saved answers").set_input_files(answers)
+    page.get_by_label("Choose the trap log").set_input_files(path)
+    expect(page.get_by_text("Read 1,680 trap sets, 1,680 trap-days")).to_be_visible()
+    press(page, "Quick look")
+    press(page, "Fit these records")
+    page.get_by_role("button", name="Forecast with it").click(timeout=600_000)
+    expect(page.locator(".headline").first).to_contain_text("<b>North arm settles at about")

@@ -1,5 +1,7 @@
 """What was read from a site's files, shown before any fit."""
 
+from itertools import islice
+
 import numpy as np
 import pandas as pd
 
@@ -10,67 +12,125 @@ from dashboard.presentation.charts.forecast import SIZE_AXIS
 from engine.fit.notes import SIZES_BORROWED
 from engine.model.grid import TRAPS, period_dates
 from engine.records.reader import Reading
-from engine.records.settings import NONE
+from engine.records.roles import FURTHER, ROLES
+from engine.records.settings import NONE, Setting
 
 _NAMES = [wording.TRAP_TITLES[trap] for trap in TRAPS]
 _MOST_POINTS = 1500
 _MOST_REASONS = 25
+_EVERY_LINE = "The list of rows (--rows FILE, or the download) has every line."
+ROLE_NAMES = {NONE: "Not used"} | {
+    role: wording.capital(r.meaning.removeprefix("the ")) for role, r in ROLES.items()
+}
+ROLE_NAMES |= {f"also:{kind}": wording.capital(meaning) for kind, meaning in FURTHER.items()}
 
 
 def account(reading: Reading) -> list[Block]:
-    """The totals, all that was assumed, and the lines that were left out."""
-    totals, records = reading.totals, reading.records
-    headline = (
-        f"Read {totals['trap_sets']:,} trap sets, {wording.amount(totals['trap_days'])} trap-days "
-        "and "
-        f"{totals['crabs']:,} crabs ({totals['unmeasured']:,} unmeasured), from "
-        f"{wording.years(records.years.tolist())}."
-    )
-    blocks: list[Block] = [Words(headline, "headline")]
-    if records.obstacle:
-        blocks.append(Words(records.obstacle, "warning"))
-    elif not records.has_sizes:
-        blocks.append(Words(SIZES_BORROWED, "warning"))
-    taken: dict[str, list[str]] = {}
-    for key, _, value, _ in reading.settings:
-        flag, _, about = key.partition(":")
-        if value != NONE:
-            taken.setdefault(flag, []).append(f"{about} = {value}" if about else str(value))
-    notes = [
-        f"{wording.capital(flag.replace('-', ' '))}: {', '.join(values)}."
-        for flag, values in taken.items()
+    """The totals, each column's role, all that was assumed, and the lines that were left out."""
+    roles = [
+        f"In {preview.file}: "
+        + "; ".join(
+            f"“{heading}” is {_meaning(role)}"
+            for heading, role in preview.roles.items()
+            if role != NONE
+        )
+        + "."
+        for preview in reading.previews
     ]
+    decided = [
+        f"{s.question} {wording.capital(str(s.value))}."
+        for s in reading.settings
+        if not is_of_a_column(s)
+    ]
+    return [*totals(reading), Bullets([*roles, *decided]), *books(reading)]
+
+
+def is_of_a_column(setting: Setting) -> bool:
+    """Whether it gives a column its role."""
+    return setting.key.partition(":")[0].removeprefix("catch-") in ("column", "column-also")
+
+
+def _meaning(role: str) -> str:
+    return ROLES[role].meaning if role in ROLES else FURTHER[role.removeprefix("also:")]
+
+
+def totals(reading: Reading) -> list[Block]:
+    """What a fit would use, and anything that should give pause."""
+    found = reading.totals
+    headline = (
+        f"Read {found['trap_sets']:,} trap sets, {wording.amount(found['trap_days'])} trap-days "
+        f"and {found['crabs']:,} crabs ({found['unmeasured']:,} unmeasured), from "
+        f"{wording.years(reading.records.years.tolist())}."
+    )
+    return [Words(headline, "headline"), *(Words(text, "warning") for text in warnings(reading))]
+
+
+def warnings(reading: Reading) -> list[str]:
+    if reading.records.obstacle:
+        return [reading.records.obstacle, *reading.warnings]
+    return reading.warnings if reading.records.has_sizes else [*reading.warnings, SIZES_BORROWED]
+
+
+def notes(reading: Reading) -> list[str]:
+    """What was assumed."""
+    records, said = reading.records, list(reading.notes)
     if missing := records.years[~records.effort.any(axis=(1, 2))].tolist():
-        notes.append(
+        said.append(
             f"There are no records for {wording.listed(map(str, missing))}: no trapping is assumed."
         )
-    blocks.append(Bullets([*notes, *reading.notes]))
-    for title, rows in {
-        "Rows left out": reading.remarks.query("left_out"),
-        "Rows kept, but not as written": reading.remarks.query("~left_out"),
-    }.items():
-        if len(rows):
-            blocks.append(_by_reason(f"{title} ({len(rows):,})", rows))
-    return (
-        blocks if reading.remarks["left_out"].any() else [*blocks, Words("No rows were left out.")]
-    )
-
-
-def _by_reason(title: str, remarks: pd.DataFrame) -> Table:
-    groups = remarks.groupby(["file", "reason"], sort=False)
-    rows = []
-    for _, ((file, reason), found) in zip(range(_MOST_REASONS), groups, strict=False):
-        lines = ", ".join(map(str, found["line"][:12])) + f" and {len(found) - 12:,} more" * (
-            len(found) > 12
+    if removed := records.removed.sum():
+        said.append(
+            "Crabs that were removed with no usable effort, such as by hand or outside the "
+            f"season: {removed:,.0f}. A field fit takes them out of the population."
         )
-        rows.append([wording.capital(reason), file, lines, f"{found['crabs'].sum():,}"])
-    cut_short = groups.ngroups > _MOST_REASONS or groups.size().max() > 12
-    return Table(
-        title,
-        ["Reason", "File", "Lines", "Crabs"],
-        rows,
-        "The list of rows (--rows FILE, or the download) has every line." * bool(cut_short),
-    )
+    return said
+
+
+def books(reading: Reading) -> list[Block]:
+    """The notes, then each file's rows, trap-days and crabs: used, or left out and why."""
+    blocks: list[Block] = [Bullets(said)] if (said := notes(reading)) else []
+    lines = reading.remarks.query("left_out").groupby(["file", "reason"])["line"]
+    for file, entries in reading.books.groupby("file", sort=False):
+        used, left = entries[entries["reason"] == ""], entries[entries["reason"] != ""]
+        rows = [_entry("Used", used)]
+        for _, entry in left[:_MOST_REASONS].groupby("reason", sort=False):
+            reason = entry["reason"].iloc[0]
+            rows.append(
+                _entry(f"Left out: {reason}\n{_lines(lines.get_group((file, reason)))}", entry)
+            )
+        if len(left) > _MOST_REASONS:
+            rows.append(_entry("Left out for other reasons", left[_MOST_REASONS:]))
+        note = _EVERY_LINE if len(left) else "No rows were left out."
+        header = ["What became of it", "Rows", "Trap-days", "Green crabs"]
+        blocks.append(
+            Table(f"Every row of {file}", header, [*rows, _entry("In the file", entries)], note)
+        )
+    if len(kept := reading.remarks.query("~left_out")):
+        groups = kept.groupby(["file", "reason"], sort=False)
+        rows = [
+            [
+                wording.capital(str(reason)),
+                str(file),
+                _lines(found["line"]),
+                f"{found['crabs'].sum():,}",
+            ]
+            for (file, reason), found in islice(groups, _MOST_REASONS)
+        ]
+        title = f"Rows kept, but not as written ({len(kept):,})"
+        blocks.append(Table(title, ["Reason", "File", "Where", "Crabs"], rows, _EVERY_LINE))
+    return blocks
+
+
+def _entry(label: str, entries: pd.DataFrame) -> list[str]:
+    return [
+        label,
+        *(wording.amount(entries[name].sum()) for name in ("rows", "trap_days", "crabs")),
+    ]
+
+
+def _lines(lines: pd.Series) -> str:
+    more = f" and {len(lines) - 8:,} more" if len(lines) > 8 else ""
+    return f"{'Lines' if len(lines) > 1 else 'Line'} {', '.join(map(str, lines[:8]))}{more}"
 
 
 def by_period(reading: Reading) -> Table:

@@ -61,6 +61,7 @@ def _fit(folder: Path, job: dict[str, Any], files: dict[str, Source], progress: 
         "first_year": records.first_year,
         "sets": records.sets.to_dict("list"),
         "hauls": records.hauls.to_dict("list"),
+        "removals": None if records.removals is None else records.removals.to_dict("list"),
         "study": study and study.content.hex(),
         "adults": job["adults"],
         "sampling": job["sampling"],
@@ -79,9 +80,10 @@ def _fit(folder: Path, job: dict[str, Any], files: dict[str, Source], progress: 
 
 def _test(folder: Path, progress: Progress) -> None:
     tallies = json.loads((folder.parent / TALLIES).read_bytes())
-    records = TrapRecords(
-        tallies["first_year"], *(pd.DataFrame(tallies[t]) for t in ("sets", "hauls"))
+    sets, hauls, removals = (
+        tallies[t] and pd.DataFrame(tallies[t]) for t in ("sets", "hauls", "removals")
     )
+    records = TrapRecords(tallies["first_year"], sets, hauls, removals)
     sampling = Sampling.of(**tallies["sampling"])
     skill = validate(records, _studies(tallies), FIELD, sampling=sampling, progress=progress)
     skill.stored_in(load_posterior(folder.parent / "posterior.nc")).save(folder / "posterior.nc")

@@ -30,7 +30,7 @@ class SiteSize(pn.viewable.Viewer):
         self.study: Source | None = None
         self._browser = browser
         labels = "Year of the estimate", "At least (crabs)", "At most (crabs)"
-        self._boxes = [pmui.TextInput(label=label, **field(170)) for label in labels]
+        self._boxes = [pmui.TextInput(label=label, **field(200)) for label in labels]
         self._chosen = Text(on_action=self._act)
         picker = FilePicker(
             "Add a mark-recapture study", ".csv,.tsv,.txt", 10**6, self._take, state

@@ -6,6 +6,7 @@ carried forward. With h the hazard of all traps in a period, and h_c that of one
 
     expected_c = N·(1 − exp(−h))·h_c/h
     N ← survival·K·(N·exp(−h) + marked)
+    and R crabs removed by other means, at sizes w, first leave N·exp(−R·w/Σ w·N)
     next spring = W·exp(−ε)/(1 + α_o·ΣW/x²)
 
 Crabs come to traps in groups, so a cell's count is negative binomial, with 1 + φ times that
@@ -74,6 +75,7 @@ def log_likelihood(x: Unknowns, seen: Observations, by: Unknowns) -> tuple[float
     shape = seasons, PERIODS + 1, CLASSES
     present, hazard, taken = np.zeros(shape), np.zeros(shape), np.zeros(shape)
     left, by_present, by_hazard = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+    within_reach = np.zeros((seasons, PERIODS))
     for size in range(CLASSES):
         present[0, 0, size] = x.first_spring[size]
     for season in range(seasons):
@@ -90,8 +92,18 @@ def log_likelihood(x: Unknowns, seen: Observations, by: Unknowns) -> tuple[float
                     taken[season, period, size] = -math.expm1(-hazard[season, period, size])
             for source in range(CLASSES):
                 escape = 1 - taken[season, period, source] if is_year else 1.0
-                count = crabs[source] * escape + seen.marked[season, period, source]
-                left[season, period, source] = count
+                left[season, period, source] = (
+                    crabs[source] * escape + seen.marked[season, period, source]
+                )
+            if seen.removed[season, period]:
+                sizes = seen.removed_sizes[season, period]
+                within_reach[season, period] = dot(sizes, left[season, period]) + 1e-9
+                for size in range(CLASSES):
+                    left[season, period, size] *= math.exp(
+                        -seen.removed[season, period] * sizes[size] / within_reach[season, period]
+                    )
+            for source in range(CLASSES):
+                count = left[season, period, source]
                 for to in range(bands[period, source, 0], bands[period, source, 1]):
                     later[to] += kernels[period, source, to] * count
             if period < PERIODS - 1:
@@ -147,7 +159,8 @@ def log_likelihood(x: Unknowns, seen: Observations, by: Unknowns) -> tuple[float
                 by_present[year, 0, size] -= precision * miss / adults
 
     by_shares, by_mean = np.zeros(CLASSES), np.zeros((PERIODS, CLASSES))
-    by_grown, by_base, by_small, by_sd = np.empty(CLASSES), 0.0, 0.0, 0.0
+    by_grown, by_left = np.empty(CLASSES), np.empty(CLASSES)
+    by_base = by_small = by_sd = 0.0
     for season in range(seasons - 1, -1, -1):
         is_year = season < seen.years
         if season < seen.years - 1:
@@ -174,17 +187,30 @@ def log_likelihood(x: Unknowns, seen: Observations, by: Unknowns) -> tuple[float
                     by_small -= by_log * small * _BY_SIZE[size]
                     by_grown[size] *= survival[size]
             for source in range(CLASSES):
-                by_left = shifted = spread = 0.0
+                worth = shifted = spread = 0.0
                 for to in range(bands[period, source, 0], bands[period, source, 1]):
-                    by_left += by_grown[to] * kernels[period, source, to]
+                    worth += by_grown[to] * kernels[period, source, to]
                     shifted += by_grown[to] * by_normal[period, source, to, 0]
                     spread += by_grown[to] * by_normal[period, source, to, 1]
                 by_mean[period, source] += shifted * left[season, period, source]
                 by_sd += spread * left[season, period, source]
+                by_left[source] = worth
+            if seen.removed[season, period]:
+                sizes, reach = seen.removed_sizes[season, period], within_reach[season, period]
+                share, relief = seen.removed[season, period] / reach, 0.0
+                for size in range(CLASSES):
+                    relief += (
+                        by_left[size] * left[season, period, size] * sizes[size] * share / reach
+                    )
+                for size in range(CLASSES):
+                    by_left[size] = (
+                        by_left[size] * math.exp(-share * sizes[size]) + relief * sizes[size]
+                    )
+            for size in range(CLASSES):
                 if is_year:
-                    by_left *= 1 - taken[season, period, source]
-                    by_hazard[season, period, source] -= by_left * crabs[source]
-                by_crabs[source] += by_left
+                    by_left[size] *= 1 - taken[season, period, size]
+                    by_hazard[season, period, size] -= by_left[size] * crabs[size]
+                by_crabs[size] += by_left[size]
             if seen.swing[season, period] >= 0:
                 by.swings[season, period] += dot(by_hazard[season, period], hazard[season, period])
                 for trap in range(len(hazards)):

@@ -9,9 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from engine.model.grid import CLASSES, PERIODS, TRAPS
+from engine.model.grid import CLASSES, PERIODS, SIZE_MM, TRAPS
 from engine.records.studies import Studies
 from engine.records.trap_log import TrapRecords
+
+# A removed crab is taken from the sizes near its own, since the model may have none just there;
+# and one that was not measured, from those large enough to find.
+_TAKEN_AS = 1e-3 + np.vstack([np.exp(-0.5 * ((SIZE_MM - SIZE_MM[:, None]) / 8) ** 2), SIZE_MM > 30])
 
 
 class Observations(NamedTuple):
@@ -20,6 +24,8 @@ class Observations(NamedTuple):
     years: int
     effort: np.ndarray  # [season, period, trap]
     marked: np.ndarray  # [season, period, size]: released after that period's catch
+    removed: np.ndarray  # [season, period]: crabs taken with no usable effort, after its catch
+    removed_sizes: np.ndarray  # [season, period, size]: how readily each size was taken
     elsewhere: int  # the season of a study from another place, or −1
     swing: np.ndarray  # [season, period]: which swing in catchability it has, or −1
     swing_crabs: np.ndarray  # [swing]: the crabs caught under it
@@ -55,6 +61,7 @@ def observations(records: TrapRecords, studies: Studies) -> Observations:
     trapped, swing = effort.any(axis=2), np.full((seasons, PERIODS), -1)
     swing[trapped] = np.unique(half_month[trapped], return_inverse=True)[1]
     where, counts, measured = map(np.concatenate, (cells, crabs, sizes))
+    removed = np.pad(records.removed, [(0, seasons - years), (0, 0), (0, 0)])
     adults = np.zeros((years, 2))
     if known := studies.adults:
         mean, sd = known.log_normal
@@ -63,6 +70,8 @@ def observations(records: TrapRecords, studies: Studies) -> Observations:
         years,
         effort,
         marked,
+        removed.sum(axis=2),
+        removed @ _TAKEN_AS,
         years if studies.mark_recapture else -1,
         swing,
         np.bincount(swing[tuple(where.T)], counts),

@@ -1,0 +1,72 @@
+"""Crabs per 100 trap sets, by year and trap type, and site by site."""
+
+import numpy as np
+import pandas as pd
+
+from dashboard.presentation import wording
+from dashboard.presentation.blocks import Block, Table
+from dashboard.presentation.charts.chart import TRAP_COLOURS, Axis, Chart, Plot, Series, up_to
+from engine.forecast.summaries import Estimate
+from engine.model.grid import TRAPS
+
+_MOST_PANELS = 12
+_MOST_ROWS = 300
+_TITLE = "Crabs per 100 trap sets"
+_METHOD = (
+    "Intervals are 95%, and allow for catches that come in clumps, by trap or by day. Only the "
+    "records that a fit would use are counted. A trap set is one trap, however long it soaked; "
+    "where a file gives only trap-days, each counts as a set."
+)
+
+
+def catch_rates(rates: pd.DataFrame) -> list[Block]:
+    """A chart with a panel for each site, and its table."""
+    busiest = rates.groupby("site")["trap_sets"].sum().sort_values(ascending=False, kind="stable")
+    shown, has_sites = sorted(busiest.index[:_MOST_PANELS]), len(busiest) > 1
+    years = range(rates["year"].min(), rates["year"].max() + 1)
+    ticks = {
+        float(year): str(year) for year in years[:: 1 + len(years) // (5 if has_sites else 12)]
+    }
+    x = Axis("Year", (years[0] - 0.5, years[-1] + 0.5), ticks)
+    top = up_to(rates["high"][rates["site"].isin(shown)])[1]
+    used = [trap for trap in TRAPS if (rates["trap"] == trap).any()]
+    plots = []
+    for site in shown:
+        series = []
+        for trap, shift in zip(
+            used, 0.12 * (np.arange(len(used)) - (len(used) - 1) / 2), strict=True
+        ):
+            if len(found := rates[(rates["site"] == site) & (rates["trap"] == trap)]):
+                figures = found["year"] + shift, found["per_100_sets"], found["low"], found["high"]
+                series.append(
+                    Series(wording.TRAP_TITLES[trap], TRAP_COLOURS[trap], *figures, style="points")
+                )
+        title = (site or "No site named") if has_sites else ""
+        plots.append(Plot(series, x, Axis(_TITLE, (-0.04 * top, top)), title))
+    note = "What the traps caught, with 95% intervals. No model is involved."
+    if len(busiest) > len(shown):
+        note += f" These are the {len(shown)} most trapped of {len(busiest)} sites."
+    chart = Chart(
+        f"{_TITLE}, by site" if has_sites else _TITLE, note, plots, _METHOD, min(len(plots), 3)
+    )
+
+    first = 0 if has_sites else 1
+    rows = [
+        [
+            row["site"] or "No site named",
+            str(row["year"]),
+            wording.TRAP_TITLES[row["trap"]],
+            *(wording.amount(row[name]) for name in ("trap_sets", "trap_days", "crabs")),
+            wording.with_span(Estimate(row["per_100_sets"], row["low"], row["high"])),
+        ][first:]
+        for row in rates[:_MOST_ROWS].to_dict("records")
+    ]
+    header = ["Site", "Year", "Trap type", "Trap sets", "Trap-days", "Crabs", "Per 100 sets"][
+        first:
+    ]
+    more = (
+        f" The first {_MOST_ROWS} of {len(rates):,} rows are shown."
+        if len(rates) > _MOST_ROWS
+        else ""
+    )
+    return [chart, Table("Catch rates by year and trap type", header, rows, _METHOD + more)]

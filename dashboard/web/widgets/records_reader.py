@@ -1,0 +1,189 @@
+"""A visitor's files, their answers about them, and what is read."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import panel as pn
+
+from dashboard.presentation import resources
+from dashboard.presentation.blocks import Block, Words
+from dashboard.presentation.content import records as content
+from dashboard.presentation.content.catch_rates import catch_rates
+from dashboard.presentation.safe_text import csv_bytes
+from dashboard.web.jobs import SLOW, Jobs, Latest
+from dashboard.web.state import State
+from dashboard.web.widgets.blocks_view import BlocksView
+from dashboard.web.widgets.browser import Browser
+from dashboard.web.widgets.controls import Text, column, folded, row
+from dashboard.web.widgets.file_picker import FilePicker
+from engine import InputError
+from engine.records.reader import Reading, Source, rates_at_every_site, read_records
+from engine.records.settings import NONE, Preview, Questions, Setting, answers_file, read_answers
+from engine.tables import MOST_BYTES
+
+_KINDS = ".csv,.tsv,.txt,.xlsx,.xlsm,.xls,.ods"
+
+
+class _Outcome(NamedTuple):
+    top: Sequence[Block]  # the totals, or why there are none
+    reading: Reading | None = None
+    settings: Sequence[Setting] = ()
+    previews: Sequence[Preview] = ()
+    rates: Sequence[Block] = ()
+
+
+class RecordsReader(pn.viewable.Viewer):
+    """Calls `on_read` with each reading, or with None; and `on_log` with each new log's name."""
+
+    def __init__(
+        self,
+        state: State,
+        jobs: Jobs,
+        browser: Browser,
+        on_read: Callable[[Reading | None], None],
+        on_log: Callable[[str], None],
+    ) -> None:
+        super().__init__()
+        self.files: dict[str, Source] = {}
+        self.answers: dict[str, str] = {}
+        self._saved: dict[str, str] = {}  # which outlast a change of file
+        self._browser, self._on_read, self._on_log = browser, on_read, on_log
+        self._read = Latest(jobs, self._prepare, self._show, SLOW).request
+        self._chosen, self._questions, self._previews, self._site, self._guesses = (
+            Text(on_action=self._act) for _ in range(5)
+        )
+        self._top, self._periods = Text(), Text()
+        self._rates, self._account, self._charts = (BlocksView(browser) for _ in range(3))
+        self._corrections = folded("Correct a guess: units, dates, trap types", self._guesses)
+        self._details = folded("Effort, catch and sizes through time", self._charts, self._periods)
+        self._details.param.watch(lambda _: self._show_details(), "active")
+        pickers = [
+            FilePicker(
+                "Choose the trap log", _KINDS, MOST_BYTES, partial(self._take, "traps"), state
+            ),
+            FilePicker("Add a catch file", _KINDS, MOST_BYTES, partial(self._take, "catch"), state),
+            FilePicker("Use saved answers", ".json", 10**6, self._take_answers, state),
+        ]
+        self._layout = column(
+            row(*pickers, gap=6),
+            self._chosen,
+            self._top,
+            self._questions,
+            self._site,
+            self._previews,
+            self._corrections,
+            self._account,
+            self._rates,
+            self._details,
+            gap=14,
+        )
+        self._show(_Outcome([]))
+
+    def __panel__(self) -> pn.Column:
+        return self._layout
+
+    def _take(self, role: str, name: str, content: bytes) -> None:
+        self.files[role] = Source(name, content)
+        if role == "traps":
+            self.answers = dict(self._saved)
+            self._on_log(name)
+        self._show(_Outcome([Words("Reading…")]))
+        self._read()
+
+    def _take_answers(self, name: str, content: bytes) -> None:
+        self._saved = read_answers(name, content)
+        self.answers |= self._saved
+        self._on_read(None)
+        self._read()
+
+    def _prepare(self) -> Callable[[], _Outcome]:
+        return partial(_outcome, dict(self.files), dict(self.answers))
+
+    def _show(self, outcome: _Outcome) -> None:
+        self._outcome, reading = outcome, outcome.reading
+        names = [source.name for source in self.files.values()]
+        self._chosen.show(
+            "files", names, bool(reading and len(reading.remarks)), bool(self.answers)
+        )
+        sites, asked, guessed = [], [], []
+        for index, setting in enumerate(outcome.settings):
+            if setting.key == "site" and len(setting.choices) > 2:
+                sites.append((index, setting))
+            elif setting.value is None:
+                asked.append((index, setting))
+            elif not content.is_of_a_column(setting):
+                guessed.append((index, setting))
+        self._top.show("blocks", outcome.top)
+        self._questions.show("settings", asked, "Please answer, so that the records can be read")
+        self._site.show("settings", sites, "" if reading else "Please pick a site")
+        self._previews.show("previews", outcome.previews, content.ROLE_NAMES)
+        self._guesses.show("settings", guessed)
+        self._account.show(content.books(reading) if reading else [])
+        self._rates.show(outcome.rates)
+        for text in self._top, self._questions, self._site, self._previews:
+            text.visible = any(tag in text.html for tag in ("<p", "<select"))
+        self._corrections.visible, self._details.visible = bool(guessed), bool(reading)
+        self._show_details()
+        self._on_read(reading)
+
+    def _show_details(self) -> None:
+        if (reading := self._outcome.reading) and self._details.active:
+            self._charts.show(content.charts(reading))
+            self._periods.show("blocks", [content.by_period(reading)])
+
+    def _act(self, action: str, index: int, value: str) -> None:
+        outcome, example = self._outcome, resources.FOLDER / "simulated-example.csv"
+        if action in ("template", "simulated-example"):
+            self._browser.download(
+                f"crabcast-{action}.csv", (resources.FOLDER / f"{action}.csv").read_bytes
+            )
+        elif action == "try":
+            self.files.clear()
+            self._take("traps", "Simulated example.csv", example.read_bytes())
+        elif action == "rows" and outcome.reading:
+            self._browser.download("crabcast-rows.csv", partial(csv_bytes, outcome.reading.remarks))
+        elif action == "answers":
+            self._browser.download(
+                "crabcast-answers.json", partial(answers_file, dict(self.answers))
+            )
+        else:
+            if action == "clear":
+                self.files, self.answers, self._saved = {}, {}, {}
+            elif action == "answer" and index < len(outcome.settings):
+                self.answers[outcome.settings[index].key] = value
+            for preview in outcome.previews:
+                if action == preview.flag and index < len(preview.roles):
+                    self.answers |= _giving_role(preview, list(preview.roles)[index], value)
+            self._on_read(None)
+            self._read()
+
+
+def _giving_role(preview: Preview, heading: str, role: str) -> dict[str, str]:
+    """The answers that take a column from its role and give it this one."""
+    answers = {}
+    for which, is_new in (preview.roles[heading], False), (role, True):
+        if which.startswith("also:"):
+            answers[f"{preview.flag}-also:{heading}"] = which[5:] if is_new else NONE
+        elif which != NONE:
+            answers[f"{preview.flag}:{which}"] = heading if is_new else NONE
+    return answers
+
+
+def _outcome(files: dict[str, Source], answers: dict[str, str]) -> _Outcome:
+    if "traps" not in files:
+        return _Outcome([Words("Now choose the trap log.")] if files or answers else [])
+    try:
+        reading = read_records(**files, answers=answers)
+    except Questions as asked:
+        is_open = [setting.key for setting in asked.settings if setting.value is None]
+        rates = rates_at_every_site(**files, answers=answers) if is_open == ["site"] else None
+        top = [] if is_open else [Words(str(asked), "warning")]
+        return _Outcome(
+            top, None, asked.settings, asked.previews, [] if rates is None else catch_rates(rates)
+        )
+    except InputError as error:
+        return _Outcome([Words(str(error), "warning")])
+    rates = None if reading.has_every_site else rates_at_every_site(**files, answers=answers)
+    shown = catch_rates(reading.catch_rates if rates is None else rates)
+    return _Outcome(content.totals(reading), reading, reading.settings, reading.previews, shown)

@@ -1,0 +1,118 @@
+"""When each row's trap was set and pulled, checked against all else that says so."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from engine.model.grid import FIRST_MONTH, PERIODS
+from engine.records import dates
+from engine.records.rows import Rows
+from engine.tables import each
+
+OUT_OF_SEASON = "it is outside the season, 1 April to 15 November"
+_LONE_YEARS = 3  # from every other year
+
+
+def read_dates(rows: Rows, day_first: bool) -> None:
+    """Set `moment`, `date`, `period` and `pulled`."""
+    has_parts = (
+        "date" not in rows and "month" in rows and ("day" in rows or "pull_date" not in rows)
+    )
+    role = "month" if has_parts else "date" if "date" in rows else "pull_date"
+    year = each(rows.text("year"), _year, int)
+    if has_parts:
+        text = (rows.text("year") + " " + rows.text("month") + " " + rows.text("day")).str.strip()
+        parts = _from_columns(rows, year)
+    else:
+        parts = dates.to_parts(text := rows.text(role), day_first)
+    written = parts["year"] > 0
+    parts["year"] = parts["year"].where(written, year)
+    if (yearless := (parts["year"] == 0) & (parts["month"] > 0) & ("year" not in rows)).any():
+        question = f"Dates such as “{text[yearless].iloc[0]}” have no year. Which year are they in?"
+        choices = [str(y) for y in range(date.today().year, dates.FIRST_YEAR - 1, -1)]
+        parts.loc[yearless, "year"] = int(
+            rows.settings.decide("year", question, choices, None) or choices[0]
+        )
+    when = dates.to_moments(parts)
+    rows.leave_out(
+        when.isna(),
+        lambda t: f"“{t:.30}” is not a believable date" if t else "it has no date",
+        text,
+    )
+
+    pull_text = rows.text("pull_date" if role != "pull_date" else "")
+    ends = dates.to_parts(pull_text, day_first)
+    pulled = dates.to_moments(ends.assign(year=ends["year"].where(ends["year"] > 0, parts["year"])))
+    is_range = (parts["lasts"] > 0) & pulled.isna()
+    pulled = pulled.mask(is_range, when + pd.to_timedelta(parts["lasts"], "D"))
+    rows.remark(
+        is_range, "its date is a range, read as set on the first day and pulled on the last"
+    )
+    if monthly := ((parts["day"] == 0) & when.notna()).sum():
+        rows.note(
+            f"{monthly:,} rows give a month and no day. Each is placed, whole, in the first of "
+            "that month's two half-months."
+        )
+
+    differs = written & (year > 0) & when.notna() & (year != parts["year"])
+    if differs.mean() > 0.5:
+        rows.warn("The year column disagrees with most dates, so it is not used. Check the dates.")
+    else:
+        is_backed = pulled.dt.year == parts["year"]
+        reason = "its date is not in the year that its year column gives, {:.10}".format
+        rows.remark(differs & is_backed, reason, rows.text("year"))
+        rows.leave_out(differs & ~is_backed, reason, rows.text("year"))
+
+    period = 2 * (when.dt.month - FIRST_MONTH) + (when.dt.day > 15)
+    rows.leave_out(~period.between(0, PERIODS - 1), OUT_OF_SEASON, removed=True)
+    rows.values = rows.values.assign(
+        moment=when, date=when.dt.normalize(), period=period, pulled=pulled, pull_text=pull_text
+    )
+
+
+def query_lone_years(rows: Rows) -> None:
+    """A few rows in a year far from the rest are more likely a slip than a season."""
+    year = rows.values["date"].dt.year
+    counts = year[rows.usable].value_counts().sort_index(ascending=False)
+    for lone, count in counts.items():
+        others = counts.index[counts.index != lone]
+        is_few = lone != counts.idxmax() and count <= max(2, counts.sum() / 10)
+        if is_few and abs(others - lone).min() >= _LONE_YEARS:
+            line = (rows.usable & (year == lone)).idxmax()
+            question = (
+                f"{count:,} of the rows of {rows.name} are dated {lone:.0f} (line {line}), far "
+                "from the other years. Is that year right?"
+            )
+            if (
+                rows.settings.decide(f"keep-year:{lone:.0f}", question, ["yes", "no"], None)
+                != "yes"
+            ):
+                rows.leave_out(year == lone, f"its year, {lone:.0f}, is far from the others")
+
+
+def _from_columns(rows: Rows, year: pd.Series) -> pd.DataFrame:
+    def day_number(text: str) -> int:
+        return (
+            0
+            if not text
+            else int(text[:2].strip("."))
+            if text.removesuffix(".0").isdecimal() and len(text.removesuffix(".0")) < 3
+            else -1
+        )
+
+    day, month = (
+        each(rows.text("day"), day_number, int),
+        each(rows.text("month"), dates.month_number, int),
+    )
+    is_wrong = (day < 0) | (day == 0) & ("day" in rows)
+    return pd.DataFrame(
+        {"year": year, "month": np.where(is_wrong, 0, month), "day": day, "minutes": 0, "lasts": 0}
+    )
+
+
+def _year(text: str) -> int:
+    digits = text.removesuffix(".0")
+    if not digits.isdecimal() or len(digits) not in (2, 4):
+        return 0
+    return dates.full_year(int(digits))
