@@ -144,7 +144,7 @@ def test_kinds_of_log(text, expected):
 
 def test_catch_is_matched_by_pull_date_or_pooled_and_strays_are_reported():
     effort = "date,trap id,type,soak days\n2024-05-15,1,fukui,2\n2024-05-15,2,fukui,2\n"
-    by_pull = read(effort, "date,trap id,width\n2024-05-17,1,50\n2024-05-17,9,50\n")
+    by_pull = read(effort, "date,trap id,width\n2024-05-17,1,50\n2024-05-27,9,50\n")
     assert (totals(by_pull), by_pull.records.catch[0, 2].sum()) == ((2, 4, 1, 0), 1)
     assert "no usable trap set" in left_out(by_pull)[3]
     pooled = read(effort, "date,width\n2024-05-15,50\n2024-05-15,NA\n")
