@@ -208,11 +208,35 @@ def _with_header(name: str, cells: pd.DataFrame, header_score: HeaderScore) -> T
     # With no known headings, it is the first row about as full as the fullest: a title is short.
     first = int(np.argmax(known if max(known) > 1 else filled > 0.6 * filled.max()))
     header, body = top[first], cells[first + 1 :]
-    named = np.flatnonzero(header != "")
+    if first + 1 < len(top) and _continues_the_header(header, top[first + 1]):
+        header, body = _joined(header, top[first + 1]), body[1:]
+    # A column with no heading is kept if it lies among the others and holds anything.
+    width = np.flatnonzero(header != "")[-1] + 1
+    named = [i for i in range(width) if header[i] or (i and body.iloc[:, i].ne("").any())]
     beyond = body.iloc[:, named[-1] + 1 :].ne("").any(axis=1)
     seen: Counter[str] = Counter()
     headings = []
-    for heading in header[named]:
+    for heading in (header[i] or f"Column {i + 1}" for i in named):
         seen[heading] += 1
         headings.append(heading if seen[heading] == 1 else f"{heading} ({seen[heading]})")
     return Table(name, body.iloc[:, named].set_axis(headings, axis=1), beyond)
+
+
+def _continues_the_header(header: np.ndarray, row: np.ndarray) -> bool:
+    """Whether a row is of subheadings, as Male and Female are under one Green crab."""
+    is_new = (row != "") & (row != header)
+    is_words = not any(re.match(r"[-\d#]", cell) for cell in row[is_new])
+    return (
+        is_words and not is_new[0] and bool((is_new[1:] & is_new[:-1] & (header[1:] == "")).any())
+    )
+
+
+def _joined(header: np.ndarray, row: np.ndarray) -> np.ndarray:
+    above = pd.Series(header).replace("", None).ffill().fillna("")
+    return np.array(
+        [
+            f"{group} {sub}".strip() if sub and sub != own else own
+            for own, group, sub in zip(header, above, row, strict=True)
+        ],
+        object,
+    )

@@ -94,11 +94,28 @@ ONE = "2024-05-14,fukui"
         (lines("date,gear,# traps,Males,Females,Total", f"{ONE},6,2,3,6"), (6, 6, 6, 6)),
         (
             lines(
-                "date,gear,traps lost,traps set,Dungeness count,EGC,EGC per trap",
-                f"{ONE},1,6,90,3,0.5",
+                "date,gear,traps set,Dungeness count,EGC,EGC per trap",
+                f"{ONE},6,90,3,0.5",
             ),
             (6, 6, 3, 3),
         ),
+        (
+            lines("date,gear,trap,Green crab,,Dungeness,", ",,,M,F,M,F", f"{ONE},1,2,3,40,50"),
+            (1, 1, 5, 5),
+        ),
+        (lines("date,gear,trap,CW1,CW2", f"{ONE},1,50,50", f"{ONE},2,,"), (2, 2, 2, 0)),
+        (lines("date,gear,trap,count", f"{ONE},1,2", f"{ONE},Total,2"), (1, 1, 2, 2)),
+        (
+            lines(
+                "date,gear,trap,opening width,width,plus count", f"{ONE},1,40,50,9", f"{ONE},2,40,,"
+            ),
+            (2, 2, 10, 9),
+        ),
+        (lines("date,gear,trap,width,kind", f"{ONE},1,50,live", f"{ONE},1,50,molt"), (1, 1, 1, 0)),
+        (lines("date,gear,string,pots per string,count", f"{ONE},A,5,2"), (5, 5, 2, 2)),
+        (lines("date,gear,count", "2024-05-14,Fukui x 6,2"), (6, 6, 2, 2)),
+        (lines("date,gear,samplingEffort,count", f"{ONE},48 hours,2"), (1, 2, 2, 2)),
+        (lines("month,gear,trap nights,count", "May-23,fukui,40,2"), (1, 40, 2, 2)),
         (lines("date,gear,trap hours,catch", f"{ONE},240,3"), (1, 10, 3, 3)),
         (lines("date,gear,trap,soak (min),catch", f"{ONE},1,2880,3"), (1, 2, 3, 3)),
         (
@@ -205,8 +222,8 @@ TWO = "2024-05-15,fukui"
             (2, 2, 3, 3),
         ),
         (
-            lines("date,gear,trap,CW1,CW2", f"{ONE},1,50,60", f"{ONE},2,,"),
-            {"column-also:CW2": "width"},
+            lines("date,gear,trap,CW,female CW", f"{ONE},1,50,60", f"{ONE},2,,"),
+            {"column-also:female CW": "width"},
             (2, 2, 2, 0),
         ),
         (
@@ -224,6 +241,26 @@ TWO = "2024-05-15,fukui"
             lines("date,gear,trap,nights,count", f"{ONE},1,3,1", f"{ONE},2,,1"),
             {"blank-soak": "usual"},
             (2, 6, 2, 2),
+        ),
+        (
+            lines("date,gear,traps,traps lost,count", f"{ONE},6,1,3"),
+            {"column-also:traps lost": "lost"},
+            (5, 5, 3, 3),
+        ),
+        (
+            lines("date,gear,trap,EGC <40mm,EGC >40mm", f"{ONE},6,1,3"),
+            {"column-also:EGC >40mm": "count"},
+            (1, 1, 4, 4),
+        ),
+        (
+            lines("date,gear,trap,fishing?,count", f"{ONE},1,Y,3", f"{ONE},2,N,0"),
+            {"status:N": "no", "status:Y": "yes"},
+            (1, 1, 3, 3),
+        ),
+        (
+            lines("date,gear,sampleSizeValue,sampleSizeUnit,count", f"{ONE},6,traps,3"),
+            {"column:traps": "sampleSizeValue"},
+            (6, 6, 3, 3),
         ),
         (lines("date,gear,trap,count", "14 May,fukui,1,3"), {"year": "2022"}, (1, 1, 3, 3)),
         (
@@ -254,7 +291,7 @@ TWO = "2024-05-15,fukui"
     ],
 )
 def test_it_asks_where_the_totals_are_in_doubt(log, answers, expected, crabcast, tmp_path):
-    assert asked(log) == list(answers)
+    assert sorted(asked(log)) == sorted(answers)
     (path := tmp_path / "log.csv").write_text(log)
     flags = [f"--{key.replace(':', '=')}={answer}" for key, answer in answers.items()]
     found = json.loads(crabcast("check", "--traps", path, *flags, "--format", "json")[1])
@@ -406,6 +443,32 @@ def test_formulas_with_no_saved_value_are_refused_where_they_matter():
     assert totals(read(book("CPUE"))) == (1, 1, 3, 3)
     with pytest.raises(InputError, match="no saved value"):
         read(book("nights"))
+
+
+def test_sheets_with_the_same_headings_can_be_read_together():
+    with pd.ExcelWriter(file := io.BytesIO()) as book:
+        for year in "2022", "2023":
+            pd.DataFrame({"date": [f"{year}-05-14"], "gear": "fukui", "count": 2}).to_excel(
+                book, sheet_name=year, index=False
+            )
+    reading = read(file.getvalue(), sheet="all together")
+    assert (totals(reading), reading.remarks.empty) == ((2, 2, 4, 4), True)
+
+
+def test_files_join_by_a_key_under_two_headings():
+    effort = lines("GlobalID,date,gear", f"a-b,{ONE}", f"c-d,{ONE}")
+    assert totals(read(effort, lines("GlobalID,CW,ParentGlobalID", "x,50,c-d", "y,60,c-d"))) == (
+        2,
+        2,
+        2,
+        0,
+    )
+
+
+def test_weights_and_a_column_for_each_type_are_not_read_as_counts():
+    assert asked(lines("date,gear,trap,green crab (lbs)", f"{ONE},1,3")) == ["column:count"]
+    with pytest.raises(InputError, match="column for each trap type"):
+        read(lines("date,# Fukui,# Minnow,EGC", "2024-05-14,3,3,1"))
 
 
 def test_one_far_cell_is_refused_before_it_takes_the_memory():

@@ -85,7 +85,7 @@ class Column:
 
     @cached_property
     def holds_dates(self) -> bool:
-        is_said = self.says_any("date") or self.says_only("set pull")
+        is_said = self.says_any("date") or self.says_only("set pull month year")
         return self.share(lambda t: looks_like_date(t, is_said_to_be=is_said)) >= 0.5
 
     @property

@@ -11,13 +11,16 @@ from engine.records import roles
 from engine.records.cells import Column
 from engine.records.roles import FURTHER, ROLES
 from engine.records.settings import NONE, Preview, Settings
+from engine.records.words import meanings, trap_named
 from engine.records.workbook import UNSAVED
 from engine.tables import Table, is_missing, to_numbers
 
 _NAMING = ("trap_id", "set_id", "traps", "trap_days")
 _OF_CRABS = ("width", "notch_width", "species")
 # Headings that say what they hold, and that it is neither effort nor a site.
-_HARMLESS = "other notes clerical sex male part tag crab green species width size rate scale catch"
+_HARMLESS = (
+    "amount other notes clerical sex male part tag crab green species width size rate scale catch"
+)
 _PREVIEW_ROWS = 6
 
 
@@ -59,6 +62,8 @@ def find_layout(table: Table, settings: Settings, *, is_catch: bool, has_catch: 
     guesses = _guess(list(columns.values()))
     if not (is_catch or has_catch):
         _refuse_a_list_of_crabs(table.name, guesses, list(columns.values()))
+    if "trap_type" not in guesses:
+        _refuse_types_side_by_side(table.name, list(columns.values()))
 
     def decide(role: str, guess: str | None, hint: str = "", first: str = NONE) -> str | None:
         question = f"{hint}Which column of {table.name} holds {ROLES[role].meaning}?"
@@ -125,17 +130,23 @@ def _guess(
 
 def _further(column: Column, chosen: dict[str, Column]) -> tuple[list[str], str | None]:
     """What an unused column may add to the crabs, and the answer if it is plain."""
-    if "width" in chosen and roles.width(column):
-        both = ~is_missing(column.cells) & ~is_missing(chosen["width"].cells)
-        is_alike = column.says_any("cm") != chosen["width"].says_any("cm") or column.cells[
-            both
-        ].astype(str).equals(chosen["width"].cells[both].astype(str))
-        return ([], None) if both.any() and is_alike else (["width"], None)
+    if "width" in chosen and roles.width(column) >= roles.width(first := chosen["width"]) > 0:
+        if column.says == first.says:  # CW1, CW2 and so on
+            return ["width"], "width"
+        is_copy = is_missing(column.cells).equals(is_missing(first.cells))  # rounded, or in cm
+        return ([], None) if is_copy and not column.says_any("male") else (["width"], None)
+    if (
+        "traps" in chosen
+        and column.says_any("status")
+        and column.holds_numbers
+        and column.numbers.any()
+    ):
+        return ["lost"], None
     if "count" not in chosen:
         return [], None
     if column.says_any("scale") and column.share(lambda t: t[0] in "0123456789." and t not in "01"):
         return ["times", "fraction"], None
-    if chosen["count"].says_any("male part") and roles.count(column) in (1, 2):
+    if chosen["count"].says_any("male part mm cm") and roles.count(column) in (1, 2):
         by_sex = all(
             c.says_any("male") and not c.says_any("part") for c in (column, chosen["count"])
         )
@@ -172,6 +183,19 @@ def _doubts(layout: Layout, is_catch: bool, has_catch: bool) -> Iterator[tuple[s
         has.keys().isdisjoint(["soak", "trap_days"]) and not {"date", "pull_date"} <= has.keys()
     )
     lacks_traps = has.keys().isdisjoint(["traps", "trap_days"])
+    for column in layout.unused:
+        if column.says == {"amount"}:  # Darwin Core's sampleSizeValue, whose unit stands beside it
+            units = {
+                w
+                for c in layout.unused
+                if c.says_any("other")
+                for t in c.counts.index[:5]
+                for w in meanings(t)
+            }
+            is_time = bool(units & {"days", "hours"})
+            role = "traps" if not is_time else "trap_days" if "trap" in units else "soak"
+            if role not in has:
+                yield role, column
     for column in reversed(strangers):
         is_amount = _is_amount(column)
         if roles.is_dated(column):
@@ -212,7 +236,7 @@ def _is_amount(column: Column) -> bool:
 def _is_rival(role: str, column: Column, chosen: Column) -> bool:
     """Whether two columns fit a role equally well, and disagree."""
     fit = ROLES[role].fit
-    if fit(column) != fit(chosen) or column.says_any("male part") or column.counts_up:
+    if fit(column) != fit(chosen) or column.says_any("male part mm cm") or column.counts_up:
         return False
     if chosen.says_any("total") and not column.says_any("total"):
         return False
@@ -221,7 +245,7 @@ def _is_rival(role: str, column: Column, chosen: Column) -> bool:
 
 def _is_like_a_soak(column: Column) -> bool:
     """A night or a few, or about a day in hours."""
-    if column.says_any("number set"):
+    if column.says_any("number set") or set(column.numbers) == {1}:  # which would change nothing
         return False
     typical = np.median(column.numbers)
     return column.says_any("time") or (
@@ -274,6 +298,29 @@ def _refuse_a_list_of_crabs(name: str, guesses: dict[str, Column], columns: list
             f"{name} lists crabs, but no effort: nothing in it names or counts the traps set. Give "
             "it as the catch file (--catch), with a file of every trap set as the trap log."
         )
+
+
+def _refuse_types_side_by_side(name: str, columns: list[Column]) -> None:
+    by_type = {
+        trap_named(c.heading): c.heading
+        for c in columns
+        if trap_named(c.heading) and c.holds_numbers
+    }
+    if len(by_type) > 1:
+        raise InputError(
+            f"{name} has a column for each trap type ({', '.join(by_type.values())}). Give each "
+            "type its own row, with its own traps and catch, and a column that names the type."
+        )
+
+
+def shared_key(log: Table, catch: Table) -> dict[str, str]:
+    """Answers that join two files by a column whose values name the log's rows, if there is one."""
+    for heading, cells in log.cells.items():
+        if cells.is_unique and not Column(str(heading), cells).holds_numbers:
+            for other, keys in catch.cells.items():
+                if keys.isin(set(cells)).mean() > 0.9:
+                    return {"column:set_id": str(heading), "catch-column:set_id": str(other)}
+    return {}
 
 
 def _refuse_unsaved_formulas(name: str, columns: list[Column]) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from engine.records import cells
+from engine.records.roles import NOT_THERE
 from engine.records.rows import Rows, text_of
 from engine.records.settings import NONE
 from engine.records.words import is_green_crab, words
@@ -26,7 +27,13 @@ def read_crabs(rows: Rows, *, lists_crabs: bool) -> pd.Series:
     rows.remark(_per_line(rows, width == 0) > 0, "a width of 0 is read as blank")
     width = width[width != 0]
     written = _per_line(rows, width != 0)
-    green = _is_green(rows, written > 0) & rows.text("presence").str.casefold().ne("absent")
+    is_absent = rows.text("presence").str.casefold().isin(NOT_THERE)
+    rows.remark(
+        is_absent & (written > 0),
+        "it is “{:.20}”, so no crab is counted".format,
+        rows.text("presence"),
+    )
+    green = _is_green(rows, written > 0) & ~is_absent
     width = width[width.between(*WIDTHS_MM) & green[width.index].to_numpy()]
     measured = _per_line(rows, width > 0)
     odd = "its width is not one from {} to {} mm that can be used, so the crab counts as unmeasured"
@@ -199,9 +206,9 @@ def _is_green(rows: Rows, has_width: pd.Series) -> pd.Series:
 
 def _is_nearly(code: str, wanted: set[str]) -> bool:
     """A slip of the keys, or a usual short form."""
-    names = wanted | {"greencrab", "carcinusmaenas", "europeangreencrab"}
+    names = wanted | {"greencrab", "carcinusmaenas", "europeangreencrab", "cmaenas"}
     return code in ("gc", "green") or any(
-        SequenceMatcher(None, code, n).ratio() > 0.87 for n in names
+        sorted(code) == sorted(n) or SequenceMatcher(None, code, n).ratio() > 0.85 for n in names
     )
 
 
@@ -213,7 +220,10 @@ def _warn_of_tags(rows: Rows) -> None:
         column.heading
         for column in rows.layout.unused
         if (column.says_any("tag") and not column.says_any("trap") and column.share(is_yes))
-        or (not column.says_any("notes") and column.share(lambda t: "released" in words(t)))
+        or (
+            not column.says_any("notes")
+            and column.share(lambda t: {"released", "returned"} & set(words(t)))
+        )
     ]
     if found:
         rows.warn(

@@ -58,6 +58,11 @@ def read_status(rows: Rows) -> None:
         if column.says_any("notes"):
             lost = each(text_of(column), lambda note: bool(_LOST.search(note)), bool)
             rows.remark(lost, "its note says that the trap was lost, but it counts as effort")
+            if (lost := lost & rows.usable).any():
+                rows.warn(
+                    f"{lost.sum():,} notes say that a trap was lost, such as on line "
+                    f"{lost.idxmax()}. Those traps count as effort; delete any that did not fish."
+                )
     text = rows.text("status")
     labels = {fold(t): t for t in text[rows.usable].value_counts().index[::-1]}
     unfished = []
@@ -87,8 +92,14 @@ def read_effort(rows: Rows) -> None:
         _soak_days(rows),
         rows.amounts("trap_days", most=10**6),
     )
-    if "trap_days" in rows and rows.layout.roles["trap_days"].says_any("hours"):
-        total /= 24
+    for column in rows.layout.further["lost"]:
+        traps = (traps - rows.amounts("traps", text_of(column)).fillna(0)).clip(0)
+    if pooled := rows.layout.roles.get("trap_days"):
+        total /= 24 if pooled.says_any("hours") else 1
+        if not pooled.says_any("days hours"):
+            rows.note(f"“{pooled.heading}” is read as each row's trap-days in all.")
+    elif "traps" not in rows:
+        traps = _traps_in_labels(rows)
     if rows.layout.is_per_crab:  # a trap's details may stand beside its first crab only
         keys = [values[key] for key in ("moment", "trap", *NAMES)]
         traps, soak, total = (
@@ -124,6 +135,25 @@ def read_effort(rows: Rows) -> None:
     rows.values = values.assign(
         traps=traps.fillna(1), soak_days=soak.clip(0) * is_known, is_pool=is_pool
     )
+
+
+def _traps_in_labels(rows: Rows) -> pd.Series:
+    """Where no column counts the traps, a type may, as in "Fukui x 6"."""
+
+    def number(label: str) -> float:
+        match = re.fullmatch(r"(?i)\D+ [x×] ?(\d+)|(\d+) ?[x×] \D+|(\d+) \D+(?:s|traps)", label)
+        return int(next(filter(None, match.groups()))) if match else np.nan
+
+    traps = each(rows.text("trap_type"), number, float)
+    rows.remark(traps.notna(), "its number of traps is read from its trap type")
+    names = [re.fullmatch(r"(\d+) ?[-–] ?(\d+)", name) for name in rows.text("trap_id").unique()]
+    spans = {int(match[2]) - int(match[1]) if match else 0 for match in names}
+    if len(names) > 1 and len(spans) == 1 and min(spans) > 0:
+        rows.warn(
+            f"Trap names such as “{rows.text('trap_id').iloc[0]}” look like several traps, but "
+            "each counts as one. If they are several, add a column with the number of traps."
+        )
+    return traps
 
 
 def _assumed_soak(rows: Rows, lacking: pd.Series, typical: float) -> float:

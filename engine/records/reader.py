@@ -14,7 +14,7 @@ from engine.errors import InputError
 from engine.model.grid import PERIODS
 from engine.records import crabs, dates, effort, timing, workbook
 from engine.records.catch_rates import catch_rates
-from engine.records.columns import find_layout, header_score
+from engine.records.columns import find_layout, header_score, shared_key
 from engine.records.rows import Rows
 from engine.records.sets import join_catch, number_sets
 from engine.records.settings import Preview, Questions, Setting, Settings
@@ -88,6 +88,8 @@ def read_records(
         and not layouts[1].is_dated
         and not {"trap_id", "set_id"} & layouts[0].roles.keys() & layouts[1].roles.keys()
     ):
+        if not settings.answered("column:set_id") and (joined := shared_key(*opened)):
+            return read_records(traps, catch, {**(answers or {}), **joined})
         settings.reopen("catch-column:date")
     settings.insist()
     files = [Rows(*pair, settings) for pair in zip(opened, layouts, strict=True)]
@@ -97,6 +99,7 @@ def read_records(
         (f.text(r) for f in files for r in ("date", "pull_date")), settings
     )
     for rows in files:
+        rows.leave_out_totals()
         if rows.layout.is_dated:
             timing.read_dates(rows, day_first)
         if rows is log or "trap_type" in rows:
@@ -161,7 +164,10 @@ def _open(source: Source, settings: Settings, prefix: str) -> tables.Table:
     tables.check_size(name, len(content) / 1e6, tables.MOST_BYTES // 10**6, "MB")
     is_book = workbook.is_workbook(content)
     text = workbook.sheet_text(content, name, choose) if is_book else tables.decode(content, name)
-    if prefix and (sheet := settings.made.get("catch-sheet")) and len(sheet.choices) > 1:
+    sheet = settings.made.get(f"{prefix}sheet")
+    if sheet and sheet.value == workbook.ALL_SHEETS:
+        name = f"{name} (sheets end to end)"
+    elif prefix and sheet and len(sheet.choices) > 1:
         name = f"{name} ({sheet.value})"  # which may be the trap log's workbook too
     table = tables.parse_table(text, name, header_score)
     if table.cells.empty:
@@ -227,8 +233,8 @@ def _with_crabs(sets: pd.DataFrame, files: list[Rows]) -> pd.DataFrame:
 
 def _check_catch_against_effort(sets: pd.DataFrame, lines: pd.DataFrame, files: list[Rows]) -> None:
     log, rate = files[0], sets["crabs"] / sets["soak_days"]
-    if not {"traps", "trap_days", "trap_id"} & log.layout.roles.keys():
-        log.note("Nothing in it counts the traps, so each set is taken to be one trap.")
+    if not {"traps", "trap_days", "trap_id"} & log.layout.roles.keys() and sets["traps"].max() == 1:
+        log.note("No column is read as a number of traps, so each set is taken to be one trap.")
     if rate.max() > 1000:
         log.warn(
             f"Line {sets['line'][rate.idxmax()]} has {rate.max():,.0f} crabs a trap-day. Check "

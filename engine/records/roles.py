@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 from engine.records.cells import Column
 from engine.records.dates import month_number
-from engine.records.words import is_green_crab, trap_named, words
+from engine.records.words import is_green_crab, meanings, trap_named, words
+
+NOT_THERE = {"absent", "molt", "moult", "exuvia", "exuviae", "shell", "carapace"}
 
 
 class Role(NamedTuple):
@@ -26,7 +28,7 @@ def _pull_date(c: Column) -> int:
 
 
 def _date(c: Column) -> int:
-    if not (c.says_any("date time day set") and is_dated(c)):
+    if not (c.says_any("date time day set month") and is_dated(c)):
         return 0
     return 3 if c.says_any("set in") else 2 if c.says_only("date time string") else 1
 
@@ -64,6 +66,14 @@ def _trap_days(c: Column) -> int:
 
 
 def _traps(c: Column) -> int:
+    if (
+        c.says_any("traps")
+        and "per" in words(c.heading)
+        and c.says_only("traps rate string set site number")
+    ):
+        return 2 * c.holds_numbers
+    if c.says_any("effort") and c.share(lambda text: meanings(text) == ["traps"]) > 0.5:
+        return 2
     allowed = "traps trap sets set pull number count total effort gear status"
     is_many = (
         c.says_any("traps sets") or c.says_first("number", "trap") or {"trap", "count"} <= c.says
@@ -77,6 +87,8 @@ def _traps(c: Column) -> int:
 def _soak(c: Column) -> int:
     if c.says_any("rate date") or not c.holds_numbers:
         return 0
+    if c.says_any("effort") and c.share(lambda t: meanings(t) in (["hours"], ["days"])) > 0.5:
+        return 1
     plain = "days hours minutes number set out in water status total time trap traps"
     return (
         2
@@ -127,18 +139,25 @@ def width(c: Column) -> int:
     if c.says_any("rate trap type notch other scale minutes") or "sample" in words(c.heading):
         return 0
     is_size = c.says_any("size") and c.says_only("size crab green male mm cm")
-    return (2 if c.says_any("width") else is_size) * (c.holds_widths or c.counts.empty)
+    is_plain = c.says_only("width crab green male part mm cm")
+    return (2 + is_plain if c.says_any("width") else 2 * is_size) * (
+        c.holds_widths or c.counts.empty
+    )
 
 
 def _unmeasured(c: Column) -> int:
-    return c.says_any("unmeasured") and c.holds_numbers
+    return (
+        c.says_any("unmeasured")
+        and not c.says_any("trap traps days hours other rate")
+        and c.holds_numbers
+    )
 
 
 def count(c: Column) -> int:
     """Green crabs by name come before crabs, and all of them before some."""
     if c.says_any("rate width size id tag other measured date non not") or not c.holds_numbers:
         return 0
-    is_some = c.says_any("male part")
+    is_some = c.says_any("male part mm cm")
     if c.says_any("green"):
         return 2 if is_some else 4
     if c.says_any("count catch total crab number male") and c.says_only(
@@ -164,6 +183,8 @@ def _site(c: Column) -> int:
 def _status(c: Column) -> int:
     if c.says_any("notes other crab occurrence clerical") or len(c.counts) > 40:
         return 0
+    if c.says_any("status") and c.holds_yes_no and len(c.counts) > 1:
+        return 2
     if c.says_any("status") and (
         c.says_any("trap gear set") or {"usability", "usable", "lost"} & set(words(c.heading))
     ):
@@ -176,9 +197,10 @@ def _sex(c: Column) -> int:
 
 
 def _presence(c: Column) -> int:
-    return c.share(lambda text: text.casefold() in ("present", "absent")) > 0.9 and c.says_any(
-        "occurrence"
-    )
+    if c.says_any("occurrence"):
+        return c.share(lambda text: text.casefold() in ("present", "absent")) > 0.9
+    labels = {str(text).casefold() for text in c.counts.index[:9]}
+    return bool(labels & {"live", "alive"} and labels & NOT_THERE)
 
 
 # Earlier roles choose first, so "Trap Set Date" is a date and "Number of traps" no count of crabs.
@@ -202,7 +224,7 @@ ROLES = {
     "unmeasured": Role("further crabs, not measured", _unmeasured),
     "count": Role("the number of crabs", count),
     "sex": Role("the crab's sex", _sex),
-    "presence": Role("present or absent", _presence),
+    "presence": Role("present, absent or a moult", _presence),
     "site": Role("the site", _site),
     "status": Role("the trap's status", _status),
 }
@@ -210,6 +232,7 @@ ROLES = {
 FURTHER = {
     "count": "more crabs, to add",
     "width": "more widths",
+    "lost": "traps lost, to take from those set",
     "times": "what to multiply the count by",
     "fraction": "the fraction that was counted",
 }

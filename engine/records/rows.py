@@ -17,6 +17,7 @@ MOST_IN_A_ROW = 100_000
 NAMES = ["site", "set_id", "trap_id"]  # which, with the date and type, tell one set from another
 _OF_THE_TRAP = ("date", "pull_date", "year", "month", "day", "trap_type", "soak", "traps", "status")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,. '’])\d{3}(\1\d{3})*")
+_SUM = re.compile(r"\b((sub)?totals?|sum)\b", re.I)
 
 Reason = str | Callable[[str], str]  # a function is given the cell that it may quote
 
@@ -75,6 +76,11 @@ class Rows:
         if not removed:
             self.values["removed"] &= ~where
 
+    def leave_out_totals(self) -> None:
+        for role in "date", "month", "trap_type", "trap_id", "set_id", "site":
+            is_sum = each(self.text(role), lambda text: bool(_SUM.search(text)), bool)
+            self.leave_out(is_sum, "it is a total of other rows")
+
     def remark(self, where: pd.Series, reason: Reason, cells: pd.Series | None = None) -> None:
         self._mark("remark", where, reason, cells)
 
@@ -107,7 +113,7 @@ class Rows:
         ]
 
         def convert(cell: str) -> float:
-            match = _GROUPED.fullmatch(cell)
+            match = _GROUPED.fullmatch(cell := re.sub(r"(?i) (traps?|pots?)$", "", cell))
             return to_number(cell.replace(match[1], "") if match and match[1] in marks else cell)
 
         numbers = self.numbers(role, convert, text)

@@ -1,6 +1,7 @@
 """What the reader guessed, what it must ask, and the user's answers."""
 
 import json
+import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -117,4 +118,4 @@ def read_answers(name: str, content: bytes) -> dict[str, str]:
 
 def _folded(key: str) -> tuple[str, str]:
     name, _, about = key.partition(":")
-    return name, fold(about)
+    return name, fold(about) + re.sub("[^<>≤≥]", "", about)  # “<40 mm” is not “>40 mm”

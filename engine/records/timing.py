@@ -25,7 +25,10 @@ def read_dates(rows: Rows, day_first: bool) -> None:
         text = (rows.text("year") + " " + rows.text("month") + " " + rows.text("day")).str.strip()
         parts = _from_columns(rows, year)
     else:
-        parts = dates.to_parts(text := rows.text(role), day_first)
+        text = rows.text(role)
+        if rows.layout.roles[role].says_only("month year"):  # May-23, as Excel shows a month
+            text = text.str.replace(r"^([A-Za-z]+)[-' ]+(\d\d)$", r"\1 20\2", regex=True)
+        parts = dates.to_parts(text, day_first)
     written = parts["year"] > 0
     parts["year"] = parts["year"].where(written, year)
     if (yearless := (parts["year"] == 0) & (parts["month"] > 0) & ("year" not in rows)).any():

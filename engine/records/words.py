@@ -20,8 +20,8 @@ set deploy deployed deployment start started begin placed dropped
 sets deployments
 pull pulled retrieve retrieved retrieval haul hauled check checked end ended recover recovered \
 recovery lift lifted removed removal emptied stop
-clerical update updated enter entered entry create created creation edit edited modified validated \
-upload uploaded identified submitted exported qc
+clerical update updated enter entered entry create created creation edit edited modified \
+validated upload uploaded identified submitted exported qc
 soak soaked soaking duration
 effort
 trap pot
@@ -40,29 +40,32 @@ species spp sp taxon scientific common vernacular latin
 width widths carapace cw
 size sizes
 notch notches
-unmeasured
+unmeasured plus additional extra remaining
 measured
 string line transect station event array
 site sites waterbody
 location loc locality estuary bay area place geog geographic region inlet harbor harbour lagoon
-status condition usability usable valid validity fished lost damaged compromised
-tag tags tagged recap recapture recaptured recaptures released marked
+status condition usability usable valid validity fished fishing functional functioning working \
+lost damaged compromised
+tag tags tagged recap recapture recaptured recaptures released marked floy
 sex gender
-male males female females unsexed
-part adult adults juvenile juveniles yoy gravid ovigerous live dead small large unknown
+male m f males female females unsexed
+part adult adults juvenile juveniles juv juvs subadult young recruits yoy gravid ovigerous live \
+dead small large unknown
 scale subsample subsampled expansion multiplier factor fraction proportion
 rate cpue per mean average avg median max maximum minimum percent cumulative running density \
-weight kg g biomass length class bin mesh
+weight kg g lb lbs pounds opening biomass length class bin mesh
 notes note comments comment remarks description
 mm millimeters millimetres
 cm centimeters centimetres
-filler of the and was were is european sample sampling survey collection collected verbatim value \
-spine point to used
+filler of the and was were is european sample sampling survey collection collected verbatim \
+value spine point to used
 other bait habitat substrate weather tide tidal temp temperature salinity depth elevation wind \
 lat latitude lon long longitude easting northing decimal gps x y utm crew observer observers \
-recorder collector staff initials by agency organization program programme project source color \
-colour shell molt moult claw claws legs limbs stage maturity bycatch photo objectid globalid fid \
-row index record week julian season unit units rank basis country state county zone
+volunteer volunteers people moon recorder collector staff initials by agency organization \
+program programme project source color colour shell molt moult claw claws legs limbs stage \
+maturity bycatch photo objectid globalid fid row index record week julian season unit units rank \
+basis country state county zone
 """
 _MEANING = {
     word: line.split()[0] for line in _MEANINGS.strip().split("\n") for word in line.split()
@@ -102,7 +105,11 @@ def _known_words(run: str) -> tuple[str, ...]:
 def meanings(heading: str) -> list[str]:
     """A heading's words by meaning, in order. An unknown word stands for itself."""
     text = " ".join(words(heading))
-    for phrase, meaning in {"water body": "site", "not measured": "unmeasured"}.items():
+    for phrase, meaning in {
+        "water body": "site",
+        "not measured": "unmeasured",
+        "sample size value": "amount",
+    }.items():
         text = text.replace(phrase, meaning)
     found = (_MEANING.get(word, word) for word in text.split() if not word.isdecimal())
     return [meaning for meaning in found if meaning != "filler"]

@@ -14,6 +14,7 @@ from engine.records.words import meanings
 from engine.tables import MOST_CELLS, MOST_ROWS, check_size
 
 MOST_UNPACKED_MB = 800
+ALL_SHEETS = "all together"  # a choice where they have the same headings
 UNSAVED = "#UNSAVED!"  # in place of a formula that has no value
 _MOST_OTHER_MB = 100  # parts other than sheets are held in memory whole
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -52,10 +53,14 @@ def sheet_text(content: bytes, name: str, choose: Callable[[list[str]], str]) ->
             if about.typ == python_calamine.SheetTypeEnum.WorkSheet
         }
         tables = [title for title, sheet in sheets.items() if sheet.width > 2] or list(sheets)[:1]
-        sheet = sheets[choose(tables)]
-        rows = [list(map(_text, row)) for row in sheet.to_python(skip_empty_area=False)]
-        unsaved, merged = surveys.get(sheet.name, ([], []))
-        _fill_down(rows, sheet.merged_cell_ranges or merged)
+        headers = [_header(sheets[title]) for title in tables]
+        are_alike = len(tables) > 1 and all(header[1] == headers[0][1] for header in headers)
+        chosen = choose([*tables, ALL_SHEETS] if are_alike else tables)
+        rows: list[list[str]] = []
+        for title, (at, _) in zip(tables, headers, strict=True):
+            if chosen in (title, ALL_SHEETS):
+                more = _rows(sheets[title], surveys.get(title, _Survey([], [])))
+                rows += [[] for _ in range(at + 1)] + more[at + 1 :] if rows else more
     except InputError:
         raise
     except python_calamine.PasswordError as error:
@@ -64,15 +69,29 @@ def sheet_text(content: bytes, name: str, choose: Callable[[list[str]], str]) ->
         raise InputError(
             f"{name} is damaged, or is not a workbook. Save it as .xlsx or CSV, and try that."
         ) from error
-    for row, column in unsaved:
-        rows += [[] for _ in range(row + 1 - len(rows))]
-        rows[row] += [""] * (column + 1 - len(rows[row]))
-        rows[row][column] = UNSAVED
     check_size(
         name, sum(len(cell) for row in rows for cell in row) / 1e6, _MOST_OTHER_MB, "MB of text"
     )
     csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
     return text.getvalue()
+
+
+def _header(sheet: Any) -> tuple[int, list[str]]:
+    """The first row with three or more cells, and its number."""
+    for at, row in enumerate(sheet.to_python(skip_empty_area=False, nrows=50)):
+        if sum(cell != "" for cell in row) > 2:
+            return at, [_text(cell).casefold() for cell in row]
+    return 0, [sheet.name]
+
+
+def _rows(sheet: Any, survey: _Survey) -> list[list[str]]:
+    rows = [list(map(_text, row)) for row in sheet.to_python(skip_empty_area=False)]
+    _fill_down(rows, sheet.merged_cell_ranges or survey.merged)
+    for row, column in survey.unsaved:
+        rows += [[] for _ in range(row + 1 - len(rows))]
+        rows[row] += [""] * (column + 1 - len(rows[row]))
+        rows[row][column] = UNSAVED
+    return rows
 
 
 def _fill_down(rows: list[list[str]], merged: list[tuple[Cell, Cell]]) -> None:
