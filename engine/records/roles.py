@@ -1,5 +1,6 @@
 """What a column can hold, and how well a column's heading and cells fit each role."""
 
+import re
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -57,12 +58,8 @@ def _trap_days(c: Column) -> int:
         return 2 * (
             c.says_any("effort") or c.says_first("trap", "days") or c.says_first("trap", "hours")
         )
-    return (
-        c.says_any("effort")
-        and c.says_only("effort total trap")
-        and c.share(str.isascii) > 0
-        and not c.share(lambda t: any(map(str.isalpha, t)))
-    )
+    has_units = c.share(lambda text: re.search("[a-zA-Z]$", text))
+    return c.says_any("effort") and c.says_only("effort total trap") and not has_units
 
 
 def _traps(c: Column) -> int:

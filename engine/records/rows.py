@@ -1,6 +1,7 @@
 """One field file, row by row, with why any row is left out or not taken at its word."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from functools import cached_property
 
@@ -176,4 +177,5 @@ def text_of(column: Column) -> pd.Series:
 
 def _identifier(text: str) -> str:
     """A name as any program saves it: 007, 7 and 7.0 are one trap."""
-    return re.sub(r"^0+(?=\d+$)", "", re.sub(r"(?<=^\d)\.0$|(?<=\d\d)\.0$", "", text.casefold()))
+    name = unicodedata.normalize("NFKC", text).casefold()
+    return re.sub(r"^0+(?=\d+$)", "", re.sub(r"(?<=^\d)\.0$|(?<=\d\d)\.0$", "", name))
