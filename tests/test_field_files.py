@@ -103,7 +103,7 @@ ONE = "2024-05-14,fukui"
             lines("date,gear,trap,Green crab,,Dungeness,", ",,,M,F,M,F", f"{ONE},1,2,3,40,50"),
             (1, 1, 5, 5),
         ),
-        (lines("date,gear,trap,CW1,CW2", f"{ONE},1,50,50", f"{ONE},2,,"), (2, 2, 2, 0)),
+        (lines("date,gear,trap,CW1,CW2", f"{ONE},1,50,50", f"{ONE},2,60,"), (2, 2, 3, 0)),
         (lines("date,gear,trap,count", f"{ONE},1,2", f"{ONE},Total,2"), (1, 1, 2, 2)),
         (
             lines(

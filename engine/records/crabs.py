@@ -43,6 +43,9 @@ def read_crabs(rows: Rows, *, lists_crabs: bool) -> pd.Series:
     is_empty = each(rows.text("width"), lambda t: fold(t) in cells.NO_CRAB, bool)
     has_sex = each(rows.text("sex"), lambda t: t.casefold() in _SEXES, bool)
     is_crab = (written > 0) | has_sex | ~is_empty & ("species" in rows or lists_crabs)
+    if "species" in rows:
+        unnamed = rows.text("species").eq("") & (count > 0)
+        rows.remark(unnamed, "it has a count but no species, so no crab is counted")
     if "count" in rows:
         rows.remark(green & count.isna() & ~is_crab, "a blank count is read as 0")
     rows.values = rows.values.assign(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from engine.records.cells import Column
@@ -233,3 +234,20 @@ FURTHER = {
     "times": "what to multiply the count by",
     "fraction": "the fraction that was counted",
 }
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The column in each role, any further ones of each kind, and those left unused."""
+
+    roles: dict[str, Column]
+    further: dict[str, list[Column]]
+    unused: list[Column]
+
+    @property
+    def is_dated(self) -> bool:
+        return bool({"date", "pull_date"} & self.roles.keys()) or "month" in self.roles
+
+    @property
+    def is_per_crab(self) -> bool:
+        return any(role in self.roles for role in ("width", "notch_width", "species"))

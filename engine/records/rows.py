@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from engine.records.cells import Column
-from engine.records.columns import Layout
-from engine.records.roles import ROLES
+from engine.records.roles import ROLES, Layout
 from engine.records.settings import Settings
 from engine.tables import Table, each, is_missing, to_number
 

@@ -113,6 +113,7 @@ def _sheets(report: Report) -> Iterator[tuple[str, pd.DataFrame]]:
 
     start = report.blocks.index(Words("Assumptions", "heading"))
     about = [report.subtitle, *wording.cautions(rows[0].forecast.posterior)]
+    about += [b.text for b in report.blocks[:start] if isinstance(b, Words) and b.about_fit][:1]
     for block in report.blocks[start:]:
         about += (
             block.items

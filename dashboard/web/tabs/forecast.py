@@ -43,8 +43,8 @@ class ForecastTab(Tab):
             pmui.RadioButtonGroup.from_param(self.param[name], **look)
             for name in ("as_ratio", "interval", "measure")
         )
-        self._headline, self._summary, self._limits = Text(), Text(), Text()
-        self._opinion = Text(on_action=self._act)
+        # One piece of text, since each more that changes slows a drag.
+        self._summary, self._limits = Text(on_action=self._act), Text()
         self._said: tuple[str, str] = "", ""  # the other fit's sentence, and its name
         self._cards = [
             ChartCard(self.browser, view, band, height=300),
@@ -52,8 +52,9 @@ class ForecastTab(Tab):
             ChartCard(self.browser, basis=380),
         ]
         size, years, effort = self._cards
-        top = column(self._headline, self._opinion, self._summary, gap=0)
-        layout = column(top, size, self._limits, measure, row(years, effort, gap=24, align="start"))
+        layout = column(
+            self._summary, size, self._limits, measure, row(years, effort, gap=24, align="start")
+        )
         self._ask_others = Latest(self.jobs, self._prepare_opinion, self._show_opinion).request
         choices = ["site", "sites", "scenario"]
         self._latest = self.follow(choices, self._prepare, self._show, shown=True)
@@ -88,12 +89,12 @@ class ForecastTab(Tab):
         return lambda: _views.get(key, work)
 
     def _show(self, view: _View) -> None:
-        self._headline.html, self._summary.html, self._limits.html = map(str, view[0])
+        self._headline, self._figures, self._limits.html = map(str, view[0])
         opinion = self._prepare_opinion()
         for card, chart in zip(self._cards, view[1], strict=True):
             card.show(chart, lambda: opinion()[0])
         # The other fits wait for a pause in the drag. Until then their sentence is faded.
-        self._draw_opinion(is_stale=True)
+        self._draw_summary(is_stale=True)
         if not self._latest.is_behind:
             self._ask_others()
 
@@ -109,11 +110,14 @@ class ForecastTab(Tab):
 
     def _show_opinion(self, said: tuple[str, str]) -> None:
         self._said = said
-        self._draw_opinion(is_stale=False)
+        self._draw_summary(is_stale=False)
 
-    def _draw_opinion(self, *, is_stale: bool) -> None:
+    def _draw_summary(self, *, is_stale: bool) -> None:
         has_others = bool(other_fits(self.state.forecaster.posterior, self.state.sites.values()))
-        self._opinion.show("opinion", has_others, *self._said, bool(self.overlay), is_stale)
+        opinion = resources.fragment(
+            "opinion", has_others, *self._said, bool(self.overlay), is_stale
+        )
+        self._summary.html = f"{self._headline}{opinion}{self._figures}"
 
     def _act(self, action: str, _: int, fit: str) -> None:
         if action == "switch":

@@ -86,7 +86,9 @@ def smooth_outcome(
             by_size, flat = winter_terms(rates, block, conditions[year], crabs)
             for size in range(CLASSES):
                 autumn[year, size] = crabs[size]
-                crabs[size] *= winter_survival(rates, by_size, size, flat)
+                crabs[size] *= winter_survival(
+                    rates.winter_levels_off, by_size, rates.winter_by_size[size], flat
+                )
             if counts:
                 total += dot(in_spring, crabs)
 
@@ -103,7 +105,9 @@ def smooth_outcome(
             for size in range(CLASSES):
                 hazard = by_size * rates.winter_by_size[size] + flat
                 worth[size] += in_spring[size] * counts
-                worth[size] *= winter_survival(rates, by_size, size, flat)
+                worth[size] *= winter_survival(
+                    rates.winter_levels_off, by_size, rates.winter_by_size[size], flat
+                )
                 slope = (
                     mortality * rates.winter_by_size[size] if rates.winter_interacts else -thinning
                 )

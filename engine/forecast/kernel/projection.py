@@ -113,11 +113,11 @@ def winter_terms(rates: Rates, block: int, conditions: Lanes, crabs: Lanes) -> t
 
 
 @inlined
-def winter_survival(rates: Rates, by_size: Lanes, size: int, flat: Lanes) -> Lanes:
-    """The chance for one size, from the two `winter_terms`."""
-    if rates.winter_levels_off:
-        return decay(maximum(flat, 0)) / (1 + by_size * rates.winter_by_size[size])
-    return decay(maximum(by_size * rates.winter_by_size[size] + flat, 0))
+def winter_survival(levels_off: bool, by_size: Lanes, weight: float, flat: Lanes) -> Lanes:
+    """The chance for a size of this `winter_by_size`, from the two `winter_terms`."""
+    if levels_off:
+        return decay(maximum(flat, 0)) / (1 + by_size * weight)
+    return decay(maximum(by_size * weight + flat, 0))
 
 
 @compiled
@@ -165,7 +165,9 @@ def project(
 
             by_size, flat = winter_terms(rates, block, conditions, crabs)
             for size in range(CLASSES):
-                chance = winter_survival(rates, by_size, size, flat)
+                chance = winter_survival(
+                    rates.winter_levels_off, by_size, rates.winter_by_size[size], flat
+                )
                 whole = floor(crabs[size] + luck[size, 0])
                 crabs[size] = binomial_quantile(whole, chance, luck[size, 1], luck[size, 2])
                 if year >= burn_in:
