@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import panel as pn
@@ -78,6 +79,24 @@ class Jobs:
             with suppress(AttributeError, RuntimeError):  # the visitor has left
                 self._document.add_next_tick_callback(locked)
 
+    def after_a_pause(self, act: Callable[[], None], milliseconds: int = 200) -> Callable[[], None]:
+        """A function that does `act` once it has not been called for this long."""
+        calls = 0
+
+        def act_if_last(number: int) -> None:
+            if number == calls:
+                act()
+
+        def call() -> None:
+            nonlocal calls
+            calls += 1
+            if self._document is None:
+                act()
+            else:
+                self._document.add_timeout_callback(partial(act_if_last, calls), milliseconds)
+
+        return call
+
     def submit(
         self,
         work: Callable[[], Any],
@@ -128,11 +147,6 @@ class Latest:
         self._wanted = True
         if not self._running:
             self._next()
-
-    @property
-    def is_behind(self) -> bool:
-        """Whether a newer request is waiting."""
-        return self._wanted
 
     def _next(self) -> None:
         self._running, self._wanted = self._wanted, False

@@ -55,11 +55,12 @@ class ForecastTab(Tab):
         layout = column(
             self._summary, size, self._limits, measure, row(years, effort, gap=24, align="start")
         )
-        self._ask_others = Latest(self.jobs, self._prepare_opinion, self._show_opinion).request
+        opinions = Latest(self.jobs, self._prepare_opinion, self._show_opinion)
+        self._ask_others = self.jobs.after_a_pause(opinions.request)
         choices = ["site", "sites", "scenario"]
-        self._latest = self.follow(choices, self._prepare, self._show, shown=True)
+        latest = self.follow(choices, self._prepare, self._show, shown=True)
         self._show(self._prepare()())  # the first chart arrives with the page
-        self.param.watch(self._latest.request, ["as_ratio", "interval", "measure", "overlay"])
+        self.param.watch(latest.request, ["as_ratio", "interval", "measure", "overlay"])
         self.state.param.watch(lambda _: self.param.update(overlay=""), "site")
         return layout
 
@@ -95,8 +96,7 @@ class ForecastTab(Tab):
             card.show(chart, lambda: opinion()[0])
         # The other fits wait for a pause in the drag. Until then their sentence is faded.
         self._draw_summary(is_stale=True)
-        if not self._latest.is_behind:
-            self._ask_others()
+        self._ask_others()
 
     def _prepare_opinion(self) -> Callable[[], tuple[str, str]]:
         forecaster, scenario, sites = self.state.forecaster, self.state.scenario, self.state.sites
