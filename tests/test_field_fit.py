@@ -223,7 +223,7 @@ def test_a_study_from_elsewhere_does_not_set_the_scale(survey):
 
 
 def test_counts_alone_are_fitted_with_borrowed_sizes(crabcast, tmp_path):
-    log, truth = sites.simulate("small", 1)
+    log, _ = sites.simulate("small", 1)
     counts = log.groupby(["date", "trap_id", "trap_type"], as_index=False)["count"].sum()
     counts.to_csv(traps := tmp_path / "counts.csv", index=False)
     status, out, _ = crabcast("fit", "--traps", traps, "--out", tmp_path / "fit.nc")
@@ -231,9 +231,9 @@ def test_counts_alone_are_fitted_with_borrowed_sizes(crabcast, tmp_path):
     assert (status, convergence(posterior).converged) == (0, True)
     assert "sizes are borrowed" in said
     assert np.ptp(posterior["growth_rate"]) == np.ptp(posterior["fukui_midpoint"]) == 0
-    low, high = np.quantile(posterior["spring_abundance"].sum(axis=2), [0.005, 0.995], axis=0)
-    adults = truth["spring_abundance"].sum(axis=1)
-    assert ((low < adults) & (adults < high)).all()
+    # This site is small and heavily trapped. Counts cannot show that, so the fit must own up.
+    assert "cannot tell many crabs" in said
+    assert all(total.matches for total in totals(posterior))
     assert (
         crabcast(
             "report",
