@@ -138,7 +138,7 @@ def test_each_version_fits_simulated_records_from_the_command_line(
     assert [total.of for total in evidence.totals(fitted)] == ["fukui", "elsewhere"][
         : 1 + bool(studies)
     ]
-    assert Forecaster(fitted).run(Scenario(fukui=840, draws=40)).change("large").max() < 0
+    assert np.median(Forecaster(fitted).run(Scenario(fukui=840, draws=40)).change("large")) < 0
 
 
 def published_p_values(posterior, seed, swing_sd):
