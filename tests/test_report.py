@@ -63,7 +63,9 @@ def test_the_workbook_holds_the_engines_numbers_and_no_formula(forecaster):
     book = openpyxl.load_workbook(io.BytesIO(content))
     assert [cell.value for cell in book["Plans"]["A"][1:]] == NAMES
     assert not any(cell.data_type == "f" for sheet in book for row in sheet for cell in row)
-    means = pd.read_excel(io.BytesIO(content), "Long run", index_col=[0, 1])["Mean"]
+    means = pd.read_excel(io.BytesIO(content), "Long run", engine="openpyxl", index_col=[0, 1])[
+        "Mean"
+    ]
     expected = forecaster.run(Scenario(shrimp=200, draws=100)).long_run("total").mean()
     assert means["=1+1", "All crabs"] == pytest.approx(expected)
 
