@@ -230,10 +230,7 @@ def ranking(
         "recruitment and fit",
         [
             "Plan",
-            *(
-                f"{wording.capital(c.recruitment)}\n{wording.fit_label(c.forecaster.posterior)}"
-                for c in cases
-            ),
+            *(f"{wording.capital(c.recruitment)}\n{_narrow(c.forecaster)}" for c in cases),
         ],
         [
             [
@@ -255,3 +252,8 @@ def ranking(
         Words(verdict),
         table,
     ]
+
+
+def _narrow(forecaster: Forecaster) -> str:
+    """A fit's name for a narrow column; a PDF breaks lines only at spaces."""
+    return wording.fit_label(forecaster.posterior).replace("-", " ")
