@@ -54,10 +54,13 @@ def workshop(address):
             fitter.get_by_role("button", name=button).click()
         searcher.get_by_role("tab", name="Best plan").click()
         fitter.get_by_text("Fitting:").wait_for(timeout=200_000)
-        begun, searches = [], 0
+        begun, searches, running = [], 0, fitter.get_by_role("button", name="Cancel")
         crowd = pool.submit(asyncio.run, drag(address, 20, 40, lambda: begun.append(True)))
         while not crowd.done():
             time.sleep(0.2)
+            if not running.is_visible():  # a fit can end before the workshop does
+                fitter.get_by_role("button", name="Fit these records").click()
+                running.wait_for(timeout=120_000)
             if begun:
                 searcher.get_by_role("button", name="Find the plan").click(timeout=120_000)
                 searcher.get_by_role("button", name="Cancel").wait_for()
@@ -67,8 +70,9 @@ def workshop(address):
                 searches += 1
         waits = crowd.result()
         assert not any(page.get_by_role("alert").count() for page in (fitter, searcher))
-        fitter.get_by_role("button", name="Cancel").click()  # so it was running throughout
-        fitter.get_by_text("None yet.").wait_for()
+        if running.is_visible():
+            running.click()
+            running.wait_for(state="hidden")
     median, slow = np.percentile(waits, [50, 95])
     print(f"one person: median wait {alone:.0f} ms")
     print(
