@@ -45,7 +45,7 @@ def seasons_to_hold_out(records: TrapRecords, studies: Studies, count: int | Non
         )
     why = "one with crabs must come first"
     if not studies.complete:
-        seen = [y for y in possible if y in load_early_fit().years and is_drayton(records, y)]
+        seen = [y for y in possible if is_drayton(records, y) and y in load_early_fit().years]
         if seen:
             possible = [year for year in possible if year not in seen]
             why = f"the priors come from this site's own {seen[-1]}, unless you give both studies"
