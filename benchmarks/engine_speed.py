@@ -61,16 +61,24 @@ def main():
         f"engine, {engine.threads} threads  {threaded * 1e3:6.1f} ms  {numpy / threaded:.1f} "
         "times faster (target 8, aim 20)"
     )
-    # Multiply-adds in the season alone: growth, then capture, catch and biomass. The winter's
+    # Multiply-adds in the season alone: growth, then capture, catch, biomass and rate. Winter's
     # exponentials and binomials are left out, so this understates the work.
     rates = engine.inputs(plan)[0]
     flops = (
-        2 * plan.draws * plan.years * (rates.kernels.shape[1] + 3 * PERIODS * CLASSES) / threaded
+        2 * plan.draws * plan.years * (rates.kernels.shape[1] + 4 * PERIODS * CLASSES) / threaded
     )
     print(
         f"{flops / 1e9:.0f} GFLOP/s: {flops / arithmetic_peak(engine.threads):.0%} of the "
         "measured peak"
     )
+    ours, rule = (
+        Forecaster(load_posterior("drayton-harbor-field")),
+        replace(plan, surge=3, trigger=15),
+    )
+    runs = {"field": (ours, plan), "a rule": (engine, rule), "a rule under field": (ours, rule)}
+    fixed, *others = timed(*(partial(f.run, s) for f, s in [(engine, plan), *runs.values()]))
+    for name, seconds in zip(runs, others, strict=True):
+        print(f"{name}: {seconds / fixed:.2f} times a fixed plan under the paper's fit (at most 2)")
     for field, values in {"draws": (2000, 4000), "years": (50, 100)}.items():
         for value in values:
             base, scaled = timed(

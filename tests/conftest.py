@@ -32,6 +32,11 @@ def forecaster(posterior):
 
 
 @pytest.fixture(scope="session")
+def field():
+    return engine.Forecaster(engine.load_posterior("drayton-harbor-field"))
+
+
+@pytest.fixture(scope="session")
 def altered(posterior):
     """Makes the shipped posterior with some variables changed by a function, or set to a value."""
 

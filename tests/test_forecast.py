@@ -26,6 +26,8 @@ plans = st.builds(
     seed=st.integers(0, 5),
     start=st.sampled_from(["first", "latest"]),
     recruitment_multiplier=st.floats(0, 20),
+    surge=st.sampled_from([1, 2.5]),
+    trigger=st.floats(0, 50),
 )
 
 
@@ -99,9 +101,14 @@ def test_matches_the_plain_twin(altered, site):
         years=8,
         burn_in=2,
         recruitment_multiplier=1.5,
+        standard_trap="minnow",
+        recruitment_trend=4,
+        boom_chance=0.25,
+        crowding_multiplier=0.6,
     )
     forecast = Forecaster(posterior).run(scenario)
-    springs, catch, biomass = twin.forecast(posterior, scenario)
+    springs, yearly = twin.forecast(posterior, scenario)
+    catch = yearly["annual_catch"]
     # Single precision now and then tips a rounding, which moves one crab.
     expected = springs[:, 2:].mean(axis=1)
     np.testing.assert_allclose(forecast.size_distribution, expected, rtol=1e-3, atol=1)
@@ -112,7 +119,8 @@ def test_matches_the_plain_twin(altered, site):
         "large": springs[..., 12:].sum(axis=2),
         "biomass": springs @ (0.000331 * twin.X**2.891) / 1000,
         "annual_catch": catch,
-        "season_biomass": biomass,
+        "season_biomass": yearly["season_biomass"],
+        "catch_rate": yearly["catch_rate"],
         "catch_per_trap_day": catch / 3150,
     }.items():
         np.testing.assert_allclose(
@@ -269,6 +277,10 @@ def test_provenance_reproduces_the_forecast(forecaster):
         {"recruitment": None},
         {"recruitment_multiplier": float("inf")},
         {"large_from_mm": 500},
+        {"surge": 0.5},
+        {"carried_out": 80},
+        {"standard_trap": "pot"},
+        {"boom_chance": 25},
     ],
 )
 def test_a_bad_scenario_is_named(fields):

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dashboard.web.state import State
-from engine import InputError, Scenario
+from engine import Forecaster, InputError, Scenario
 from engine.decision import storage
 from engine.decision.comparison import chance_of_fewer, compare, paper_experiment, robustness
 from engine.decision.plans import Costs, Plan, PlanSet, Target
@@ -30,7 +30,7 @@ def test_files_and_links_restore_everything(scenario, pinned, unit):
         scenario,
         tuple(Plan.of(*p) for p in pinned.items()),
         Costs(0.1, 2, 3, unit),
-        Target("biomass", 12.5),
+        Target("biomass", 12.5, 3.5, 2030, "last-season"),
     )
     assert storage.from_file(storage.to_file(plans), "file") == plans
     assert storage.from_link(storage.to_link(plans)) == plans
@@ -115,12 +115,13 @@ def test_comparison(forecaster):
     )
 
 
-def test_robustness_ranks_within_each_case(forecaster):
-    cases = robustness([forecaster], PLANS, "Drayton Harbor")
-    assert [(c.recruitment, c.ranks) for c in cases] == [
+def test_robustness_ranks_within_each_case(forecaster, altered):
+    rows = compare(forecaster, PLANS)
+    cases = robustness([forecaster], rows, "large")
+    assert [(c.future, c.ranks) for c in cases[:3]] == [
         (r, [2, 1, 3]) for r in ("low", "observed", "fitted")
     ]
-    assert robustness([forecaster], PLANS, "Elsewhere") == []
+    assert robustness([Forecaster(altered({"site": "Elsewhere"}))], rows, "large") == []
 
 
 def test_the_papers_experiment(forecaster):

@@ -6,7 +6,7 @@ It shares only the random numbers with the engine.
 import numpy as np
 from scipy import stats
 
-from engine.forecast.kernel.inputs import winter_uniforms
+from engine.forecast.kernel.inputs import sighting_uniforms, winter_uniforms
 from engine.model.conditions import stream
 
 EDGES = np.arange(0, 111, 5.0)
@@ -65,36 +65,62 @@ def chosen(posterior, draws):
     return stream(0, "draws").permutation(len(posterior))[:draws]
 
 
-def forecast(posterior, scenario):
-    """Spring crabs [draw, year, size], and catch and in-season biomass [draw, year]."""
+def catch_seen(p, by_period, uniforms):
+    """A season's catch, with each half-month's swing, clumping, and the luck of the count."""
+    sd, clumping = p.get("catchability_sd", 0), p.get("trap_clumping", 0)
+    mean = by_period @ np.exp(sd * stats.norm.ppf(uniforms[:15]) - sd**2 / 2)
+    if clumping and mean:
+        mean = stats.gamma.ppf(uniforms[15], mean / clumping, scale=clumping)
+    return stats.poisson.ppf(uniforms[16], mean)
+
+
+def forecast(posterior, scenario, surges_first=False):
+    """Spring crabs [draw, year, size], and yearly figures [draw, year] by name."""
     s = scenario
     draws = posterior.take(chosen(posterior, s.draws))
     future = posterior.version.draw_conditions(draws, s.years, s.seed, s.recruitment)
     rounding, surviving = (u.astype(float) for u in winter_uniforms(s.seed, s.years, s.draws))
+    sightings = sighting_uniforms(s.seed, s.years, s.draws).astype(float)
+    booms = stream(s.seed, "booms").random((s.years, s.draws)) < s.boom_chance
     mass = s.mass_coefficient * X**s.mass_exponent / 1000
     springs = np.zeros((s.draws, s.years, 22))
-    catch, biomass = np.zeros((2, s.draws, s.years))
+    catch, biomass, rate, surging = np.zeros((4, s.draws, s.years))
     for d in range(s.draws):
         p = {name: values[d] for name, values in draws.items()}
         kernels = [growth(p, TIMES[j], TIMES[j + 1]) for j in range(15)]
-        caught = share_caught(p, s.schedule)
-        n = p["spring_abundance"][-1 if s.start == "latest" else 0]
+        efforts = [s.carried_out * s.schedule, s.carried_out * s.schedule * s.surge]
+        shares = [share_caught(p, effort) for effort in efforts]
+        standard = hazards(p)[["fukui", "minnow", "shrimp"].index(s.standard_trap)]
+        n, surge = p["spring_abundance"][-1 if s.start == "latest" else 0], surges_first
         for y in range(s.years):
             recruits, beta, alpha, shock = (part[y, d] for part in future)
+            recruits *= s.recruitment_multiplier * (1 + s.recruitment_trend / 100) ** y
+            if booms[y, d]:
+                recruits *= s.boom_multiplier
+            caught, by_period = shares[int(surge)], np.zeros(15)
             for j in range(15):
                 if j == 7:
-                    n = n + s.recruitment_multiplier * recruits * recruit_shares(p)
-                catch[d, y] += n @ caught[j]
+                    n = n + recruits * recruit_shares(p)
+                by_period[j] = n @ caught[j]
                 n = n * (1 - caught[j])
                 biomass[d, y] += n @ mass / 15
+                rate[d, y] += 100 * n @ standard / 15
                 n = kernels[j] @ n
                 if j < 14:
                     n = n * np.exp(-(beta + p["size_mortality"] / X**2))
-            hazard = winter_hazard(
-                posterior.winter_form, alpha, p.get("winter_size_mortality", 0), n.sum()
-            )
+            crowding, psi = alpha * s.crowding_multiplier, p.get("winter_size_mortality", 0)
+            hazard = winter_hazard(posterior.winter_form, crowding, psi, n.sum())
             survival = np.minimum(1, np.exp(-(hazard + shock)))
             n = springs[d, y] = stats.binom.ppf(
                 surviving[y, d], np.floor(n + rounding[y, d]), survival
             )
-    return springs, catch, biomass
+            catch[d, y], surging[d, y] = by_period.sum(), surge
+            if s.surge > 1:
+                seen = catch_seen(p, by_period, sightings[y, d])
+                surge = 100 * seen / efforts[int(surge)].sum() > s.trigger
+    return springs, {
+        "annual_catch": catch,
+        "season_biomass": biomass,
+        "catch_rate": rate,
+        "surging": surging,
+    }

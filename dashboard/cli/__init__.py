@@ -11,6 +11,7 @@ from engine.posterior.draws import crabcast_version
 _COMMANDS = (
     "serve",
     "forecast",
+    "outlook",
     "compare",
     "optimize",
     "report",

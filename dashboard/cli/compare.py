@@ -1,13 +1,26 @@
 """Compare saved plans, or run the paper's experiment."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Collection
+from typing import Any
 
 from dashboard.cli import options, output
 from dashboard.presentation.content import compare as content
 from dashboard.presentation.content.experiment import experiment
+from dashboard.presentation.content.ranking import ranking
 from dashboard.sites import with_shipped
-from engine.decision.comparison import chance_of_fewer, compare, paper_experiment, robustness
-from engine.forecast.summaries import describe
+from engine.decision.comparison import (
+    HARDER_FUTURES,
+    RECRUITMENT_CASES,
+    UNTRAPPED,
+    against_last_season,
+    chance_of_fewer,
+    compare,
+    paper_experiment,
+    robustness,
+    safest,
+)
+from engine.forecast.summaries import describe, estimate
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -37,26 +50,44 @@ def run(args: Namespace) -> None:
             output.print_blocks(experiment(results, others))
         return
 
-    rows = compare(forecaster, plans)
+    rows = compare(forecaster, plans, with_last_season=args.format == "text")
     if args.format == "text":
-        output.print_blocks(
-            content.comparison(rows, plans, others) + content.ranking(rows, plans, others)
-        )
+        ranks = ranking(rows, plans, others, as_table=True)
+        output.print_blocks(content.comparison(rows, plans, others) + ranks)
         return
-    described = [
+    measure, costs = plans.target.measure, plans.costs
+    names = {UNTRAPPED: "No trapping"} | {row.letter: row.name for row in rows}
+    described = []
+    for row in rows:
+        against = against_last_season(row.forecast, measure, costs)
+        described.append(
+            {
+                "name": row.name,
+                "cost": row.cost,
+                "cost_range": estimate(costs.by_draw(row.forecast))._asdict(),
+                "chance_of_target": row.chance,
+                "typical_year": row.typical_year,
+                "dominated_by": [names[letter] for letter in row.dominated_by],
+                "chance_of_fewer_than": [chance_of_fewer(row, other, measure) for other in rows],
+                "against_last_season": against
+                and against._asdict() | {"percent_change": against.percent_change._asdict()},
+            }
+            | describe(row.forecast)
+        )
+    cases = robustness(others, rows, measure)
+
+    def ranks_in(futures: Collection[str], key: str) -> list[dict[str, Any]]:
+        return [
+            {"posterior": case.forecaster.posterior.name, key: case.future, "ranks": case.ranks}
+            for case in cases
+            if case.future in futures
+        ]
+
+    output.print_json(
         {
-            "name": row.name,
-            "cost": row.cost,
-            "chance_of_target": row.chance,
-            "typical_year": row.typical_year,
-            "dominated_by": [o.name for o in rows if o.letter in row.dominated_by],
-            "chance_of_fewer_than": [chance_of_fewer(row, o, plans.target.measure) for o in rows],
+            "plans": described,
+            "rankings": ranks_in(RECRUITMENT_CASES, "recruitment"),
+            "harder_futures": ranks_in(HARDER_FUTURES, "future"),
+            "safest": rows[safest(cases)[0]].name,
         }
-        | describe(row.forecast)
-        for row in rows
-    ]
-    rankings = [
-        {"posterior": c.forecaster.posterior.name, "recruitment": c.recruitment, "ranks": c.ranks}
-        for c in robustness(others, plans, forecaster.posterior.site)
-    ]
-    output.print_json({"plans": described, "rankings": rankings})
+    )

@@ -1,5 +1,6 @@
 """Forecast one plan."""
 
+import math
 import textwrap
 from argparse import ArgumentParser, Namespace
 
@@ -17,31 +18,33 @@ from engine.posterior.evidence import adults, settles_size
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    options.add_posterior(parser)
-    options.add_effort(parser)
-    options.add_assumptions(parser)
+    options.add_scenario(parser)
     options.add_format(parser)
 
 
 def run(args: Namespace) -> None:
-    scenario = options.changed(Scenario(), args)
     forecaster = Forecaster(load_posterior(options.posterior_source(args)))
+    scenario = options.read_scenario(args, forecaster.posterior, Scenario())
     forecast = forecaster.run(scenario)
     if args.format == "json":
         output.print_json(describe(forecast))
         return
 
-    print(
-        textwrap.fill(f"{wording.headline(forecast)} {wording.small_crab_warning(forecast)}", 88),
-        end="\n\n",
-    )
+    said = [
+        wording.headline(forecast),
+        wording.surges(forecast),
+        wording.small_crab_warning(forecast),
+        wording.extrapolation(forecast.posterior, scenario),
+    ]
+    output.print_blocks([Words(" ".join(filter(None, said)))])
     if found := disagreement(forecast, with_shipped(forecaster).values()):
         how = f"To see it, add --posterior {found.other.posterior.name}."
         output.print_blocks([Words(f"{other_fits.sentence(found)} {how}")])
     rows = [["In the long run", "Median (90% interval)", "Change from no trapping"]]
     for measure in MEASURES:
         result = outcome(forecast, measure)
-        change = "" if "catch" in measure else wording.percent_with_span(result.percent_change)
+        has_change = not math.isnan(result.percent_change.median)
+        change = wording.percent_with_span(result.percent_change) if has_change else ""
         rows.append(
             [
                 wording.measure_axis(measure, scenario),

@@ -7,23 +7,32 @@ from typing import Any
 from dashboard.cli import options, output
 from dashboard.presentation.content import best_plan as content
 from dashboard.sites import with_shipped
-from engine import Forecaster, Scenario, load_posterior
+from engine import Forecaster, InputError, Scenario, load_posterior
 from engine.decision.plans import OBJECTIVES, Costs, Target
-from engine.decision.schedules import MOST_PER_PERIOD, Limits
-from engine.decision.search import Option, best_for_budget, cheapest_for_target
+from engine.decision.schedules import MOST_PER_PERIOD, NO_CAPS, Limits, busiest_half_months
+from engine.decision.search import Answer, Option, best_for_budget, cheapest_for_target
 from engine.files import write_bytes
+from engine.forecast.other_fits import trusted_others
 from engine.forecast.summaries import describe
 from engine.model.grid import TRAPS
+
+_SWITCHES = {
+    "--within-records": "keep within each trap type's busiest half-month in the site's records",
+    "--across-fits": "seek the plan that does best across the site's converged fits",
+    "--rule": "with --budget, also seek the best rule that responds to the catch",
+}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     question = parser.add_mutually_exclusive_group(required=True)
     question.add_argument("--budget", type=float, metavar="N", help="the most to spend a year")
     question.add_argument(
-        "--cut", type=float, metavar="PERCENT", help="the target: a cut from no trapping"
+        "--cut", type=float, metavar="PERCENT", help="the target: a cut from the baseline"
     )
+    question.add_argument("--level", type=float, metavar="N", help=options.ABOUT_LEVEL)
+    options.add_year_and_baseline(parser, "--")
     parser.add_argument(
-        "--chance", type=float, default=80, metavar="PERCENT", help="of meeting --cut (default: 80)"
+        "--chance", type=float, default=80, metavar="PERCENT", help="of meeting it (default: 80)"
     )
     parser.add_argument(
         "--objective", choices=OBJECTIVES, default="total", help="what to lower (default: total)"
@@ -38,6 +47,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="N",
         help="the most trap-days in one half-month",
     )
+    for flag, about in _SWITCHES.items():
+        parser.add_argument(flag, action="store_true", help=about)
     parser.add_argument("--calendar", type=Path, metavar="FILE", help="write the schedule as CSV")
     options.add_costs(parser)
     options.add_posterior(parser)
@@ -45,16 +56,33 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_format(parser)
 
 
+def _search(args: Namespace, forecaster: Forecaster, costs: Costs) -> Answer:
+    assumptions, posterior = options.changed(Scenario(), args), forecaster.posterior
+    if (caps := busiest_half_months(posterior) if args.within_records else NO_CAPS) is None:
+        raise InputError(f"--within-records needs the effort, which {posterior.name} lacks.")
+    limits = Limits(args.trap_types, assumptions.periods, args.cap, caps)
+    across = (
+        trusted_others(posterior, with_shipped(forecaster).values()) if args.across_fits else []
+    )
+    if args.budget is not None:
+        if args.year is not None or args.baseline:
+            raise InputError("--year and --baseline describe a target: give --cut or --level.")
+        question = assumptions, args.objective, args.budget, costs, limits
+        return best_for_budget(forecaster, *question, across=across, seek_rule=args.rule)
+    if args.rule:
+        raise InputError("--rule needs a --budget, which is then the average a year.")
+    cut = Target.cut_percent if args.cut is None else args.cut
+    target = Target(args.objective, cut, args.level, args.year, args.baseline or Target.baseline)
+    chance = args.chance / 100
+    return cheapest_for_target(
+        forecaster, assumptions, target, chance, costs, limits, across=across
+    )
+
+
 def run(args: Namespace) -> None:
-    assumptions, costs = options.changed(Scenario(), args), options.changed(Costs(), args, "cost_")
-    rules = costs, Limits(args.trap_types, assumptions.periods, args.cap)
+    costs = options.changed(Costs(), args, "cost_")
     forecaster = Forecaster(load_posterior(options.posterior_source(args)))
-    if args.cut is None:
-        answer = best_for_budget(forecaster, assumptions, args.objective, args.budget, *rules)
-    else:
-        answer = cheapest_for_target(
-            forecaster, assumptions, Target(args.objective, args.cut), args.chance / 100, *rules
-        )
+    answer = _search(args, forecaster, costs)
     best = answer.best.forecast
     if args.calendar:
         write_bytes(args.calendar, content.calendar_file(best.scenario, costs))
@@ -72,13 +100,19 @@ def run(args: Namespace) -> None:
             "objective_mean": mean,
         }
 
-    target = (
-        {"reachable": answer.reachable, "chance": answer.target.chance(best)}
-        if answer.target
-        else {}
-    )
-    others = {
-        "simpler": list(map(brief, answer.simpler)),
-        "frontier": list(map(brief, answer.frontier)),
+    more = answer.through_the_season
+    found = brief(answer.best) | {
+        "converged": answer.converged,
+        "more_season_biomass": more and more._asdict(),
     }
-    output.print_json(brief(answer.best) | target | describe(best) | others)
+    if answer.target:
+        chance = min(map(answer.target.chance, answer.best.by_fit))
+        found |= {"reachable": answer.reachable, "chance": chance}
+    if args.rule:
+        found["rule"] = answer.rule and brief(answer.rule) | {
+            "surge": answer.rule.forecast.scenario.surge,
+            "trigger": answer.rule.forecast.scenario.trigger,
+            "gain_percent": answer.rule_gain,
+        }
+    others = {name: list(map(brief, getattr(answer, name))) for name in ("simpler", "frontier")}
+    output.print_json(found | describe(best) | others)

@@ -7,15 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from dashboard.presentation.wording import TRAP_NAMES, refit_notice
-from engine import Forecaster, InputError, Scenario, load_posterior
+from engine import Forecaster, InputError, Posterior, Scenario, load_posterior
 from engine.decision import storage
 from engine.decision.plans import OBJECTIVES, Costs, PlanSet, Target
+from engine.forecast.past_effort import as_last_season
+from engine.forecast.result import BASELINES
 from engine.forecast.scenario import STARTS
 from engine.model.conditions import RECRUITMENTS
 from engine.model.grid import PERIODS, TRAPS
 from engine.posterior.loading import DEFAULT_POSTERIOR, shipped_posteriors
 from engine.tables import read_bytes
 
+ABOUT_LEVEL = "the target: a level not to pass, in crabs, kg, or crabs per 100 trap-days"
 _ASSUMPTIONS: dict[str, tuple[Any, str]] = {
     "years": (int, "years to project"),
     "burn_in": (int, "first years to leave out of long-run figures"),
@@ -31,6 +34,16 @@ _ASSUMPTIONS: dict[str, tuple[Any, str]] = {
     "large_from_mm": (float, "large crabs are at least this wide"),
     "mass_coefficient": (float, "a in grams = a × width^b"),
     "mass_exponent": (float, "b in grams = a × width^b"),
+    "standard_trap": (TRAPS, "the trap type whose catch rate is the measure catch_rate"),
+    "recruitment_trend": (float, "assume that recruitment rises by this percentage a year"),
+    "boom_chance": (float, "assume a boom in this share of years, from 0 to 1"),
+    "boom_multiplier": (float, "a boom multiplies the year's recruits by this"),
+    "crowding_multiplier": (float, "assume this many times the fitted crowding in winter"),
+}
+_RULE: dict[str, tuple[Any, str]] = {
+    "surge": (float, "a rule: this many times the effort, after a season above --trigger"),
+    "trigger": (float, "crabs per 100 trap-days"),
+    "carried_out": (float, "the share of the planned effort that is carried out, from 0 to 1"),
 }
 
 
@@ -58,6 +71,19 @@ def add_effort(parser: ArgumentParser, **many: Any) -> None:
             "half-month"
         )
         parser.add_argument(f"--{trap}", type=_effort, metavar="N", help=about, **many)
+    _add_fields(parser, _RULE, **many)
+
+
+def add_scenario(parser: ArgumentParser) -> None:
+    """The posterior, one plan, and the assumptions."""
+    add_posterior(parser)
+    parser.add_argument(
+        "--last-season",
+        action="store_true",
+        help="the site's last real effort as the plan; a trap type's own flag replaces its part",
+    )
+    add_effort(parser)
+    add_assumptions(parser)
 
 
 def add_assumptions(parser: ArgumentParser, **many: Any) -> None:
@@ -68,7 +94,11 @@ def add_assumptions(parser: ArgumentParser, **many: Any) -> None:
         **many,
         help="half-months to trap in, from 0 (1-15 April) to 14, such as 0-3,10 (default: 0-13)",
     )
-    for name, (kind, about) in _ASSUMPTIONS.items():
+    _add_fields(parser, _ASSUMPTIONS, **many)
+
+
+def _add_fields(parser: ArgumentParser, flags: dict[str, tuple[Any, str]], **many: Any) -> None:
+    for name, (kind, about) in flags.items():
         how: dict[str, Any] = (
             {"choices": kind} if isinstance(kind, tuple) else {"type": kind, "metavar": "N"}
         )
@@ -95,17 +125,27 @@ def add_plans(parser: ArgumentParser) -> None:
         metavar="PLANS",
         help="a file saved from the page; flags override it",
     )
-    add_posterior(parser)
-    add_effort(parser)
-    add_assumptions(parser)
+    add_scenario(parser)
     add_costs(parser)
     parser.add_argument("--target-measure", choices=OBJECTIVES, help=f"(default: {Target.measure})")
-    parser.add_argument(
+    amount = parser.add_mutually_exclusive_group()
+    amount.add_argument(
         "--target-cut",
         dest="target_cut_percent",
         type=float,
         metavar="PERCENT",
         help=f"(default: {Target.cut_percent})",
+    )
+    amount.add_argument("--target-level", type=float, metavar="N", help=ABOUT_LEVEL)
+    add_year_and_baseline(parser, "--target-")
+
+
+def add_year_and_baseline(parser: ArgumentParser, prefix: str) -> None:
+    parser.add_argument(
+        f"{prefix}year", type=int, metavar="YEAR", help="meet it in this year, not in the long run"
+    )
+    parser.add_argument(
+        f"{prefix}baseline", choices=BASELINES, help=f"measure from (default: {Target.baseline})"
     )
 
 
@@ -113,6 +153,11 @@ def changed(value: Any, args: Namespace, prefix: str = "") -> Any:
     """A scenario, costs or target, with the fields that flags set."""
     given = {field.name: getattr(args, prefix + field.name, None) for field in fields(value)}
     return replace(value, **{name: new for name, new in given.items() if new is not None})
+
+
+def read_scenario(args: Namespace, posterior: Posterior, start: Scenario) -> Scenario:
+    """`start`, as `add_scenario`'s flags change it."""
+    return changed(as_last_season(posterior, start) if args.last_season else start, args)
 
 
 def read_plans(args: Namespace) -> tuple[Forecaster, PlanSet]:
@@ -125,9 +170,13 @@ def read_plans(args: Namespace) -> tuple[Forecaster, PlanSet]:
     posterior = load_posterior(plans.posterior if args.posterior is None else args.posterior)
     if notice := refit_notice(plans, posterior):
         print(notice, file=sys.stderr)
-    prefixes = {"scenario": "", "costs": "cost_", "target": "target_"}
-    parts = {part: changed(getattr(plans, part), args, prefix) for part, prefix in prefixes.items()}
-    return Forecaster(posterior), replace(plans, **parts)
+    target = plans.target if args.target_cut_percent is None else replace(plans.target, level=None)
+    return Forecaster(posterior), replace(
+        plans,
+        scenario=read_scenario(args, posterior, plans.scenario),
+        costs=changed(plans.costs, args, "cost_"),
+        target=changed(target, args, "target_"),
+    )
 
 
 def _effort(text: str) -> float | list[float]:

@@ -41,10 +41,10 @@ _PAIRS = {
 }
 
 
-def add_arguments(parser: ArgumentParser) -> None:
+def add_arguments(parser: ArgumentParser, *, required: bool = True) -> None:
     parser.add_argument(
         "--traps",
-        required=True,
+        required=required,
         type=Path,
         metavar="FILE",
         help="the trap log (CSV or a spreadsheet)",

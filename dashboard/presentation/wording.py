@@ -1,15 +1,17 @@
 """Numbers, plans and assumptions in plain words."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
 import numpy as np
 
 from engine import Forecast, Posterior, Scenario
 from engine.decision.plans import Costs, PlanSet, Target
-from engine.forecast.summaries import Estimate, increases_small_crabs, outcome
-from engine.model.grid import MONTHS, TRAPS
+from engine.forecast import past_effort
+from engine.forecast.result import NO_TRAPPING
+from engine.forecast.summaries import Estimate, estimate, increases_small_crabs, outcome
+from engine.model.grid import MONTHS, TRAPS, period_name
 from engine.posterior import diagnostics
 from engine.posterior.diagnostics import LEAST_ESS, MOST_DIVERGENT, MOST_RHAT, Convergence
 
@@ -34,7 +36,12 @@ UNITS = {
     "season_biomass": "kg",
     "annual_catch": "crabs a year",
     "catch_per_trap_day": "crabs",
+    "catch_rate": "crabs per 100 trap-days",
 }
+PAIRED = (
+    "Percentages compare each simulation with its own twin, so they can differ from the gap "
+    "between two medians."
+)
 OPEN_POPULATION = (
     "Trapping cannot clear an open population: young crabs drift in from elsewhere every year, "
     "so numbers recover if trapping stops."
@@ -113,19 +120,19 @@ def measure_name(measure: str, scenario: Scenario) -> str:
         "season_biomass": "in-season biomass",
         "annual_catch": "catch",
         "catch_per_trap_day": "catch per trap-day",
+        "catch_rate": f"the catch rate of a {TRAP_NAMES[scenario.standard_trap]} trap",
     }[measure]
 
 
 def measure_axis(measure: str, scenario: Scenario) -> str:
     """A measure's name with its unit."""
-    name, unit = capital(measure_name(measure, scenario)), UNITS[measure]
+    name, unit = capital(measure_name(measure, scenario).removeprefix("the ")), UNITS[measure]
     return name if unit in name else f"{name} ({unit})"
 
 
-def period_name(period: int) -> str:
-    """1–15 Apr."""
-    last_day = 30 if MONTHS[period // 2] in ("Apr", "Jun", "Sep") else 31
-    return f"{f'16–{last_day}' if period % 2 else '1–15'} {MONTHS[period // 2]}"
+def short_axis(measure: str, scenario: Scenario) -> str:
+    """The same, short enough to stand beside a chart."""
+    return capital(UNITS[measure]) if measure == "catch_rate" else measure_axis(measure, scenario)
 
 
 def trapped_periods(scenario: Scenario) -> list[int]:
@@ -153,6 +160,24 @@ def effort(scenario: Scenario) -> str:
     return f"{listed(used)} trap-days" if used else "no trapping"
 
 
+def short_name(scenario: Scenario) -> str:
+    """The effort, marked if it is a rule's."""
+    return f"{effort(scenario)}, with surges" if scenario.is_rule else effort(scenario)
+
+
+def provisos(scenario: Scenario) -> str:
+    """What may follow a plan's effort: its surge, and the share that is carried out."""
+    said = ""
+    if scenario.is_rule:
+        said += (
+            f", and {amount(scenario.surge)} times that after a season of over "
+            f"{amount(scenario.trigger)} crabs per 100 trap-days"
+        )
+    if scenario.carried_out < 1:
+        said += f", {amount(100 * scenario.carried_out)}% of it carried out"
+    return said
+
+
 def has_schedule(scenario: Scenario) -> bool:
     """Whether effort is given period by period."""
     return any(isinstance(getattr(scenario, trap), tuple) for trap in TRAPS)
@@ -164,23 +189,41 @@ def plan(scenario: Scenario) -> str:
         return "no trapping"
     is_even = np.ptp(scenario.schedule[periods], axis=0).max() <= 1  # as whole traps allow
     timing = "all in" if len(periods) == 1 else f"spread {'' if is_even else 'un'}evenly over"
-    return f"{effort(scenario)} a year, {timing} {season(periods)}"
+    return f"{effort(scenario)} a year, {timing} {season(periods)}{provisos(scenario)}"
 
 
 def crew_terms(scenario: Scenario) -> str:
-    """The effort as crews think of it."""
+    """The effort as crews think of it. The words always add up to the plan."""
     if not (periods := trapped_periods(scenario)):
         return "No traps are set."
+    if not scenario.is_rule:
+        return _nights(scenario, periods)
+    return (
+        f"{_nights(scenario, periods)} Set {amount(scenario.surge)} times as many after a season "
+        f"of over {amount(scenario.trigger)} crabs per 100 trap-days."
+    )
+
+
+def _nights(scenario: Scenario, periods: list[int]) -> str:
+    used = {
+        t: days for t, days in zip(TRAPS, scenario.schedule[periods].T, strict=True) if days.any()
+    }
+    if any(np.ptp(days) > 1e-9 for days in used.values()):
+        totals = listed(f"{amount(days.sum())} {TRAP_NAMES[t]}" for t, days in used.items())
+        return f"{totals} traps for one night in all, spread unevenly over {season(periods)}."
     crews = []
-    for trap, days in zip(TRAPS, scenario.schedule.T, strict=True):
-        if not days.any():
-            continue
-        most = days.max()
-        lead = "up to " if np.ptp(days[periods]) > 1e-9 else "" if most.is_integer() else "about "
-        count = f"{lead}{round(most):,}" if most > 0.5 else "fewer than 1"
-        crews.append(f"{count} {TRAP_NAMES[trap]} trap{'s' * (round(most) > 1)}")
-    often = "twice a month, " if len(periods) > 1 else ""
-    return capital(f"{listed(crews)} for one night, {often}{season(periods)}.")
+    for trap, days in used.items():
+        fewer, more = math.floor(days[0] + 1e-9), math.ceil(days[0] - 1e-9)
+        traps = f"{TRAP_NAMES[trap]} {'traps' if more > 1 else 'trap'}"
+        if fewer == more:
+            crews.append(f"{more:,} {traps}")
+        else:
+            crews.append(f"{fewer:,} or {more:,} {traps} ({amount(days.sum())} in all)")
+    alone = [p for p in periods if not {p - 1, p + 1} & set(periods)]
+    times = [f"twice a month, {season(runs)}"] if (runs := sorted({*periods} - {*alone})) else []
+    if alone:
+        times.append(f"once in {'each of ' if len(alone) > 1 else ''}{season(alone)}")
+    return f"{listed(crews)} for one night, {', and '.join(times)}."
 
 
 def headline(forecast: Forecast) -> str:
@@ -194,7 +237,7 @@ def headline(forecast: Forecast) -> str:
     if abs(total.percent_change.median) < 0.5 or math.isnan(total.percent_change.median):
         changes = "about as many as with no trapping"
     return (
-        f"With {effort(scenario)} a year, {settles}: {changes}, "
+        f"With {effort(scenario)} a year{provisos(scenario)}, {settles}: {changes}, "
         f"and {more_or_fewer(large.percent_change, 'large')}."
     )
 
@@ -269,31 +312,88 @@ def assumptions(forecast: Forecast) -> list[str]:
         f"{scenario.draws:,} simulations from spring {forecast.start_year}, with seed "
         f"{scenario.seed}; long-run figures average {long_run(scenario)}.",
         f"Each year's young crabs (recruitment) are {recruitment}.",
+        *_harder_future(scenario),
         f"A crab weighs {scenario.mass_coefficient:g} × width^{scenario.mass_exponent:g} grams.",
     ]
 
 
+def _harder_future(scenario: Scenario) -> Iterator[str]:
+    if trend := scenario.recruitment_trend:
+        way = "rises" if trend > 0 else "falls"
+        yield f"We assume that recruitment {way} by {abs(trend):g}% a year."
+    if scenario.boom_chance:
+        yield (
+            f"We assume a boom in {amount(100 * scenario.boom_chance)}% of years, with "
+            f"{scenario.boom_multiplier:g} times the recruits."
+        )
+    if scenario.crowding_multiplier != 1:
+        yield f"We assume {scenario.crowding_multiplier:g} times the fitted crowding in winter."
+
+
+def extrapolation(posterior: Posterior, scenario: Scenario) -> str:
+    """A sentence if the plan goes well beyond the site's records."""
+    if not (beyond := past_effort.extrapolation(posterior, scenario)):
+        return ""
+    trap = TRAP_NAMES[beyond.trap]
+    if not beyond.recorded:
+        return f"This is an extrapolation: the records have no {trap} traps."
+    return (
+        f"This is an extrapolation: {number(beyond.planned / beyond.recorded)} times the most "
+        f"{trap} trap-days ever set here in {beyond.within} ({beyond.recorded:,.0f})."
+    )
+
+
+def surges(forecast: Forecast) -> str:
+    """How often a rule surges, and the effort that comes to; nothing for a fixed plan."""
+    if not forecast.scenario.is_rule:
+        return ""
+    days = sum(forecast.scenario.trap_days.values()) * forecast.effort_multiple.mean(axis=1)
+    return (
+        f"It surges in {chance(forecast.surging.mean())} of years, and averages "
+        f"{number(days.mean())} trap-days a year ({span(estimate(days))})."
+    )
+
+
 def caption(forecast: Forecast, *, with_plan: bool = True) -> str:
     """The plan, its assumptions and the credit, to stand under a figure."""
-    parts = [f"Plan: {plan(forecast.scenario)}." * with_plan, *assumptions(forecast)]
-    return " ".join(
-        filter(None, [*parts, *cautions(forecast.posterior), forecast.posterior.credit])
-    )
+    scenario, posterior = forecast.scenario, forecast.posterior
+    parts = [*assumptions(forecast), *cautions(posterior), posterior.credit]
+    if with_plan:
+        parts[:0] = f"Plan: {plan(scenario)}.", surges(forecast), extrapolation(posterior, scenario)
+    return " ".join(filter(None, parts))
 
 
 def less_of(measure: str) -> str:
     """fewer large crabs."""
-    counted = {"total": "fewer crabs", "large": "fewer large crabs"}
+    counted = {
+        "total": "fewer crabs",
+        "large": "fewer large crabs",
+        "catch_rate": "fewer crabs per trap",
+    }
     return counted.get(measure) or f"less {measure_name(measure, Scenario())}"
 
 
 def target(goal: Target, scenario: Scenario) -> str:
     """cut large crabs (60 mm and over) by 75%."""
-    return f"cut {measure_name(goal.measure, scenario)} by {goal.cut_percent:g}%"
+    name, when = measure_name(goal.measure, scenario), f" in {goal.year}" if goal.year else ""
+    if goal.level is not None:
+        unit = UNITS[goal.measure].removeprefix("crabs").strip()
+        return f"hold {name} under {goal.level:,g} {unit}".strip() + when
+    if goal.baseline == NO_TRAPPING:
+        return f"cut {name} by {goal.cut_percent:g}%{when}"
+    if not goal.cut_percent:
+        return f"hold {name} as low as last season's trapping would{when}"
+    return f"cut {name} to {goal.cut_percent:g}% below what last season's trapping leaves{when}"
+
+
+def baseline(name: str, posterior: Posterior) -> str:
+    """What changes are measured from."""
+    return "no trapping" if name == NO_TRAPPING else f"what we did in {posterior.years[-1]}"
 
 
 def cost(value: float, prices: Costs) -> str:
     """2,240 effort units, or $2,240."""
+    value = value if value < 1000 else round(value)
     is_sign = len(prices.unit) == 1 and not prices.unit.isalnum()
     return f"{prices.unit}{amount(value)}" if is_sign else f"{amount(value)} {prices.unit}"
 
@@ -346,4 +446,4 @@ def _divergences(chains: Convergence) -> str:
 def cautions(posterior: Posterior) -> list[str]:
     """What must be said wherever this posterior's results appear."""
     chains = diagnostics.convergence(posterior)
-    return [convergence(chains)] * (not chains.converged) + posterior.notes
+    return list(posterior.notes) if chains.converged else [convergence(chains), *posterior.notes]

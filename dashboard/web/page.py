@@ -33,18 +33,19 @@ _THEME = {
     "shape": {"borderRadius": 6},
     "components": {
         # Headings, regions and names that a screen reader can follow.
-        "MuiTypography": {
-            "defaultProps": {"variantMapping": {"h3": "h1", "h5": "div", "subtitle2": "span"}}
-        },
-        "MuiAccordion": {
-            "defaultProps": {
-                "slotProps": {"heading": {"component": "h2"}, "region": {"role": "group"}}
-            }
-        },
+        "MuiTypography": {"defaultProps": {"variantMapping": {"h3": "h1", "h5": "div"}}},
+        # Boxes and buttons that share a row are of one height.
+        "MuiOutlinedInput": {"styleOverrides": {"root": {"height": "38px !important"}}},
+        "MuiButton": {"styleOverrides": {"root": {"height": 38}}},
         "MuiLinearProgress": {"defaultProps": {"aria-label": "Progress"}},
         "MuiToggleButton": {
             "styleOverrides": {
-                "root": {"whiteSpace": "nowrap", "padding": "4px 10px", "color": "#444c59"}
+                "root": {
+                    "whiteSpace": "nowrap",
+                    "height": 38,
+                    "padding": "4px 10px",
+                    "color": "#444c59",
+                }
             }
         },
     },

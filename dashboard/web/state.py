@@ -14,6 +14,7 @@ from dashboard.sites import public_sites
 from dashboard.web.fits.store import Fit, FitStore
 from engine import Forecaster, InputError, Scenario
 from engine.decision.plans import MOST_CHARACTERS, Costs, Plan, PlanSet, Target
+from engine.forecast.past_effort import as_last_season
 from engine.posterior.skill import stored_skill
 
 PLAN_SET = ["site", "scenario", "pinned", "costs", "target"]
@@ -90,13 +91,17 @@ class State(param.Parameterized):
         if self.problem:
             self.param.trigger(part)  # widgets go back to what holds
 
+    def use_last_season(self) -> None:
+        with self.refusing():
+            self.scenario = as_last_season(self.forecaster.posterior, self.scenario)
+
     def set_pinned(self, plans: Iterable[Plan]) -> None:
         self.pinned = replace(self.plans, pinned=tuple(plans)).pinned
 
     def pin(self, name: str) -> None:
         """Pin the current plan. With no name, it is named for its effort."""
         if not name.strip():
-            stem = wording.capital(wording.effort(self.scenario))[: MOST_CHARACTERS - 5]
+            stem = wording.capital(wording.short_name(self.scenario))[: MOST_CHARACTERS - 5]
             names = (f"{stem} ({n})" if n > 1 else stem for n in count(1))
             name = next(n for n in names if all(n != plan.name for plan in self.pinned))
         self.set_pinned([*self.pinned, Plan.of(name, self.scenario)])

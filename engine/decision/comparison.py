@@ -1,27 +1,41 @@
 """Plans side by side, paired draw by draw."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from string import ascii_uppercase
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.decision.plans import Plan, PlanSet
+from engine.cache import Cache
+from engine.decision.plans import Costs, Plan, PlanSet
 from engine.forecast.forecaster import Forecaster
-from engine.forecast.result import Forecast
+from engine.forecast.futures import ASSUMED_FUTURE
+from engine.forecast.past_effort import has_last_season
+from engine.forecast.result import LAST_SEASON, Forecast
 from engine.forecast.scenario import Scenario
 from engine.forecast.summaries import Estimate, outcome
 from engine.model.grid import TRAPS
 
 PAPER_TRAP_DAYS = (0, 28, 112, 560, 840, 1400, 2800)
-# "Low" is our assumption, not an estimate: a quarter of the observed years' recruits.
-RECRUITMENT_CASES = {
-    "low": ("observed", 0.25),
-    "observed": ("observed", 1),
-    "fitted": ("fitted", 1),
+NOW, UNTRAPPED = "Now", "no trapping"  # beside the plans' letters
+# What each future changes. The numbers are our assumptions, but for how often booms come: Yamada,
+# Prickett and Randall found 4 strong year classes in the 16 years after 1998 (docs/model.md).
+RECRUITMENT_CASES: dict[str, dict[str, Any]] = {
+    "low": {"recruitment": "observed", "recruitment_multiplier": 0.25},
+    "observed": {"recruitment": "observed"},
+    "fitted": {},
 }
+HARDER_FUTURES: dict[str, dict[str, Any]] = {
+    "rising": {"recruitment_trend": 5},
+    "booms": {"boom_chance": 4 / 16, "boom_multiplier": 5},
+    "uncrowded": {"crowding_multiplier": 0.1},
+}
+FUTURES = RECRUITMENT_CASES | HARDER_FUTURES
+
+_ranked = Cache(megabytes=100)  # 2,000 results, each far smaller than the cache reckons
 
 
 @dataclass(frozen=True)
@@ -34,55 +48,65 @@ class Compared:
     cost: float
     chance: float
     typical_year: int | None
-    dominated_by: tuple[str, ...]
+    dominated_by: tuple[str, ...]  # letters, and `UNTRAPPED`
 
     @property
     def label(self) -> str:
         return f"{self.letter}: {self.name}"
 
 
+class AgainstLastSeason(NamedTuple):
+    """A plan beside the last season's effort, repeated."""
+
+    saving: float  # the share of its cost
+    percent_change: Estimate
+    chance_no_worse: float
+
+
 class Case(NamedTuple):
-    """The plans' results under one posterior and one view of recruitment."""
+    """The plans' results under one posterior and one of the `FUTURES`."""
 
     forecaster: Forecaster
-    recruitment: str
+    future: str
     percent_changes: list[Estimate]
     ranks: list[int]  # 1 leaves the least
+    small_crabs: list[float]  # the median percentage change
 
 
 def plans_in(plans: PlanSet) -> list[Plan]:
     """The pinned plans, and then the current one unless it is among them."""
-    schedule = plans.scenario.schedule
-    if any(np.array_equal(p.under(plans.scenario).schedule, schedule) for p in plans.pinned):
+    if any(plan.under(plans.scenario).traps_like(plans.scenario) for plan in plans.pinned):
         return list(plans.pinned)
     return [*plans.pinned, Plan.of("Current plan", plans.scenario)]
 
 
-def compare(forecaster: Forecaster, plans: PlanSet) -> list[Compared]:
+def compare(
+    forecaster: Forecaster, plans: PlanSet, *, with_last_season: bool = False
+) -> list[Compared]:
     """Forecast each plan under the current scenario's assumptions."""
-    named, target = plans_in(plans), plans.target
-    forecasts = [forecaster.recall(plan.under(plans.scenario)) for plan in named]
-    points = [
-        (plans.costs.of(f.scenario), np.median(f.long_run(target.measure))) for f in forecasts
-    ]
-    return [
-        Compared(
-            letter,
-            plan.name,
-            forecast,
-            point[0],
-            target.chance(forecast),
-            target.typical_year(forecast),
-            tuple(
-                ascii_uppercase[i]
-                for i, other in enumerate(points)
-                if other != point and all(np.less_equal(other, point))
-            ),
-        )
-        for letter, plan, forecast, point in zip(
-            ascii_uppercase, named, forecasts, points, strict=False
-        )
-    ]
+    named, target = dict(zip(ascii_uppercase, plans_in(plans), strict=False)), plans.target
+    if has_last_season(forecaster.posterior):
+        now = Plan.of_last_season(forecaster.posterior)
+        repeated = now.under(plans.scenario)
+        same = [k for k, p in named.items() if p.under(repeated).traps_like(repeated)]
+        if same and named[same[-1]] not in plans.pinned:
+            named[same[-1]] = now
+        elif with_last_season and not same:
+            named = {NOW: now} | named
+    forecasts = {k: forecaster.recall(plan.under(plans.scenario)) for k, plan in named.items()}
+    points = {
+        letter: (plans.costs.average(f), np.median(f.long_run(target.measure)))
+        for letter, f in forecasts.items()
+    }
+    rows = []
+    for letter, forecast in forecasts.items():
+        point = points[letter]
+        better = [k for k, p in points.items() if p != point and all(np.less_equal(p, point))]
+        if point[0] > 0 and np.median(forecast.change(target.measure)) >= 0:
+            better.insert(0, UNTRAPPED)
+        met = target.chance(forecast), target.typical_year(forecast)
+        rows.append(Compared(letter, named[letter].name, forecast, point[0], *met, tuple(better)))
+    return rows
 
 
 def chance_of_fewer(one: Compared, other: Compared, measure: str) -> float:
@@ -90,24 +114,49 @@ def chance_of_fewer(one: Compared, other: Compared, measure: str) -> float:
     return float(np.mean(one.forecast.long_run(measure) < other.forecast.long_run(measure)))
 
 
-def robustness(forecasters: Iterable[Forecaster], plans: PlanSet, site: str) -> list[Case]:
-    """Rank the plans under each view of recruitment, with each of the site's posteriors."""
-    cases = []
-    for forecaster, case in product(
-        [f for f in forecasters if f.posterior.site == site], RECRUITMENT_CASES
+def against_last_season(forecast: Forecast, measure: str, costs: Costs) -> AgainstLastSeason | None:
+    """It is None if the records do not say what was done, or if this plan does just that."""
+    if not has_last_season(forecast.posterior):
+        return None
+    if forecast.scenario.traps_like(now := forecast.last_season.scenario):
+        return None
+    result = outcome(forecast, measure, LAST_SEASON)
+    saving = 1 - costs.average(forecast) / costs.of(now)
+    return AgainstLastSeason(saving, result.percent_change, 1 - result.chance_higher)
+
+
+def robustness(
+    forecasters: Iterable[Forecaster], rows: Sequence[Compared], measure: str
+) -> list[Case]:
+    """Rank the plans in each of the `FUTURES`, with each of the site's posteriors."""
+    site, cases = rows[0].forecast.posterior.site, []
+    as_fitted = {name: getattr(Scenario, name) for name in ASSUMED_FUTURE}
+    for forecaster, future in product(
+        [f for f in forecasters if f.posterior.site == site], FUTURES
     ):
-        recruitment, multiplier = RECRUITMENT_CASES[case]
-        assumed = replace(
-            plans.scenario, recruitment=recruitment, recruitment_multiplier=multiplier
-        )
+        assumed = as_fitted | FUTURES[future]
         results = [
-            outcome(forecaster.recall(p.under(assumed)), plans.target.measure)
-            for p in plans_in(plans)
+            _ranked.get((forecaster.key, s, measure), partial(_result, forecaster, s, measure))
+            for s in (replace(row.forecast.scenario, **assumed) for row in rows)
         ]
-        changes = [result.percent_change for result in results]
+        changes, small = map(list, zip(*results, strict=True))
         ranks = [1 + sum(other.median < change.median for other in changes) for change in changes]
-        cases.append(Case(forecaster, case, changes, ranks))
+        cases.append(Case(forecaster, future, changes, ranks, small))
     return cases
+
+
+def _result(forecaster: Forecaster, scenario: Scenario, measure: str) -> tuple[Estimate, float]:
+    forecast = forecaster.run(scenario)
+    return outcome(forecast, measure).percent_change, outcome(
+        forecast, "small"
+    ).percent_change.median
+
+
+def safest(cases: Sequence[Case]) -> tuple[int, Case]:
+    """The plan whose worst case is the best, by its place among the rows; and that case."""
+    medians = np.nan_to_num([[change.median for change in case.percent_changes] for case in cases])
+    plan = int(medians.max(axis=0).argmin())
+    return plan, cases[medians[:, plan].argmax()]
 
 
 def paper_experiment(

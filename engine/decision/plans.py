@@ -1,19 +1,21 @@
 """Named plans, what they cost, and what they aim for."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from engine.errors import InputError, check_choice, check_number
-from engine.forecast.result import Forecast
+from engine.errors import InputError, check_choice, check_number, check_whole
+from engine.forecast.past_effort import as_last_season
+from engine.forecast.result import BASELINES, LAST_SEASON, NO_TRAPPING, Forecast
 from engine.forecast.scenario import PLAN_FIELDS, Effort, Scenario
 from engine.model.grid import TRAPS
+from engine.posterior.draws import Posterior
 from engine.posterior.loading import DEFAULT_POSTERIOR
 
-OBJECTIVES = ("total", "large", "biomass", "season_biomass")
+OBJECTIVES = ("total", "large", "biomass", "season_biomass", "catch_rate")
 MOST_PLANS = 12
 MOST_CHARACTERS = 80
 
@@ -37,6 +39,9 @@ class Plan:
     minnow: Effort = 0
     shrimp: Effort = 0
     periods: Sequence[int] = Scenario.periods
+    surge: float = Scenario.surge
+    trigger: float = Scenario.trigger
+    carried_out: float = Scenario.carried_out
 
     def __post_init__(self) -> None:
         check_text("A plan's name", self.name)
@@ -48,6 +53,12 @@ class Plan:
     def of(cls, name: str, scenario: Scenario) -> "Plan":
         """The plan in a scenario."""
         return cls(name, *(getattr(scenario, part) for part in PLAN_FIELDS))
+
+    @classmethod
+    def of_last_season(cls, posterior: Posterior) -> "Plan":
+        """The site's last real season."""
+        name = f"What we did in {posterior.years[-1]}"
+        return cls.of(name, as_last_season(posterior, Scenario()))
 
     def under(self, assumptions: Scenario) -> Scenario:
         """This plan with another scenario's assumptions."""
@@ -73,38 +84,86 @@ class Costs:
         return np.array([getattr(self, trap) for trap in TRAPS], float)
 
     def of(self, scenario: Scenario) -> float:
-        """What a plan costs each year."""
-        return float(self.by_trap @ list(scenario.trap_days.values()))
+        """What a plan costs in a year with no surge. Only effort carried out is paid for."""
+        return scenario.carried_out * float(self.by_trap @ list(scenario.trap_days.values()))
+
+    def by_draw(self, forecast: Forecast) -> np.ndarray:
+        """The mean cost a year in each draw. Only a rule's varies."""
+        surges = (forecast.scenario.surge - 1) * forecast.surging.mean(axis=1)
+        return self.of(forecast.scenario) * (1 + surges)
+
+    def average(self, forecast: Forecast) -> float:
+        """The mean cost a year over all draws and years."""
+        is_rule = forecast.scenario.is_rule
+        return float(self.by_draw(forecast).mean()) if is_rule else self.of(forecast.scenario)
 
 
 @dataclass(frozen=True)
 class Target:
-    """A cut in a measure, from what it would be with no trapping."""
+    """A cut in a measure from its `baseline`, or else a `level` that it should not pass.
+
+    It is for one calendar `year`, or without one for the long run.
+    """
 
     measure: str = "large"
     cut_percent: float = 75
+    level: float | None = None
+    year: int | None = None
+    baseline: str = NO_TRAPPING
 
     def __post_init__(self) -> None:
         check_choice("The target's measure", self.measure, OBJECTIVES)
-        check_number("The target's cut (%)", self.cut_percent, 1, 100)
+        check_choice("The target's baseline", self.baseline, BASELINES)
+        least = 0 if self.baseline == LAST_SEASON else 1
+        check_number("The target's cut (%)", self.cut_percent, least, 100)
+        if self.level is not None:
+            check_number("The target's level", self.level, 0.001, 1e9)
+        if self.year is not None:
+            object.__setattr__(self, "year", check_whole("The target's year", self.year, 0, 9999))
 
     @property
-    def share_left(self) -> float:
-        return 1 - self.cut_percent / 100
+    def bound(self) -> float:
+        """The most that `relative` may be."""
+        return 1 - self.cut_percent / 100 if self.level is None else 1
+
+    def counted_years(self, forecast: Forecast) -> slice:
+        """The columns of `by_year` that it is about."""
+        years = forecast.calendar_years(self.measure).tolist()
+        if self.year is None:
+            return slice(forecast.scenario.burn_in, len(years))
+        if self.year not in years:
+            raise InputError(
+                f"The target's year must be from {years[0]} to {years[-1]}, not {self.year}."
+            )
+        return slice(years.index(self.year), years.index(self.year) + 1)
+
+    def values(self, forecast: Forecast) -> np.ndarray:
+        """The measure in its year, or in the long run: [draw]."""
+        counted = forecast.by_year(self.measure)[:, self.counted_years(forecast)]
+        return counted.mean(axis=1, dtype=float)
+
+    def relative(self, forecast: Forecast) -> np.ndarray:
+        """The measure over its level, or over the baseline's: [draw]."""
+        return self._over(self.values, forecast)
 
     def chance(self, forecast: Forecast) -> float:
-        """The share of draws whose long-run figure meets the target."""
-        both = (f.long_run(self.measure) for f in (forecast, forecast.no_trapping))
-        return float(self._met(*both).mean())
+        """The share of draws that meet the target."""
+        return float(np.mean(self.relative(forecast) <= self.bound))
 
     def typical_year(self, forecast: Forecast) -> int | None:
-        """The first year in which most draws meet it, if most do in the long run."""
-        both = (f.by_year(self.measure) for f in (forecast, forecast.no_trapping))
-        years = np.flatnonzero(self._met(*both).mean(axis=0) >= 0.5)
+        """The first year, from 1, in which most draws are within the bound, if it is likely met."""
+        met = self._over(lambda f: f.by_year(self.measure).astype(float), forecast) <= self.bound
+        years = np.flatnonzero(met.mean(axis=0) >= 0.5)
         return int(years[0]) + 1 if years.size and self.chance(forecast) >= 0.5 else None
 
-    def _met(self, values: np.ndarray, untrapped: np.ndarray) -> np.ndarray:
-        return (values <= self.share_left * untrapped) & (untrapped > 0)
+    def _over(self, measure: Callable[[Forecast], np.ndarray], forecast: Forecast) -> np.ndarray:
+        values = measure(forecast)
+        if self.level is not None:
+            return values / self.level
+        before = measure(forecast.baseline(self.baseline))
+        # Where the baseline has no crabs there is nothing to cut, but none is as good as none.
+        matched = (values == 0) & (self.cut_percent == 0)
+        return np.divide(values, before, out=np.where(matched, 1, np.inf), where=before > 0)
 
 
 @dataclass(frozen=True)

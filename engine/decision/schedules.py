@@ -1,116 +1,150 @@
-"""Optimising a schedule of trap-days [period, trap], and making it whole traps."""
+"""Optimising a schedule of trap-days [period, trap] within limits, and making it whole traps."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from engine.decision.plans import Costs
 from engine.errors import InputError, check_choice, check_whole
-from engine.forecast.forecaster import Forecaster, size_weights
-from engine.forecast.kernel.gradient import smooth_outcome
-from engine.forecast.kernel.lanes import WIDTH, empty_blocks, from_blocks
-from engine.forecast.kernel.running import share_out
-from engine.forecast.result import SPRING
 from engine.forecast.scenario import MOST_TRAP_DAYS, Scenario, check_periods
 from engine.model.grid import PERIODS, TRAPS
-
-Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]  # a schedule's value and gradient
+from engine.posterior.draws import Posterior
+from engine.posterior.evidence import most_effort
 
 MOST_PER_PERIOD = MOST_TRAP_DAYS // PERIODS
+NO_CAPS = (MOST_PER_PERIOD,) * len(TRAPS)
 
 
 @dataclass(frozen=True)
 class Limits:
-    """What a crew can do. `cap` is trap-days of all types in one half-month."""
+    """What a crew can do in a half-month: `cap` trap-days in all, and `trap_caps` of each type."""
 
     traps: Sequence[str] = TRAPS
     periods: Sequence[int] = Scenario.periods
     cap: int = MOST_PER_PERIOD
+    trap_caps: Sequence[int] = NO_CAPS
 
     def __post_init__(self) -> None:
-        for trap in self.traps:
-            check_choice("A trap type", trap, TRAPS)
-        if not (self.traps and check_periods(self.periods)):
-            raise InputError("Allow at least one trap type and one month.")
+        traps = tuple(check_choice("A trap type", trap, TRAPS) for trap in self.traps)
+        caps = tuple(
+            check_whole(f"The most {trap} trap-days a half-month", most, 0, MOST_PER_PERIOD)
+            for trap, most in zip(TRAPS, self.trap_caps, strict=True)
+        )
         check_whole("The cap per half-month", self.cap, 1, MOST_PER_PERIOD)
+        checked = {"traps": traps, "periods": check_periods(self.periods), "trap_caps": caps}
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        if not self.allowed.any():
+            raise InputError("Allow at least one trap type and one month.")
 
     @cached_property
+    def most(self) -> np.ndarray:
+        """The most trap-days in each cell: [period, trap]."""
+        by_trap = np.isin(TRAPS, self.traps) * np.minimum(self.trap_caps, self.cap)
+        return np.outer(np.isin(range(PERIODS), self.periods), by_trap)
+
+    @property
     def allowed(self) -> np.ndarray:
         """[period, trap]."""
-        return np.outer(np.isin(range(PERIODS), self.periods), np.isin(TRAPS, self.traps))
+        return self.most > 0
+
+    @property
+    def usable_traps(self) -> list[str]:
+        return [trap for trap, cells in zip(TRAPS, self.allowed.T, strict=True) if cells.any()]
+
+    def most_spent(self, costs: Costs) -> float:
+        """No plan within the limits costs more than this."""
+        dearest = (self.allowed * costs.by_trap).max(axis=1)
+        return float(np.minimum(self.most @ costs.by_trap, self.cap * dearest).sum())
+
+    def cut_back(self, schedule: np.ndarray) -> np.ndarray:
+        """The schedule, lowered wherever it passes a cap."""
+        schedule = np.minimum(schedule, self.most)
+        return schedule * self.cap / np.maximum(schedule.sum(axis=1, keepdims=True), self.cap)
 
 
-def smooth_outcomes(
-    forecaster: Forecaster, scenario: Scenario, measure: str, schedule: np.ndarray, draws: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The first draws' smooth long-run measure [draw], and its gradient [period, trap, draw]."""
-    weights = size_weights(scenario) / np.float32(scenario.years - scenario.burn_in)
-    none = np.zeros_like(weights[0])
-    by_time = (
-        (weights[SPRING.index(measure)], none)
-        if measure in SPRING
-        else (none, weights[-1] / PERIODS)
-    )
-    draws = min(draws, scenario.draws)
-    blocks = -(-draws // WIDTH)
-    outputs = empty_blocks(blocks), empty_blocks(blocks, *schedule.shape)
-    plan = np.array(schedule, np.float32, order="C"), scenario.recruitment_multiplier
-    inputs = *forecaster.inputs(scenario), *plan, *by_time, scenario.burn_in
-    share_out(partial(smooth_outcome, *inputs, *outputs), blocks, forecaster.threads)
-    outcomes, gradients = (from_blocks(output, draws).astype(float) for output in outputs)
-    return outcomes, gradients
+def busiest_half_months(posterior: Posterior) -> tuple[int, ...] | None:
+    """The most trap-days of each type in any half-month of the records, if the fit holds them."""
+    if (most := most_effort(posterior)) is None:
+        return None
+    return tuple(np.ceil(most[1] - 1e-9).clip(0, MOST_PER_PERIOD).astype(int).tolist())
+
+
+class Improved(NamedTuple):
+    """A solver's best schedule, and whether it settled there."""
+
+    schedule: np.ndarray
+    value: float
+    converged: bool
 
 
 def spread(where: np.ndarray, budget: float, costs: Costs, limits: Limits) -> np.ndarray:
-    """The budget in equal shares over the cells `where`, cut back to the cap."""
-    schedule = where * budget / where.sum() / costs.by_trap
-    return within_cap(schedule, limits)
+    """The budget in equal shares over the cells `where`, cut back to the caps."""
+    return limits.cut_back(where * budget / where.sum() / costs.by_trap)
 
 
-def within_cap(schedule: np.ndarray, limits: Limits) -> np.ndarray:
-    """The schedule, scaled down in any period that passes the cap."""
-    return schedule * limits.cap / np.maximum(schedule.sum(axis=1, keepdims=True), limits.cap)
+def pile(periods: Iterable[int], budget: float, costs: Costs, limits: Limits) -> np.ndarray:
+    """The budget on the limits' one trap type, filling each of the periods in turn to its cap."""
+    schedule, trap = np.zeros(limits.most.shape), TRAPS.index(limits.usable_traps[0])
+    for period in periods:
+        left = budget / costs.by_trap[trap] - schedule.sum()
+        schedule[period, trap] = np.clip(left, 0, limits.most[period, trap])
+    return schedule
 
 
 def improve(
-    objective: Objective, start: np.ndarray, budget: float, costs: Costs, limits: Limits, steps: int
-) -> np.ndarray:
-    """A local optimum near `start`, by SLSQP. It need not spend the whole budget."""
+    objective: Callable[[np.ndarray], tuple[float, np.ndarray]],
+    start: np.ndarray,
+    budget: float,
+    costs: Costs,
+    limits: Limits,
+    steps: int,
+) -> Improved:
+    """A local optimum near `start`, by SLSQP. It need not spend the whole budget.
+
+    If the solver stops for any reason but success, it starts once more from the best it has seen.
+    """
+    from scipy import optimize  # slow to import, and the page opens without it
+
     period, trap = cells = np.nonzero(limits.allowed)
-    budget = min(budget, costs.by_trap[trap].max() * limits.cap * len(set(period)))
-    days = budget / costs.by_trap[trap]  # the variables are shares of the budget
+    days = min(budget, limits.most_spent(costs)) / costs.by_trap[trap]  # of the whole budget
+    by_period = (period == np.unique(period)[:, None]) * days / limits.cap
+    can_bind = limits.most.sum(axis=1)[np.unique(period)] > limits.cap
+    rows = np.vstack([np.ones(len(days)), by_period[can_bind & (by_period.max(axis=1) > 1)]])
+    best = Improved(start, objective(start)[0], converged=False)
 
-    def schedule(shares: np.ndarray) -> np.ndarray:
-        full = np.zeros(limits.allowed.shape)
-        full[cells] = shares.clip(0) * days / max(shares.clip(0).sum(), 1)
-        return within_cap(full, limits)
-
-    # SLSQP's first step assumes a curvature of 1, so scale by how much the slopes differ.
-    scale = np.ptp(np.append(objective(start)[1][cells] * days, 0)) or 1
-
-    def scaled(shares: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = objective(schedule(shares))
+    def scaled(shares: np.ndarray, scale: float) -> tuple[float, np.ndarray]:
+        nonlocal best
+        schedule = np.zeros(start.shape)
+        schedule[cells] = shares.clip(0) * days / max(shares.clip(0).sum(), 1)
+        value, gradient = objective(schedule := limits.cut_back(schedule))
+        if value < best.value:
+            best = Improved(schedule, value, converged=False)
         return value / scale, gradient[cells] * days / scale
 
-    by_period = (period == np.unique(period)[:, None]) * days / limits.cap
-    rows = np.vstack([np.ones(len(days)), by_period[by_period.max(axis=1) > 1]])
-    found = optimize.minimize(
-        scaled,
-        start[cells] / days,
-        jac=True,
-        method="SLSQP",
-        bounds=optimize.Bounds(0, 1),
-        constraints=optimize.LinearConstraint(rows, ub=1),
-        options={"maxiter": steps, "ftol": 2e-5},
-    )
-    return schedule(found.x)
+    for _ in range(2):
+        # SLSQP's first step assumes a curvature of 1, so scale by how much the slopes differ.
+        scale = np.ptp(np.append(objective(best.schedule)[1][cells] * days, 0)) or 1
+        found = optimize.minimize(
+            scaled,
+            best.schedule[cells] / days,
+            args=(scale,),
+            jac=True,
+            method="SLSQP",
+            bounds=optimize.Bounds(0, np.minimum(limits.most[cells] / days, 1)),
+            constraints=optimize.LinearConstraint(rows, ub=1),
+            options={"maxiter": steps, "ftol": 1e-4},
+        )
+        if found.success:
+            break
+    return best._replace(converged=bool(found.success))
 
 
 def whole_traps(schedule: np.ndarray, budget: float, costs: Costs, limits: Limits) -> np.ndarray:
-    """Round down, then round up the largest remainders that the budget and the cap allow."""
+    """Round down, then round up the largest remainders that the budget and the caps allow."""
     whole = np.floor(schedule + 1e-6)
     remainders = schedule - whole
     for cell in np.argsort(-remainders.round(9), axis=None, kind="stable"):
@@ -119,3 +153,8 @@ def whole_traps(schedule: np.ndarray, budget: float, costs: Costs, limits: Limit
         if remainders[period, trap] > 1e-3 and affordable and whole[period].sum() < limits.cap:
             whole[period, trap] += 1
     return whole
+
+
+def as_effort(schedule: np.ndarray) -> dict[str, np.ndarray]:
+    """A scenario's fields for the trap types that a schedule uses."""
+    return {trap: days for trap, days in zip(TRAPS, schedule.T, strict=True) if days.any()}

@@ -1,25 +1,32 @@
 """Running scenarios against a posterior."""
 
+from collections.abc import Callable
 from copy import copy
 from functools import cached_property, partial
+from typing import TypeVar
 
 import numpy as np
 
 from engine.cache import Cache
 from engine.errors import InputError, check_whole
-from engine.forecast.kernel.inputs import pack_future, pack_rates
+from engine.forecast.futures import ASSUMED_FUTURE, conditions
+from engine.forecast.kernel.inputs import pack_luck, pack_rates, pack_sightings
 from engine.forecast.kernel.lanes import empty_blocks, from_blocks, to_blocks
-from engine.forecast.kernel.projection import Future, Rates, project
+from engine.forecast.kernel.projection import Future, Rates, Trapping, project
 from engine.forecast.kernel.running import CORES, share_out
-from engine.forecast.result import PROJECTED, Forecast
+from engine.forecast.result import OF_RULES, PROJECTED, Forecast
 from engine.forecast.scenario import Scenario
 from engine.model.conditions import stream
-from engine.model.grid import CLASSES, SIZE_MM, share_below
+from engine.model.grid import CLASSES, SIZE_MM, TRAPS, share_below
 from engine.posterior.draws import Posterior
+from engine.posterior.evidence import last_catch_rate
+
+T = TypeVar("T")
 
 # One bound for the whole process, however many posteriors are open.
 _inputs = Cache(megabytes=160)
 _forecasts = Cache(megabytes=64)
+_NO_SIGHTINGS = empty_blocks(0, 0, 0)
 
 
 class Forecaster:
@@ -62,45 +69,64 @@ class Forecaster:
 
     def inputs(self, scenario: Scenario) -> tuple[Rates, Future, np.ndarray]:
         """The kernel's rates, future and starting crabs."""
-        posterior, years, seed = self.posterior, scenario.years, scenario.seed
-        chosen = self.chosen(scenario.draws)
-        key = self.key, scenario.draws
+        posterior, version = self.posterior, self.posterior.version
+        draws, years, seed = scenario.draws, scenario.years, scenario.seed
+        chosen, spring = self.chosen(draws), -1 if scenario.start == "latest" else 0
 
-        def future() -> Future:
-            p = posterior.take(chosen)
-            return pack_future(
-                posterior.version.draw_conditions(p, years, seed, scenario.recruitment), seed
-            )
+        def kept(make: Callable[[], T], *about: object) -> T:
+            return _inputs.get((self.key, draws, make.__name__, *about), make)
 
-        spring = -1 if scenario.start == "latest" else 0
-        return (
-            _inputs.get(
-                key,
-                lambda: pack_rates(
-                    posterior.take(chosen), posterior.version, posterior.winter_form
-                ),
-            ),
-            _inputs.get((*key, years, seed, scenario.recruitment), future),
-            _inputs.get(
-                (*key, spring), lambda: to_blocks(posterior["spring_abundance"][chosen, spring])
-            ),
+        def rates() -> Rates:
+            return pack_rates(posterior.take(chosen), version, posterior.winter_form)
+
+        def yearly() -> np.ndarray:
+            return to_blocks(np.stack(conditions(version, posterior.take(chosen), scenario)).T)
+
+        def sightings() -> np.ndarray:
+            return pack_sightings(version.catch_noise(posterior.take(chosen))[0], seed, years)
+
+        def start() -> np.ndarray:
+            return to_blocks(posterior["spring_abundance"][chosen, spring])
+
+        future = Future(
+            kept(yearly, seed, years, *(getattr(scenario, name) for name in ASSUMED_FUTURE)),
+            _inputs.get((seed, years, draws), partial(pack_luck, seed, years, draws)),
+            kept(sightings, seed, years) if scenario.is_rule else _NO_SIGHTINGS,
         )
+        return kept(rates), future, kept(start, spring)
+
+    def surges_first(self, scenario: Scenario) -> bool:
+        """Whether a rule's first season is a surge, by the last catch rates in the records."""
+        if not scenario.is_rule or scenario.start != "latest":
+            return False
+        return last_catch_rate(self.posterior, scenario.schedule.sum(axis=0)) > scenario.trigger
+
+    def _trapping(self, scenario: Scenario) -> Trapping:
+        multiples = [1, scenario.surge] if scenario.is_rule else [1]
+        effort = np.multiply.outer(multiples, scenario.carried_out * scenario.schedule)
+        # Catches are whole, so this is exact where single precision would not be.
+        most = np.floor(scenario.trigger * effort.sum(axis=(1, 2)) / 100 + 1e-9)
+        return Trapping(effort.astype(np.float32), most, self.surges_first(scenario))
 
     def _project(self, scenario: Scenario, no_trapping: Forecast | None) -> Forecast:
         rates, future, start = self.inputs(scenario)
         weights, blocks = size_weights(scenario), len(start)
-        by_year = empty_blocks(blocks, len(PROJECTED), scenario.years)
-        settled = empty_blocks(blocks, CLASSES)
-        plan = scenario.schedule.astype(np.float32), scenario.recruitment_multiplier
-        work = partial(
-            project, rates, future, start, *plan, weights, scenario.burn_in, by_year, settled
-        )
-        share_out(work, blocks, self.threads)
+        rows = len(PROJECTED) + (len(OF_RULES) if scenario.is_rule else 0)
+        by_year, settled = empty_blocks(blocks, rows, scenario.years), empty_blocks(blocks, CLASSES)
+        measuring = weights, TRAPS.index(scenario.standard_trap), scenario.burn_in
+        inputs = rates, future, start, self._trapping(scenario), *measuring
+        share_out(partial(project, *inputs, by_year, settled), blocks, self.threads)
         yearly, sizes, at_start = (
             from_blocks(b, scenario.draws) for b in (by_year, settled, weights @ start)
         )
         return Forecast(
-            self.posterior, scenario, yearly, sizes.T.astype(float), at_start, no_trapping
+            self.posterior,
+            scenario,
+            yearly,
+            sizes.T.astype(float),
+            at_start,
+            no_trapping,
+            self.recall,
         )
 
 

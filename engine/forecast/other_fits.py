@@ -30,6 +30,11 @@ def other_fits(posterior: Posterior, forecasters: Iterable[Forecaster]) -> list[
     return sorted(others, key=lambda f: f.posterior.version is not FIELD)
 
 
+def trusted_others(posterior: Posterior, forecasters: Iterable[Forecaster]) -> list[Forecaster]:
+    """Those of the site's other fits that converged."""
+    return [f for f in other_fits(posterior, forecasters) if convergence(f.posterior).converged]
+
+
 def disagreement(
     forecast: Forecast,
     forecasters: Iterable[Forecaster],
@@ -41,9 +46,7 @@ def disagreement(
     again as the other, or half as many crabs again.
     """
     on_level = None
-    for forecaster in other_fits(forecast.posterior, forecasters):
-        if not convergence(forecaster.posterior).converged:
-            continue
+    for forecaster in trusted_others(forecast.posterior, forecasters):
         other = forecaster.recall(forecast.scenario)
         for measure in measures:
             one, two = (outcome(f, measure).percent_change.median for f in (forecast, other))

@@ -1,24 +1,36 @@
 """What a scenario leads to, draw by draw."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from engine.errors import check_choice
+from engine.forecast.past_effort import as_last_season
 from engine.forecast.scenario import Scenario
 from engine.model.grid import SIZE_MM
 from engine.posterior.draws import Posterior, crabcast_version
 
 SPRING = ("total", "small", "large", "biomass")  # counted on 1 April, after each year's winter
-PROJECTED = (*SPRING, "season_biomass", "annual_catch")  # in the kernel's order
-MEASURES = (*PROJECTED, "catch_per_trap_day")
+MEASURES = (*SPRING, "season_biomass", "annual_catch", "catch_per_trap_day", "catch_rate")
+BASELINES = NO_TRAPPING, LAST_SEASON = "no-trapping", "last-season"
+# What the kernel writes for each year, in its order.
+PROJECTED = (*SPRING, "season_biomass", "annual_catch", "catch_rate")
+OF_RULES = ("surging", "catch_seen")
+
+
+def start_year(posterior: Posterior, scenario: Scenario) -> int:
+    """The year whose spring a forecast starts from."""
+    springs = posterior["spring_abundance"].shape[1]
+    return posterior.years[0] + (springs - 1 if scenario.start == "latest" else 0)
 
 
 class Forecast:
     """The outcome of one scenario in each posterior draw. Get one from `Forecaster.run`.
 
     The measures are `total`, `small` and `large` (crabs on 1 April), `biomass` (kg on 1 April),
-    `season_biomass` (kg, averaged over the season), `annual_catch` and `catch_per_trap_day`.
+    `season_biomass` (kg, averaged over the season), `annual_catch`, `catch_per_trap_day`, and
+    `catch_rate` (crabs per 100 trap-days in the scenario's standard trap, over the season).
     Draws line up across forecasts that share their assumptions, so differences are paired.
     """
 
@@ -32,10 +44,12 @@ class Forecast:
         size_distribution: np.ndarray,
         at_start: np.ndarray,
         no_trapping: "Forecast | None",
+        recall: "Callable[[Scenario], Forecast]",
     ) -> None:
         self.posterior, self.scenario = posterior, scenario
         self.size_distribution = size_distribution  # [draw, size]: mean spring crabs, long run
         self._by_year, self._at_start, self._no_trapping = by_year, at_start, no_trapping
+        self._recall = recall
         for shared in by_year, size_distribution, at_start:
             shared.flags.writeable = False
 
@@ -45,17 +59,47 @@ class Forecast:
         return self._no_trapping or self
 
     @property
+    def last_season(self) -> "Forecast":
+        """The same draws and years with the last season's real effort, repeated."""
+        return self._recall(as_last_season(self.posterior, self.scenario))
+
+    def baseline(self, name: str) -> "Forecast":
+        """What changes are measured from: one of `BASELINES`."""
+        return self.last_season if name == LAST_SEASON else self.no_trapping
+
+    @property
     def start_year(self) -> int:
         """The year whose spring the forecast starts from."""
-        springs = self.posterior["spring_abundance"].shape[1]
-        return self.posterior.years[0] + (springs - 1 if self.scenario.start == "latest" else 0)
+        return start_year(self.posterior, self.scenario)
 
     def by_year(self, measure: str) -> np.ndarray:
         """A measure in years 1 onward: [draw, year]. Spring figures follow that year's winter."""
         if check_choice("measure", measure, MEASURES) == "catch_per_trap_day":
-            trap_days = sum(self.scenario.trap_days.values()) or 1
-            return self.by_year("annual_catch").astype(float) / trap_days
+            trap_days = sum(self.scenario.trap_days.values()) * self.effort_multiple
+            return self.by_year("annual_catch") / np.where(trap_days > 0, trap_days, 1)
         return self._by_year[PROJECTED.index(measure)].T
+
+    def calendar_years(self, measure: str) -> np.ndarray:
+        """The years of `by_year`'s columns."""
+        return self.start_year + np.arange(self.scenario.years) + (1 if measure in SPRING else 0)
+
+    @property
+    def surging(self) -> np.ndarray:
+        """Whether each season is a rule's surge: [draw, year]."""
+        if not self.scenario.is_rule:
+            return np.zeros(self._by_year[0].T.shape, bool)
+        return self._by_year[len(PROJECTED)].T > 0
+
+    @property
+    def effort_multiple(self) -> np.ndarray:
+        """Each season's effort, as a multiple of the scenario's `schedule`: [draw, year]."""
+        return self.scenario.carried_out * np.where(self.surging, self.scenario.surge, 1)
+
+    @property
+    def rate_seen(self) -> np.ndarray:
+        """The crabs per 100 trap-days that a rule's crew sees each season: [draw, year]."""
+        trap_days = sum(self.scenario.trap_days.values()) * self.effort_multiple
+        return 100 * self._by_year[len(PROJECTED) + 1].T / trap_days
 
     def at_start(self, measure: str) -> np.ndarray:
         """A spring measure before any of the plan's trapping: [draw]."""

@@ -11,7 +11,8 @@ from engine.model.conditions import RECRUITMENTS
 from engine.model.grid import EDGES_MM, PERIODS, TRAPS
 
 STARTS = ("latest", "first")
-PLAN_FIELDS = (*TRAPS, "periods")
+RULE_FIELDS = ("surge", "trigger", "carried_out")
+PLAN_FIELDS = (*TRAPS, "periods", *RULE_FIELDS)
 MOST_TRAP_DAYS = 1_000_000
 MOST_YEARS = 100
 MOST_DRAWS = 10_000
@@ -25,6 +26,12 @@ class Scenario:
 
     Each trap type's effort is its trap-days a year, spread evenly over `periods`, or a schedule
     of trap-days for each of the 15 half-months from 1 April (period 0) to 15 November.
+
+    With a `surge` above 1 the plan is a rule: a season has `surge` times the effort if the last
+    one caught more than `trigger` crabs per 100 trap-days. docs/reference.md lists every field.
+
+    >>> Scenario(shrimp=560, periods=range(8)).schedule[0].tolist()
+    [0.0, 0.0, 70.0]
     """
 
     fukui: Effort = 0
@@ -42,6 +49,14 @@ class Scenario:
     large_from_mm: float = 60
     mass_coefficient: float = 0.000331  # grams = coefficient · width^exponent
     mass_exponent: float = 2.891
+    surge: float = 1
+    trigger: float = 0
+    carried_out: float = 1  # the share of the planned effort
+    standard_trap: str = "shrimp"
+    recruitment_trend: float = 0  # percent a year
+    boom_chance: float = 0
+    boom_multiplier: float = 5
+    crowding_multiplier: float = 1
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {trap: _effort(trap, getattr(self, trap)) for trap in TRAPS}
@@ -52,6 +67,7 @@ class Scenario:
             checked[name] = check_number(name, getattr(self, name), *limits)
         check_choice("start", self.start, STARTS)
         check_choice("recruitment", self.recruitment, RECRUITMENTS)
+        check_choice("standard_trap", self.standard_trap, TRAPS)
         for name, value in checked.items():  # in one form, so that equal plans hash alike
             object.__setattr__(self, name, value)
         if self.burn_in >= self.years:
@@ -61,7 +77,7 @@ class Scenario:
 
     @property
     def schedule(self) -> np.ndarray:
-        """Trap-days by period and trap type (Fukui, minnow, shrimp)."""
+        """Trap-days planned, by period and trap type (Fukui, minnow, shrimp), with no surge."""
         evenly = np.bincount(np.array(self.periods, int), minlength=PERIODS) / (
             len(self.periods) or 1
         )
@@ -70,8 +86,19 @@ class Scenario:
 
     @property
     def trap_days(self) -> dict[str, float]:
-        """Trap-days a year of each type."""
+        """Trap-days a year planned of each type, with no surge."""
         return {trap: float(np.sum(getattr(self, trap))) for trap in TRAPS}
+
+    @property
+    def is_rule(self) -> bool:
+        """Whether its effort responds to the catch."""
+        return self.surge > 1 and self.carried_out > 0 and any(self.trap_days.values())
+
+    def traps_like(self, other: "Scenario") -> bool:
+        """Whether both set the same traps at the same times, however they were written."""
+        rules = [(s.surge, s.trigger) if s.is_rule else None for s in (self, other)]
+        done = [s.carried_out * s.schedule for s in (self, other)]
+        return rules[0] == rules[1] and np.array_equal(done[0], done[1])
 
     @property
     def assumptions(self) -> tuple[Any, ...]:
@@ -80,8 +107,8 @@ class Scenario:
 
     def with_effort(self, **effort: Any) -> "Scenario":
         """The same assumptions with only this effort; with none given, no trapping."""
-        changes: dict[str, Any] = dict.fromkeys(TRAPS, 0) | effort
-        return replace(self, **changes)
+        none = {name: getattr(Scenario, name) for name in (*TRAPS, *RULE_FIELDS)}
+        return replace(self, **none | effort)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields, such that `Scenario(**fields)` is this scenario again."""
@@ -100,6 +127,13 @@ _REAL = {
     "large_from_mm": (0, EDGES_MM[-1]),
     "mass_coefficient": (1e-9, 1),
     "mass_exponent": (1, 4),
+    "surge": (1, 20),
+    "trigger": (0, 1e6),
+    "carried_out": (0, 1),
+    "recruitment_trend": (-50, 50),
+    "boom_chance": (0, 1),
+    "boom_multiplier": (1, 100),
+    "crowding_multiplier": (0, 100),
 }
 
 

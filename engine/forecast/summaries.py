@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.cache import Cache
 from engine.forecast.forecaster import Forecaster
-from engine.forecast.result import MEASURES, SPRING, Forecast
+from engine.forecast.result import MEASURES, NO_TRAPPING, SPRING, Forecast
 from engine.forecast.scenario import Scenario
 from engine.model.grid import TRAPS
 
@@ -16,6 +16,7 @@ from engine.model.grid import TRAPS
 INTERVALS = {"90": 0.9, "50": 0.5, "95": 0.95, "sd": None}
 # The paper's efforts, and enough others for a smooth curve on a logarithmic axis.
 CURVE_TRAP_DAYS = (14, 28, 56, 112, 280, 560, 840, 1400, 2800, 5600, 11200)
+CHARTED = (*SPRING, "catch_rate")
 
 _curves = Cache(megabytes=10)
 
@@ -29,7 +30,7 @@ class Estimate(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """One long-run measure, and how it compares with no trapping draw by draw."""
+    """One long-run measure, and how it compares with a baseline draw by draw."""
 
     mean: float
     level: Estimate
@@ -44,8 +45,8 @@ class EffortCurves(NamedTuple):
     The `most_` fields are the highest that any of their bands reaches, for axes that hold still.
     """
 
-    percent_left: np.ndarray  # [spring measure, median or low or high, trap, effort]
-    most_in_a_year: np.ndarray  # [spring measure]
+    percent_left: np.ndarray  # [charted measure, median or low or high, trap, effort]
+    most_in_a_year: np.ndarray  # [charted measure]
     most_of_a_size: float
     most_ratio: float
 
@@ -71,11 +72,11 @@ def ratio(values: np.ndarray, baseline: np.ndarray) -> np.ndarray:
     return values / np.where(baseline > 0, baseline, np.nan)
 
 
-def outcome(forecast: Forecast, measure: str) -> Outcome:
+def outcome(forecast: Forecast, measure: str, baseline: str = NO_TRAPPING) -> Outcome:
     """A measure over the years after the burn-in."""
-    level, untrapped = forecast.long_run(measure), forecast.no_trapping.long_run(measure)
-    change = level - untrapped
-    together = estimate(np.stack([level, change, 100 * ratio(change, untrapped)], axis=1))
+    level, before = forecast.long_run(measure), forecast.baseline(baseline).long_run(measure)
+    change = level - before
+    together = estimate(np.stack([level, change, 100 * ratio(change, before)], axis=1))
     parts = [Estimate(*part) for part in np.transpose(together).tolist()]
     return Outcome(float(level.mean()), parts[0], parts[1], parts[2], float(np.mean(change > 0)))
 
@@ -109,10 +110,10 @@ def effort_curves(forecaster: Forecaster, scenario: Scenario, interval: str = "9
         left, highest = [], []
         for trap, days in product(TRAPS, CURVE_TRAP_DAYS):
             run = forecaster.run(base.with_effort(**{trap: days}))
-            left.append([estimate(percent_left(run, m), interval) for m in SPRING])
-            bands = [*map(run.by_year, SPRING), run.size_distribution, size_ratio(run)]
+            left.append([estimate(percent_left(run, m), interval) for m in CHARTED])
+            bands = [*map(run.by_year, CHARTED), run.size_distribution, size_ratio(run)]
             highest.append([most(draws) for draws in bands])
-        by_trap = np.reshape(left, (len(TRAPS), -1, len(SPRING), 3)).transpose(2, 3, 0, 1)
+        by_trap = np.reshape(left, (len(TRAPS), -1, len(CHARTED), 3)).transpose(2, 3, 0, 1)
         top = np.max(highest, axis=0)
         return EffortCurves(by_trap, top[:-2], *top[-2:])
 
@@ -137,4 +138,7 @@ def describe(forecast: Forecast, measures: Sequence[str] = MEASURES) -> dict[str
             "change": result.change._asdict(),
             "percent_change": result.percent_change._asdict(),
         }
+    if forecast.scenario.is_rule:
+        share = forecast.surging.mean(axis=1)
+        described["surge_share"] = {"mean": share.mean(), **estimate(share)._asdict()}
     return described | {"provenance": forecast.provenance}

@@ -30,3 +30,9 @@ def share_below(limit_mm: float) -> np.ndarray:
 def period_dates(years: Sequence[int]) -> np.ndarray:
     """The middle of each half-month, in calendar years: [year, period]."""
     return np.add.outer(years, (2 * (FIRST_MONTH - 1) + 0.5 + np.arange(PERIODS)) / 24).round(2)
+
+
+def period_name(period: int) -> str:
+    """1–15 Apr."""
+    last_day = 30 if MONTHS[period // 2] in ("Apr", "Jun", "Sep") else 31
+    return f"{f'16–{last_day}' if period % 2 else '1–15'} {MONTHS[period // 2]}"

@@ -88,16 +88,28 @@ def simulate_catch(
                 crabs = crabs + recruits[:, None] * shares
             if trap_days.any():
                 each = trap_days[:, None] * hazards
-                each *= version.draw_catchability(p, np.matvec(each, crabs), random)[..., None]
-                hazard = each.sum(axis=1)
-                caught = random.binomial(whole_crabs(crabs, random), -np.expm1(-hazard))
-                by_trap = (each / np.maximum(hazard[:, None], 1e-300)).swapaxes(1, 2)
-                catch[:, year, period] = random.multinomial(caught, by_trap).sum(axis=1)
-                crabs = np.maximum(crabs - caught, 0)
+                catch[:, year, period], crabs = set_traps(p, version, each, crabs, random)
             crabs = np.matvec(kernels[:, period], crabs) * (survival if period < PERIODS - 1 else 1)
         winter = {**p, "winter_mortality": crowding, "winter_shock": shock}
         crabs = survive_winter(winter, winter_form, crabs, random)
     return catch
+
+
+def set_traps(
+    p: rates.Parameters,
+    version: Version,
+    hazards: np.ndarray,
+    crabs: np.ndarray,
+    random: np.random.Generator,
+    swing: np.ndarray | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """One half-month's catch [draw, trap] by `hazards` [draw, trap, size], and the crabs left."""
+    catchability = version.draw_catchability(p, np.matvec(hazards, crabs), random, swing)
+    each = hazards * catchability[..., None]
+    hazard = each.sum(axis=1)
+    caught = random.binomial(whole_crabs(crabs, random), -np.expm1(-hazard))
+    by_trap = (each / np.maximum(hazard[:, None], 1e-300)).swapaxes(1, 2)
+    return random.multinomial(caught, by_trap).sum(axis=1), np.maximum(crabs - caught, 0)
 
 
 def survive_winter(

@@ -55,14 +55,25 @@ class Version(ABC):
         mortality = self._mortality(p, uniform.shape, seed)
         return Conditions(*np.broadcast_arrays(recruits, *mortality))
 
+    def catch_noise(self, p: Parameters) -> tuple[np.ndarray, np.ndarray]:
+        """The log sd of catchability's swings, and the clumping of catches: each [draw]."""
+        return np.zeros(len(p["recruits"])), np.zeros(len(p["recruits"]))
+
     def swings(self, p: Parameters) -> tuple[np.ndarray, np.ndarray]:
         """What a half-month may multiply all hazards by [draw, node], and each node's weight."""
         return np.ones((len(p["recruits"]), 1)), np.ones(1)
 
     def draw_catchability(
-        self, p: Parameters, expected: np.ndarray, random: np.random.Generator
+        self,
+        p: Parameters,
+        expected: np.ndarray,
+        random: np.random.Generator,
+        swing: np.ndarray | None = None,
     ) -> np.ndarray:
-        """One half-month's multiple of the hazard of traps that expect such catches [..., trap]."""
+        """One half-month's multiple of the hazard of traps that expect such catches [..., trap].
+
+        Its `swing` [..., 1] is drawn too, unless it is known.
+        """
         return np.ones(expected.shape)
 
     @abstractmethod
@@ -143,16 +154,24 @@ class Field(Version):
     def winter_parameters(self, p: Parameters) -> list[np.ndarray]:
         return [p["winter_mortality_median"], p["winter_shock_median"]]
 
+    def catch_noise(self, p: Parameters) -> tuple[np.ndarray, np.ndarray]:
+        return p["catchability_sd"], p["trap_clumping"]
+
     def swings(self, p: Parameters) -> tuple[np.ndarray, np.ndarray]:
         nodes, weights = special.roots_hermitenorm(_SWING_NODES)
         sd = p["catchability_sd"][:, None]
         return np.exp(sd * nodes - sd**2 / 2), weights / weights.sum()
 
     def draw_catchability(
-        self, p: Parameters, expected: np.ndarray, random: np.random.Generator
+        self,
+        p: Parameters,
+        expected: np.ndarray,
+        random: np.random.Generator,
+        swing: np.ndarray | None = None,
     ) -> np.ndarray:
         sd, clumping = p["catchability_sd"][..., None], p["trap_clumping"][..., None]
-        swing = random.lognormal(-(sd**2) / 2, sd)
+        if swing is None:
+            swing = random.lognormal(-(sd**2) / 2, sd)
         shape = np.maximum(swing * expected, 1e-9) / clumping
         return swing * random.gamma(shape, 1 / shape)
 

@@ -67,6 +67,22 @@ def last_season(posterior: Posterior) -> np.ndarray | None:
     return None if effort is None or not effort[-1].any() else effort[-1]
 
 
+def last_catch_rate(posterior: Posterior, trap_days: np.ndarray) -> float:
+    """Crabs per 100 of these trap-days [trap], at the last season's rates; NaN if it had none."""
+    effort, catch = last_season(posterior), stored(posterior, "observed_data/catch")
+    used = trap_days > 0
+    if effort is None or catch is None or not effort.sum(axis=0)[used].all():
+        return np.nan
+    by_trap = catch[-1].sum(axis=0)[used] / effort.sum(axis=0)[used]
+    return 100 * float(np.average(by_trap, weights=trap_days[used]))
+
+
+def most_effort(posterior: Posterior) -> tuple[np.ndarray, np.ndarray] | None:
+    """The most trap-days of each type in the records: in a year, and in a half-month."""
+    effort = stored(posterior, "constant_data/effort")
+    return None if effort is None else (effort.sum(axis=1).max(axis=0), effort.max(axis=(0, 1)))
+
+
 def settles_size(adults: np.ndarray) -> bool:
     """Whether the 95% interval of any year's `adults` [draw, year] spans a factor of 10 or less."""
     low, high = np.quantile(adults, [0.025, 0.975], axis=0)

@@ -4,6 +4,7 @@ from pypdf import PdfReader
 
 from engine import Scenario
 from engine.decision import storage
+from engine.forecast.past_effort import as_last_season
 from tests.browser.test_forecast_tab import shows
 
 
@@ -28,7 +29,7 @@ def test_pin_optimise_reload_and_report(visit, forecaster):
         expect(page.get_by_text(f"{number} pinned")).to_be_visible()
 
     press(page, "Best plan", "tab")
-    press(page, "Find the plan")
+    expect(page.get_by_text("keeps within the busiest half-month")).to_be_visible()
     with page.expect_download() as download:
         press(page, "Download its field calendar")
     best = Scenario(shrimp=pd.read_csv(download.value.path())["Shrimp trap-days"])
@@ -69,3 +70,27 @@ def test_a_damaged_link_or_file_changes_nothing(visit, address, forecaster):
     )
     expect(page.get_by_role("alert")).to_contain_text("x.json was not opened. It is not valid JSON")
     shows(page, forecaster, Scenario(shrimp=560))
+
+
+def test_from_last_season_to_a_rule_and_next_seasons_catch(visit, forecaster):
+    page = visit()
+    press(page, "Last season, and rules")
+    for label, typed in {"Surge:": "3", "After a season over": "40"}.items():
+        page.get_by_label(label).fill(typed)
+        page.keyboard.press("Tab")
+    expect(page.get_by_text("It surges in")).to_be_visible()
+    expect(page.get_by_text("This is an extrapolation")).to_be_visible()
+    press(page, "Start from what we did in 2023")
+    shows(page, forecaster, as_last_season(forecaster.posterior, Scenario()))
+
+    page.get_by_role("button", name="Next season").click()
+    page.get_by_text("Type in the catch so far").click()
+    page.get_by_label("Shrimp crabs, 16–30 Apr").fill("4")
+    page.keyboard.press("Tab")
+    expect(page.get_by_text("The catch so far, 4, is within expectation")).to_be_visible()
+    log = b"date,type,traps,crabs\n2024-04-20,pot,10,60\n"
+    page.get_by_label("Upload this season's log").set_input_files(
+        {"name": "log.csv", "mimeType": "text/csv", "buffer": log}
+    )
+    page.get_by_role("combobox", name="“pot”").select_option("shrimp")
+    expect(page.get_by_text("The catch so far, 60, is above expectation")).to_be_visible()

@@ -1,12 +1,14 @@
 """The description of a chart, and the colours that all charts share."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 
+from dashboard.presentation.wording import amount
 from engine import Scenario
 from engine.forecast.summaries import Estimate
 
@@ -40,6 +42,14 @@ def shade(colour: str, use: int) -> str:
     return "#" + bytes(round(c + share * (toward - c)) for c in bytes.fromhex(colour[1:])).hex()
 
 
+def plan_colours(scenarios: Iterable[Scenario]) -> Iterator[tuple[str, int]]:
+    """Plans of one trap type take shades of its colour. Each comes with how many came before it."""
+    uses: Counter[str] = Counter()
+    for colour in map(plan_colour, scenarios):
+        yield shade(colour, uses[colour]), uses[colour]
+        uses[colour] += 1
+
+
 @dataclass(frozen=True)
 class Series:
     """Values against x. Lines draw their interval as a band, and the other styles as whiskers."""
@@ -51,7 +61,7 @@ class Series:
     low: Any = None
     high: Any = None
     style: Literal["line", "dashed", "dotted", "points", "hollow"] = "line"
-    tag: str = ""  # a letter beside each point
+    tag: str = ""  # a letter beside its point
 
     @classmethod
     def of(cls, label: str, colour: str, x: Any, estimate: Estimate, **style: Any) -> "Series":
@@ -77,6 +87,10 @@ class Axis:
     limits: tuple[float, float] | None = None
     ticks: Mapping[float, str] | None = None
     log: bool = False
+    names: Mapping[float, str] | None = None  # for places that have no tick, when hovered over
+
+    def name_of(self, place: float) -> str:
+        return (self.names or self.ticks or {}).get(place) or amount(place)
 
 
 @dataclass(frozen=True, eq=False)

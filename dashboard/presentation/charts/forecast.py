@@ -23,6 +23,7 @@ from dashboard.presentation.charts.chart import (
 from engine import Forecast
 from engine.forecast.result import SPRING
 from engine.forecast.summaries import (
+    CHARTED,
     CURVE_TRAP_DAYS,
     EffortCurves,
     Estimate,
@@ -47,7 +48,7 @@ def _beside_no_trapping(
 ) -> list[Series]:
     series = [Series.of(NO_TRAPPING, GREY, x, untrapped, style="dashed")]
     if wording.trapped_periods(scenario := forecast.scenario):
-        series.append(Series.of(wording.effort(scenario), plan_colour(scenario), x, plan))
+        series.append(Series.of(wording.short_name(scenario), plan_colour(scenario), x, plan))
     return series
 
 
@@ -103,24 +104,25 @@ def overlaid(chart: Chart, other: Chart, fit_name: str) -> Chart:
 def years_chart(
     forecast: Forecast, curves: EffortCurves, measure: str, interval: str = "90"
 ) -> Chart:
-    """A spring measure from the start to the last year."""
-    untrapped, plan = (
-        estimate(np.column_stack([f.at_start(measure), f.by_year(measure)]), interval)
-        for f in (forecast.no_trapping, forecast)
-    )
-    limits = up_to(untrapped.high, plan.high, 1.03 * curves.most_in_a_year[SPRING.index(measure)])
-    last = forecast.scenario.years
-    ticks = {
-        float(year): str(year)
-        for year in range(0, last + 1, 1 if last < 11 else 5 * (1 + last // 51))
-    }
-    x = Axis(f"Years from spring {forecast.start_year}", (0, last), ticks)
-    series = _beside_no_trapping(forecast, np.arange(last + 1), untrapped, plan)
+    """A measure from the first year to the last."""
+    years, both = forecast.calendar_years(measure), (forecast.no_trapping, forecast)
+    if measure in SPRING:
+        years, when = np.append(forecast.start_year, years), "Counted each 1 April"
+        paths = [np.column_stack([f.at_start(measure), f.by_year(measure)]) for f in both]
+    else:
+        paths, when = [f.by_year(measure) for f in both], "Averaged over each season"
+    untrapped, plan = (estimate(path, interval) for path in paths)
+    limits = up_to(untrapped.high, plan.high, 1.03 * curves.most_in_a_year[CHARTED.index(measure)])
+    step = 1 if len(years) < 9 else 5 * (1 + len(years) // 52)
+    names = {float(year): str(year) for year in years}
+    ticks = {year: name for year, name in names.items() if year % step == 0}
+    x = Axis("Year", (years[0], max(years[-1], years[0] + 1)), ticks, names=names)
+    label = wording.short_axis(measure, forecast.scenario)
     return Chart(
         "The path over the years",
-        "Counted each 1 April. Single years vary more than the long-run average. "
-        f"{reading(interval)}",
-        [Plot(series, x, Axis(wording.measure_axis(measure, forecast.scenario), limits))],
+        f"{wording.capital(wording.measure_name(measure, forecast.scenario))}. {when}. Single "
+        f"years vary more than the long-run average. {reading(interval)}",
+        [Plot(_beside_no_trapping(forecast, years, untrapped, plan), x, Axis(label, limits))],
         wording.caption(forecast),
     )
 
@@ -129,7 +131,7 @@ def effort_chart(
     forecast: Forecast, curves: EffortCurves, measure: str, interval: str = "90"
 ) -> Chart:
     """The share of a measure that is left against effort, for each trap type alone."""
-    scenario, left = forecast.scenario, Estimate(*curves.percent_left[SPRING.index(measure)])
+    scenario, left = forecast.scenario, Estimate(*curves.percent_left[CHARTED.index(measure)])
     series = [Series(NO_TRAPPING, GREY, CURVE_TRAP_DAYS, 100, style="dashed")]
     for index, trap in enumerate(TRAPS):
         label, curve = (
@@ -137,7 +139,7 @@ def effort_chart(
             Estimate(*(e[index] for e in left)),
         )
         series.append(Series.of(label, TRAP_COLOURS[trap], CURVE_TRAP_DAYS, curve))
-    if days := sum(scenario.trap_days.values()):
+    if days := sum(scenario.trap_days.values()) * forecast.effort_multiple.mean():
         now = estimate(percent_left(forecast, measure), interval)
         series.append(Series.of("This plan", INK, days, now, style="points"))
     ends = min(CURVE_TRAP_DAYS[0], days or np.inf) / 1.15, max(CURVE_TRAP_DAYS[-1], days) * 1.15

@@ -142,18 +142,17 @@ def _add_rows(rows: dict[str, list[tuple[Any, ...]]], series: Series, plot: Plot
         rows["lines"].append((x, y, colour, _DASHES[series.style], 2.5, series.label))
         if spread:
             rows["bands"].append((x + x[::-1], high + low[::-1], colour, plot.band_alpha))
+        if not series.label and not spread:  # it only joins other series' points
+            return
     # Points on lines are invisible, and there only to be hovered over.
     edge = None if series.is_line else colour
     fill = "white" if series.style == "hollow" else edge
     for at, value, *ends in zip(x, y, low, high, strict=True):
-        tip = (
-            f"{series.label} at {(plot.x.ticks or {}).get(at) or wording.amount(at)}: "
-            f"{wording.number(value)}"
-        )
+        tip = f"{series.label} at {plot.x.name_of(at)}: {wording.number(value)}"
         if spread:
             tip += " ({} to {})".format(*map(wording.number, ends))
             if not series.is_line:
                 rows["lines"].append(([at, at], ends, colour, [], 1.5, ""))
         rows["marks"].append((at, value, edge, fill, tip))
-        if series.tag:
-            rows["tags"].append((at, value, series.tag))
+    if series.tag and x:
+        rows["tags"].append((x[0], y[0], series.tag))

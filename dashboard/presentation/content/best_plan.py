@@ -1,6 +1,6 @@
 """What a budget can buy, and what a target costs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,28 +9,36 @@ from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table, Words
 from dashboard.presentation.charts.chart import INK, MIX_COLOUR, Axis, Chart, Plot, Series
 from dashboard.presentation.charts.forecast import reading
-from dashboard.presentation.content import other_fits
-from dashboard.presentation.content.compare import change_cell, outcome_cells
+from dashboard.presentation.content import last_season, other_fits
+from dashboard.presentation.content.compare import change_cell, cost_cell, outcome_cells
 from dashboard.presentation.safe_text import csv_bytes
 from engine import Forecaster, Scenario
-from engine.decision.plans import Costs
-from engine.decision.search import Answer
+from engine.decision.plans import Costs, Target
+from engine.decision.schedules import MOST_PER_PERIOD, busiest_half_months
+from engine.decision.search import WORTH_A_RULE, Answer, Option
 from engine.forecast.other_fits import disagreement
-from engine.forecast.summaries import estimate, outcome, percent_left
-from engine.model.grid import PERIODS, TRAPS
+from engine.forecast.summaries import estimate, outcome
+from engine.model.grid import PERIODS, TRAPS, period_name
 
 KINDS = {
     "best": "Best plan",
     "one type": "One trap type",
     "one block": "One type, one run of months",
     "even": "One type, spread evenly",
+    "rule": "Best rule",
 }
 _NEARLY = 0.95
+_WORSE_IN_SEASON = 5  # percent more biomass; our choice
+
+
+def options(answer: Answer) -> list[Option]:
+    """The plans that the answer offers, the best fixed one first."""
+    return [answer.best, *answer.simpler, *filter(None, [answer.rule])]
 
 
 def verdict(answer: Answer, costs: Costs) -> str:
     """The answer in a sentence or two."""
-    forecast = answer.best.forecast
+    forecast, across = answer.best.forecast, len(answer.best.by_fit) > 1
     scenario = forecast.scenario
     plan = (
         f"{wording.effort(scenario)}, at a cost of {wording.cost(answer.best.cost, costs)} a year"
@@ -38,22 +46,27 @@ def verdict(answer: Answer, costs: Costs) -> str:
     if answer.target is None:
         if not answer.best.cost:
             return "No trapping that this budget can buy does better than none."
-        change = wording.percent_with_span(outcome(forecast, answer.measure).percent_change)
+        change = outcome(forecast, answer.measure).percent_change
+        ends = "{} to {}".format(*map(wording.percent, change[1:]))
         return (
-            f"The best plan is {plan}. It changes "
-            f"{wording.measure_name(answer.measure, scenario)} by {change}."
+            f"The best plan{' across the fits' if across else ''} is {plan}. It leaves "
+            f"{wording.more_or_fewer(change, answer.measure)} than no trapping ({ends})."
         )
-    goal = f"{wording.target(answer.target, scenario)} with a chance of {answer.chance_wanted:.0%}"
-    chance = answer.target.chance(forecast)
+    goal = f"{wording.target(answer.target, scenario)}, with a chance of {answer.chance_wanted:.0%}"
+    goal += " by every fit" if across else ""
+    chance = min(map(answer.target.chance, answer.best.by_fit))
     if not answer.reachable:
+        nearest = f"The nearest found, {wording.effort(scenario)}, has a chance of"
+        close = ", which is too close to call" if chance >= answer.chance_wanted - 0.02 else ""
         return (
-            f"No plan within these limits can {goal}, whatever the budget. "
-            f"The nearest found, {wording.effort(scenario)}, has a chance of "
-            f"{wording.chance(chance)}."
+            f"No plan within these limits can be relied on to {goal}, whatever the budget. "
+            f"{nearest} {wording.chance(chance)}{close}."
         )
-    short = ", a little short of that" * (chance < answer.chance_wanted)
+    if not answer.best.cost:
+        return f"No trapping is needed to {goal}."
+    short = ", a little short of that" if chance < answer.chance_wanted else ""
     return (
-        f"The cheapest way found to {goal} is {plan}. In fresh simulations its chance is "
+        f"The cheapest way found to {goal}, is {plan}. In fresh simulations its chance is "
         f"{wording.chance(chance)}{short}."
     )
 
@@ -64,90 +77,171 @@ def answer_blocks(answer: Answer, costs: Costs, others: Iterable[Forecaster]) ->
     if found and answer.target:
         chance = wording.chance(answer.target.chance(found.other))
         more = f"By that fit, its chance of meeting the target is {chance}."
-    blocks = [Words(verdict(answer, costs)), *details(answer, costs)]
+    blocks: list[Block] = [Words(verdict(answer, costs)), *_remarks(answer, costs)]
+    if answer.best.cost:
+        blocks.append(_schedule(answer.best.forecast.scenario, costs))
+    if len(answer.best.by_fit) > 1:
+        blocks.append(_by_fit(answer))
+        found = None
+    if len(options(answer)) > 1:
+        blocks.append(_alternatives(answer, costs))
+    if len(answer.frontier) > 1:
+        blocks.append(_frontier(answer, costs))
     return other_fits.told(blocks, found, "this plan", more)
 
 
-def details(answer: Answer, costs: Costs) -> list[Block]:
-    """The schedule, the simpler plans, and what other budgets buy."""
-    best, measure = answer.best.forecast, answer.measure
-    days = calendar(best.scenario, costs).drop(columns="Period")
-    days = days[days.iloc[:, -1] > 0]
-    schedule = Table(
+def _remarks(answer: Answer, costs: Costs) -> Iterator[Words]:
+    best = answer.best.forecast
+    said = [
+        last_season.sentence("this plan", best, answer.measure, costs) if answer.reachable else "",
+        _limits(answer),
+    ]
+    for text in " ".join(filter(None, said)), _rule(answer, costs):
+        if text:
+            yield Words(text)
+    warnings = [wording.extrapolation(best.posterior, best.scenario)]
+    if (more := answer.through_the_season) and more.median >= _WORSE_IN_SEASON:
+        warnings.append(
+            f"This plan is best for 1 April but worse through the season: it leaves "
+            f"{wording.more_or_fewer(more, 'season_biomass')} than the same traps spread evenly. "
+            "If the harm is done in summer, aim at in-season biomass."
+        )
+    warnings.append(wording.small_crab_warning(best))
+    if not answer.converged:
+        warnings.append("The search stopped before it settled, so a better plan may exist.")
+    yield from (Words(warning, "warning") for warning in warnings if warning)
+
+
+def _limits(answer: Answer) -> str:
+    limits = answer.limits
+    caps = [
+        f"{most:,} {wording.TRAP_NAMES[trap]}"
+        for trap, most in zip(TRAPS, limits.trap_caps, strict=True)
+        if most < MOST_PER_PERIOD and trap in limits.traps
+    ]
+    in_all = f"{limits.cap:,} trap-days of all types" if limits.cap < MOST_PER_PERIOD else ""
+    by_type = f"{wording.listed(caps)} trap-days" if caps else ""
+    within = ", and ".join(filter(None, [by_type, in_all]))
+    if not within:
+        return "No limit was set on the traps in a half-month, and the model's traps never fill up."
+    if limits.trap_caps == busiest_half_months(answer.best.forecast.posterior):
+        return f"It keeps within the busiest half-month of each type in the records: {within}."
+    return f"In any half-month it keeps within {within}."
+
+
+def _rule(answer: Answer, costs: Costs) -> str:
+    if not answer.rule:
+        return "No rule fits this budget and these limits." if answer.sought_rule else ""
+    forecast, less = answer.rule.forecast, wording.less_of(answer.measure)
+    if answer.rule_gain >= WORTH_A_RULE:
+        gain = f"A rule does better: on average it leaves {answer.rule_gain:.0f}% {less} than this."
+    else:
+        gain = (
+            "A rule gains nothing worth having over this fixed plan "
+            f"({max(answer.rule_gain, 0):.1f}% {less}, on average)."
+        )
+    base = costs.of(forecast.scenario)
+    return (
+        f"{gain} The best found is {wording.plan(forecast.scenario)}. {wording.surges(forecast)} "
+        f"It costs {wording.cost(base, costs)} in a quiet year, and "
+        f"{wording.cost(base * forecast.scenario.surge, costs)} in a surge."
+    )
+
+
+def _schedule(scenario: Scenario, costs: Costs) -> Table:
+    days = calendar(scenario, costs).drop(columns="Period")
+    days = days.loc[scenario.schedule.any(axis=1), (days != 0).any()]
+    return Table(
         "Traps to set for one night in each half-month",
         list(days.columns),
         [[dates, *map(wording.amount, numbers)] for dates, *numbers in days.to_numpy()],
-        "Half the traps for two nights is the same effort. The model's traps never fill up or "
-        "compete, so set a cap if a crew or the shore cannot take this many.",
+        "Half the traps for two nights is the same effort.",
     )
-    rows = []
-    for option in answer.best, *answer.simpler:
-        share = answer.share_of_benefit(option)
+
+
+def _by_fit(answer: Answer) -> Table:
+    name, target = (
+        wording.measure_name(answer.measure, answer.best.forecast.scenario),
+        answer.target,
+    )
+    rows = [
+        [wording.capital(wording.fit_label(f.posterior)), change_cell(f, answer.measure)]
+        + ([wording.chance(target.chance(f))] if target else [])
+        for f in answer.best.by_fit
+    ]
+    header = ["Fit", f"Change in {name}\nfrom no trapping", "Chance of meeting the target"]
+    how = "must meet the target by each" if target else "lowers the average of what each leaves"
+    note = f"The plan {how}. The other figures here are by the first."
+    return Table("The same plan, by each fit", header[: len(rows[0])], rows, note)
+
+
+def _alternatives(answer: Answer, costs: Costs) -> Table:
+    measure, scenario, rows = answer.measure, answer.best.forecast.scenario, []
+    for option in options(answer):
+        share, is_best = answer.share_of_benefit(option), option is answer.best
         benefit = "–" if np.isnan(share) else f"{share:.0%}"
-        kind = KINDS["best" if option is answer.best else option.kind]
+        if share >= _NEARLY and option in answer.simpler:
+            benefit += "\nnearly as good"
         rows.append(
             [
-                f"{kind}\n{wording.plan(option.forecast.scenario)}",
-                wording.amount(option.cost),
+                f"{KINDS['best' if is_best else option.kind]}\n"
+                f"{wording.plan(option.forecast.scenario)}",
+                cost_cell(option.forecast, costs),
                 *outcome_cells(option.forecast, [measure]),
                 change_cell(option.forecast, measure),
-                benefit + "\nnearly as good" * bool(share >= _NEARLY and option is not answer.best),
+                benefit,
             ]
         )
-    simpler = Table(
-        "Simpler plans for the same money",
-        [
-            "Plan",
-            f"Cost a year ({costs.unit})",
-            wording.measure_axis(measure, best.scenario),
-            "Change from no trapping",
-            "Share of the best plan's benefit",
-        ],
-        rows,
-        f"Scored on {best.scenario.draws:,} simulations that the search did not see. "
-        f"{wording.costs(costs)}",
-    )
-    blocks: list[Block] = [schedule] if len(days) else []
-    if warning := wording.small_crab_warning(best):
-        blocks.append(Words(warning, "warning"))
-    return [*blocks, *[simpler] * bool(answer.simpler), _frontier(answer, costs)]
+    header = [
+        "Plan",
+        f"Cost a year ({costs.unit})",
+        wording.measure_axis(measure, scenario),
+        "Change from no trapping",
+        "Share of the best plan's benefit",
+    ]
+    note = f"Scored on {scenario.draws:,} simulations that the search did not see."
+    return Table("Other plans for the same money", header, rows, f"{note} {wording.costs(costs)}")
 
 
 def _frontier(answer: Answer, costs: Costs) -> Chart:
-    measure, best = answer.measure, answer.best.forecast
-    left = np.column_stack([percent_left(option.forecast, measure) for option in answer.frontier])
-    spent = [option.cost for option in answer.frontier]
+    best, aim = answer.best.forecast, answer.target or Target(answer.measure)
+    scale, axis = 100.0, f"Left (% of {wording.baseline(aim.baseline, best.posterior)})"
+    if aim.level is not None:
+        scale, axis = aim.level, wording.short_axis(aim.measure, best.scenario)
+
+    def left(option: Option) -> np.ndarray:
+        return np.nan_to_num(scale * aim.relative(option.forecast), posinf=np.nan)
+
+    spent, curve = [o.cost for o in answer.frontier], np.column_stack([*map(left, answer.frontier)])
     series = [
-        Series.of("Best plan at each budget", MIX_COLOUR, spent, estimate(left)),
+        Series.of("Best plan at each budget", MIX_COLOUR, spent, estimate(curve)),
         Series.of(
-            "This answer",
-            INK,
-            answer.best.cost,
-            estimate(percent_left(best, measure)),
-            style="points",
+            "This answer", INK, answer.best.cost, estimate(left(answer.best)), style="points"
         ),
     ]
     if answer.target:
-        series.append(
-            Series("Target", INK, [0, spent[-1]], 100 * answer.target.share_left, style="dotted")
-        )
-    name = wording.capital(wording.measure_name(measure, best.scenario))
+        series.append(Series("Target", INK, [0, spent[-1]], scale * aim.bound, style="dotted"))
+    name = wording.capital(wording.measure_name(aim.measure, best.scenario))
     return Chart(
         "What a larger or smaller budget buys",
-        f"{name} in the long run. Where the curve flattens, more money buys little. "
-        f"{reading('90')}",
-        [Plot(series, Axis(f"Cost a year ({costs.unit})"), Axis("Left (% of no trapping)"))],
+        f"{name} in {aim.year or 'the long run'}. Where the curve flattens, more money buys "
+        f"little. {reading('90')}",
+        [Plot(series, Axis(f"Cost a year ({costs.unit})"), Axis(axis))],
         f"{wording.caption(best)} {wording.costs(costs)}",
     )
 
 
 def calendar(scenario: Scenario, costs: Costs) -> pd.DataFrame:
-    """A row for each half-month, with its trap-days and cost."""
+    """A row for each half-month, with its trap-days and cost, and a rule's surge."""
     names = [f"{wording.TRAP_TITLES[trap]} trap-days" for trap in TRAPS]
     table = pd.DataFrame(scenario.schedule, columns=names)
-    table.insert(0, "Dates", [wording.period_name(period) for period in range(PERIODS)])
+    table.insert(0, "Dates", [period_name(period) for period in range(PERIODS)])
     table.insert(0, "Period", range(PERIODS))
-    return table.assign(**{f"Cost ({costs.unit})": scenario.schedule @ costs.by_trap})
+    table[f"Cost ({costs.unit})"] = scenario.carried_out * scenario.schedule @ costs.by_trap
+    if scenario.is_rule:
+        when = f"after over {wording.amount(scenario.trigger)} crabs per 100"
+        table[[f"{name} {when}" for name in names]] = scenario.surge * scenario.schedule
+    return table
 
 
 def calendar_file(scenario: Scenario, costs: Costs) -> bytes:

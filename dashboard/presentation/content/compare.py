@@ -1,7 +1,6 @@
-"""Which plan is best, and does that hold under other assumptions?"""
+"""Which plan is best?"""
 
-from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -14,16 +13,23 @@ from dashboard.presentation.charts.chart import (
     Chart,
     Plot,
     Series,
-    plan_colour,
-    shade,
+    plan_colours,
     up_to,
 )
 from dashboard.presentation.charts.forecast import NO_TRAPPING, PER_CLASS, SIZE_AXIS, reading
-from dashboard.presentation.content import other_fits
+from dashboard.presentation.content import last_season, other_fits
 from engine import Forecast, Forecaster
-from engine.decision.comparison import Compared, chance_of_fewer, compare, robustness
-from engine.decision.plans import PlanSet
+from engine.decision.comparison import (
+    NOW,
+    UNTRAPPED,
+    Compared,
+    against_last_season,
+    chance_of_fewer,
+    compare,
+)
+from engine.decision.plans import Costs, PlanSet
 from engine.forecast.other_fits import disagreement
+from engine.forecast.result import BASELINES
 from engine.forecast.summaries import estimate, outcome
 
 OUTCOMES = ("total", "large", "small", "biomass", "annual_catch")
@@ -36,9 +42,22 @@ def outcome_cells(forecast: Forecast, measures: Sequence[str] = OUTCOMES) -> lis
     return [f"{wording.quantity(e.median, m)}\n{wording.span(e, m)}" for m, e in levels.items()]
 
 
-def change_cell(forecast: Forecast, measure: str) -> str:
-    """A table cell for the change from no trapping."""
-    return "{}\n{} to {}".format(*map(wording.percent, outcome(forecast, measure).percent_change))
+def change_cell(forecast: Forecast, measure: str, baseline: str = BASELINES[0]) -> str:
+    """A table cell for the change from a baseline."""
+    change = outcome(forecast, measure, baseline).percent_change
+    return "{}\n{} to {}".format(*map(wording.percent, change))
+
+
+def cost_cell(forecast: Forecast, costs: Costs) -> str:
+    """A table cell for the cost a year. A rule's is its average, over the range of its averages."""
+    if not forecast.scenario.is_rule:
+        return wording.amount(costs.of(forecast.scenario))
+    return f"{round(costs.average(forecast)):,}\n{wording.span(estimate(costs.by_draw(forecast)))}"
+
+
+def year_met(row: Compared, measure: str) -> int | None:
+    """The calendar year by which the target is typically met."""
+    return row.typical_year and int(row.forecast.calendar_years(measure)[row.typical_year - 1])
 
 
 def untrapped_sizes(untrapped: Forecast) -> Series:
@@ -52,16 +71,20 @@ def comparison(
     rows: Sequence[Compared], plans: PlanSet, others: Collection[Forecaster] = ()
 ) -> list[Block]:
     """The verdict, the tables and the charts, and what any of the `others` would say instead."""
-    blocks, lead = _comparison(rows, plans), _lead(rows)
-    for row in lead, *rows:
+    blocks = _comparison(rows, plans)
+    for row in lead(rows), *rows:
         if found := disagreement(row.forecast, others, [plans.target.measure]):
             other = next(f for f in others if f.posterior is found.other.posterior)
-            again = f"By that fit: {_verdict(compare(other, plans), plans)}"
+            theirs = compare(other, plans, with_last_season=rows[0].letter == NOW)
+            differing = [
+                said for said in _verdicts(theirs, plans) if said not in verdict(rows, plans)
+            ]
+            again = " ".join(["By that fit:", *differing]) if differing else ""
             return other_fits.told(blocks, found, f"“{row.name}”", again)
     return blocks
 
 
-def _lead(rows: Sequence[Compared]) -> Compared:
+def lead(rows: Sequence[Compared]) -> Compared:
     """The cheapest plan that is likely to meet the target, or else the likeliest."""
     if likely := [row for row in rows if row.chance >= 0.5]:
         return min(likely, key=lambda row: (row.cost, -row.chance))
@@ -71,41 +94,44 @@ def _lead(rows: Sequence[Compared]) -> Compared:
 def _comparison(rows: Sequence[Compared], plans: PlanSet) -> list[Block]:
     scenario, measure, costs = plans.scenario, plans.target.measure, plans.costs
     name, untrapped = wording.measure_name(measure, scenario), rows[0].forecast.no_trapping
+    baseline = wording.baseline(plans.target.baseline, untrapped.posterior)
     decision = Table(
         f"Cost, and the target: {wording.target(plans.target, scenario)}",
         [
             "Plan",
             f"Cost a year ({costs.unit})",
-            f"Change in {name}",
+            f"Change in {name}\nfrom {baseline}",
             "Chance of meeting the target",
             "Typically met by",
-            "Dominated?",
+            "Beaten by",
         ],
         [
             [
                 f"{row.label}\n{wording.plan(row.forecast.scenario)}",
-                wording.amount(row.cost),
-                change_cell(row.forecast, measure),
+                cost_cell(row.forecast, costs),
+                change_cell(row.forecast, measure, plans.target.baseline),
                 wording.chance(row.chance),
-                f"year {row.typical_year}" if row.typical_year else "–",
-                f"Yes, by {wording.listed(row.dominated_by)}" if row.dominated_by else "No",
+                str(year_met(row, measure) or "–"),
+                wording.capital(wording.listed(row.dominated_by)) if row.dominated_by else "None",
             ]
             for row in rows
         ],
-        "A plan is dominated when another costs no more and typically leaves no more. "
+        "A plan is beaten (dominated) by any that costs no more and typically leaves no more. "
         f"{wording.costs(costs)}",
     )
+    shown = (*OUTCOMES, "catch_rate")
     outcomes = Table(
         "Where each plan leaves the population",
-        ["Plan", *(wording.measure_axis(m, scenario) for m in OUTCOMES)],
+        ["Plan", *(wording.measure_axis(m, scenario) for m in shown)],
         [
-            [NO_TRAPPING, *outcome_cells(untrapped)],
-            *([row.label, *outcome_cells(row.forecast)] for row in rows),
+            [NO_TRAPPING, *outcome_cells(untrapped, shown)],
+            *([row.label, *outcome_cells(row.forecast, shown)] for row in rows),
         ],
-        ABOUT_OUTCOMES,
+        f"{ABOUT_OUTCOMES} {wording.PAIRED}",
     )
     blocks: list[Block] = [
-        Words(_verdict(rows, plans), "headline"),
+        Words(verdict(rows, plans), "headline"),
+        *(Words(warning, "warning") for warning in warnings(rows, measure)),
         decision,
         *_charts(rows, plans),
         outcomes,
@@ -113,11 +139,44 @@ def _comparison(rows: Sequence[Compared], plans: PlanSet) -> list[Block]:
     return blocks + _head_to_head(rows, plans) if len(rows) > 1 else blocks
 
 
-def _verdict(rows: Sequence[Compared], plans: PlanSet) -> str:
+def verdict(rows: Sequence[Compared], plans: PlanSet) -> str:
+    """Whether to change from last season's plan, and which plan meets the target."""
+    return " ".join(_verdicts(rows, plans))
+
+
+def _verdicts(rows: Sequence[Compared], plans: PlanSet) -> list[str]:
+    measure, costs = plans.target.measure, plans.costs
+    found = {row: against_last_season(row.forecast, measure, costs) for row in rows}
+    changes = [row for row in rows if found[row]]
+    savings = [row for row in changes if last_season.is_a_saving(found[row])]
+    if not changes:
+        return [_of_the_target(rows, plans)]
+    row = min(savings, key=lambda row: row.cost) if savings else lead(changes)
+    change = last_season.sentence(f"“{row.name}”", row.forecast, measure, costs)
+    return [change, _of_the_target(rows, plans)]
+
+
+def warnings(rows: Sequence[Compared], measure: str) -> Iterator[str]:
+    """Plans that waste money, and plans that the records cannot vouch for."""
+    for row in rows:
+        if UNTRAPPED in row.dominated_by:
+            change = outcome(row.forecast, measure).percent_change
+            yield (
+                f"“{row.name}” costs money and does no better than no trapping, so it is "
+                f"dominated: it leaves {wording.more_or_fewer(change, measure)}."
+            )
+        if beyond := wording.extrapolation(row.forecast.posterior, row.forecast.scenario):
+            yield beyond.replace("This", f"“{row.name}”", 1)
+
+
+def _of_the_target(rows: Sequence[Compared], plans: PlanSet) -> str:
     target = wording.target(plans.target, plans.scenario)
-    if (best := _lead(rows)).chance < 0.5:
+    if (best := lead(rows)).chance < 0.5:
         nearest = f" The best chance is {wording.chance(best.chance)}, with “{best.name}”."
-        return f"No plan here is likely to {target}.{nearest * (best.chance >= 0.01)}"
+        if len(rows) == 1:
+            chance = wording.chance(best.chance)
+            return f"“{best.name}” is not likely to {target}: its chance is {chance}."
+        return f"No plan here is likely to {target}.{nearest if best.chance >= 0.01 else ''}"
     verb = "is the cheapest plan here that is" if len(rows) > 1 else "is"
     return (
         f"“{best.name}” {verb} likely to {target}: it does so in {wording.chance(best.chance)} of "
@@ -146,7 +205,8 @@ def _head_to_head(rows: Sequence[Compared], plans: PlanSet) -> list[Block]:
         ],
         "Both plans meet the same conditions in each simulation. Ties count for neither.",
     )
-    return [Words("Head to head", "heading"), Bullets(sentences), *[matrix] * (len(rows) > 2)]
+    blocks: list[Block] = [Words("Head to head", "heading"), Bullets(sentences)]
+    return [*blocks, matrix] if len(rows) > 2 else blocks
 
 
 def _charts(rows: Sequence[Compared], plans: PlanSet) -> list[Chart]:
@@ -159,18 +219,16 @@ def _charts(rows: Sequence[Compared], plans: PlanSet) -> list[Chart]:
     points = [
         Series.of(NO_TRAPPING, GREY, 0, estimate(untrapped.long_run(measure)), style="points")
     ]
-    uses: Counter[str] = Counter()
-    for row in rows:  # plans of one trap type take shades of its colour, solid and dotted
-        forecast, base = row.forecast, plan_colour(row.forecast.scenario)
-        colour, dotted = shade(base, uses[base]), uses[base] % 2
-        uses[base] += 1
+    colours = plan_colours(row.forecast.scenario for row in rows)
+    for row, (colour, use) in zip(rows, colours, strict=True):
+        forecast = row.forecast
         sizes.append(
             Series.of(
                 row.label,
                 colour,
                 forecast.size_mm,
                 estimate(forecast.size_distribution),
-                style="dotted" if dotted else "line",
+                style="dotted" if use % 2 else "line",
             )
         )
         level = estimate(forecast.long_run(measure))
@@ -198,62 +256,10 @@ def _charts(rows: Sequence[Compared], plans: PlanSet) -> list[Chart]:
         ),
         Chart(
             "Cost against outcome",
-            "Lower left is better; hollow points are dominated. Whiskers show the middle 90% of "
-            "simulations.",
-            [Plot(points, cost_axis, Axis(wording.measure_axis(measure, scenario)))],
+            "Lower left is better; hollow points are beaten by another. Whiskers show the middle "
+            "90% of simulations.",
+            [Plot(points, cost_axis, Axis(wording.short_axis(measure, scenario)))],
             f"{caption} {wording.costs(plans.costs)}",
             half=True,
         ),
     ]
-
-
-def ranking(
-    rows: Sequence[Compared], plans: PlanSet, forecasters: Iterable[Forecaster]
-) -> list[Block]:
-    """Whether the order of the plans survives other recruitment and other fits."""
-    cases = robustness(forecasters, plans, rows[0].forecast.posterior.site)
-    less = wording.less_of(plans.target.measure)
-    leaders = [row for i, row in enumerate(rows) if all(case.ranks[i] == 1 for case in cases)]
-    if len(rows) == 1:
-        verdict = "This is how the plan's effect changes with the assumptions."
-    elif all(case.ranks == cases[0].ranks for case in cases):
-        verdict = f"Yes. The plans rank in the same order in all {len(cases)} cases."
-    elif leaders:
-        verdict = (
-            f"Partly. No plan leaves {less} than “{leaders[0].name}” in any case, but others "
-            "change places."
-        )
-    else:
-        verdict = "No. Which plan does best depends on the assumptions."
-    table = Table(
-        f"Rank and change in {wording.measure_name(plans.target.measure, plans.scenario)}, by "
-        "recruitment and fit",
-        [
-            "Plan",
-            *(f"{wording.capital(c.recruitment)}\n{_narrow(c.forecaster)}" for c in cases),
-        ],
-        [
-            [
-                row.label,
-                *(
-                    "#{}: {}\n{} to {}".format(
-                        c.ranks[i], *map(wording.percent, c.percent_changes[i])
-                    )
-                    for c in cases
-                ),
-            ]
-            for i, row in enumerate(rows)
-        ],
-        "Rank 1 leaves the least, whatever it costs. Low recruitment is an assumption: a quarter "
-        "of that in the observed years.",
-    )
-    return [
-        Words("Does the ranking hold?" if len(rows) > 1 else "Does the effect hold?", "heading"),
-        Words(verdict),
-        table,
-    ]
-
-
-def _narrow(forecaster: Forecaster) -> str:
-    """A fit's name for a narrow column; a PDF breaks lines only at spaces."""
-    return wording.fit_label(forecaster.posterior).replace("-", " ")

@@ -22,11 +22,12 @@ from dashboard.presentation.charts.chart import (
 from dashboard.presentation.charts.forecast import PER_CLASS, SIZE_AXIS
 from engine import Forecaster, Posterior, Scenario
 from engine.decision.sensitivity import shares_of_uncertainty
-from engine.forecast.summaries import estimate
+from engine.forecast.summaries import Estimate, estimate
 from engine.model.grid import SIZE_MM, TRAPS, period_dates
 from engine.posterior import evidence
 
 _NAMES = [wording.TRAP_TITLES[trap] for trap in TRAPS]
+_WORTH_MEASURING = 10  # percent of the uncertainty; our choice
 _TO_MEASURE = {
     "recruitment": "keep trapping and measuring each autumn, to see more years of it",
     "trap efficiency": "run a mark-recapture study with the traps in this plan",
@@ -283,12 +284,10 @@ def what_to_measure(forecaster: Forecaster, scenario: Scenario, measure: str) ->
         (-0.5, len(shares) - 0.5),
         dict(enumerate(map(wording.capital, shares))),
     )
-    first = next(iter(shares))
     sentence = (
-        f"For this plan's percentage cut in {wording.measure_name(measure, scenario)}, {first} "
-        "matters most. "
-        f"To narrow it, {_TO_MEASURE[first]}. Shares overlap, and much of the rest is chance from "
-        "year to year. Whiskers are 90% intervals."
+        f"For this plan's percentage cut in {wording.measure_name(measure, scenario)}, "
+        f"{_what_matters(shares)} Shares overlap, and much of the rest is chance from year to "
+        "year. Whiskers are 90% intervals."
     )
     return Chart(
         title,
@@ -296,3 +295,16 @@ def what_to_measure(forecaster: Forecaster, scenario: Scenario, measure: str) ->
         [Plot(series, x, Axis("Share of the uncertainty (%)"))],
         wording.caption(forecaster.run(scenario)),
     )
+
+
+def _what_matters(shares: dict[str, Estimate]) -> str:
+    (first, most), (second, next_most), *_ = shares.items()
+    if most.median < _WORTH_MEASURING:
+        return (
+            f"none of these explains more than {max(most.median, 1):.0f}% of the uncertainty, so "
+            "measuring any one of them would narrow it little."
+        )
+    if next_most.median >= max(most.low, _WORTH_MEASURING):
+        lead = f"{first} ({most.median:.0f}%) and {second} ({next_most.median:.0f}%) matter alike"
+        return f"{lead}. To narrow them, {_TO_MEASURE[first]}, or {_TO_MEASURE[second]}."
+    return f"{first} matters most ({most.median:.0f}%). To narrow it, {_TO_MEASURE[first]}."

@@ -9,8 +9,9 @@ import xlsxwriter
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Bullets, Words
 from dashboard.presentation.content.best_plan import calendar
+from dashboard.presentation.content.compare import year_met
 from dashboard.presentation.report import Report
-from engine.decision.comparison import chance_of_fewer
+from engine.decision.comparison import UNTRAPPED, chance_of_fewer
 from engine.forecast.result import MEASURES
 from engine.forecast.summaries import estimate, outcome
 
@@ -47,6 +48,7 @@ def write(report: Report) -> bytes:
 def _sheets(report: Report) -> Iterator[tuple[str, pd.DataFrame]]:
     rows, plans = report.rows, report.plans
     costs, measure = plans.costs, plans.target.measure
+    names = {UNTRAPPED: "No trapping"} | {row.letter: row.name for row in rows}
     yield (
         "Plans",
         pd.DataFrame(
@@ -55,9 +57,10 @@ def _sheets(report: Report) -> Iterator[tuple[str, pd.DataFrame]]:
                     r.name,
                     wording.plan(r.forecast.scenario),
                     r.cost,
+                    *estimate(costs.by_draw(r.forecast))[1:],
                     r.chance,
-                    r.typical_year or float("nan"),
-                    ", ".join(o.name for o in rows if o.letter in r.dominated_by),
+                    year_met(r, measure) or float("nan"),
+                    ", ".join(names[letter] for letter in r.dominated_by),
                 ]
                 for r in rows
             ],
@@ -65,9 +68,11 @@ def _sheets(report: Report) -> Iterator[tuple[str, pd.DataFrame]]:
                 "Plan",
                 "Effort",
                 f"Cost a year ({costs.unit})",
+                "Cost: low (5%)",
+                "Cost: high (95%)",
                 f"Chance to {wording.target(plans.target, plans.scenario)}",
-                "Typically met by year",
-                "Dominated by",
+                "Typically met by",
+                "Beaten by",
             ],
         ),
     )
@@ -87,8 +92,8 @@ def _sheets(report: Report) -> Iterator[tuple[str, pd.DataFrame]]:
         for each in MEASURES:
             label, result = wording.measure_axis(each, plans.scenario), outcome(forecast, each)
             outcomes.append([name, label, result.mean, *result.level, *result.percent_change])
-            by_year = zip(*estimate(forecast.by_year(each)), strict=True)
-            years += [[name, label, year, *values] for year, values in enumerate(by_year, 1)]
+            by_year = forecast.calendar_years(each), *estimate(forecast.by_year(each))
+            years += [[name, label, *values] for values in zip(*by_year, strict=True)]
     changes = [f"% change from no trapping: {part.lower()}" for part in _RANGE]
     yield "Long run", pd.DataFrame(outcomes, columns=["Plan", "Measure", "Mean", *_RANGE, *changes])
     yield (

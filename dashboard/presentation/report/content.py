@@ -1,8 +1,9 @@
 """What the report says."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import dropwhile, takewhile
 
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Bullets, Table, Words
@@ -13,11 +14,14 @@ from dashboard.presentation.content import evidence, other_fits
 from dashboard.presentation.content import verdict as fit_verdict
 from dashboard.presentation.content.diagnostics import diagnostics
 from dashboard.presentation.content.marking import marking
-from engine import Forecaster
+from dashboard.presentation.content.outlook import headline as next_season
+from dashboard.presentation.content.ranking import ranking
+from engine import Forecast, Forecaster
 from engine.decision import storage
 from engine.decision.comparison import Compared, compare
 from engine.decision.plans import PlanSet
 from engine.forecast.other_fits import disagreement
+from engine.forecast.outlook import outlook
 from engine.forecast.summaries import effort_curves
 
 
@@ -38,71 +42,109 @@ def build(
     """Forecast the plans, and write them up."""
     posterior = forecaster.posterior
     plans = replace(plans, posterior=posterior.name, fingerprint=posterior.fingerprint)
-    rows = compare(forecaster, plans)
-    others = list(others)
-    verdict, *compared = content.comparison(rows, plans, others)
-    second_opinion = [compared.pop(0)] if isinstance(compared[0], Words) else []
-    current = forecaster.run(plans.scenario)
-    curves, measure = (
-        effort_curves(forecaster, plans.scenario),
-        plans.target.measure.removeprefix("season_"),
-    )
-    findings = [f"“{row.name}”. {wording.headline(row.forecast)}" for row in rows]
-    cautions = [wording.OPEN_POPULATION]
-    if raising := [f"“{row.name}”" for row in rows if wording.small_crab_warning(row.forecast)]:
-        cautions.append(
-            f"Small crabs increase under {wording.listed(raising)}: with fewer crabs crowding "
-            "them, more young ones survive the winter."
-        )
-    closer_look: list[Block] = [
-        Words(f"A closer look at {wording.effort(plans.scenario)}", "heading"),
-        charts.size_chart(current, curves),
-        charts.years_chart(current, curves, measure),
-        charts.effort_chart(current, curves, measure),
-    ]
-    provenance = current.provenance
-    blocks: list[Block] = [
-        Words("Summary", "heading"),
+    rows, others = compare(forecaster, plans), list(others)
+    current, measure = forecaster.recall(plans.scenario), plans.target.measure
+    shown = compare(forecaster, plans, with_last_season=len(rows) > 1)
+    verdict, *compared = content.comparison(shown, plans, others)
+    warnings = [
+        *takewhile(lambda block: isinstance(block, Words), compared),
         *(Words(caution, "warning") for caution in wording.cautions(posterior)),
-        verdict,
-        *second_opinion,
-        Bullets(findings),
-        Words(" ".join(cautions)),
-        Words("The plans compared", "heading"),
-        *compared,
-        *content.ranking(rows, plans, others),
-        *other_fits.told(closer_look, disagreement(current, others)),
+    ]
+    blocks = [Words("Summary", "heading"), verdict, *warnings, *_findings(rows)]
+    closer_look = other_fits.told(_closer_look(forecaster, plans), disagreement(current, others))
+    if len(rows) > 1:
+        blocks += [Words("The plans compared", "heading")]
+        blocks += dropwhile(lambda block: isinstance(block, Words), compared)
+    else:  # the summary has the other fit's answer already
+        closer_look = [b for b in closer_look if not (isinstance(b, Words) and b.about_fit)]
+    blocks += [
+        *closer_look,
+        *ranking(shown, plans, others),
         Words("Assumptions", "heading"),
         Bullets([*wording.assumptions(current), wording.costs(plans.costs)]),
         Words("Limits", "heading"),
         Bullets([wording.site_limit(posterior), fit_verdict.in_brief(posterior), *_LIMITS]),
         Words("Credit", "heading"),
         Words(f"{_METHOD} {posterior.credit}"),
-        Words("How to reproduce this report", "heading"),
-        Words(
-            f"It was made with Crabcast {provenance['crabcast_version']} and NumPy "
-            f"{provenance['numpy_version']}, from the posterior {posterior.name} (fingerprint "
-            f"{posterior.fingerprint}). Save the text below as plans.json. Then open it in the "
-            "dashboard, or run: crabcast report plans.json --out report.pdf"
-        ),
-        Words(
-            " ".join(line.strip() for line in storage.to_file(plans).decode().split("\n")), "code"
-        ),
     ]
     if appendix:
         blocks += [
             Words("Appendix: the evidence", "heading"),
             *fit_verdict.verdict(posterior),
             *evidence.findings(posterior),
-            evidence.what_to_measure(forecaster, plans.scenario, plans.target.measure),
-            *marking(forecaster, plans.scenario, plans.target.measure),
+            evidence.what_to_measure(forecaster, plans.scenario, measure),
+            *marking(forecaster, plans.scenario, measure),
             *diagnostics(posterior),
         ]
+    blocks += _to_reproduce(current, plans)
     today = date.today()
     subtitle = f"A forecast by Crabcast, {today.day} {today:%B %Y}"
-    return Report(
-        f"Trapping green crab at {posterior.site}", subtitle, list(_numbered(blocks)), rows, plans
+    title = f"Trapping green crab at {posterior.site}"
+    return Report(title, subtitle, list(_numbered(blocks)), rows, plans)
+
+
+def _findings(rows: Sequence[Compared]) -> list[Block]:
+    findings = [
+        f"{wording.headline(r.forecast)} {wording.surges(r.forecast)}".strip() for r in rows
+    ]
+    if len(rows) > 1:
+        findings = [f"“{row.name}”. {found}" for row, found in zip(rows, findings, strict=True)]
+    findings.append(wording.OPEN_POPULATION)
+    if raising := [f"“{row.name}”" for row in rows if wording.small_crab_warning(row.forecast)]:
+        findings.append(
+            f"Small crabs increase under {wording.listed(raising)}: with fewer crabs crowding "
+            "them, more young ones survive the winter."
+        )
+    return [Bullets(findings)]
+
+
+def _closer_look(forecaster: Forecaster, plans: PlanSet) -> list[Block]:
+    scenario, forecast = plans.scenario, forecaster.recall(plans.scenario)
+    curves = effort_curves(forecaster, scenario)
+    measure = plans.target.measure.removeprefix("season_")
+    about = [f"The plan is {wording.plan(scenario)}."]
+    if wording.trapped_periods(scenario) and scenario.carried_out:
+        about += [
+            f"It costs {wording.cost(plans.costs.average(forecast), plans.costs)} a year.",
+            next_season(outlook(forecaster, scenario)),
+        ]
+    shown = "total", "large", "small", "biomass", "catch_rate"
+    outcomes = Table(
+        "Where it leaves the population",
+        ["In the long run", "With this plan", "With no trapping", "Change"],
+        [
+            [
+                wording.measure_axis(each, scenario),
+                *(content.outcome_cells(f, [each])[0] for f in (forecast, forecast.no_trapping)),
+                content.change_cell(forecast, each),
+            ]
+            for each in shown
+        ],
+        f"{content.ABOUT_OUTCOMES} {wording.PAIRED}",
     )
+    return [
+        Words(f"A closer look at {wording.short_name(scenario)}", "heading"),
+        Words(" ".join(about)),
+        charts.size_chart(forecast, curves),
+        outcomes,
+        charts.years_chart(forecast, curves, measure),
+        charts.effort_chart(forecast, curves, measure),
+    ]
+
+
+def _to_reproduce(forecast: Forecast, plans: PlanSet) -> list[Block]:
+    made = forecast.provenance
+    lines = storage.to_file(plans).decode().split("\n")
+    return [
+        Words("How to reproduce this report", "heading"),
+        Words(
+            f"It was made with Crabcast {made['crabcast_version']} and NumPy "
+            f"{made['numpy_version']}, from the posterior {plans.posterior} (fingerprint "
+            f"{plans.fingerprint}). Save the text below as plans.json. Then open it in the "
+            "dashboard, or run: crabcast report plans.json --out report.pdf"
+        ),
+        Words(" ".join(line.strip() for line in lines), "code"),
+    ]
 
 
 _METHOD = (

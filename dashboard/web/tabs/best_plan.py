@@ -1,182 +1,93 @@
 """The Best plan tab: what can my budget buy, and what does my target cost?"""
 
 import threading
-from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import panel as pn
 import panel_material_ui as pmui
 
-from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Words
 from dashboard.presentation.content import best_plan as content
 from dashboard.web.jobs import QUICK, SEARCHES, Cancelled
 from dashboard.web.tabs.tab import Tab
 from dashboard.web.widgets.blocks_view import BlocksView
-from dashboard.web.widgets.controls import (
-    Text,
-    button,
-    column,
-    field,
-    month_picker,
-    number_box,
-    periods_of,
-    row,
-)
-from dashboard.web.widgets.decision_inputs import cost_inputs, target_inputs
+from dashboard.web.widgets.controls import Text, button, column
+from dashboard.web.widgets.search_form import SearchForm
+from engine import Scenario
+from engine.cache import Cache
 from engine.decision.plans import Costs, Plan
-from engine.decision.schedules import MOST_PER_PERIOD, Limits
-from engine.decision.search import Answer, best_for_budget, cheapest_for_target
-from engine.errors import check_number
-from engine.model.grid import TRAPS
+
+_answers = Cache(megabytes=2)  # most visitors open the tab with the same question
+
+
+class _Found(NamedTuple):
+    verdict: str
+    offers: list[tuple[str, Scenario]]  # the best plan first
+    details: list[Block]
+    costs: Costs
 
 
 class BestPlanTab(Tab):
-    """A search runs on request, off the event loop, and can be cancelled."""
+    """It opens with an answer. Later searches run on request, and can be cancelled."""
 
     title = "Best plan"
 
     def build(self) -> pn.Column:
-        questions = {"Best plan for a budget": True, "Cheapest plan for a target": False}
-        self._has_budget = pmui.RadioButtonGroup(options=questions, size="small", margin=0)
-        self._budget = number_box(
-            "Budget a year",
-            step=100,
-            value=self.state.costs.of(self.state.scenario) or 2000,
-            **field(170),
-        )
-        self._chance = number_box("With a chance of (%)", step=5, value=80, **field(170))
-        measure, cut = target_inputs(self.state)
-        traps = {wording.TRAP_TITLES[trap]: trap for trap in TRAPS}
-        self._traps = pmui.CheckButtonGroup(options=traps, value=list(TRAPS), **field(210))
-        self._months = month_picker(value=list(range(7)), **field(320))
-        self._cap = number_box("Most trap-days a half-month (0: no cap)", step=10, **field(280))
-        self._find = button("Find the plan", self._search, variant="contained")
-        self._cancel = button("Cancel", lambda: self._cancelled.set(), visible=False)
-        self._progress = pmui.LinearProgress(
-            value=0, variant="determinate", width=240, visible=False, align="center"
-        )
-        self._cancelled = threading.Event()
-        self._verdict, self._stale, self._details = (
-            Text(on_action=self._act),
-            Text(),
-            BlocksView(self.browser, self._search_with),
-        )
-        self._found: tuple[Answer, Costs] | None = None
+        self._found: _Found | None = None
         self._asked: object = None
+        self._cancelled = threading.Event()
+        self._find = button("Find the plan", self._search, variant="contained")
+        self._cancel = button("Cancel", self._cancelled.set, visible=False)
+        self._progress = pmui.LinearProgress(
+            value=0, variant="determinate", sizing_mode="stretch_width", visible=False, margin=0
+        )
+        self._verdict, self._stale = Text(on_action=self._act), Text()
+        self._details = BlocksView(self.browser, self._search_with)
+        self._form = SearchForm(self.state, self._mark_if_stale, self._find, self._cancel)
+        self._search()
+        answer = column(self._progress, self._stale, self._verdict, gap=0)
+        return column(self._form, answer, self._details, gap=16)
 
-        def ask(*_: object) -> None:
-            self._budget.visible = self._has_budget.value
-            cut.visible = self._chance.visible = not self._has_budget.value
-
-        ask()
-        self._has_budget.param.watch(ask, "value")
-        for widget in (
-            self._has_budget,
-            self._budget,
-            self._chance,
-            self._traps,
-            self._months,
-            self._cap,
-        ):
-            widget.param.watch(self._mark_if_stale, "value")
-        self.state.param.watch(self._mark_if_stale, ["site", "scenario", "costs", "target"])
-        return column(
-            row(self._has_budget, measure, self._budget, cut, self._chance),
-            row(self._traps, self._months, self._cap),
-            row(*cost_inputs(self.state), self._find, self._cancel, self._progress),
-            column(self._stale, self._verdict, gap=0),
-            self._details,
-            gap=16,
-        )
-
-    def _question(self) -> tuple[Any, ...]:
-        """All that an answer depends on."""
-        state, widgets = (
-            self.state,
-            (self._has_budget, self._budget, self._chance, self._traps, self._months, self._cap),
-        )
-        return (
-            state.site,
-            state.scenario.assumptions,
-            state.costs,
-            state.target,
-            *(w.value for w in widgets),
-        )
-
-    def _mark_if_stale(self, *_: object) -> None:
-        stale = self._found and self._asked != self._question()
-        self._stale.show(
-            "blocks",
-            [Words("The settings have changed since this search. Run it again.", "warning")]
-            if stale
-            else [],
-        )
-
-    def _problem(self) -> Callable[..., Answer]:
-        state, cap = self.state, self._cap.value
-        limits = Limits(
-            self._traps.value,
-            periods_of(self._months.value),
-            cap or MOST_PER_PERIOD,
-        )
-        if self._has_budget.value:
-            return partial(
-                best_for_budget,
-                state.forecaster,
-                state.scenario,
-                state.target.measure,
-                self._budget.value,
-                state.costs,
-                limits,
-            )
-        chance = check_number("The chance (%)", self._chance.value, 1, 99) / 100
-        return partial(
-            cheapest_for_target,
-            state.forecaster,
-            state.scenario,
-            state.target,
-            chance,
-            state.costs,
-            limits,
-        )
+    def _mark_if_stale(self) -> None:
+        changed = Words("The settings have changed since this search. Run it again.", "warning")
+        is_stale = self._found and self._asked != self._form.choices
+        self._stale.show("blocks", [changed] if is_stale else [])
 
     def _search(self) -> None:
         if self._find.disabled:
             return
         with self.state.refusing():
-            search, costs, question, shown = (
-                self._problem(),
-                self.state.costs,
-                self._question(),
-                [0],
-            )
-            others = self.state.sites.values()
+            search, choices, shown = self._form.search(), self._form.choices, 0
+            costs, others = self.state.costs, self.state.sites.values()
             self._cancelled.clear()
 
             def progress(done: float) -> None:
+                nonlocal shown
                 QUICK.give_way()  # to anyone who is dragging a slider
                 if self._cancelled.is_set():
                     raise Cancelled
-                if (percent := int(20 * done) * 5) > shown[0]:
-                    shown[0] = percent
+                if (percent := int(20 * done) * 5) > shown:
+                    shown = percent
                     self.jobs.on_page(partial(self._progress.param.update, value=percent))
 
-            def work() -> tuple[Answer, list[Block]]:
+            def work() -> _Found:
                 answer = search(progress)
-                return answer, content.answer_blocks(answer, costs, others)[1:]
+                offers = [
+                    (content.KINDS[o.kind], o.forecast.scenario) for o in content.options(answer)
+                ]
+                details = content.answer_blocks(answer, costs, others)[1:]
+                return _Found(content.verdict(answer, costs), offers, details, costs)
 
-            def show(result: tuple[Answer, list[Block]]) -> None:
-                answer, details = result
-                self._found, self._asked = (answer, costs), question
-                simpler = [content.KINDS[option.kind] for option in answer.simpler]
-                self._verdict.show("answer", content.verdict(answer, costs), simpler)
-                self._details.show(details)
+            def show(found: _Found) -> None:
+                self._found, self._asked = found, choices
+                self._verdict.show("answer", found.verdict, [kind for kind, _ in found.offers[1:]])
+                self._details.show(found.details)
                 self._mark_if_stale()
 
             self._busy(True)
-            self.jobs.submit(work, show, partial(self._busy, False), SEARCHES)
+            job = partial(_answers.get, choices, work)
+            self.jobs.submit(job, show, partial(self._busy, False), SEARCHES)
 
     def _search_with(self, fit: str) -> None:
         self.state.switch_fit(fit)
@@ -187,12 +98,10 @@ class BestPlanTab(Tab):
         self._progress.param.update(visible=busy, value=0)
 
     def _act(self, action: str, index: int, _: str) -> None:
-        if self._found:
-            answer, costs = self._found
-            scenario = [answer.best, *answer.simpler][index].forecast.scenario
+        if self._found and index < len(self._found.offers):
+            _, scenario = self._found.offers[index]
             if action == "use":
                 self.state.scenario = Plan.of("Best", scenario).under(self.state.scenario)
             else:
-                self.browser.download(
-                    "crabcast-field-calendar.csv", partial(content.calendar_file, scenario, costs)
-                )
+                calendar = partial(content.calendar_file, scenario, self._found.costs)
+                self.browser.download("crabcast-field-calendar.csv", calendar)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import panel as pn
@@ -11,18 +12,22 @@ from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block
 from dashboard.presentation.content import compare as content
 from dashboard.presentation.content.experiment import experiment
+from dashboard.presentation.content.ranking import ranking
 from dashboard.web.state import PLAN_SET
 from dashboard.web.tabs.tab import Tab
 from dashboard.web.widgets.blocks_view import BlocksView
-from dashboard.web.widgets.controls import Text, column, field, row
-from dashboard.web.widgets.decision_inputs import cost_inputs, target_inputs
-from dashboard.web.widgets.site_picker import site_picker
+from dashboard.web.widgets.controls import Text, column, row
+from dashboard.web.widgets.decision_inputs import cost_inputs, measure_inputs, target_inputs
+from dashboard.web.widgets.fold import Fold
 from engine.decision.comparison import compare, paper_experiment
 from engine.decision.plans import Plan
+from engine.forecast.past_effort import has_last_season
+
+_rows = partial(compare, with_last_season=True)
 
 
 class CompareTab(Tab):
-    """The pinned plans and the current one, under the sidebar's site and assumptions."""
+    """Last season, the pinned plans and the current one, under the sidebar's assumptions."""
 
     title = "Compare"
 
@@ -31,31 +36,34 @@ class CompareTab(Tab):
         self._experiment = pmui.Toggle(
             label="Run the paper's experiment", variant="outlined", size="small", margin=0
         )
-        compared, ranking, experiment_ = (
+        compared, ranking_, experiment_ = (
             BlocksView(self.browser, self.state.switch_fit) for _ in range(3)
         )
         self._list_pinned()
-        self.state.param.watch(self._list_pinned, "pinned")
+        self.state.param.watch(self._list_pinned, ["pinned", "site"])
         self.follow([*PLAN_SET, "sites"], self._comparison, compared.show)
-        self.follow([*PLAN_SET, "sites"], self._ranking, ranking.show)
+        self.follow([*PLAN_SET, "sites"], self._ranking, ranking_.show)
         rerun = self.follow(["site", "scenario"], self._run_experiment, experiment_.show)
         self._experiment.param.watch(rerun.request, "value")
-        inputs = column(
-            row(site_picker(self.state, **field(260)), *target_inputs(self.state)),
-            row(*cost_inputs(self.state)),
-        )
+        target = row(*measure_inputs(self.state), *target_inputs(self.state))
+        costs = Fold("What a trap-day costs", row(*cost_inputs(self.state)))
         return column(
-            self._pinned, inputs, compared, ranking, self._experiment, experiment_, gap=18
+            self._pinned, target, compared, ranking_, costs, self._experiment, experiment_, gap=18
         )
 
     def _list_pinned(self, *_: object) -> None:
-        assumptions = self.state.scenario
-        self._pinned.show(
-            "pinned", [(p.name, wording.plan(p.under(assumptions))) for p in self.state.pinned]
-        )
+        def described(plan: Plan) -> tuple[str, str]:
+            return plan.name, wording.plan(plan.under(self.state.scenario))
+
+        posterior = self.state.forecaster.posterior
+        last = has_last_season(posterior) and described(Plan.of_last_season(posterior))
+        self._pinned.show("pinned", list(map(described, self.state.pinned)), last)
 
     def _act(self, action: str, index: int, text: str) -> None:
         state, plans = self.state, list(self.state.pinned)
+        if action == "last-season":
+            state.use_last_season()
+            return
         if index >= len(plans):  # a second click on a plan that is already gone
             return
         with state.refusing():
@@ -71,11 +79,11 @@ class CompareTab(Tab):
 
     def _comparison(self) -> Callable[[], list[Block]]:
         forecaster, plans, sites = self.state.forecaster, self.state.plans, self.state.sites
-        return lambda: content.comparison(compare(forecaster, plans), plans, sites.values())
+        return lambda: content.comparison(_rows(forecaster, plans), plans, sites.values())
 
     def _ranking(self) -> Callable[[], list[Block]]:
         forecaster, plans, sites = self.state.forecaster, self.state.plans, self.state.sites
-        return lambda: content.ranking(compare(forecaster, plans), plans, sites.values())
+        return lambda: ranking(_rows(forecaster, plans), plans, sites.values())
 
     def _run_experiment(self) -> Callable[[], Any]:
         forecaster, scenario, sites = self.state.forecaster, self.state.scenario, self.state.sites

@@ -12,7 +12,8 @@ from dashboard.presentation.content.marking import marking
 from dashboard.presentation.content.verdict import verdict
 from dashboard.web.tabs.tab import Tab
 from dashboard.web.widgets.blocks_view import BlocksView
-from dashboard.web.widgets.controls import column, folded
+from dashboard.web.widgets.controls import column
+from dashboard.web.widgets.fold import Fold
 
 
 class EvidenceTab(Tab):
@@ -22,13 +23,13 @@ class EvidenceTab(Tab):
 
     def build(self) -> pn.Column:
         found, next_, details = (BlocksView(self.browser) for _ in range(3))
-        self._specialist = folded(
+        self._specialist = Fold(
             "For the specialist: convergence, model checks and parameters", details
         )
         self.follow(["site", "sites"], self._findings, found.show)
         self.follow(["site", "scenario", "target"], self._what_to_measure, next_.show)
         self._specialist.param.watch(
-            self.follow(["site"], self._details, details.show).request, "active"
+            self.follow(["site"], self._details, details.show).request, "is_open"
         )
         return column(found, next_, self._specialist, gap=20)
 
@@ -44,6 +45,6 @@ class EvidenceTab(Tab):
     def _details(self) -> Callable[[], list[Block]]:
         return (
             partial(diagnostics, self.state.forecaster.posterior)
-            if self._specialist.active
+            if self._specialist.is_open
             else list
         )

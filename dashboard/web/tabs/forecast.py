@@ -14,6 +14,7 @@ from dashboard.web.jobs import Latest
 from dashboard.web.tabs.tab import Tab
 from dashboard.web.widgets.chart_card import ChartCard
 from dashboard.web.widgets.controls import Text, column, row
+from dashboard.web.widgets.next_season import NextSeason
 from engine import Forecast
 from engine.cache import Cache
 from engine.forecast.other_fits import disagreement, other_fits
@@ -24,7 +25,13 @@ _views = Cache(megabytes=25)  # visitors try the same few plans
 _View = tuple[tuple[str, str, str], list[Chart]]  # three pieces of text, and the charts
 
 _BANDS = {"90% band": "90", "50% band": "50", "±1 sd (paper)": "sd"}
-_MEASURES = {"All crabs": "total", "Small": "small", "Large": "large", "Biomass": "biomass"}
+_MEASURES = {
+    "All crabs": "total",
+    "Small": "small",
+    "Large": "large",
+    "Biomass": "biomass",
+    "Catch rate": "catch_rate",
+}
 
 
 class ForecastTab(Tab):
@@ -52,9 +59,13 @@ class ForecastTab(Tab):
             ChartCard(self.browser, basis=380),
         ]
         size, years, effort = self._cards
-        layout = column(
-            self._summary, size, self._limits, measure, row(years, effort, gap=24, align="start")
+        next_season = self.folded(
+            "Next season: what to expect, and your catch so far",
+            lambda: NextSeason(self.state, self.jobs, self.browser),
+            ["site", "scenario"],
         )
+        smaller = row(years, effort, gap=24, align="start")
+        layout = column(self._summary, size, next_season, self._limits, measure, smaller)
         opinions = Latest(self.jobs, self._prepare_opinion, self._show_opinion)
         self._ask_others = self.jobs.after_a_pause(opinions.request)
         choices = ["site", "sites", "scenario"]
@@ -147,4 +158,5 @@ def _summary(forecast: Forecast) -> str:
                 "change": change,
             }
         )
-    return resources.fragment("summary", figures, wording.small_crab_warning(forecast))
+    warning, surges = wording.small_crab_warning(forecast), wording.surges(forecast)
+    return resources.fragment("summary", figures, warning, surges)

@@ -1,5 +1,7 @@
 """Small pieces that views share."""
 
+import math
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, ClassVar
@@ -11,7 +13,9 @@ from panel.custom import JSComponent
 
 from dashboard.presentation import resources
 from engine.model.grid import MONTHS, PERIODS
+from engine.tables import to_number
 
+STYLESHEET = resources.text("page.css")
 FIELD: dict[str, Any] = {"size": "small", "sizing_mode": "stretch_width", "margin": 0}
 # Panel would make a layout as wide as its children laid end to end, so that nothing could wrap.
 _FLUID: dict[str, Any] = {
@@ -31,7 +35,7 @@ class Text(JSComponent):
 
     html = param.String()
 
-    _stylesheets: ClassVar = [resources.text("page.css")]
+    _stylesheets: ClassVar = [STYLESHEET]
     _esm = """
     export function render({model, el}) {
       const draw = () => { el.innerHTML = model.html }
@@ -114,21 +118,6 @@ def _updating(widget: Any) -> Iterator[None]:
         widget._in_update = False
 
 
-def folded(title: str, *items: Any) -> pmui.Accordion:
-    """Items that stay out of sight, and off the page, until the title is clicked."""
-    inside = column(gap=16)
-    accordion = pmui.Accordion(
-        (title, inside),
-        title_variant="subtitle2",
-        variant="outlined",
-        disable_gutters=True,
-        sizing_mode="stretch_width",
-        margin=0,
-    )
-    accordion.param.watch(lambda _: inside.objects or inside.extend(items), "active")
-    return accordion
-
-
 def field(width: int) -> dict[str, Any]:
     """The look of an input of fixed width."""
     return FIELD | {"sizing_mode": "fixed", "width": width}
@@ -145,6 +134,25 @@ def number_box(label: str, **params: Any) -> pmui.FloatInput:
     return pmui.FloatInput(
         label=label, format="0,0.[000000]", sx=_NO_STEPPERS, **FIELD | {"step": 1} | params
     )
+
+
+def typed_number(text: str, blank: Any = None) -> Any:
+    """A text box's number, or `blank`. Other text comes back as it is, for the engine to refuse."""
+    if not text.strip():
+        return blank
+    number = to_number(re.sub(r"[, ](?=\d{3}\b)", "", text))
+    return text if math.isnan(number) else number
+
+
+def tick_box(label: str) -> pmui.Checkbox:
+    small = ".MuiTypography-root { font-size: 13px !important }"
+    return pmui.Checkbox(label=label, size="small", margin=0, stylesheets=[small])
+
+
+def labelled(label: str, widget: Any) -> pn.Column:
+    """A group of buttons, which shows no label of its own."""
+    heading = text("subheading", label)
+    return pn.Column(heading, widget, styles={"gap": "4px"}, sizing_mode=widget.sizing_mode)
 
 
 def month_picker(**params: Any) -> pmui.CheckButtonGroup:

@@ -7,7 +7,8 @@ import panel_material_ui as pmui
 
 from dashboard.presentation import wording
 from dashboard.web.state import State
-from dashboard.web.widgets.controls import field, number_box, on_edit, quietly
+from dashboard.web.widgets.controls import field, number_box, on_edit, quietly, typed_number
+from engine.forecast.result import LAST_SEASON, NO_TRAPPING, SPRING, start_year
 from engine.model.grid import TRAPS
 
 MEASURES = {
@@ -15,16 +16,49 @@ MEASURES = {
     "All crabs": "total",
     "Spring biomass": "biomass",
     "In-season biomass": "season_biomass",
+    "Catch rate": "catch_rate",
 }
+_BASELINES = {"No trapping": NO_TRAPPING, "Last season's plan": LAST_SEASON}
+
+
+def measure_inputs(state: State) -> list[Any]:
+    """The measure, and for a catch rate its trap type."""
+    measure = pmui.Select(label="Aim to cut", options=MEASURES, **field(175))
+    traps = {title: trap for trap, title in wording.TRAP_TITLES.items()}
+    trap = pmui.Select(label="In a trap of type", options=traps, **field(135))
+
+    def follow(*_: object) -> None:
+        trap.visible = state.target.measure == "catch_rate"
+
+    follow()
+    state.param.watch(follow, "target")
+    return [
+        *_bound(state, "target", {"measure": measure}),
+        *_bound(state, "scenario", {"standard_trap": trap}),
+    ]
 
 
 def target_inputs(state: State) -> list[Any]:
-    """The measure, and the cut."""
-    widgets = {
-        "measure": pmui.Select(label="Aim to cut", options=MEASURES, **field(190)),
-        "cut_percent": number_box("By at least (%)", step=5, **field(140)),
-    }
-    return _bound(state, "target", widgets)
+    """The cut and what it is from, or else the level; and the year."""
+    cut = number_box("By at least (%)", step=5, **field(120))
+    baseline = pmui.Select(label="From", options=_BASELINES, **field(185))
+    level, year = pmui.TextInput(**field(190)), pmui.Select(label="When", **field(150))
+
+    def follow(*_: object) -> None:
+        target, scenario = state.target, state.scenario
+        unit = wording.UNITS[target.measure].replace("crabs per 100 trap-days", "per 100")
+        cut.disabled, level.label = target.level is not None, f"Or to under ({unit})"
+        quietly(level, value="" if target.level is None else f"{target.level:g}")
+        first = start_year(state.forecaster.posterior, scenario) + (target.measure in SPRING)
+        years = sorted({*range(first, first + scenario.years), target.year or first})
+        options = {"In the long run": 0} | {f"In {each}": each for each in years}
+        quietly(year, options=options, value=target.year or 0)
+
+    on_edit(level, lambda text: state.edit("target", level=typed_number(text)))
+    on_edit(year, lambda chosen: state.edit("target", year=chosen or None))
+    follow()
+    state.param.watch(follow, ["target", "site", "scenario"])
+    return [*_bound(state, "target", {"cut_percent": cut, "baseline": baseline}), level, year]
 
 
 def cost_inputs(state: State) -> list[Any]:

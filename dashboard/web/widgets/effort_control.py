@@ -1,5 +1,7 @@
 """The effort of one trap type: a slider, and a box for an exact number."""
 
+from typing import Any
+
 import numpy as np
 import panel as pn
 import panel_material_ui as pmui
@@ -8,11 +10,14 @@ from dashboard.presentation import wording
 from dashboard.presentation.charts.chart import TRAP_COLOURS
 from dashboard.web.state import State
 from dashboard.web.widgets.controls import column, number_box, on_edit, quietly
+from engine.model.grid import TRAPS
+from engine.posterior.evidence import most_effort
 
 # Whole traps in each of 14 half-months. Steps widen, so both 28 and 2,800 are easy to land on.
 _TRAPS_SET = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 35, 40, 50, 60, 70, 80,
               100, 120, 150, 175, 200, 250, 300, 400, 500, 600, 800)  # fmt: skip
 STOPS = [14 * traps for traps in _TRAPS_SET]
+_COVERED = "#cfe3e8"  # as .covered in page.css
 
 
 class EffortControl(pn.viewable.Viewer):
@@ -29,7 +34,7 @@ class EffortControl(pn.viewable.Viewer):
                 {"value": STOPS.index(days), "label": f"{days:,}"} for days in (0, 112, 560, 2800)
             ],
             show_value=False,
-            sx={"color": TRAP_COLOURS[trap]},
+            sx=self._look(),
             # The box above shows the label; the slider keeps it for screen readers.
             stylesheets=[".MuiFormLabel-root { display: none }"],
             sizing_mode="stretch_width",
@@ -40,9 +45,19 @@ class EffortControl(pn.viewable.Viewer):
         self.layout = column(on_edit(self.box, self._edit), on_edit(self.slider, self._edit), gap=0)
         self._follow()
         state.param.watch(self._follow, "scenario")
+        state.param.watch(lambda _: self.slider.param.update(sx=self._look()), "site")
 
     def __panel__(self) -> pn.Column:
         return self.layout
+
+    def _look(self) -> dict[str, Any]:
+        """The trap type's colour, over a shade as far as the site's records go."""
+        most = most_effort(self._state.forecaster.posterior)
+        days = 0 if most is None else most[0][TRAPS.index(self._trap)]
+        covered = np.interp(days, STOPS, np.linspace(0, 100, len(STOPS)))
+        shade = {"content": '""', "position": "absolute", "top": "calc(50% - 8px)", "height": 16}
+        shade |= {"width": f"{covered:.1f}%", "background": _COVERED, "borderRadius": "3px"}
+        return {"color": TRAP_COLOURS[self._trap], "&.MuiSlider-root::before": shade}
 
     def _follow(self, *_: object) -> None:
         days = self._state.scenario.trap_days[self._trap]

@@ -7,9 +7,11 @@ from typing import Any, ClassVar
 import param
 from panel.custom import JSComponent
 
-from dashboard.presentation import resources
 from dashboard.web.state import State
+from dashboard.web.widgets.controls import STYLESHEET
 from engine import InputError
+
+RECORD_KINDS = ".csv,.tsv,.txt,.xlsx,.xlsm,.xls,.ods"
 
 
 class FilePicker(JSComponent):
@@ -23,7 +25,7 @@ class FilePicker(JSComponent):
     accept = param.String()
     most_bytes = param.Integer()
 
-    _stylesheets: ClassVar = [resources.text("page.css")]
+    _stylesheets: ClassVar = [STYLESHEET]
     _esm = """
     const PART = 1 << 20
     const encoded = (blob) => new Promise((done) => {
@@ -33,7 +35,7 @@ class FilePicker(JSComponent):
     })
 
     export function render({model, el}) {
-      el.innerHTML = "<button></button><input type=file hidden>"
+      el.innerHTML = "<button class=tall></button><input type=file hidden>"
       const [button, input] = el.children
       button.textContent = input.ariaLabel = model.label
       input.accept = model.accept

@@ -12,7 +12,7 @@ from dashboard.presentation.content.best_plan import calendar_file
 from dashboard.presentation.safe_text import file_name
 from dashboard.web.state import State
 from dashboard.web.widgets.browser import Browser
-from dashboard.web.widgets.controls import FIELD, Text, button, column, row
+from dashboard.web.widgets.controls import FIELD, Text, button, column, row, tick_box
 from dashboard.web.widgets.file_picker import FilePicker
 from engine.decision import storage
 
@@ -79,11 +79,6 @@ def files(state: State, browser: Browser) -> pn.Column:
         size="small",
         margin=0,
     )
-    appendix = pmui.Checkbox(
-        label="Add the evidence to reports",
-        size="small",
-        margin=0,
-        stylesheets=[".MuiTypography-root { font-size: 13px !important }"],
-    )
+    appendix = tick_box("Add the evidence to reports")
     opener = FilePicker("Open plans", ".json", storage.MOST_BYTES, open_plans, state)
     return column(row(menu, *[opener] * settings.uploads_allowed(), gap=8), appendix, gap=0)

@@ -15,14 +15,13 @@ from dashboard.web.jobs import SLOW, Jobs, Latest
 from dashboard.web.state import State
 from dashboard.web.widgets.blocks_view import BlocksView
 from dashboard.web.widgets.browser import Browser
-from dashboard.web.widgets.controls import Text, column, folded, row
-from dashboard.web.widgets.file_picker import FilePicker
+from dashboard.web.widgets.controls import Text, column, row
+from dashboard.web.widgets.file_picker import RECORD_KINDS, FilePicker
+from dashboard.web.widgets.fold import Fold
 from engine import InputError
 from engine.records.reader import Reading, Source, rates_at_every_site, read_records
 from engine.records.settings import NONE, Preview, Questions, Setting, answers_file, read_answers
 from engine.tables import MOST_BYTES
-
-_KINDS = ".csv,.tsv,.txt,.xlsx,.xlsm,.xls,.ods"
 
 
 class _Outcome(NamedTuple):
@@ -55,14 +54,16 @@ class RecordsReader(pn.viewable.Viewer):
         )
         self._top, self._periods = Text(), Text()
         self._rates, self._account, self._charts = (BlocksView(browser) for _ in range(3))
-        self._corrections = folded("Correct a guess: units, dates, trap types", self._guesses)
-        self._details = folded("Effort, catch and sizes through time", self._charts, self._periods)
-        self._details.param.watch(lambda _: self._show_details(), "active")
+        self._corrections = Fold("Correct a guess: units, dates, trap types", self._guesses)
+        self._details = Fold("Effort, catch and sizes through time", self._charts, self._periods)
+        self._details.param.watch(lambda _: self._show_details(), "is_open")
         pickers = [
             FilePicker(
-                "Choose the trap log", _KINDS, MOST_BYTES, partial(self._take, "traps"), state
+                "Choose the trap log", RECORD_KINDS, MOST_BYTES, partial(self._take, "traps"), state
             ),
-            FilePicker("Add a catch file", _KINDS, MOST_BYTES, partial(self._take, "catch"), state),
+            FilePicker(
+                "Add a catch file", RECORD_KINDS, MOST_BYTES, partial(self._take, "catch"), state
+            ),
             FilePicker("Use saved answers", ".json", 10**6, self._take_answers, state),
         ]
         self._layout = column(
@@ -128,7 +129,7 @@ class RecordsReader(pn.viewable.Viewer):
         self._on_read(reading)
 
     def _show_details(self) -> None:
-        if (reading := self._outcome.reading) and self._details.active:
+        if (reading := self._outcome.reading) and self._details.is_open:
             self._charts.show(content.charts(reading))
             self._periods.show("blocks", [content.by_period(reading)])
 

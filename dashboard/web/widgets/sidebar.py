@@ -1,5 +1,6 @@
 """The sidebar, which holds the plan."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -14,7 +15,7 @@ from dashboard.web.widgets.controls import (
     FIELD,
     Text,
     column,
-    folded,
+    labelled,
     month_picker,
     number_box,
     on_edit,
@@ -23,8 +24,11 @@ from dashboard.web.widgets.controls import (
     text,
 )
 from dashboard.web.widgets.effort_control import EffortControl
+from dashboard.web.widgets.fold import Fold
 from dashboard.web.widgets.site_picker import site_picker
+from engine.forecast.past_effort import has_last_season
 from engine.model.grid import TRAPS
+from engine.posterior.evidence import last_catch_rate
 
 _TRAP_CHOICES = {"Shrimp": "shrimp", "Fukui": "fukui", "Minnow": "minnow", "Mix": "mix"}
 
@@ -41,23 +45,29 @@ class Sidebar(pn.viewable.Viewer):
         self.efforts = {trap: EffortControl(state, trap) for trap in ("shrimp", "fukui", "minnow")}
         self.months = on_edit(month_picker(), self._choose_months)
         self.assumptions = _assumptions()
-        for name, widget in self.assumptions.items():
+        rule = _rule()
+        self._fields = self.assumptions | rule
+        for name, widget in self._fields.items():
             on_edit(widget, partial(self._assume, name))
-        self._crews = Text(styles={"--steady": "2.8em"})  # so nothing below jumps in a drag
+        self._crews, self._last_season = Text(), Text(on_action=lambda *_: state.use_last_season())
         about = text("note", _ABOUT_RECRUITMENT)
         self._layout = column(
             site_picker(state, **FIELD),
-            column(text("subheading", "Trap type"), self.trap, gap=4),
+            labelled("Trap type", self.trap),
             column(*self.efforts.values(), self._crews, gap=12),
-            column(text("subheading", "Months trapped"), self.months, gap=4),
+            labelled("Months trapped", self.months),
             pin_and_save.pinning(state),
             pin_and_save.files(state, browser),
-            folded("Assumptions", about, *self.assumptions.values()),
-            gap=14,
-            margin=(20, 16),
+            column(
+                Fold("Last season, and rules", self._last_season, *rule.values()),
+                Fold("Assumptions", about, *self.assumptions.values()),
+                gap=6,
+            ),
+            gap=12,
+            margin=(18, 16),
         )
         self._follow()
-        state.param.watch(self._follow, "scenario")
+        state.param.watch(self._follow, ["scenario", "site"])
 
     def __panel__(self) -> pn.Column:
         return self._layout
@@ -71,9 +81,17 @@ class Sidebar(pn.viewable.Viewer):
             control.layout.visible = self.trap.value in (trap, "mix")
         periods = wording.trapped_periods(scenario) or scenario.periods
         quietly(self.months, value=sorted({period // 2 for period in periods}))
-        for name, widget in self.assumptions.items():
+        for name, widget in self._fields.items():
             quietly(widget, value=getattr(scenario, name))
-        self._crews.show("crews", wording.crew_terms(scenario))
+        posterior = self._state.forecaster.posterior
+        beyond = wording.extrapolation(posterior, scenario)
+        self._crews.show("effort", wording.crew_terms(scenario), has_last_season(posterior), beyond)
+        rate = last_catch_rate(posterior, scenario.schedule.sum(axis=0)) if used else math.nan
+        self._last_season.show(
+            "last_season",
+            has_last_season(posterior) and posterior.years[-1],
+            "" if math.isnan(rate) else wording.number(rate),
+        )
 
     def _choose_trap(self, choice: str) -> None:
         if choice != "mix":  # the effort moves over to the new type
@@ -96,20 +114,36 @@ class Sidebar(pn.viewable.Viewer):
 
 _ABOUT_RECRUITMENT = (
     "Recruitment is the number of young crabs that arrive each year. A few years of records say "
-    "little about it, and it sets the level of the forecast, so try both choices."
+    "little about it, and it sets the level of the forecast, so try both choices. "
+    "A trend, booms and a change in crowding are your assumptions, not estimates."
 )
+
+
+def _rule() -> dict[str, Any]:
+    """A widget for each of the fields that make a plan a rule."""
+    return {
+        "surge": number_box("Surge: times the effort (1 for none)"),
+        "trigger": number_box("After a season over (crabs per 100)", step=5),
+        "carried_out": number_box("Share carried out (0 to 1)", step=0.1),
+    }
 
 
 def _assumptions() -> dict[str, Any]:
     """A widget for each of the scenario's assumptions."""
     recruitment = {"Fitted distribution": "fitted", "Like the observed years": "observed"}
+    traps = {f"{title} traps": trap for trap, title in wording.TRAP_TITLES.items()}
     start = {"The latest spring": "latest", "The first year's spring": "first"}
     return {
         "recruitment": pmui.Select(label="Future recruitment", options=recruitment, **FIELD),
         "recruitment_multiplier": number_box("Recruitment multiplier", step=0.25),
+        "recruitment_trend": number_box("Recruitment rises by (% a year)"),
+        "boom_chance": number_box("Share of years with a boom (0 to 1)", step=0.05),
+        "boom_multiplier": number_box("A boom multiplies recruits by"),
+        "crowding_multiplier": number_box("Winter crowding multiplier", step=0.1),
+        "standard_trap": pmui.Select(label="Catch rates are for", options=traps, **FIELD),
         "start": pmui.Select(label="Start from", options=start, **FIELD),
         "years": number_box("Years"),
-        "burn_in": number_box("Burn-in (first years left out)"),
+        "burn_in": number_box("First years left out of the long run"),
         "small_below_mm": number_box("Small crabs are under (mm)", step=5),
         "large_from_mm": number_box("Large crabs are from (mm)", step=5),
         "mass_coefficient": number_box("Mass coefficient (g)", step=0.00001),

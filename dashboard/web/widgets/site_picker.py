@@ -1,4 +1,4 @@
-"""The choice of site, which the sidebar and the Compare tab both offer."""
+"""The choice of site."""
 
 from typing import Any
 

@@ -8,8 +8,9 @@ import panel_material_ui as pmui
 from dashboard.presentation import resources
 from dashboard.web.state import State
 from dashboard.web.widgets.browser import Browser
-from dashboard.web.widgets.controls import Text, field, folded, row, text
+from dashboard.web.widgets.controls import Text, field, row, text
 from dashboard.web.widgets.file_picker import FilePicker
+from dashboard.web.widgets.fold import Fold
 from engine import InputError
 from engine.records.reader import Source
 from engine.records.studies import AdultsEstimate, Studies, read_own_mark_recapture
@@ -35,7 +36,7 @@ class SiteSize(pn.viewable.Viewer):
         picker = FilePicker(
             "Add a mark-recapture study", ".csv,.tsv,.txt", 10**6, self._take, state
         )
-        self._layout = folded(
+        self._layout = Fold(
             "Settle the site's size (optional)",
             text("note", _ABOUT),
             row(*self._boxes),

@@ -1,4 +1,4 @@
-"""The exponential and the binomial quantile, for all lanes at once."""
+"""The exponential, and the quantiles of counts, for all lanes at once."""
 
 from engine.forecast.kernel.lanes import (
     Lanes,
@@ -70,3 +70,18 @@ def binomial_quantile(n: Lanes, chance: Lanes, uniform: Lanes, normal: Lanes) ->
         count = where(search, count, maximum(floor(n * p + sd * z + skew + kurtosis), 0))
     count = minimum(count, n)
     return where(flip, n - count, count)
+
+
+@inlined
+def clumped_count(
+    mean: Lanes, clumping: Lanes, clump_normal: Lanes, uniform: Lanes, normal: Lanes
+) -> Lanes:
+    """A count whose variance is 1 + `clumping` times its mean: a Poisson with a gamma's mean.
+
+    The gamma is Wilson and Hilferty's cube of a normal, and the Poisson a binomial of rare events.
+    """
+    spread = clumping / maximum(9 * mean, 1e-6)
+    root = maximum(1 - spread + clump_normal * sqrt(spread), 0)
+    expected = mean * root * root * root
+    trials = floor(1000 * (expected + 1))
+    return binomial_quantile(trials, expected / trials, uniform, normal)

@@ -1,7 +1,20 @@
 """A smooth version of the projection, with its gradient by effort, for the optimiser.
 
-Winter survivors take their expected value, W·S, in place of a binomial draw. The gradient is the
-adjoint: one pass backward through the years, whatever the number of periods and trap types.
+Winter survivors take their expected value in place of a binomial draw. Forward, with e_j the chance
+of escape in period j, s the period's survival, T = ΣW, and S(T) the winter's survival:
+
+    L_j = e_j·N_j        N_j+1 = s·K_j·L_j        W = K_14·L_14        N_0 next year = S(T)·W
+    outcome = Σ over the counted years of (in_spring · N_0 next year + Σ_j in_season · L_j)
+
+The gradient is the adjoint: one pass backward through the years, whatever the number of periods and
+trap types. Write w(X) for ∂outcome/∂X, the worth of one more crab there. Then
+
+    w(W) = S·w(N_0) − Σ_size w(N_0)·S·W·∂(−log S)/∂T        the sum is the cost of crowding
+    w(L_j) = in_season + s·K_jᵀ·w(N_j+1)
+    w(N_j) = e_j·w(L_j)
+    ∂outcome/∂effort[j, trap] = −Σ_year Σ_size w(L_j)·L_j·f_j·hazard[trap]
+
+where f_j is how fast log e_j falls as the hazard rises: 1 with no swings in catchability.
 """
 
 import numpy as np
@@ -41,17 +54,16 @@ def smooth_outcome(
     future: Future,
     start: np.ndarray,  # [block, size]
     effort: np.ndarray,  # [period, trap]
-    recruitment_multiplier: float,
     in_spring: np.ndarray,  # [size]: what a crab adds to the outcome on 1 April
-    in_season: np.ndarray,  # [size]: and after each period's catch
-    burn_in: int,
-    outcome: np.ndarray,  # out, [block]: summed over the years after the burn-in
+    in_season: np.ndarray,  # [block, size]: and after each period's catch
+    first_counted: int,
+    years: int,
+    outcome: np.ndarray,  # out, [block]: summed over the years from the first counted
     gradient: np.ndarray,  # out, [block, period, trap]
     first_block: int,
     end_block: int,
 ) -> None:
     """The outcome of each draw in some blocks, and how it changes with each effort."""
-    years = future.conditions.shape[1]
     escape, by_hazard = new_lanes(PERIODS, CLASSES), new_lanes(PERIODS, CLASSES)
     left, autumn = new_lanes(years, PERIODS, CLASSES), new_lanes(years, CLASSES)
     crabs, worth, worth_left = new_lanes(CLASSES), new_lanes(CLASSES), new_lanes(CLASSES)
@@ -60,6 +72,7 @@ def smooth_outcome(
     for block in range(first_block, end_block):
         kernels, shares = as_lanes(rates.kernels[block]), as_lanes(rates.recruit_shares[block])
         hazards, conditions = as_lanes(rates.hazards[block]), as_lanes(future.conditions[block])
+        weights = as_lanes(in_season[block])
         escape_chances(effort, rates, block, escape, falling)
         total = splat(0)
         for size in range(CLASSES):
@@ -68,17 +81,15 @@ def smooth_outcome(
                 by_hazard[period, size] = splat(0)
 
         for year in range(years):
-            counts, survival = year >= burn_in, decay(conditions[year, 1])
+            counts, survival = year >= first_counted, decay(conditions[year, 1])
             for period in range(PERIODS):
-                arriving = conditions[year, 0] * (
-                    recruitment_multiplier * (period == RECRUIT_PERIOD)
-                )
+                if period == RECRUIT_PERIOD:
+                    for size in range(CLASSES):
+                        crabs[size] += conditions[year, 0] * shares[size]
                 for size in range(CLASSES):
-                    left[year, period, size] = (crabs[size] + arriving * shares[size]) * escape[
-                        period, size
-                    ]
+                    left[year, period, size] = crabs[size] * escape[period, size]
                 if counts:
-                    total += dot(in_season, left[year, period])
+                    total += dot(weights, left[year, period])
                 spared = survival if period < PERIODS - 1 else splat(1)
                 entries[period + 1] = grow(
                     kernels, entries[period], rates.bands[period], spared, left[year, period], crabs
@@ -92,19 +103,16 @@ def smooth_outcome(
             if counts:
                 total += dot(in_spring, crabs)
 
-        # `worth` is what one more crab of each size, at this point, adds to the outcome.
         for year in range(years - 1, -1, -1):
-            counts, survival = year >= burn_in, decay(conditions[year, 1])
+            counts, survival = year >= first_counted, decay(conditions[year, 1])
             by_size, flat = winter_terms(rates, block, conditions[year], autumn[year])
             crowding, mortality = splat(0), conditions[year, 2]
-            thinning = (
-                (flat - conditions[year, 3])
-                * (flat - conditions[year, 3])
-                / maximum(mortality, 1e-20)
-            )
+            shared = flat - conditions[year, 3]  # α_o/T, in the additive forms
+            thinning = shared * shared / maximum(mortality, 1e-20)
             for size in range(CLASSES):
                 hazard = by_size * rates.winter_by_size[size] + flat
-                worth[size] += in_spring[size] * counts
+                if counts:
+                    worth[size] += in_spring[size]
                 worth[size] *= winter_survival(
                     rates.winter_levels_off, by_size, rates.winter_by_size[size], flat
                 )
@@ -118,7 +126,7 @@ def smooth_outcome(
                 worth[size] -= crowding
             for period in range(PERIODS - 1, -1, -1):
                 for size in range(CLASSES):
-                    worth_left[size] = splat(in_season[size] * counts)
+                    worth_left[size] = weights[size] if counts else splat(0)
                 spared = survival if period < PERIODS - 1 else splat(1)
                 _ungrow(kernels, entries[period], rates.bands[period], spared, worth, worth_left)
                 for size in range(CLASSES):

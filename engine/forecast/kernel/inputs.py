@@ -5,10 +5,10 @@ from scipy import special
 
 from engine.forecast.kernel.functions import UNIFORM_MARGIN
 from engine.forecast.kernel.lanes import WIDTH, to_blocks
-from engine.forecast.kernel.projection import Future, Rates
+from engine.forecast.kernel.projection import Rates
 from engine.forecast.kernel.running import CORES, share_out
 from engine.model import rates
-from engine.model.conditions import Conditions, stream
+from engine.model.conditions import stream
 from engine.model.grid import CLASSES, PERIODS, SIZE_MM
 from engine.model.versions import Version
 
@@ -48,6 +48,7 @@ def pack_rates(p: rates.Parameters, version: Version, winter_form: str) -> Rates
         hazards=to_blocks(rates.trap_hazards(p)),
         swings=to_blocks(swings),
         swing_weights=weights.astype(np.float32),
+        clumping=to_blocks(version.catch_noise(p)[1]),
         recruit_shares=to_blocks(rates.recruit_shares(p)),
         winter_size_mortality=to_blocks(p.get("winter_size_mortality", np.zeros(len(kernels)))),
         winter_by_size=(SIZE_MM**-form.size_power).astype(np.float32),
@@ -66,8 +67,23 @@ def winter_uniforms(seed: int, years: int, draws: int) -> list[np.ndarray]:
     ]
 
 
-def pack_future(conditions: Conditions, seed: int) -> Future:
-    """The yearly conditions, with each winter's random numbers."""
-    rounding, survivors = winter_uniforms(seed, *conditions.recruits.shape)
+def pack_luck(seed: int, years: int, draws: int) -> np.ndarray:
+    """Each winter's random numbers."""
+    rounding, survivors = winter_uniforms(seed, years, draws)
     luck = np.stack([rounding, survivors, special.ndtri(survivors)], axis=-1)
-    return Future(to_blocks(np.stack(conditions).T), to_blocks(luck.swapaxes(0, 1)))
+    return to_blocks(luck.swapaxes(0, 1))
+
+
+def sighting_uniforms(seed: int, years: int, draws: int) -> np.ndarray:
+    """The uniforms behind a catch: [year, draw, each period's swing, then clumping and count]."""
+    uniforms = stream(seed, "sightings").random((years, draws, PERIODS + 2), np.float32)
+    return uniforms.clip(UNIFORM_MARGIN, 1 - UNIFORM_MARGIN)
+
+
+def pack_sightings(swing_sd: np.ndarray, seed: int, years: int) -> np.ndarray:
+    """What makes the catch that a crew sees differ from the expected one."""
+    uniforms, sd = sighting_uniforms(seed, years, len(swing_sd)), swing_sd[:, None]
+    normals = special.ndtri(uniforms)
+    swings = np.exp(sd * normals[..., :PERIODS] - sd**2 / 2)
+    parts = swings, normals[..., -2:-1], uniforms[..., -1:], normals[..., -1:]
+    return to_blocks(np.concatenate(parts, axis=-1).swapaxes(0, 1))

@@ -9,6 +9,10 @@ From the crabs N on 1 April, for each period j:
 The last period's K is winter growth alone and gives W. The next spring is then
 Binomial(W rounded at random, winter survival). docs/model.md has the rates.
 
+Under a rule, a season has the surge's effort if the catch seen in the last one passed a limit. With
+c_j the catch of period j, q_j its swing and φ the clumping, the catch seen is negative binomial,
+with mean m = Σ q_j·c_j and variance (1 + φ)·m.
+
 Per-draw arrays are [block, ..., WIDTH]. Blocks are independent, so the result does not depend
 on how they are shared among threads.
 """
@@ -17,8 +21,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.forecast.kernel.functions import binomial_quantile, decay
-from engine.forecast.kernel.lanes import WIDTH, Lanes, as_lanes, floor, maximum, splat
+from engine.forecast.kernel.functions import binomial_quantile, clumped_count, decay
+from engine.forecast.kernel.lanes import WIDTH, Lanes, as_lanes, floor, maximum, splat, where
 from engine.forecast.kernel.running import compiled, inlined
 from engine.model.grid import CLASSES, PERIODS, RECRUIT_PERIOD
 
@@ -34,6 +38,7 @@ class Rates(NamedTuple):
     hazards: np.ndarray  # [block, trap, size]
     swings: np.ndarray  # [block, node]: what a half-month may multiply all hazards by
     swing_weights: np.ndarray  # [node]
+    clumping: np.ndarray  # [block]: φ
     recruit_shares: np.ndarray  # [block, size]
     winter_size_mortality: np.ndarray  # [block]: ψ, in the additive winter forms
     winter_by_size: np.ndarray  # [size]: 1/x² or 1/x
@@ -46,11 +51,27 @@ class Future(NamedTuple):
 
     conditions: np.ndarray  # [block, year, 4]: recruits, β, α_o and ε
     luck: np.ndarray  # [block, year, size, 3]: a uniform to round, and one to survive, its normal
+    # For rules only. [block, year, period + 3]: the swings, then `clumped_count`'s numbers
+    sightings: np.ndarray
+
+
+class Trapping(NamedTuple):
+    """A fixed plan has one level of effort. A rule has two: its base, and its surge."""
+
+    effort: np.ndarray  # [level, period, trap]
+    surge_above: np.ndarray  # [level]: the catch seen in a season that brings a surge in the next
+    surges_first: bool
 
 
 @inlined
 def new_lanes(*shape: int) -> Lanes:
-    return as_lanes(np.zeros((*shape, WIDTH), np.float32))
+    """Zeros that start on a cache line, so that no load straddles two."""
+    length = WIDTH
+    for side in shape:
+        length *= side
+    spare = np.zeros(length + 16, np.float32)
+    first = 16 - np.int64(spare.ctypes.data) % 64 // 4
+    return as_lanes(spare[first : first + length].reshape((*shape, WIDTH)))
 
 
 @inlined
@@ -71,7 +92,14 @@ def escape_chances(
     """
     hazards, swings = as_lanes(rates.hazards[block]), as_lanes(rates.swings[block])
     for period in range(PERIODS):
+        is_repeat = period > 0
+        for trap in range(len(hazards)):
+            is_repeat = is_repeat and effort[period, trap] == effort[period - 1, trap]
         for size in range(CLASSES):
+            if is_repeat:
+                escape[period, size] = escape[period - 1, size]
+                slope[period, size] = slope[period - 1, size]
+                continue
             hazard = splat(0)
             for trap in range(len(hazards)):
                 hazard += effort[period, trap] * hazards[trap, size]
@@ -125,44 +153,57 @@ def project(
     rates: Rates,
     future: Future,
     start: np.ndarray,  # [block, size]
-    effort: np.ndarray,  # [period, trap]
-    recruitment_multiplier: float,
+    trapping: Trapping,
     weights: np.ndarray,  # [measure, size]; the last is mass
+    standard_trap: int,
     burn_in: int,
-    by_year: np.ndarray,  # out, [block, measure + 2, year]: then in-season biomass and catch
+    by_year: np.ndarray,  # out, [block, measure, year]: see `Forecast`
     settled: np.ndarray,  # out, [block, size]: mean spring crabs after the burn-in
     first_block: int,
     end_block: int,
 ) -> None:
     """Project the draws of some blocks through every year."""
     years, measures, mass = future.conditions.shape[1], len(weights), weights[-1]
-    escape, crabs, left = new_lanes(PERIODS, CLASSES), new_lanes(CLASSES), new_lanes(CLASSES)
-    slope = new_lanes(PERIODS, CLASSES)
+    is_rule = len(trapping.effort) > 1
+    crabs, left, caught = new_lanes(CLASSES), new_lanes(CLASSES), new_lanes(PERIODS)
+    levels, slope = new_lanes(3, PERIODS, CLASSES), new_lanes(PERIODS, CLASSES)
+    base, surge, escape = levels[0], levels[1], levels[2 if is_rule else 0]
     for block in range(first_block, end_block):
         kernels, shares = as_lanes(rates.kernels[block]), as_lanes(rates.recruit_shares[block])
         out, mean = as_lanes(by_year[block]), as_lanes(settled[block])
-        escape_chances(effort, rates, block, escape, slope)
+        standard = as_lanes(rates.hazards[block, standard_trap])
+        for level in range(len(trapping.effort)):
+            escape_chances(trapping.effort[level], rates, block, levels[level], slope)
         for size in range(CLASSES):
             crabs[size], mean[size] = as_lanes(start)[block, size], splat(0)
+        surging = splat(1 if trapping.surges_first else 0)
 
         for year in range(years):
-            conditions, luck = (
-                as_lanes(future.conditions[block, year]),
-                as_lanes(future.luck[block, year]),
-            )
+            conditions = as_lanes(future.conditions[block, year])
+            if is_rule:
+                for period in range(PERIODS):
+                    for size in range(CLASSES):
+                        escape[period, size] = where(
+                            surging, surge[period, size], base[period, size]
+                        )
             survival = decay(conditions[1])
-            catch, biomass, entry = splat(0), splat(0), 0
+            catch, biomass, rate, entry = splat(0), splat(0), splat(0), 0
             for period in range(PERIODS):
                 if period == RECRUIT_PERIOD:
                     for size in range(CLASSES):
-                        crabs[size] += recruitment_multiplier * conditions[0] * shares[size]
+                        crabs[size] += conditions[0] * shares[size]
+                taken = splat(0)
                 for size in range(CLASSES):
-                    left[size] = crabs[size] * escape[period, size]
-                    catch += crabs[size] * (1 - escape[period, size])
-                    biomass += mass[size] * left[size]
+                    left[size] = escaped = crabs[size] * escape[period, size]
+                    taken += crabs[size] * (1 - escape[period, size])
+                    biomass += mass[size] * escaped
+                    rate += standard[size] * escaped
+                caught[period] = taken
+                catch += taken
                 spared = survival if period < PERIODS - 1 else splat(1)
                 entry = grow(kernels, entry, rates.bands[period], spared, left, crabs)
 
+            luck = as_lanes(future.luck[block, year])
             by_size, flat = winter_terms(rates, block, conditions, crabs)
             for size in range(CLASSES):
                 chance = winter_survival(
@@ -176,5 +217,22 @@ def project(
             for measure in range(measures):
                 out[measure, year] = dot(weights[measure], crabs)
             out[measures, year], out[measures + 1, year] = biomass / PERIODS, catch
+            out[measures + 2, year] = rate * (100 / PERIODS)
+            if is_rule:
+                seen = _catch_seen(
+                    caught, as_lanes(rates.clumping)[block], as_lanes(future.sightings[block, year])
+                )
+                out[measures + 3, year], out[measures + 4, year] = surging, seen
+                surging = seen > where(surging, trapping.surge_above[1], trapping.surge_above[0])
         for size in range(CLASSES):
             mean[size] /= years - burn_in
+
+
+@inlined
+def _catch_seen(caught: Lanes, clumping: Lanes, sightings: Lanes) -> Lanes:
+    mean = splat(0)
+    for period in range(PERIODS):
+        mean += sightings[period] * caught[period]
+    return clumped_count(
+        mean, clumping, sightings[PERIODS], sightings[PERIODS + 1], sightings[PERIODS + 2]
+    )

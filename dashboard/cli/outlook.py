@@ -1,0 +1,54 @@
+"""Forecast the coming season's catch, and weigh the catch so far."""
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+
+from dashboard.cli import options, output, records_options
+from dashboard.presentation import wording
+from dashboard.presentation.blocks import Words
+from dashboard.presentation.content.outlook import blocks
+from engine import Forecaster, InputError, Scenario, load_posterior
+from engine.forecast.outlook import outlook
+from engine.forecast.result import start_year
+from engine.records.so_far import Entry, SoFar, entries_in
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add_scenario(parser)
+    options.add_format(parser)
+    parser.add_argument(
+        "--caught",
+        type=_entry,
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="PERIOD:TYPE:CRABS[:TRAP_DAYS]",
+        help="the catch so far, such as 0:shrimp:12 1:shrimp:9:35; or give this season's --traps",
+    )
+    records_options.add_arguments(parser, required=False)
+
+
+def run(args: Namespace) -> None:
+    forecaster = Forecaster(load_posterior(options.posterior_source(args)))
+    scenario, entries = options.read_scenario(args, forecaster.posterior, Scenario()), args.caught
+    warnings = wording.cautions(forecaster.posterior)
+    if args.traps:
+        reading = records_options.read(args)
+        entries = entries_in(reading.records, start_year(forecaster.posterior, scenario)) + entries
+        warnings += reading.warnings
+    elif args.catch:
+        raise InputError("--catch needs its effort too: give that file with --traps.")
+    found = outlook(forecaster, scenario, SoFar.of(entries) if entries else None)
+    if args.format == "json":
+        output.print_json(found.describe() | {"warnings": warnings})
+    else:
+        output.print_blocks([*blocks(found), *map(Words, warnings)])
+
+
+def _entry(text: str) -> Entry:
+    try:
+        period, trap, crabs, *days = text.split(":", 3)
+        return int(period), trap.lower(), float(crabs), float(days[0]) if days else None
+    except ValueError:
+        raise ArgumentTypeError(
+            f"{text!r} is not a half-month, a trap type and a catch, such as 0:shrimp:12"
+        ) from None

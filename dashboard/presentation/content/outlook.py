@@ -1,0 +1,151 @@
+"""What will we see next season?"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dashboard.presentation import wording
+from dashboard.presentation.blocks import Block, Table, Words
+from dashboard.presentation.charts.chart import TRAP_COLOURS, Axis, Chart, Plot, Series
+from engine.forecast.outlook import LEAST_DRAWS_LEFT, Outlook, counts
+from engine.forecast.summaries import Estimate, estimate
+from engine.model.grid import MONTHS, PERIODS, TRAPS, period_name
+
+
+def headline(outlook: Outlook) -> str:
+    """The season's catch, and the spring after it."""
+    season, days = outlook.season, outlook.effort.sum()
+    catch = counts(season.catch.sum(axis=(1, 2)))
+    total, large = (
+        wording.with_span(estimate(season.next_spring[m]), m) for m in ("total", "large")
+    )
+    return (
+        f"In {outlook.year}, expect {wording.amount(round(days))} trap-days to catch about "
+        f"{_whole(catch)} crabs, or {wording.with_span(_per_100(catch, days))} per 100 trap-days. "
+        f"Spring {outlook.year + 1} should then have about {total} crabs, {large} of them large."
+    )
+
+
+def blocks(outlook: Outlook) -> list[Block]:
+    """The headline, what the catch so far says, and each half-month."""
+    forecast, posterior = outlook.forecast, outlook.forecast.posterior
+    said = [Words(headline(outlook), "headline"), *_so_far(outlook)]
+    if forecast.surging[0, 0]:
+        said.append(Words(f"It is a surge, since {outlook.year - 1} passed the rule's trigger."))
+    if not posterior.version.catch_noise(posterior.draws)[0].any():
+        too_narrow = (
+            "This fit assumes that traps catch equally well all season, so its ranges for single "
+            "half-months are too narrow. A catch-matched fit allows for the swings."
+        )
+        said.append(Words(too_narrow, "warning"))
+    if beyond := wording.extrapolation(posterior, forecast.scenario):
+        said.append(Words(beyond, "warning"))
+    return [*said, _chart(outlook, as_rate=False), _chart(outlook, as_rate=True), _table(outlook)]
+
+
+def _so_far(outlook: Outlook) -> Iterator[Words]:
+    if outlook.so_far is None:
+        return
+    caught, expected = outlook.so_far.caught, outlook.expected_so_far()
+    way = "within" if outlook.is_as_expected else "above" if caught > expected.high else "below"
+    yield Words(
+        f"The catch so far, {caught:,}, is {way} expectation: this effort should have caught about "
+        f"{_whole(expected)}.",
+        "paragraph" if outlook.is_as_expected else "warning",
+    )
+    if outlook.needs_refit:
+        yield Words(
+            f"Too few simulations match this catch to say what it implies: in effect "
+            f"{outlook.draws_left:.0f} of the fit's draws, where {LEAST_DRAWS_LEFT} are needed. "
+            "The figures here leave it out. Add this season to your records, and fit them again.",
+            "warning",
+        )
+        return
+    adults, recruits = (
+        [estimate(getattr(season, name)) for season in (outlook.updated, outlook.expected)]
+        for name in ("adults", "recruits")
+    )
+    yield Words(
+        f"It implies about {wording.with_span(adults[0], 'total')} crabs on 1 April "
+        f"{outlook.year}, where {wording.with_span(adults[1], 'total')} were expected. "
+        f"{_year_class(*recruits)} The figures above take it into account."
+    )
+
+
+def _year_class(now: Estimate, usual: Estimate) -> str:
+    times = (now.median + 1) / (usual.median + 1)
+    widths = [np.log((e.high + 1) / (e.low + 1)) for e in (now, usual)]
+    if 2 / 3 < times < 1.5 and widths[0] > 0.8 * widths[1]:
+        return (
+            "It says little yet about this year's young crabs, which grow into the traps from late "
+            "summer."
+        )
+    look = "strong" if times >= 1.5 else "weak" if times <= 2 / 3 else "ordinary"
+    return (
+        f"This year's class of young crabs looks {look}: about {wording.with_span(now, 'total')}, "
+        f"against {wording.number(usual.median)} in a typical year."
+    )
+
+
+def _whole(catch: Estimate) -> str:
+    return "{} ({} to {})".format(*(wording.number(c) if c >= 10 else f"{c:.0f}" for c in catch))
+
+
+def _per_100(catch: Estimate, trap_days: np.ndarray) -> Estimate:
+    return Estimate(*(100 * crabs / trap_days for crabs in catch))
+
+
+def _cells(outlook: Outlook) -> tuple[np.ndarray, np.ndarray]:
+    """Catches to expect [median or low or high, period, trap], and those seen or else NaN."""
+    seen = outlook.so_far.crabs if outlook.so_far else np.full(outlook.effort.shape, np.nan)
+    ahead, before = counts(outlook.season.catch), counts(outlook.expected.catch)
+    return np.where(np.isnan(seen), ahead, before), seen
+
+
+def _chart(outlook: Outlook, *, as_rate: bool) -> Chart:
+    (expected, seen), series = _cells(outlook), []
+    names: dict[float, str] = {}
+    used = np.flatnonzero(outlook.effort.any(axis=0))
+    for place, trap in enumerate(used):
+        periods = np.flatnonzero(outlook.effort[:, trap])
+        x = periods + 0.25 * (place - (len(used) - 1) / 2)
+        names |= dict(zip(x.tolist(), map(period_name, periods.tolist()), strict=True))
+        scale = 100 / outlook.effort[periods, trap] if as_rate else 1
+        name, colour = wording.TRAP_TITLES[TRAPS[trap]], TRAP_COLOURS[TRAPS[trap]]
+        catch = Estimate(*(scale * expected[:, periods, trap]))
+        series.append(Series.of(name, colour, x, catch, style="points"))
+        if not np.isnan(caught := scale * seen[periods, trap]).all():
+            series.append(Series(f"{name}, caught", colour, x, caught, style="hollow"))
+    ticks = {2 * index + 0.0: month for index, month in enumerate(MONTHS)}
+    x_axis = Axis(f"Half-months of {outlook.year}", (-0.7, PERIODS - 0.3), ticks, names=names)
+    return Chart(
+        "The catch rate to expect" if as_rate else "The catch to expect",
+        "Points are medians; whiskers show the middle 90% of simulations.",
+        [Plot(series, x_axis, Axis("Crabs per 100 trap-days" if as_rate else "Crabs caught"))],
+        wording.caption(outlook.forecast),
+        half=True,
+    )
+
+
+def _table(outlook: Outlook) -> Table:
+    (expected, seen), rows = _cells(outlook), []
+    for period, trap in np.argwhere(outlook.effort):
+        days, caught = outlook.effort[period, trap], seen[period, trap]
+        catch = Estimate(*expected[:, period, trap])
+        row = [
+            period_name(period),
+            wording.TRAP_TITLES[TRAPS[trap]],
+            wording.amount(days),
+            _whole(catch),
+            wording.with_span(_per_100(catch, days)),
+        ]
+        if outlook.so_far:
+            way = ", high" if caught > catch.high else ", low" if caught < catch.low else ""
+            row.append("" if np.isnan(caught) else f"{caught:,.0f}{way}")
+        rows.append(row)
+    header = ["Half-month", "Trap type", "Trap-days", "Crabs", "Per 100 trap-days", "Caught"]
+    note = (
+        "Brackets hold the middle 90% of simulations, so about one catch in ten falls outside "
+        f"them. The fit starts from spring {outlook.year}; for a later season, fit newer records."
+    )
+    return Table("Each half-month's catch", header[: len(rows[0])], rows, note)

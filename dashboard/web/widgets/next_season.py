@@ -1,0 +1,143 @@
+"""The coming season under the current plan, and the visitor's catch so far."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import count
+
+import panel as pn
+
+from dashboard import settings
+from dashboard.presentation import wording
+from dashboard.presentation.blocks import Block, Words
+from dashboard.presentation.content.outlook import blocks
+from dashboard.web.jobs import SLOW, Jobs, Latest
+from dashboard.web.state import State
+from dashboard.web.widgets.blocks_view import BlocksView
+from dashboard.web.widgets.browser import Browser
+from dashboard.web.widgets.controls import Text, column, row, typed_number
+from dashboard.web.widgets.file_picker import RECORD_KINDS, FilePicker
+from engine import Forecaster, InputError, Scenario
+from engine.forecast.outlook import outlook
+from engine.forecast.result import start_year
+from engine.model.grid import PERIODS, TRAPS, period_name
+from engine.records.reader import Reading, Source, read_records
+from engine.records.settings import Questions, Setting
+from engine.records.so_far import SoFar, entries_in
+from engine.tables import MOST_BYTES
+
+_COLUMNS = ("crabs", "trap-days")
+_CELLS = [(p, trap, column) for p in range(PERIODS) for trap in TRAPS for column in _COLUMNS]
+
+_Typed = dict[tuple[int, str, str], str]  # by period, trap type and column
+
+
+class NextSeason(pn.viewable.Viewer):
+    """An uploaded log fills in the same table that the visitor can type in."""
+
+    def __init__(self, state: State, jobs: Jobs, browser: Browser) -> None:
+        super().__init__()
+        self._state, self._jobs = state, jobs
+        self._typed: _Typed = {}
+        self._files: dict[str, Source] = {}
+        self._answers: dict[str, str] = {}
+        self._asked: Sequence[Setting] = ()
+        self._editions = count()  # so that the browser redraws a table that was typed in
+        self._table, self._questions = Text(on_action=self._act), Text(on_action=self._act)
+        result = BlocksView(browser)
+        self._update = jobs.after_a_pause(Latest(jobs, self._prepare, result.show, SLOW).request)
+        pickers = [
+            FilePicker(label, RECORD_KINDS, MOST_BYTES, partial(self._take, role), state)
+            for role, label in {
+                "traps": "Upload this season's log",
+                "catch": "Add its catch",
+            }.items()
+            if settings.uploads_allowed()
+        ]
+        self._layout = column(row(*pickers, gap=6), self._questions, self._table, result, gap=10)
+
+    def __panel__(self) -> pn.Column:
+        return self._layout
+
+    def refresh(self) -> None:
+        """Follow the plan, whose trap types and effort the table shows."""
+        planned = self._state.scenario.schedule * self._state.scenario.carried_out
+        typed = {trap for (_, trap, _), text in self._typed.items() if text.strip("0")}
+        traps = [t for t, days in zip(TRAPS, planned.T, strict=True) if days.any() or t in typed]
+        rows: dict[str, list[dict[str, object]]] = {}
+        for index, (period, trap, name) in enumerate(_CELLS):
+            if trap in traps:
+                days = wording.amount(planned[period, TRAPS.index(trap)])
+                rows.setdefault(period_name(period), []).append(
+                    {
+                        "index": index,
+                        "label": f"{wording.TRAP_TITLES[trap]} {name}",
+                        "value": self._typed.get((period, trap, name), ""),
+                        "planned": "" if name == "crabs" or self._state.scenario.is_rule else days,
+                    }
+                )
+        log = " and ".join(source.name for source in self._files.values())
+        titles, is_open = [wording.TRAP_TITLES[t] for t in traps], bool(self._typed and not log)
+        self._table.show("so_far", titles, rows.items(), log, is_open, next(self._editions))
+        self._update()
+
+    def _prepare(self) -> Callable[[], list[Block]]:
+        return partial(_blocks, self._state.forecaster, self._state.scenario, dict(self._typed))
+
+    def _act(self, action: str, index: int, text: str) -> None:
+        if action == "type":
+            self._typed[_CELLS[index]] = text.strip()
+            self._update()
+        elif action == "answer" and index < len(self._asked):
+            self._answers[self._asked[index].key] = text
+            self._read()
+        elif action == "clear":
+            self._typed, self._files, self._answers = {}, {}, {}
+            self._questions.html = ""
+            self.refresh()
+
+    def _take(self, role: str, name: str, content: bytes) -> None:
+        self._files[role] = Source(name, content)
+        if role == "traps":
+            self._answers = {}
+        self._read()
+
+    def _read(self) -> None:
+        files, answers = dict(self._files), dict(self._answers)
+
+        def work() -> Reading | Questions:
+            if "traps" not in files:
+                raise InputError("Now upload this season's log, which holds the effort.")
+            try:
+                return read_records(**files, answers=answers)
+            except Questions as asked:
+                if all(setting.value is not None for setting in asked.settings):
+                    raise
+                return asked
+
+        self._jobs.submit(work, self._show_reading)
+
+    def _show_reading(self, reading: Reading | Questions) -> None:
+        if isinstance(reading, Questions):
+            self._asked = [setting for setting in reading.settings if setting.value is None]
+            self._questions.show("settings", list(enumerate(self._asked)), "Please answer")
+            return
+        year = start_year(self._state.forecaster.posterior, self._state.scenario)
+        self._questions.show("blocks", [Words(text, "warning") for text in reading.warnings])
+        self._typed = {
+            (period, trap, name): "" if figure is None else f"{figure:.10g}"
+            for period, trap, *figures in entries_in(reading.records, year)
+            for name, figure in zip(_COLUMNS, figures, strict=True)
+        }
+        self.refresh()
+
+
+def _blocks(forecaster: Forecaster, scenario: Scenario, typed: _Typed) -> list[Block]:
+    def figure(period: int, trap: str, name: str) -> float | None:
+        return typed_number(typed.get((period, trap, name), ""))
+
+    try:
+        cells = dict.fromkeys((period, trap) for period, trap, _ in typed)
+        entries = [(*c, figure(*c, "crabs"), figure(*c, "trap-days")) for c in cells]
+        return blocks(outlook(forecaster, scenario, SoFar.of(entries) if entries else None))
+    except InputError as error:
+        return [Words(str(error), "warning")]

@@ -1,0 +1,138 @@
+"""The question that Best plan answers, and the limits on its answer."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+
+from dashboard.presentation import wording
+from dashboard.web.state import State
+from dashboard.web.widgets.controls import (
+    column,
+    field,
+    labelled,
+    month_picker,
+    number_box,
+    periods_of,
+    row,
+    text,
+    tick_box,
+    typed_number,
+)
+from dashboard.web.widgets.decision_inputs import cost_inputs, measure_inputs, target_inputs
+from dashboard.web.widgets.fold import Fold
+from engine.decision.plans import Target
+from engine.decision.schedules import MOST_PER_PERIOD, Limits, busiest_half_months
+from engine.decision.search import Answer, best_for_budget, cheapest_for_target
+from engine.errors import check_number
+from engine.forecast.other_fits import trusted_others
+from engine.forecast.result import LAST_SEASON
+from engine.model.grid import TRAPS
+
+_QUESTIONS = {
+    "The best plan for a budget": "budget",
+    "The same result as now, for less": "match",
+    "The cheapest plan for a target": "target",
+}
+_ABOUT_CAPS = (
+    "The most trap-days in one half-month. They start at the busiest in the site's records; leave "
+    "a box empty for no limit."
+)
+
+
+class SearchForm(pn.viewable.Viewer):
+    """Calls `on_change` whenever a choice changes. `buttons` end its first row."""
+
+    def __init__(self, state: State, on_change: Callable[[], None], *buttons: Any) -> None:
+        super().__init__()
+        self._state = state
+        self._question = pmui.Select(label="Find", options=_QUESTIONS, **field(290))
+        spent = state.costs.of(state.scenario) or 2000
+        self._budget = number_box("Budget a year", step=100, value=spent, **field(140))
+        self._chance = number_box("With a chance of (%)", step=5, value=80, **field(160))
+        self._target = target_inputs(state)
+        titles = wording.TRAP_TITLES
+        traps = {title: trap for trap, title in titles.items()}
+        self._traps = pmui.CheckButtonGroup(options=traps, value=list(TRAPS), **field(210))
+        self._months = month_picker(value=list(range(7)), **field(320))
+        self._caps = [
+            pmui.TextInput(label=f"Most {name}", **field(130))
+            for name in (*wording.TRAP_NAMES.values(), "in all")
+        ]
+        self._across = tick_box("Do best across all the site's fits")
+        self._rule = tick_box("Also seek a rule that responds to the catch")
+        self._suggested = [""] * len(TRAPS)
+        self._start_from_records()
+        self._show_what_applies()
+        state.param.watch(self._start_from_records, "site")
+        self._question.param.watch(self._show_what_applies, "value")
+        self._own = [self._question, self._budget, self._chance, self._traps, self._months]
+        self._own += [*self._caps, self._across, self._rule]
+        for widget in self._own:
+            widget.param.watch(lambda _: on_change(), "value")
+        state.param.watch(lambda *_: on_change(), ["site", "scenario", "costs", "target"])
+        asked = self._question, *measure_inputs(state), self._budget, *self._target, self._chance
+        self._layout = column(
+            row(*asked, *buttons),
+            row(self._across, self._rule),
+            Fold(
+                "What the crew can do, and what it costs",
+                row(labelled("Trap types", self._traps), labelled("Months", self._months)),
+                column(text("note", _ABOUT_CAPS), row(*self._caps)),
+                row(*cost_inputs(state)),
+            ),
+            gap=8,
+        )
+
+    def __panel__(self) -> pn.Column:
+        return self._layout
+
+    def _show_what_applies(self, *_: object) -> None:
+        self._budget.visible = self._rule.visible = self._question.value == "budget"
+        self._chance.visible = not self._budget.visible
+        for widget in self._target:
+            widget.visible = self._question.value == "target"
+
+    def _start_from_records(self, *_: object) -> None:
+        """Unless the visitor has set limits of their own."""
+        boxes = self._caps[: len(TRAPS)]
+        if [box.value for box in boxes] == self._suggested:
+            busiest = busiest_half_months(self._state.forecaster.posterior)
+            self._suggested = [str(most) for most in busiest or [""] * len(TRAPS)]
+            for box, most in zip(boxes, self._suggested, strict=True):
+                box.value = most
+
+    @property
+    def choices(self) -> tuple[Any, ...]:
+        """All that an answer depends on."""
+        state, own = self._state, repr([widget.value for widget in self._own])
+        fits = [f.key for f in state.sites.values()]
+        return (
+            state.forecaster.key,
+            *fits,
+            state.scenario.assumptions,
+            state.costs,
+            state.target,
+            own,
+        )
+
+    def search(self) -> Callable[..., Answer]:
+        """The search, which takes a callback for its progress. Raises `InputError`."""
+        state, forecaster = self._state, self._state.forecaster
+        *caps, in_all = (typed_number(box.value, MOST_PER_PERIOD) for box in self._caps)
+        limits = Limits(self._traps.value, periods_of(self._months.value), in_all, caps)
+        others = state.sites.values() if self._across.value else []
+        if self._question.value == "budget":
+            asked: Any = state.target.measure, self._budget.value
+            search: Any = partial(best_for_budget, seek_rule=self._rule.value)
+        else:
+            as_now = Target(state.target.measure, 0, baseline=LAST_SEASON)
+            chance = check_number("The chance (%)", self._chance.value, 1, 99) / 100
+            asked = as_now if self._question.value == "match" else state.target, chance
+            search = cheapest_for_target
+        given = forecaster, state.scenario, *asked, state.costs, limits
+        return lambda progress: search(
+            *given, progress, across=trusted_others(forecaster.posterior, others)
+        )

@@ -1,0 +1,152 @@
+"""What a search lowers.
+
+It sees only draws from the back of each posterior, with a seed of their own, so that its answer can
+be scored on the draws and random numbers of an ordinary forecast.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from engine.decision.plans import Target
+from engine.forecast.forecaster import Forecaster, size_weights
+from engine.forecast.kernel.gradient import smooth_outcome
+from engine.forecast.kernel.lanes import WIDTH, empty_blocks, from_blocks
+from engine.forecast.kernel.running import share_out
+from engine.forecast.result import SPRING, Forecast
+from engine.forecast.scenario import Scenario
+from engine.model.grid import CLASSES, PERIODS, TRAPS
+
+Progress = Callable[[float], None]  # takes the share done; it may raise to cancel
+
+ROUGH, FINE = 128, 1000  # draws, to choose among starts and then to finish
+_FAR_OFF = 1000  # stands for the ratio to a baseline that has no crabs
+
+
+def smooth_outcomes(
+    forecaster: Forecaster,
+    scenario: Scenario,
+    measure: str,
+    schedule: np.ndarray,
+    draws: int,
+    years: slice | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The first draws' smooth measure [draw], and its gradient [period, trap, draw].
+
+    It is the mean over these `years`, by default those of the long run.
+    """
+    first, end = (years.start, years.stop) if years else (scenario.burn_in, scenario.years)
+    rates, future, start = forecaster.inputs(scenario)
+    draws = min(draws, scenario.draws)
+    blocks, weights = -(-draws // WIDTH), size_weights(scenario)
+    in_spring, in_season = np.zeros(CLASSES, np.float32), empty_blocks(blocks, CLASSES)
+    if measure in SPRING:
+        in_spring, in_season[:] = weights[SPRING.index(measure)], 0
+    elif measure == "season_biomass":
+        in_season[:] = weights[-1][:, None] / PERIODS
+    else:
+        in_season[:] = 100 / PERIODS * rates.hazards[:blocks, TRAPS.index(scenario.standard_trap)]
+    outputs = empty_blocks(blocks), empty_blocks(blocks, *schedule.shape)
+    effort = np.array(schedule, np.float32, order="C")
+    inputs = rates, future, start, effort, in_spring, in_season, first, end
+    share_out(partial(smooth_outcome, *inputs, *outputs), blocks, forecaster.threads)
+    outcomes, gradients = (from_blocks(o, draws).astype(float) / (end - first) for o in outputs)
+    return outcomes, gradients
+
+
+def quantile_weights(values: np.ndarray, share: float) -> np.ndarray:
+    """Weights whose mean of `values` is a quantile that moves smoothly with them.
+
+    They are Harrell and Davis's, as for a fifth of the draws, which makes them smoother still.
+    """
+    size, edges = len(values) / 5 + 1, np.linspace(0, 1, len(values) + 1)
+    by_rank = np.diff(special.betainc(size * share, size * (1 - share), edges))
+    return by_rank[values.argsort(kind="stable").argsort()]
+
+
+class Rehearsal:
+    """One fit, with the draws that a search may see and those that will score it."""
+
+    def __init__(self, forecaster: Forecaster, assumptions: Scenario) -> None:
+        self.scorer, self.searcher = forecaster, forecaster.from_the_back
+        held = len(forecaster.posterior)
+        seen = max(min(held - assumptions.draws, FINE), min(held // 2, 256), 1)
+        self.seen = replace(assumptions, draws=seen, seed=(assumptions.seed + 1) % 2**32)
+        self.unseen = replace(assumptions, draws=max(min(assumptions.draws, held - seen), 1))
+
+    def rehearse(self, **plan: Any) -> Forecast:
+        return self.searcher.run(self.seen.with_effort(**plan))
+
+    def score(self, **plan: Any) -> Forecast:
+        return self.scorer.run(self.unseen.with_effort(**plan))
+
+
+class Objective:
+    """With no `quantile`, the mean measure as a share of no trapping's, averaged over the fits.
+
+    With one, how far that quantile of the target's measure lies above its bound, in the worst fit.
+    """
+
+    def __init__(
+        self, fits: Sequence[Rehearsal], target: Target, quantile: float | None, progress: Progress
+    ) -> None:
+        self.fits, self.target, self.quantile = fits, target, quantile
+        self._progress, self._work = progress, 0.0
+        self._known: dict[tuple[bytes, int], tuple[float, np.ndarray]] = {}
+        untrapped = [fit.rehearse() for fit in fits]
+        self._years = [target.counted_years(forecast) for forecast in untrapped]
+        self._references = [
+            np.full(fit.seen.draws, target.level)
+            if target.level
+            else self._outcomes(i, forecast.baseline(target.baseline).scenario.schedule, FINE)[0]
+            for i, (fit, forecast) in enumerate(zip(fits, untrapped, strict=True))
+        ]
+
+    def smooth(self, schedule: np.ndarray, draws: int = ROUGH) -> tuple[float, np.ndarray]:
+        """The value by the smooth projection, and its gradient [period, trap]."""
+        if (key := (schedule.tobytes(), draws)) not in self._known:
+            values, slopes = [], []
+            for index, reference in enumerate(self._references):
+                outcomes, gradients = self._outcomes(index, schedule, draws)
+                reference = np.maximum(reference[:draws], 1e-9)
+                if self.quantile is None:
+                    weights = np.full(len(outcomes), 1 / reference.sum())
+                else:
+                    weights = quantile_weights(outcomes / reference, self.quantile) / reference
+                values.append(outcomes @ weights)
+                slopes.append(gradients @ weights)
+            shares = self._shares(values)
+            self._known[key] = shares @ values, np.tensordot(shares, slopes, 1)
+        return self._known[key]
+
+    def exact(self, forecasts: Sequence[Forecast]) -> float:
+        """The value by ordinary forecasts, one for each fit. A target is met at 0 or less."""
+        self._count(sum(forecast.scenario.draws for forecast in forecasts) / 3)
+        values = []
+        for forecast in forecasts:
+            if self.quantile is None:
+                left, whole = (self.target.values(f) for f in (forecast, forecast.no_trapping))
+                values.append(left.mean() / (whole.mean() or 1))
+            else:
+                over = np.minimum(self.target.relative(forecast), _FAR_OFF) - self.target.bound
+                values.append(over @ quantile_weights(over, self.quantile) - 1e-6)  # ties meet it
+        return float(self._shares(values) @ values)
+
+    def _shares(self, values: list[float]) -> np.ndarray:
+        """How much each fit counts."""
+        if self.quantile is None:
+            return np.full(len(values), 1 / len(values))
+        return np.eye(len(values))[np.argmax(values)]
+
+    def _outcomes(self, index: int, schedule: np.ndarray, draws: int) -> tuple[np.ndarray, ...]:
+        fit, years = self.fits[index], self._years[index]
+        self._count(min(draws, fit.seen.draws))
+        return smooth_outcomes(fit.searcher, fit.seen, self.target.measure, schedule, draws, years)
+
+    def _count(self, draws: float) -> None:
+        self._work += draws / len(self.fits)
+        self._progress(1 - np.exp(-self._work / 30_000))  # the total is not known ahead

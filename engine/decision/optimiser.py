@@ -1,0 +1,124 @@
+"""Finding schedules: the best for a budget, and the cheapest that meets a target.
+
+Crowding makes local optima, such as trapping early or late, so a search starts from several places.
+"""
+
+from dataclasses import replace
+from functools import partial
+from operator import attrgetter
+
+import numpy as np
+
+from engine.decision import schedules
+from engine.decision.objective import FINE, ROUGH, Objective
+from engine.decision.plans import Costs
+from engine.decision.schedules import Improved, Limits, as_effort
+
+_by_value = attrgetter("value")
+_CLOSE = 0.003  # of a plan's cost
+
+
+class Optimiser:
+    """One objective, within one set of limits."""
+
+    def __init__(self, objective: Objective, costs: Costs, limits: Limits) -> None:
+        self.objective, self.costs, self.limits = objective, costs, limits
+
+    def cost(self, schedule: np.ndarray) -> float:
+        return float((schedule @ self.costs.by_trap).sum())
+
+    def only(self, trap: str) -> "Optimiser":
+        return Optimiser(self.objective, self.costs, replace(self.limits, traps=[trap]))
+
+    def improve(self, start: np.ndarray, budget: float, draws: int = ROUGH) -> Improved:
+        smooth = partial(self.objective.smooth, draws=draws)
+        if not budget:
+            return Improved(0 * start, smooth(0 * start)[0], converged=True)
+        return schedules.improve(smooth, start, budget, self.costs, self.limits, steps=20)
+
+    def starts(self, budget: float, near: np.ndarray | None = None) -> list[np.ndarray]:
+        """Each trap type spread evenly, late and early, and `near` to scale; the best first."""
+        starts = []
+        for trap in self.limits.usable_traps:
+            given = budget, self.costs, self.only(trap).limits
+            periods = self.limits.periods
+            starts.append(schedules.spread(given[-1].allowed, *given))
+            starts += [schedules.pile(order, *given) for order in (periods[::-1], periods)]
+        if near is not None and near.any():
+            starts.append(self.limits.cut_back(near * budget / self.cost(near)))
+        return sorted(starts, key=lambda start: self.objective.smooth(start)[0])
+
+    def quick(self, budget: float, near: np.ndarray | None = None) -> Improved:
+        """From the best start only, on a few draws."""
+        return self.improve(self.starts(budget, near)[0], budget)
+
+    def single_types(self, budget: float) -> list[Improved]:
+        """The best of each trap type alone; the best first."""
+        return sorted((self.only(t).quick(budget) for t in self.limits.usable_traps), key=_by_value)
+
+    def best(self, budget: float, near: np.ndarray | None = None) -> Improved:
+        """From the best single types and the best starts, and then finished on all the draws."""
+        starts = [found.schedule for found in self.single_types(budget)[:2]]
+        rough = [self.improve(s, budget) for s in (*starts, *self.starts(budget, near)[:2])]
+        rivals = [found.schedule for found in rough]
+        if near is not None and self.cost(near) <= budget:
+            rivals.append(near)
+        start = min(rivals, key=lambda schedule: self.objective.smooth(schedule, FINE)[0])
+        return self.improve(start, budget, FINE)
+
+    def shortfall(self, schedule: np.ndarray) -> float:
+        """Above 0 if the schedule misses the target."""
+        plan = as_effort(schedule)
+        return self.objective.exact([fit.rehearse(**plan) for fit in self.objective.fits])
+
+    def cheapest(self) -> tuple[Improved, bool]:
+        """The cheapest schedule that meets the target, or the nearest miss; and which it is.
+
+        From any schedule that meets it, two steps take turns: scale the schedule down until it only
+        just does, and find the best for that cost. Neither can make the answer dearer.
+        """
+        found, is_met = self._any_that_meets()
+        for turn in range(8 if is_met and found.schedule.any() else 0):
+            spent, schedule = self.cost(found.schedule), self._just_enough(found.schedule)
+            found = found._replace(schedule=schedule)
+            if turn and (self.cost(schedule) > (1 - _CLOSE) * spent):
+                break
+            if self.cost(schedule) < 0.8 * spent or not turn:
+                better = self.best(self.cost(schedule), schedule)
+            else:
+                better = self.improve(schedule, self.cost(schedule), FINE)
+            if self.shortfall(better.schedule) > 0:
+                return found._replace(converged=better.converged), is_met
+            found = better
+        return found, is_met
+
+    def _any_that_meets(self) -> tuple[Improved, bool]:
+        """Raise the budget until the target is met, or more money no longer helps."""
+        tried = [self.improve(np.zeros(self.limits.most.shape), 0)]
+        most = self.limits.most_spent(self.costs)
+        budget = 56 * self.costs.by_trap[self.limits.allowed.any(axis=0)].min() / 4
+        while self.shortfall(tried[-1].schedule) > 0:
+            if budget == most:
+                lowest = min(found.value for found in tried)
+                nearest = next(found for found in tried if found.value <= lowest + 0.002)
+                budget = min(2 * self.cost(nearest.schedule), most)
+                nearest = self.best(budget, nearest.schedule)
+                return nearest, self.shortfall(nearest.schedule) <= 0
+            budget = min(4 * budget, most)
+            tried.append(self.quick(budget, tried[-1].schedule))
+        return tried[-1], True
+
+    def _just_enough(self, schedule: np.ndarray) -> np.ndarray:
+        """The least multiple of a schedule that still meets the target, by false position."""
+        low, high = 0.9, 1.0
+        above, below = self.shortfall(low * schedule), self.shortfall(schedule)
+        while above <= 0 and low > 1e-6:
+            low, high, below = low / 2, low, above
+            above = self.shortfall(low * schedule)
+        while above > 0 and high - low > _CLOSE * high:
+            middle = low + (high - low) * np.clip(above / (above - below), 0.05, 0.95)
+            if (value := self.shortfall(middle * schedule)) > 0:
+                low, above = middle, value
+            else:
+                high, below = middle, value
+        return high * schedule

@@ -1,0 +1,86 @@
+"""The best rule for an average budget.
+
+A few surges and frequencies of surging are tried. For each, the timing is the best for an average
+year that leaves room for the surge under the caps, and the base effort is what the budget allows.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from engine.decision.objective import Rehearsal
+from engine.decision.optimiser import Optimiser
+from engine.decision.schedules import Limits, as_effort, whole_traps
+from engine.forecast.result import Forecast
+
+_SURGES = (2, 3, 5)
+_SHARES_OF_YEARS = (0.15, 0.35, 0.6)
+
+Rule = dict[str, Any]  # a scenario's fields
+
+
+def best_rule(optimiser: Optimiser, fixed: np.ndarray) -> Rule | None:
+    """One that costs on average no more than the `fixed` schedule, if whole traps allow any."""
+    objective, budget = optimiser.objective, optimiser.cost(fixed)
+    found = []
+    for surge, share in product(_SURGES, _SHARES_OF_YEARS):
+        if budget and (trial := _Trial.of(optimiser, fixed, surge, share)):
+            _, forecasts = trial.within(budget, Rehearsal.rehearse)
+            if forecasts[0].scenario.is_rule:
+                found.append((objective.exact(forecasts), trial))
+    if not found:
+        return None
+    # The budget is a limit and not a score, so it is held on the scoring draws too.
+    rule, forecasts = min(found, key=lambda pair: pair[0])[1].within(budget, Rehearsal.score)
+    return rule if forecasts[0].scenario.is_rule else None
+
+
+class _Trial:
+    """A surge, a trigger and a timing, with the size of the base still to choose."""
+
+    def __init__(self, optimiser: Optimiser, room: Limits, base: np.ndarray, surge: int) -> None:
+        self._optimiser, self._room, self._base = optimiser, room, base
+        self._rule: Rule = {"surge": surge}
+
+    @classmethod
+    def of(
+        cls, optimiser: Optimiser, fixed: np.ndarray, surge: int, share: float
+    ) -> "_Trial | None":
+        """One that surges in about this share of years."""
+        limits, average = optimiser.limits, 1 + (surge - 1) * share
+        caps = [most // surge for most in limits.trap_caps]
+        if limits.cap < surge or not (limits.allowed & np.greater(caps, 0)).any():
+            return None
+        room = replace(limits, cap=limits.cap // surge, trap_caps=caps)
+        in_an_average_year = replace(
+            limits, cap=int(room.cap * average), trap_caps=[int(most * average) for most in caps]
+        )
+        timing = Optimiser(optimiser.objective, optimiser.costs, in_an_average_year)
+        start = in_an_average_year.cut_back(fixed)
+        base = timing.improve(start, optimiser.cost(fixed)).schedule / average
+        if not base.any():
+            return None
+        trial = cls(optimiser, room, base, surge)
+        for _ in range(3):  # surging lowers the catch rates that it responds to
+            plan = as_effort(base) | trial._rule
+            rates = [fit.rehearse(**plan).rate_seen.ravel() for fit in optimiser.objective.fits]
+            trial._rule["trigger"] = float(f"{np.quantile(np.concatenate(rates), 1 - share):.2g}")
+        return trial
+
+    def within(self, budget: float, run: Callable[..., Forecast]) -> tuple[Rule, list[Forecast]]:
+        """The rule in whole traps whose average cost comes nearest to the budget, from below."""
+        optimiser, costs = self._optimiser, self._optimiser.costs
+        for_base = optimiser.cost(self._base)
+        for turn in range(100):
+            scaled = self._room.cut_back(self._base * for_base / optimiser.cost(self._base))
+            whole = whole_traps(scaled, for_base, costs, self._room)
+            rule = as_effort(whole) | self._rule
+            forecasts = [run(fit, **rule) for fit in optimiser.objective.fits]
+            spent = float(np.mean([costs.average(forecast) for forecast in forecasts]))
+            if not spent or (spent <= budget and (turn > 1 or spent > 0.995 * budget)):
+                break
+            for_base = optimiser.cost(whole) * budget / spent * (1 - 0.001 * turn)
+        return rule, forecasts

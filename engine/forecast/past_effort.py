@@ -1,0 +1,51 @@
+"""A plan beside the trapping in the site's own records."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.errors import InputError
+from engine.forecast.scenario import Scenario
+from engine.model.grid import TRAPS
+from engine.posterior.draws import Posterior
+from engine.posterior.evidence import last_season, most_effort
+
+WELL_BEYOND = 2  # times the most in the records; our choice
+
+
+class Extrapolation(NamedTuple):
+    """A trap type's planned trap-days, and the most in the records, in a year or a half-month."""
+
+    trap: str
+    within: str
+    planned: float
+    recorded: float
+
+
+def has_last_season(posterior: Posterior) -> bool:
+    return last_season(posterior) is not None
+
+
+def as_last_season(posterior: Posterior, assumptions: Scenario) -> Scenario:
+    """The last season's real effort, repeated every year."""
+    if (effort := last_season(posterior)) is None:
+        raise InputError(
+            f"{posterior.name} does not hold the last season's effort. Only Crabcast's own fits do."
+        )
+    used = {trap: days for trap, days in zip(TRAPS, effort.T, strict=True) if days.any()}
+    return assumptions.with_effort(periods=Scenario.periods, **used)
+
+
+def extrapolation(posterior: Posterior, scenario: Scenario) -> Extrapolation | None:
+    """Where the plan goes furthest beyond the records, if it goes well beyond them."""
+    if (most := most_effort(posterior)) is None:
+        return None
+    peak = scenario.schedule * scenario.carried_out * scenario.surge
+    planned = {"a year": peak.sum(axis=0), "a half-month": peak.max(axis=0)}
+    beyond = [
+        Extrapolation(trap, within, float(days), float(recorded))
+        for (within, by_trap), in_records in zip(planned.items(), most, strict=True)
+        for trap, days, recorded in zip(TRAPS, by_trap, in_records, strict=True)
+        if days > WELL_BEYOND * recorded
+    ]
+    return max(beyond, key=lambda e: e.planned / e.recorded if e.recorded else np.inf, default=None)
