@@ -22,7 +22,7 @@ def test_the_command_writes_a_tidy_file(crabcast, forecaster, tmp_path):
     status, _, progress = crabcast("sweep", *flags.split(), "--out", out := tmp_path / "sweep.csv")
     assert (status, "8/8" in progress, list(tmp_path.iterdir())) == (0, True, [out])
     table = pd.read_csv(out).set_index(["posterior", "shrimp", "fukui", "measure"])
-    assert len(table) == 8 * 7
+    assert len(table) == 8 * 8
     expected = forecaster.run(Scenario(shrimp=560, fukui=28, draws=64)).long_run("large").mean()
     assert table["mean"]["drayton-harbor", 560, 28, "large"] == pytest.approx(expected, rel=1e-5)
 
