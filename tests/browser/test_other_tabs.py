@@ -9,9 +9,9 @@ from tests.browser.test_decision import press
 
 # What to do on each tab, and what shows that it has finished.
 WALK = {
-    "Forecast": (["Assumptions"], "Random seed"),
-    "Compare": (["Pin plan"], "Does the effect hold?"),
-    "Best plan": (["Find the plan"], "What a larger or smaller budget buys"),
+    "Forecast": (["Assumptions", "Next season"], "Each half-month's catch"),
+    "Compare": (["Pin plan"], "Does the ranking hold?"),
+    "Best plan": (["What the crew can do"], "What a larger or smaller budget buys"),
     "Evidence": (["For the specialist"], "Posterior predictive checks"),
     "Your data": (["Try the simulated example", "Correct a guess"], "Are widths in mm or cm?"),
     "Other stocks": ([], "Yield and discards against fishing"),
@@ -53,5 +53,5 @@ def test_every_tab_works_by_keyboard_fits_the_screen_and_passes_axe(visit, width
     press(page, "Best plan", "tab")  # a tab comes back as it was left
     expect(page.get_by_role("heading", name=WALK["Best plan"][1])).to_be_visible()
     press(page, "Make this the current plan")
-    expect(page.get_by_text("for one night, 16–31 Oct")).to_be_visible()
+    expect(page.get_by_text("for one night, twice a month, mid-Aug to Oct")).to_be_visible()
     assert not faults, json.dumps(faults, indent=1)
