@@ -84,7 +84,10 @@ def test_edge_cases_still_draw(forecaster, scenario):
             Scenario(fukui=100, periods=[0, 1, 2, 14]),
             "25 Fukui traps for one night, twice a month, Apr to mid-May, and once in 1–15 Nov.",
         ),
-        (Scenario(minnow=20), "1 or 2 minnow traps (20 in all) for one night, twice a month, Apr to Oct."),
+        (
+            Scenario(minnow=20),
+            "1 or 2 minnow traps (20 in all) for one night, twice a month, Apr to Oct.",
+        ),
         (Scenario(), "No traps are set."),
     ],
 )

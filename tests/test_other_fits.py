@@ -6,7 +6,7 @@ from dashboard.presentation.content.other_fits import sentence
 from dashboard.sites import public_sites
 from engine import Forecaster, Scenario, load_posterior
 from engine.decision.marking import what_marking_would_tell
-from engine.decision.plans import PlanSet
+from engine.decision.plans import Plan, PlanSet
 from engine.forecast.other_fits import disagreement
 from engine.forecast.summaries import outcome
 from tests.test_report import text_of
@@ -62,9 +62,15 @@ def test_commands_say_so(crabcast, words):
 
 def test_reports_say_so_in_the_summary_and_under_the_figures(forecaster):
     text = text_of(
-        "html", report.write("html", forecaster, PlanSet(scenario=PLAN), public_sites().values())
+        "html",
+        report.write(
+            "html",
+            forecaster,
+            PlanSet(scenario=PLAN, pinned=(Plan("light", shrimp=112),)),
+            public_sites().values(),
+        ),
     )
-    summary, _, rest = text.partition("The plans compared")
+    summary, _, rest = text.partition("A closer look")
     assert "catch-matched fit gives" in summary
     assert "catch-matched fit gives" in rest
     assert "does not match all of its records" in rest
