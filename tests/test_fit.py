@@ -79,7 +79,7 @@ def test_year_groups_are_integrated_out_exactly():
 def test_the_growth_stage_matches_the_appendix(published):
     study = read_size_at_age(published / "green_crab" / "size_at_age_all.csv")
     sampling = Sampling(chains=2, warmup=300, draws=400, thin=1)
-    draws, _ = sample(
+    draws, *_ = sample(
         lambda: growth.size_at_age_model(study, growth.ORIGINAL_BOUNDS),
         growth.START,
         sampling,

@@ -14,7 +14,7 @@ from engine.model.conditions import stream
 from engine.model.parameters import MOST_CRABS, PARAMETERS
 from engine.model.simulation import survive_winter
 from engine.model.versions import FIELD, ORIGINAL, REVISED, Version
-from engine.posterior.diagnostics import convergence
+from engine.posterior.diagnostics import convergence, note_convergence
 from engine.posterior.draws import Posterior, build_tree
 from engine.records.studies import Studies
 from engine.records.trap_log import TrapRecords
@@ -57,10 +57,13 @@ def fit(
     if not studies.complete:
         attrs["credit"] = f"{about.get('credit', '')} {_BORROWED}".strip()
 
-    for draws, diverging, steps_per_draw in recipe.sample(sampling, progress):
+    for draws, diverging, energy, steps_per_draw in recipe.sample(sampling, progress):
         _add_next_spring(draws, version, form, sampling.seed)
+        dims = "chain", "draw"
         stats = xr.Dataset(
-            {"diverging": (("chain", "draw"), diverging)}, attrs={"steps_per_draw": steps_per_draw}
+            {"diverging": (dims, diverging), "energy": (dims, energy)},
+            dict(zip(dims, map(np.arange, energy.shape), strict=True)),
+            {"steps_per_draw": steps_per_draw},
         )
         single = {name: v.astype(np.float32) for name, v in draws.items() if name in PARAMETERS}
         tree = build_tree(single, records.first_year, attrs, sample_stats=stats)
@@ -68,9 +71,8 @@ def fit(
             break
     p = _joined(draws)
     tree.attrs["notes"] = "\n".join(recipe.notes(p))
-    return Posterior(tree, about["site"]).with_groups(
-        recipe.evidence(p, sampling.chains, sampling.seed)
-    )
+    note_convergence(posterior := Posterior(tree, about["site"]))
+    return posterior.with_groups(recipe.evidence(p, sampling.chains, sampling.seed))
 
 
 def _joined(draws: Draws) -> dict[str, np.ndarray]:

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.special import logsumexp
 
 from engine.model import rates
-from engine.model.grid import PERIODS, SIZE_MM, TRAPS
+from engine.model.grid import PERIODS, SIZE_MM, TRAPS, period_dates
 from engine.records.studies import Studies
 from engine.records.trap_log import TrapRecords
 
@@ -31,10 +31,11 @@ def groups(
     hazard: np.ndarray,  # [draw, year, period, size]
     replicated: np.ndarray,  # as `to_replicate` gives
     catch: np.ndarray,  # [replicate, year, period, trap]
+    log_likelihood: np.ndarray,  # [draw, year, period]
     waic_by_period: np.ndarray,  # [year, period]
     p_values: Mapping[str, float],
 ) -> dict[str, xr.Dataset]:
-    """Effort, catch, replicated catch, deaths and checks."""
+    """Effort, catch, replicated catch, log-likelihood, deaths and checks."""
     coords = {"year": records.years, "period": np.arange(PERIODS), "trap": list(TRAPS)}
     cells, chains = tuple(coords), len(replicated)
 
@@ -44,19 +45,33 @@ def groups(
                 name: (("chain", "draw", *dims), np.stack(np.split(v, chains)))
                 for name, v in variables.items()
             },
-            {"draw": draws} | {dim: coords.get(dim, SIZE_MM) for dim in dims},
+            {"chain": np.arange(chains), "draw": draws}
+            | {dim: coords.get(dim, SIZE_MM) for dim in dims},
         )
 
     return {
         "constant_data": xr.Dataset({"effort": (cells, records.effort)}, coords),
         "observed_data": xr.Dataset({"catch": (cells, records.all_crabs)}, coords),
         "posterior_predictive": sampled(cells, replicated[0], catch=catch),
+        "log_likelihood": by_half_month(log_likelihood, records, chains),
         "deaths": sampled(("year", "size"), np.arange(len(hazard) // chains), **_deaths(p, hazard)),
         "checks": xr.Dataset(
             {"waic": (cells[:2], waic_by_period), **p_values},
             {dim: coords[dim] for dim in cells[:2]},
         ),
     }
+
+
+def by_half_month(log_likelihood: np.ndarray, records: TrapRecords, chains: int) -> xr.Dataset:
+    """An observation is one trapped half-month's catch, by trap type and size, in every version."""
+    trapped = records.effort.any(axis=2)
+    values = np.stack(np.split(log_likelihood[:, trapped].astype(np.float32), chains))
+    coords = {
+        "chain": np.arange(chains),
+        "draw": np.arange(values.shape[1]),
+        "half_month": period_dates(records.years.tolist())[trapped],
+    }
+    return xr.Dataset({"catch": (tuple(coords), values)}, coords)
 
 
 def recaptures(studies: Studies, replicates: list[np.ndarray]) -> dict[str, xr.Dataset]:

@@ -50,6 +50,7 @@ class Sampled(NamedTuple):
 
     draws: Draws
     diverging: np.ndarray  # [chain, draw]: whether any step since the last kept draw diverged
+    energy: np.ndarray  # [chain, draw]: the Hamiltonian
     steps_per_draw: int
 
 

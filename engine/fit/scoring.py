@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from engine.posterior.skill import CELLS
+from engine.posterior.layout import CELLS
 from engine.records.trap_log import TrapRecords
 
 _SHAPES = np.geomspace(0.05, 100, 100)

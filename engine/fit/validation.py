@@ -20,8 +20,9 @@ from engine.model.simulation import simulate_catch
 from engine.model.versions import Version
 from engine.posterior.diagnostics import convergence
 from engine.posterior.draws import Posterior
+from engine.posterior.layout import SEASONS
 from engine.posterior.loading import load_early_fit
-from engine.posterior.skill import SEASONS, Skill
+from engine.posterior.skill import Skill
 from engine.records.studies import PUBLISHED_GROWTH, Studies
 from engine.records.trap_log import TrapRecords
 

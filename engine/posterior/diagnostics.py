@@ -33,17 +33,30 @@ def convergence(posterior: Posterior) -> Convergence:
     """Whether the posterior meets the usual standards of R-hat, sample size and divergences."""
 
     def judge() -> tuple[float, float]:
+        stored = str(posterior.tree.attrs.get("convergence"))
+        if found := re.fullmatch(rf"{key} (\d+\.\d+) (\d+\.\d+)", stored):
+            return float(found[1]), float(found[2])
         every = list(_chains(posterior).values())
         chains = [c for c in every if np.ptp(c)] or every  # not those held fixed
         return float(_arviz("rhat", chains).max()), float(_arviz("ess", chains).min())
 
-    key = posterior.fingerprint, posterior.tree["posterior"].sizes["chain"]
+    key = _judged(posterior)
     (rhat, ess), divergences, share = _verdicts.get(key, judge), None, None
     if (stats := posterior.tree.children.get("sample_stats")) and "diverging" in stats:
         divergences = int(stats["diverging"].sum())
         share = divergences / (len(posterior) * _steps_per_draw(posterior))
     converged = rhat <= MOST_RHAT and ess >= LEAST_ESS and (share or 0) < MOST_DIVERGENT
     return Convergence(rhat, ess, divergences, share, converged)
+
+
+def note_convergence(posterior: Posterior) -> None:
+    """Keep R-hat and the sample size with the draws, since ArviZ takes seconds to import."""
+    rhat, ess, *_ = convergence(posterior)
+    posterior.tree.attrs["convergence"] = f"{_judged(posterior)} {rhat} {ess}"
+
+
+def _judged(posterior: Posterior) -> str:
+    return f"{posterior.fingerprint} {posterior.tree['posterior'].sizes['chain']}"
 
 
 def _steps_per_draw(posterior: Posterior) -> int:

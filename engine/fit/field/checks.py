@@ -31,6 +31,8 @@ def evidence_groups(
     catch[:, records.effort > 0] = counts[:, in_log]
     waic = np.zeros(records.effort.shape)
     waic[cells] = groups.waic(p["_log_chances"][:, in_log])
+    by_cell = np.zeros((len(p["recruits"]), *records.effort.shape))
+    by_cell[:, records.effort > 0] = p["_log_chances"][:, in_log]
     hazard = p["_catchability"][..., None] * (records.effort @ rates.trap_hazards(p)[:, None])
     recaptured = [counts[:, season == s].sum(axis=1) for s in range(seen.years, len(seen.effort))]
     return groups.recaptures(studies, recaptured) | groups.groups(
@@ -39,6 +41,7 @@ def evidence_groups(
         hazard=hazard,
         replicated=kept,
         catch=catch,
+        log_likelihood=by_cell.sum(axis=3),
         waic_by_period=waic.sum(axis=2),
         p_values=p_values,
     )

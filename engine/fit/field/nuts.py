@@ -21,6 +21,10 @@ class Point(NamedTuple):
     gradient: np.ndarray  # in the momenta's coordinates
     momentum: np.ndarray
 
+    @property
+    def hamiltonian(self) -> float:
+        return self.energy + self.momentum @ self.momentum / 2
+
 
 class _Path(NamedTuple):
     first: Point
@@ -47,7 +51,7 @@ class Chain:
             size /= 2
         momentum = self._random.standard_normal(len(self.position))
         start = self.point._replace(momentum=momentum)
-        self._total, self.diverged = start.energy + momentum @ momentum / 2, False
+        self._total, self.diverged = start.hamiltonian, False
         self._accepted: list[float] = []
         path, chosen = _Path(start, start, start, 0.0, momentum), start
         for depth in range(_DEEPEST):

@@ -52,7 +52,9 @@ class FieldRecipe(Recipe):
 
         mode = self._best_mode(energy, priors, sampling.seed)
         for run, steps_per_draw in sampler.runs(energy, mode, sampling, progress):
-            yield Sampled(self._draws(run.positions, priors), run.diverged, steps_per_draw)
+            yield Sampled(
+                self._draws(run.positions, priors), run.diverged, run.energy, steps_per_draw
+            )
 
     def evidence(self, p: Parameters, chains: int, seed: int) -> dict[str, xr.Dataset]:
         return checks.evidence_groups(p, self.records, self.studies, self.seen, chains, seed)

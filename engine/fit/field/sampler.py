@@ -28,6 +28,7 @@ class Run(NamedTuple):
     positions: np.ndarray
     gradients: np.ndarray
     diverged: np.ndarray
+    energy: np.ndarray
 
 
 def runs(
@@ -82,7 +83,7 @@ class _Chains:
         def walk(chain: Chain) -> tuple[list[np.ndarray], float]:
             chain.use(self._root)
             log_sizes = [np.log(self._size)]
-            rows: list[tuple[np.ndarray, np.ndarray, bool]] = []
+            rows: list[tuple[np.ndarray, np.ndarray, bool, float]] = []
             while len(rows) < draws and not stop.is_set():
                 diverged = False
                 for _ in range(thin):
@@ -93,7 +94,9 @@ class _Chains:
                 if tuning:
                     gain = 3 / (len(log_sizes) + 10) ** 0.6
                     log_sizes.append(log_sizes[-1] + gain * (chain.acceptance - self.acceptance))
-                rows.append((chain.position, chain.point.gradient, diverged))
+                rows.append(
+                    (chain.position, chain.point.gradient, diverged, chain.point.hamiltonian)
+                )
             columns = [np.array(column) for column in zip(*rows, strict=True)]
             return columns, float(np.mean(log_sizes[len(log_sizes) // 2 :]))
 
@@ -103,8 +106,8 @@ class _Chains:
             finally:
                 stop.set()  # an interrupt ends the other chains too
         self._size = np.exp(np.mean(log_sizes))
-        positions, gradients, diverged = map(np.array, zip(*columns, strict=True))
-        return Run(positions, gradients @ np.linalg.inv(self._root), diverged)
+        positions, gradients, diverged, energy = map(np.array, zip(*columns, strict=True))
+        return Run(positions, gradients @ np.linalg.inv(self._root), diverged, energy)
 
     def rescale(self, run: Run) -> None:
         """Take the geometric mean of the draws' covariance and the inverse of their gradients'."""

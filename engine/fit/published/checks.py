@@ -36,9 +36,38 @@ def evidence_groups(
         hazard=records.effort @ hazards,
         replicated=kept,
         catch=catch,
+        log_likelihood=log_likelihood(p, records),
         waic_by_period=groups.waic(observed).sum(axis=2),
         p_values=p_values,
     )
+
+
+def log_likelihood(p: rates.Parameters, records: TrapRecords) -> np.ndarray:
+    """Of each half-month's catch by trap type and size: [draw, year, period].
+
+    The split among traps, added up by type, is again Dirichlet-multinomial.
+    """
+    crabs, hazards = np.maximum(p["_abundance"], 0), rates.trap_hazards(p)[:, None]
+    precision = (1 / p["overdispersion"] - 1)[:, None, None, None]
+    measured, totals = records.effort * records.measured_share, records.catch.sum(axis=2)
+    hazard = measured @ hazards + 1e-100
+    by_size = _log_chance(totals, crabs, hazard)
+    by_size += gammaln(totals + 1) + gammaln(precision) - gammaln(precision + totals)
+    for trap, caught in enumerate(np.moveaxis(records.catch, 2, 0)):
+        alpha = precision * measured[..., trap, None] * hazards[:, :, None, trap] / hazard + 1e-100
+        by_size += gammaln(alpha + caught) - gammaln(alpha) - gammaln(caught + 1)
+    mean, counted = _expected_unmeasured(p, records), records.unmeasured
+    return by_size.sum(axis=3) + (xlogy(counted, mean + 1e-100) - mean - gammaln(counted + 1)).sum(
+        axis=3
+    )
+
+
+def _expected_unmeasured(p: rates.Parameters, records: TrapRecords) -> np.ndarray:
+    """[draw, year, period, trap]."""
+    crabs, hazards = np.maximum(p["_abundance"], 0), rates.trap_hazards(p)[:, None]
+    whole = records.effort @ hazards + 1e-100
+    per_trap_day = (-crabs * np.expm1(-whole) / whole) @ hazards.swapaxes(2, 3)
+    return per_trap_day * records.effort * (1 - records.measured_share)
 
 
 def recapture_group(
@@ -72,16 +101,9 @@ def replicate(
     crabs, hazards = np.maximum(p["_abundance"], 0), rates.trap_hazards(p)
     hazard = (records.effort * records.measured_share) @ hazards[:, None]
     whole = records.effort @ hazards[:, None] + 1e-100
-    caught_per_hazard = -crabs * np.expm1(-whole) / whole
-    unmeasured = (
-        caught_per_hazard
-        @ hazards[:, None].swapaxes(2, 3)
-        * records.effort
-        * (1 - records.measured_share)
-    )
     totals = random.binomial(whole_crabs(crabs, random), -np.expm1(-whole) * hazard / whole)
     precision = 1 / p["overdispersion"] - 1
-    by_type = random.poisson(unmeasured).astype(np.int32)
+    by_type = random.poisson(_expected_unmeasured(p, records)).astype(np.int32)
     split, hauls = np.zeros((2, len(crabs)))
     for (year, period), sets in records.sets.groupby(["year", "period"]):
         trap, soak_days = sets["trap"].to_numpy(), sets["soak_days"].to_numpy()

@@ -81,8 +81,7 @@ class PublishedRecipe(Recipe):
             )
 
         report = partial(progress, "Population")
-        draws, diverging = sample(joint, start | growth.START, sampling, report, _GROWTH_SITES)
-        yield Sampled(draws, diverging, sampling.thin)
+        yield sample(joint, start | growth.START, sampling, report, _GROWTH_SITES)
 
     def evidence(self, p: Parameters, chains: int, seed: int) -> dict[str, xr.Dataset]:
         groups = checks.evidence_groups(p, self.records, chains, seed)

@@ -19,10 +19,9 @@ from numpyro import handlers
 from numpyro.distributions import biject_to
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo, constrain_fn, potential_energy
-from threadpoolctl import threadpool_limits
 
 from engine.fit.mode import find_mode, scatter
-from engine.fit.recipe import Draws, Sampling
+from engine.fit.recipe import Sampled, Sampling
 from engine.forecast.kernel.running import CORES
 
 _ROUNDS = 3  # of warm-up
@@ -35,15 +34,14 @@ _NUTS = {
 }
 
 
-@threadpool_limits.wrap(1)  # the chains are the parallel work
 def sample(
     model: Callable[[], object],
     start: Mapping[str, Any],
     sampling: Sampling,
     progress: Callable[[int, int], None],
     held: Collection[str] = (),
-) -> tuple[Draws, np.ndarray]:
-    """Return the draws of every site, and whether each followed a divergence.
+) -> Sampled:
+    """Draws of every site.
 
     The search for the mode keeps the `held` sites at their starting values until the others fit.
     """
@@ -60,13 +58,13 @@ def sample(
     steps = sampling.chains * (_ROUNDS * tuning + sampling.draws * sampling.thin)
     done, stop = count(1), threading.Event()
 
-    def run(length: int, state: Any) -> tuple[np.ndarray, np.ndarray]:
-        path: list[tuple[np.ndarray, bool]] = []
+    def run(length: int, state: Any) -> list[np.ndarray]:
+        path: list[tuple[np.ndarray, bool, float]] = []
         while len(path) < length and not stop.is_set():
             state = step(state)
-            path.append((np.asarray(state.z), bool(state.diverging)))
+            path.append((np.asarray(state.z), bool(state.diverging), float(state.energy)))
             progress(next(done), steps)
-        return np.array([z for z, _ in path]), np.array([diverged for _, diverged in path])
+        return [np.array(column) for column in zip(*path, strict=True)]
 
     with ThreadPoolExecutor(CORES) as pool:
         try:
@@ -84,7 +82,7 @@ def sample(
                 ]
                 step(states[0])  # compile once, before the threads race to
                 length = tuning + (round_ == _ROUNDS) * sampling.draws * sampling.thin
-                paths, diverged = map(
+                paths, diverged, energies = map(
                     np.array, zip(*pool.map(partial(run, length), states), strict=True)
                 )
                 positions, seen = paths[:, -1], np.concatenate(paths[:, tuning // 5 :])
@@ -97,7 +95,8 @@ def sample(
     rows = [values(z) for z in np.concatenate(paths[:, tuning :: sampling.thin])]
     shape = sampling.chains, sampling.draws
     draws = jax.tree.map(lambda *x: np.reshape(x, shape + np.shape(x[0])), *rows)
-    return draws, diverged[:, tuning:].reshape(*shape, -1).max(axis=2)
+    diverging = diverged[:, tuning:].reshape(*shape, -1).max(axis=2)
+    return Sampled(draws, diverging, energies[:, tuning :: sampling.thin], sampling.thin)
 
 
 def _unconstrained(model: Callable[[], object], start: Mapping[str, Any]) -> dict[str, Any]:
