@@ -1,9 +1,23 @@
-# conda env create -f environment.yml. The dependencies are listed once, in pyproject.toml.
+# conda env create -f environment.yml. A test keeps these in step with pyproject.toml.
 name: crabcast
 channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - bokeh>=3.9,<4
+  - h5netcdf>=1.6
+  - h5py>=3.11
+  - llvmlite>=0.45
+  - matplotlib-base>=3.10
+  - numba>=0.62,<0.69
+  - numpy>=2.2
+  - pandas>=3
+  - panel>=1.9.6,<1.10
+  - psutil>=6
+  - scipy>=1.14
+  - xarray>=2025.1
+  - jax>=0.10
+  - numpyro>=0.22
   - pip
-  - pip:
+  - pip:  # Crabcast itself, and its smaller dependencies
       - -e .[fit]

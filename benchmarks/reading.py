@@ -6,8 +6,9 @@ import numpy as np
 
 from benchmarks.engine_speed import timed
 from engine import load_posterior
+from engine.files import Source
 from engine.model.simulation import simulate_trap_log
-from engine.records.reader import Source, read_records
+from engine.records.reader import read_records
 
 
 def main():

@@ -13,7 +13,7 @@ import psutil
 from benchmarks.page_speed import open_page
 from benchmarks.visitor import Visitor
 from dashboard.presentation import wording
-from dashboard.web.widgets.effort_control import STOPS
+from dashboard.presentation.stops import STOPS
 from engine import Forecaster, Scenario, load_posterior
 from tests.browser.driver import chromium, panel_serve
 

@@ -2,11 +2,10 @@
 
 import threading
 from collections.abc import Callable, Hashable
-from concurrent.futures import Future
 from typing import Any, TypeVar
 
 import numpy as np
-from cachetools import LRUCache
+from cachetools import LRUCache, cachedmethod
 
 T = TypeVar("T")
 _OVERHEAD = 50_000  # generous for the objects around the arrays, and for a few charts
@@ -23,25 +22,16 @@ class Cache:
 
     def __init__(self, megabytes: float) -> None:
         self._kept: LRUCache[Hashable, Any] = LRUCache(megabytes * 1e6, getsizeof=_weight)
-        self._pending: dict[Hashable, Future[Any]] = {}
-        self._lock = threading.Lock()
+        self._lock = threading.Condition()
 
+    @cachedmethod(
+        lambda self: self._kept, key=lambda _, key, __: key, condition=lambda self: self._lock
+    )
     def get(self, key: Hashable, compute: Callable[[], T]) -> T:
         """The value for `key`, from `compute` if it is not kept."""
-        mine: Future[T] = Future()
+        return compute()
+
+    def peek(self, key: Hashable) -> Any:
+        """The value for `key` if it is kept, and otherwise None."""
         with self._lock:
-            if key in self._kept:
-                return self._kept[key]
-            pending = self._pending.setdefault(key, mine)
-        if pending is mine:
-            try:
-                mine.set_result(value := compute())
-                with self._lock:
-                    if _weight(value) <= self._kept.maxsize:
-                        self._kept[key] = value
-            except BaseException as error:
-                mine.set_exception(error)
-            finally:
-                with self._lock:
-                    del self._pending[key]
-        return pending.result()
+            return self._kept.get(key)

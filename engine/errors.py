@@ -36,3 +36,9 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r:.40}.")
     return value
+
+
+def check_size(name: str, amount: float, limit: int, unit: str) -> None:
+    """Refuse a file that is past a limit."""
+    if amount > limit:
+        raise InputError(f"{name} is too large: the limit is {limit:,} {unit}.")

@@ -1,19 +1,55 @@
-"""Where shipped data lives, and how files are written."""
+"""Where shipped data lives, and how files are read and written."""
 
 import json
 import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
+from importlib import metadata
 from pathlib import Path
+from typing import NamedTuple
 
-from engine.errors import InputError
+from engine.errors import InputError, check_size
+
+MOST_BYTES = 100_000_000
+
+
+class Source(NamedTuple):
+    """A file's name and content."""
+
+    name: str
+    content: bytes
+
+    @classmethod
+    def at(cls, path: Path) -> "Source":
+        return cls(path.name, read_bytes(path))
+
+
+def read_bytes(path: Path) -> bytes:
+    """A file's content, or a message that says why it cannot be read."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    check_size(path.name, len(content) / 1e6, MOST_BYTES // 10**6, "MB")
+    return content
 
 
 def shipped(package: str, name: str) -> Path:
     """A shipped file or folder: inside a package when installed, beside it in a checkout."""
     root = Path(__file__).parents[1]
     return root / package / name if (root / package / name).exists() else root / name
+
+
+@cache
+def crabcast_version() -> str:
+    """The installed version, for provenance."""
+    try:
+        return metadata.version("crabcast")
+    except metadata.PackageNotFoundError:
+        return "checkout"
 
 
 def check_writable(path: Path) -> None:

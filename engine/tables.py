@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from engine.errors import InputError
+from engine.errors import InputError, check_size
+from engine.files import read_bytes
 
-MOST_BYTES = 100_000_000
 MOST_ROWS = 2_000_000
 MOST_CELLS = 60_000_000
 
@@ -95,23 +95,6 @@ def to_number(text: str) -> float:
 def to_numbers(text: pd.Series) -> pd.Series:
     """`to_number` of each cell."""
     return each(text, to_number, float)
-
-
-def check_size(name: str, amount: float, limit: int, unit: str) -> None:
-    """Refuse a file that is past a limit."""
-    if amount > limit:
-        raise InputError(f"{name} is too large: the limit is {limit:,} {unit}.")
-
-
-def read_bytes(path: Path) -> bytes:
-    """A file's content, or a message that says why it cannot be read."""
-    try:
-        with path.open("rb") as file:
-            content = file.read(MOST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    check_size(path.name, len(content) / 1e6, MOST_BYTES // 10**6, "MB")
-    return content
 
 
 def decode(content: bytes, name: str) -> str:

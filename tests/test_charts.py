@@ -10,7 +10,7 @@ from pypdf import PdfReader
 from dashboard.presentation import wording
 from dashboard.presentation.charts import forecast as charts
 from dashboard.presentation.charts.export import export
-from dashboard.web.widgets.effort_control import STOPS
+from dashboard.presentation.stops import STOPS
 from engine import Scenario
 from engine.forecast.summaries import effort_curves
 from engine.model.grid import TRAPS

@@ -14,8 +14,9 @@ import xlwt
 from odf import opendocument, table, text
 
 from engine import InputError
+from engine.files import Source
 from engine.records.catch_rates import catch_rates
-from engine.records.reader import Source, rates_at_every_site
+from engine.records.reader import rates_at_every_site
 from engine.records.settings import Questions, answers_file, read_answers
 from tests.test_records import FIELD, left_out, read, totals
 

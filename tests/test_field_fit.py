@@ -8,6 +8,7 @@ from scipy import stats
 from benchmarks import sites
 from benchmarks.recovery import as_records
 from engine import Forecaster, InputError, Scenario, load_posterior
+from engine.files import Source
 from engine.fit.field import sampler
 from engine.fit.field.density import log_density
 from engine.fit.field.recipe import FieldRecipe
@@ -20,7 +21,7 @@ from engine.model.simulation import simulate_mark_recapture
 from engine.model.versions import FIELD
 from engine.posterior.diagnostics import convergence
 from engine.posterior.evidence import totals
-from engine.records.reader import Source, read_records
+from engine.records.reader import read_records
 from engine.records.studies import AdultsEstimate, MarkRecapture, Studies, read_own_mark_recapture
 from tests import twin
 from tests.conftest import ROOT

@@ -1,5 +1,8 @@
+import getpass
+import hashlib
 import json
 import os
+import shutil
 import time
 
 import h5py
@@ -10,8 +13,9 @@ from dashboard.presentation.resources import FOLDER
 from dashboard.web.fits.store import FitStore
 from dashboard.web.state import State
 from engine import InputError
-from engine.records.reader import Source
+from engine.files import Source
 from tests.conftest import ROOT
+from tests.test_stored_formats import STORED
 
 SHIPPED = Source.at(ROOT / "posteriors" / "drayton-harbor.nc")
 
@@ -80,3 +84,31 @@ def test_a_bad_upload_is_named_and_not_kept(tmp_path):
         with pytest.raises(InputError, match=why):
             store.keep(upload)
     assert store.fits() == []
+
+
+def test_the_disk_is_capped_and_only_old_fits_make_room(tmp_path, monkeypatch):
+    monkeypatch.setenv("CRABCAST_DATA", str(tmp_path))
+    monkeypatch.setenv("CRABCAST_DATA_MB", str(round(2.5 * len(SHIPPED.content) / 1e6)))
+    (first := FitStore("first")).keep(SHIPPED)
+    with pytest.raises(InputError, match="no room for another fit"):
+        FitStore("second").keep(SHIPPED)
+    (fit,) = first.fits()
+    for path in fit.folder, *fit.folder.iterdir():
+        os.utime(path, (0, 0))
+    (second := FitStore("second")).keep(SHIPPED)
+    assert (len(first.fits()), len(second.fits())) == (0, 1)
+
+
+def test_fits_are_brought_over_from_the_temporary_folder(tmp_path, monkeypatch):
+    """They are laid out as release 0.1 left them."""
+    old = tmp_path / f"crabcast-{os.getuid() if hasattr(os, 'getuid') else getpass.getuser()}"
+    (folder := old / hashlib.sha256(b"key").hexdigest() / "3").mkdir(parents=True)
+    (folder.parent / "count").write_text("3")
+    (folder / "job.json").write_text('{"site": "Cove"}')
+    shutil.copy(STORED / "posterior-1.nc", folder / "posterior.nc")
+    monkeypatch.delenv("CRABCAST_DATA")
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    monkeypatch.setattr("platformdirs.user_data_path", lambda *_, **__: tmp_path / "data")
+    assert State("key").sites["Cove (fit 3)"].posterior.fingerprint == "e5a4ef2e89b0"
+    assert not list(old.iterdir())
+    assert FitStore("key").fits()[0].folder.is_relative_to(tmp_path / "data")

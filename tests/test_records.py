@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 
 from dashboard.presentation.resources import FOLDER
 from engine import InputError, tables
-from engine.records.reader import Source, read_records
+from engine.files import Source
+from engine.records.reader import read_records
 from engine.records.settings import Questions
 
 FIELD = Path(__file__).parent / "field_files"

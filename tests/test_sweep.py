@@ -45,7 +45,9 @@ def test_an_interrupted_sweep_resumes(posterior, local, tmp_path):
     pd.testing.assert_frame_equal(resumed, local, check_exact=True)
 
 
-def test_a_cluster_gives_the_same_even_when_a_worker_is_killed(posterior, local, tmp_path):
+def test_a_cluster_gives_the_same_even_when_a_worker_is_killed_but_refuses_another_version(
+    posterior, local, tmp_path
+):
     distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
     cluster = distributed.LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
@@ -60,7 +62,11 @@ def test_a_cluster_gives_the_same_even_when_a_worker_is_killed(posterior, local,
         found = sweep.sweep(
             [posterior], sweep.grid(GRID), tmp_path / "journal", cluster.scheduler_address, kill_one
         )
+        client.run(exec, "import engine.forecast.sweep as s; s._version = lambda: '0.1.0'", {})
+        with pytest.raises(InputError, match=r"needs Crabcast .* and has Crabcast 0\.1\.0"):
+            sweep.sweep([posterior], [Scenario()], tmp_path / "other", cluster.scheduler_address)
     assert not victims
+    assert not (tmp_path / "other").read_text()
     pd.testing.assert_frame_equal(found, local, check_exact=True)
 
 

@@ -1,12 +1,15 @@
 """The `crabcast` command."""
 
 import argparse
+import codecs
 import sys
+import unicodedata
 from collections.abc import Sequence
 from importlib import import_module
+from typing import Any
 
-from engine import InputError
-from engine.posterior.draws import crabcast_version
+from engine.errors import InputError
+from engine.files import crabcast_version
 
 _COMMANDS = (
     "serve",
@@ -26,8 +29,27 @@ _COMMANDS = (
 )
 
 
+_PLAIN = {"−": "-", "–": "-", "×": "x", "±": "+/-", "“": '"', "”": '"', "…": "...", "∞": "inf"}
+
+
+def _spelled(error: Any) -> tuple[str, int]:
+    """For a character that the output's encoding lacks, such as − or β in Windows' cp1252."""
+    character = error.object[error.start]
+    name = unicodedata.name(character, "")
+    plain = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
+    if name.startswith("GREEK"):
+        plain = name.split()[-1].lower()
+    return _PLAIN.get(character) or plain or ascii(character)[1:-1], error.start + 1
+
+
+codecs.register_error("crabcast-spelled", _spelled)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Bad input ends with a message on standard error and exit status 2."""
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="crabcast-spelled")
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(
         prog="crabcast", description="Forecast what trapping does to European green crab."
@@ -43,8 +65,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         module.add_arguments(command)
         command.set_defaults(run=module.run)
     args = parser.parse_args(words, argparse.Namespace(words=words))
-    if hasattr(sys.stdout, "reconfigure"):  # a console may lack our dashes and Greek letters
-        sys.stdout.reconfigure(errors="replace")
     try:
         args.run(args)
     except InputError as error:

@@ -12,12 +12,11 @@ from dashboard.cli import options, output, records_options
 from dashboard.cli.summary import print_summary
 from dashboard.presentation.content.records import account
 from engine import InputError
-from engine.files import check_writable
+from engine.files import Source, check_writable
 from engine.fit.fitting import fit
 from engine.fit.recipe import Sampling
 from engine.model.rates import DEFAULT_WINTER_FORM, WINTER_FORMS
 from engine.model.versions import FIELD, ORIGINAL, VERSIONS, Version
-from engine.records.reader import Source
 from engine.records.studies import (
     PUBLISHED_GROWTH,
     AdultsEstimate,

@@ -10,13 +10,13 @@ from dashboard.presentation.wording import TRAP_NAMES, refit_notice
 from engine import Forecaster, InputError, Posterior, Scenario, load_posterior
 from engine.decision import storage
 from engine.decision.plans import OBJECTIVES, Costs, PlanSet, Target
+from engine.files import read_bytes
 from engine.forecast.past_effort import as_last_season
 from engine.forecast.result import BASELINES
 from engine.forecast.scenario import STARTS
 from engine.model.conditions import RECRUITMENTS
 from engine.model.grid import PERIODS, TRAPS
 from engine.posterior.loading import DEFAULT_POSTERIOR, shipped_posteriors
-from engine.tables import read_bytes
 
 ABOUT_LEVEL = "the target: a level not to pass, in crabs, kg, or crabs per 100 trap-days"
 _ASSUMPTIONS: dict[str, tuple[Any, str]] = {

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from engine import InputError
 from engine.errors import check_choice
-from engine.files import write_bytes
-from engine.records.reader import Reading, Source, read_records
+from engine.files import Source, write_bytes
+from engine.records.reader import Reading, read_records
 from engine.records.roles import FURTHER, ROLES
 from engine.records.settings import answers_file, read_answers
 

@@ -8,11 +8,9 @@ from argparse import ArgumentParser, Namespace
 from dashboard import settings
 from dashboard.cli import options
 from dashboard.sites import public_sites
-from engine import InputError, Scenario
+from engine import InputError
 from engine.errors import check_whole
 from engine.files import shipped
-from engine.forecast.summaries import effort_curves
-from engine.posterior.diagnostics import convergence
 
 _LOOPBACK = "127.0.0.1"
 
@@ -40,15 +38,15 @@ def run(args: Namespace) -> None:
         os.environ[settings.POSTERIOR] = args.posterior
     if args.no_uploads:
         os.environ[settings.UPLOADS] = "off"
-    # A bad posterior is refused here, and the first visitor finds the engine compiled.
-    first = next(iter(public_sites().values()))
-    effort_curves(first, Scenario())
-    convergence(first.posterior)
+    settings.data_megabytes()  # a bad setting or posterior is refused now, and not on the page
+    if os.environ.get(settings.POSTERIOR):
+        public_sites()
 
     from panel.command import main as panel
 
+    # By the README's name for this computer: a browser keeps its cookie, and so its fits, by name.
     app = shipped("dashboard", "app.py")
-    sys.argv = ["panel", "serve", str(app), f"--address={_LOOPBACK}", f"--port={port}"]
+    sys.argv = ["panel", "serve", str(app), "--address=localhost", f"--port={port}"]
     sys.argv += [f"--allow-websocket-origin={host}:{port}" for host in ("localhost", _LOOPBACK)]
-    sys.argv += ["--show"] * args.show + args.panel
+    sys.argv += ["--show", *args.panel] if args.show else args.panel
     panel()

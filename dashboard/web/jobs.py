@@ -1,18 +1,18 @@
 """Work that runs off the server's event loop, so that no visitor waits on another."""
 
+import asyncio
 import logging
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import panel as pn
 from panel.io.state import set_curdoc
 
-from engine import InputError
+from engine.errors import InputError
 
 _log = logging.getLogger(__name__)
 
@@ -25,9 +25,16 @@ class Pool:
         self._places = threading.Semaphore(most_waiting)
         self._last_used = 0.0
 
+    @property
+    def is_in_demand(self) -> bool:
+        return time.monotonic() - self._last_used < 0.15
+
+    def note_demand(self) -> None:
+        self._last_used = time.monotonic()
+
     def give_way(self) -> None:
         """Pause other work briefly if this pool is in demand, since threads share one GIL."""
-        if time.monotonic() - self._last_used < 0.2:
+        if self.is_in_demand:
             time.sleep(0.04)
 
     def submit(self, work: Callable[[], Any]) -> Future[Any]:
@@ -37,7 +44,6 @@ class Pool:
             finally:
                 self._places.release()
 
-        self._last_used = time.monotonic()
         if self._places.acquire(blocking=False):
             return self._threads.submit(run)
         refused: Future[Any] = Future()
@@ -48,7 +54,10 @@ class Pool:
 
 
 QUICK = Pool(2, 1000, "forecasts")
+IDLE = Pool(1, 1000, "forecasts")  # what may be wanted next
+PAGES = Pool(2, 200, "pages")
 SLOW = Pool(2, 60, "files")
+UPLOADS = Pool(2, 30, "uploads")  # apart, so that a bad file holds up no download
 SEARCHES = Pool(1, 12, "searches")
 
 
@@ -60,7 +69,7 @@ class Jobs:
     """Runs work for one visitor, and brings the result or the reason back to their page."""
 
     def __init__(self, refuse: Callable[[str], None]) -> None:
-        self._document, self._refuse = pn.state.curdoc, refuse
+        self._document, self.refuse = pn.state.curdoc, refuse
         if self._document is not None:
             # Until the browser says that it has finished loading, Panel throws changes away,
             # though the sliders already work. A result lost then would leave the page stale.
@@ -69,31 +78,43 @@ class Jobs:
     def on_page(self, change: Callable[[], None]) -> None:
         """Make a change to the page, from any thread."""
 
-        def locked() -> None:
-            with set_curdoc(self._document), pn.io.hold(self._document):
-                change()
-
         if self._document is None:
             change()
         else:
             with suppress(AttributeError, RuntimeError):  # the visitor has left
-                self._document.add_next_tick_callback(locked)
+                self._document.add_next_tick_callback(lambda: self.at_once(change))
+
+    def at_once(self, change: Callable[[], None]) -> None:
+        """From the page itself, make a change whose parts reach the browser together."""
+        with set_curdoc(self._document), pn.io.hold(self._document):
+            change()
+
+    def when_ready(self, act: Callable[[], None]) -> None:
+        """Do `act` when the browser has drawn the page. Call this while the page is being made."""
+        if self._document is not None:
+            self._document.on_event("document_ready", lambda _: self.on_page(act))
+
+    def build(self, make: Callable[[], Any], show: Callable[[Any], None]) -> None:
+        """Make part of the page off the event loop, where nothing is drawn until it is shown."""
+
+        def work() -> Any:
+            with set_curdoc(self._document):
+                return make()
+
+        self.submit(work, show, pool=PAGES)
 
     def after_a_pause(self, act: Callable[[], None], milliseconds: int = 200) -> Callable[[], None]:
         """A function that does `act` once it has not been called for this long."""
-        calls = 0
-
-        def act_if_last(number: int) -> None:
-            if number == calls:
-                act()
+        timer: asyncio.TimerHandle | None = None
 
         def call() -> None:
-            nonlocal calls
-            calls += 1
+            nonlocal timer
             if self._document is None:
                 act()
-            else:
-                self._document.add_timeout_callback(partial(act_if_last, calls), milliseconds)
+                return
+            if timer:
+                timer.cancel()
+            timer = asyncio.get_running_loop().call_later(milliseconds / 1000, self.on_page, act)
 
         return call
 
@@ -112,10 +133,10 @@ class Jobs:
             except Cancelled:
                 pass
             except InputError as error:
-                self._refuse(str(error))
+                self.refuse(str(error))
             except Exception:
                 _log.exception("A job failed")
-                self._refuse("Something went wrong. The server's log has the details.")
+                self.refuse("Something went wrong. The server's log has the details.")
             finally:
                 then()
 
@@ -147,6 +168,13 @@ class Latest:
         self._wanted = True
         if not self._running:
             self._next()
+
+    def show_or_request(self, known: Any) -> None:
+        """Show a result that is `known` already, unless it is None or would overtake a job."""
+        if known is None or self._running:
+            self.request()
+        else:
+            self._jobs.at_once(lambda: self._show(known))
 
     def _next(self) -> None:
         self._running, self._wanted = self._wanted, False

@@ -1,31 +1,27 @@
-"""One visitor's page."""
+"""The frame of a visitor's page. It is sent at once, and filled while the browser loads.
+
+Nothing here imports the engine's libraries, which take seconds.
+"""
 
 import gc
 from functools import cache, partial
+from importlib import import_module
 from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
 from panel.util import edit_readonly
 
-from dashboard.presentation import resources, wording
-from dashboard.presentation.blocks import Words
-from dashboard.presentation.charts.chart import BRAND
-from dashboard.web.jobs import Jobs, Latest
-from dashboard.web.state import PLAN_SET, State
-from dashboard.web.tabs.best_plan import BestPlanTab
-from dashboard.web.tabs.compare import CompareTab
-from dashboard.web.tabs.evidence import EvidenceTab
-from dashboard.web.tabs.forecast import ForecastTab
-from dashboard.web.tabs.stocks import StocksTab
-from dashboard.web.tabs.tab import Tab
-from dashboard.web.tabs.your_data import YourDataTab
-from dashboard.web.widgets.browser import COOKIE, Browser
-from dashboard.web.widgets.controls import Text, column
-from dashboard.web.widgets.sidebar import Sidebar
-from engine.decision import storage
+from dashboard.presentation import resources
+from dashboard.presentation.colours import BRAND
+from dashboard.web import visitors
+from dashboard.web.frame import TABS, Frame
+from dashboard.web.jobs import Jobs
 
-TABS: list[type[Tab]] = [ForecastTab, CompareTab, BestPlanTab, EvidenceTab, YourDataTab, StocksTab]
+# The browser learns of our own components only as the page loads, so they are imported first.
+from dashboard.web.widgets import file_picker, fold  # noqa: F401
+from dashboard.web.widgets.browser import Browser
+from dashboard.web.widgets.controls import Text, column, text
 
 _THEME = {
     "palette": {"primary": {"main": BRAND}},
@@ -57,32 +53,31 @@ _TAB_BAR = {
     "& .MuiTabs-indicator": {"backgroundColor": "#9FE0B8", "height": 3},
 }
 
-# Panel collects garbage whenever a visitor leaves, and all others wait. Spare it the libraries.
-gc.freeze()
 
-
-def create_page() -> pmui.Page:
+def create_page() -> pn.viewable.Viewable:
     """Build the page, with a state of its own, from the plans in its link."""
-    state = State(pn.state.cookies.get(COOKIE))
-    jobs = Jobs(refuse=lambda reason: state.param.update(problem=reason))
-    browser = Browser(jobs, state.secret)
-    if link := pn.state.session_args.get("plans"):
-        with state.refusing():
-            state.restore(storage.from_link(link[0].decode(errors="replace")))
-    state.param.watch(lambda *_: browser.param.update(link=storage.to_link(state.plans)), PLAN_SET)
-
+    if not (visitor := visitors.current()):
+        return pn.Spacer()
     problem = Text(styles={"position": "sticky", "top": "0", "z-index": "5"})
-    problem.show("problem", state.problem)
-    state.param.watch(lambda event: problem.show("problem", event.new), "problem")
-    tab_bar, tabs = _tabs(state, jobs, browser)
+    jobs = Jobs(refuse=partial(problem.show, "problem"))
+    browser, sidebar, main = Browser(jobs, visitor.link), column(), column(text("coming"), gap=0)
+    tab_bar = pmui.TabMenu(
+        items=list(TABS),
+        active=0,
+        sx=_TAB_BAR,
+        variant="scrollable",
+        sizing_mode="stretch_width",
+        styles={"min-width": "0"},
+        margin=(0, 0, 0, 16),
+    )
     page = pmui.Page(
         title="Crabcast",
         site_url="",
         logo=resources.FOLDER / "logo.svg",
         favicon=resources.FOLDER / "logo.svg",
         header=[tab_bar],
-        sidebar=[Sidebar(state, browser)],
-        main=[column(problem, _cautions(state, jobs), tabs, browser, gap=0, margin=(14, 24))],
+        sidebar=[sidebar],
+        main=[column(problem, main, browser, gap=0, margin=(14, 24))],
         sidebar_width=310,
         sidebar_resizable=False,
         main_width=1400,
@@ -93,58 +88,24 @@ def create_page() -> pmui.Page:
     # The page follows the whole server's busy flag, and each flip walks every model on it.
     with edit_readonly(page):
         page.busy = False
-    if pn.state.curdoc:
-        pn.state.curdoc.on_event("document_ready", partial(_send_at_once, pn.state.curdoc))
+    jobs.when_ready(partial(_send_at_once, pn.state.curdoc))
+    frame = Frame(page, tab_bar, sidebar, main, problem, jobs, browser)
+    jobs.build(lambda: _visit_module().Visit(frame, visitor), lambda visit: visit.show())
     return page
 
 
-def _send_at_once(document: Any, _: object) -> None:
+@cache
+def _visit_module() -> Any:
+    """Importing makes objects that last, so the garbage collector is spared them, now and later."""
+    gc.disable()
+    try:
+        return import_module("dashboard.web.visit")
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def _send_at_once(document: Any) -> None:
     """Bokeh sends a change in three frames, and TCP would hold the last two back for 40 ms."""
     for connection in document.session_context.session._subscribed_connections:
         connection._socket.set_nodelay(True)
-
-
-def _cautions(state: State, jobs: Jobs) -> Text:
-    """The site's warnings, above every tab."""
-    banner = Text()
-    latest = Latest(
-        jobs,
-        lambda: partial(wording.cautions, state.forecaster.posterior),
-        lambda sentences: banner.show("blocks", [Words(s, "warning") for s in sentences]),
-    )
-    state.param.watch(latest.request, "site")
-    latest.request()
-    return banner
-
-
-def _tabs(state: State, jobs: Jobs, browser: Browser) -> tuple[pmui.TabMenu, pn.Column]:
-    """The tab bar, and the tabs. Each has a slot of its own, so building one redraws no other."""
-    titles = [tab.title for tab in TABS]
-    bar = pmui.TabMenu(
-        items=titles,
-        active=0,
-        sx=_TAB_BAR,
-        variant="scrollable",
-        sizing_mode="stretch_width",
-        styles={"min-width": "0"},
-        margin=(0, 0, 0, 16),
-    )
-    slots = [column() for _ in TABS]
-
-    @cache
-    def built(index: int) -> pn.Column:
-        return TABS[index](state, jobs, browser).layout
-
-    def switch(*_: object) -> None:
-        bar.active = titles.index(state.tab)
-        for index, slot in enumerate(slots):
-            slot.visible = index == bar.active
-            if slot.visible and not slot.objects:
-                slot.append(built(index))
-            elif index and not slot.visible:  # even hidden charts slow every change of layout
-                slot.clear()
-
-    bar.param.watch(lambda event: state.param.update(tab=titles[event.new]), "active")
-    state.param.watch(switch, "tab")
-    state.tab = titles[0]
-    return bar, column(*slots, gap=0)

@@ -26,8 +26,12 @@ def check_text(name: str, text: Any) -> None:
         raise InputError(f"{name} must be some text.")
     if len(text) > MOST_CHARACTERS:
         raise InputError(f"{name} may have {MOST_CHARACTERS} characters, not {len(text):,}.")
-    if any(unicodedata.category(c) in ("Cc", "Cs") or c in "\ufffe\uffff" for c in text):
+    if not _is_one_line(text):
         raise InputError(f"{name} may not hold line breaks or control characters.")
+
+
+def _is_one_line(text: str) -> bool:
+    return not any(unicodedata.category(c) in ("Cc", "Cs") or c in "\ufffe\uffff" for c in text)
 
 
 @dataclass(frozen=True)
@@ -178,7 +182,9 @@ class PlanSet:
     target: Target = Target()
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.posterior, str) and isinstance(self.fingerprint, str)):
+        if not all(
+            isinstance(t, str) and _is_one_line(t) for t in (self.posterior, self.fingerprint)
+        ):
             raise InputError("posterior and fingerprint must be text.")
         if len(self.pinned) > MOST_PLANS:
             raise InputError(f"At most {MOST_PLANS} plans can be pinned.")

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from engine.errors import check_choice
+from engine.files import crabcast_version
 from engine.forecast.past_effort import as_last_season
 from engine.forecast.scenario import Scenario
 from engine.model.grid import SIZE_MM
-from engine.posterior.draws import Posterior, crabcast_version
+from engine.posterior.draws import Posterior
 
 SPRING = ("total", "small", "large", "biomass")  # counted on 1 April, after each year's winter
 MEASURES = (*SPRING, "season_biomass", "annual_catch", "catch_per_trap_day", "catch_rate")

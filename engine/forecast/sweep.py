@@ -5,6 +5,7 @@ Each finished batch is added to a journal at once, so an interrupted sweep loses
 
 import hashlib
 import json
+import zlib
 from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
@@ -17,12 +18,13 @@ from typing import Any
 import pandas as pd
 
 from engine.errors import InputError
+from engine.files import crabcast_version
 from engine.forecast.forecaster import Forecaster
 from engine.forecast.kernel.running import CORES
 from engine.forecast.result import MEASURES
 from engine.forecast.scenario import PLAN_FIELDS, Scenario
 from engine.forecast.summaries import outcome
-from engine.posterior.draws import Posterior, crabcast_version
+from engine.posterior.draws import Posterior
 
 MOST_FORECASTS = 200_000
 _BATCH = 16
@@ -92,7 +94,19 @@ def sweep(
     )
 
 
-_version = lru_cache(crabcast_version)
+@lru_cache
+def _version() -> str:
+    """The release, and a checksum of its forecasting code, which a checkout may have changed."""
+    engine = Path(__file__).parents[1]
+    files = sorted(
+        path for part in ("model", "forecast") for path in engine.glob(f"{part}/**/*.py")
+    )
+    code = "".join(path.read_text(encoding="utf-8") for path in files)
+    return f"{crabcast_version()} ({zlib.crc32(code.encode()):08x})"
+
+
+def _version_here() -> str:
+    return _version()
 
 
 def _key(posterior: Posterior, scenario: Scenario) -> str:
@@ -134,12 +148,20 @@ def _on_cluster(batches: list[Batch], scheduler: str) -> Generator[Results, None
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {scheduler}.") from error
     with client:
+        for worker, version in client.run(_version_here, on_error="return").items():
+            if version != _version():
+                theirs = f"Crabcast {version}" if isinstance(version, str) else "another, or none"
+                raise InputError(
+                    f"The worker at {worker} needs Crabcast {_version()}, and has {theirs}. "
+                    "Install the same one on every worker."
+                )
         # As tasks and not scattered data, which the scheduler could not replace if a worker died.
         sent = {
             p: client.submit(_same, p, pure=False) for p in {posterior for posterior, _ in batches}
         }
         futures = [
-            client.submit(_run, sent[posterior], batch, pure=False) for posterior, batch in batches
+            client.submit(_run_as, _version(), sent[posterior], batch, pure=False)
+            for posterior, batch in batches
         ]
         try:
             for future in as_completed(futures, loop=client.loop):
@@ -148,6 +170,12 @@ def _on_cluster(batches: list[Batch], scheduler: str) -> Generator[Results, None
             raise InputError(
                 f"The cluster failed: {error!r:.300}. Run the sweep again to resume."
             ) from error
+
+
+def _run_as(version: str, posterior: Posterior, scenarios: list[Scenario]) -> Results:
+    if version != _version():  # it joined after the check
+        raise InputError(f"A worker has Crabcast {_version()}, not {version}.")
+    return _run(posterior, scenarios)
 
 
 def _same(posterior: Posterior) -> Posterior:

@@ -1,9 +1,9 @@
 """A fitted model: checked draws in ArviZ's layout, with where they came from."""
 
 import hashlib
+import re
 from collections.abc import Mapping
 from functools import cached_property
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -11,20 +11,20 @@ import numpy as np
 import xarray as xr
 
 from engine.errors import InputError, check_choice
-from engine.files import replacing
+from engine.files import crabcast_version, replacing
 from engine.model import parameters
 from engine.model.grid import CLASSES, SIZE_MM
 from engine.model.versions import VERSIONS, Version
+from engine.posterior.layout import GROUPS, fits_the_draws
 
 FORMAT_VERSION = 1
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
-def crabcast_version() -> str:
-    """The installed version, for provenance."""
-    try:
-        return metadata.version("crabcast")
-    except metadata.PackageNotFoundError:
-        return "checkout"
+def lines_of(text: object) -> list[str]:
+    """A file's text without the control characters that documents cannot hold."""
+    lines = (_UNPRINTABLE.sub(" ", line).strip() for line in str(text).splitlines())
+    return [line for line in lines if line]
 
 
 class Posterior:
@@ -35,7 +35,7 @@ class Posterior:
     """
 
     def __init__(self, tree: xr.DataTree, name: str) -> None:
-        self.tree, self.name = tree, name
+        self.tree, self.name = tree, (name := " ".join(lines_of(name)))
         try:
             _check_format(tree)
             self.model = check_choice("model", tree.attrs.get("model"), VERSIONS)
@@ -45,11 +45,17 @@ class Posterior:
             self._draws = _checked_draws(tree["posterior"].dataset, self.version, self.winter_form)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
-        self.site = str(tree.attrs.get("site", name))
-        self.credit = str(tree.attrs.get("credit", ""))
+        self.site = " ".join(lines_of(tree.attrs.get("site", ""))) or name
+        self.credit = " ".join(lines_of(tree.attrs.get("credit", "")))
         # What the records could not settle, as found by the fit.
-        self.notes = str(tree.attrs.get("notes", "")).splitlines()
-        self.years: list[int] = tree["posterior"]["year"].to_numpy().tolist()
+        self.notes = lines_of(tree.attrs.get("notes", ""))
+        self.years: list[int] = tree["posterior"]["year"].to_numpy().astype(int).tolist()
+        groups = {group: tree[group].dataset for group in GROUPS if group in tree.children}
+        if odd := [
+            g for g in groups if not fits_the_draws(g, groups[g], tree["posterior"].dataset)
+        ]:
+            self.tree = tree.drop_nodes(odd)
+            self.notes.append(f"Left out, as not matching this file's draws: {', '.join(odd)}.")
 
     def __len__(self) -> int:
         return len(self["recruits"])
@@ -164,4 +170,10 @@ def _checked_draws(
         raise InputError(f"spring_abundance has {dataset.sizes['size']} sizes, not {CLASSES}.")
     if not (draws["recruits"].size and draws["spring_abundance"].size):
         raise InputError("the posterior holds no draws.")
+    years = dataset["year"].to_numpy()
+    if years.dtype.kind not in "fiu" or years[0] not in range(9000) or (np.diff(years) != 1).any():
+        raise InputError("year must hold consecutive calendar years.")
+    for dim, extra in {"winter": [-1, 0], "spring": [0, 1]}.items():
+        if dim in dataset.sizes and dataset.sizes[dim] - len(years) not in extra:
+            raise InputError(f"there are {dataset.sizes[dim]} {dim}s for {len(years)} years.")
     return draws

@@ -7,14 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.posterior.draws import Posterior
-
-# A cell is a trap type in a half-month. `naive` is the forecast "the same catch rate as last year".
-CELLS = (
-    *("year", "period", "trap", "trap_days", "observed"),
-    *("median", "low_50", "high_50", "low", "high", "crps", "naive", "naive_crps"),
-)
-SEASONS = ("year", "observed", "median", "low", "high", "naive", "converged")
+from engine.posterior.draws import Posterior, lines_of
+from engine.posterior.layout import CELLS, SEASONS
 
 
 class Scores(NamedTuple):
@@ -75,6 +69,6 @@ def stored_skill(posterior: Posterior) -> Skill | None:
         seasons = seasons.astype({"year": int, "converged": bool})
     except (KeyError, ValueError, TypeError):
         return None
-    notes = str(posterior.tree["held_out_seasons"].attrs.get("notes", "")).splitlines()
+    notes = lines_of(posterior.tree["held_out_seasons"].attrs.get("notes", ""))
     is_whole = len(seasons) and set(cells["year"]) == set(seasons["year"])
     return Skill(cells, seasons, notes) if is_whole else None

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from engine.model.grid import TRAPS
 
@@ -19,7 +19,7 @@ def catch_rates(sets: pd.DataFrame) -> pd.DataFrame:
         by_day = found.groupby("date")[["lifts", "crabs"]].sum()
         clump = max(_scatter(part["lifts"], part["crabs"]) for part in (found, by_day))
         ends = clump * np.nan_to_num(
-            stats.gamma.ppf([0.025, 0.975], [crabs / clump, crabs / clump + 1])
+            special.gammaincinv([crabs / clump, crabs / clump + 1], [0.025, 0.975])
         )
         rows.append(
             (

@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
-from typing import NamedTuple
 
 import pandas as pd
 
 from engine import tables
-from engine.errors import InputError
+from engine.errors import InputError, check_size
+from engine.files import MOST_BYTES, Source
 from engine.records import crabs, dates, effort, tally, timing, workbook
 from engine.records.catch_rates import catch_rates
 from engine.records.columns import find_layout, header_score, shared_key
@@ -19,17 +18,6 @@ from engine.records.settings import Preview, Questions, Setting, Settings
 from engine.records.trap_log import TrapRecords
 
 ALL_SITES = "all together"
-
-
-class Source(NamedTuple):
-    """A file's name and content."""
-
-    name: str
-    content: bytes
-
-    @classmethod
-    def at(cls, path: Path) -> "Source":
-        return cls(path.name, tables.read_bytes(path))
 
 
 @dataclass(frozen=True)
@@ -157,7 +145,7 @@ def _open(source: Source, settings: Settings, prefix: str) -> tables.Table:
         settings.insist()
         return str(sheet)
 
-    tables.check_size(name, len(content) / 1e6, tables.MOST_BYTES // 10**6, "MB")
+    check_size(name, len(content) / 1e6, MOST_BYTES // 10**6, "MB")
     is_book = workbook.is_workbook(content)
     text = workbook.sheet_text(content, name, choose) if is_book else tables.decode(content, name)
     sheet = settings.made.get(f"{prefix}sheet")
@@ -168,7 +156,7 @@ def _open(source: Source, settings: Settings, prefix: str) -> tables.Table:
     table = tables.parse_table(text, name, header_score)
     if table.cells.empty:
         raise InputError(f"{name} has no rows below its headings.")
-    tables.check_size(name, table.cells.shape[1], 500, "columns")
+    check_size(name, table.cells.shape[1], 500, "columns")
     return table
 
 

@@ -9,9 +9,9 @@ from datetime import timedelta
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
-from engine.errors import InputError
+from engine.errors import InputError, check_size
 from engine.records.words import meanings
-from engine.tables import MOST_CELLS, MOST_ROWS, check_size
+from engine.tables import MOST_CELLS, MOST_ROWS
 
 MOST_UNPACKED_MB = 800
 ALL_SHEETS = "all together"  # a choice where they have the same headings
@@ -20,6 +20,8 @@ _MOST_OTHER_MB = 100  # parts other than sheets are held in memory whole
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _FILLED = re.compile(rb'<(?:\w+:)?c\b[^>]*?\br=["\']([A-Z]+)(\d+)["\'][^>]*(?<!/)>')
+_ROW = re.compile(rb"</(?:\w+:)?row>")
+_MOST_IN_A_ROW = 2**14 * 120  # bytes: a sheet's every column, each with a style and a formula
 _FORMULA = re.compile(
     rb'<c r="([A-Z]+)(\d+)"(?![^>]*t="str")[^>]*><f\b[^>]*(?:/>|>[^<]*</f>)'
     rb"(?:<v>([^<]*)</v>|<v ?/>)?</c>"
@@ -130,14 +132,15 @@ def _survey(content: bytes, name: str) -> dict[str, _Survey]:
     others = sum(mb for part, mb in sizes.items() if "worksheets/" not in part)
     check_size(name, others, _MOST_OTHER_MB, "MB of unpacked text and styles")
     surveys, cells = {}, 0
-    for title, (rows, columns), survey in (_ods if "content.xml" in sizes else _xlsx)(archive):
+    sheets = _ods(archive) if "content.xml" in sizes else _xlsx(archive, name)
+    for title, (rows, columns), survey in sheets:
         check_size(name, rows - 1, MOST_ROWS, "rows")
         check_size(name, cells := cells + rows * columns, MOST_CELLS, "cells")
         surveys[title] = survey
     return surveys
 
 
-def _xlsx(archive: zipfile.ZipFile) -> Iterator[tuple[str, Cell, _Survey]]:
+def _xlsx(archive: zipfile.ZipFile, name: str) -> Iterator[tuple[str, Cell, _Survey]]:
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     paths = {
         link.get("Id"): link.attrib["Target"].removeprefix("/").removeprefix("xl/")
@@ -147,6 +150,8 @@ def _xlsx(archive: zipfile.ZipFile) -> Iterator[tuple[str, Cell, _Survey]]:
     for sheet in ElementTree.fromstring(book).iterfind(".//{*}sheet"):
         link = next(value for key, value in sheet.attrib.items() if key.endswith("}id"))
         xml, last_row, letters = archive.read(f"xl/{paths[link]}"), 0, {b"A"}
+        if max(map(len, _ROW.split(xml))) > _MOST_IN_A_ROW:
+            raise InputError(f"{name} is too large: a row has more cells than a sheet can.")
         for cell in _FILLED.finditer(xml):
             letters.add(cell[1])
             last_row = max(last_row, int(cell[2]))

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
 
 from engine.errors import InputError
-from engine.files import readable_json
-from engine.tables import decode, read_bytes
+from engine.files import read_bytes, readable_json
+from engine.tables import decode
 
 SHIPPED = ("king-east", "king-west", "tanner")
 MOST_BYTES = 200_000

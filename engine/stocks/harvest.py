@@ -7,7 +7,7 @@ from scipy import optimize
 
 from engine.errors import InputError, check_number
 from engine.stocks import king, tanner
-from engine.stocks.files import KingStock, Stock, TannerStock
+from engine.stocks.files import KingStock, Stock, TannerStock, parse_stock
 
 MOST_F = 50
 
@@ -117,3 +117,9 @@ def _tanner(stock: TannerStock, f: float, bycatch: bool, kept: np.ndarray) -> Se
         discarded,
         dict(zip(stock.bycatch, by_fleet, strict=True)),
     )
+
+
+def usable_stock(content: bytes, name: str) -> Stock:
+    """Read a stock file, and refuse one whose reference points cannot be computed."""
+    reference_points(stock := parse_stock(content, name))
+    return stock

@@ -1,9 +1,13 @@
+import re
+
+import numpy as np
 import pandas as pd
 from playwright.sync_api import expect
 from pypdf import PdfReader
 
 from engine import Scenario
 from engine.decision import storage
+from engine.decision.plans import Plan, PlanSet
 from engine.forecast.past_effort import as_last_season
 from tests.browser.test_forecast_tab import shows
 
@@ -94,3 +98,19 @@ def test_from_last_season_to_a_rule_and_next_seasons_catch(visit, forecaster):
     )
     page.get_by_role("combobox", name="“pot”").select_option("shrimp")
     expect(page.get_by_text("The catch so far, 60, is above expectation")).to_be_visible()
+
+
+def test_twelve_detailed_plans_never_meet_a_proxys_limit(visit, address):
+    days = np.random.default_rng(0).uniform(0, 99, (12, 3, 15))
+    plans = PlanSet(pinned=tuple(Plan(f"Plan {n}", *efforts) for n, efforts in enumerate(days)))
+    link = storage.to_link(plans)
+    assert len(link) > 5000
+    page = visit(f"{address}?plans={link}")  # as release 0.1 wrote it
+    assert len(re.search(r'"token":"([^"]+)"', page.content())[1]) < 4000
+    expect(page.get_by_text("12 pinned")).to_be_visible()
+    page.get_by_role("slider", name="Shrimp").press("ArrowRight")
+    page.wait_for_url(re.compile(r"/app#plans="))
+    page.reload()
+    expect(page.get_by_text("12 pinned")).to_be_visible()
+    expect(page.locator(".headline").first).to_contain_text("With 14 shrimp trap-days")
+    assert page.evaluate("document.cookie") == ""

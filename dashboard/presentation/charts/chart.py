@@ -1,53 +1,14 @@
-"""The description of a chart, and the colours that all charts share."""
+"""The description of a chart."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from dashboard.presentation.wording import amount
-from engine import Scenario
 from engine.forecast.summaries import Estimate
-
-# Okabe and Ito's colour-blind-safe palette.
-TRAP_COLOURS = {"fukui": "#0072B2", "minnow": "#009E73", "shrimp": "#D55E00"}
-MIX_COLOUR = "#AA4499"
-GREY = "#6B7280"
-INK = "#1F2937"
-MUTED = "#555E6C"
-GRID = "#E5E7EB"
-BRAND = "#134E5E"
-
-
-def plan_colour(scenario: Scenario) -> str:
-    """A trap type's own colour, grey for no trapping, and purple for a mix."""
-    used = [trap for trap, days in scenario.trap_days.items() if days]
-    return GREY if not used else TRAP_COLOURS[used[0]] if len(used) == 1 else MIX_COLOUR
-
-
-def ramp(count: int) -> list[str]:
-    """Colours for things in order, such as years: dark violet to gold, unlike any trap type's."""
-    stops = np.array([[45, 22, 96], [140, 70, 160], [214, 110, 140], [220, 170, 30]])
-    places = np.linspace(0, len(stops) - 1, count)
-    channels = [np.interp(places, range(len(stops)), channel) for channel in stops.T]
-    return ["#" + bytes(colour).hex() for colour in np.transpose(channels).astype(int).tolist()]
-
-
-def shade(colour: str, use: int) -> str:
-    """The colour itself at first use, and then darker and lighter shades of it."""
-    toward, share = [(0, 0), (0, 0.45), (255, 0.4), (0, 0.2), (0, 0.7), (255, 0.2)][use % 6]
-    return "#" + bytes(round(c + share * (toward - c)) for c in bytes.fromhex(colour[1:])).hex()
-
-
-def plan_colours(scenarios: Iterable[Scenario]) -> Iterator[tuple[str, int]]:
-    """Plans of one trap type take shades of its colour. Each comes with how many came before it."""
-    uses: Counter[str] = Counter()
-    for colour in map(plan_colour, scenarios):
-        yield shade(colour, uses[colour]), uses[colour]
-        uses[colour] += 1
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from dashboard.presentation.charts.chart import GRID, INK, Chart, Plot, Series
+from dashboard.presentation.charts.chart import Chart, Plot, Series
+from dashboard.presentation.colours import GRID, INK
 from dashboard.presentation.safe_text import csv_bytes
 
 if TYPE_CHECKING:

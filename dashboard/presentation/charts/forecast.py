@@ -8,18 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from dashboard.presentation import wording
-from dashboard.presentation.charts.chart import (
-    GREY,
-    INK,
-    TRAP_COLOURS,
-    Axis,
-    Chart,
-    Plot,
-    Series,
-    plan_colour,
-    shade,
-    up_to,
-)
+from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series, up_to
+from dashboard.presentation.colours import GREY, INK, TRAP_COLOURS, plan_colour, shade
 from engine import Forecast
 from engine.forecast.result import SPRING
 from engine.forecast.summaries import (

@@ -15,7 +15,8 @@ from bokeh.models import (
 from bokeh.plotting import figure
 
 from dashboard.presentation import wording
-from dashboard.presentation.charts.chart import GRID, INK, Axis, Plot, Series
+from dashboard.presentation.charts.chart import Axis, Plot, Series
+from dashboard.presentation.colours import GRID, INK
 
 _DASHES = {"line": [], "dashed": [8, 5], "dotted": [2, 4]}
 _AXIS_STYLE = {

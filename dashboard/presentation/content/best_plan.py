@@ -7,8 +7,9 @@ import pandas as pd
 
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table, Words
-from dashboard.presentation.charts.chart import INK, MIX_COLOUR, Axis, Chart, Plot, Series
+from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series
 from dashboard.presentation.charts.forecast import reading
+from dashboard.presentation.colours import INK, MIX_COLOUR
 from dashboard.presentation.content import last_season, other_fits
 from dashboard.presentation.content.compare import change_cell, cost_cell, outcome_cells
 from dashboard.presentation.safe_text import csv_bytes

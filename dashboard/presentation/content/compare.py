@@ -7,16 +7,9 @@ import numpy as np
 
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Bullets, Table, Words
-from dashboard.presentation.charts.chart import (
-    GREY,
-    Axis,
-    Chart,
-    Plot,
-    Series,
-    plan_colours,
-    up_to,
-)
+from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series, up_to
 from dashboard.presentation.charts.forecast import NO_TRAPPING, PER_CLASS, SIZE_AXIS, reading
+from dashboard.presentation.colours import GREY, plan_colours
 from dashboard.presentation.content import last_season, other_fits
 from engine import Forecast, Forecaster
 from engine.decision.comparison import (

@@ -4,7 +4,8 @@ import numpy as np
 
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table, Words
-from dashboard.presentation.charts.chart import Axis, Plot, Series, ramp
+from dashboard.presentation.charts.chart import Axis, Plot, Series
+from dashboard.presentation.colours import ramp
 from dashboard.presentation.content.evidence import chart_of
 from engine import Posterior
 from engine.model.rates import WINTER_FORMS

@@ -7,19 +7,9 @@ import numpy as np
 
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Words
-from dashboard.presentation.charts.chart import (
-    BRAND,
-    GREY,
-    INK,
-    MIX_COLOUR,
-    TRAP_COLOURS,
-    Axis,
-    Chart,
-    Plot,
-    Series,
-    ramp,
-)
+from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series
 from dashboard.presentation.charts.forecast import PER_CLASS, SIZE_AXIS
+from dashboard.presentation.colours import BRAND, GREY, INK, MIX_COLOUR, TRAP_COLOURS, ramp
 from engine import Forecaster, Posterior, Scenario
 from engine.decision.sensitivity import shares_of_uncertainty
 from engine.forecast.summaries import Estimate, estimate

@@ -4,8 +4,9 @@ from collections.abc import Iterable
 
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table
-from dashboard.presentation.charts.chart import GREY, TRAP_COLOURS, Axis, Chart, Plot, Series, up_to
+from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series, up_to
 from dashboard.presentation.charts.forecast import NO_TRAPPING, SIZE_AXIS, reading
+from dashboard.presentation.colours import GREY, TRAP_COLOURS
 from dashboard.presentation.content import other_fits
 from dashboard.presentation.content.compare import (
     ABOUT_OUTCOMES,

@@ -6,7 +6,8 @@ import numpy as np
 
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table, Words
-from dashboard.presentation.charts.chart import TRAP_COLOURS, Axis, Chart, Plot, Series
+from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series
+from dashboard.presentation.colours import TRAP_COLOURS
 from engine.forecast.outlook import LEAST_DRAWS_LEFT, Outlook, counts
 from engine.forecast.summaries import Estimate, estimate
 from engine.model.grid import MONTHS, PERIODS, TRAPS, period_name

@@ -6,7 +6,8 @@ import numpy as np
 
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table, Words
-from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series, plan_colours
+from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series
+from dashboard.presentation.colours import plan_colours
 from engine import Forecaster
 from engine.decision.comparison import FUTURES, Case, Compared, robustness, safest
 from engine.decision.plans import PlanSet

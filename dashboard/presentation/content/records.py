@@ -7,8 +7,9 @@ import pandas as pd
 
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Bullets, Table, Words
-from dashboard.presentation.charts.chart import TRAP_COLOURS, Axis, Chart, Plot, Series
+from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series
 from dashboard.presentation.charts.forecast import SIZE_AXIS
+from dashboard.presentation.colours import TRAP_COLOURS
 from engine.fit.notes import SIZES_BORROWED
 from engine.model.grid import TRAPS, period_dates
 from engine.records.reader import Reading

@@ -4,17 +4,8 @@ import numpy as np
 
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table, Words
-from dashboard.presentation.charts.chart import (
-    BRAND,
-    GREY,
-    INK,
-    MIX_COLOUR,
-    Axis,
-    Chart,
-    Plot,
-    Series,
-    up_to,
-)
+from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series, up_to
+from dashboard.presentation.colours import BRAND, GREY, INK, MIX_COLOUR
 from engine.stocks.files import Stock
 from engine.stocks.harvest import reference_points, settle, unfished
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table, Words
-from dashboard.presentation.charts.chart import INK, TRAP_COLOURS, Axis, Chart, Plot, Series
+from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series
+from dashboard.presentation.colours import INK, TRAP_COLOURS
 from dashboard.presentation.content.evidence import chart_of
 from engine import Posterior
 from engine.forecast.summaries import estimate

@@ -8,8 +8,8 @@ from docx.oxml import OxmlElement
 from docx.shared import Inches, Pt, RGBColor
 
 from dashboard.presentation.blocks import Bullets, Table, Words
-from dashboard.presentation.charts.chart import BRAND, MUTED
 from dashboard.presentation.charts.export import export
+from dashboard.presentation.colours import BRAND, MUTED
 from dashboard.presentation.report import Report
 
 _WIDTH_INCHES = 6.7

@@ -13,8 +13,8 @@ from reportlab.lib.styles import ParagraphStyle
 from reportlab.pdfbase import pdfmetrics, ttfonts
 
 from dashboard.presentation.blocks import Block, Bullets, Table, Words
-from dashboard.presentation.charts.chart import BRAND, GRID, INK, MUTED
 from dashboard.presentation.charts.export import export
+from dashboard.presentation.colours import BRAND, GRID, INK, MUTED
 from dashboard.presentation.report import Report
 
 _MARGIN = 56

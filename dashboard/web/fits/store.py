@@ -11,33 +11,31 @@ Each fit is a folder, and its state is which files it holds:
     test/           its test on unseen seasons: a folder like this one
 """
 
-import getpass
 import hashlib
 import json
-import os
 import shutil
-import subprocess
-import sys
-import tempfile
 import threading
 import time
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import astuple
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-import engine
-from dashboard import settings
+import psutil
+
+from dashboard.web.fits import room
 from engine import InputError, Posterior, load_posterior
 from engine.decision.plans import check_text
-from engine.files import write_bytes
-from engine.records.reader import Source
-from engine.records.studies import AdultsEstimate
+from engine.files import Source, write_bytes
+from engine.isolation import isolated, python_running
+from engine.posterior.loading import resave
+
+if TYPE_CHECKING:
+    from engine.records.studies import AdultsEstimate
 
 MOST_RUNNING = 2  # on the whole server
 MOST_KEPT = 10  # for each visitor
-KEPT_DAYS = 30
+_FIT_BYTES = 15_000_000  # room enough for a fit of 30 years
 TALLIES, TEST = "tallies.json", "test"
 _SILENT_SECONDS = 60
 _STOPPED = "The fit stopped before it finished. Earlier fits are unharmed."
@@ -88,10 +86,7 @@ class FitStore:
     """The fits of whoever holds `secret`."""
 
     def __init__(self, secret: str) -> None:
-        owner = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
-        self._root = Path(
-            os.environ.get(settings.DATA) or Path(tempfile.gettempdir(), f"crabcast-{owner}")
-        )
+        self._root = room.root()
         self._folder = self._root / hashlib.sha256(secret.encode()).hexdigest()
 
     def fits(self) -> list[Fit]:
@@ -107,12 +102,14 @@ class FitStore:
         files: Mapping[str, Source],
         answers: Mapping[str, str],
         sampling: Mapping[str, int],
-        adults: AdultsEstimate | None = None,
+        adults: "AdultsEstimate | None" = None,
     ) -> None:
         """Fit in a process of its own. `files` are the `traps`, and any `catch` and `study`."""
         with _starting:
-            self._check_room()
-            folder = self._new_folder(site)
+            self._check_running()
+            folder = self._new_folder(
+                site, _FIT_BYTES + sum(len(f.content) for f in files.values())
+            )
             for role, source in files.items():
                 write_bytes(folder / f"{role}.upload", source.content)
             names = {role: source.name for role, source in files.items()}
@@ -122,12 +119,13 @@ class FitStore:
     def test(self, fit: Fit) -> None:
         """Test a finished fit on its last seasons, in a process of its own."""
         with _starting:
-            self._check_room()
+            self._check_running()
+            room.make_room(self._root, _FIT_BYTES)
             shutil.rmtree(folder := fit.folder / TEST, ignore_errors=True)
             folder.mkdir()
             _launch(folder, {"site": fit.site})
 
-    def _check_room(self) -> None:
+    def _check_running(self) -> None:
         if any(fit.running for fit in self.fits()):
             raise InputError("Your last fit is still running. Wait for it, or cancel it.")
         everyone = (_state_of(job.parent) for job in self._root.glob("*/*/job.json"))
@@ -137,18 +135,24 @@ class FitStore:
             )
 
     def keep(self, upload: Source) -> None:
-        """Keep an uploaded posterior like a finished fit."""
+        """Keep an uploaded posterior like a finished fit. The server opens only our copy of it."""
         if not upload.content.startswith(b"\x89HDF"):
             raise InputError(f"{upload.name} is not a Crabcast posterior (.nc).")
         with _starting:
-            folder = self._new_folder("upload")
+            folder = self._new_folder("upload", 2 * len(upload.content))
         try:
-            write_bytes(folder / "posterior.nc", upload.content)
-            site = load_posterior(folder / "posterior.nc").site
+            write_bytes(given := folder / "given.nc", upload.content)
+            site = isolated(
+                upload.name, len(upload.content), resave, given, folder / "posterior.nc"
+            )
+            given.unlink()
             check_text("The site's name", site)
-        except InputError as error:
-            shutil.rmtree(folder)
-            raise InputError(str(error).replace("posterior.nc", upload.name)) from error
+            room.make_room(self._root, 0)
+        except BaseException as error:
+            shutil.rmtree(folder, ignore_errors=True)
+            if isinstance(error, InputError):
+                raise InputError(str(error).replace("given.nc", upload.name)) from error
+            raise
         write_bytes(folder / "job.json", json.dumps({"site": site}).encode())
 
     def remove(self, fit: Fit) -> None:
@@ -158,40 +162,23 @@ class FitStore:
         else:
             shutil.rmtree(fit.folder, ignore_errors=True)
 
-    def _new_folder(self, site: str) -> Path:
+    def _new_folder(self, site: str, needed: int) -> Path:
         check_text("The site's name", site)
         if len(self.fits()) >= MOST_KEPT:
             raise InputError(f"You can keep {MOST_KEPT} fits here. Download and remove one first.")
         try:
-            self._root.mkdir(0o700, parents=True, exist_ok=True)
-            if hasattr(os, "getuid") and self._root.stat().st_uid != os.getuid():
-                raise PermissionError
-            for old in self._root.glob(f"{'[0-9a-f]' * 64}/*/job.json"):
-                with suppress(OSError):
-                    if time.time() - old.stat().st_mtime > KEPT_DAYS * 86400:
-                        shutil.rmtree(old.parent)
-            self._folder.mkdir(0o700, exist_ok=True)
-            # Numbers are never used twice, so a name always means the same draws.
-            counter = self._folder / "count"
-            counter.write_text(
-                number := str(int(counter.read_text()) + 1 if counter.exists() else 1)
-            )
-            (self._folder / number).mkdir()
+            room.prepare(self._root)
+            room.make_room(self._root, needed)
+            return room.new_fit_folder(self._folder)
         except OSError as error:
             raise InputError(
                 "The server has no folder of its own to keep fits in. Set CRABCAST_DATA."
             ) from error
-        return self._folder / number
 
 
 def _launch(folder: Path, job: Mapping[str, Any]) -> None:
     write_bytes(folder / "job.json", json.dumps(job).encode())
-    home = str(Path(engine.__file__).parents[1])  # a checkout need not be installed
-    path = os.pathsep.join(filter(None, [home, os.environ.get("PYTHONPATH")]))
-    worker = subprocess.Popen(
-        [sys.executable, "-P", "-m", "dashboard.web.fits.worker", folder],
-        env=os.environ | {"PYTHONPATH": path},
-    )
+    worker = python_running("dashboard.web.fits.worker", folder)
     threading.Thread(target=_reap, args=(worker, folder), daemon=True).start()
 
 
@@ -218,7 +205,7 @@ def _state_of(folder: Path) -> Fit | None:
         return None
 
 
-def _reap(worker: subprocess.Popen[bytes], folder: Path) -> None:
+def _reap(worker: psutil.Popen, folder: Path) -> None:
     worker.wait()
     for leftover in *folder.glob("*.upload"), *folder.glob(".*.part"):
         leftover.unlink(missing_ok=True)

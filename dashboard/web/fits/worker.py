@@ -13,12 +13,12 @@ import pandas as pd
 
 from dashboard.web.fits.store import TALLIES, TEST
 from engine import InputError, load_posterior
-from engine.files import write_bytes
+from engine.files import Source, write_bytes
 from engine.fit.fitting import fit
 from engine.fit.recipe import Progress, Sampling
 from engine.fit.validation import validate
 from engine.model.versions import FIELD
-from engine.records.reader import Source, read_records
+from engine.records.reader import read_records
 from engine.records.studies import AdultsEstimate, Studies, read_own_mark_recapture
 from engine.records.trap_log import TrapRecords
 

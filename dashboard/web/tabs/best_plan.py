@@ -45,7 +45,7 @@ class BestPlanTab(Tab):
         self._verdict, self._stale = Text(on_action=self._act), Text()
         self._details = BlocksView(self.browser, self._search_with)
         self._form = SearchForm(self.state, self._mark_if_stale, self._find, self._cancel)
-        self._search()
+        self.jobs.on_page(partial(self._search, is_opening=True))
         answer = column(self._progress, self._stale, self._verdict, gap=0)
         return column(self._form, answer, self._details, gap=16)
 
@@ -54,7 +54,7 @@ class BestPlanTab(Tab):
         is_stale = self._found and self._asked != self._form.choices
         self._stale.show("blocks", [changed] if is_stale else [])
 
-    def _search(self) -> None:
+    def _search(self, *, is_opening: bool = False) -> None:
         if self._find.disabled:
             return
         with self.state.refusing():
@@ -86,7 +86,7 @@ class BestPlanTab(Tab):
                 self._mark_if_stale()
 
             self._busy(True)
-            job = partial(_answers.get, choices, work)
+            job = partial(_answers.get, choices, work) if is_opening else work
             self.jobs.submit(job, show, partial(self._busy, False), SEARCHES)
 
     def _search_with(self, fit: str) -> None:

@@ -1,6 +1,10 @@
 """The Forecast tab: what does this plan do?"""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from functools import partial
+from itertools import takewhile
+from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
@@ -10,17 +14,18 @@ from dashboard.presentation import resources, wording
 from dashboard.presentation.charts import forecast as charts
 from dashboard.presentation.charts.chart import Chart
 from dashboard.presentation.content.other_fits import sentence
-from dashboard.web.jobs import Latest
+from dashboard.presentation.stops import STOPS, nearest_stop
+from dashboard.web.jobs import IDLE, QUICK, Latest
 from dashboard.web.tabs.tab import Tab
 from dashboard.web.widgets.chart_card import ChartCard
 from dashboard.web.widgets.controls import Text, column, row
-from dashboard.web.widgets.next_season import NextSeason
-from engine import Forecast
+from engine import Forecast, Scenario
 from engine.cache import Cache
 from engine.forecast.other_fits import disagreement, other_fits
 from engine.forecast.summaries import effort_curves, outcome
+from engine.model.grid import TRAPS
 
-_views = Cache(megabytes=25)  # visitors try the same few plans
+_views = Cache(megabytes=50)  # visitors try the same few plans
 
 _View = tuple[tuple[str, str, str], list[Chart]]  # three pieces of text, and the charts
 
@@ -61,22 +66,31 @@ class ForecastTab(Tab):
         size, years, effort = self._cards
         next_season = self.folded(
             "Next season: what to expect, and your catch so far",
-            lambda: NextSeason(self.state, self.jobs, self.browser),
+            "next_season:NextSeason",
             ["site", "scenario"],
         )
         smaller = row(years, effort, gap=24, align="start")
         layout = column(self._summary, size, next_season, self._limits, measure, smaller)
-        opinions = Latest(self.jobs, self._prepare_opinion, self._show_opinion)
-        self._ask_others = self.jobs.after_a_pause(opinions.request)
-        choices = ["site", "sites", "scenario"]
-        latest = self.follow(choices, self._prepare, self._show, shown=True)
-        self._show(self._prepare()())  # the first chart arrives with the page
-        self.param.watch(latest.request, ["as_ratio", "interval", "measure", "overlay"])
+        self._opinions = Latest(
+            self.jobs, lambda: partial(_views.get, *self._opinion()), self._show_opinion
+        )
+        self._neighbours = Latest(self.jobs, self._prepare_neighbours, lambda _: None, IDLE)
+        self._at_a_pause = self.jobs.after_a_pause(self._use_the_pause)
+        self._latest = Latest(self.jobs, lambda: partial(_views.get, *self._view()), self._show)
+        self.when_changed(["site", "sites", "scenario"], self._refresh, is_stale=False)
+        self._draw(_views.get(*self._view()))  # the first chart arrives with the page
+        self.jobs.on_page(self._at_a_pause)
+        self.param.watch(self._refresh, ["as_ratio", "interval", "measure", "overlay"])
         self.state.param.watch(lambda _: self.param.update(overlay=""), "site")
         return layout
 
-    def _prepare(self) -> Callable[[], _View]:
-        forecaster, scenario = self.state.forecaster, self.state.scenario
+    def _refresh(self, *_: object) -> None:
+        QUICK.note_demand()
+        self._latest.show_or_request(_views.peek(self._view()[0]))
+
+    def _view(self, scenario: Scenario | None = None) -> tuple[Hashable, Callable[[], _View]]:
+        """A view's key, and the work that makes it."""
+        forecaster, scenario = self.state.forecaster, scenario or self.state.scenario
         size_chart = charts.ratio_chart if self.as_ratio else charts.size_chart
         measure, interval, other = self.measure, self.interval, self.state.sites.get(self.overlay)
 
@@ -86,8 +100,7 @@ class ForecastTab(Tab):
             sizes = size_chart(forecast, curves, interval)
             if other:
                 theirs = size_chart(other.recall(scenario), curves, interval)
-                name = wording.fit_label(other.posterior)
-                sizes = charts.overlaid(sizes, theirs, name)
+                sizes = charts.overlaid(sizes, theirs, wording.fit_label(other.posterior))
             drawn = [
                 sizes,
                 charts.years_chart(forecast, curves, measure, interval),
@@ -97,36 +110,64 @@ class ForecastTab(Tab):
             headline = resources.fragment("headline", wording.headline(forecast))
             return (headline, _summary(forecast), resources.fragment("limits", limits)), drawn
 
-        key = forecaster.key, scenario, size_chart, measure, interval, other and other.key
-        return lambda: _views.get(key, work)
+        return (forecaster.key, scenario, size_chart, measure, interval, other and other.key), work
 
     def _show(self, view: _View) -> None:
-        self._headline, self._figures, self._limits.html = map(str, view[0])
-        opinion = self._prepare_opinion()
-        for card, chart in zip(self._cards, view[1], strict=True):
-            card.show(chart, lambda: opinion()[0])
-        # The other fits wait for a pause in the drag. Until then their sentence is faded.
-        self._draw_summary(is_stale=True)
-        self._ask_others()
+        self._draw(view)
+        self._at_a_pause()
 
-    def _prepare_opinion(self) -> Callable[[], tuple[str, str]]:
-        forecaster, scenario, sites = self.state.forecaster, self.state.scenario, self.state.sites
+    def _draw(self, view: _View) -> None:
+        self._headline, self._figures, self._limits.html = map(str, view[0])
+        key, opinion = self._opinion()
+        for card, chart in zip(self._cards, view[1], strict=True):
+            card.show(chart, lambda: _views.get(key, opinion)[0])
+        # Unless it is known, the other fits' answer waits for a pause, and the last one is faded.
+        known = _views.peek(key)
+        self._said, self._is_stale = known or self._said, not known
+        self._draw_summary()
+
+    def _use_the_pause(self) -> None:
+        if self._is_stale:
+            self._opinions.request()
+        if not QUICK.is_in_demand:
+            self._neighbours.request()
+
+    def _prepare_neighbours(self) -> Callable[[], None]:
+        """Make the slider's next stops ready, for as long as nobody is waiting."""
+        scenario, wanted = self.state.scenario, []
+        for trap in TRAPS:
+            if isinstance(days := getattr(scenario, trap), float) and days:
+                places = (nearest_stop(days) + step for step in (1, -1, 2, -2, 3, -3))
+                stops = (STOPS[place] for place in places if 0 <= place < len(STOPS))
+                wanted += [replace(scenario, **{trap: stop}) for stop in stops]  # type: ignore[arg-type]
+        jobs = [*map(self._view, wanted), *map(self._opinion, wanted)]
+
+        def work() -> None:
+            for job in takewhile(lambda _: not QUICK.is_in_demand, jobs):
+                _views.get(*job)
+
+        return work
+
+    def _opinion(self, scenario: Scenario | None = None) -> tuple[Hashable, Callable[[], Any]]:
+        """The key of what the other fits say, and the work that finds it."""
+        forecaster, sites = self.state.forecaster, self.state.sites
+        plan = scenario or self.state.scenario
 
         def work() -> tuple[str, str]:
-            found = disagreement(forecaster.recall(scenario), sites.values())
+            found = disagreement(forecaster.recall(plan), sites.values())
             return sentence(found), found.other.posterior.name if found else ""
 
-        key = scenario, forecaster.key, *(f.key for f in sites.values())
-        return lambda: _views.get(key, work)
+        return (plan, forecaster.key, *(f.key for f in sites.values())), work
 
-    def _show_opinion(self, said: tuple[str, str]) -> None:
-        self._said = said
-        self._draw_summary(is_stale=False)
+    def _show_opinion(self, _: object) -> None:
+        if known := _views.peek(self._opinion()[0]):  # the slider may have moved on
+            self._said, self._is_stale = known, False
+            self._draw_summary()
 
-    def _draw_summary(self, *, is_stale: bool) -> None:
+    def _draw_summary(self) -> None:
         has_others = bool(other_fits(self.state.forecaster.posterior, self.state.sites.values()))
         opinion = resources.fragment(
-            "opinion", has_others, *self._said, bool(self.overlay), is_stale
+            "opinion", has_others, *self._said, bool(self.overlay), self._is_stale
         )
         self._summary.html = f"{self._headline}{opinion}{self._figures}"
 

@@ -1,18 +1,20 @@
 """The Other stocks tab: the same question for king and Tanner crab."""
 
 from collections.abc import Callable
+from functools import partial
 
 import panel as pn
 import panel_material_ui as pmui
 
-from dashboard import settings
 from dashboard.presentation.blocks import Block
 from dashboard.presentation.content import stocks as content
 from dashboard.presentation.safe_text import file_name
+from dashboard.web.jobs import UPLOADS
 from dashboard.web.tabs.tab import Tab
 from dashboard.web.widgets.blocks_view import BlocksView
 from dashboard.web.widgets.controls import button, column, field, row, text
 from dashboard.web.widgets.file_picker import FilePicker
+from engine.isolation import isolated
 from engine.stocks import files, harvest
 
 
@@ -46,7 +48,7 @@ class StocksTab(Tab):
         choosing = row(
             self._choice,
             button("Download its file", self._download),
-            *[own] * settings.uploads_allowed(),
+            own,
         )
         return column(choosing, row(self._f, self._retention), text("note", about), results)
 
@@ -69,8 +71,10 @@ class StocksTab(Tab):
         return lambda: content.results(harvest.with_retention(stock, size), f)
 
     def _open(self, name: str, file: bytes) -> None:
-        stock = files.parse_stock(file, name)
-        harvest.reference_points(stock)  # refuse one that cannot be computed
+        read = partial(isolated, name, len(file), harvest.usable_stock, file, name)
+        self.jobs.submit(read, partial(self._add, name), pool=UPLOADS)
+
+    def _add(self, name: str, stock: files.Stock) -> None:
         self._stocks = dict(list(self._stocks.items())[: len(files.SHIPPED)]) | {name: stock}
         self._choice.param.update(options=list(self._stocks), value=name)
         self._start_from_stock()

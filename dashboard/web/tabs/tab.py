@@ -1,7 +1,7 @@
 """What every tab is given, and how it keeps up with the visitor's choices."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from pkgutil import resolve_name
 from typing import Any, ClassVar
 
 import panel as pn
@@ -10,12 +10,12 @@ import param
 from dashboard.web.jobs import Jobs, Latest
 from dashboard.web.state import State
 from dashboard.web.widgets.browser import Browser
-from dashboard.web.widgets.controls import column
+from dashboard.web.widgets.controls import column, text
 from dashboard.web.widgets.fold import Fold
 
 
 class Tab(param.Parameterized):
-    """A tab is built when first opened, and works only while it is on screen."""
+    """A tab is built when first opened, off the event loop, and works only while on screen."""
 
     title: ClassVar[str]
 
@@ -32,12 +32,10 @@ class Tab(param.Parameterized):
         choices: Sequence[str],
         prepare: Callable[[], Callable[[], Any]],
         show: Callable[[Any], None],
-        *,
-        shown: bool = False,
     ) -> Latest:
-        """Keep a result in step with some of the state. Unless it is `shown` already, start now."""
+        """Keep a result in step with some of the state, starting now."""
         latest = Latest(self.jobs, prepare, show)
-        self.when_changed(choices, latest.request, is_stale=not shown)
+        self.when_changed(choices, latest.request, is_stale=True)
         return latest
 
     def when_changed(
@@ -53,18 +51,27 @@ class Tab(param.Parameterized):
                 act()
 
         self.state.param.watch(changed, [*choices, "tab"])
-        changed()
+        self.jobs.on_page(changed)
 
-    def folded(self, title: str, make: Callable[[], Any], choices: Sequence[str]) -> Fold:
-        """A view that is made when it is first opened, and refreshed only while it is open."""
-        fold = Fold(title, slot := column())
-        view = cache(make)
+    def folded(self, title: str, widget: str, choices: Sequence[str]) -> Fold:
+        """A widget that is imported and made when first opened, and refreshed only while open."""
+        fold = Fold(title, slot := column(text("note", "One moment…")))
+        views: list[Any] = []  # None while it is being made
+
+        def make() -> Any:
+            kind = resolve_name(f"dashboard.web.widgets.{widget}")
+            return kind(self.state, self.jobs, self.browser)
+
+        def made(view: Any) -> None:
+            slot[:] = views[:] = [view]
+            refresh()
 
         def refresh(*_: object) -> None:
-            if fold.is_open:
-                if not slot.objects:
-                    slot.append(view())
-                view().refresh()
+            if fold.is_open and not views:
+                views.append(None)
+                self.jobs.build(make, made)
+            elif fold.is_open and views[0] is not None:
+                views[0].refresh()
 
         fold.param.watch(refresh, "is_open")
         self.when_changed(choices, refresh, is_stale=False)

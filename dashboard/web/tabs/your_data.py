@@ -7,6 +7,8 @@ import panel as pn
 import panel_material_ui as pmui
 
 from dashboard import settings
+from dashboard.web import uploads
+from dashboard.web.jobs import UPLOADS
 from dashboard.web.tabs.tab import Tab
 from dashboard.web.widgets.controls import button, column, field, row, text
 from dashboard.web.widgets.records_reader import RecordsReader
@@ -37,13 +39,14 @@ class YourDataTab(Tab):
     def build(self) -> pn.Column:
         if not settings.uploads_allowed():
             return column(text("crews", _TURNED_OFF))
+        UPLOADS.submit(uploads.get_ready)
         self._reading: Reading | None = None
         self._name = pmui.TextInput(label="Site name", **field(240))
         self._suggested = self._stem = ""
         self._length = pmui.RadioButtonGroup(
             options=list(_LENGTHS), size="small", margin=0, align="center"
         )
-        self._size = SiteSize(self.state, self.browser)
+        self._size = SiteSize(self.state, self.jobs, self.browser)
         self._your_fits = YourFits(self.state, self.jobs, self.browser)
         start = row(
             self._name, self._length, button("Fit these records", self._fit, variant="contained")

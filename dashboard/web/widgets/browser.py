@@ -1,4 +1,4 @@
-"""The visitor's browser: its downloads, its address bar and its cookie."""
+"""The visitor's browser: its downloads, and its address bar."""
 
 import base64
 import mimetypes
@@ -9,42 +9,54 @@ from panel.custom import JSComponent
 
 from dashboard.web.jobs import Jobs
 
-COOKIE = "crabcast_visitor"
-
 
 class Browser(JSComponent):
     """`link` goes into the address, without filling the browser's history.
 
-    The key to the visitor's own fits goes into a cookie, so that a shared link never carries it.
+    A long one goes after the #, which is never sent in a request and so meets no proxy's limit.
+    The server then learns of it as `given`, as it does of any link that it has not `opened`.
     """
 
     link = param.String()
-    cookie = param.String()
+    opened = param.String()
+    given = param.String()
 
     _esm = """
+    const LONGEST_QUERY = 1500
+
+    function save({name, type, content}) {
+      const bytes = Uint8Array.from(atob(content), (c) => c.charCodeAt(0))
+      const link = document.createElement("a")
+      link.download = name
+      link.href = URL.createObjectURL(new Blob([bytes], {type}))
+      link.click()
+      setTimeout(() => URL.revokeObjectURL(link.href), 60000)
+    }
+
     export function render({model}) {
-      document.cookie = model.cookie + (location.protocol == "https:" ? "; secure" : "")
+      const tell = () => {
+        const parts = [location.hash.slice(1), location.search].map((p) => new URLSearchParams(p))
+        const link = parts[0].get("plans") ?? parts[1].get("plans")
+        if (link && link != model.opened) model.given = link
+      }
+      addEventListener("hashchange", tell)
+      model.on("msg:custom", (message) => message == "tell" ? tell() : save(message))
       let pause
       model.on("link", () => {
-        const address = new URL(location)
-        address.searchParams.set("plans", model.link)
+        const address = new URL(location), isLong = model.link.length > LONGEST_QUERY
+        address.hash = isLong ? `plans=${model.link}` : ""
+        if (isLong) address.searchParams.delete("plans")
+        else address.searchParams.set("plans", model.link)
         clearTimeout(pause)  // browsers limit how often the address may change
         pause = setTimeout(() => history.replaceState(null, "", address), 120)
-      })
-      model.on("msg:custom", ({name, type, content}) => {
-        const bytes = Uint8Array.from(atob(content), (c) => c.charCodeAt(0))
-        const link = document.createElement("a")
-        link.download = name
-        link.href = URL.createObjectURL(new Blob([bytes], {type}))
-        link.click()
-        setTimeout(() => URL.revokeObjectURL(link.href), 60000)
       })
     }
     """
 
-    def __init__(self, jobs: Jobs, secret: str) -> None:
-        super().__init__(cookie=f"{COOKIE}={secret}; max-age=31536000; samesite=lax", margin=0)
+    def __init__(self, jobs: Jobs, opened: str) -> None:
+        super().__init__(opened=opened, margin=0)
         self._jobs = jobs
+        jobs.when_ready(lambda: self._send_msg("tell"))
 
     def download(
         self, name: str, make: Callable[[], bytes], then: Callable[[], None] = lambda: None

@@ -13,7 +13,6 @@ from panel.custom import JSComponent
 
 from dashboard.presentation import resources
 from engine.model.grid import MONTHS, PERIODS
-from engine.tables import to_number
 
 STYLESHEET = resources.text("page.css")
 FIELD: dict[str, Any] = {"size": "small", "sizing_mode": "stretch_width", "margin": 0}
@@ -138,6 +137,8 @@ def number_box(label: str, **params: Any) -> pmui.FloatInput:
 
 def typed_number(text: str, blank: Any = None) -> Any:
     """A text box's number, or `blank`. Other text comes back as it is, for the engine to refuse."""
+    from engine.tables import to_number  # the page's frame is sent before pandas is imported
+
     if not text.strip():
         return blank
     number = to_number(re.sub(r"[, ](?=\d{3}\b)", "", text))

@@ -7,16 +7,13 @@ import panel as pn
 import panel_material_ui as pmui
 
 from dashboard.presentation import wording
-from dashboard.presentation.charts.chart import TRAP_COLOURS
+from dashboard.presentation.colours import TRAP_COLOURS
+from dashboard.presentation.stops import STOPS, nearest_stop
 from dashboard.web.state import State
 from dashboard.web.widgets.controls import column, number_box, on_edit, quietly
 from engine.model.grid import TRAPS
 from engine.posterior.evidence import most_effort
 
-# Whole traps in each of 14 half-months. Steps widen, so both 28 and 2,800 are easy to land on.
-_TRAPS_SET = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 35, 40, 50, 60, 70, 80,
-              100, 120, 150, 175, 200, 250, 300, 400, 500, 600, 800)  # fmt: skip
-STOPS = [14 * traps for traps in _TRAPS_SET]
 _COVERED = "#cfe3e8"  # as .covered in page.css
 
 
@@ -61,7 +58,7 @@ class EffortControl(pn.viewable.Viewer):
 
     def _follow(self, *_: object) -> None:
         days = self._state.scenario.trap_days[self._trap]
-        quietly(self.slider, value=min(STOPS, key=lambda stop: abs(stop - days)))
+        quietly(self.slider, value=STOPS[nearest_stop(days)])
         quietly(self.box, value=round(days, 2))
 
     def _edit(self, days: float | None) -> None:

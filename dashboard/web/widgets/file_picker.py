@@ -2,14 +2,17 @@
 
 import base64
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import param
 from panel.custom import JSComponent
 
-from dashboard.web.state import State
+from dashboard import settings
 from dashboard.web.widgets.controls import STYLESHEET
-from engine import InputError
+from engine.errors import InputError
+
+if TYPE_CHECKING:
+    from dashboard.web.state import State
 
 RECORD_KINDS = ".csv,.tsv,.txt,.xlsx,.xlsm,.xls,.ods"
 
@@ -18,7 +21,8 @@ class FilePicker(JSComponent):
     """Hands a chosen file's name and content to `take`.
 
     The file travels in small parts, since a large message closes the connection without a word.
-    One that is too large is refused by its size, before any of it is sent.
+    One that is too large is refused by its size, before any of it is sent. With uploads turned
+    off, it is hidden and takes nothing.
     """
 
     label = param.String()
@@ -56,16 +60,17 @@ class FilePicker(JSComponent):
         accept: str,
         most_bytes: int,
         take: Callable[[str, bytes], None],
-        state: State,
+        state: "State",
     ) -> None:
-        super().__init__(
-            label=label, accept=accept, most_bytes=most_bytes, margin=0, align="center"
-        )
+        look = {"margin": 0, "align": "center", "visible": settings.uploads_allowed()}
+        super().__init__(label=label, accept=accept, most_bytes=most_bytes, **look)
         self._take, self._state, self._most_bytes = take, state, most_bytes
         self._content = bytearray()
 
     def _handle_msg(self, message: dict[str, Any]) -> None:
         with self._state.refusing():
+            if not settings.uploads_allowed():
+                raise InputError("Uploads are turned off on this server.")
             self._content[message["at"] :] = base64.b64decode(message["part"])
             if max(message["size"], len(self._content)) > self._most_bytes:
                 self._content.clear()

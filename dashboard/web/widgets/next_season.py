@@ -6,24 +6,24 @@ from itertools import count
 
 import panel as pn
 
-from dashboard import settings
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Words
 from dashboard.presentation.content.outlook import blocks
-from dashboard.web.jobs import SLOW, Jobs, Latest
+from dashboard.web import uploads
+from dashboard.web.jobs import SLOW, UPLOADS, Jobs, Latest
 from dashboard.web.state import State
 from dashboard.web.widgets.blocks_view import BlocksView
 from dashboard.web.widgets.browser import Browser
 from dashboard.web.widgets.controls import Text, column, row, typed_number
 from dashboard.web.widgets.file_picker import RECORD_KINDS, FilePicker
 from engine import Forecaster, InputError, Scenario
+from engine.files import MOST_BYTES, Source
 from engine.forecast.outlook import outlook
 from engine.forecast.result import start_year
 from engine.model.grid import PERIODS, TRAPS, period_name
-from engine.records.reader import Reading, Source, read_records
-from engine.records.settings import Questions, Setting
+from engine.records.reader import Reading
+from engine.records.settings import Setting
 from engine.records.so_far import SoFar, entries_in
-from engine.tables import MOST_BYTES
 
 _COLUMNS = ("crabs", "trap-days")
 _CELLS = [(p, trap, column) for p in range(PERIODS) for trap in TRAPS for column in _COLUMNS]
@@ -51,7 +51,6 @@ class NextSeason(pn.viewable.Viewer):
                 "traps": "Upload this season's log",
                 "catch": "Add its catch",
             }.items()
-            if settings.uploads_allowed()
         ]
         self._layout = column(row(*pickers, gap=6), self._questions, self._table, result, gap=10)
 
@@ -102,25 +101,19 @@ class NextSeason(pn.viewable.Viewer):
         self._read()
 
     def _read(self) -> None:
-        files, answers = dict(self._files), dict(self._answers)
+        read = partial(uploads.records, dict(self._files), dict(self._answers))
+        self._jobs.submit(read, self._show_reading, pool=UPLOADS)
 
-        def work() -> Reading | Questions:
-            if "traps" not in files:
-                raise InputError("Now upload this season's log, which holds the effort.")
-            try:
-                return read_records(**files, answers=answers)
-            except Questions as asked:
-                if all(setting.value is not None for setting in asked.settings):
-                    raise
-                return asked
-
-        self._jobs.submit(work, self._show_reading)
-
-    def _show_reading(self, reading: Reading | Questions) -> None:
-        if isinstance(reading, Questions):
-            self._asked = [setting for setting in reading.settings if setting.value is None]
+    def _show_reading(self, outcome: uploads.Outcome) -> None:
+        self._asked = [setting for setting in outcome.settings if setting.value is None]
+        if self._asked:
             self._questions.show("settings", list(enumerate(self._asked)), "Please answer")
-            return
+        elif not outcome.reading:
+            self._questions.show("blocks", outcome.top)
+        else:
+            self._fill_in(outcome.reading)
+
+    def _fill_in(self, reading: Reading) -> None:
         year = start_year(self._state.forecaster.posterior, self._state.scenario)
         self._questions.show("blocks", [Words(text, "warning") for text in reading.warnings])
         self._typed = {

@@ -6,7 +6,6 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
-from dashboard import settings
 from dashboard.presentation import report
 from dashboard.presentation.content.best_plan import calendar_file
 from dashboard.presentation.safe_text import file_name
@@ -81,4 +80,4 @@ def files(state: State, browser: Browser) -> pn.Column:
     )
     appendix = tick_box("Add the evidence to reports")
     opener = FilePicker("Open plans", ".json", storage.MOST_BYTES, open_plans, state)
-    return column(row(menu, *[opener] * settings.uploads_allowed(), gap=8), appendix, gap=0)
+    return column(row(menu, opener, gap=8), appendix, gap=0)

@@ -1,35 +1,26 @@
 """A visitor's files, their answers about them, and what is read."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 import panel as pn
 
 from dashboard.presentation import resources
-from dashboard.presentation.blocks import Block, Words
+from dashboard.presentation.blocks import Words
 from dashboard.presentation.content import records as content
-from dashboard.presentation.content.catch_rates import catch_rates
 from dashboard.presentation.safe_text import csv_bytes
-from dashboard.web.jobs import SLOW, Jobs, Latest
+from dashboard.web import uploads
+from dashboard.web.jobs import UPLOADS, Jobs, Latest
 from dashboard.web.state import State
+from dashboard.web.uploads import Outcome
 from dashboard.web.widgets.blocks_view import BlocksView
 from dashboard.web.widgets.browser import Browser
 from dashboard.web.widgets.controls import Text, column, row
 from dashboard.web.widgets.file_picker import RECORD_KINDS, FilePicker
 from dashboard.web.widgets.fold import Fold
-from engine import InputError
-from engine.records.reader import Reading, Source, rates_at_every_site, read_records
-from engine.records.settings import NONE, Preview, Questions, Setting, answers_file, read_answers
-from engine.tables import MOST_BYTES
-
-
-class _Outcome(NamedTuple):
-    top: Sequence[Block]  # the totals, or why there are none
-    reading: Reading | None = None
-    settings: Sequence[Setting] = ()
-    previews: Sequence[Preview] = ()
-    rates: Sequence[Block] = ()
+from engine.files import MOST_BYTES, Source
+from engine.records.reader import Reading
+from engine.records.settings import NONE, Preview, answers_file, read_answers
 
 
 class RecordsReader(pn.viewable.Viewer):
@@ -48,7 +39,7 @@ class RecordsReader(pn.viewable.Viewer):
         self.answers: dict[str, str] = {}
         self._saved: dict[str, str] = {}  # which outlast a change of file
         self._browser, self._on_read, self._on_log = browser, on_read, on_log
-        self._read = Latest(jobs, self._prepare, self._show, SLOW).request
+        self._read = Latest(jobs, self._prepare, self._show, UPLOADS).request
         self._chosen, self._questions, self._previews, self._site, self._guesses = (
             Text(on_action=self._act) for _ in range(5)
         )
@@ -79,7 +70,7 @@ class RecordsReader(pn.viewable.Viewer):
             self._details,
             gap=14,
         )
-        self._show(_Outcome([]))
+        self._show(Outcome([]))
 
     def __panel__(self) -> pn.Column:
         return self._layout
@@ -89,7 +80,7 @@ class RecordsReader(pn.viewable.Viewer):
         if role == "traps":
             self.answers = dict(self._saved)
             self._on_log(name)
-        self._show(_Outcome([Words("Reading…")]))
+        self._show(Outcome([Words("Reading…")]))
         self._read()
 
     def _take_answers(self, name: str, content: bytes) -> None:
@@ -98,10 +89,10 @@ class RecordsReader(pn.viewable.Viewer):
         self._on_read(None)
         self._read()
 
-    def _prepare(self) -> Callable[[], _Outcome]:
-        return partial(_outcome, dict(self.files), dict(self.answers))
+    def _prepare(self) -> Callable[[], Outcome]:
+        return partial(uploads.records, dict(self.files), dict(self.answers))
 
-    def _show(self, outcome: _Outcome) -> None:
+    def _show(self, outcome: Outcome) -> None:
         self._outcome, reading = outcome, outcome.reading
         names = [source.name for source in self.files.values()]
         self._chosen.show(
@@ -169,22 +160,3 @@ def _giving_role(preview: Preview, heading: str, role: str) -> dict[str, str]:
         elif which != NONE:
             answers[f"{preview.flag}:{which}"] = heading if is_new else NONE
     return answers
-
-
-def _outcome(files: dict[str, Source], answers: dict[str, str]) -> _Outcome:
-    if "traps" not in files:
-        return _Outcome([Words("Now choose the trap log.")] if files or answers else [])
-    try:
-        reading = read_records(**files, answers=answers)
-    except Questions as asked:
-        is_open = [setting.key for setting in asked.settings if setting.value is None]
-        rates = rates_at_every_site(**files, answers=answers) if is_open == ["site"] else None
-        top = [] if is_open else [Words(str(asked), "warning")]
-        return _Outcome(
-            top, None, asked.settings, asked.previews, [] if rates is None else catch_rates(rates)
-        )
-    except InputError as error:
-        return _Outcome([Words(str(error), "warning")])
-    rates = None if reading.has_every_site else rates_at_every_site(**files, answers=answers)
-    shown = catch_rates(reading.catch_rates if rates is None else rates)
-    return _Outcome(content.totals(reading), reading, reading.settings, reading.previews, shown)

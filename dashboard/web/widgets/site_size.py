@@ -1,19 +1,22 @@
 """What a visitor knows of their site's size: an estimate of adults, or a mark-recapture study."""
 
+from functools import partial
 from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
 
 from dashboard.presentation import resources
+from dashboard.web import uploads
+from dashboard.web.jobs import UPLOADS, Jobs
 from dashboard.web.state import State
 from dashboard.web.widgets.browser import Browser
 from dashboard.web.widgets.controls import Text, field, row, text
 from dashboard.web.widgets.file_picker import FilePicker
 from dashboard.web.widgets.fold import Fold
 from engine import InputError
-from engine.records.reader import Source
-from engine.records.studies import AdultsEstimate, Studies, read_own_mark_recapture
+from engine.files import Source
+from engine.records.studies import AdultsEstimate, MarkRecapture, Studies, read_own_mark_recapture
 from engine.tables import to_number
 
 _ABOUT = (
@@ -26,10 +29,11 @@ _ABOUT = (
 class SiteSize(pn.viewable.Viewer):
     """Both are optional, and belong to the records on the page."""
 
-    def __init__(self, state: State, browser: Browser) -> None:
+    def __init__(self, state: State, jobs: Jobs, browser: Browser) -> None:
         super().__init__()
         self.study: Source | None = None
-        self._browser = browser
+        self._marking: MarkRecapture | None = None
+        self._jobs, self._browser = jobs, browser
         labels = "Year of the estimate", "At least (crabs)", "At most (crabs)"
         self._boxes = [pmui.TextInput(label=label, **field(200)) for label in labels]
         self._chosen = Text(on_action=self._act)
@@ -62,20 +66,23 @@ class SiteSize(pn.viewable.Viewer):
             if not (year.is_integer() and low.is_integer() and high.is_integer()):
                 raise InputError("An estimate of adults needs a year and two whole numbers.")
             adults = AdultsEstimate(int(year), low, high)
-        return Studies(None, None, self.study and read_own_mark_recapture(*self.study), adults)
+        return Studies(None, None, self._marking, adults)
 
     def _take(self, name: str, content: bytes) -> None:
-        study = read_own_mark_recapture(name, content)
-        self.study = Source(name, content)
+        read = partial(uploads.read, source := Source(name, content), read_own_mark_recapture)
+        self._jobs.submit(read, partial(self._keep, source), pool=UPLOADS)
+
+    def _keep(self, source: Source, study: MarkRecapture) -> None:
+        self.study, self._marking = source, study
         about = (
-            f"{name}: {study.marked.sum():,.0f} crabs marked and {study.recaptured.sum():,.0f} "
-            f"recaptured in {study.year}"
+            f"{source.name}: {study.marked.sum():,.0f} crabs marked and "
+            f"{study.recaptured.sum():,.0f} recaptured in {study.year}"
         )
         self._chosen.show("study", about)
 
     def _act(self, action: str, _: int, __: str) -> None:
         if action == "remove":
-            self.study = None
+            self.study = self._marking = None
             self._chosen.show("study", "")
         else:
             template = resources.FOLDER / "study-template.csv"

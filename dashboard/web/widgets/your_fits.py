@@ -7,12 +7,12 @@ import panel as pn
 
 from dashboard.presentation.safe_text import file_name
 from dashboard.web.fits.store import Fit
-from dashboard.web.jobs import SLOW, Jobs, Latest
+from dashboard.web.jobs import SLOW, UPLOADS, Jobs, Latest
 from dashboard.web.state import State
 from dashboard.web.widgets.browser import Browser
 from dashboard.web.widgets.controls import Text, column, row, text
 from dashboard.web.widgets.file_picker import FilePicker
-from engine.records.reader import Source
+from engine.files import Source
 
 _MOST_POSTERIOR_BYTES = 50_000_000
 
@@ -30,11 +30,11 @@ class YourFits(pn.viewable.Viewer):
         upload = FilePicker("Upload a fit (.nc)", ".nc", _MOST_POSTERIOR_BYTES, self._upload, state)
         note = text(
             "note",
-            "Only this browser sees your fits. They may be deleted after 30 days, so download any "
-            "that you need.",
+            "Only this browser sees your fits. If the server runs short of room, any over 30 days "
+            f"old may be deleted, so download those that you need. {_other_address()}",
         )
         self._layout = column(self._list, self._progress, row(upload), note, gap=8)
-        self.refresh()
+        jobs.on_page(self.refresh)
 
     def __panel__(self) -> pn.Column:
         return self._layout
@@ -49,7 +49,8 @@ class YourFits(pn.viewable.Viewer):
             self._polling.start() if running else self._polling.stop()
 
     def _upload(self, name: str, content: bytes) -> None:
-        self._jobs.submit(partial(self._state.store.keep, Source(name, content)), self.refresh)
+        keep = partial(self._state.store.keep, Source(name, content))
+        self._jobs.submit(keep, self.refresh, pool=UPLOADS)
 
     def _act(self, action: str, number: int, _: str) -> None:
         for fit in self._fits:
@@ -66,3 +67,10 @@ class YourFits(pn.viewable.Viewer):
             else:
                 unwanted = fit.test if action == "stop" and fit.test else fit
                 self._jobs.submit(partial(self._state.store.remove, unwanted), self.refresh)
+
+
+def _other_address() -> str:
+    """A browser keeps its cookies apart for the two names of this computer."""
+    name, colon, port = str(pn.state.headers.get("Host", "")).partition(":")
+    other = {"localhost": "127.0.0.1", "127.0.0.1": "localhost"}.get(name)
+    return f"Fits made at http://{other}{colon}{port} are listed at that address." if other else ""

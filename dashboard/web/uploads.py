@@ -1,0 +1,67 @@
+"""Reading visitors' files, each in a process that is stopped if the file swells."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, TypeVar
+
+from dashboard.presentation.blocks import Block, Words
+from dashboard.presentation.content import records as content
+from dashboard.presentation.content.catch_rates import catch_rates
+from engine.errors import InputError
+from engine.files import Source
+from engine.isolation import isolated
+from engine.records.reader import Reading, rates_at_every_site, read_records
+from engine.records.settings import Preview, Questions, Setting
+
+T = TypeVar("T")
+
+
+class Outcome(NamedTuple):
+    """What came of reading trap records."""
+
+    top: Sequence[Block]  # the totals, or why there are none
+    reading: Reading | None = None
+    settings: Sequence[Setting] = ()
+    previews: Sequence[Preview] = ()
+    rates: Sequence[Block] = ()
+
+
+def read(source: Source, parse: Callable[[str, bytes], T]) -> T:
+    """`parse` of one file's name and content."""
+    return isolated(source.name, len(source.content), parse, *source)
+
+
+def records(files: Mapping[str, Source], answers: Mapping[str, str]) -> Outcome:
+    """Read the `traps`, and any `catch`."""
+    if "traps" not in files:
+        return Outcome([Words("Now choose the trap log.")] if files or answers else [])
+    names = " with ".join(source.name for source in files.values())
+    try:
+        return isolated(
+            names, sum(len(s.content) for s in files.values()), _outcome, files, answers
+        )
+    except InputError as error:
+        return Outcome([Words(str(error), "warning")])
+
+
+def get_ready() -> None:
+    """Start the process now, so that the first upload need not wait for its imports."""
+    isolated("", 0, _nothing)
+
+
+def _nothing() -> None:
+    pass
+
+
+def _outcome(files: dict[str, Source], answers: dict[str, str]) -> Outcome:
+    try:
+        reading = read_records(**files, answers=answers)
+    except Questions as asked:
+        is_open = [setting.key for setting in asked.settings if setting.value is None]
+        rates = rates_at_every_site(**files, answers=answers) if is_open == ["site"] else None
+        top = [] if is_open else [Words(str(asked), "warning")]
+        return Outcome(
+            top, None, asked.settings, asked.previews, [] if rates is None else catch_rates(rates)
+        )
+    rates = None if reading.has_every_site else rates_at_every_site(**files, answers=answers)
+    shown = catch_rates(reading.catch_rates if rates is None else rates)
+    return Outcome(content.totals(reading), reading, reading.settings, reading.previews, shown)

@@ -1,0 +1,90 @@
+"""What fills a visitor's page: their state, the sidebar and the tabs."""
+
+from functools import partial
+from pkgutil import resolve_name
+
+import panel as pn
+
+from dashboard.presentation import wording
+from dashboard.presentation.blocks import Words
+from dashboard.web.frame import TABS, Frame
+from dashboard.web.jobs import Latest
+from dashboard.web.state import PLAN_SET, State
+from dashboard.web.tabs.forecast import ForecastTab
+from dashboard.web.visitors import Visitor
+from dashboard.web.widgets.controls import Text, column
+from dashboard.web.widgets.sidebar import Sidebar
+from engine.decision import storage
+
+_TITLES = list(TABS)
+
+
+class Visit:
+    """It is made off the event loop, and then shown."""
+
+    def __init__(self, frame: Frame, visitor: Visitor) -> None:
+        self._frame, self._state = frame, State(visitor.key)
+        self._state.tab = ForecastTab.title
+        self._open(visitor.link)
+        self._sidebar, self._cautions = Sidebar(self._state, frame.browser), Text()
+        # Each tab has a slot of its own, so that building one redraws no other.
+        self._slots = {title: column() for title in TABS}
+        self._tabs: dict[str, pn.Column | None] = {
+            ForecastTab.title: self._build(ForecastTab.title)
+        }
+        self._show_cautions(wording.cautions(self._state.forecaster.posterior))
+
+    def show(self) -> None:
+        """Put it on the page, and follow the visitor from then on."""
+        frame, state = self._frame, self._state
+        frame.jobs.refuse = lambda reason: state.param.update(problem=reason)
+        frame.problem.show("problem", state.problem)
+        state.param.watch(lambda event: frame.problem.show("problem", event.new), "problem")
+        frame.browser.param.watch(lambda event: self._open(event.new), "given")
+        write_link = frame.jobs.after_a_pause(self._write_link, 100)
+        state.param.watch(lambda *_: write_link(), PLAN_SET)
+        cautions = Latest(
+            frame.jobs,
+            lambda: partial(wording.cautions, state.forecaster.posterior),
+            self._show_cautions,
+        )
+        state.param.watch(cautions.request, "site")
+        frame.tab_bar.param.watch(lambda e: state.param.update(tab=_TITLES[e.new]), "active")
+        state.tab = _TITLES[frame.tab_bar.active]
+        state.param.watch(self._switch, "tab")
+        self._switch()
+        frame.main[:] = [self._cautions, *self._slots.values()]
+        frame.sidebar[:] = [self._sidebar]
+        self._open(frame.browser.given)
+
+    def _open(self, link: str) -> None:
+        if link:
+            with self._state.refusing():
+                self._state.restore(storage.from_link(link))
+
+    def _write_link(self) -> None:
+        self._frame.browser.link = storage.to_link(self._state.plans)
+
+    def _show_cautions(self, sentences: list[str]) -> None:
+        self._cautions.show("blocks", [Words(sentence, "warning") for sentence in sentences])
+
+    def _build(self, title: str) -> pn.Column:
+        tab = resolve_name(f"dashboard.web.tabs.{TABS[title]}")
+        return tab(self._state, self._frame.jobs, self._frame.browser).layout
+
+    def _switch(self, *_: object) -> None:
+        wanted = self._state.tab
+        self._frame.tab_bar.active = _TITLES.index(wanted)
+        if wanted not in self._tabs:
+            self._tabs[wanted] = None
+            self._frame.jobs.build(partial(self._build, wanted), partial(self._built, wanted))
+        for title, slot in self._slots.items():
+            slot.visible = title == wanted
+            if slot.visible and not slot.objects and (layout := self._tabs[title]) is not None:
+                slot.append(layout)
+            elif not slot.visible and title != ForecastTab.title:
+                slot.clear()  # even hidden charts slow every change of layout
+
+    def _built(self, title: str, layout: pn.Column) -> None:
+        self._tabs[title] = layout
+        self._switch()

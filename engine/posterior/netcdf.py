@@ -1,0 +1,107 @@
+"""Reading the parts of a NetCDF-4 file that the format names, and no others.
+
+HDF5 can point into other files, nest without end and unpack to any size. So nothing here walks
+the file, and an array's type and size are checked before it is read.
+"""
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import xarray as xr
+
+from engine.errors import InputError, check_size
+from engine.model.grid import TRAPS
+from engine.model.parameters import PARAMETERS
+from engine.posterior.layout import GROUPS
+
+_MOST_MB = 300
+_ATTRIBUTES = (
+    *("crabcast_format", "crabcast_version", "model", "winter_form", "created"),
+    *("site", "credit", "command", "notes", "steps_per_draw", "convergence"),
+)
+_DIMENSIONS = (
+    *("chain", "draw", "year", "winter", "spring", "size", "period", "trap"),
+    *("half_month", "study", "replicate", "cell", "season"),
+)
+_PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "dtype")
+
+
+def read_netcdf(path: Path) -> xr.DataTree:
+    """A posterior file's groups, in memory."""
+    try:
+        with h5py.File(path) as file:
+            reader, groups = _Reader(path.name), {"/": xr.Dataset(attrs=_attributes(file))}
+            for name, variables in [("posterior", list(PARAMETERS)), *GROUPS.items()]:
+                if (group := reader.member(file, name, h5py.Group)) is not None:
+                    groups[name] = reader.dataset(group, variables)
+        return xr.DataTree.from_dict(groups)
+    except InputError:
+        raise
+    except Exception as error:  # a damaged HDF5 file can fail in almost any way
+        raise InputError(f"{path.name} is damaged, or is not a NetCDF-4 file.") from error
+
+
+class _Reader:
+    def __init__(self, name: str) -> None:
+        self._name, self._bytes = name, 0
+
+    def member(self, group: h5py.Group, name: str, kind: type = h5py.Dataset) -> Any:
+        """The group or array of this name, or None."""
+        if (link := group.get(name, getlink=True)) is None:
+            return None
+        found = group[name] if isinstance(link, h5py.HardLink) else None
+        if found is None or (
+            isinstance(found, h5py.Dataset) and (found.external or found.is_virtual)
+        ):
+            raise InputError(f"{self._name} refers to other files, which a posterior may not do.")
+        return found if isinstance(found, kind) else None
+
+    def dataset(self, group: h5py.Group, names: Iterable[str]) -> xr.Dataset:
+        scales = {d: array for d in _DIMENSIONS if (array := self.member(group, d)) is not None}
+        named, variables = {array.id: dim for dim, array in scales.items()}, {}
+        for name in names:
+            if (array := self.member(group, name)) is not None:
+                links = array.attrs.get("DIMENSION_LIST", [])
+                dims = [named.get(group[link[0]].id, f"other_{i}") for i, link in enumerate(links)]
+                variables[name] = self._numbers(name, array, dims)
+        used = {dim for variable in variables.values() for dim in variable.dims}
+        labels = {str(d): self._labels(str(d), scales[str(d)]) for d in used & scales.keys()}
+        coords = {dim: values for dim, values in labels.items() if values is not None}
+        return xr.Dataset(variables, coords, _attributes(group))
+
+    def _numbers(self, name: str, array: h5py.Dataset, dims: list[str]) -> xr.Variable:
+        if array.dtype.kind not in "fiub":
+            raise InputError(f"{self._name}: {name} must hold numbers.")
+        self._bytes += array.dtype.itemsize * max(array.size, math.prod(array.chunks or ()))
+        check_size(self._name, self._bytes / 1e6, _MOST_MB, "MB unpacked")
+        values, packing = array[()], _attributes(array, _PACKING)
+        if packing.get("dtype") == "bool":
+            return xr.Variable(dims, values.astype(bool))
+        for mark in packing.get("_FillValue", np.nan), packing.get("missing_value", np.nan):
+            if np.any(values == mark):
+                values = np.where(values == mark, np.nan, values)
+        if packing.keys() & {"scale_factor", "add_offset"}:
+            values = values * packing.get("scale_factor", 1) + packing.get("add_offset", 0)
+        return xr.Variable(dims, values)
+
+    def _labels(self, dim: str, array: h5py.Dataset) -> Any:
+        if _attributes(array, ["NAME"]).get("NAME", "").startswith("This is a netCDF dimension"):
+            return None
+        if array.dtype.kind in "fiu":
+            return self._numbers(dim, array, [dim])
+        if dim in ("trap", "study") and array.size <= len(TRAPS):
+            return [str(label) for label in array.asstr()[()]]
+        return None
+
+
+def _attributes(item: Any, names: Iterable[str] = _ATTRIBUTES) -> dict[str, Any]:
+    found = {}
+    for name in names:
+        if name in item.attrs and item.attrs.get_id(name).shape in ((), (1,)):
+            value = np.ravel(item.attrs[name]).tolist()[0]
+            found[name] = value.decode(errors="replace") if isinstance(value, bytes) else value
+    return found
