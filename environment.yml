@@ -7,6 +7,7 @@ dependencies:
   - bokeh>=3.9,<4
   - h5netcdf>=1.6
   - h5py>=3.11
+  - holoviews>=1.22
   - llvmlite>=0.45
   - matplotlib-base>=3.10
   - numba>=0.62,<0.69

@@ -3,19 +3,16 @@
 import os
 import threading
 
+from cachetools import cached
+
 from dashboard import settings
 from engine import Forecaster, load_posterior
 from engine.posterior.loading import DEFAULT_POSTERIOR, shipped_posteriors
 
-_open: dict[str, Forecaster] = {}
-_opening = threading.Lock()
 
-
+@cached({}, condition=threading.Condition())
 def _forecaster(source: str) -> Forecaster:
-    with _opening:
-        if source not in _open:
-            _open[source] = Forecaster(load_posterior(source))
-        return _open[source]
+    return Forecaster(load_posterior(source))
 
 
 def with_shipped(first: Forecaster) -> dict[str, Forecaster]:

@@ -12,21 +12,44 @@ from typing import TYPE_CHECKING, Any
 from engine.errors import InputError
 
 if TYPE_CHECKING:
+    from engine.analysis import best_plan, compare_plans, fit_model, read_records, validate_model
+    from engine.decision.plans import Costs, Target
     from engine.forecast.forecaster import Forecaster
     from engine.forecast.result import Forecast
     from engine.forecast.scenario import Scenario
     from engine.posterior.draws import Posterior
     from engine.posterior.loading import load_posterior
 
-__all__ = ["Forecast", "Forecaster", "InputError", "Posterior", "Scenario", "load_posterior"]
+__all__ = [
+    "Costs",
+    "Forecast",
+    "Forecaster",
+    "InputError",
+    "Posterior",
+    "Scenario",
+    "Target",
+    "best_plan",
+    "compare_plans",
+    "fit_model",
+    "load_posterior",
+    "read_records",
+    "validate_model",
+]
 
 # Each is imported when first used, so that the page can answer before numba and pandas load.
 _HOMES = {
+    "Costs": "decision.plans",
     "Forecast": "forecast.result",
     "Forecaster": "forecast.forecaster",
     "Posterior": "posterior.draws",
     "Scenario": "forecast.scenario",
+    "Target": "decision.plans",
+    "best_plan": "analysis",
+    "compare_plans": "analysis",
+    "fit_model": "analysis",
     "load_posterior": "posterior.loading",
+    "read_records": "analysis",
+    "validate_model": "analysis",
 }
 
 if not TYPE_CHECKING:

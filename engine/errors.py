@@ -19,7 +19,7 @@ def check_number(name: str, value: Any, low: float, high: float) -> float:
     """Return `value` as a float, if it is a number from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, Real) or value != value:
         raise InputError(f"{name} must be a number, not {value!r:.40}.")
-    if not low <= value <= high or math.isinf(value):  # type: ignore[operator]
+    if not float(low) <= value <= float(high) or math.isinf(value):  # type: ignore[operator]
         raise InputError(f"{name} must be from {low:,.10g} to {high:,.10g}, not {value!s:.40}.")
     return float(value)
 
@@ -42,3 +42,10 @@ def check_size(name: str, amount: float, limit: int, unit: str) -> None:
     """Refuse a file that is past a limit."""
     if amount > limit:
         raise InputError(f"{name} is too large: the limit is {limit:,} {unit}.")
+
+
+def check_kind(name: str, value: Any, kind: type) -> Any:
+    """Return `value`, if it is of this class."""
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be a {kind.__name__}, not {value!r:.40}.")
+    return value

@@ -16,8 +16,8 @@ from dashboard.presentation.content.ranking import ranking
 from engine import InputError, Scenario
 from engine.decision.comparison import NOW, UNTRAPPED, compare, robustness, safest
 from engine.decision.plans import Plan, PlanSet, Target
+from engine.forecast.estimates import Estimate
 from engine.forecast.past_effort import as_last_season
-from engine.forecast.summaries import Estimate
 from engine.model.grid import MONTHS
 
 PLANS = PlanSet(scenario=Scenario(shrimp=560, draws=300))

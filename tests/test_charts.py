@@ -104,3 +104,11 @@ def test_rounding_never_claims_too_much():
     ]
     assert [wording.percent(v) for v in (-99.9, -100, 0.2, 12.4)] == ["−99%", "−100%", "0%", "+12%"]
     assert wording.chance(1) == "over 99%"
+
+
+def test_the_heat_map_holds_the_change_at_each_stop_and_exports(forecaster):
+    chart = charts.heat_map(forecaster, Scenario(fukui=99, shrimp=7, draws=64), "shrimp")
+    table = pd.read_csv(io.BytesIO(export(chart, "csv")), thousands=",", index_col=[0, 1])
+    change = forecaster.run(Scenario(fukui=99, shrimp=1400, draws=64)).change("size_distribution")
+    np.testing.assert_allclose(table.iloc[:, 0][1400], np.median(change, axis=0), rtol=1e-5)
+    assert b"Change in crabs per 5 mm" in export(chart, "svg")

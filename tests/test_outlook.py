@@ -7,8 +7,8 @@ from scipy import stats
 
 from dashboard.presentation.content.outlook import blocks
 from engine import Forecaster, InputError, Scenario
+from engine.forecast.estimates import estimate
 from engine.forecast.outlook import _given_catch, outlook
-from engine.forecast.summaries import estimate
 from engine.model.grid import TRAPS
 from engine.posterior.evidence import stored
 from engine.posterior.loading import load_early_fit

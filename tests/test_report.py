@@ -12,6 +12,7 @@ import pytest
 from pypdf import PdfReader
 
 from dashboard.presentation import report
+from dashboard.presentation.report.content import build
 from dashboard.presentation.safe_text import csv_bytes, file_name
 from engine import Scenario
 from engine.decision import storage
@@ -106,3 +107,19 @@ def test_optimize(crabcast, tmp_path):
     assert found["trap_days"]["shrimp"] == calendar["Shrimp trap-days"].sum()
     assert found["total"]["mean"] > found["large"]["mean"]
     assert crabcast(*words, "--cut", 99.9)[1].startswith("No plan within these limits can")
+
+
+def test_a_report_of_one_plan_leads_with_its_answer_and_compares_nothing(forecaster):
+    plans = PlanSet(scenario=Scenario(shrimp=2800, draws=100))
+    blocks = build(forecaster, plans, [forecaster], appendix=False).blocks
+    kinds = [block.kind for block in blocks]
+    assert kinds[:3] + kinds[-1:] == ["heading", "headline", "warning", "code"]
+    assert "extrapolation" in blocks[2].text
+    said = " ".join(getattr(block, "text", None) or getattr(block, "title", "") for block in blocks)
+    assert "The plans compared" not in said
+    assert said.count("size by size") == 1
+
+
+def test_names_in_chinese_reach_the_pdf(forecaster):
+    plans = PlanSet(scenario=Scenario(shrimp=9, draws=20), pinned=(Plan("春季诱捕", shrimp=99),))
+    assert "春季诱捕" in text_of("pdf", report.write("pdf", forecaster, plans, [forecaster]))

@@ -20,7 +20,8 @@ from engine.decision.comparison import (
     robustness,
     safest,
 )
-from engine.forecast.summaries import describe, estimate
+from engine.forecast.estimates import estimate
+from engine.forecast.summaries import describe
 
 
 def add_arguments(parser: ArgumentParser) -> None:

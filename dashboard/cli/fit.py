@@ -12,18 +12,14 @@ from dashboard.cli import options, output, records_options
 from dashboard.cli.summary import print_summary
 from dashboard.presentation.content.records import account
 from engine import InputError
-from engine.files import Source, check_writable
+from engine.files import check_writable
 from engine.fit.fitting import fit
 from engine.fit.recipe import Sampling
 from engine.model.rates import DEFAULT_WINTER_FORM, WINTER_FORMS
 from engine.model.versions import FIELD, ORIGINAL, VERSIONS, Version
 from engine.records.studies import (
-    PUBLISHED_GROWTH,
-    AdultsEstimate,
     Studies,
-    read_mark_recapture,
-    read_own_mark_recapture,
-    read_size_at_age,
+    read_studies,
 )
 from engine.records.trap_log import TrapRecords
 
@@ -106,13 +102,8 @@ def read_inputs(
     reading = records_options.read(args)
     if reading.records.obstacle:
         raise InputError(reading.records.obstacle)
-    size_at_age = args.size_at_age and read_size_at_age(args.size_at_age)
-    studies = Studies(
-        PUBLISHED_GROWTH if args.published_growth else size_at_age,
-        args.mark_recapture and read_mark_recapture(args.mark_recapture),
-        args.own_mark_recapture and read_own_mark_recapture(*Source.at(args.own_mark_recapture)),
-        args.adults and AdultsEstimate(*args.adults),
-    )
+    given = "size_at_age", "published_growth", "mark_recapture", "own_mark_recapture", "adults"
+    studies = read_studies(**{name: getattr(args, name) for name in given})
     # What only the published models took keeps meaning them, unless the field model's own is given.
     is_published = studies.growth or studies.mark_recapture or winter_form in ORIGINAL.winter_forms
     is_own = studies.own_mark_recapture or studies.adults

@@ -11,9 +11,10 @@ from dashboard.presentation.content import other_fits
 from dashboard.presentation.content.marking import marking
 from dashboard.sites import with_shipped
 from engine import Forecaster, Scenario, load_posterior
+from engine.forecast.estimates import Estimate, estimate
 from engine.forecast.other_fits import disagreement
 from engine.forecast.result import MEASURES
-from engine.forecast.summaries import Estimate, describe, estimate, outcome
+from engine.forecast.summaries import describe, outcome
 from engine.posterior.evidence import adults, settles_size
 
 

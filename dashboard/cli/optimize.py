@@ -9,7 +9,7 @@ from dashboard.presentation.content import best_plan as content
 from dashboard.sites import with_shipped
 from engine import Forecaster, InputError, Scenario, load_posterior
 from engine.decision.plans import OBJECTIVES, Costs, Target
-from engine.decision.schedules import MOST_PER_PERIOD, NO_CAPS, Limits, busiest_half_months
+from engine.decision.schedules import MOST_PER_PERIOD, NO_CAPS, Limits, within_the_records
 from engine.decision.search import Answer, Option, best_for_budget, cheapest_for_target
 from engine.files import write_bytes
 from engine.forecast.other_fits import trusted_others
@@ -58,8 +58,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def _search(args: Namespace, forecaster: Forecaster, costs: Costs) -> Answer:
     assumptions, posterior = options.changed(Scenario(), args), forecaster.posterior
-    if (caps := busiest_half_months(posterior) if args.within_records else NO_CAPS) is None:
-        raise InputError(f"--within-records needs the effort, which {posterior.name} lacks.")
+    caps = within_the_records(posterior) if args.within_records else NO_CAPS
     limits = Limits(args.trap_types, assumptions.periods, args.cap, caps)
     across = (
         trusted_others(posterior, with_shipped(forecaster).values()) if args.across_fits else []

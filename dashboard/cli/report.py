@@ -5,6 +5,7 @@ from pathlib import Path
 
 from dashboard.cli import options
 from dashboard.presentation import report
+from dashboard.presentation.report import slider
 from dashboard.sites import with_shipped
 from engine.errors import check_choice
 from engine.files import check_writable, write_bytes
@@ -14,20 +15,21 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--out", type=Path, required=True, metavar="FILE", help=".pdf, .docx, .html or .xlsx"
     )
-    parser.add_argument(
-        "--evidence", action="store_true", help="add the Evidence tab as an appendix"
-    )
+    kind = parser.add_mutually_exclusive_group()
+    kind.add_argument("--slider", action="store_true", help="a page with an effort slider (.html)")
+    kind.add_argument("--evidence", action="store_true", help="add the Evidence tab as an appendix")
     options.add_plans(parser)
 
 
 def run(args: Namespace) -> None:
-    suffix = check_choice("The ending of --out", args.out.suffix.lower()[1:], report.FORMATS)
+    endings = ["html"] if args.slider else report.FORMATS
+    suffix = check_choice("The ending of --out", args.out.suffix.lower()[1:], endings)
     check_writable(args.out)
     forecaster, plans = options.read_plans(args)
-    write_bytes(
-        args.out,
-        report.write(
-            suffix, forecaster, plans, with_shipped(forecaster).values(), appendix=args.evidence
-        ),
-    )
+    others = with_shipped(forecaster).values()
+    if args.slider:
+        content = slider.write(forecaster, plans.scenario, others)
+    else:
+        content = report.write(suffix, forecaster, plans, others, appendix=args.evidence)
+    write_bytes(args.out, content)
     print(f"Wrote {args.out}")

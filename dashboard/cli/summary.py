@@ -10,7 +10,7 @@ from dashboard.presentation.content.marking import marking
 from dashboard.presentation.content.verdict import verdict
 from engine import Forecaster, Posterior, Scenario, load_posterior
 from engine.decision.schedules import MOST_PER_PERIOD
-from engine.forecast.summaries import estimate
+from engine.forecast.estimates import estimate
 from engine.model.grid import TRAPS
 from engine.posterior.diagnostics import convergence
 from engine.posterior.evidence import last_season

@@ -37,7 +37,7 @@ def run(args: Namespace) -> None:
     if args.format == "text":
         output.print_blocks([Words(verdict.skill_sentence(skill)), *verdict.skill_table(skill)])
         return
-    seasons = [s | skill.scores(s["year"])._asdict() for s in skill.seasons.to_dict("records")]
+    seasons = skill.to_frame().to_dict("records")
     cells = skill.cells.assign(trap=[TRAPS[trap] for trap in skill.cells["trap"]])
     output.print_json(
         {"model": problem[2].name, "seasons": seasons, **skill.scores()._asdict()}

@@ -42,7 +42,7 @@ class Table:
                 len(word) for cell in cells for word in cell.replace("-", " ").split() or [""]
             )
             line = max((len(line) for cell in cells[1:] for line in cell.split("\n")), default=0)
-            needs.append(max(min(word, 24) + 3, min(line, 12 + line**0.7)))
+            needs.append(max(min(word, 24) + 3, min(line, 8 + line**0.6), len(cells[0]) / 3))
         return [need / sum(needs) for need in needs]
 
 

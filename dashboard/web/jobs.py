@@ -94,14 +94,19 @@ class Jobs:
         if self._document is not None:
             self._document.on_event("document_ready", lambda _: self.on_page(act))
 
-    def build(self, make: Callable[[], Any], show: Callable[[Any], None]) -> None:
+    def build(
+        self,
+        make: Callable[[], Any],
+        show: Callable[[Any], None],
+        then: Callable[[], None] = lambda: None,
+    ) -> None:
         """Make part of the page off the event loop, where nothing is drawn until it is shown."""
 
         def work() -> Any:
             with set_curdoc(self._document):
                 return make()
 
-        self.submit(work, show, pool=PAGES)
+        self.submit(work, show, then, PAGES)
 
     def after_a_pause(self, act: Callable[[], None], milliseconds: int = 200) -> Callable[[], None]:
         """A function that does `act` once it has not been called for this long."""

@@ -19,7 +19,7 @@ from dashboard.web.frame import TABS, Frame
 from dashboard.web.jobs import Jobs
 
 # The browser learns of our own components only as the page loads, so they are imported first.
-from dashboard.web.widgets import file_picker, fold  # noqa: F401
+from dashboard.web.widgets import file_picker, fold, introduction  # noqa: F401
 from dashboard.web.widgets.browser import Browser
 from dashboard.web.widgets.controls import Text, column, text
 
@@ -46,6 +46,22 @@ _THEME = {
         },
     },
 }
+# The sidebar becomes a sheet along the bottom, so that one can slide and watch.
+_ON_A_PHONE = {
+    "height": "100dvh",
+    "flexDirection": "column-reverse",
+    "& nav, & nav .MuiDrawer-root": {"width": "100%", "height": "auto"},
+    "& .sidebar.MuiDrawer-paper": {
+        "position": "static",
+        "width": "100%",
+        "height": "min(196px, 40dvh) !important",
+        "borderTop": f"2px solid {BRAND}",
+    },
+    "& .sidebar[style*='hidden']": {"display": "none"},
+    "& .sidebar > .MuiToolbar-root, & .header .logo": {"display": "none !important"},
+    "& .header .title": {"position": "absolute", "left": -9999},
+    "& main": {"margin": "0 !important", "minHeight": 0},
+}
 _TAB_BAR = {
     "& .MuiTab-root": {"color": "#cfe3e8", "fontSize": 15, "minWidth": 0, "px": 1.5},
     "& .MuiTab-root.Mui-selected": {"color": "white"},
@@ -68,7 +84,7 @@ def create_page() -> pn.viewable.Viewable:
         variant="scrollable",
         sizing_mode="stretch_width",
         styles={"min-width": "0"},
-        margin=(0, 0, 0, 16),
+        margin=(0, 0, 0, 12),
     )
     page = pmui.Page(
         title="Crabcast",
@@ -77,8 +93,19 @@ def create_page() -> pn.viewable.Viewable:
         favicon=resources.FOLDER / "logo.svg",
         header=[tab_bar],
         sidebar=[sidebar],
-        main=[column(problem, main, browser, gap=0, margin=(14, 24))],
+        main=[
+            column(
+                problem,
+                main,
+                browser,
+                gap=0,
+                margin=0,
+                styles={"padding": "14px clamp(10px, 2vw, 24px)"},
+            )
+        ],
         sidebar_width=310,
+        sidebar_variant="persistent",
+        sx={"@media (max-width: 599px)": _ON_A_PHONE},
         sidebar_resizable=False,
         main_width=1400,
         busy_indicator=None,

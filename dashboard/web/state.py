@@ -91,6 +91,12 @@ class State(param.Parameterized):
         if self.problem:
             self.param.trigger(part)  # widgets go back to what holds
 
+    def set_trap_days(self, trap: str, trap_days: float) -> None:
+        with self.refusing():
+            self.scenario = self.scenario.with_trap_days(trap, trap_days)
+        if self.problem:
+            self.param.trigger("scenario")
+
     def use_last_season(self) -> None:
         with self.refusing():
             self.scenario = as_last_season(self.forecaster.posterior, self.scenario)

@@ -17,6 +17,7 @@ from dashboard.web.widgets.sidebar import Sidebar
 from engine.decision import storage
 
 _TITLES = list(TABS)
+_WITHOUT_SIDEBAR = "Other stocks"  # the sidebar's plan is for green crab
 
 
 class Visit:
@@ -24,14 +25,13 @@ class Visit:
 
     def __init__(self, frame: Frame, visitor: Visitor) -> None:
         self._frame, self._state = frame, State(visitor.key)
-        self._state.tab = ForecastTab.title
+        self._state.tab = self._shown = ForecastTab.title
         self._open(visitor.link)
         self._sidebar, self._cautions = Sidebar(self._state, frame.browser), Text()
         # Each tab has a slot of its own, so that building one redraws no other.
         self._slots = {title: column() for title in TABS}
-        self._tabs: dict[str, pn.Column | None] = {
-            ForecastTab.title: self._build(ForecastTab.title)
-        }
+        self._building: set[str] = set()
+        self._tabs = {ForecastTab.title: self._build(ForecastTab.title)}
         self._show_cautions(wording.cautions(self._state.forecaster.posterior))
 
     def show(self) -> None:
@@ -75,13 +75,17 @@ class Visit:
     def _switch(self, *_: object) -> None:
         wanted = self._state.tab
         self._frame.tab_bar.active = _TITLES.index(wanted)
-        if wanted not in self._tabs:
-            self._tabs[wanted] = None
-            self._frame.jobs.build(partial(self._build, wanted), partial(self._built, wanted))
+        if (wanted == _WITHOUT_SIDEBAR) != (self._shown == _WITHOUT_SIDEBAR):
+            self._frame.page.sidebar_open = wanted != _WITHOUT_SIDEBAR
+        self._shown = wanted
+        if wanted not in self._tabs and wanted not in self._building:
+            self._building.add(wanted)
+            steps = self._build, self._built, self._building.discard
+            self._frame.jobs.build(*(partial(step, wanted) for step in steps))
         for title, slot in self._slots.items():
             slot.visible = title == wanted
-            if slot.visible and not slot.objects and (layout := self._tabs[title]) is not None:
-                slot.append(layout)
+            if slot.visible and not slot.objects and title in self._tabs:
+                slot.append(self._tabs[title])
             elif not slot.visible and title != ForecastTab.title:
                 slot.clear()  # even hidden charts slow every change of layout
 

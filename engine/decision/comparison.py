@@ -8,16 +8,19 @@ from string import ascii_uppercase
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from engine.cache import Cache
 from engine.decision.plans import Costs, Plan, PlanSet
+from engine.forecast.estimates import Estimate
 from engine.forecast.forecaster import Forecaster
 from engine.forecast.futures import ASSUMED_FUTURE
 from engine.forecast.past_effort import has_last_season
 from engine.forecast.result import LAST_SEASON, Forecast
 from engine.forecast.scenario import Scenario
-from engine.forecast.summaries import Estimate, outcome
+from engine.forecast.summaries import outcome
 from engine.model.grid import TRAPS
+from engine.tabular import Tabular
 
 PAPER_TRAP_DAYS = (0, 28, 112, 560, 840, 1400, 2800)
 NOW, UNTRAPPED = "Now", "no trapping"  # beside the plans' letters
@@ -53,6 +56,39 @@ class Compared:
     @property
     def label(self) -> str:
         return f"{self.letter}: {self.name}"
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison(Tabular):
+    """Plans under one set of assumptions. `comparison[name]` is a plan's forecast."""
+
+    rows: Sequence[Compared]
+    plans: PlanSet
+
+    def __repr__(self) -> str:
+        posterior, measure = self.rows[0].forecast.posterior, self.plans.target.measure
+        return f"<Comparison of {len(self.rows)} plans on “{measure}” at {posterior.site}>"
+
+    def __getitem__(self, name: str) -> Forecast:
+        return {row.name: row.forecast for row in self.rows}[name]
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each plan: its cost, and the target's measure in the long run."""
+        target, rows = self.plans.target, []
+        names = {UNTRAPPED: "No trapping"} | {row.letter: row.name for row in self.rows}
+        for row in self.rows:
+            result = outcome(row.forecast, target.measure, target.baseline)
+            rows.append(
+                {
+                    "plan": row.name,
+                    "cost": row.cost,
+                    **result.level._asdict(),
+                    "percent_change": result.percent_change.median,
+                    "chance_of_target": row.chance,
+                    "dominated_by": ", ".join(names[letter] for letter in row.dominated_by),
+                }
+            )
+        return pd.DataFrame(rows)
 
 
 class AgainstLastSeason(NamedTuple):

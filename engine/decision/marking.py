@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from engine.forecast.estimates import Estimate, estimate
 from engine.forecast.forecaster import Forecaster
 from engine.forecast.scenario import Scenario
-from engine.forecast.summaries import Estimate, estimate, percent_left
+from engine.forecast.summaries import percent_left
 from engine.model import rates
 from engine.model.conditions import stream
 from engine.model.grid import PERIODS

@@ -71,7 +71,11 @@ class Plan:
 
 @dataclass(frozen=True)
 class Costs:
-    """The cost of one trap-day. The defaults are relative effort, as the USGS tool assumes it."""
+    """The cost of one trap-day. The defaults are relative effort, as the USGS tool assumes it.
+
+    >>> Costs(shrimp=20, fukui=5, minnow=5, unit="$").of(Scenario(shrimp=100, fukui=10))
+    2050.0
+    """
 
     fukui: float = 1
     minnow: float = 1
@@ -106,7 +110,11 @@ class Costs:
 class Target:
     """A cut in a measure from its `baseline`, or else a `level` that it should not pass.
 
-    It is for one calendar `year`, or without one for the long run.
+    It is for one calendar `year`, or without one for the long run. The `measure` is one of
+    `OBJECTIVES`, and the `baseline` is "no-trapping" or "last-season".
+
+    >>> as_good_as_now = Target("large", cut_percent=0, baseline="last-season")
+    >>> under_10_per_100 = Target("catch_rate", level=10, year=2028)
     """
 
     measure: str = "large"

@@ -73,6 +73,15 @@ def busiest_half_months(posterior: Posterior) -> tuple[int, ...] | None:
     return tuple(np.ceil(most[1] - 1e-9).clip(0, MOST_PER_PERIOD).astype(int).tolist())
 
 
+def within_the_records(posterior: Posterior) -> tuple[int, ...]:
+    """The same, for someone who has asked for that limit."""
+    if (caps := busiest_half_months(posterior)) is None:
+        raise InputError(
+            f"{posterior.name} does not hold the effort in its records to keep within."
+        )
+    return caps
+
+
 class Improved(NamedTuple):
     """A solver's best schedule, and whether it settled there."""
 

@@ -6,6 +6,7 @@ from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from engine.decision import rules, schedules
 from engine.decision.objective import Objective, Progress, Rehearsal
@@ -13,11 +14,12 @@ from engine.decision.optimiser import Optimiser
 from engine.decision.plans import OBJECTIVES, Costs, Target
 from engine.decision.schedules import Limits, as_effort
 from engine.errors import check_choice, check_number
+from engine.forecast.estimates import Estimate, estimate, ratio
 from engine.forecast.forecaster import Forecaster
 from engine.forecast.result import SPRING, Forecast
 from engine.forecast.scenario import Scenario
-from engine.forecast.summaries import Estimate, estimate, ratio
-from engine.model.grid import PERIODS
+from engine.model.grid import PERIODS, TRAPS, period_name
+from engine.tabular import Tabular
 
 _FRONTIER = (0.125, 0.25, 0.5, 2, 4)  # multiples of the budget
 WORTH_A_RULE = 1  # percent less left than under the best fixed plan; our choice
@@ -36,8 +38,8 @@ class Option(NamedTuple):
         return self.by_fit[0]
 
 
-@dataclass(frozen=True)
-class Answer:
+@dataclass(frozen=True, repr=False)
+class Answer(Tabular):
     """What a search found. With a target that cannot be met, `best` comes closest to it."""
 
     measure: str
@@ -54,6 +56,21 @@ class Answer:
     target: Target | None = None
     chance_wanted: float = 0
     reachable: bool = True
+
+    def __repr__(self) -> str:
+        verdict = "" if self.reachable else ", which falls short of the target"
+        return f"<Answer: the best plan for “{self.measure}” costs {self.best.cost:,g}{verdict}>"
+
+    @property
+    def forecast(self) -> Forecast:
+        """Of the best fixed plan. Its `scenario` is that plan."""
+        return self.best.forecast
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each trap type in each half-month that the best plan sets it."""
+        schedule = self.forecast.scenario.schedule
+        rows = [(j, period_name(j), TRAPS[i], schedule[j, i]) for j, i in np.argwhere(schedule)]
+        return pd.DataFrame(rows, columns=["period", "dates", "trap", "trap_days"])
 
     def share_of_benefit(self, option: Option) -> float:
         """How much of the best plan's mean reduction another option achieves."""

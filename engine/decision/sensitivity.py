@@ -7,9 +7,10 @@ variance that the group predicts is the share that knowing the group exactly wou
 import numpy as np
 from scipy import special
 
+from engine.forecast.estimates import Estimate, estimate
 from engine.forecast.forecaster import Forecaster
 from engine.forecast.scenario import Scenario
-from engine.forecast.summaries import Estimate, estimate, percent_left
+from engine.forecast.summaries import percent_left
 from engine.model.conditions import stream
 from engine.model.grid import TRAPS
 from engine.model.versions import Version

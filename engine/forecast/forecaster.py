@@ -34,6 +34,14 @@ class Forecaster:
 
     The first run with given assumptions sets up growth kernels and random numbers; other plans
     reuse them. `threads` (by default, every core) changes the speed and never the result.
+
+    >>> forecaster = Forecaster(engine.load_posterior("drayton-harbor"))
+    >>> forecast = forecaster.run(Scenario(shrimp=560))
+    >>> round(forecast.to_frame("measure").set_index("measure")["percent_change"]["large"])
+    -86
+
+    The model is that of Keller, Goldstein, Skare and de Valpine, "An integrated integral projection
+    model (IPM²) to disentangle size-structured harvest and natural mortality".
     """
 
     def __init__(self, posterior: Posterior, *, threads: int | None = None) -> None:
@@ -120,13 +128,12 @@ class Forecaster:
             from_blocks(b, scenario.draws) for b in (by_year, settled, weights @ start)
         )
         return Forecast(
-            self.posterior,
+            self,
             scenario,
             yearly,
             sizes.T.astype(float),
             at_start,
             no_trapping,
-            self.recall,
         )
 
 

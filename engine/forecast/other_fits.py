@@ -6,7 +6,6 @@ from typing import NamedTuple
 from engine.forecast.forecaster import Forecaster
 from engine.forecast.result import Forecast
 from engine.forecast.summaries import outcome
-from engine.model.versions import FIELD
 from engine.posterior.diagnostics import convergence
 from engine.posterior.draws import Posterior
 
@@ -27,7 +26,7 @@ def other_fits(posterior: Posterior, forecasters: Iterable[Forecaster]) -> list[
         for f in forecasters
         if f.posterior.site == posterior.site and f.posterior.fingerprint != posterior.fingerprint
     ]
-    return sorted(others, key=lambda f: f.posterior.version is not FIELD)
+    return sorted(others, key=lambda f: not f.posterior.version.is_catch_matched)
 
 
 def trusted_others(posterior: Posterior, forecasters: Iterable[Forecaster]) -> list[Forecaster]:

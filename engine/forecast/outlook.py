@@ -18,12 +18,12 @@ from scipy import special
 
 from engine.cache import Cache
 from engine.errors import InputError
+from engine.forecast.estimates import Estimate, estimate
 from engine.forecast.forecaster import Forecaster, size_weights
 from engine.forecast.futures import conditions
 from engine.forecast.kernel.inputs import period_kernels
 from engine.forecast.result import SPRING, Forecast
 from engine.forecast.scenario import Scenario
-from engine.forecast.summaries import Estimate, estimate
 from engine.model import rates
 from engine.model.conditions import stream
 from engine.model.grid import CLASSES, PERIODS, RECRUIT_PERIOD, TRAPS

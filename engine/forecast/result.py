@@ -1,16 +1,21 @@
 """What a scenario leads to, draw by draw."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from engine.errors import check_choice
 from engine.files import crabcast_version
+from engine.forecast.estimates import estimate, ratio
 from engine.forecast.past_effort import as_last_season
 from engine.forecast.scenario import Scenario
 from engine.model.grid import SIZE_MM
 from engine.posterior.draws import Posterior
+from engine.tabular import Tabular
+
+if TYPE_CHECKING:
+    from engine.forecast.forecaster import Forecaster
 
 SPRING = ("total", "small", "large", "biomass")  # counted on 1 April, after each year's winter
 MEASURES = (*SPRING, "season_biomass", "annual_catch", "catch_per_trap_day", "catch_rate")
@@ -26,7 +31,7 @@ def start_year(posterior: Posterior, scenario: Scenario) -> int:
     return posterior.years[0] + (springs - 1 if scenario.start == "latest" else 0)
 
 
-class Forecast:
+class Forecast(Tabular):
     """The outcome of one scenario in each posterior draw. Get one from `Forecaster.run`.
 
     The measures are `total`, `small` and `large` (crabs on 1 April), `biomass` (kg on 1 April),
@@ -39,20 +44,44 @@ class Forecast:
 
     def __init__(
         self,
-        posterior: Posterior,
+        forecaster: "Forecaster",
         scenario: Scenario,
         by_year: np.ndarray,
         size_distribution: np.ndarray,
         at_start: np.ndarray,
         no_trapping: "Forecast | None",
-        recall: "Callable[[Scenario], Forecast]",
     ) -> None:
-        self.posterior, self.scenario = posterior, scenario
+        self.forecaster, self.posterior, self.scenario = forecaster, forecaster.posterior, scenario
         self.size_distribution = size_distribution  # [draw, size]: mean spring crabs, long run
         self._by_year, self._at_start, self._no_trapping = by_year, at_start, no_trapping
-        self._recall = recall
         for shared in by_year, size_distribution, at_start:
             shared.flags.writeable = False
+
+    def __repr__(self) -> str:
+        effort = ", ".join(f"{d:,g} {trap}" for trap, d in self.scenario.trap_days.items() if d)
+        plan = f"{effort} trap-days a year" if effort else "no trapping"
+        return f"<Forecast of {plan} at {self.posterior.site}, by {self.posterior.name}>"
+
+    def to_frame(self, by: str = "size") -> pd.DataFrame:
+        """A row for each size class; or by `"measure"`, for each in the long run; or by `"year"`.
+
+        The columns are the `mean` and `median` over the draws, the `low` and `high` ends of their
+        middle 90%, the median with `no_trapping`, and the median paired `percent_change` from it.
+        """
+        both = self, self.no_trapping
+        if check_choice("by", by, ("size", "measure", "year")) == "size":
+            return _table({"size_mm": self.size_mm}, *(f.size_distribution for f in both))
+        if by == "measure":
+            draws = (np.column_stack([f.long_run(m) for m in MEASURES]) for f in both)
+            return _table({"measure": MEASURES}, *draws)
+        yearly = (
+            _table({"measure": m, "year": self.calendar_years(m)}, *(f.by_year(m) for f in both))
+            for m in MEASURES
+        )
+        return pd.concat(yearly, ignore_index=True)
+
+    def _shown(self) -> pd.DataFrame:
+        return self.to_frame("measure")
 
     @property
     def no_trapping(self) -> "Forecast":
@@ -62,7 +91,7 @@ class Forecast:
     @property
     def last_season(self) -> "Forecast":
         """The same draws and years with the last season's real effort, repeated."""
-        return self._recall(as_last_season(self.posterior, self.scenario))
+        return self.forecaster.recall(as_last_season(self.posterior, self.scenario))
 
     def baseline(self, name: str) -> "Forecast":
         """What changes are measured from: one of `BASELINES`."""
@@ -130,3 +159,12 @@ class Forecast:
             "winter_form": posterior.winter_form,
             "scenario": self.scenario.to_dict(),
         }
+
+
+def _table(keys: dict[str, Any], *both: np.ndarray) -> pd.DataFrame:
+    draws, untrapped = (values.astype(float) for values in both)
+    summary = {"mean": draws.mean(axis=0), **estimate(draws)._asdict()}
+    change = estimate(100 * ratio(draws - untrapped, untrapped)).median
+    return pd.DataFrame(
+        keys | summary | {"no_trapping": estimate(untrapped).median, "percent_change": change}
+    )

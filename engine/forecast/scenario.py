@@ -110,6 +110,14 @@ class Scenario:
         none = {name: getattr(Scenario, name) for name in (*TRAPS, *RULE_FIELDS)}
         return replace(self, **none | effort)
 
+    def with_trap_days(self, trap: str, trap_days: float) -> "Scenario":
+        """The same plan with this much of one trap type. A schedule keeps its timing."""
+        now = getattr(self, trap)
+        effort: dict[str, Any] = {trap: trap_days}
+        if isinstance(now, tuple) and sum(now) and trap_days:
+            effort[trap] = np.multiply(now, trap_days / sum(now))
+        return replace(self, **effort)
+
     def to_dict(self) -> dict[str, Any]:
         """The fields, such that `Scenario(**fields)` is this scenario again."""
         return asdict(self)

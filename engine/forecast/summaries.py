@@ -7,26 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engine.cache import Cache
+from engine.forecast.estimates import INTERVALS, Estimate, estimate, ratio
 from engine.forecast.forecaster import Forecaster
 from engine.forecast.result import MEASURES, NO_TRAPPING, SPRING, Forecast
 from engine.forecast.scenario import Scenario
 from engine.model.grid import TRAPS
 
-# The central share of draws that a band holds. `sd` is the paper's median ± 1 standard deviation.
-INTERVALS = {"90": 0.9, "50": 0.5, "95": 0.95, "sd": None}
 # The paper's efforts, and enough others for a smooth curve on a logarithmic axis.
 CURVE_TRAP_DAYS = (14, 28, 56, 112, 280, 560, 840, 1400, 2800, 5600, 11200)
 CHARTED = (*SPRING, "catch_rate")
 
 _curves = Cache(megabytes=10)
-
-
-class Estimate(NamedTuple):
-    """A median and its interval: numbers, or arrays of one shape."""
-
-    median: Any
-    low: Any
-    high: Any
 
 
 class Outcome(NamedTuple):
@@ -49,27 +40,6 @@ class EffortCurves(NamedTuple):
     most_in_a_year: np.ndarray  # [charted measure]
     most_of_a_size: float
     most_ratio: float
-
-
-def estimate(draws: np.ndarray, interval: str = "90") -> Estimate:
-    """Summarise over the first axis, leaving out NaN."""
-    ordered = np.sort(np.ascontiguousarray(np.moveaxis(draws, 0, -1)))  # NaN sorts last
-    last = np.maximum(np.count_nonzero(ordered == ordered, axis=-1, keepdims=True) - 1, 0)
-    half = (INTERVALS[interval] or 0) / 2
-    rank = last * np.array([0.5, 0.5 - half, 0.5 + half])
-    below, above = (
-        np.take_along_axis(ordered, f(rank).astype(int), -1) for f in (np.floor, np.ceil)
-    )
-    median, low, high = np.moveaxis(below + (above - below) * (rank % 1), -1, 0)
-    if interval == "sd":
-        sd = np.ma.filled(np.ma.masked_invalid(ordered).std(axis=-1), np.nan)
-        low, high = np.maximum(median - sd, 0), median + sd
-    return Estimate(median, low, high)
-
-
-def ratio(values: np.ndarray, baseline: np.ndarray) -> np.ndarray:
-    """values / baseline, and NaN where the baseline has no crabs."""
-    return values / np.where(baseline > 0, baseline, np.nan)
 
 
 def outcome(forecast: Forecast, measure: str, baseline: str = NO_TRAPPING) -> Outcome:

@@ -30,6 +30,8 @@ class Version(ABC):
     # What its posteriors hold beyond what every version's do, and which of those vary by year.
     own_parameters: ClassVar[tuple[str, ...]]
     yearly: ClassVar[Mapping[str, tuple[str]]] = {}
+    # Whether catchability swings between half-months, and the site's own catch sets its scale.
+    is_catch_matched: ClassVar[bool] = False
     # The first is the default.
     winter_forms: ClassVar[tuple[str, ...]] = tuple(PUBLISHED_WINTER_FORMS)
 
@@ -146,6 +148,7 @@ class Field(Version):
         "winter_shock_median",
     )
     yearly: ClassVar = {"winter_mortality": ("winter",)}
+    is_catch_matched = True
     winter_forms = ("levelling",)
     # How much winters differ. A few winters cannot say, so these are assumptions.
     crowding_log_sd = 0.5

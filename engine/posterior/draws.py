@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from engine.errors import InputError, check_choice
@@ -16,6 +17,7 @@ from engine.model import parameters
 from engine.model.grid import CLASSES, SIZE_MM
 from engine.model.versions import VERSIONS, Version
 from engine.posterior.layout import GROUPS, fits_the_draws
+from engine.tabular import Tabular
 
 FORMAT_VERSION = 1
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -27,11 +29,11 @@ def lines_of(text: object) -> list[str]:
     return [line for line in lines if line]
 
 
-class Posterior:
+class Posterior(Tabular):
     """Draws of the model's parameters for one site. Get one from `load_posterior`.
 
-    `tree` holds the groups of ArviZ's layout. `posterior[name]` is a variable with its chains
-    joined end to end: [draw, ...].
+    `tree` holds the groups of ArviZ's layout, and `to_arviz` hands them over. `posterior[name]` is
+    a variable with its chains joined end to end: [draw, ...].
     """
 
     def __init__(self, tree: xr.DataTree, name: str) -> None:
@@ -68,6 +70,27 @@ class Posterior:
 
     def __repr__(self) -> str:
         return f"<Posterior {self.name}: {self.site}, {self.model} model, {len(self)} draws>"
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each parameter: its meaning, median, 95% interval, R-hat and sample sizes."""
+        from engine.posterior.diagnostics import parameter_table  # which imports this module
+
+        return parameter_table(self).reset_index(names="parameter")
+
+    def to_arviz(self) -> Any:
+        """The groups, in the form that the installed ArviZ takes.
+
+        That is `tree` itself from ArviZ 1.0, and an `InferenceData` before it (on Python 3.11).
+        """
+        try:
+            import arviz
+        except ImportError as error:
+            raise InputError("This needs ArviZ: pip install arviz") from error
+        if not arviz.__version__.startswith("0."):
+            return self.tree
+        return arviz.InferenceData(
+            **{name: g.to_dataset() for name, g in self.tree.children.items()}
+        )
 
     @property
     def draws(self) -> dict[str, np.ndarray]:
@@ -170,7 +193,7 @@ def _checked_draws(
         raise InputError(f"spring_abundance has {dataset.sizes['size']} sizes, not {CLASSES}.")
     if not (draws["recruits"].size and draws["spring_abundance"].size):
         raise InputError("the posterior holds no draws.")
-    years = dataset["year"].to_numpy()
+    years = dataset["year"].to_numpy() if "year" in dataset.coords else np.array([np.nan])
     if years.dtype.kind not in "fiu" or years[0] not in range(9000) or (np.diff(years) != 1).any():
         raise InputError("year must hold consecutive calendar years.")
     for dim, extra in {"winter": [-1, 0], "spring": [0, 1]}.items():

@@ -19,7 +19,14 @@ def shipped_posteriors() -> list[str]:
 
 
 def load_posterior(source: str | Path = DEFAULT_POSTERIOR) -> Posterior:
-    """Open a shipped posterior by name, a Crabcast NetCDF file, or NIMBLE output (CSV or RDS)."""
+    """Open a shipped posterior by name, a Crabcast NetCDF file, or NIMBLE output (CSV or RDS).
+
+    The shipped names are `drayton-harbor` (the paper's model), `drayton-harbor-field` and
+    `drayton-harbor-revised`. docs/formats.md describes the files.
+
+    >>> load_posterior("drayton-harbor-field")
+    <Posterior drayton-harbor-field: Drayton Harbor, field model, 2000 draws>
+    """
     if source in shipped_posteriors():
         return Posterior(read_netcdf(_SHIPPED / f"{source}.nc"), str(source))
     path = Path(source)

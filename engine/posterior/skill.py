@@ -9,6 +9,7 @@ import xarray as xr
 
 from engine.posterior.draws import Posterior, lines_of
 from engine.posterior.layout import CELLS, SEASONS
+from engine.tabular import Tabular
 
 
 class Scores(NamedTuple):
@@ -23,13 +24,25 @@ class Scores(NamedTuple):
     crps_ratio: float
 
 
-@dataclass(frozen=True)
-class Skill:
+@dataclass(frozen=True, repr=False)
+class Skill(Tabular):
     """Predicted against caught. `low` and `high` bound the middle 90%."""
 
     cells: pd.DataFrame
     seasons: pd.DataFrame
     notes: list[str]
+
+    def __repr__(self) -> str:
+        scores = self.scores()
+        return (
+            f"<Skill: {scores.coverage_90:.0%} of {scores.cells} catches inside their 90% ranges, "
+            f"and an error {scores.mase:.2f} times that of “same as last year”>"
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each held-out season: its whole catch, what was predicted, and its scores."""
+        scores = pd.DataFrame([self.scores(year) for year in self.seasons["year"]])
+        return pd.concat([self.seasons, scores], axis=1)
 
     def scores(self, year: int | None = None) -> Scores:
         """Of one season, or of all together."""

@@ -97,7 +97,7 @@ def to_moments(parts: pd.DataFrame) -> pd.Series:
 def _minutes(text: str) -> int:
     if not (clock := _CLOCK.search(text)):
         return 0
-    hour = int(clock[1]) % 12 + 12 * (clock[3] in "pP") if clock[3] else int(clock[1])
+    hour = int(clock[1]) % 12 + (12 if clock[3] in "pP" else 0) if clock[3] else int(clock[1])
     return 60 * hour + int(clock[2])
 
 

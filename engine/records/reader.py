@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from engine import tables
 from engine.errors import InputError, check_size
 from engine.files import MOST_BYTES, Source
+from engine.model.grid import TRAPS
 from engine.records import crabs, dates, effort, tally, timing, workbook
 from engine.records.catch_rates import catch_rates
 from engine.records.columns import find_layout, header_score, shared_key
@@ -16,12 +18,13 @@ from engine.records.rows import Rows
 from engine.records.sets import join_catch, number_sets
 from engine.records.settings import Preview, Questions, Setting, Settings
 from engine.records.trap_log import TrapRecords
+from engine.tabular import Tabular
 
 ALL_SITES = "all together"
 
 
-@dataclass(frozen=True)
-class Reading:
+@dataclass(frozen=True, repr=False)
+class Reading(Tabular):
     """What a fit would use, and how the files came to it."""
 
     records: TrapRecords
@@ -33,6 +36,31 @@ class Reading:
     notes: list[str]
     settings: list[Setting]
     previews: list[Preview]
+
+    def __repr__(self) -> str:
+        years, left_out = self.records.years, self.remarks["left_out"].sum()
+        totals = "{trap_sets:,} trap sets, {trap_days:,.10g} trap-days and {crabs:,} crabs"
+        return (
+            f"<Reading of {years[0]} to {years[-1]}: {totals.format(**self.totals)}, with "
+            f"{left_out:,} rows left out and {len(self.warnings)} warnings>"
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each trap type in each half-month that it was set: its effort and catch."""
+        records = self.records
+        year, period, trap = cells = np.nonzero(records.effort)
+        return pd.DataFrame(
+            {
+                "year": records.years[year],
+                "period": period,
+                "trap": np.take(TRAPS, trap),
+                "trap_days": records.effort[cells],
+                "crabs": records.all_crabs[cells].astype(int),
+            }
+        )
+
+    def _shown(self) -> pd.DataFrame:
+        return self.catch_rates
 
     @cached_property
     def catch_rates(self) -> pd.DataFrame:

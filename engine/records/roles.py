@@ -106,7 +106,7 @@ def _trap_type(c: Column) -> int:
     is_said = c.says_any("gear method type") and c.says_only("gear method type id catch trap")
     if is_said:
         return 5 if named else 2 * (not c.says_any("type"))
-    return 3 * (named > 0.5)
+    return 3 if named > 0.5 else 0
 
 
 def _set_id(c: Column) -> int:

@@ -28,7 +28,7 @@ class Setting(NamedTuple):
     def flag(self) -> str:
         """How to answer on the command line."""
         name, colon, about = self.key.partition(":")
-        choices = "|".join(self.choices[:12]) + "|…" * (len(self.choices) > 12)
+        choices = "|".join([*self.choices[:12], "…"] if len(self.choices) > 12 else self.choices)
         return f'--{name} "{about}={choices}"' if colon else f'--{name} "{choices}"'
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from engine.errors import InputError, check_number
+from engine.files import Source
 from engine.model.grid import CLASS_WIDTH_MM, CLASSES, EDGES_MM, PERIODS, TRAPS
 from engine.model.parameters import GROWTH, MOST_CRABS
 from engine.tables import Table, each, is_missing, read_table, table_in
@@ -109,6 +110,28 @@ class Studies:
     def complete(self) -> bool:
         """Whether they inform enough that nothing need be borrowed from Drayton Harbor."""
         return bool(self.growth and self.mark_recapture)
+
+
+def read_studies(
+    *,
+    size_at_age: str | Path | None = None,
+    published_growth: bool = False,
+    mark_recapture: str | Path | None = None,
+    own_mark_recapture: str | Path | None = None,
+    adults: tuple[int, float, float] | None = None,
+) -> Studies:
+    """From the files, and the other choices, that a fit may be given."""
+    if size_at_age and published_growth:
+        raise InputError("Give a size-at-age study or the published growth priors, not both.")
+    growth = read_size_at_age(Path(size_at_age)) if size_at_age else None
+    return Studies(
+        PUBLISHED_GROWTH if published_growth else growth,
+        read_mark_recapture(Path(mark_recapture)) if mark_recapture else None,
+        read_own_mark_recapture(*Source.at(Path(own_mark_recapture)))
+        if own_mark_recapture
+        else None,
+        AdultsEstimate(*adults) if adults else None,
+    )
 
 
 def size_classes(width_mm: np.ndarray) -> np.ndarray:

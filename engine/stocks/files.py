@@ -122,7 +122,7 @@ class TannerStock(_Stock):
     pre_molt_mm: tuple[Positive, Positive]
     post_molt_mm: tuple[Positive, Positive]
     increment_scale_mm: Positive
-    most_classes_in_a_molt: int = Field(ge=1)
+    most_classes_in_a_molt: int = Field(ge=1, le=10**6)
     terminal_molt: list[Share]
     terminal_molt_at: Literal["post-molt size", "pre-molt size"] = "post-molt size"
     new_shell_molt: list[Share] | None = None

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 from PIL import Image
@@ -103,3 +105,20 @@ def test_another_fits_answer_can_be_overlaid_or_switched_to(visit, forecaster):
     page.get_by_role("button", name="Switch to it").click()
     shows(page, field, plan)
     expect(page.get_by_text("The paper's fit gives")).to_be_visible()
+
+
+def test_on_a_phone_one_can_slide_and_watch_and_the_heat_map_sets_the_slider(visit, forecaster):
+    page = visit(width=390, height=760)
+    page.get_by_role("button", name="Got it").click()
+    slider = page.get_by_role("slider", name="Shrimp")
+    slider.press("ArrowRight")
+    shows(page, forecaster, Scenario(shrimp=700))
+    for part in page.locator(".MuiSlider-thumb:visible"), page.locator(".headline").first:
+        expect(part).to_be_in_viewport(ratio=1)
+    page.get_by_role("button", name="Explore every effort").click()
+    expect(page.get_by_text("Hover to read a value")).to_be_visible()
+    cells = page.locator(".bk-events").last
+    cells.hover(position={"x": 150, "y": 14})
+    expect(page.get_by_text(re.compile(r"11,200 trap-days, .* mm: .* crabs"))).to_be_visible()
+    cells.click(position={"x": 150, "y": 14})
+    shows(page, forecaster, Scenario(shrimp=11200))

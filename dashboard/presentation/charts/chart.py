@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from dashboard.presentation.wording import amount
-from engine.forecast.summaries import Estimate
+from engine.forecast.estimates import Estimate
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,22 @@ class Axis:
 
 
 @dataclass(frozen=True, eq=False)
+class Cells:
+    """A heat map: values [y, x] on an even grid, coloured from blue below zero to red above."""
+
+    label: str
+    x: np.ndarray
+    y: np.ndarray
+    values: np.ndarray
+    colour_map: ClassVar = "RdBu_r"
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        most = up_to(abs(self.values))[1]
+        return -most, most
+
+
+@dataclass(frozen=True, eq=False)
 class Plot:
     """One panel of a chart."""
 
@@ -62,6 +78,7 @@ class Plot:
     x: Axis
     y: Axis
     title: str = ""
+    cells: Cells | None = None
 
     @property
     def band_alpha(self) -> float:

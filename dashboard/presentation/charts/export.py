@@ -5,6 +5,7 @@ import math
 import textwrap
 import threading
 import warnings
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -46,16 +47,42 @@ def export(chart: Chart, suffix: str, *, captioned: bool = True) -> bytes:
         return csv_bytes(numbers(chart))
     import matplotlib
 
-    with _drawing, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+    from dashboard.presentation import fonts
+
+    texts = [chart.title, chart.note, chart.caption, *(series.label for series in chart.legend)]
+    families = [fonts.FAMILY, *(font.name for font in fonts.fallbacks("".join(texts)))]
+    style = _STYLE | {"font.family": families}
+    with _drawing, matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
+        if suffix != "svg":  # whose text is drawn by the viewer, in any of its fonts
+            chart = _legible(chart)
         _figure(chart, captioned).savefig(file := io.BytesIO(), format=suffix, dpi=300)
     return file.getvalue()
+
+
+def _legible(chart: Chart) -> Chart:
+    """A plan whose name no font here can draw goes by its letter."""
+    from dashboard.presentation.fonts import can_draw
+
+    def named(series: Series) -> Series:
+        letter, colon, _ = series.label.partition(": ")
+        return (
+            replace(series, label=f"Plan {letter}")
+            if colon and not can_draw(series.label)
+            else series
+        )
+
+    return replace(chart, plots=[replace(p, series=[*map(named, p.series)]) for p in chart.plots])
 
 
 def numbers(chart: Chart) -> pd.DataFrame:
     """A row for each point of each series."""
     parts = []
     for plot in chart.plots:
+        if cells := plot.cells:
+            names = pd.Index(map(plot.y.name_of, cells.y), name=plot.y.label)
+            grid = pd.DataFrame(cells.values, names, pd.Index(cells.x, name=plot.x.label))
+            parts.append(grid.stack().reset_index(name=cells.label))
         for series in plot.series:
             x, y, low, high = series.columns()
             panel = {"Panel": plot.title} if len(chart.plots) > 1 else {}
@@ -75,7 +102,7 @@ def _figure(chart: Chart, captioned: bool) -> "Figure":
     per_row = max(1, min(5, 90 // max((len(s.label) + 7 for s in chart.legend), default=1)))
     legend = 0.2 * math.ceil(len(chart.legend) / per_row) + 0.1
     height = (
-        ((3.5 if captioned else 2.7) if len(chart.plots) == 1 else 0.4 + 2.0 * rows)
+        ((3.5 if captioned else 2.3) if len(chart.plots) == 1 else 0.4 + 2.0 * rows)
         + legend
         + below
         + above
@@ -89,9 +116,10 @@ def _figure(chart: Chart, captioned: bool) -> "Figure":
     handles = [Line2D([], [], **_look(series)) for series in chart.legend]
     labels = [series.label for series in chart.legend]
     corner = 0.01, 1 - above / height
-    fig.legend(
-        handles, labels, loc="upper left", bbox_to_anchor=corner, ncols=per_row, frameon=False
-    )
+    if labels:
+        fig.legend(
+            handles, labels, loc="upper left", bbox_to_anchor=corner, ncols=per_row, frameon=False
+        )
     if captioned:
         fig.text(0.02, 1 - 0.15 / height, chart.title, va="top", size=12, weight="bold")
         fig.text(0.02, 0.12 / height, "\n".join(lines), va="bottom", size=7.2, linespacing=1.35)
@@ -113,6 +141,10 @@ def _look(series: Series) -> dict[str, Any]:
 
 
 def _draw(axes: "Axes", plot: Plot) -> None:
+    if cells := plot.cells:
+        mesh = axes.pcolormesh(cells.x, cells.y, cells.values, cmap=cells.colour_map)
+        mesh.set_clim(*cells.limits)
+        axes.figure.colorbar(mesh, label=cells.label)
     for series in plot.series:
         x, y, low, high = series.columns()
         if not np.isnan(low).all():

@@ -1,6 +1,6 @@
 """The charts of one plan.
 
-Axis limits come from no trapping and the heaviest efforts, so they hold still during a drag.
+With `curves`, axis limits allow for the heaviest efforts, so that they hold still during a drag.
 """
 
 from dataclasses import replace
@@ -8,16 +8,16 @@ from dataclasses import replace
 import numpy as np
 
 from dashboard.presentation import wording
-from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series, up_to
+from dashboard.presentation.charts.chart import Axis, Cells, Chart, Plot, Series, up_to
 from dashboard.presentation.colours import GREY, INK, TRAP_COLOURS, plan_colour, shade
-from engine import Forecast
+from dashboard.presentation.stops import STOPS
+from engine import Forecast, Forecaster, Scenario
+from engine.forecast.estimates import Estimate, estimate
 from engine.forecast.result import SPRING
 from engine.forecast.summaries import (
     CHARTED,
     CURVE_TRAP_DAYS,
     EffortCurves,
-    Estimate,
-    estimate,
     percent_left,
     size_ratio,
 )
@@ -42,12 +42,12 @@ def _beside_no_trapping(
     return series
 
 
-def size_chart(forecast: Forecast, curves: EffortCurves, interval: str = "90") -> Chart:
+def size_chart(forecast: Forecast, curves: EffortCurves | None, interval: str = "90") -> Chart:
     """The stable size distribution, beside no trapping."""
     untrapped, plan = (
         estimate(f.size_distribution, interval) for f in (forecast.no_trapping, forecast)
     )
-    limits = up_to(untrapped.high, plan.high, 1.03 * curves.most_of_a_size)
+    limits = up_to(untrapped.high, plan.high, 1.03 * curves.most_of_a_size if curves else 0)
     series = _beside_no_trapping(forecast, forecast.size_mm, untrapped, plan)
     return Chart(
         "Where the population settles, size by size",
@@ -92,7 +92,7 @@ def overlaid(chart: Chart, other: Chart, fit_name: str) -> Chart:
 
 
 def years_chart(
-    forecast: Forecast, curves: EffortCurves, measure: str, interval: str = "90"
+    forecast: Forecast, curves: EffortCurves | None, measure: str, interval: str = "90"
 ) -> Chart:
     """A measure from the first year to the last."""
     years, both = forecast.calendar_years(measure), (forecast.no_trapping, forecast)
@@ -102,7 +102,8 @@ def years_chart(
     else:
         paths, when = [f.by_year(measure) for f in both], "Averaged over each season"
     untrapped, plan = (estimate(path, interval) for path in paths)
-    limits = up_to(untrapped.high, plan.high, 1.03 * curves.most_in_a_year[CHARTED.index(measure)])
+    most = curves.most_in_a_year[CHARTED.index(measure)] if curves else 0
+    limits = up_to(untrapped.high, plan.high, 1.03 * most)
     step = 1 if len(years) < 9 else 5 * (1 + len(years) // 52)
     names = {float(year): str(year) for year in years}
     ticks = {year: name for year, name in names.items() if year % step == 0}
@@ -147,4 +148,27 @@ def effort_chart(
             )
         ],
         wording.caption(forecast),
+    )
+
+
+def heat_map(forecaster: Forecaster, scenario: Scenario, trap: str) -> Chart:
+    """The change in crabs of each size, at each stop of one trap type's slider."""
+    runs = [forecaster.run(scenario.with_trap_days(trap, days)) for days in STOPS]
+    change = np.array([np.median(run.change("size_distribution"), axis=0) for run in runs])
+    names = {float(place): f"{days:,}" for place, days in enumerate(STOPS)}
+    ticks = {
+        float(STOPS.index(days)): f"{days:,}" for days in (0, 28, 112, 280, 560, 1400, 2800, 11200)
+    }
+    label = f"{wording.TRAP_TITLES[trap]} trap-days a year"
+    y = Axis(label, (-0.5, len(STOPS) - 0.5), ticks, names=names)
+    cells = Cells("Change in crabs per 5 mm", runs[0].size_mm, np.arange(len(STOPS)), change)
+    rest = runs[0].scenario
+    beside = f" Besides these traps: {wording.plan(rest)}." if wording.trapped_periods(rest) else ""
+    return Chart(
+        "The change in crabs, by size and effort",
+        f"The median change from no trapping on 1 April, over {wording.long_run(scenario)}. Blue "
+        f"is fewer crabs, and red is more.{beside}",
+        [Plot([], SIZE_AXIS, y, cells=cells)],
+        f"Traps are set in {wording.season(wording.trapped_periods(runs[1].scenario))}"
+        f"{wording.provisos(runs[1].scenario)}. {wording.caption(runs[0], with_plan=False)}",
     )

@@ -17,8 +17,9 @@ from engine import Forecaster, Scenario
 from engine.decision.plans import Costs, Target
 from engine.decision.schedules import MOST_PER_PERIOD, busiest_half_months
 from engine.decision.search import WORTH_A_RULE, Answer, Option
+from engine.forecast.estimates import estimate
 from engine.forecast.other_fits import disagreement
-from engine.forecast.summaries import estimate, outcome
+from engine.forecast.summaries import outcome
 from engine.model.grid import PERIODS, TRAPS, period_name
 
 KINDS = {

@@ -21,9 +21,10 @@ from engine.decision.comparison import (
     compare,
 )
 from engine.decision.plans import Costs, PlanSet
+from engine.forecast.estimates import estimate
 from engine.forecast.other_fits import disagreement
 from engine.forecast.result import BASELINES
-from engine.forecast.summaries import estimate, outcome
+from engine.forecast.summaries import outcome
 
 OUTCOMES = ("total", "large", "small", "biomass", "annual_catch")
 ABOUT_OUTCOMES = "Long-run medians, with the middle 90% of simulations beneath."
@@ -126,7 +127,7 @@ def _comparison(rows: Sequence[Compared], plans: PlanSet) -> list[Block]:
         Words(verdict(rows, plans), "headline"),
         *(Words(warning, "warning") for warning in warnings(rows, measure)),
         decision,
-        *_charts(rows, plans),
+        *charts(rows, plans),
         outcomes,
     ]
     return blocks + _head_to_head(rows, plans) if len(rows) > 1 else blocks
@@ -202,7 +203,7 @@ def _head_to_head(rows: Sequence[Compared], plans: PlanSet) -> list[Block]:
     return [*blocks, matrix] if len(rows) > 2 else blocks
 
 
-def _charts(rows: Sequence[Compared], plans: PlanSet) -> list[Chart]:
+def charts(rows: Sequence[Compared], plans: PlanSet) -> list[Chart]:
     scenario, measure, untrapped = (
         plans.scenario,
         plans.target.measure,

@@ -12,7 +12,7 @@ from dashboard.presentation.charts.forecast import PER_CLASS, SIZE_AXIS
 from dashboard.presentation.colours import BRAND, GREY, INK, MIX_COLOUR, TRAP_COLOURS, ramp
 from engine import Forecaster, Posterior, Scenario
 from engine.decision.sensitivity import shares_of_uncertainty
-from engine.forecast.summaries import Estimate, estimate
+from engine.forecast.estimates import Estimate, estimate
 from engine.model.grid import SIZE_MM, TRAPS, period_dates
 from engine.posterior import evidence
 

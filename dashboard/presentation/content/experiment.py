@@ -15,8 +15,8 @@ from dashboard.presentation.content.compare import (
     untrapped_sizes,
 )
 from engine import Forecast, Forecaster
+from engine.forecast.estimates import estimate
 from engine.forecast.other_fits import disagreement
-from engine.forecast.summaries import estimate
 
 
 def experiment(

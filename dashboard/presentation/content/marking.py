@@ -4,7 +4,6 @@ from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table
 from engine import Forecaster, Scenario
 from engine.decision.marking import what_marking_would_tell
-from engine.model.versions import FIELD
 from engine.posterior.evidence import settles_size
 
 
@@ -12,7 +11,7 @@ def marking(forecaster: Forecaster, scenario: Scenario, measure: str = "large") 
     """A table, for a fit that a study at the site could narrow."""
     posterior = forecaster.posterior
     adults = posterior["spring_abundance"].sum(axis=2)
-    if posterior.version is not FIELD and settles_size(adults[:, :1]):
+    if not posterior.version.is_catch_matched and settles_size(adults[:, :1]):
         return []
     if not (studies := what_marking_would_tell(forecaster, scenario, measure)):
         return []

@@ -9,7 +9,6 @@ from dashboard.presentation.charts.chart import Chart
 from engine import Posterior
 from engine.forecast.other_fits import Disagreement
 from engine.forecast.summaries import outcome
-from engine.model.versions import FIELD
 
 
 def sentence(found: Disagreement | None, plan: str = "") -> str:
@@ -46,13 +45,13 @@ def told(
 def _reason(this: Posterior, other: Posterior) -> str:
     if this.version is other.version:
         return "it was fitted to other records, studies or settings"
-    if other.version is FIELD:
+    if other.version.is_catch_matched:
         if _takes_scale_from_elsewhere(this):
             return "it judges traps by this site's own catch, not by another site's"
         return "it allows for swings in how well traps catch"
     if not _takes_scale_from_elsewhere(other):
         return "it assumes that traps catch equally well all season"
-    if this.version is FIELD:
+    if this.version.is_catch_matched:
         return "it assumes that traps catch as well here as at another site"
     return "it judges traps by a study at a different site"
 

@@ -8,8 +8,8 @@ from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table, Words
 from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series
 from dashboard.presentation.colours import TRAP_COLOURS
+from engine.forecast.estimates import Estimate, estimate
 from engine.forecast.outlook import LEAST_DRAWS_LEFT, Outlook, counts
-from engine.forecast.summaries import Estimate, estimate
 from engine.model.grid import MONTHS, PERIODS, TRAPS, period_name
 
 
@@ -33,7 +33,7 @@ def blocks(outlook: Outlook) -> list[Block]:
     said = [Words(headline(outlook), "headline"), *_so_far(outlook)]
     if forecast.surging[0, 0]:
         said.append(Words(f"It is a surge, since {outlook.year - 1} passed the rule's trigger."))
-    if not posterior.version.catch_noise(posterior.draws)[0].any():
+    if not posterior.version.is_catch_matched:
         too_narrow = (
             "This fit assumes that traps catch equally well all season, so its ranges for single "
             "half-months are too narrow. A catch-matched fit allows for the swings."

@@ -11,7 +11,7 @@ from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series
 from dashboard.presentation.charts.forecast import SIZE_AXIS
 from dashboard.presentation.colours import TRAP_COLOURS
 from engine.fit.notes import SIZES_BORROWED
-from engine.model.grid import TRAPS, period_dates
+from engine.model.grid import TRAPS, period_dates, period_name
 from engine.records.reader import Reading
 from engine.records.roles import FURTHER, ROLES
 from engine.records.settings import NONE, Setting
@@ -140,7 +140,7 @@ def by_period(reading: Reading) -> Table:
     used, crabs = np.flatnonzero(records.effort.any(axis=(0, 1))), records.all_crabs
     rows = [
         [
-            f"{wording.period_name(period)} {records.years[year]}",
+            f"{period_name(period)} {records.years[year]}",
             *(wording.amount(v[year, period, i]) for i in used for v in (records.effort, crabs)),
         ]
         for year, period in np.argwhere(records.effort.any(axis=2))

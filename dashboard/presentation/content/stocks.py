@@ -70,15 +70,14 @@ def results(stock: Stock, f: float) -> list[Block]:
         ("Yield and discards", "Tonnes a year", catch),
     ):
         limits = up_to(*(s.y for s in series))
-        marked = [Series("F35%", GREY, points.F35, limits, style="dotted")] * bool(
-            np.isfinite(points.F35)
-        )
+        if np.isfinite(points.F35):
+            series = [*series, Series("F35%", GREY, points.F35, limits, style="dotted")]
         note = "F35% leaves 35% of the unfished mature biomass, which is B35%."
         against_f.append(
             Chart(
                 f"{title} against fishing",
                 note,
-                [Plot([*series, *marked], x, Axis(label, limits))],
+                [Plot(series, x, Axis(label, limits))],
                 caption,
                 half=True,
             )

@@ -8,7 +8,7 @@ from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series
 from dashboard.presentation.colours import INK, TRAP_COLOURS
 from dashboard.presentation.content.evidence import chart_of
 from engine import Posterior
-from engine.forecast.summaries import estimate
+from engine.forecast.estimates import estimate
 from engine.model.grid import MONTHS, PERIODS, TRAPS
 from engine.posterior import evidence
 from engine.posterior.skill import Scores, Skill, stored_skill

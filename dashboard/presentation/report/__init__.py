@@ -1,9 +1,8 @@
-"""The report: its content once, and a writer for each format. Writers are imported when used."""
+"""The report: its content once, and a writer for each format. They are imported when used."""
 
 from collections.abc import Iterable
 from importlib import import_module
 
-from dashboard.presentation.report.content import Report, build
 from engine import Forecaster
 from engine.decision.plans import PlanSet
 
@@ -13,8 +12,6 @@ FORMATS = {
     "html": "Report (web page)",
     "xlsx": "Numbers (Excel)",
 }
-
-__all__ = ["FORMATS", "Report", "write"]
 
 
 def write(
@@ -26,6 +23,5 @@ def write(
     appendix: bool = False,
 ) -> bytes:
     """The report on these plans. The ranking is checked against `others` of the same site."""
-    return import_module(f"{__name__}.as_{suffix}").write(
-        build(forecaster, plans, others, appendix)
-    )
+    content, writer = (import_module(f"{__name__}.{name}") for name in ("content", f"as_{suffix}"))
+    return writer.write(content.build(forecaster, plans, others, appendix))

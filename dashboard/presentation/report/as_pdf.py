@@ -1,7 +1,11 @@
 """The report as a PDF."""
 
 import io
+import re
 from collections.abc import Iterator
+from contextlib import suppress
+from functools import lru_cache
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import escape
@@ -10,13 +14,16 @@ import matplotlib
 from reportlab import platypus
 from reportlab.lib.pagesizes import letter
 from reportlab.lib.styles import ParagraphStyle
-from reportlab.pdfbase import pdfmetrics, ttfonts
+from reportlab.pdfbase import cidfonts, pdfmetrics, ttfonts
 
+from dashboard.presentation import fonts
 from dashboard.presentation.blocks import Block, Bullets, Table, Words
+from dashboard.presentation.charts.chart import Chart
 from dashboard.presentation.charts.export import export
 from dashboard.presentation.colours import BRAND, GRID, INK, MUTED
-from dashboard.presentation.report import Report
+from dashboard.presentation.report.content import Report
 
+_VIEWERS_FONTS = {"STSong-Light": "gbk", "HYSMyeongJo-Medium": "euc_kr", "HeiseiMin-W3": "cp932"}
 _MARGIN = 56
 _WIDTH = letter[0] - 2 * _MARGIN - 12  # a frame is padded by 6 on each side
 
@@ -28,7 +35,7 @@ for _font in "DejaVuSans", "DejaVuSans-Bold":
 
 def _style(size: float, *, bold: bool = False, **more: Any) -> ParagraphStyle:
     look = {"fontSize": size, "leading": 1.35 * size, "textColor": INK, "spaceAfter": 6} | more
-    return ParagraphStyle("", fontName="DejaVuSans" + "-Bold" * bold, **look)
+    return ParagraphStyle("", fontName="DejaVuSans-Bold" if bold else "DejaVuSans", **look)
 
 
 _STYLES = {
@@ -50,17 +57,22 @@ def write(report: Report) -> bytes:
     def footer(canvas: Any, document: Any) -> None:
         canvas.setFont("DejaVuSans", 7.5)
         canvas.setFillColor(MUTED)
-        canvas.drawString(_MARGIN + 6, 30, report.title)
+        title = _text(report.title, "note")
+        title.wrapOn(canvas, _WIDTH - 60, 30)
+        title.drawOn(canvas, _MARGIN + 6, 27)
         canvas.drawRightString(letter[0] - _MARGIN - 6, 30, f"Page {document.page}")
 
     story = [_text(report.title, "title"), _text(report.subtitle, "note")]
     for block in report.blocks:
         parts = list(_set(block))
-        if not isinstance(block, Words | Bullets):  # keep it whole, and with its heading
-            heading = (
-                [story.pop()] if getattr(story[-1], "style", None) is _STYLES["heading"] else []
+        if isinstance(block, Chart | Table):
+            is_headed = getattr(story[-1], "style", None) is _STYLES["heading"]
+            parts[:0] = [story.pop()] if is_headed else []
+            # A chart stays whole. A table may break, but not just under its title.
+            is_long = isinstance(block, Table) and len(block.rows) > 3
+            parts = (
+                [platypus.CondPageBreak(150), *parts] if is_long else [platypus.KeepTogether(parts)]
             )
-            parts = [platypus.KeepTogether(heading + parts)]
         story += parts
     margins = {f"{side}Margin": _MARGIN for side in ("left", "right", "top", "bottom")}
     document = platypus.SimpleDocTemplate(
@@ -71,9 +83,32 @@ def write(report: Report) -> bytes:
 
 
 def _text(text: str, style: str, **more: Any) -> platypus.Paragraph:
-    main, _, lesser = escape(text).partition("\n")
+    main, _, lesser = _in_fonts(escape(text)).partition("\n")
     lesser = lesser and f'<br/><font name="DejaVuSans" size="6.6" color="{MUTED}">{lesser}</font>'
     return platypus.Paragraph(main + lesser, _STYLES[style], **more)
+
+
+def _in_fonts(markup: str) -> str:
+    runs = groupby(markup, lambda letter: fonts.is_lacking(letter) and _font_for(letter))
+    return "".join(
+        f'<font name="{font}">{"".join(run)}</font>' if font else "".join(run) for font, run in runs
+    )
+
+
+@lru_cache(5000)
+def _font_for(letter: str) -> str:
+    """One of this computer's, to embed; or else one that PDF viewers supply for East Asian text."""
+    if entry := fonts.font_for(letter):
+        with suppress(ttfonts.TTFError):  # only TrueType outlines can be embedded
+            name = re.sub(r"\W", "", entry.name, flags=re.ASCII) or "Fallback"
+            if name not in pdfmetrics.getRegisteredFontNames():
+                pdfmetrics.registerFont(ttfonts.TTFont(name, entry.fname))
+            return name
+    for name, encoding in _VIEWERS_FONTS.items():
+        if letter.encode(encoding, "ignore"):
+            pdfmetrics.registerFont(cidfonts.UnicodeCIDFont(name))
+            return name
+    return ""
 
 
 def _set(block: Block) -> Iterator[platypus.Flowable]:

@@ -1,7 +1,11 @@
 """The report's numbers, unrounded, as an Excel workbook."""
 
 import io
+import textwrap
+import unicodedata
+from collections import Counter
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 import xlsxwriter
@@ -10,10 +14,11 @@ from dashboard.presentation import wording
 from dashboard.presentation.blocks import Bullets, Words
 from dashboard.presentation.content.best_plan import calendar
 from dashboard.presentation.content.compare import year_met
-from dashboard.presentation.report import Report
+from dashboard.presentation.report.content import Report
 from engine.decision.comparison import UNTRAPPED, chance_of_fewer
+from engine.forecast.estimates import estimate
 from engine.forecast.result import MEASURES
-from engine.forecast.summaries import estimate, outcome
+from engine.forecast.summaries import outcome
 
 _RANGE = ["Median", "Low (5%)", "High (95%)"]
 
@@ -21,28 +26,49 @@ _RANGE = ["Median", "Low (5%)", "High (95%)"]
 def write(report: Report) -> bytes:
     options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
     with xlsxwriter.Workbook(file := io.BytesIO(), options) as book:
-        header = book.add_format(
-            {"bold": True, "bg_color": "#F1F6F7", "text_wrap": True, "valign": "top"}
-        )
-        decimals, wrapped = (
-            book.add_format({"num_format": "#,##0.00"}),
-            book.add_format({"text_wrap": True}),
-        )
         for name, table in _sheets(report):
-            sheet = book.add_worksheet(name)
-            sheet.freeze_panes(1, 0)
-            for column, (heading, values) in enumerate(table.items()):
-                is_text = values.dtype.kind not in "fi"
-                longest = values.astype(str).str.len().max() if is_text else 0
-                look = wrapped if is_text else decimals if values.dtype.kind == "f" else None
-                sheet.set_column(
-                    column, column, min(max(longest + 2, 14), 110 if name == "About" else 45), look
-                )
-                sheet.write_string(0, column, heading, header)
-                for row, value in enumerate(values, 1):
-                    if pd.notna(value):  # write_string, since `write` takes {=...} for a formula
-                        (sheet.write_string if is_text else sheet.write_number)(row, column, value)
+            _add_sheet(book, name, table)
     return file.getvalue()
+
+
+def _add_sheet(book: Any, name: str, table: pd.DataFrame) -> None:
+    sheet, wrapped = book.add_worksheet(name), {"text_wrap": True, "valign": "top"}
+    sheet.freeze_panes(1, 0)
+    sheet.repeat_rows(0)
+    sheet.set_landscape()
+    sheet.fit_to_pages(1, 0)
+    header, lines = book.add_format(wrapped | {"bold": True, "bg_color": "#F1F6F7"}), Counter[int]()
+    for column, (heading, values) in enumerate(table.items()):
+        is_text = values.dtype.kind not in "fi"
+        longest = max(map(_width, values), default=0) if is_text else 0
+        width = min(max(longest + 3, 16), 120 if name == "About" else 48)
+        sheet.set_column(column, column, width)
+        look = book.add_format(wrapped | {"num_format": _number_format(str(heading), values)})
+        for row, value in enumerate([heading, *values]):
+            if isinstance(value, str):  # write_string, since `write` takes {=...} for a formula
+                sheet.write_string(row, column, value, look if row else header)
+                lines[row] = max(lines[row], _lines(value, width))
+            elif pd.notna(value):
+                sheet.write_number(row, column, value, look)
+    for row, count in lines.items():  # not every spreadsheet fits a row to its wrapped text
+        if count > 1:
+            sheet.set_row(row, min(15 * count + 2, 409))
+
+
+def _number_format(heading: str, values: pd.Series) -> str:
+    if heading.startswith("Chance"):
+        return "0%"
+    if values.dtype.kind != "f" or heading == "Typically met by":
+        return "General"
+    return "#,##0" if (values.dropna() % 1 == 0).all() else "#,##0.00"
+
+
+def _width(text: str) -> int:
+    return len(text) + sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)
+
+
+def _lines(text: str, width: int) -> int:
+    return len(textwrap.wrap(text, max((width - 2) * len(text) // max(_width(text), 1), 1)))
 
 
 def _sheets(report: Report) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -120,11 +146,8 @@ def _sheets(report: Report) -> Iterator[tuple[str, pd.DataFrame]]:
     about = [report.subtitle, *wording.cautions(rows[0].forecast.posterior)]
     about += [b.text for b in report.blocks[:start] if isinstance(b, Words) and b.about_fit][:1]
     for block in report.blocks[start:]:
-        about += (
-            block.items
-            if isinstance(block, Bullets)
-            else [block.text]
-            if isinstance(block, Words)
-            else []
-        )
+        if isinstance(block, Bullets):
+            about += block.items
+        elif isinstance(block, Words):
+            about.append(block.text)
     yield "About", pd.DataFrame({report.title: about})

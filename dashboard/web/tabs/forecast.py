@@ -1,7 +1,6 @@
 """The Forecast tab: what does this plan do?"""
 
 from collections.abc import Callable, Hashable
-from dataclasses import replace
 from functools import partial
 from itertools import takewhile
 from typing import Any
@@ -14,15 +13,17 @@ from dashboard.presentation import resources, wording
 from dashboard.presentation.charts import forecast as charts
 from dashboard.presentation.charts.chart import Chart
 from dashboard.presentation.content.other_fits import sentence
+from dashboard.presentation.content.summary import limits, summary
 from dashboard.presentation.stops import STOPS, nearest_stop
 from dashboard.web.jobs import IDLE, QUICK, Latest
 from dashboard.web.tabs.tab import Tab
 from dashboard.web.widgets.chart_card import ChartCard
 from dashboard.web.widgets.controls import Text, column, row
-from engine import Forecast, Scenario
+from dashboard.web.widgets.introduction import Introduction
+from engine import Scenario
 from engine.cache import Cache
 from engine.forecast.other_fits import disagreement, other_fits
-from engine.forecast.summaries import effort_curves, outcome
+from engine.forecast.summaries import effort_curves
 from engine.model.grid import TRAPS
 
 _views = Cache(megabytes=50)  # visitors try the same few plans
@@ -59,7 +60,7 @@ class ForecastTab(Tab):
         self._summary, self._limits = Text(on_action=self._act), Text()
         self._said: tuple[str, str] = "", ""  # the other fit's sentence, and its name
         self._cards = [
-            ChartCard(self.browser, view, band, height=300),
+            ChartCard(self.browser, view, band, height=270),
             ChartCard(self.browser, basis=380),
             ChartCard(self.browser, basis=380),
         ]
@@ -69,8 +70,12 @@ class ForecastTab(Tab):
             "next_season:NextSeason",
             ["site", "scenario"],
         )
+        explore = self.folded(
+            "Explore every effort, size by size", "heat_map:HeatMap", ["site", "scenario"]
+        )
         smaller = row(years, effort, gap=24, align="start")
-        layout = column(self._summary, size, next_season, self._limits, measure, smaller)
+        top = column(Introduction(sizing_mode="stretch_width", margin=0), self._summary, gap=0)
+        layout = column(top, size, next_season, measure, smaller, explore, self._limits)
         self._opinions = Latest(
             self.jobs, lambda: partial(_views.get, *self._opinion()), self._show_opinion
         )
@@ -106,9 +111,8 @@ class ForecastTab(Tab):
                 charts.years_chart(forecast, curves, measure, interval),
                 charts.effort_chart(forecast, curves, measure, interval),
             ]
-            limits = [wording.OPEN_POPULATION, wording.site_limit(forecast.posterior)]
             headline = resources.fragment("headline", wording.headline(forecast))
-            return (headline, _summary(forecast), resources.fragment("limits", limits)), drawn
+            return (headline, summary(forecast), limits(forecast.posterior)), drawn
 
         return (forecaster.key, scenario, size_chart, measure, interval, other and other.key), work
 
@@ -139,7 +143,7 @@ class ForecastTab(Tab):
             if isinstance(days := getattr(scenario, trap), float) and days:
                 places = (nearest_stop(days) + step for step in (1, -1, 2, -2, 3, -3))
                 stops = (STOPS[place] for place in places if 0 <= place < len(STOPS))
-                wanted += [replace(scenario, **{trap: stop}) for stop in stops]  # type: ignore[arg-type]
+                wanted += [scenario.with_trap_days(trap, stop) for stop in stops]
         jobs = [*map(self._view, wanted), *map(self._opinion, wanted)]
 
         def work() -> None:
@@ -176,28 +180,3 @@ class ForecastTab(Tab):
             self.state.switch_fit(fit)
         else:
             self.overlay = "" if self.overlay else fit
-
-
-def _summary(forecast: Forecast) -> str:
-    figures = []
-    for measure in "total", "large", "small", "biomass", "annual_catch":
-        result = outcome(forecast, measure)
-        name, _, detail = wording.measure_name(measure, forecast.scenario).partition(" (")
-        if measure == "annual_catch":
-            change = (
-                f"{wording.with_span(outcome(forecast, 'catch_per_trap_day').level)} per trap-day"
-            )
-        else:
-            change = wording.percent_with_span(result.percent_change)
-        figures.append(
-            {
-                "name": wording.capital(name),
-                "detail": detail.rstrip(")").replace(" mm and over", "+ mm"),
-                "value": wording.quantity(result.level.median, measure),
-                "unit": wording.UNITS[measure].removeprefix("crabs"),
-                "span": wording.span(result.level, measure),
-                "change": change,
-            }
-        )
-    warning, surges = wording.small_crab_warning(forecast), wording.surges(forecast)
-    return resources.fragment("summary", figures, warning, surges)

@@ -43,7 +43,7 @@ class StocksTab(Tab):
         own = FilePicker("Open a stock file", ".json", files.MOST_BYTES, self._open, self.state)
         about = (
             "F is the fishery's capture rate for the sizes that it catches best. Half of the "
-            "crabs caught at the retention size are kept. The sidebar does not apply here."
+            "crabs caught at the retention size are kept."
         )
         choosing = row(
             self._choice,

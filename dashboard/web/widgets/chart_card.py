@@ -29,7 +29,7 @@ class ChartCard(pn.viewable.Viewer):
         )
         self._plots: list[LivePlot] = []
         self._shape: object = None
-        self._grid = row(gap=4, align="start")
+        self.grid = row(gap=4, align="start")
         menu = pmui.MenuButton(
             label="Download",
             icon="download",
@@ -40,7 +40,7 @@ class ChartCard(pn.viewable.Viewer):
             margin=0,
         )
         heading = row(self._title, *controls, menu)
-        self._layout = column(heading, self._legend, self._grid, self._note, gap=2, basis=basis)
+        self._layout = column(heading, self._legend, self.grid, self._note, gap=2, basis=basis)
 
     def __panel__(self) -> pn.Column:
         return self._layout
@@ -54,6 +54,9 @@ class ChartCard(pn.viewable.Viewer):
         self._title.show("heading", chart.title)
         self._legend.show("legend", chart.legend)
         self._note.show("note", chart.note)
+        self._draw(chart)
+
+    def _draw(self, chart: Chart) -> None:
         shape = [(plot.title, plot.x.log, plot.y.log) for plot in chart.plots]
         if shape != self._shape:
             self._plots = [LivePlot(plot, self._height) for plot in chart.plots]
@@ -61,7 +64,7 @@ class ChartCard(pn.viewable.Viewer):
             live.show(plot)
         if shape != self._shape:
             self._shape = shape
-            self._grid[:] = [
+            self.grid[:] = [
                 self._panel(p.title, live, chart.columns)
                 for p, live in zip(chart.plots, self._plots, strict=True)
             ]

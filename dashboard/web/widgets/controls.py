@@ -81,6 +81,7 @@ def row(*items: Any, gap: int = 12, align: str = "center", **params: Any) -> pn.
 def column(*items: Any, gap: int = 12, basis: int = 0, **params: Any) -> pn.Column:
     """Items one above another. In a row, it takes `basis` pixels or more."""
     styles = {"gap": f"{gap}px"} | ({"flex": f"1 1 {basis}px"} if basis else {})
+    styles |= params.pop("styles", {})
     return pn.Column(*items, styles=styles, **_FLUID, **params)
 
 

@@ -62,8 +62,4 @@ class EffortControl(pn.viewable.Viewer):
         quietly(self.box, value=round(days, 2))
 
     def _edit(self, days: float | None) -> None:
-        now = getattr(self._state.scenario, self._trap)
-        if isinstance(now, tuple) and sum(now) and days:
-            self._state.edit(**{self._trap: np.multiply(now, days / sum(now))})
-        else:
-            self._state.edit(**{self._trap: days or 0})
+        self._state.set_trap_days(self._trap, days or 0)

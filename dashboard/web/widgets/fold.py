@@ -38,7 +38,7 @@ class Fold(pn.viewable.Viewer):
     def __init__(self, title: str, *items: Any) -> None:
         super().__init__()
         heading = FoldOpener(text=title, sizing_mode="stretch_width", margin=0)
-        inside = column(gap=14, margin=(12, 0, 6, 0), visible=False)
+        inside = column(gap=14, margin=(7, 0, 4, 0), visible=False)
         self._layout = column(heading, inside, gap=0)
 
         def toggle(event: Any) -> None:

@@ -8,6 +8,7 @@ import panel_material_ui as pmui
 
 from dashboard.presentation import report
 from dashboard.presentation.content.best_plan import calendar_file
+from dashboard.presentation.report import slider
 from dashboard.presentation.safe_text import file_name
 from dashboard.web.state import State
 from dashboard.web.widgets.browser import Browser
@@ -46,6 +47,7 @@ def files(state: State, browser: Browser) -> pn.Column:
 
     def save(item: dict[str, Any]) -> None:
         plans, forecaster, kind = state.plans, state.forecaster, item["kind"]
+        site = forecaster.posterior.site
         if kind == "json":
             browser.download("crabcast-plans.json", partial(storage.to_file, plans))
         elif kind == "csv":
@@ -53,21 +55,22 @@ def files(state: State, browser: Browser) -> pn.Column:
                 "crabcast-field-calendar.csv", partial(calendar_file, plans.scenario, plans.costs)
             )
         else:
+            write, others = partial(report.write, appendix=appendix.value), state.sites.values()
+            name, make = f"report {site}", partial(write, kind, forecaster, plans, others)
+            if kind == "slider":
+                name, make = (
+                    f"slider {site}",
+                    partial(slider.write, forecaster, plans.scenario, others),
+                )
             menu.param.update(label="Writing…", disabled=True)
-            browser.download(
-                file_name(f"report {forecaster.posterior.site}", kind),
-                partial(
-                    report.write,
-                    kind,
-                    forecaster,
-                    plans,
-                    state.sites.values(),
-                    appendix=appendix.value,
-                ),
-                partial(menu.param.update, label="Save", disabled=False),
-            )
+            done = partial(menu.param.update, label="Save", disabled=False)
+            browser.download(file_name(name, kind.replace("slider", "html")), make, done)
 
-    kinds = report.FORMATS | {"json": "Plans, to open later", "csv": "Field calendar (CSV)"}
+    kinds = report.FORMATS | {
+        "slider": "Slider to email (web page)",
+        "json": "Plans, to open later",
+        "csv": "Field calendar (CSV)",
+    }
     items = [{"label": label, "kind": kind} for kind, label in kinds.items()]
     menu = pmui.MenuButton(
         label="Save",

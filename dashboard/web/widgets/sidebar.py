@@ -31,6 +31,7 @@ from engine.model.grid import TRAPS
 from engine.posterior.evidence import last_catch_rate
 
 _TRAP_CHOICES = {"Shrimp": "shrimp", "Fukui": "fukui", "Minnow": "minnow", "Mix": "mix"}
+_LAST_ON_A_PHONE = "@media (max-width: 599px) { :host { order: 1 } }"  # the slider needs the room
 
 
 class Sidebar(pn.viewable.Viewer):
@@ -52,7 +53,7 @@ class Sidebar(pn.viewable.Viewer):
         self._crews, self._last_season = Text(), Text(on_action=lambda *_: state.use_last_season())
         about = text("note", _ABOUT_RECRUITMENT)
         self._layout = column(
-            site_picker(state, **FIELD),
+            site_picker(state, **FIELD, stylesheets=[_LAST_ON_A_PHONE]),
             labelled("Trap type", self.trap),
             column(*self.efforts.values(), self._crews, gap=12),
             labelled("Months trapped", self.months),
@@ -64,7 +65,7 @@ class Sidebar(pn.viewable.Viewer):
                 gap=6,
             ),
             gap=12,
-            margin=(18, 16),
+            margin=(14, 16),
         )
         self._follow()
         state.param.watch(self._follow, ["scenario", "site"])

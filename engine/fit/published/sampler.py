@@ -81,7 +81,7 @@ def sample(
                     for z, k in zip(positions, keys, strict=True)
                 ]
                 step(states[0])  # compile once, before the threads race to
-                length = tuning + (round_ == _ROUNDS) * sampling.draws * sampling.thin
+                length = tuning + (sampling.draws * sampling.thin if round_ == _ROUNDS else 0)
                 paths, diverged, energies = map(
                     np.array, zip(*pool.map(partial(run, length), states), strict=True)
                 )

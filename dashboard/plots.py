@@ -1,0 +1,65 @@
+"""The dashboard's charts as HoloViews objects, which compose with `*` and `+`.
+
+In a notebook, run `holoviews.extension("bokeh")` first. `interval` is the band: "90", "50", "95",
+or "sd" for the paper's. `measure` is "total", "small", "large", "biomass" or "catch_rate".
+
+>>> forecaster = engine.Forecaster(engine.load_posterior())
+>>> light, heavy = (forecaster.run(engine.Scenario(shrimp=days)) for days in (112, 560))
+>>> type(size_distribution(light) * size_distribution(heavy) + path(heavy)).__name__
+'Layout'
+"""
+
+from typing import Any
+
+from dashboard.presentation.charts import forecast as charts
+from dashboard.presentation.charts.chart import Chart
+from dashboard.presentation.charts.composable import to_holoviews
+from dashboard.presentation.content import compare
+from dashboard.presentation.content import records as about_records
+from dashboard.presentation.content.catch_rates import catch_rates
+from engine import Forecast
+from engine.decision.comparison import Comparison
+from engine.errors import check_choice, check_kind
+from engine.forecast.estimates import INTERVALS
+from engine.forecast.summaries import CHARTED, effort_curves
+from engine.records.reader import Reading
+
+__all__ = ["comparison", "effort", "path", "records", "size_distribution"]
+
+
+def size_distribution(forecast: Forecast, *, interval: str = "90") -> Any:
+    """Where the population settles, size by size, beside no trapping."""
+    _check(forecast, interval)
+    return to_holoviews([charts.size_chart(forecast, None, interval)])
+
+
+def path(forecast: Forecast, measure: str = "total", *, interval: str = "90") -> Any:
+    """A measure year by year, beside no trapping."""
+    _check(forecast, interval, measure)
+    return to_holoviews([charts.years_chart(forecast, None, measure, interval)])
+
+
+def effort(forecast: Forecast, measure: str = "total", *, interval: str = "90") -> Any:
+    """What is left of a measure against effort, for each trap type, with this plan marked."""
+    _check(forecast, interval, measure)
+    curves = effort_curves(forecast.forecaster, forecast.scenario, interval)
+    return to_holoviews([charts.effort_chart(forecast, curves, measure, interval)])
+
+
+def comparison(compared: Comparison) -> Any:
+    """From `engine.compare_plans`: each plan's sizes, and cost against outcome."""
+    check_kind("compared", compared, Comparison)
+    return to_holoviews(compare.charts(compared.rows, compared.plans))
+
+
+def records(reading: Reading) -> Any:
+    """From `engine.read_records`: catch rates, effort and catch, and sizes through time."""
+    check_kind("reading", reading, Reading)
+    blocks = [*catch_rates(reading.catch_rates), *about_records.charts(reading)]
+    return to_holoviews([block for block in blocks if isinstance(block, Chart)])
+
+
+def _check(forecast: Forecast, interval: str, measure: str = "total") -> None:
+    check_kind("forecast", forecast, Forecast)
+    check_choice("interval", interval, INTERVALS)
+    check_choice("measure", measure, CHARTED)

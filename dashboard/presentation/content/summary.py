@@ -1,0 +1,35 @@
+"""A forecast's headline figures and limits, as HTML for the page and for the slider file."""
+
+from dashboard.presentation import resources, wording
+from engine import Forecast, Posterior
+from engine.forecast.summaries import outcome
+
+
+def limits(posterior: Posterior) -> str:
+    return resources.fragment("limits", [wording.OPEN_POPULATION, wording.site_limit(posterior)])
+
+
+def summary(forecast: Forecast) -> str:
+    """Five figures, and what the plan does to small crabs."""
+    figures = []
+    for measure in "total", "large", "small", "biomass", "annual_catch":
+        result = outcome(forecast, measure)
+        name, _, detail = wording.measure_name(measure, forecast.scenario).partition(" (")
+        if measure == "annual_catch":
+            change = (
+                f"{wording.with_span(outcome(forecast, 'catch_per_trap_day').level)} per trap-day"
+            )
+        else:
+            change = wording.percent_with_span(result.percent_change)
+        figures.append(
+            {
+                "name": wording.capital(name),
+                "detail": detail.rstrip(")").replace(" mm and over", "+ mm"),
+                "value": wording.quantity(result.level.median, measure),
+                "unit": wording.UNITS[measure].removeprefix("crabs"),
+                "span": wording.span(result.level, measure),
+                "change": change,
+            }
+        )
+    warning, surges = wording.small_crab_warning(forecast), wording.surges(forecast)
+    return resources.fragment("summary", figures, warning, surges)

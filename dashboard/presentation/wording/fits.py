@@ -1,0 +1,80 @@
+"""A fit, and how far to trust it, in plain words."""
+
+import math
+
+from dashboard.presentation.wording.figures import number, years
+from engine import Posterior
+from engine.decision.plans import PlanSet
+from engine.posterior import diagnostics
+from engine.posterior.diagnostics import LEAST_ESS, MOST_DIVERGENT, MOST_RHAT, Convergence
+
+FIT_NAMES = {
+    "drayton-harbor": "paper's fit",
+    "drayton-harbor-field": "catch-matched fit",
+    "drayton-harbor-revised": "authors' update",
+}
+
+
+def fit_label(posterior: Posterior) -> str:
+    """paper's fit."""
+    return FIT_NAMES.get(posterior.name, posterior.name)
+
+
+def fit_name(posterior: Posterior) -> str:
+    """The same, within a sentence."""
+    label = fit_label(posterior)
+    return f"the {label}" if posterior.name in FIT_NAMES else f"“{label}”"
+
+
+def source(posterior: Posterior) -> str:
+    """The site and the fit, for a caption."""
+    fit = f"{fit_name(posterior)}, " if posterior.name in FIT_NAMES else ""
+    return f"{posterior.site}, {fit}{posterior.model} model (posterior {posterior.name})."
+
+
+def site_limit(posterior: Posterior) -> str:
+    """What a posterior describes, and what it does not."""
+    return (
+        f"These figures describe {posterior.site} ({years(posterior.years)}). "
+        "At a larger or smaller site the same traps catch a different share of the crabs."
+    )
+
+
+def refit_notice(plans: PlanSet, posterior: Posterior) -> str:
+    """A sentence if saved plans now meet other draws than they were made with."""
+    if plans.fingerprint in ("", posterior.fingerprint):
+        return ""
+    return (
+        f"These plans were made with another fit than this {posterior.name}, so figures may differ."
+    )
+
+
+def convergence(chains: Convergence) -> str:
+    """Whether a fit can be relied on, with the figures that say so."""
+    if math.isnan(chains.max_rhat):
+        return "This fit has one chain or very few draws, so its convergence cannot be checked."
+    verdict = (
+        "converged" if chains.converged else "has not converged, so treat its figures as rough"
+    )
+    return (
+        f"This fit {verdict}: its largest R-hat is {chains.max_rhat:.3f} (the standard is at most "
+        f"{MOST_RHAT}) and its smallest effective sample size is {chains.min_ess_bulk:,.0f} "
+        f"(at least {LEAST_ESS}). {_divergences(chains)}"
+    )
+
+
+def _divergences(chains: Convergence) -> str:
+    if chains.divergent_share is None:
+        return "The file does not record divergences."
+    if not chains.divergences:
+        return "No step of the sampler diverged."
+    return (
+        f"Divergences: {chains.divergences:,}, or {number(100 * chains.divergent_share)}% of the "
+        f"sampler's steps (under {MOST_DIVERGENT:.0%})."
+    )
+
+
+def cautions(posterior: Posterior) -> list[str]:
+    """What must be said wherever this posterior's results appear."""
+    chains = diagnostics.convergence(posterior)
+    return list(posterior.notes) if chains.converged else [convergence(chains), *posterior.notes]

@@ -1,0 +1,112 @@
+"""What a forecast says and assumes, in plain words."""
+
+import math
+from collections.abc import Iterator
+
+from dashboard.presentation.wording.figures import (
+    amount,
+    chance,
+    long_run,
+    more_or_fewer,
+    number,
+    percent,
+    quantity,
+    span,
+    years,
+)
+from dashboard.presentation.wording.fits import cautions, source
+from dashboard.presentation.wording.plans import (
+    effort,
+    extrapolation,
+    plan,
+    provisos,
+    trapped_periods,
+)
+from engine import Forecast, Scenario
+from engine.forecast.estimates import estimate
+from engine.forecast.summaries import increases_small_crabs, outcome
+
+OPEN_POPULATION = (
+    "Trapping cannot clear an open population: young crabs drift in from elsewhere every year, "
+    "so numbers recover if trapping stops."
+)
+
+
+def headline(forecast: Forecast) -> str:
+    """What the plan does, in one sentence."""
+    scenario, site = forecast.scenario, forecast.posterior.site
+    total, large = outcome(forecast, "total"), outcome(forecast, "large")
+    settles = f"{site} settles at about {quantity(total.level.median, 'total')} crabs each spring"
+    if not trapped_periods(scenario):
+        return f"With no trapping, {settles}."
+    changes = f"{more_or_fewer(total.percent_change, 'total')} than with no trapping"
+    if abs(total.percent_change.median) < 0.5 or math.isnan(total.percent_change.median):
+        changes = "about as many as with no trapping"
+    return (
+        f"With {effort(scenario)} a year{provisos(scenario)}, {settles}: {changes}, "
+        f"and {more_or_fewer(large.percent_change, 'large')}."
+    )
+
+
+def small_crab_warning(forecast: Forecast) -> str:
+    """A sentence if the plan increases small crabs, and otherwise nothing."""
+    if not increases_small_crabs(forecast):
+        return ""
+    small = outcome(forecast, "small")
+    return (
+        f"This plan increases small crabs, by about {percent(small.percent_change.median)[1:]} "
+        f"(they rise in {chance(small.chance_higher)} of simulations). "
+        "With fewer crabs crowding them, more young ones survive the winter."
+    )
+
+
+def assumptions(forecast: Forecast) -> list[str]:
+    """What a forecast assumes, a sentence each."""
+    scenario, posterior = forecast.scenario, forecast.posterior
+    recruitment = {
+        "fitted": "drawn from the fitted distribution",
+        "observed": f"resampled from the estimates for {years(posterior.years)}",
+    }[scenario.recruitment]
+    if scenario.recruitment_multiplier != 1:
+        recruitment += f", times {scenario.recruitment_multiplier:g}"
+    return [
+        f"Site: {source(posterior)}",
+        f"{scenario.draws:,} simulations from spring {forecast.start_year}, with seed "
+        f"{scenario.seed}; long-run figures average {long_run(scenario)}.",
+        f"Each year's young crabs (recruitment) are {recruitment}.",
+        *_harder_future(scenario),
+        f"A crab weighs {scenario.mass_coefficient:g} × width^{scenario.mass_exponent:g} grams.",
+    ]
+
+
+def _harder_future(scenario: Scenario) -> Iterator[str]:
+    if trend := scenario.recruitment_trend:
+        way = "rises" if trend > 0 else "falls"
+        yield f"We assume that recruitment {way} by {abs(trend):g}% a year."
+    if scenario.boom_chance:
+        yield (
+            f"We assume a boom in {amount(100 * scenario.boom_chance)}% of years, with "
+            f"{scenario.boom_multiplier:g} times the recruits."
+        )
+    if scenario.crowding_multiplier != 1:
+        yield f"We assume {scenario.crowding_multiplier:g} times the fitted crowding in winter."
+
+
+def surges(forecast: Forecast) -> str:
+    """How often a rule surges, and the effort that comes to; nothing for a fixed plan."""
+    if not forecast.scenario.is_rule:
+        return ""
+    days = sum(forecast.scenario.trap_days.values()) * forecast.effort_multiple.mean(axis=1)
+    return (
+        f"It surges in {chance(forecast.surging.mean())} of years, and averages "
+        f"{number(days.mean())} trap-days a year ({span(estimate(days))})."
+    )
+
+
+def caption(forecast: Forecast, *, with_plan: bool = True) -> str:
+    """The plan, its assumptions and the credit, to stand under a figure."""
+    scenario, posterior = forecast.scenario, forecast.posterior
+    parts = [*assumptions(forecast), *cautions(posterior), posterior.credit]
+    if with_plan:
+        parts[:0] = f"Plan: {plan(scenario)}.", surges(forecast), extrapolation(posterior, scenario)
+    return " ".join(filter(None, parts))

@@ -1,0 +1,30 @@
+"""The dashboard's report, from Python."""
+
+from pathlib import Path
+
+from dashboard.presentation import report
+from dashboard.sites import with_shipped
+from engine.decision.comparison import Comparison
+from engine.errors import check_choice, check_kind
+from engine.files import check_writable, write_bytes
+
+
+def write_report(compared: Comparison, path: str | Path, *, evidence: bool = False) -> None:
+    """Write up a comparison, with a closer look at its last plan.
+
+    Parameters
+    ----------
+    compared : from `engine.compare_plans`
+    path : ending in .pdf, .docx, .html or .xlsx
+    evidence : add the Evidence tab as an appendix
+
+    >>> forecaster = engine.Forecaster(engine.load_posterior())
+    >>> compared = engine.compare_plans(forecaster, {"Ours": engine.Scenario(shrimp=560, draws=99)})
+    >>> write_report(compared, "report.xlsx")
+    """
+    suffix = check_choice("The report's ending", Path(path).suffix.lower()[1:], report.FORMATS)
+    check_writable(Path(path))
+    forecaster = check_kind("compared", compared, Comparison).rows[0].forecast.forecaster
+    others = with_shipped(forecaster).values()
+    content = report.write(suffix, forecaster, compared.plans, others, appendix=evidence)
+    write_bytes(Path(path), content)

@@ -1,0 +1,229 @@
+"""Reading, fitting, testing, comparing and searching, for scripts and notebooks.
+
+Long work logs its progress at the level INFO, and cautions at WARNING, to the logger "crabcast".
+"""
+
+import logging
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from engine.decision import search
+from engine.decision.comparison import Comparison, compare
+from engine.decision.plans import Costs, Plan, PlanSet, Target
+from engine.decision.schedules import MOST_PER_PERIOD, NO_CAPS, Limits, within_the_records
+from engine.errors import InputError, check_choice, check_kind
+from engine.files import Source, shipped
+from engine.fit import fitting, validation
+from engine.fit.recipe import Progress, Sampling
+from engine.forecast.forecaster import Forecaster
+from engine.forecast.scenario import Scenario
+from engine.model.grid import TRAPS
+from engine.model.versions import VERSIONS
+from engine.posterior.diagnostics import convergence
+from engine.posterior.draws import Posterior
+from engine.posterior.skill import Skill
+from engine.records import reader
+from engine.records.reader import Reading
+from engine.records.studies import read_studies
+
+_log = logging.getLogger("crabcast")
+_EXAMPLE = "simulated-example"
+
+
+def read_records(
+    traps: str | Path, catch: str | Path | None = None, *, answers: Mapping[str, str] | None = None
+) -> Reading:
+    """Read a site's trap records as they were kept, in delimited text or a spreadsheet.
+
+    Parameters
+    ----------
+    traps : the trap log, or "simulated-example" for the one that comes with Crabcast
+    catch : the catch, if it is kept apart from the effort
+    answers : to the reader's questions, by `crabcast check`'s flag: {"trap-type:pot": "shrimp"}
+
+    Where a file is ambiguous it raises `InputError`, with the questions and their choices.
+
+    >>> read_records("simulated-example").totals["trap_sets"]
+    1680
+
+    Reference: docs/your-data.md, "What the reader takes".
+    """
+    if traps == _EXAMPLE:
+        traps = shipped("dashboard", "assets") / f"{_EXAMPLE}.csv"
+    listed = Source.at(Path(catch)) if catch else None
+    reading = reader.read_records(Source.at(Path(traps)), listed, answers)
+    for warning in reading.warnings:
+        _log.warning(warning)
+    return reading
+
+
+def fit_model(
+    records: Reading, *, site: str = "Your site", credit: str = "", model: str = "field", **how: Any
+) -> Posterior:
+    """Fit a site's records. The field model takes about a minute, and runs on until it converges.
+
+    Parameters
+    ----------
+    records : from `read_records`
+    site, credit : the site's name, and who collected its data; both go with every result
+    model : "field"; or the published "original" or "revised", which need the `fit` extra
+    **how : any of
+        adults : (year, low, high), an independent 90% range for the crabs on 1 April
+        own_mark_recapture, mark_recapture, size_at_age : files of studies (docs/formats.md)
+        published_growth : True for the growth priors of the published fit
+        chains, warmup, draws, thin, seed : with a length given, it runs for just that long
+
+    >>> records = read_records("simulated-example")
+    >>> fit_model(records, site="Simulated cove", chains=2, warmup=40, draws=20)
+    <Posterior Simulated cove: Simulated cove, field model, 40 draws>
+
+    Reference: Keller, Goldstein, Skare and de Valpine, "An integrated integral projection model
+    (IPM²) to disentangle size-structured harvest and natural mortality"; docs/field-model.md.
+    """
+    problem, sampling = _problem(records, model, how)
+    about = {"site": site, "credit": credit, "command": "engine.fit_model"}
+    posterior = fitting.fit(*problem, sampling=sampling, about=about, progress=_logged())
+    if not (chains := convergence(posterior)).converged:
+        _log.warning("The fit has not converged, so its figures are rough: %s", chains)
+    for note in posterior.notes:
+        _log.warning(note)
+    return posterior
+
+
+def validate_model(
+    records: Reading, *, seasons: int | None = None, model: str = "field", **how: Any
+) -> Skill:
+    """Refit without each of the last seasons, and score its prediction of that season's catch.
+
+    Parameters
+    ----------
+    records : from `read_records`
+    seasons : how many to hold out; by default, up to two
+    model, **how : as for `fit_model`
+
+    >>> skill = validate_model(read_records("simulated-example"), chains=2, warmup=40, draws=20)
+    >>> skill.to_frame()["year"].tolist()
+    [2022]
+
+    Reference: docs/field-model.md, "Seasons it has not seen", which defines the scores.
+    """
+    problem, sampling = _problem(records, model, how)
+    return validation.validate(*problem, seasons=seasons, sampling=sampling, progress=_logged())
+
+
+def compare_plans(
+    forecaster: Forecaster,
+    plans: Mapping[str, Scenario],
+    *,
+    target: Target = Target(),
+    costs: Costs = Costs(),
+) -> Comparison:
+    """Compare plans draw by draw, beside the site's last real season if the fit holds it.
+
+    Parameters
+    ----------
+    forecaster : of the site
+    plans : up to 12 scenarios by name, which differ only in their trapping
+    target : its measure is the one compared
+    costs : of a trap-day of each type
+
+    >>> forecaster = Forecaster(engine.load_posterior("drayton-harbor-field"))
+    >>> plans = {"light": Scenario(shrimp=112), "heavy": Scenario(shrimp=560)}
+    >>> compare_plans(forecaster, plans).to_frame()[["plan", "cost", "dominated_by"]]
+                      plan    cost dominated_by
+    0  What we did in 2023  3387.0        heavy
+    1                light   448.0
+    2                heavy  2240.0
+
+    Reference: docs/guide.md, "Compare", which defines the terms.
+    """
+    check_kind("forecaster", forecaster, Forecaster)
+    scenarios = [
+        check_kind("Each plan", s, Scenario) for s in check_kind("plans", plans, Mapping).values()
+    ]
+    if len({scenario.assumptions for scenario in scenarios}) != 1:
+        raise InputError("Give one or more plans, all with the same assumptions.")
+    posterior, named = forecaster.posterior, tuple(Plan.of(*plan) for plan in plans.items())
+    given = check_kind("costs", costs, Costs), check_kind("target", target, Target)
+    chosen = PlanSet(posterior.name, posterior.fingerprint, scenarios[-1], named, *given)
+    return Comparison(compare(forecaster, chosen, with_last_season=True), chosen)
+
+
+def best_plan(
+    forecaster: Forecaster,
+    *,
+    budget: float | None = None,
+    measure: str = "large",
+    target: Target | None = None,
+    chance: float = 0.8,
+    costs: Costs = Costs(),
+    assumptions: Scenario = Scenario(),
+    traps: Sequence[str] = TRAPS,
+    cap: int = MOST_PER_PERIOD,
+    within_records: bool = False,
+    across: Sequence[Forecaster] = (),
+    rule: bool = False,
+) -> search.Answer:
+    """Find the best mix and timing for a budget, or the cheapest that meets a target.
+
+    Parameters
+    ----------
+    forecaster : of the site
+    budget, measure : the most to spend a year, and what to lower; or else
+    target, chance : what to meet, and in what share of the draws
+    costs : of a trap-day of each type
+    assumptions : a scenario whose effort is ignored; its `periods` are those allowed
+    traps, cap : the trap types allowed, and the most trap-days of them all in a half-month
+    within_records : keep within each type's busiest half-month in the site's records
+    across : other fits of the site, by which the plan must also do well
+    rule : with a budget, also seek the best rule; see the answer's `rule` and `rule_gain`
+
+    >>> forecaster = Forecaster(engine.load_posterior("drayton-harbor"))
+    >>> best_plan(forecaster, budget=800, within_records=True).to_frame()
+       period      dates    trap  trap_days
+    0      12   1–15 Oct  shrimp       88.0
+    1      13  16–31 Oct  shrimp      112.0
+
+    Reference: docs/model.md, "The search".
+    """
+    check_kind("forecaster", forecaster, Forecaster)
+    if (budget is None) == (target is None):
+        raise InputError("Give either a budget or a target.")
+    caps = within_the_records(forecaster.posterior) if within_records else NO_CAPS
+    periods = check_kind("assumptions", assumptions, Scenario).periods
+    limits, logged = Limits(traps, periods, cap, caps), _logged()
+    given = (
+        check_kind("costs", costs, Costs),
+        limits,
+        lambda s: logged("Searching", int(100 * s), 100),
+    )
+    if budget is not None:
+        return search.best_for_budget(
+            forecaster, assumptions, measure, budget, *given, across=across, seek_rule=rule
+        )
+    if rule:
+        raise InputError("A rule needs a budget, which is then the average a year.")
+    target = check_kind("target", target, Target)
+    return search.cheapest_for_target(
+        forecaster, assumptions, target, chance, *given, across=across
+    )
+
+
+def _problem(records: Reading, model: str, how: dict[str, Any]) -> tuple[tuple[Any, ...], Sampling]:
+    lengths = {n: how.pop(n) for n in ("chains", "warmup", "draws", "thin", "seed") if n in how}
+    version = VERSIONS[check_choice("model", model, VERSIONS)]
+    problem = check_kind("records", records, Reading).records, read_studies(**how), version
+    return problem, Sampling.of(**lengths)
+
+
+def _logged() -> Progress:
+    """Logs each quarter of each stage."""
+    said = set()
+
+    def progress(stage: str, done: int, total: int) -> None:
+        if (step := (stage, 25 * (4 * done // total))) not in said:
+            said.add(step)
+            _log.info("%s: %d%%", *step)
+
+    return progress
