@@ -5,10 +5,12 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from tests.browser.driver import ROOT, chromium, panel_serve
 
+OURS, BARE = ROOT / "app.py", ROOT / "benchmarks/bare_page.py"
 # Milliseconds from the next key press until every chart has new data and a frame is painted.
 ARM = """() => {
   const sources = [...Bokeh.documents[0].all_models].filter(m => m.name == "lines")
@@ -38,38 +40,46 @@ def round_trip(page, step):
     return page.evaluate("Promise.race([trip, new Promise((_, fail) => setTimeout(fail, 1e4))])")
 
 
+def seconds_to_first_chart(browser, log, app):
+    """From launch, and then on the running server."""
+    began = time.perf_counter()
+    with panel_serve(log, app) as (address, _):
+        seconds = []
+        for _ in range(3):
+            page = open_page(browser, address)
+            seconds.append(time.perf_counter() - began)
+            page.wait_for_timeout(7000 if app == OURS else 1000)  # until the server is idle again
+            page.close()
+            began = time.perf_counter()
+    return seconds[0], statistics.mean(seconds[1:])
+
+
 def main():
     with tempfile.TemporaryDirectory() as scratch, chromium() as browser:
-        log = Path(scratch, "log")
-        for start in "cold (compiles the engine)", "warm":
-            began = time.perf_counter()
-            with panel_serve(log, NUMBA_CACHE_DIR=scratch) as (address, server):
-                page = open_page(browser, address)
-                seconds = time.perf_counter() - began
-                for step in range(20):
-                    round_trip(page, step)
-                megabytes = psutil.Process(server.pid).memory_info().rss / 1e6
-                print(
-                    f"launch to first chart, {start}: {seconds:.1f} s; {megabytes:.0f} MB with "
-                    "one visitor (target 600)"
-                )
-                page.close()
-
-        with (
-            panel_serve(log) as (ours, _),
-            panel_serve(log, ROOT / "benchmarks/bare_page.py") as (bare, _),
+        log, began = Path(scratch, "log"), time.perf_counter()
+        with panel_serve(log, NUMBA_CACHE_DIR=scratch) as (address, _):
+            open_page(browser, address).close()
+        print(f"launch to first chart, compiling the engine: {time.perf_counter() - began:.1f} s")
+        rounds = [[seconds_to_first_chart(browser, log, a) for a in (OURS, BARE)] for _ in range(3)]
+        for name, (ours, bare) in zip(
+            ("launch", "a running server"), np.median(rounds, 0).T, strict=True
         ):
-            open_page(browser, ours).close()
-            began = time.perf_counter()
-            pages = [open_page(browser, ours)]
-            print(f"first chart on a running server: {time.perf_counter() - began:.1f} s")
-            pages.append(open_page(browser, bare))
+            print(
+                f"first chart from {name}: {ours:.1f} s, bare page {bare:.1f} s: {ours / bare:.2f} "
+                "times (target 1.5)"
+            )
+
+        with panel_serve(log) as (ours, server), panel_serve(log, BARE) as (bare, _):
+            pages = [open_page(browser, address) for address in (ours, bare)]
+            pages[0].get_by_text("What more effort buys").wait_for()
             trips = [[round_trip(page, step) for page in pages] for step in range(40)]
+            megabytes = psutil.Process(server.pid).memory_info().rss / 1e6
         crabcast, floor = map(statistics.median, zip(*trips, strict=True))
         print(
             f"slider to repaint: {crabcast:.0f} ms, bare page {floor:.0f} ms: "
             f"{crabcast / floor:.2f} times (target 3)"
         )
+        print(f"memory with one visitor: {megabytes:.0f} MB (target 600)")
 
 
 if __name__ == "__main__":

@@ -24,14 +24,12 @@ class Visitor:
         self._send("PULL-DOC-REQ", {})
         while "doc" not in (reply := await self._receive()):
             pass
-        self._slider = next(
-            model["id"]
-            for model in _models(reply)
-            if model["name"].startswith("DiscreteSlider")
-            and "Shrimp" in model["attributes"].get("label", "")
-        )
         ready = {"type": "event", "name": "document_ready", "values": {"type": "map"}}
         self._patch({"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": ready})
+        models = list(_models(reply))
+        while sum(model["attributes"].get("name") == "lines" for model in models) < 3:
+            models += _models(await self._receive())  # until the page is whole
+        self._slider = next(m["id"] for m in models if m["name"].startswith("DiscreteSlider"))
         return self
 
     async def slide(self, stop):

@@ -79,7 +79,7 @@ def workshop(address):
         f"twenty, beside a fit and {searches} searches: median {median:.0f} ms, 95th percentile "
         f"{slow:.0f} ms"
     )
-    print(f"the 95th percentile is {slow / alone:.1f} times one person's median (aim 10)")
+    print(f"the 95th percentile is {slow / alone:.1f} times one person's median (aim 6)")
 
 
 async def visits(address, server):

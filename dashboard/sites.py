@@ -9,8 +9,10 @@ from dashboard import settings
 from engine import Forecaster, load_posterior
 from engine.posterior.loading import DEFAULT_POSTERIOR, shipped_posteriors
 
+_loaded: dict[tuple[str], Forecaster] = {}
 
-@cached({}, condition=threading.Condition())
+
+@cached(_loaded, condition=threading.Condition())
 def _forecaster(source: str) -> Forecaster:
     return Forecaster(load_posterior(source))
 
@@ -23,6 +25,18 @@ def with_shipped(first: Forecaster) -> dict[str, Forecaster]:
     }
 
 
+def first_site() -> Forecaster:
+    """The one that the page opens with."""
+    return _forecaster(os.environ.get(settings.POSTERIOR) or DEFAULT_POSTERIOR)
+
+
 def public_sites() -> dict[str, Forecaster]:
-    """The server's forecasters. The page opens with the first."""
-    return with_shipped(_forecaster(os.environ.get(settings.POSTERIOR) or DEFAULT_POSTERIOR))
+    """The server's forecasters."""
+    return with_shipped(first_site())
+
+
+def open_sites() -> dict[str, Forecaster]:
+    """The same if they are loaded already, and otherwise only the first."""
+    first = first_site()
+    is_loaded = all((name,) in _loaded for name in shipped_posteriors())
+    return public_sites() if is_loaded else {first.posterior.name: first}

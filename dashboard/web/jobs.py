@@ -70,7 +70,10 @@ class Jobs:
 
     def __init__(self, refuse: Callable[[str], None]) -> None:
         self._document, self.refuse = pn.state.curdoc, refuse
+        self._is_ready = False
+        self._waiting: list[Callable[[], None]] = []
         if self._document is not None:
+            self._document.on_event("document_ready", self._ready)
             # Until the browser says that it has finished loading, Panel throws changes away,
             # though the sliders already work. A result lost then would leave the page stale.
             self.on_page(lambda: pn.state._connected.update({self._document: True}))
@@ -90,9 +93,18 @@ class Jobs:
             change()
 
     def when_ready(self, act: Callable[[], None]) -> None:
-        """Do `act` when the browser has drawn the page. Call this while the page is being made."""
-        if self._document is not None:
-            self._document.on_event("document_ready", lambda _: self.on_page(act))
+        """Do `act` once the browser has had time to draw what is on the page now."""
+        if self._document is None:
+            act()
+        elif self._is_ready:
+            self.after_a_pause(act, 2000)()
+        else:
+            self._waiting.append(act)
+
+    def _ready(self, _: object) -> None:
+        self._is_ready = True
+        while self._waiting:
+            self.after_a_pause(self._waiting.pop(0))()
 
     def build(
         self,

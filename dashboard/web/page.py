@@ -115,7 +115,8 @@ def create_page() -> pn.viewable.Viewable:
     # The page follows the whole server's busy flag, and each flip walks every model on it.
     with edit_readonly(page):
         page.busy = False
-    jobs.when_ready(partial(_send_at_once, pn.state.curdoc))
+    if document := pn.state.curdoc:
+        document.on_event("document_ready", lambda _: _send_at_once(document))
     frame = Frame(page, tab_bar, sidebar, main, problem, jobs, browser)
     jobs.build(lambda: _visit_module().Visit(frame, visitor), lambda visit: visit.show())
     return page

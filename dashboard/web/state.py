@@ -10,7 +10,7 @@ from typing import Any
 import param
 
 from dashboard.presentation import wording
-from dashboard.sites import public_sites
+from dashboard.sites import open_sites, public_sites
 from dashboard.web.fits.store import Fit, FitStore
 from engine import Forecaster, InputError, Scenario
 from engine.decision.plans import MOST_CHARACTERS, Costs, Plan, PlanSet, Target
@@ -35,12 +35,15 @@ class State(param.Parameterized):
     tab = param.String()
     problem = param.String(doc="Why the last change was refused.")
 
-    def __init__(self, secret: str | None = None) -> None:
-        """`secret` is the key to this visitor's own fits; without it they have none yet."""
-        super().__init__(sites=public_sites())
+    def __init__(self, secret: str | None = None, *, in_haste: bool = False) -> None:
+        """`secret` is the key to this visitor's own fits; without it they have none yet.
+
+        In haste, sites that would have to be read from disk are left for a later `set_sites`.
+        """
+        super().__init__(sites={})
         self.secret = secret or secrets.token_urlsafe(32)
         self.store = FitStore(self.secret)
-        self.set_sites(self.own_fits()[1])
+        self.set_sites(open_sites() if in_haste else self.own_fits()[1])
 
     def own_fits(self) -> tuple[list[Fit], dict[str, Forecaster]]:
         """The visitor's fits, and all the sites that they can choose. It changes nothing."""

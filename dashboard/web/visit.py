@@ -8,12 +8,13 @@ import panel as pn
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Words
 from dashboard.web.frame import TABS, Frame
-from dashboard.web.jobs import Latest
+from dashboard.web.jobs import PAGES, Latest
 from dashboard.web.state import PLAN_SET, State
 from dashboard.web.tabs.forecast import ForecastTab
 from dashboard.web.visitors import Visitor
 from dashboard.web.widgets.controls import Text, column
 from dashboard.web.widgets.sidebar import Sidebar
+from engine import Forecaster
 from engine.decision import storage
 
 _TITLES = list(TABS)
@@ -24,7 +25,7 @@ class Visit:
     """It is made off the event loop, and then shown."""
 
     def __init__(self, frame: Frame, visitor: Visitor) -> None:
-        self._frame, self._state = frame, State(visitor.key)
+        self._frame, self._state = frame, State(visitor.key, in_haste=not visitor.link)
         self._state.tab = self._shown = ForecastTab.title
         self._open(visitor.link)
         self._sidebar, self._cautions = Sidebar(self._state, frame.browser), Text()
@@ -40,7 +41,7 @@ class Visit:
         frame.jobs.refuse = lambda reason: state.param.update(problem=reason)
         frame.problem.show("problem", state.problem)
         state.param.watch(lambda event: frame.problem.show("problem", event.new), "problem")
-        frame.browser.param.watch(lambda event: self._open(event.new), "given")
+        frame.browser.param.watch(lambda event: self._open_given() if event.new else None, "given")
         write_link = frame.jobs.after_a_pause(self._write_link, 100)
         state.param.watch(lambda *_: write_link(), PLAN_SET)
         cautions = Latest(
@@ -55,12 +56,22 @@ class Visit:
         self._switch()
         frame.main[:] = [self._cautions, *self._slots.values()]
         frame.sidebar[:] = [self._sidebar]
-        self._open(frame.browser.given)
+        frame.jobs.when_ready(self._open_given)
 
     def _open(self, link: str) -> None:
         if link:
             with self._state.refusing():
                 self._state.restore(storage.from_link(link))
+
+    def _open_given(self) -> None:
+        """Load every site, and then open any link that the browser has told of."""
+
+        def show(found: tuple[object, dict[str, Forecaster]]) -> None:
+            self._state.set_sites(found[1])
+            link, self._frame.browser.given = self._frame.browser.given, ""
+            self._open(link)
+
+        self._frame.jobs.submit(self._state.own_fits, show, pool=PAGES)
 
     def _write_link(self) -> None:
         self._frame.browser.link = storage.to_link(self._state.plans)

@@ -43,7 +43,7 @@ def convergence(posterior: Posterior) -> Convergence:
     key = _judged(posterior)
     (rhat, ess), divergences, share = _verdicts.get(key, judge), None, None
     if (stats := posterior.tree.children.get("sample_stats")) and "diverging" in stats:
-        divergences = int(stats["diverging"].sum())
+        divergences = int(stats["diverging"].to_numpy().sum())
         share = divergences / (len(posterior) * _steps_per_draw(posterior))
     converged = rhat <= MOST_RHAT and ess >= LEAST_ESS and (share or 0) < MOST_DIVERGENT
     return Convergence(rhat, ess, divergences, share, converged)

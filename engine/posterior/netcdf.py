@@ -78,15 +78,15 @@ class _Reader:
             raise InputError(f"{self._name}: {name} must hold numbers.")
         self._bytes += array.dtype.itemsize * max(array.size, math.prod(array.chunks or ()))
         check_size(self._name, self._bytes / 1e6, _MOST_MB, "MB unpacked")
-        values, packing = array[()], _attributes(array, _PACKING)
+        values, packing = np.asarray(array[()]), _attributes(array, _PACKING)
         if packing.get("dtype") == "bool":
-            return xr.Variable(dims, values.astype(bool))
+            values = values.astype(bool)
         for mark in packing.get("_FillValue", np.nan), packing.get("missing_value", np.nan):
             if np.any(values == mark):
                 values = np.where(values == mark, np.nan, values)
         if packing.keys() & {"scale_factor", "add_offset"}:
             values = values * packing.get("scale_factor", 1) + packing.get("add_offset", 0)
-        return xr.Variable(dims, values)
+        return xr.Variable(dims, values, fastpath=True)  # or xarray imports Dask, if it is there
 
     def _labels(self, dim: str, array: h5py.Dataset) -> Any:
         if _attributes(array, ["NAME"]).get("NAME", "").startswith("This is a netCDF dimension"):
@@ -94,7 +94,7 @@ class _Reader:
         if array.dtype.kind in "fiu":
             return self._numbers(dim, array, [dim])
         if dim in ("trap", "study") and array.size <= len(TRAPS):
-            return [str(label) for label in array.asstr()[()]]
+            return xr.Variable([dim], array.asstr()[()].astype(str), fastpath=True)
         return None
 
 

@@ -41,7 +41,7 @@ def _add_sheet(book: Any, name: str, table: pd.DataFrame) -> None:
     for column, (heading, values) in enumerate(table.items()):
         is_text = values.dtype.kind not in "fi"
         longest = max(map(_width, values), default=0) if is_text else 0
-        width = min(max(longest + 3, 16), 120 if name == "About" else 48)
+        width = min(max(longest + 3, 16), 100 if name == "About" else 48)
         sheet.set_column(column, column, width)
         look = book.add_format(wrapped | {"num_format": _number_format(str(heading), values)})
         for row, value in enumerate([heading, *values]):

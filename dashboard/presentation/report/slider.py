@@ -100,5 +100,5 @@ def _drawing(plot: Plot, top: float) -> dict[str, Any]:
     return {
         "series": series,
         "x_ticks": [(100 * x / right, f"{x:g}") for x in np.arange(0, right, 20)],
-        "y_ticks": [(100 * y / top, f"{y:,g}") for y in np.arange(0, top, step)],
+        "y_ticks": [(100 * y / top, f"{y:,g}") for y in np.arange(0, 1.001 * top, step)],
     }

@@ -20,7 +20,7 @@ from dashboard.web.tabs.tab import Tab
 from dashboard.web.widgets.chart_card import ChartCard
 from dashboard.web.widgets.controls import Text, column, row
 from dashboard.web.widgets.introduction import Introduction
-from engine import Scenario
+from engine import Forecast, Scenario
 from engine.cache import Cache
 from engine.forecast.other_fits import disagreement, other_fits
 from engine.forecast.summaries import effort_curves
@@ -51,20 +51,11 @@ class ForecastTab(Tab):
     overlay = param.String(doc="The name of another fit to draw beside this one.")
 
     def build(self) -> pn.Column:
-        look = {"size": "small", "margin": 0, "label": ""}
-        view, band, measure = (
-            pmui.RadioButtonGroup.from_param(self.param[name], **look)
-            for name in ("as_ratio", "interval", "measure")
-        )
+        view, band = map(self._switch, ("as_ratio", "interval"))
         # One piece of text, since each more that changes slows a drag.
         self._summary, self._limits = Text(on_action=self._act), Text()
         self._said: tuple[str, str] = "", ""  # the other fit's sentence, and its name
-        self._cards = [
-            ChartCard(self.browser, view, band, height=270),
-            ChartCard(self.browser, basis=380),
-            ChartCard(self.browser, basis=380),
-        ]
-        size, years, effort = self._cards
+        self._cards, self._below = [ChartCard(self.browser, view, band, height=270)], column()
         next_season = self.folded(
             "Next season: what to expect, and your catch so far",
             "next_season:NextSeason",
@@ -73,9 +64,8 @@ class ForecastTab(Tab):
         explore = self.folded(
             "Explore every effort, size by size", "heat_map:HeatMap", ["site", "scenario"]
         )
-        smaller = row(years, effort, gap=24, align="start")
         top = column(Introduction(sizing_mode="stretch_width", margin=0), self._summary, gap=0)
-        layout = column(top, size, next_season, measure, smaller, explore, self._limits)
+        layout = column(top, self._cards[0], next_season, self._below, explore, self._limits)
         self._opinions = Latest(
             self.jobs, lambda: partial(_views.get, *self._opinion()), self._show_opinion
         )
@@ -83,11 +73,35 @@ class ForecastTab(Tab):
         self._at_a_pause = self.jobs.after_a_pause(self._use_the_pause)
         self._latest = Latest(self.jobs, lambda: partial(_views.get, *self._view()), self._show)
         self.when_changed(["site", "sites", "scenario"], self._refresh, is_stale=False)
-        self._draw(_views.get(*self._view()))  # the first chart arrives with the page
-        self.jobs.on_page(self._at_a_pause)
+        self._draw(_views.peek(self._view()[0]) or self._first_view())
+        self.jobs.on_page(partial(self.jobs.when_ready, self._add_the_rest))
         self.param.watch(self._refresh, ["as_ratio", "interval", "measure", "overlay"])
         self.state.param.watch(lambda _: self.param.update(overlay=""), "site")
         return layout
+
+    def _switch(self, name: str) -> pmui.RadioButtonGroup:
+        return pmui.RadioButtonGroup.from_param(self.param[name], size="small", margin=0, label="")
+
+    def _first_view(self) -> _View:
+        """Only what the first screen shows, since the other charts need many more forecasts."""
+        forecast = self.state.forecaster.recall(self.state.scenario)
+        return _words(forecast), [charts.size_chart(forecast, None)]
+
+    def _add_the_rest(self) -> None:
+        key, work = self._view()
+
+        def make() -> list[Any]:
+            cards = [ChartCard(self.browser, basis=380) for _ in range(2)]
+            for card, chart in zip(cards, _views.get(key, work)[1][1:], strict=True):
+                card.show(chart)
+            return [self._switch("measure"), *cards]
+
+        def show(parts: list[Any]) -> None:
+            self._cards += parts[1:]
+            self._below[:] = [parts[0], row(*parts[1:], gap=24, align="start")]
+            self._refresh()
+
+        self.jobs.build(make, show)
 
     def _refresh(self, *_: object) -> None:
         QUICK.note_demand()
@@ -111,8 +125,7 @@ class ForecastTab(Tab):
                 charts.years_chart(forecast, curves, measure, interval),
                 charts.effort_chart(forecast, curves, measure, interval),
             ]
-            headline = resources.fragment("headline", wording.headline(forecast))
-            return (headline, summary(forecast), limits(forecast.posterior)), drawn
+            return _words(forecast), drawn
 
         return (forecaster.key, scenario, size_chart, measure, interval, other and other.key), work
 
@@ -123,7 +136,7 @@ class ForecastTab(Tab):
     def _draw(self, view: _View) -> None:
         self._headline, self._figures, self._limits.html = map(str, view[0])
         key, opinion = self._opinion()
-        for card, chart in zip(self._cards, view[1], strict=True):
+        for card, chart in zip(self._cards, view[1], strict=False):
             card.show(chart, lambda: _views.get(key, opinion)[0])
         # Unless it is known, the other fits' answer waits for a pause, and the last one is faded.
         known = _views.peek(key)
@@ -180,3 +193,8 @@ class ForecastTab(Tab):
             self.state.switch_fit(fit)
         else:
             self.overlay = "" if self.overlay else fit
+
+
+def _words(forecast: Forecast) -> tuple[str, str, str]:
+    headline = resources.fragment("headline", wording.headline(forecast))
+    return headline, summary(forecast), limits(forecast.posterior)

@@ -39,13 +39,15 @@ class EffortControl(pn.viewable.Viewer):
         )
         self.slider._debounce = 5  # Panel waits 50 ms to merge moves; `Latest` does that better
         self.box = number_box(label, step=14)
-        self.layout = column(on_edit(self.box, self._edit), on_edit(self.slider, self._edit), gap=0)
+        self._layout = column(
+            on_edit(self.box, self._edit), on_edit(self.slider, self._edit), gap=0
+        )
         self._follow()
         state.param.watch(self._follow, "scenario")
         state.param.watch(lambda _: self.slider.param.update(sx=self._look()), "site")
 
     def __panel__(self) -> pn.Column:
-        return self.layout
+        return self._layout
 
     def _look(self) -> dict[str, Any]:
         """The trap type's colour, over a shade as far as the site's records go."""

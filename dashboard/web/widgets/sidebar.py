@@ -43,7 +43,8 @@ class Sidebar(pn.viewable.Viewer):
         self.trap = on_edit(
             pmui.RadioButtonGroup(options=_TRAP_CHOICES, **FIELD), self._choose_trap
         )
-        self.efforts = {trap: EffortControl(state, trap) for trap in ("shrimp", "fukui", "minnow")}
+        # A slider is made when its trap type is first shown.
+        self._efforts = {trap: column(visible=False) for trap in ("shrimp", "fukui", "minnow")}
         self.months = on_edit(month_picker(), self._choose_months)
         self.assumptions = _assumptions()
         rule = _rule()
@@ -55,7 +56,7 @@ class Sidebar(pn.viewable.Viewer):
         self._layout = column(
             site_picker(state, **FIELD, stylesheets=[_LAST_ON_A_PHONE]),
             labelled("Trap type", self.trap),
-            column(*self.efforts.values(), self._crews, gap=12),
+            column(*self._efforts.values(), self._crews, gap=12),
             labelled("Months trapped", self.months),
             pin_and_save.pinning(state),
             pin_and_save.files(state, browser),
@@ -78,8 +79,10 @@ class Sidebar(pn.viewable.Viewer):
         used = [trap for trap, days in scenario.trap_days.items() if days]
         if used and self.trap.value != "mix":
             quietly(self.trap, value=used[0] if len(used) == 1 else "mix")
-        for trap, control in self.efforts.items():
-            control.layout.visible = self.trap.value in (trap, "mix")
+        for trap, slot in self._efforts.items():
+            slot.visible = self.trap.value in (trap, "mix")
+            if slot.visible and not slot.objects:
+                slot.append(EffortControl(self._state, trap))
         periods = wording.trapped_periods(scenario) or scenario.periods
         quietly(self.months, value=sorted({period // 2 for period in periods}))
         for name, widget in self._fields.items():
