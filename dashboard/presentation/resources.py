@@ -1,5 +1,6 @@
 """The files in assets/."""
 
+from collections.abc import Callable
 from functools import cache
 
 import jinja2
@@ -18,9 +19,14 @@ def text(name: str) -> str:
     return (FOLDER / name).read_text(encoding="utf-8")
 
 
+@cache
+def _macro(name: str) -> Callable[..., str]:
+    return getattr(_templates.get_template("fragments.html").module, name)
+
+
 def fragment(name: str, *args: object, **kwargs: object) -> str:
     """HTML from a macro of fragments.html, which escapes all text that it is given."""
-    return getattr(_templates.get_template("fragments.html").module, name)(*args, **kwargs)
+    return _macro(name)(*args, **kwargs)
 
 
 def render(name: str, **values: object) -> str:

@@ -12,7 +12,7 @@ from dashboard.web.jobs import PAGES, Latest
 from dashboard.web.state import PLAN_SET, State
 from dashboard.web.tabs.forecast import ForecastTab
 from dashboard.web.visitors import Visitor
-from dashboard.web.widgets.controls import Text, column
+from dashboard.web.widgets.controls import Text, column, send
 from dashboard.web.widgets.sidebar import Sidebar
 from engine import Forecaster
 from engine.decision import storage
@@ -42,8 +42,7 @@ class Visit:
         frame.problem.show("problem", state.problem)
         state.param.watch(lambda event: frame.problem.show("problem", event.new), "problem")
         frame.browser.param.watch(lambda event: self._open_given() if event.new else None, "given")
-        write_link = frame.jobs.after_a_pause(self._write_link, 100)
-        state.param.watch(lambda *_: write_link(), PLAN_SET)
+        state.param.watch(self._write_link, PLAN_SET)
         cautions = Latest(
             frame.jobs,
             lambda: partial(wording.cautions, state.forecaster.posterior),
@@ -73,8 +72,8 @@ class Visit:
 
         self._frame.jobs.submit(self._state.own_fits, show, pool=PAGES)
 
-    def _write_link(self) -> None:
-        self._frame.browser.link = storage.to_link(self._state.plans)
+    def _write_link(self, *_: object) -> None:
+        send(self._frame.browser, "link", storage.to_link(self._state.plans))
 
     def _show_cautions(self, sentences: list[str]) -> None:
         self._cautions.show("blocks", [Words(sentence, "warning") for sentence in sentences])

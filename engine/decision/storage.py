@@ -3,7 +3,7 @@
 import base64
 import json
 import zlib
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import Any, TypeVar
 
 from engine.decision.plans import Costs, Plan, PlanSet, Target
@@ -14,6 +14,8 @@ from engine.tables import decode
 
 FORMAT_VERSION = 2  # it adds fields to version 1, whose files take their defaults
 MOST_BYTES = 200_000
+
+_PARTS = {"scenario": Scenario, "costs": Costs, "target": Target}
 
 T = TypeVar("T")
 
@@ -56,7 +58,9 @@ def from_link(link: str) -> PlanSet:
 
 
 def _plain(plans: PlanSet) -> dict[str, Any]:
-    return {"crabcast_plans": FORMAT_VERSION, **asdict(plans)}
+    parts = {name: vars(getattr(plans, name)) for name in _PARTS}
+    pinned = [vars(plan) for plan in plans.pinned]
+    return {"crabcast_plans": FORMAT_VERSION} | vars(plans) | parts | {"pinned": pinned}
 
 
 def _from_plain(data: Any) -> PlanSet:
@@ -67,7 +71,7 @@ def _from_plain(data: Any) -> PlanSet:
             f"It has format version {version!r:.20}, and this Crabcast reads versions 1 "
             f"and {FORMAT_VERSION}."
         )
-    for name, kind in {"scenario": Scenario, "costs": Costs, "target": Target}.items():
+    for name, kind in _PARTS.items():
         data[name] = _build(kind, data.get(name, {}), name)
     if not isinstance(pinned := data.get("pinned", []), list):
         raise InputError("pinned must be a list of plans.")

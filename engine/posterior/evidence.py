@@ -12,10 +12,10 @@ from engine.posterior.draws import Posterior
 def stored(posterior: Posterior, path: str) -> np.ndarray | None:
     """A variable of another group, such as `deaths/winter`, with any chains joined."""
     group, name = path.split("/")
-    if group not in posterior.tree.children or name not in posterior.tree[group]:
+    node = posterior.tree.children.get(group)
+    if node is None or (variable := node.variables.get(name)) is None:
         return None
-    variable = posterior.tree[path]
-    return np.concatenate(variable.to_numpy()) if "chain" in variable.dims else variable.to_numpy()
+    return np.concatenate(variable.values) if "chain" in variable.dims else variable.values
 
 
 def adults(posterior: Posterior) -> np.ndarray:

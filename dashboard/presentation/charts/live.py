@@ -4,6 +4,8 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from bokeh.core.property.validation import validate
+from bokeh.core.serialization import Serializable
 from bokeh.models import (
     ColumnDataSource,
     FixedTicker,
@@ -46,6 +48,7 @@ class LivePlot:
             for name, columns in _COLUMNS.items()
         }
         self._sent: dict[str, Any] = {}
+        self._limits: object = None
         self._axes: list[Any] = [None, None]
         self.figure = fig = figure(
             height=height,
@@ -104,18 +107,19 @@ class LivePlot:
 
     def show(self, plot: Plot) -> None:
         """Draw `plot`, sending the browser only what changed."""
-        fig = self.figure
-        for side, (axis, limits) in enumerate(zip((plot.x, plot.y), plot.limits(), strict=True)):
-            (fig.x_range, fig.y_range)[side].update(start=float(limits[0]), end=float(limits[1]))
+        fig, (limits, drawn) = self.figure, _drawn(plot)
+        if limits != self._limits:
+            self._limits = limits
+            for ends, (start, end) in zip((fig.x_range, fig.y_range), limits, strict=True):
+                ends.update(start=float(start), end=float(end))
+        for side, axis in enumerate((plot.x, plot.y)):
             if self._axes[side] != (axis.label, axis.ticks):
                 self._axes[side] = axis.label, axis.ticks
                 self._label((fig.xaxis, fig.yaxis)[side][0], axis, self._automatic[side])
-        rows = _rows(plot)
-        for name, columns in _COLUMNS.items():
-            if rows[name] != self._sent.get(name):
-                self._sent[name] = rows[name]
-                data = {c: [row[i] for row in rows[name]] for i, c in enumerate(columns)}
-                self.sources[name].data = data
+        with validate(False):
+            for name, data in drawn.items():
+                if data != self._sent.get(name):
+                    self._sent[name] = self.sources[name].data = data
 
     @staticmethod
     def _label(model: Any, axis: Axis, automatic: Any) -> None:
@@ -127,18 +131,36 @@ class LivePlot:
         )
 
 
-@lru_cache(100)  # visitors share the plots of common plans
-def _rows(plot: Plot) -> dict[str, list[tuple[Any, ...]]]:
+class _Plain(list[Any], Serializable):
+    """A column of plain JSON values, which Bokeh would otherwise encode one at a time."""
+
+    def to_serializable(self, serializer: object) -> list[Any]:
+        return list(self)
+
+
+@lru_cache(300)  # visitors share the plots of common plans
+def _drawn(plot: Plot) -> tuple[Any, dict[str, dict[str, _Plain]]]:
+    """Its limits, and the data of each source."""
     rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in _COLUMNS}
     for series in plot.series:
         _add_rows(rows, series, plot)
-    return rows
+    return plot.limits(), {
+        name: {column: _Plain(row[i] for row in rows[name]) for i, column in enumerate(columns)}
+        for name, columns in _COLUMNS.items()
+    }
+
+
+def _short(values: np.ndarray) -> np.ndarray:
+    """To seven figures of the largest, which is finer than any screen and quicker to send."""
+    most = np.nan_to_num(abs(values), posinf=0).max(initial=0) or 1
+    return values.round(6 - int(np.log10(most)))
 
 
 def _add_rows(rows: dict[str, list[tuple[Any, ...]]], series: Series, plot: Plot) -> None:
     columns, colour = series.columns(), series.colour
-    x, y, low, high = columns.tolist()
-    spread = bool(x) and not np.isnan(columns[2:]).any()
+    columns = columns[:, np.isfinite(columns[0])]
+    x, (y, low, high) = columns[0].tolist(), _short(columns[1:]).tolist()
+    spread = bool(x) and bool(np.isfinite(columns[2:]).all())
     if series.is_line:
         rows["lines"].append((x, y, colour, _DASHES[series.style], 2.5, series.label))
         if spread:

@@ -134,7 +134,8 @@ class ForecastTab(Tab):
         self._at_a_pause()
 
     def _draw(self, view: _View) -> None:
-        self._headline, self._figures, self._limits.html = map(str, view[0])
+        self._headline, self._figures, site_limits = view[0]
+        self._limits.set(site_limits)
         key, opinion = self._opinion()
         for card, chart in zip(self._cards, view[1], strict=False):
             card.show(chart, lambda: _views.get(key, opinion)[0])
@@ -186,7 +187,7 @@ class ForecastTab(Tab):
         opinion = resources.fragment(
             "opinion", has_others, *self._said, bool(self.overlay), self._is_stale
         )
-        self._summary.html = f"{self._headline}{opinion}{self._figures}"
+        self._summary.set(f"{self._headline}{opinion}{self._figures}")
 
     def _act(self, action: str, _: int, fit: str) -> None:
         if action == "switch":

@@ -64,7 +64,20 @@ class Text(JSComponent):
 
     def show(self, name: str, *args: object, **kwargs: object) -> None:
         """Show one of the fragments."""
-        self.html = str(resources.fragment(name, *args, **kwargs))
+        self.set(resources.fragment(name, *args, **kwargs))
+
+    def set(self, html: str) -> None:
+        """Show HTML that came from fragments."""
+        send(self, "html", str(html))
+
+
+def send(component: JSComponent, name: str, value: str) -> None:
+    """Set a parameter that only the browser follows, in a tenth of the time that Panel takes."""
+    if getattr(component, name) != value:
+        with param.parameterized.discard_events(component):
+            setattr(component, name, value)
+        for model, _ in component._models.values():
+            setattr(model.data, name, value)
 
 
 def text(name: str, *args: object, **params: Any) -> Text:
@@ -101,7 +114,7 @@ def on_edit(widget: Any, edit: Callable[[Any], object]) -> Any:
 
     def changed(event: Any) -> None:
         if not widget._in_update:
-            with _updating(widget):
+            with _updating(widget), pn.io.hold():  # so that all that follows is one message
                 edit(event.new)
 
     widget._in_update = False

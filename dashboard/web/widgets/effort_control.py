@@ -38,6 +38,7 @@ class EffortControl(pn.viewable.Viewer):
             margin=(0, 10),
         )
         self.slider._debounce = 5  # Panel waits 50 ms to merge moves; `Latest` does that better
+        self.slider._busy__ignore = ["value", "value_throttled"]  # the page shows no busy sign
         self.box = number_box(label, step=14)
         self._layout = column(
             on_edit(self.box, self._edit), on_edit(self.slider, self._edit), gap=0

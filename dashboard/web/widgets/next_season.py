@@ -91,7 +91,7 @@ class NextSeason(pn.viewable.Viewer):
             self._read()
         elif action == "clear":
             self._typed, self._files, self._answers = {}, {}, {}
-            self._questions.html = ""
+            self._questions.set("")
             self.refresh()
 
     def _take(self, role: str, name: str, content: bytes) -> None:

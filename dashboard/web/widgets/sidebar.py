@@ -86,7 +86,8 @@ class Sidebar(pn.viewable.Viewer):
         periods = wording.trapped_periods(scenario) or scenario.periods
         quietly(self.months, value=sorted({period // 2 for period in periods}))
         for name, widget in self._fields.items():
-            quietly(widget, value=getattr(scenario, name))
+            if widget.value != (value := getattr(scenario, name)):
+                quietly(widget, value=value)
         posterior = self._state.forecaster.posterior
         beyond = wording.extrapolation(posterior, scenario)
         self._crews.show("effort", wording.crew_terms(scenario), has_last_season(posterior), beyond)
