@@ -4,13 +4,16 @@ VENV ?= .venv
 PORT ?= 5006
 BIN = $(VENV)/bin
 
-.PHONY: serve test lint benchmarks posteriors field-posteriors
+.PHONY: serve test test-all lint benchmarks posteriors field-posteriors
 
 serve: $(VENV)/.serve
 	$(BIN)/crabcast serve --port $(PORT) --show
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n auto --dist worksteal -m "not slow"
+
+test-all: test
+	$(BIN)/python -m pytest -n auto --dist worksteal -m slow
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

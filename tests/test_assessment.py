@@ -72,6 +72,7 @@ def as_flags(data, size_mm, folder):
     return [word for flag in tables for word in (f"--{flag}", folder / f"{flag}.csv")]
 
 
+@pytest.mark.slow
 def test_it_recovers_known_parameters_from_a_wrong_start(crabcast, tmp_path):
     random, east = np.random.default_rng(0), load_stock("king-east")
     history = History(
@@ -110,6 +111,7 @@ def test_it_recovers_known_parameters_from_a_wrong_start(crabcast, tmp_path):
     assert pytest.approx(0.589, rel=0.05) == harvest.reference_points(found).F35
 
 
+@pytest.mark.slow
 def test_the_eastern_data_give_nearly_the_reported_biomass(crabcast, published, tmp_path):
     files = {
         "catch": "eag_catch",

@@ -93,6 +93,7 @@ def test_a_fit_that_has_not_converged_warns_in_reports_and_captions(altered, pos
     assert "has not converged" in text_of("html", page)
 
 
+@pytest.mark.slow
 def test_the_report_takes_the_evidence_as_an_appendix(forecaster):
     plans = PlanSet(scenario=Scenario(shrimp=112, draws=200))
     pages = PdfReader(

@@ -166,6 +166,7 @@ def test_the_sampler_finds_a_skewed_correlated_density_and_runs_on():
         assert stats.kstest(draws, stats.gamma(shape).cdf).statistic < 0.04
 
 
+@pytest.mark.slow
 def test_a_default_fit_converges_and_covers_the_truth(crabcast, tmp_path):
     log, truth = sites.simulate("small", 1)
     log.to_csv(traps := tmp_path / "cove.csv", index=False)
@@ -186,6 +187,7 @@ def test_a_fit_runs_on_only_to_its_limit_and_only_if_no_length_is_set(survey):
     assert Sampling.of(draws=10).most_thin == 0 < Sampling.of(seed=3).most_thin
 
 
+@pytest.mark.slow
 def test_an_estimate_or_a_study_settles_the_size(survey):
     records, truth = survey
     adults = truth["spring_abundance"][1].sum()
@@ -206,6 +208,7 @@ def test_an_estimate_or_a_study_settles_the_size(survey):
     assert [total.matches for total in totals(marked) if total.of == "here"] == [True]
 
 
+@pytest.mark.slow
 def test_a_study_from_elsewhere_does_not_set_the_scale(survey):
     effort, marked = np.array([[0, 0, 0], [400.0, 0, 0]]), np.array([20 * MARKED, 0 * MARKED])
     medians = [
@@ -223,6 +226,7 @@ def test_a_study_from_elsewhere_does_not_set_the_scale(survey):
     assert medians[1]["fukui_max_hazard"] == pytest.approx(medians[0]["fukui_max_hazard"], abs=0.7)
 
 
+@pytest.mark.slow
 def test_counts_alone_are_fitted_with_borrowed_sizes(crabcast, tmp_path):
     log, _ = sites.simulate("small", 1)
     counts = log.groupby(["date", "trap_id", "trap_type"], as_index=False)["count"].sum()
@@ -292,6 +296,7 @@ def test_the_study_template_reads_and_impossible_studies_do_not():
 @pytest.mark.parametrize(
     "files", [["hillier.csv"], ["dungeness_effort.csv", "dungeness_catch.csv"]]
 )
+@pytest.mark.slow
 def test_real_sites_converge_with_default_settings(published, files):
     sources = [Source.at(published / "real_sites" / name) for name in files]
     posterior = fitted(

@@ -76,6 +76,7 @@ def test_year_groups_are_integrated_out_exactly():
     assert sites["size_at_age"]["fn"].log_factor == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_the_growth_stage_matches_the_appendix(published):
     study = read_size_at_age(published / "green_crab" / "size_at_age_all.csv")
     sampling = Sampling(chains=2, warmup=300, draws=400, thin=1)
@@ -121,6 +122,7 @@ def write_studies(folder, truth):
 
 
 @pytest.mark.parametrize("model", ["original", "revised", "field"])
+@pytest.mark.slow
 def test_each_version_fits_simulated_records_from_the_command_line(
     crabcast, posterior, tmp_path, model
 ):
@@ -169,6 +171,7 @@ def test_published_p_values_are_uniform_for_the_true_model_and_extreme_for_a_wro
     assert published_p_values(posterior, 0, 0.7)["p_deviance_of_totals"] == 0
 
 
+@pytest.mark.slow
 def test_a_short_fit_from_the_command_line_forecasts(crabcast, published, tmp_path):
     data = published / "green_crab"
     status, out, err = crabcast(
@@ -198,6 +201,7 @@ def test_a_short_fit_from_the_command_line_forecasts(crabcast, published, tmp_pa
     assert Forecaster(fitted).run(Scenario(draws=20)).start_year == 2024
 
 
+@pytest.mark.slow
 def test_a_refit_of_simulated_records_covers_the_truth():
     truth, posterior = recovery.refit(0, Sampling(chains=2, warmup=120, draws=60, thin=1))
     off = (recovery.truth_quantiles(truth, posterior)["quantile"] - 0.5).abs()

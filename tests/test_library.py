@@ -101,7 +101,8 @@ def test_arviz_itself_takes_the_shipped_fits(posterior, field):
     assert float(summary["mean"].iloc[0]) == pytest.approx(
         field.posterior["catchability_sd"].mean(), 0.01
     )
-    assert az.loo(fits["paper"]).n_data_points == 48
+    trapped = posterior.tree["constant_data/effort"].any("trap").sum()
+    assert az.loo(fits["paper"]).n_data_points == trapped
     assert list(az.compare(fits).index) == ["field", "paper"]
     bfmi = az.bfmi(fits["field"])
     assert (np.asarray(bfmi if isinstance(bfmi, np.ndarray) else bfmi["energy"]) > 0.3).all()

@@ -66,7 +66,7 @@ def test_a_simulated_season_catches_what_the_forecast_expects(name):
         load_posterior(name),
         Scenario(shrimp=280, fukui=700, draws=12, years=1, burn_in=0),
     )
-    _, expected, _ = twin.forecast(posterior, replace(plan, recruitment_multiplier=0))
+    expected = twin.forecast(posterior, replace(plan, recruitment_multiplier=0))[1]["annual_catch"]
     p = posterior.take(np.tile(twin.chosen(posterior, 12), 200))
     p["recruitment_location"], p["recruitment_scale"] = np.full((2, 2400), [[-9], [1e-3]])
     catch = simulate_catch(p, posterior.version, posterior.winter_form, plan.schedule[None], 0)
@@ -99,6 +99,7 @@ def test_only_drayton_harbor_is_taken_for_it(drayton):
         validation.seasons_to_hold_out(elsewhere.before(2021), Studies(), None)
 
 
+@pytest.mark.slow
 def test_validate_predicts_across_a_gap_year_and_stores_its_results(crabcast, tmp_path):
     log, _ = sites.simulate("gap years", 0)
     log.to_csv(traps := tmp_path / "cove.csv", index=False)

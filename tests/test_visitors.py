@@ -40,13 +40,20 @@ async def fetch(address, key=None):
 
 
 async def document(address, token, key):
-    """All that the session holds, once it shows a forecast."""
+    """All that the session holds, once its page is whole."""
     request = HTTPRequest(address.replace("http", "ws") + "/ws", headers=cookie(key))
     socket, seen = await websocket_connect(request, subprotocols=["bokeh", token]), ""
     await socket.read_message()
-    for part in {"msgid": "1", "msgtype": "PULL-DOC-REQ"}, {}, {}:
-        await socket.write_message(json.dumps(part))
-    while "settles at" not in seen or "catch-matched" not in seen:
+    ready = {"type": "event", "name": "document_ready", "values": {"type": "map"}}
+    events = [{"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": ready}]
+    for kind, content in {"PULL-DOC-REQ": {}, "PATCH-DOC": {"events": events}}.items():
+        for part in {"msgid": kind, "msgtype": kind}, {}, content:
+            await socket.write_message(json.dumps(part))
+    while (
+        "What more effort buys" not in seen
+        or "authors' update" not in seen
+        or (key == KEY and "(fit 1)" not in seen)
+    ):
         seen += str(await asyncio.wait_for(socket.read_message(), 120))
     socket.close()
     return seen

@@ -73,6 +73,7 @@ class Jobs:
         self._is_ready = False
         self._waiting: list[Callable[[], None]] = []
         if self._document is not None:
+            self._loop = asyncio.get_running_loop()
             self._document.on_event("document_ready", self._ready)
             # Until the browser says that it has finished loading, Panel throws changes away,
             # though the sliders already work. A result lost then would leave the page stale.
@@ -81,11 +82,15 @@ class Jobs:
     def on_page(self, change: Callable[[], None]) -> None:
         """Make a change to the page, from any thread."""
 
-        if self._document is None:
-            change()
-        else:
+        def schedule() -> None:
             with suppress(AttributeError, RuntimeError):  # the visitor has left
                 self._document.add_next_tick_callback(lambda: self.at_once(change))
+
+        if self._document is None:
+            change()
+        else:  # by way of the loop: a callback that another thread adds during a hold can be lost
+            with suppress(RuntimeError):  # the server is stopping
+                self._loop.call_soon_threadsafe(schedule)
 
     def at_once(self, change: Callable[[], None]) -> None:
         """From the page itself, make a change whose parts reach the browser together."""
@@ -114,11 +119,7 @@ class Jobs:
     ) -> None:
         """Make part of the page off the event loop, where nothing is drawn until it is shown."""
 
-        def work() -> Any:
-            with set_curdoc(self._document):
-                return make()
-
-        self.submit(work, show, then, PAGES)
+        self.submit(make, show, then, PAGES)
 
     def after_a_pause(self, act: Callable[[], None], milliseconds: int = 200) -> Callable[[], None]:
         """A function that does `act` once it has not been called for this long."""
@@ -131,7 +132,7 @@ class Jobs:
                 return
             if timer:
                 timer.cancel()
-            timer = asyncio.get_running_loop().call_later(milliseconds / 1000, self.on_page, act)
+            timer = self._loop.call_later(milliseconds / 1000, self.on_page, act)
 
         return call
 

@@ -4,6 +4,7 @@ Nothing here imports the engine's libraries, which take seconds.
 """
 
 import gc
+import logging
 from functools import cache, partial
 from importlib import import_module
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 from panel.util import edit_readonly
+from tornado.websocket import WebSocketClosedError
 
 from dashboard.presentation import resources
 from dashboard.presentation.colours import BRAND
@@ -68,6 +70,14 @@ _TAB_BAR = {
     "& .MuiTab-root.Mui-focusVisible": {"outline": "2px solid white", "outlineOffset": -4},
     "& .MuiTabs-indicator": {"backgroundColor": "#9FE0B8", "height": 3},
 }
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """Panel logs an error if a visitor leaves while it is writing to them."""
+    return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
+
+
+logging.getLogger("asyncio").addFilter(_is_news)
 
 
 def create_page() -> pn.viewable.Viewable:

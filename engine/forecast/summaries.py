@@ -1,6 +1,7 @@
 """Forecasts boiled down to estimates. The page, the command line and reports all use these."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -42,6 +43,7 @@ class EffortCurves(NamedTuple):
     most_ratio: float
 
 
+@lru_cache(32)  # a forecast's sentences and figures ask for the same few
 def outcome(forecast: Forecast, measure: str, baseline: str = NO_TRAPPING) -> Outcome:
     """A measure over the years after the burn-in."""
     level, before = forecast.long_run(measure), forecast.baseline(baseline).long_run(measure)

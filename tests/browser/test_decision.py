@@ -2,6 +2,7 @@ import re
 
 import numpy as np
 import pandas as pd
+import pytest
 from playwright.sync_api import expect
 from pypdf import PdfReader
 
@@ -23,6 +24,7 @@ def saved(page, item):
     return download.value.path()
 
 
+@pytest.mark.slow
 def test_pin_optimise_reload_and_report(visit, forecaster):
     page = visit()
     for number, (trap, name) in enumerate([("Fukui", "<b>Año 1</b>"), ("Shrimp", "=1+1")], 1):
@@ -92,11 +94,11 @@ def test_from_last_season_to_a_rule_and_next_seasons_catch(visit, forecaster):
     page.get_by_label("Shrimp crabs, 16–30 Apr").fill("4")
     page.keyboard.press("Tab")
     expect(page.get_by_text("The catch so far, 4, is within expectation")).to_be_visible()
-    log = b"date,type,traps,crabs\n2024-04-20,pot,10,60\n"
+    log = b"date,type,traps,crabs\n2024-04-20,STAR,10,60\n"
     page.get_by_label("Upload this season's log").set_input_files(
         {"name": "log.csv", "mimeType": "text/csv", "buffer": log}
     )
-    page.get_by_role("combobox", name="“pot”").select_option("shrimp")
+    page.get_by_role("combobox", name="“STAR”").select_option("shrimp")
     expect(page.get_by_text("The catch so far, 60, is above expectation")).to_be_visible()
 
 

@@ -34,6 +34,7 @@ def test_other_stocks_follow_their_sliders_and_open_a_file(visit):
 
 
 @pytest.mark.parametrize(("width", "height"), [(1280, 720), (820, 1100)])
+@pytest.mark.slow
 def test_every_tab_works_by_keyboard_fits_the_screen_and_passes_axe(visit, width, height):
     if not (axe := os.environ.get("CRABCAST_AXE")):
         pytest.skip("CRABCAST_AXE does not name axe-core's axe.min.js")

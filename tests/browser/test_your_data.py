@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pytest
 from playwright.sync_api import expect
 
 from dashboard.presentation.resources import FOLDER
@@ -9,6 +10,7 @@ from tests.browser.test_forecast_tab import shows
 from tests.test_records import FIELD
 
 
+@pytest.mark.slow
 def test_the_page_asks_what_it_cannot_guess(visit):
     page = visit()
     press(page, "Your data", "tab")
@@ -34,6 +36,7 @@ def test_the_page_asks_what_it_cannot_guess(visit):
     expect(page.get_by_text("so sizes are borrowed")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_from_upload_to_a_forecast(visit, forecaster, tmp_path):
     page = visit()
     press(page, "Your data", "tab")
@@ -86,6 +89,7 @@ def test_from_upload_to_a_forecast(visit, forecaster, tmp_path):
     expect(stranger.get_by_role("button", name="Forecast with it")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_a_messy_upload_through_its_questions_to_a_forecast(visit, tmp_path):
     log = pd.read_csv(FOLDER / "simulated-example.csv", skiprows=1, parse_dates=["date"])
     log.columns = ["Set on", "Pot #", "Gear", "Immersion", "CW"]

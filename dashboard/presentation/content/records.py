@@ -197,7 +197,7 @@ def charts(reading: Reading) -> list[Block]:
             else f"A random {_MOST_POINTS:,} of the measured crabs."
         )
         crabs = crabs.sample(min(len(crabs), _MOST_POINTS), random_state=0).sort_index()
-        when = (crabs["date"].dt.year + crabs["date"].dt.dayofyear / 366).round(3)
+        when = (crabs["date"].dt.year + crabs["date"].dt.day_of_year / 366).round(3)
         series = [
             Series(
                 name,

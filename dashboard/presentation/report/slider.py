@@ -1,6 +1,7 @@
 """The Forecast tab as one web page that needs no server: every stop of the slider, worked out."""
 
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from typing import Any
 
@@ -27,10 +28,12 @@ def write(forecaster: Forecaster, scenario: Scenario, others: Iterable[Forecaste
     first = max(_TRAPS, key=scenario.trap_days.__getitem__)
     start = round(scenario.trap_days[first], 2) or 560
     stops = sorted({*STOPS, start})
-    views: dict[str, list[dict[str, Any]]] = {trap: [] for trap in _TRAPS}
-    for trap, by_stop in views.items():
-        for days in stops:
-            by_stop.append(_view(forecaster.recall(base.with_trap_days(trap, days)), others))
+
+    def along_the_slider(trap: str) -> list[dict[str, Any]]:
+        return [_view(forecaster.run(base.with_trap_days(trap, days)), others) for days in stops]
+
+    with ThreadPoolExecutor(len(_TRAPS)) as pool:  # one writes its words while another forecasts
+        views = dict(zip(_TRAPS, pool.map(along_the_slider, _TRAPS), strict=True))
     # One scale for them all, so that the axes hold still.
     top = up_to(*(s.high for by_stop in views.values() for v in by_stop for s in v["chart"].legend))
     pages = {

@@ -4,6 +4,7 @@ import base64
 import mimetypes
 from collections.abc import Callable
 
+import panel as pn
 import param
 from panel.custom import JSComponent
 
@@ -55,7 +56,7 @@ class Browser(JSComponent):
 
     def __init__(self, jobs: Jobs, opened: str) -> None:
         super().__init__(opened=opened, margin=0)
-        self._jobs = jobs
+        self._jobs, self.host = jobs, str(pn.state.headers.get("Host", ""))
         jobs.when_ready(lambda: self._send_msg("tell"))
 
     def download(

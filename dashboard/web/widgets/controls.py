@@ -72,12 +72,16 @@ class Text(JSComponent):
 
 
 def send(component: JSComponent, name: str, value: str) -> None:
-    """Set a parameter that only the browser follows, in a tenth of the time that Panel takes."""
-    if getattr(component, name) != value:
-        with param.parameterized.discard_events(component):
-            setattr(component, name, value)
-        for model, _ in component._models.values():
-            setattr(model.data, name, value)
+    """Set a parameter that only the browser follows. Among held changes, it skips Panel's sync."""
+    if getattr(component, name) == value:
+        return
+    if not (pn.state.curdoc and pn.state.curdoc.callbacks.hold_value):  # then Panel must send it
+        setattr(component, name, value)
+        return
+    with param.parameterized.discard_events(component):
+        setattr(component, name, value)
+    for model, _ in component._models.values():
+        setattr(model.data, name, value)
 
 
 def text(name: str, *args: object, **params: Any) -> Text:

@@ -31,7 +31,7 @@ class YourFits(pn.viewable.Viewer):
         note = text(
             "note",
             "Only this browser sees your fits. If the server runs short of room, any over 30 days "
-            f"old may be deleted, so download those that you need. {_other_address()}",
+            f"old may be deleted, so download those that you need. {_other_address(browser.host)}",
         )
         self._layout = column(self._list, self._progress, row(upload), note, gap=8)
         jobs.on_page(self.refresh)
@@ -69,8 +69,8 @@ class YourFits(pn.viewable.Viewer):
                 self._jobs.submit(partial(self._state.store.remove, unwanted), self.refresh)
 
 
-def _other_address() -> str:
+def _other_address(host: str) -> str:
     """A browser keeps its cookies apart for the two names of this computer."""
-    name, colon, port = str(pn.state.headers.get("Host", "")).partition(":")
+    name, colon, port = host.partition(":")
     other = {"localhost": "127.0.0.1", "127.0.0.1": "localhost"}.get(name)
     return f"Fits made at http://{other}{colon}{port} are listed at that address." if other else ""
