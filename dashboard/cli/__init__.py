@@ -5,9 +5,9 @@ import codecs
 import sys
 import unicodedata
 from collections.abc import Sequence
-from importlib import import_module
 from typing import Any
 
+from dashboard.importing import import_for_good
 from engine.errors import InputError
 from engine.files import crabcast_version
 
@@ -57,7 +57,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=crabcast_version())
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name in [c for c in words[:1] if c in _COMMANDS] or _COMMANDS:  # import only what is needed
-        module = import_module(f"dashboard.cli.{name.replace('-', '_')}")
+        module = import_for_good(f"dashboard.cli.{name.replace('-', '_')}")
         # No abbreviations: a later flag could make one ambiguous, and break a script.
         command = commands.add_parser(
             name, help=module.__doc__, description=module.__doc__, allow_abbrev=False

@@ -3,10 +3,8 @@
 Nothing here imports the engine's libraries, which take seconds.
 """
 
-import gc
 import logging
-from functools import cache, partial
-from importlib import import_module
+from functools import partial
 from typing import Any
 
 import panel as pn
@@ -14,6 +12,7 @@ import panel_material_ui as pmui
 from panel.util import edit_readonly
 from tornado.websocket import WebSocketClosedError
 
+from dashboard.importing import import_for_good
 from dashboard.presentation import resources
 from dashboard.presentation.colours import BRAND
 from dashboard.web import visitors
@@ -21,7 +20,7 @@ from dashboard.web.frame import TABS, Frame
 from dashboard.web.jobs import Jobs
 
 # The browser learns of our own components only as the page loads, so they are imported first.
-from dashboard.web.widgets import file_picker, fold, introduction  # noqa: F401
+from dashboard.web.widgets import effort_box, file_picker, fold, introduction  # noqa: F401
 from dashboard.web.widgets.browser import Browser
 from dashboard.web.widgets.controls import Text, column, text
 
@@ -128,19 +127,11 @@ def create_page() -> pn.viewable.Viewable:
     if document := pn.state.curdoc:
         document.on_event("document_ready", lambda _: _send_at_once(document))
     frame = Frame(page, tab_bar, sidebar, main, problem, jobs, browser)
-    jobs.build(lambda: _visit_module().Visit(frame, visitor), lambda visit: visit.show())
+    jobs.build(
+        lambda: import_for_good("dashboard.web.visit").Visit(frame, visitor),
+        lambda visit: visit.show(),
+    )
     return page
-
-
-@cache
-def _visit_module() -> Any:
-    """Importing makes objects that last, so the garbage collector is spared them, now and later."""
-    gc.disable()
-    try:
-        return import_module("dashboard.web.visit")
-    finally:
-        gc.freeze()
-        gc.enable()
 
 
 def _send_at_once(document: Any) -> None:

@@ -113,7 +113,7 @@ class Scenario:
     def with_trap_days(self, trap: str, trap_days: float) -> "Scenario":
         """The same plan with this much of one trap type. A schedule keeps its timing."""
         now = getattr(self, trap)
-        effort: dict[str, Any] = {trap: trap_days}
+        effort: dict[str, Any] = {trap: _effort(trap, trap_days)}
         if isinstance(now, tuple) and sum(now) and trap_days:
             effort[trap] = np.multiply(now, trap_days / sum(now))
         return replace(self, **effort)

@@ -10,7 +10,8 @@ from dashboard.presentation import wording
 from dashboard.presentation.colours import TRAP_COLOURS
 from dashboard.presentation.stops import STOPS, nearest_stop
 from dashboard.web.state import State
-from dashboard.web.widgets.controls import column, number_box, on_edit, quietly
+from dashboard.web.widgets.controls import column, on_edit, quietly, send, typed_number
+from dashboard.web.widgets.effort_box import EffortBox
 from engine.model.grid import TRAPS
 from engine.posterior.evidence import most_effort
 
@@ -39,10 +40,8 @@ class EffortControl(pn.viewable.Viewer):
         )
         self.slider._debounce = 5  # Panel waits 50 ms to merge moves; `Latest` does that better
         self.slider._busy__ignore = ["value", "value_throttled"]  # the page shows no busy sign
-        self.box = number_box(label, step=14)
-        self._layout = column(
-            on_edit(self.box, self._edit), on_edit(self.slider, self._edit), gap=0
-        )
+        self.box = EffortBox(label, lambda typed: self._edit(typed_number(typed, 0)))
+        self._layout = column(self.box, on_edit(self.slider, self._edit), gap=0)
         self._follow()
         state.param.watch(self._follow, "scenario")
         state.param.watch(lambda _: self.slider.param.update(sx=self._look()), "site")
@@ -62,7 +61,7 @@ class EffortControl(pn.viewable.Viewer):
     def _follow(self, *_: object) -> None:
         days = self._state.scenario.trap_days[self._trap]
         quietly(self.slider, value=STOPS[nearest_stop(days)])
-        quietly(self.box, value=round(days, 2))
+        send(self.box, "shown", wording.amount(days))
 
-    def _edit(self, days: float | None) -> None:
-        self._state.set_trap_days(self._trap, days or 0)
+    def _edit(self, days: float) -> None:
+        self._state.set_trap_days(self._trap, days)
