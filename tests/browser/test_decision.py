@@ -42,7 +42,9 @@ def test_pin_optimise_reload_and_report(visit, forecaster):
     press(page, "Make this the current plan")
     press(page, "Compare", "tab")
     expect(
-        page.get_by_text("“=1+1” leaves fewer large crabs than “<b>Año 1</b>” in over 99%")
+        page.get_by_text(
+            "“What we did in 2023” leaves fewer large crabs than “<b>Año 1</b>” in over 99%"
+        )
     ).to_be_visible()
     expect(page.get_by_text("The plans rank in the same order in all 18 cases")).to_be_visible()
     table = page.get_by_role("table", name="Cost, and the target").inner_text()
