@@ -96,7 +96,7 @@ def test_from_last_season_to_a_rule_and_next_seasons_catch(visit, forecaster):
     page.get_by_label("Shrimp crabs, 16–30 Apr").fill("4")
     page.keyboard.press("Tab")
     expect(page.get_by_text("The catch so far, 4, is within expectation")).to_be_visible()
-    log = b"date,type,traps,crabs\n2024-04-20,STAR,10,60\n"
+    log = b"date,trap type,traps,crabs\n2024-04-20,STAR,10,60\n"
     page.get_by_label("Upload this season's log").set_input_files(
         {"name": "log.csv", "mimeType": "text/csv", "buffer": log}
     )
