@@ -1,11 +1,15 @@
 """A small file of each released format, as that release wrote it. They must keep opening."""
 
+import json
 from pathlib import Path
 
 import pytest
 
 from dashboard.presentation.content.verdict import verdict
+from dashboard.web.fits.worker import stored_records
 from engine import Forecaster, Scenario, load_posterior
+from engine.decision import storage
+from engine.decision.plans import Plan, PlanSet, Target
 from engine.posterior.diagnostics import convergence
 
 STORED = Path(__file__).parent / "stored"
@@ -18,3 +22,19 @@ def test_posterior_format_1():
     assert forecast.long_run("total").mean() == pytest.approx(208.37, rel=1e-3)
     assert convergence(posterior).divergences is not None
     assert "has not been tested" in verdict(posterior)[0].text
+
+
+def test_plans_format_2():
+    assert storage.from_file((STORED / "plans-2.json").read_bytes(), "plans-2.json") == PlanSet(
+        scenario=Scenario(shrimp=280, surge=3, trigger=15, boom_chance=0.25),
+        pinned=(Plan("Año", fukui=112, carried_out=0.8),),
+        target=Target("catch_rate", level=10, year=2030),
+    )
+
+
+def test_a_visitors_tallies_format_1():
+    records = stored_records(json.loads((STORED / "tallies-1.json").read_bytes()))
+    assert records.years.tolist() == [2022, 2023]
+    assert records.effort.sum(axis=1).tolist() == [[1, 0, 1], [0, 0, 1]]
+    assert records.catch[0, 4, 2, [11, 12]].tolist() == [1, 1]
+    assert records.all_crabs.sum() == 3

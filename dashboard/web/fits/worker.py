@@ -80,13 +80,16 @@ def _fit(folder: Path, job: dict[str, Any], files: dict[str, Source], progress: 
 
 def _test(folder: Path, progress: Progress) -> None:
     tallies = json.loads((folder.parent / TALLIES).read_bytes())
+    records, sampling = stored_records(tallies), Sampling.of(**tallies["sampling"])
+    skill = validate(records, _studies(tallies), FIELD, sampling=sampling, progress=progress)
+    skill.stored_in(load_posterior(folder.parent / "posterior.nc")).save(folder / "posterior.nc")
+
+
+def stored_records(tallies: dict[str, Any]) -> TrapRecords:
     sets, hauls, removals = (
         tallies[t] and pd.DataFrame(tallies[t]) for t in ("sets", "hauls", "removals")
     )
-    records = TrapRecords(tallies["first_year"], sets, hauls, removals)
-    sampling = Sampling.of(**tallies["sampling"])
-    skill = validate(records, _studies(tallies), FIELD, sampling=sampling, progress=progress)
-    skill.stored_in(load_posterior(folder.parent / "posterior.nc")).save(folder / "posterior.nc")
+    return TrapRecords(tallies["first_year"], sets, hauls, removals)
 
 
 def _studies(tallies: dict[str, Any]) -> Studies:
