@@ -4,6 +4,7 @@ import asyncio
 import json
 import re
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import pytest
@@ -91,4 +92,5 @@ def test_a_session_belongs_to_one_visitor(addresses, first):
         with pytest.raises(HTTPClientError, match="403"):
             await document(there, forged, KEY)
 
-    asyncio.run(check())
+    with ThreadPoolExecutor() as pool:  # Playwright may be holding this thread's event loop
+        pool.submit(asyncio.run, check()).result()
