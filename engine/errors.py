@@ -20,7 +20,8 @@ def check_number(name: str, value: Any, low: float, high: float) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or value != value:
         raise InputError(f"{name} must be a number, not {value!r:.40}.")
     if not float(low) <= value <= float(high) or math.isinf(value):  # type: ignore[operator]
-        raise InputError(f"{name} must be from {low:,.10g} to {high:,.10g}, not {value!s:.40}.")
+        given = str(value).removesuffix(".0")
+        raise InputError(f"{name} must be from {low:,.10g} to {high:,.10g}, not {given:.40}.")
     return float(value)
 
 

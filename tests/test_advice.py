@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dashboard.presentation import wording
+from dashboard.presentation.charts.export import numbers
 from dashboard.presentation.content import compare as content
 from dashboard.presentation.content.evidence import _what_matters
 from dashboard.presentation.content.ranking import ranking
@@ -18,6 +19,7 @@ from engine.decision.comparison import NOW, UNTRAPPED, compare, robustness, safe
 from engine.decision.plans import Plan, PlanSet, Target
 from engine.forecast.estimates import Estimate
 from engine.forecast.past_effort import as_last_season
+from engine.forecast.summaries import CHARTED, CURVE_TRAP_DAYS, effort_curves, percent_left
 from engine.model.grid import MONTHS
 
 PLANS = PlanSet(scenario=Scenario(shrimp=560, draws=300))
@@ -183,3 +185,38 @@ def test_a_crews_terms_add_up_to_the_plan(fukui, shrimp, periods):
 def test_what_to_measure_claims_no_more_than_its_shares(first, second, words):
     shares = {"growth": first, "recruitment": second}
     assert words in _what_matters({k: Estimate(v, v - 4, v + 4) for k, v in shares.items()})
+
+
+def test_of_two_plans_that_cost_about_the_same_the_better_leads(field):
+    pinned = Plan("even", shrimp=558), Plan("late", shrimp=560, periods=range(9, 14))
+    plans = PlanSet(
+        scenario=pinned[0].under(PLANS.scenario), pinned=pinned, target=Target("large", 40)
+    )
+    said = content.verdict(compare(field, plans), plans)
+    assert said.startswith("“late” gets the same result as now")
+    assert "It is about as cheap as any plan here that is likely" in said
+
+
+def test_a_ranking_that_does_not_hold_says_where(forecaster):
+    rule = Plan("rule", shrimp=352, periods=range(7, 14), surge=2, trigger=41)
+    late = Plan("late", shrimp=560, periods=range(9, 14))
+    plans = PlanSet(scenario=late.under(PLANS.scenario), pinned=(rule, late))
+    rows = compare(forecaster, plans)
+    _, words, picture = ranking(rows, plans, [forecaster])
+    assert words.text.startswith(
+        "No. “late” does best in 5 of the 6 cases, but another can beat it with a tenth of the "
+        "crowding"
+    )
+    left = numbers(picture).set_index(["Series", "Future"])["Value"]
+    assert len(left) == 12
+    assert left["B: late", "As fitted"] == pytest.approx(
+        np.median(percent_left(rows[1].forecast, "large"))
+    )
+
+
+def test_the_effort_curves_keep_a_schedules_months(field):
+    late = replace(PLANS.scenario, shrimp=[0] * 9 + [112] * 5 + [0])
+    on_the_curve = effort_curves(field, late).percent_left[
+        CHARTED.index("large"), 0, 2, list(CURVE_TRAP_DAYS).index(560)
+    ]
+    assert on_the_curve == pytest.approx(np.median(percent_left(field.run(late), "large")))

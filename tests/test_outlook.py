@@ -114,3 +114,11 @@ def test_the_command_takes_a_typed_catch_or_a_log(crabcast, tmp_path):
     log.write_text(log.read_text().replace("2024", "2026"))
     assert "predicts is 2024, but the log's last is 2026" in crabcast(*words, "--traps", log)[2]
     assert "sets no traps" in crabcast("outlook")[2]
+
+
+def test_the_command_names_crabs_left_out_and_another_fits_answer(crabcast, tmp_path):
+    rows = "date,trap type,traps,crabs\n2024-04-20,STAR,10,6\n2024-04-21,fukui,20,1\n"
+    (log := tmp_path / "log.csv").write_text(rows)
+    said = " ".join(crabcast("outlook", "--shrimp", 560, "--traps", log)[1].split())
+    assert "Crabs left out of log.csv: 6, because the model has no trap type “STAR”" in said
+    assert "The catch-matched fit expects a catch of about" in said

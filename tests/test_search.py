@@ -241,3 +241,9 @@ def test_a_level_in_one_year_is_met_and_needs_no_traps_if_it_is_met_already(fiel
         field, Scenario(), replace(target, level=5000), 0.8, Costs(), Limits()
     )
     assert said(easy).startswith("No trapping is needed")
+
+
+def test_the_budget_curve_keeps_its_bend_when_the_limits_leave_money_unspent(field):
+    limits = Limits(["shrimp"], trap_caps=(0, 0, 112))
+    answer = best_for_budget(field, Scenario(draws=200), "large", 4e7, Costs(), limits)
+    assert sum(0 < option.cost < 0.6 * answer.best.cost for option in answer.frontier) == 3

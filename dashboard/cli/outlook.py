@@ -5,7 +5,8 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from dashboard.cli import options, output, records_options
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Words
-from dashboard.presentation.content.outlook import blocks
+from dashboard.presentation.content.outlook import blocks, log_warnings, second_opinion
+from dashboard.sites import with_shipped
 from engine import Forecaster, InputError, Scenario, load_posterior
 from engine.forecast.outlook import outlook
 from engine.forecast.result import start_year
@@ -34,14 +35,15 @@ def run(args: Namespace) -> None:
     if args.traps:
         reading = records_options.read(args)
         entries = entries_in(reading.records, start_year(forecaster.posterior, scenario)) + entries
-        warnings += reading.warnings
+        warnings += log_warnings(reading)
     elif args.catch:
         raise InputError("--catch needs its effort too: give that file with --traps.")
     found = outlook(forecaster, scenario, SoFar.of(entries) if entries else None)
     if args.format == "json":
         output.print_json(found.describe() | {"warnings": warnings})
     else:
-        output.print_blocks([*blocks(found), *map(Words, warnings)])
+        opinion = second_opinion(found, with_shipped(forecaster).values())
+        output.print_blocks([*blocks(found, opinion), *map(Words, warnings)])
 
 
 def _entry(text: str) -> Entry:

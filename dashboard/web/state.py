@@ -108,9 +108,15 @@ class State(param.Parameterized):
         self.pinned = replace(self.plans, pinned=tuple(plans)).pinned
 
     def pin(self, name: str) -> None:
-        """Pin the current plan. With no name, it is named for its effort."""
+        """Pin the current plan. With no name, it is named for its effort and unusual months."""
         if not name.strip():
-            stem = wording.capital(wording.short_name(self.scenario))[: MOST_CHARACTERS - 5]
+            stem, periods = (
+                wording.short_name(self.scenario),
+                wording.trapped_periods(self.scenario),
+            )
+            if periods and tuple(periods) != Scenario.periods:
+                stem += f", {wording.season(periods)}"
+            stem = wording.capital(stem)[: MOST_CHARACTERS - 5]
             names = (f"{stem} ({n})" if n > 1 else stem for n in count(1))
             name = next(n for n in names if all(n != plan.name for plan in self.pinned))
         self.set_pinned([*self.pinned, Plan.of(name, self.scenario)])

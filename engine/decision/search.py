@@ -105,7 +105,8 @@ def best_for_budget(
     found = search.best(budget)
     options = [search.score("best", found.schedule, budget), *search.simpler(budget)]
     best = min(options, key=search.value)  # scoring noise aside, this is the first
-    answer = search.answer(best, options[1:], budget, found.converged)
+    usable = budget if best.cost > budget / 2 else best.cost  # or the curve would miss its bend
+    answer = search.answer(best, options[1:], usable, found.converged)
     if not (seek_rule and (plan := rules.best_rule(search, best.forecast.scenario.schedule))):
         return replace(answer, sought_rule=seek_rule)
     rule, left = search.score_plan("rule", **plan), search.value(best)

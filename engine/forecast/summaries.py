@@ -72,8 +72,9 @@ def percent_left(forecast: Forecast, measure: str) -> np.ndarray:
 
 
 def effort_curves(forecaster: Forecaster, scenario: Scenario, interval: str = "90") -> EffortCurves:
-    """Outcome against effort, with the scenario's assumptions and periods."""
-    base = scenario.with_effort(periods=scenario.periods or Scenario().periods)
+    """Outcome against effort, with the scenario's assumptions, over the periods that it traps."""
+    trapped = np.flatnonzero(scenario.schedule.any(axis=1)).tolist()
+    base = scenario.with_effort(periods=trapped or scenario.periods or Scenario.periods)
 
     def most(draws: np.ndarray) -> float:
         return np.nan_to_num(estimate(draws, interval).high).max()

@@ -54,7 +54,11 @@ def entries_in(records: TrapRecords, year: int) -> list[Entry]:
     """A log's effort and catch in one year. It is taken as whole up to its last half-month."""
     years = records.years[records.effort.any(axis=(1, 2))].tolist()
     if year not in years:
-        advice = "Fit the seasons between first." if years[-1] > year else "The fit has seen those."
+        advice = (
+            "Fit the seasons between first, under Your data or with crabcast fit."
+            if years[-1] > year
+            else "The fit has seen those."
+        )
         raise InputError(
             f"The season that this fit predicts is {year}, but the log's last is {years[-1]}. "
             + advice

@@ -80,13 +80,14 @@ def test_a_damaged_link_or_file_changes_nothing(visit, address, forecaster):
     shows(page, forecaster, Scenario(shrimp=560))
 
 
+@pytest.mark.slow
 def test_from_last_season_to_a_rule_and_next_seasons_catch(visit, forecaster):
     page = visit()
     press(page, "Last season, and rules")
     for label, typed in {"Surge:": "3", "After a season over": "40"}.items():
         page.get_by_label(label).fill(typed)
         page.keyboard.press("Tab")
-    expect(page.get_by_text("It surges in")).to_be_visible()
+    expect(page.get_by_text("The rule surges in")).to_be_visible()
     expect(page.get_by_text("This is an extrapolation")).to_be_visible()
     press(page, "Start from what we did in 2023")
     shows(page, forecaster, as_last_season(forecaster.posterior, Scenario()))

@@ -51,6 +51,8 @@ class Axis:
     names: Mapping[float, str] | None = None  # for places that have no tick, when hovered over
 
     def name_of(self, place: float) -> str:
+        if self.names and place not in self.names:  # beside one, to keep series apart
+            return self.names[min(self.names, key=lambda named: abs(named - place))]
         return (self.names or self.ticks or {}).get(place) or amount(place)
 
 
@@ -62,11 +64,12 @@ class Cells:
     x: np.ndarray
     y: np.ndarray
     values: np.ndarray
+    reach: float = 0  # the colours go at least this far each way
     colour_map: ClassVar = "RdBu_r"
 
     @property
     def limits(self) -> tuple[float, float]:
-        most = up_to(abs(self.values))[1]
+        most = up_to(abs(self.values), self.reach)[1]
         return -most, most
 
 
@@ -79,6 +82,11 @@ class Plot:
     y: Axis
     title: str = ""
     cells: Cells | None = None
+
+    @property
+    def is_sideways(self) -> bool:
+        """Whether its series have their values on x, against named places on y."""
+        return self.y.names is not None
 
     @property
     def band_alpha(self) -> float:

@@ -85,9 +85,14 @@ def numbers(chart: Chart) -> pd.DataFrame:
             parts.append(grid.stack().reset_index(name=cells.label))
         for series in plot.series:
             x, y, low, high = series.columns()
+            along, quantity = plot.x, plot.y
+            if plot.is_sideways:
+                x, y, along, quantity = y, x, quantity, along
+            places = [*map(along.name_of, x)] if along.names else x
             panel = {"Panel": plot.title} if len(chart.plots) > 1 else {}
-            values = {"Quantity": plot.y.label, "Value": y, "Band low": low, "Band high": high}
-            parts.append(pd.DataFrame(panel | {"Series": series.label, plot.x.label: x} | values))
+            values = {"Quantity": quantity.label, "Value": y, "Band low": low, "Band high": high}
+            named = {"Series": series.label, along.label: places}
+            parts.append(pd.DataFrame(panel | named | values))
     table = pd.concat(parts, ignore_index=True)
     return table.assign(Notes=pd.Series([f"{chart.title}. {chart.note} {chart.caption}"]))
 

@@ -97,7 +97,11 @@ def years_chart(
     """A measure from the first year to the last."""
     years, both = forecast.calendar_years(measure), (forecast.no_trapping, forecast)
     if measure in SPRING:
-        years, when = np.append(forecast.start_year, years), "Counted each 1 April"
+        years, when = (
+            np.append(forecast.start_year, years),
+            "Counted each 1 April: the first is the fit's estimate, and later ones rest on the "
+            "assumed recruitment too",
+        )
         paths = [np.column_stack([f.at_start(measure), f.by_year(measure)]) for f in both]
     else:
         paths, when = [f.by_year(measure) for f in both], "Averaged over each season"
@@ -138,8 +142,8 @@ def effort_chart(
     name = wording.measure_name(measure, scenario)
     return Chart(
         "What more effort buys",
-        f"{wording.capital(name)} in the long run, with each trap type used alone. "
-        f"{reading(interval)}",
+        f"{wording.capital(name)} in the long run, with each trap type alone over the plan's "
+        f"months. {reading(interval)}",
         [
             Plot(
                 series,
@@ -161,7 +165,8 @@ def heat_map(forecaster: Forecaster, scenario: Scenario, trap: str) -> Chart:
     }
     label = f"{wording.TRAP_TITLES[trap]} trap-days a year"
     y = Axis(label, (-0.5, len(STOPS) - 0.5), ticks, names=names)
-    cells = Cells("Change in crabs per 5 mm", runs[0].size_mm, np.arange(len(STOPS)), change)
+    reach = np.median(runs[0].no_trapping.size_distribution, axis=0).max()  # alike for every type
+    cells = Cells("Change in crabs per 5 mm", runs[0].size_mm, np.arange(len(STOPS)), change, reach)
     rest = runs[0].scenario
     beside = f" Besides these traps: {wording.plan(rest)}." if wording.trapped_periods(rest) else ""
     return Chart(
@@ -170,5 +175,6 @@ def heat_map(forecaster: Forecaster, scenario: Scenario, trap: str) -> Chart:
         f"is fewer crabs, and red is more.{beside}",
         [Plot([], SIZE_AXIS, y, cells=cells)],
         f"Traps are set in {wording.season(wording.trapped_periods(runs[1].scenario))}"
-        f"{wording.provisos(runs[1].scenario)}. {wording.caption(runs[0], with_plan=False)}",
+        f"{wording.provisos(runs[1].scenario)}. Efforts far above the site's records are "
+        f"extrapolations. {wording.caption(runs[0], with_plan=False)}",
     )

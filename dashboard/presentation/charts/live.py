@@ -62,6 +62,7 @@ class LivePlot:
             outline_line_color=None,
             min_border_right=22,
             min_border_top=8,
+            styles={"font-size": "13px"},  # the page's theme sizes labels from this
         )
         fig.patches(
             "xs",
@@ -172,6 +173,8 @@ def _add_rows(rows: dict[str, list[tuple[Any, ...]]], series: Series, plot: Plot
     fill = "white" if series.style == "hollow" else edge
     for at, value, *ends in zip(x, y, low, high, strict=True):
         tip = f"{series.label} at {plot.x.name_of(at)}: {wording.number(value)}"
+        if plot.is_sideways:
+            tip = f"{series.label}, {plot.y.name_of(value)}: {wording.number(at)}"
         if spread:
             tip += " ({} to {})".format(*map(wording.number, ends))
             if not series.is_line:

@@ -17,7 +17,7 @@ from engine import Forecaster, Scenario
 from engine.decision.plans import Costs, Target
 from engine.decision.schedules import MOST_PER_PERIOD, busiest_half_months
 from engine.decision.search import WORTH_A_RULE, Answer, Option
-from engine.forecast.estimates import estimate
+from engine.forecast.estimates import Estimate, estimate
 from engine.forecast.other_fits import disagreement
 from engine.forecast.summaries import outcome
 from engine.model.grid import PERIODS, TRAPS, period_name
@@ -42,9 +42,7 @@ def verdict(answer: Answer, costs: Costs) -> str:
     """The answer in a sentence or two."""
     forecast, across = answer.best.forecast, len(answer.best.by_fit) > 1
     scenario = forecast.scenario
-    plan = (
-        f"{wording.effort(scenario)}, at a cost of {wording.cost(answer.best.cost, costs)} a year"
-    )
+    plan = f"{wording.plan(scenario)}, at a cost of {wording.cost(answer.best.cost, costs)}"
     if answer.target is None:
         if not answer.best.cost:
             return "No trapping that this budget can buy does better than none."
@@ -85,10 +83,10 @@ def answer_blocks(answer: Answer, costs: Costs, others: Iterable[Forecaster]) ->
     if len(answer.best.by_fit) > 1:
         blocks.append(_by_fit(answer))
         found = None
-    if len(options(answer)) > 1:
-        blocks.append(_alternatives(answer, costs))
     if len(answer.frontier) > 1:
         blocks.append(_frontier(answer, costs))
+    if len(options(answer)) > 1:
+        blocks.append(_alternatives(answer, costs))
     return other_fits.told(blocks, found, "this plan", more)
 
 
@@ -135,16 +133,16 @@ def _rule(answer: Answer, costs: Costs) -> str:
     if not answer.rule:
         return "No rule fits this budget and these limits." if answer.sought_rule else ""
     forecast, less = answer.rule.forecast, wording.less_of(answer.measure)
-    if answer.rule_gain >= WORTH_A_RULE:
-        gain = f"A rule does better: on average it leaves {answer.rule_gain:.0f}% {less} than this."
-    else:
-        gain = (
-            "A rule gains nothing worth having over this fixed plan "
-            f"({max(answer.rule_gain, 0):.1f}% {less}, on average)."
+    if (gain := answer.rule_gain) < WORTH_A_RULE:
+        left = wording.more_or_fewer(Estimate(-gain, None, None), answer.measure)
+        return (
+            "A rule gains nothing worth having. On average, beside this fixed plan, the best found "
+            f"leaves {left}."
         )
     base = costs.of(forecast.scenario)
     return (
-        f"{gain} The best found is {wording.plan(forecast.scenario)}. {wording.surges(forecast)} "
+        f"A rule does better: on average it leaves {gain:.0f}% {less} than this. "
+        f"The best found is {wording.plan(forecast.scenario)}. {wording.surges(forecast)} "
         f"It costs {wording.cost(base, costs)} in a quiet year, and "
         f"{wording.cost(base * forecast.scenario.surge, costs)} in a surge."
     )
@@ -202,7 +200,9 @@ def _alternatives(answer: Answer, costs: Costs) -> Table:
         "Share of the best plan's benefit",
     ]
     note = f"Scored on {scenario.draws:,} simulations that the search did not see."
-    return Table("Other plans for the same money", header, rows, f"{note} {wording.costs(costs)}")
+    return Table(
+        "Other plans within the same budget", header, rows, f"{note} {wording.costs(costs)}"
+    )
 
 
 def _frontier(answer: Answer, costs: Costs) -> Chart:

@@ -1,7 +1,7 @@
 """Which plan is best?"""
 
 from collections.abc import Collection, Iterator, Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from engine.forecast.summaries import outcome
 
 OUTCOMES = ("total", "large", "small", "biomass", "annual_catch")
 ABOUT_OUTCOMES = "Long-run medians, with the middle 90% of simulations beneath."
+_SAME_COST = 1.01  # costs this close are a tie, which the better result wins; our choice
 
 
 def outcome_cells(forecast: Forecast, measures: Sequence[str] = OUTCOMES) -> list[str]:
@@ -70,19 +71,30 @@ def comparison(
         if found := disagreement(row.forecast, others, [plans.target.measure]):
             other = next(f for f in others if f.posterior is found.other.posterior)
             theirs = compare(other, plans, with_last_season=rows[0].letter == NOW)
-            differing = [
-                said for said in _verdicts(theirs, plans) if said not in verdict(rows, plans)
-            ]
-            again = " ".join(["By that fit:", *differing]) if differing else ""
+            again = _by_that_fit(rows, theirs, plans)
             return other_fits.told(blocks, found, f"“{row.name}”", again)
     return blocks
 
 
+def _by_that_fit(ours: Sequence[Compared], theirs: Sequence[Compared], plans: PlanSet) -> str:
+    """Only what it would change in the verdict."""
+    said = []
+    if (_savings(ours, plans) == []) != (_savings(theirs, plans) == []):
+        said.append(_of_last_season(theirs, plans))
+    if (target := _of_the_target(theirs, plans)) != _of_the_target(ours, plans):
+        said.append(target)
+    return " ".join(["By that fit:", *said]) if said else ""
+
+
 def lead(rows: Sequence[Compared]) -> Compared:
     """The cheapest plan that is likely to meet the target, or else the likeliest."""
-    if likely := [row for row in rows if row.chance >= 0.5]:
-        return min(likely, key=lambda row: (row.cost, -row.chance))
-    return max(rows, key=lambda row: row.chance)
+    likely = [row for row in rows if row.chance >= 0.5]
+    return max(_cheapest(likely) or rows, key=lambda row: (row.chance, -row.cost))
+
+
+def _cheapest(rows: Sequence[Compared]) -> list[Compared]:
+    least = min((row.cost for row in rows), default=0)
+    return [row for row in rows if row.cost <= _SAME_COST * least]
 
 
 def _comparison(rows: Sequence[Compared], plans: PlanSet) -> list[Block]:
@@ -135,19 +147,26 @@ def _comparison(rows: Sequence[Compared], plans: PlanSet) -> list[Block]:
 
 def verdict(rows: Sequence[Compared], plans: PlanSet) -> str:
     """Whether to change from last season's plan, and which plan meets the target."""
-    return " ".join(_verdicts(rows, plans))
+    change, target = _of_last_season(rows, plans), _of_the_target(rows, plans)
+    if change.startswith(name := f"“{lead(rows).name}”") and target.startswith(name):
+        target = target.replace(name, "It", 1)
+    return f"{change} {target}".strip()
 
 
-def _verdicts(rows: Sequence[Compared], plans: PlanSet) -> list[str]:
+def _savings(rows: Sequence[Compared], plans: PlanSet) -> list[Compared]:
+    found = (against_last_season(row.forecast, plans.target.measure, plans.costs) for row in rows)
+    return list(compress(rows, map(last_season.is_a_saving, found)))
+
+
+def _of_last_season(rows: Sequence[Compared], plans: PlanSet) -> str:
     measure, costs = plans.target.measure, plans.costs
-    found = {row: against_last_season(row.forecast, measure, costs) for row in rows}
-    changes = [row for row in rows if found[row]]
-    savings = [row for row in changes if last_season.is_a_saving(found[row])]
-    if not changes:
-        return [_of_the_target(rows, plans)]
-    row = min(savings, key=lambda row: row.cost) if savings else lead(changes)
-    change = last_season.sentence(f"“{row.name}”", row.forecast, measure, costs)
-    return [change, _of_the_target(rows, plans)]
+    if savings := _cheapest(_savings(rows, plans)):
+        row = min(savings, key=lambda row: np.median(row.forecast.long_run(measure)))
+    elif changes := [row for row in rows if against_last_season(row.forecast, measure, costs)]:
+        row = lead(changes)
+    else:
+        return ""
+    return last_season.sentence(f"“{row.name}”", row.forecast, measure, costs)
 
 
 def warnings(rows: Sequence[Compared], measure: str) -> Iterator[str]:
@@ -172,6 +191,8 @@ def _of_the_target(rows: Sequence[Compared], plans: PlanSet) -> str:
             return f"“{best.name}” is not likely to {target}: its chance is {chance}."
         return f"No plan here is likely to {target}.{nearest if best.chance >= 0.01 else ''}"
     verb = "is the cheapest plan here that is" if len(rows) > 1 else "is"
+    if any(row.chance >= 0.5 and row.cost < best.cost for row in rows):
+        verb = "is about as cheap as any plan here that is"
     return (
         f"“{best.name}” {verb} likely to {target}: it does so in {wording.chance(best.chance)} of "
         f"simulations, and costs {wording.cost(best.cost, plans.costs)} a year."

@@ -23,7 +23,10 @@ def sentence(found: Disagreement | None, plan: str = "") -> str:
         ours = wording.more_or_fewer(this.percent_change, found.measure)
         if (this.percent_change.median < 0) == (other.percent_change.median < 0) and "%" in ours:
             ours = ours.split()[0]
-        answer = f"{wording.more_or_fewer(other.percent_change, found.measure)}, not {ours}"
+        theirs = wording.more_or_fewer(other.percent_change, found.measure)
+        if plan and "%" in theirs:  # beside it, changes may be measured from last season
+            theirs += " than no trapping"
+        answer = f"{theirs}, not {ours}"
     said = f"{wording.fit_name(found.other.posterior)} gives {answer}"
     said = f"For {plan}, {said}" if plan else wording.capital(said)
     return f"{said}: {_reason(found.this.posterior, found.other.posterior)}."

@@ -1,6 +1,7 @@
 """What will we see next season?"""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,9 +9,16 @@ from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table, Words
 from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series
 from dashboard.presentation.colours import TRAP_COLOURS
+from engine import Forecaster
+from engine.forecast import outlook as seasonal
 from engine.forecast.estimates import Estimate, estimate
+from engine.forecast.other_fits import trusted_others
 from engine.forecast.outlook import LEAST_DRAWS_LEFT, Outlook, counts
+from engine.forecast.result import start_year
 from engine.model.grid import MONTHS, PERIODS, TRAPS, period_name
+
+if TYPE_CHECKING:
+    from engine.records.reader import Reading
 
 
 def headline(outlook: Outlook) -> str:
@@ -27,21 +35,58 @@ def headline(outlook: Outlook) -> str:
     )
 
 
-def blocks(outlook: Outlook) -> list[Block]:
-    """The headline, what the catch so far says, and each half-month."""
+def blocks(outlook: Outlook, opinion: Iterable[Words] = ()) -> list[Block]:
+    """The headline, what the catch so far says, any `second_opinion`, and each half-month."""
     forecast, posterior = outlook.forecast, outlook.forecast.posterior
     said = [Words(headline(outlook), "headline"), *_so_far(outlook)]
+    if outlook.needs_refit:  # the headline leaves that catch out, so it must not lead
+        said = [*said[1:], Words(f"Before that catch was known: {said[0].text}")]
     if forecast.surging[0, 0]:
         said.append(Words(f"It is a surge, since {outlook.year - 1} passed the rule's trigger."))
+    said += opinion
     if not posterior.version.is_catch_matched:
         too_narrow = (
             "This fit assumes that traps catch equally well all season, so its ranges for single "
             "half-months are too narrow. A catch-matched fit allows for the swings."
         )
-        said.append(Words(too_narrow, "warning"))
+        said.append(Words(too_narrow, "note"))
     if beyond := wording.extrapolation(posterior, forecast.scenario):
         said.append(Words(beyond, "warning"))
     return [*said, _chart(outlook, as_rate=False), _chart(outlook, as_rate=True), _table(outlook)]
+
+
+def log_warnings(reading: "Reading") -> list[str]:
+    """What its reader warned of, and any crabs that the outlook will not count."""
+    lost = reading.books.query("reason != '' and crabs > 0")
+    return reading.warnings + [
+        f"Crabs left out of {row.file}: {row.crabs:,.0f}, because {row.reason}."
+        for row in lost.itertuples()
+    ]
+
+
+def second_opinion(ours: Outlook, others: Iterable[Forecaster]) -> list[Words]:
+    """What the site's first other fit expects, if one has half as many crabs again as the other."""
+    scenario = ours.forecast.scenario
+    fits = trusted_others(ours.forecast.posterior, others)
+    if not (fits := [f for f in fits if start_year(f.posterior, scenario) == ours.year]):
+        return []
+    same_effort = scenario.with_effort(**dict(zip(TRAPS, ours.effort.T, strict=True)))
+    theirs = seasonal.outlook(fits[0], same_effort, ours.so_far)
+    fewer, more = np.sort([_medians(ours), _medians(theirs)], axis=0)
+    if theirs.needs_refit or (more < 1.5 * fewer + 1).all():
+        return []
+    catch, total, large = (wording.quantity(crabs, "total") for crabs in _medians(theirs))
+    said = (
+        f"{wording.capital(wording.fit_name(fits[0].posterior))} expects a catch of about {catch}, "
+        f"and then {total} crabs in spring, {large} of them large."
+    )
+    return [Words(said, "warning", fits[0].posterior.name)]
+
+
+def _medians(outlook: Outlook) -> np.ndarray:
+    """Of the season's catch, and of all and large crabs in the spring."""
+    catch, spring = outlook.season.catch.sum(axis=(1, 2)), outlook.season.next_spring
+    return np.median([catch, spring["total"], spring["large"]], axis=1)
 
 
 def _so_far(outlook: Outlook) -> Iterator[Words]:
@@ -56,8 +101,8 @@ def _so_far(outlook: Outlook) -> Iterator[Words]:
     )
     if outlook.needs_refit:
         yield Words(
-            f"Too few simulations match this catch to say what it implies: in effect "
-            f"{outlook.draws_left:.0f} of the fit's draws, where {LEAST_DRAWS_LEFT} are needed. "
+            f"Too few simulations match this catch to say what it implies (about "
+            f"{outlook.draws_left:.0f}, where {LEAST_DRAWS_LEFT} are needed). "
             "The figures here leave it out. Add this season to your records, and fit them again.",
             "warning",
         )
@@ -69,7 +114,7 @@ def _so_far(outlook: Outlook) -> Iterator[Words]:
     yield Words(
         f"It implies about {wording.with_span(adults[0], 'total')} crabs on 1 April "
         f"{outlook.year}, where {wording.with_span(adults[1], 'total')} were expected. "
-        f"{_year_class(*recruits)} The figures above take it into account."
+        f"{_year_class(*recruits)} The figures here take it into account."
     )
 
 

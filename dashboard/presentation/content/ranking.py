@@ -6,7 +6,7 @@ import numpy as np
 
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table, Words
-from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series
+from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series, up_to
 from dashboard.presentation.colours import plan_colours
 from engine import Forecaster
 from engine.decision.comparison import FUTURES, Case, Compared, robustness, safest
@@ -55,7 +55,16 @@ def _verdict(rows: Sequence[Compared], cases: Sequence[Case], plans: PlanSet) ->
             f"Partly. No plan leaves {wording.less_of(plans.target.measure)} than "
             f"“{leaders[0].name}” in any of the {len(cases)} cases, but others change places."
         )
-    return "No. Which plan does best depends on the assumptions."
+    wins = [sum(case.ranks[i] == 1 for case in cases) for i in range(len(rows))]
+    best = int(np.argmax(wins))
+    lost = [case for case in cases if case.ranks[best] > 1]
+    futures = list(dict.fromkeys(_FUTURES[case.future][1] for case in lost))
+    fits = list(dict.fromkeys(wording.fit_name(case.forecaster.posterior) for case in lost))
+    where = f"with {', or '.join(futures)}" if len(futures) <= 3 else f"by {wording.listed(fits)}"
+    return (
+        f"No. “{rows[best].name}” does best in {wins[best]} of the {len(cases)} cases, but another "
+        f"can beat it {where}."
+    )
 
 
 def _safest(rows: Sequence[Compared], cases: Sequence[Case], plans: PlanSet) -> str:
@@ -93,36 +102,32 @@ def _about() -> str:
 
 
 def _picture(rows: Sequence[Compared], cases: Sequence[Case], plans: PlanSet) -> Chart:
-    fits = list(dict.fromkeys(case.forecaster for case in cases))
-    shifts = np.linspace(-0.28, 0.28, len(fits)) if len(fits) > 1 else [0]
-    places = {
-        list(_FUTURES).index(case.future) + shifts[fits.index(case.forecaster)]: case
+    """A panel for each fit, with a line for each future and on it a dot for each plan."""
+    left = {
+        (case.forecaster, case.future): [100 + change.median for change in case.percent_changes]
         for case in cases
     }
-    x, series = np.array(sorted(places)), []
-    colours = plan_colours(row.forecast.scenario for row in rows)
-    for index, (row, (colour, _)) in enumerate(zip(rows, colours, strict=True)):
-        left = np.array([100 + places[at].percent_changes[index].median for at in x])
-        for group in np.split(np.array([x, left]), len(_FUTURES), axis=1):
-            series.append(Series("", colour, *group))
-        series.append(Series(row.label, colour, x, left, style="points"))
-    ticks = {float(place): name for place, (name, _) in enumerate(_FUTURES.values())}
-    names = {float(at): _case_name(case) for at, case in places.items()}
-    name, note = wording.measure_name(plans.target.measure, plans.scenario), ""
-    if len(fits) > 1:
-        note = (
-            "Each future has a point for each fit, from left to right: "
-            f"{wording.listed(wording.fit_label(fit.posterior) for fit in fits)}. "
-        )
-    axes = (
-        Axis("Future", (-0.5, len(ticks) - 0.5), ticks, names=names),
-        Axis("Left (% of no trapping)"),
-    )
+    places = np.arange(len(_FUTURES), 0.0, -1)
+    shifts = np.linspace(1, -1, len(rows)) * min(0.1 * (len(rows) - 1), 0.3)
+    names = dict(zip(places.tolist(), (name for name, _ in _FUTURES.values()), strict=True))
+    x = Axis("Left (% of no trapping)", up_to(*left.values()))
+    y = Axis("Future", (0.5, len(places) + 0.5), names, names=names)
+    colours = [colour for colour, _ in plan_colours(row.forecast.scenario for row in rows)]
+    plots = []
+    for fit in dict.fromkeys(case.forecaster for case in cases):
+        by_plan = np.transpose([left[fit, future] for future in _FUTURES])
+        series = [
+            Series(row.label, colour, values, places + shift, style="points")
+            for row, colour, values, shift in zip(rows, colours, by_plan, shifts, strict=True)
+        ]
+        plots.append(Plot(series, x, y, wording.capital(wording.fit_label(fit.posterior))))
+    name = wording.measure_name(plans.target.measure, plans.scenario)
     return Chart(
         f"What each plan leaves of {name}, in six futures",
-        f"Medians; lower is better, whatever it costs. {note}{_about()}",
-        [Plot(series, *axes)],
+        f"Medians; further left is better, whatever it costs. {_about()}",
+        plots,
         wording.caption(rows[0].forecast, with_plan=False),
+        columns=min(len(plots), 3),
     )
 
 

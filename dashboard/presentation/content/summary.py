@@ -2,6 +2,7 @@
 
 from dashboard.presentation import resources, wording
 from engine import Forecast, Posterior
+from engine.forecast.estimates import estimate
 from engine.forecast.summaries import outcome
 
 
@@ -16,8 +17,10 @@ def summary(forecast: Forecast) -> str:
         result = outcome(forecast, measure)
         name, _, detail = wording.measure_name(measure, forecast.scenario).partition(" (")
         if measure == "annual_catch":
-            change = (
-                f"{wording.with_span(outcome(forecast, 'catch_per_trap_day').level)} per trap-day"
+            rate = estimate(100 * forecast.long_run("catch_per_trap_day"))
+            change, detail = (
+                f"{wording.with_span(rate)} per 100 trap-days",
+                "with each year's young",
             )
         else:
             change = wording.percent_with_span(result.percent_change)

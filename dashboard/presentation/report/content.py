@@ -18,7 +18,7 @@ from dashboard.presentation.content.outlook import headline as next_season
 from dashboard.presentation.content.ranking import ranking
 from engine import Forecast, Forecaster
 from engine.decision import storage
-from engine.decision.comparison import Compared, compare
+from engine.decision.comparison import NOW, Compared, compare
 from engine.decision.plans import PlanSet
 from engine.forecast.other_fits import disagreement
 from engine.forecast.outlook import outlook
@@ -80,13 +80,12 @@ def build(
     today = date.today()
     subtitle = f"A forecast by Crabcast, {today.day} {today:%B %Y}"
     title = f"Trapping green crab at {posterior.site}"
-    return Report(title, subtitle, list(_numbered(blocks)), rows, plans)
+    tabled = sorted(shown, key=lambda row: row.letter == NOW)  # after the user's own plans
+    return Report(title, subtitle, list(_numbered(blocks)), tabled, plans)
 
 
 def _findings(rows: Sequence[Compared]) -> list[Block]:
-    findings = [
-        f"{wording.headline(r.forecast)} {wording.surges(r.forecast)}".strip() for r in rows
-    ]
+    findings = [_finding(row.forecast) for row in rows]
     if len(rows) > 1:
         findings = [f"“{row.name}”. {found}" for row, found in zip(rows, findings, strict=True)]
     findings.append(wording.OPEN_POPULATION)
@@ -96,6 +95,13 @@ def _findings(rows: Sequence[Compared]) -> list[Block]:
             "them, more young ones survive the winter."
         )
     return [Bullets(findings)]
+
+
+def _finding(forecast: Forecast) -> str:
+    said = [wording.headline(forecast), wording.surges(forecast)]
+    if periods := wording.trapped_periods(forecast.scenario):
+        said.append(f"Traps are set in {wording.season(periods)}.")
+    return " ".join(filter(None, said))
 
 
 def _closer_look(forecaster: Forecaster, plans: PlanSet) -> list[Block]:

@@ -98,7 +98,7 @@ def surges(forecast: Forecast) -> str:
         return ""
     days = sum(forecast.scenario.trap_days.values()) * forecast.effort_multiple.mean(axis=1)
     return (
-        f"It surges in {chance(forecast.surging.mean())} of years, and averages "
+        f"The rule surges in {chance(forecast.surging.mean())} of years, and averages "
         f"{number(days.mean())} trap-days a year ({span(estimate(days))})."
     )
 

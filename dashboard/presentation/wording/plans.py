@@ -56,12 +56,16 @@ def provisos(scenario: Scenario) -> str:
     said = ""
     if scenario.is_rule:
         said += (
-            f", and {amount(scenario.surge)} times that after a season of over "
+            f", and {_times(scenario.surge)} that after a season of over "
             f"{amount(scenario.trigger)} crabs per 100 trap-days"
         )
     if scenario.carried_out < 1:
         said += f", {amount(100 * scenario.carried_out)}% of it carried out"
     return said
+
+
+def _times(multiple: float) -> str:
+    return "twice" if multiple == 2 else f"{amount(multiple)} times"
 
 
 def has_schedule(scenario: Scenario) -> bool:
@@ -85,7 +89,7 @@ def crew_terms(scenario: Scenario) -> str:
     if not scenario.is_rule:
         return _nights(scenario, periods)
     return (
-        f"{_nights(scenario, periods)} Set {amount(scenario.surge)} times as many after a season "
+        f"{_nights(scenario, periods)} Set {_times(scenario.surge)} as many after a season "
         f"of over {amount(scenario.trigger)} crabs per 100 trap-days."
     )
 

@@ -43,11 +43,12 @@ class BestPlanTab(Tab):
             value=0, variant="determinate", sizing_mode="stretch_width", visible=False, margin=0
         )
         self._verdict, self._stale = Text(on_action=self._act), Text()
+        self._others = Text(on_action=self._act)
         self._details = BlocksView(self.browser, self._search_with)
         self._form = SearchForm(self.state, self._mark_if_stale, self._find, self._cancel)
         self.jobs.on_page(partial(self._search, is_opening=True))
         answer = column(self._progress, self._stale, self._verdict, gap=0)
-        return column(self._form, answer, self._details, gap=16)
+        return column(self._form, answer, self._details, self._others, gap=16)
 
     def _mark_if_stale(self) -> None:
         changed = Words("The settings have changed since this search. Run it again.", "warning")
@@ -81,7 +82,8 @@ class BestPlanTab(Tab):
 
             def show(found: _Found) -> None:
                 self._found, self._asked = found, choices
-                self._verdict.show("answer", found.verdict, [kind for kind, _ in found.offers[1:]])
+                self._verdict.show("answer", found.verdict)
+                self._others.show("other_plans", [kind for kind, _ in found.offers[1:]])
                 self._details.show(found.details)
                 self._mark_if_stale()
 

@@ -36,9 +36,8 @@ class CompareTab(Tab):
         self._experiment = pmui.Toggle(
             label="Run the paper's experiment", variant="outlined", size="small", margin=0
         )
-        compared, ranking_, experiment_ = (
-            BlocksView(self.browser, self.state.switch_fit) for _ in range(3)
-        )
+        view = partial(BlocksView, self.browser, self.state.switch_fit)
+        compared, ranking_, experiment_ = view(is_coming=True), view(is_coming=True), view()
         self._list_pinned()
         self.state.param.watch(self._list_pinned, ["pinned", "site"])
         self.follow([*PLAN_SET, "sites"], self._comparison, compared.show)

@@ -18,7 +18,7 @@ from dashboard.presentation.stops import STOPS, nearest_stop
 from dashboard.web.jobs import IDLE, QUICK, Latest
 from dashboard.web.tabs.tab import Tab
 from dashboard.web.widgets.chart_card import ChartCard
-from dashboard.web.widgets.controls import Text, column, row
+from dashboard.web.widgets.controls import Text, column, on_a_phone, row
 from dashboard.web.widgets.introduction import Introduction
 from engine import Forecast, Scenario
 from engine.cache import Cache
@@ -64,7 +64,18 @@ class ForecastTab(Tab):
         explore = self.folded(
             "Explore every effort, size by size", "heat_map:HeatMap", ["site", "scenario"]
         )
-        top = column(Introduction(sizing_mode="stretch_width", margin=0), self._summary, gap=0)
+        introduction = Introduction(sizing_mode="stretch_width", margin=0)
+        top = column(introduction, self._summary, gap=0)
+        # There the chart comes before the figures, so that it is in sight of the slider.
+        on_a_phone(top, ":host { display: contents !important }")
+        on_a_phone(introduction, ":host { order: -2; flex: none !important }")
+        on_a_phone(
+            self._summary,
+            ":host, :host > div { display: contents !important } .headline, .opinion { order: -2 } "
+            ".figures { "
+            "max-width: 100% }",
+        )
+        on_a_phone(self._cards[0].__panel__(), ":host { order: -1 }")
         layout = column(top, self._cards[0], next_season, self._below, explore, self._limits)
         self._opinions = Latest(
             self.jobs, lambda: partial(_views.get, *self._opinion()), self._show_opinion

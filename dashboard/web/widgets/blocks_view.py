@@ -6,7 +6,7 @@ from typing import Any
 
 import panel as pn
 
-from dashboard.presentation.blocks import Block
+from dashboard.presentation.blocks import Block, Words
 from dashboard.presentation.charts.chart import Chart
 from dashboard.web.widgets.browser import Browser
 from dashboard.web.widgets.chart_card import ChartCard
@@ -17,12 +17,18 @@ class BlocksView(pn.viewable.Viewer):
     """Shows one list of blocks after another, reusing what is already on the page."""
 
     def __init__(
-        self, browser: Browser, switch_fit: Callable[[str], None] = lambda name: None
+        self,
+        browser: Browser,
+        switch_fit: Callable[[str], None] = lambda name: None,
+        *,
+        is_coming: bool = False,
     ) -> None:
         super().__init__()
         self._browser, self._switch_fit = browser, switch_fit
         self._parts: list[tuple[str, Any]] = []
         self._layout = row(gap=20, align="start")
+        if is_coming:
+            self.show([Words("Working it out…", "note")])
 
     def __panel__(self) -> pn.Row:
         return self._layout

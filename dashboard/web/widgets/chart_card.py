@@ -12,7 +12,7 @@ from dashboard.presentation.charts.export import FORMATS, export
 from dashboard.presentation.charts.live import LivePlot
 from dashboard.presentation.safe_text import file_name
 from dashboard.web.widgets.browser import Browser
-from dashboard.web.widgets.controls import Text, column, row, text
+from dashboard.web.widgets.controls import Text, column, on_a_phone, row, text
 
 
 class ChartCard(pn.viewable.Viewer):
@@ -40,6 +40,8 @@ class ChartCard(pn.viewable.Viewer):
             margin=0,
         )
         heading = row(self._title, *controls, menu)
+        if controls:  # they would fill the screen before the chart
+            on_a_phone(heading, ":host { order: 1 }")
         self._layout = column(heading, self._legend, self.grid, self._note, gap=2, basis=basis)
 
     def __panel__(self) -> pn.Column:
@@ -73,8 +75,8 @@ class ChartCard(pn.viewable.Viewer):
     def _panel(title: str, live: LivePlot, columns: int) -> pn.Column:
         figure = pn.pane.Bokeh(live.figure, sizing_mode="stretch_width", margin=0)
         panel = column(*([text("subheading", title)] if title else []), figure, gap=0)
-        panel.styles = {"flex": f"0 1 calc({100 / columns}% - 4px)", "min-width": "200px"}
-        return panel
+        panel.styles = {"flex": f"0 1 max(200px, {100 / columns}% - 4px)"}
+        return on_a_phone(panel, ":host { flex-basis: 100% !important }")
 
     def _download(self, suffix: str) -> None:
         if chart := self.chart:

@@ -89,6 +89,12 @@ def text(name: str, *args: object, **params: Any) -> Text:
     return Text(resources.fragment(name, *args), **params)
 
 
+def on_a_phone(part: Any, css: str) -> Any:
+    """Give a part of the page more style on a narrow screen. Returns the part."""
+    part.stylesheets = [*part.stylesheets, f"@media (max-width: 599px) {{ {css} }}"]
+    return part
+
+
 def row(*items: Any, gap: int = 12, align: str = "center", **params: Any) -> pn.Row:
     """Items side by side, which wrap on a narrow screen."""
     styles = {"flex-wrap": "wrap", "gap": f"{gap}px", "align-items": align}
@@ -148,8 +154,8 @@ def button(label: str, act: Callable[[], object], **params: Any) -> pmui.Button:
 
 def number_box(label: str, **params: Any) -> pmui.FloatInput:
     """A box that shows a number as it was typed. The engine, not the box, judges its range."""
-    return pmui.FloatInput(
-        label=label, format="0,0.[000000]", sx=_NO_STEPPERS, **FIELD | {"step": 1} | params
+    return pmui.FloatInput(  # with commas, tabbing into it would not select what is there
+        label=label, format="0.[000000]", sx=_NO_STEPPERS, **FIELD | {"step": 1} | params
     )
 
 

@@ -47,7 +47,7 @@ def target_inputs(state: State) -> list[Any]:
     def follow(*_: object) -> None:
         target, scenario = state.target, state.scenario
         unit = wording.UNITS[target.measure].replace("crabs per 100 trap-days", "per 100")
-        cut.disabled, level.label = target.level is not None, f"Or to under ({unit})"
+        cut.disabled, level.label = target.level is not None, f"Or keep under ({unit})"
         quietly(level, value="" if target.level is None else f"{target.level:g}")
         first = start_year(state.forecaster.posterior, scenario) + (target.measure in SPRING)
         years = sorted({*range(first, first + scenario.years), target.year or first})

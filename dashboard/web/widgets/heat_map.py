@@ -7,11 +7,14 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 import panel as pn
+from bokeh.themes import Theme
 
+from dashboard.presentation import wording
 from dashboard.presentation.charts.chart import Chart
 from dashboard.presentation.charts.composable import overlay
 from dashboard.presentation.charts.forecast import heat_map
 from dashboard.presentation.colours import INK
+from dashboard.presentation.content.other_fits import sentence
 from dashboard.presentation.stops import STOPS
 from dashboard.web.jobs import SLOW, Jobs, Latest
 from dashboard.web.state import State
@@ -19,6 +22,7 @@ from dashboard.web.widgets.browser import Browser
 from dashboard.web.widgets.chart_card import ChartCard
 from dashboard.web.widgets.controls import column, text
 from engine.cache import Cache
+from engine.forecast.other_fits import disagreement
 
 hv.renderer("bokeh").webgl = False  # a few hundred cells draw faster without it
 _maps = Cache(megabytes=5)
@@ -31,6 +35,7 @@ class HeatMap(ChartCard):
     def __init__(self, state: State, jobs: Jobs, browser: Browser) -> None:
         super().__init__(browser)
         self._state, self._trap = state, "shrimp"
+        self.grid[:] = [text("note", "Working it out…")]
         self._effort = hv.streams.Pipe(data=0.0)
         self.refresh = jobs.after_a_pause(Latest(jobs, self._prepare, self._show, SLOW).request)
 
@@ -46,7 +51,12 @@ class HeatMap(ChartCard):
         days = self._state.scenario.trap_days[self._trap]
         self._effort.send(float(np.interp(days, STOPS, range(len(STOPS)))))
         if chart is not self.chart:
-            self.show(chart)
+            self.show(chart, self._other_fit)
+
+    def _other_fit(self) -> str:
+        forecast = self._state.forecaster.recall(self._state.scenario)
+        found = disagreement(forecast, self._state.sites.values())
+        return sentence(found, wording.short_name(forecast.scenario))
 
     def _draw(self, chart: Chart) -> None:
         cells = overlay(chart.plots[0])
@@ -57,7 +67,15 @@ class HeatMap(ChartCard):
         look: dict[str, Any] = {"responsive": True, "height": 380, "toolbar": None}
         ticks = list((chart.plots[0].y.ticks or {}).items())
         plot = (cells * line).opts(**look, yticks=ticks, padding=0, active_tools=[])
-        pane = pn.pane.HoloViews(plot, sizing_mode="stretch_width", height=380, margin=0)
+        plain = Theme(json={})  # or Panel's would restyle every other chart on the page
+        pane = pn.pane.HoloViews(
+            plot,
+            theme=plain,
+            sizing_mode="stretch_width",
+            height=380,
+            margin=0,
+            styles={"font-size": "13px"},
+        )
         self.grid[:] = [column(text("note", _HINT), pane, gap=0)]
 
     def _clicked(self, y: float | None, **_: Any) -> None:

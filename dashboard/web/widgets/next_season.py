@@ -8,7 +8,8 @@ import panel as pn
 
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Words
-from dashboard.presentation.content.outlook import blocks
+from dashboard.presentation.content.outlook import blocks, log_warnings, second_opinion
+from dashboard.presentation.resources import fragment
 from dashboard.web import uploads
 from dashboard.web.jobs import SLOW, UPLOADS, Jobs, Latest
 from dashboard.web.state import State
@@ -18,17 +19,19 @@ from dashboard.web.widgets.controls import Text, column, row, typed_number
 from dashboard.web.widgets.file_picker import RECORD_KINDS, FilePicker
 from engine import Forecaster, InputError, Scenario
 from engine.files import MOST_BYTES, Source
-from engine.forecast.outlook import outlook
+from engine.forecast.outlook import Outlook, outlook
 from engine.forecast.result import start_year
 from engine.model.grid import PERIODS, TRAPS, period_name
 from engine.records.reader import Reading
-from engine.records.settings import Setting
+from engine.records.settings import NONE, Setting
 from engine.records.so_far import SoFar, entries_in
 
 _COLUMNS = ("crabs", "trap-days")
+_FILES = {"traps": "Upload this season's log", "catch": "Upload its catch, if kept apart"}
 _CELLS = [(p, trap, column) for p in range(PERIODS) for trap in TRAPS for column in _COLUMNS]
 
 _Typed = dict[tuple[int, str, str], str]  # by period, trap type and column
+_Found = tuple[Outlook | None, list[Block]]
 
 
 class NextSeason(pn.viewable.Viewer):
@@ -43,16 +46,19 @@ class NextSeason(pn.viewable.Viewer):
         self._asked: Sequence[Setting] = ()
         self._editions = count()  # so that the browser redraws a table that was typed in
         self._table, self._questions = Text(on_action=self._act), Text(on_action=self._act)
-        result = BlocksView(browser)
-        self._update = jobs.after_a_pause(Latest(jobs, self._prepare, result.show, SLOW).request)
-        pickers = [
+        self._words = BlocksView(browser, is_coming=True)
+        self._opinion, self._figures = BlocksView(browser, state.switch_fit), BlocksView(browser)
+        self._outlook: Outlook | None = None
+        self._opinions = Latest(jobs, self._prepare_opinion, self._show_opinion, SLOW)
+        self._update = jobs.after_a_pause(Latest(jobs, self._prepare, self._show, SLOW).request)
+        log, self._catch_file = (
             FilePicker(label, RECORD_KINDS, MOST_BYTES, partial(self._take, role), state)
-            for role, label in {
-                "traps": "Upload this season's log",
-                "catch": "Add its catch",
-            }.items()
-        ]
-        self._layout = column(row(*pickers, gap=6), self._questions, self._table, result, gap=10)
+            for role, label in _FILES.items()
+        )
+        entry = column(row(log, self._catch_file, gap=6), self._questions, self._table, basis=340)
+        # Side by side, so that the answer is in sight of whoever is typing.
+        top = row(column(self._words, self._opinion, basis=380), entry, gap=24, align="start")
+        self._layout = column(top, self._figures)
 
     def __panel__(self) -> pn.Column:
         return self._layout
@@ -74,13 +80,29 @@ class NextSeason(pn.viewable.Viewer):
                         "planned": "" if name == "crabs" or self._state.scenario.is_rule else days,
                     }
                 )
+        self._catch_file.visible = bool(self._files)
         log = " and ".join(source.name for source in self._files.values())
         titles, is_open = [wording.TRAP_TITLES[t] for t in traps], bool(self._typed and not log)
         self._table.show("so_far", titles, rows.items(), log, is_open, next(self._editions))
         self._update()
 
-    def _prepare(self) -> Callable[[], list[Block]]:
-        return partial(_blocks, self._state.forecaster, self._state.scenario, dict(self._typed))
+    def _prepare(self) -> Callable[[], _Found]:
+        return partial(_find, self._state.forecaster, self._state.scenario, dict(self._typed))
+
+    def _show(self, found: _Found) -> None:
+        self._outlook, said = found
+        self._words.show([block for block in said if isinstance(block, Words)])
+        self._figures.show([block for block in said if not isinstance(block, Words)])
+        self._opinion.show([])
+        self._opinions.request()  # it takes as long again, so it follows
+
+    def _prepare_opinion(self) -> Callable[[], tuple[Outlook | None, list[Words]]]:
+        ours, fits = self._outlook, list(self._state.sites.values())
+        return lambda: (ours, second_opinion(ours, fits) if ours else [])
+
+    def _show_opinion(self, found: tuple[Outlook | None, list[Words]]) -> None:
+        if found[0] is self._outlook:
+            self._opinion.show(found[1])
 
     def _act(self, action: str, index: int, text: str) -> None:
         if action == "type":
@@ -95,7 +117,7 @@ class NextSeason(pn.viewable.Viewer):
             self.refresh()
 
     def _take(self, role: str, name: str, content: bytes) -> None:
-        self._files[role] = Source(name, content)
+        self._files[role], self._catch_file.visible = Source(name, content), True
         if role == "traps":
             self._answers = {}
         self._read()
@@ -115,22 +137,37 @@ class NextSeason(pn.viewable.Viewer):
 
     def _fill_in(self, reading: Reading) -> None:
         year = start_year(self._state.forecaster.posterior, self._state.scenario)
-        self._questions.show("blocks", [Words(text, "warning") for text in reading.warnings])
+        try:
+            entries = entries_in(reading.records, year)
+        except InputError as error:
+            self._questions.show("blocks", [Words(str(error), "warning")])
+            return
+        # A trap type that the reader did not know can still be named.
+        self._asked = [
+            s
+            for s in reading.settings
+            if s.key.startswith("trap-type:") and (s.value == NONE or s.key in self._answers)
+        ]
+        warnings = [Words(text, "warning") for text in log_warnings(reading)]
+        self._questions.set(
+            f"{fragment('blocks', warnings)}{fragment('settings', list(enumerate(self._asked)))}"
+        )
         self._typed = {
             (period, trap, name): "" if figure is None else f"{figure:.10g}"
-            for period, trap, *figures in entries_in(reading.records, year)
+            for period, trap, *figures in entries
             for name, figure in zip(_COLUMNS, figures, strict=True)
         }
         self.refresh()
 
 
-def _blocks(forecaster: Forecaster, scenario: Scenario, typed: _Typed) -> list[Block]:
+def _find(forecaster: Forecaster, scenario: Scenario, typed: _Typed) -> _Found:
     def figure(period: int, trap: str, name: str) -> float | None:
         return typed_number(typed.get((period, trap, name), ""))
 
     try:
         cells = dict.fromkeys((period, trap) for period, trap, _ in typed)
         entries = [(*c, figure(*c, "crabs"), figure(*c, "trap-days")) for c in cells]
-        return blocks(outlook(forecaster, scenario, SoFar.of(entries) if entries else None))
+        found = outlook(forecaster, scenario, SoFar.of(entries) if entries else None)
     except InputError as error:
-        return [Words(str(error), "warning")]
+        return None, [Words(str(error), "warning")]
+    return found, blocks(found)

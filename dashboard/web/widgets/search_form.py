@@ -50,7 +50,7 @@ class SearchForm(pn.viewable.Viewer):
         self._state = state
         self._question = pmui.Select(label="Find", options=_QUESTIONS, **field(290))
         spent = state.costs.of(state.scenario) or 2000
-        self._budget = number_box("Budget a year", step=100, value=spent, **field(140))
+        self._budget = number_box("Budget a year", step=100, value=spent, **field(200))
         self._chance = number_box("With a chance of (%)", step=5, value=80, **field(160))
         self._target = target_inputs(state)
         titles = wording.TRAP_TITLES
@@ -66,6 +66,7 @@ class SearchForm(pn.viewable.Viewer):
         self._suggested = [""] * len(TRAPS)
         self._start_from_records()
         self._show_what_applies()
+        state.param.watch(self._show_what_applies, "costs")
         state.param.watch(self._start_from_records, "site")
         self._question.param.watch(self._show_what_applies, "value")
         self._own = [self._question, self._budget, self._chance, self._traps, self._months]
@@ -91,6 +92,7 @@ class SearchForm(pn.viewable.Viewer):
 
     def _show_what_applies(self, *_: object) -> None:
         self._budget.visible = self._rule.visible = self._question.value == "budget"
+        self._budget.label = f"Budget a year ({self._state.costs.unit})"
         self._chance.visible = not self._budget.visible
         for widget in self._target:
             widget.visible = self._question.value == "target"

@@ -18,6 +18,7 @@ from dashboard.web.widgets.controls import (
     labelled,
     month_picker,
     number_box,
+    on_a_phone,
     on_edit,
     periods_of,
     quietly,
@@ -31,7 +32,7 @@ from engine.model.grid import TRAPS
 from engine.posterior.evidence import last_catch_rate
 
 _TRAP_CHOICES = {"Shrimp": "shrimp", "Fukui": "fukui", "Minnow": "minnow", "Mix": "mix"}
-_LAST_ON_A_PHONE = "@media (max-width: 599px) { :host { order: 1 } }"  # the slider needs the room
+_SCROLL_CUE = "p::after { content: 'Scroll here for more ↓'; float: right; font-weight: 400 }"
 
 
 class Sidebar(pn.viewable.Viewer):
@@ -53,9 +54,14 @@ class Sidebar(pn.viewable.Viewer):
             on_edit(widget, partial(self._assume, name))
         self._crews, self._last_season = Text(), Text(on_action=lambda *_: state.use_last_season())
         about = text("note", _ABOUT_RECRUITMENT)
-        self._layout = column(
-            site_picker(state, **FIELD, stylesheets=[_LAST_ON_A_PHONE]),
+        site, trap_type = (
+            site_picker(state, **FIELD, sx={"fontSize": 14}),
             labelled("Trap type", self.trap),
+        )
+        on_a_phone(trap_type[0], _SCROLL_CUE)
+        self._layout = column(
+            on_a_phone(site, ":host { order: 1 }"),  # the slider needs the room
+            trap_type,
             column(*self._efforts.values(), self._crews, gap=12),
             labelled("Months trapped", self.months),
             pin_and_save.pinning(state),
