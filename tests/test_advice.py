@@ -134,7 +134,7 @@ def test_the_ranking_covers_them_and_names_the_safest_plan(forecaster, field):
     assert (len(cases), index, worst.forecaster) == (12, 0, field)
     _, words, picture = ranking(rows, plans, [forecaster, field])
     assert "“heavy” is the safest" in words.text
-    assert [len(series.x) for series in picture.legend] == [12, 12]
+    assert [[len(series.x) for series in plot.series] for plot in picture.plots] == [[6, 6]] * 2
 
 
 def trap_days_in(words):

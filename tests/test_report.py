@@ -62,7 +62,7 @@ def test_the_web_report_stands_alone_and_reproduces_itself(forecaster):
 def test_the_workbook_holds_the_engines_numbers_and_no_formula(forecaster):
     content = report.write("xlsx", forecaster, PLANS, [forecaster])
     book = openpyxl.load_workbook(io.BytesIO(content))
-    assert [cell.value for cell in book["Plans"]["A"][1:]] == NAMES
+    assert [cell.value for cell in book["Plans"]["A"][1:]] == [*NAMES, "What we did in 2023"]
     assert not any(cell.data_type == "f" for sheet in book for row in sheet for cell in row)
     means = pd.read_excel(io.BytesIO(content), "Long run", engine="openpyxl", index_col=[0, 1])[
         "Mean"
