@@ -166,8 +166,6 @@ def _add_rows(rows: dict[str, list[tuple[Any, ...]]], series: Series, plot: Plot
         rows["lines"].append((x, y, colour, _DASHES[series.style], 2.5, series.label))
         if spread:
             rows["bands"].append((x + x[::-1], high + low[::-1], colour, plot.band_alpha))
-        if not series.label and not spread:  # it only joins other series' points
-            return
     # Points on lines are invisible, and there only to be hovered over.
     edge = None if series.is_line else colour
     fill = "white" if series.style == "hollow" else edge

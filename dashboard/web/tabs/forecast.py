@@ -162,18 +162,20 @@ class ForecastTab(Tab):
             self._neighbours.request()
 
     def _prepare_neighbours(self) -> Callable[[], None]:
-        """Make the slider's next stops ready, for as long as nobody is waiting."""
-        scenario, wanted = self.state.scenario, []
-        for trap in TRAPS:
-            if isinstance(days := getattr(scenario, trap), float) and days:
-                places = (nearest_stop(days) + step for step in (1, -1, 2, -2, 3, -3))
-                stops = (STOPS[place] for place in places if 0 <= place < len(STOPS))
-                wanted += [scenario.with_trap_days(trap, stop) for stop in stops]
-        jobs = [*map(self._view, wanted), *map(self._opinion, wanted)]
+        """Make the slider's stops ready, the nearest first, for as long as nobody is waiting."""
+        scenario = self.state.scenario
+        moves = sorted(
+            (abs(place - nearest_stop(days)), trap, stop)
+            for trap in TRAPS
+            if isinstance(days := getattr(scenario, trap), float) and days
+            for place, stop in enumerate(STOPS)
+        )
 
         def work() -> None:
-            for job in takewhile(lambda _: not QUICK.is_in_demand, jobs):
-                _views.get(*job)
+            for _, trap, stop in takewhile(lambda _: not QUICK.is_in_demand, moves[: len(STOPS)]):
+                plan = scenario.with_trap_days(trap, stop)
+                _views.get(*self._view(plan))
+                _views.get(*self._opinion(plan))
 
         return work
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import panel as pn
 import panel_material_ui as pmui
+import param
 
 from dashboard.presentation import wording
 from dashboard.presentation.colours import TRAP_COLOURS
@@ -39,7 +40,7 @@ class EffortControl(pn.viewable.Viewer):
             margin=(0, 10),
         )
         self.slider._debounce = 5  # Panel waits 50 ms to merge moves; `Latest` does that better
-        self.slider._busy__ignore = ["value", "value_throttled"]  # the page shows no busy sign
+        self.slider._process_events = self._moved
         self.box = EffortBox(label, lambda typed: self._edit(typed_number(typed, 0)))
         self._layout = column(self.box, on_edit(self.slider, self._edit), gap=0)
         self._follow()
@@ -62,6 +63,14 @@ class EffortControl(pn.viewable.Viewer):
         days = self._state.scenario.trap_days[self._trap]
         quietly(self.slider, value=STOPS[nearest_stop(days)])
         send(self.box, "shown", wording.amount(days))
+
+    def _moved(self, changes: dict[str, Any]) -> None:
+        """In place of Panel's own handler, which would be a seventh of the work of each move."""
+        if "value" in changes:
+            with param.parameterized.discard_events(self.slider):
+                self.slider.value = STOPS[changes["value"]]
+            with pn.io.hold():
+                self._edit(self.slider.value)
 
     def _edit(self, days: float) -> None:
         self._state.set_trap_days(self._trap, days)
