@@ -28,6 +28,7 @@ def write(forecaster: Forecaster, scenario: Scenario, others: Iterable[Forecaste
     first = max(_TRAPS, key=scenario.trap_days.__getitem__)
     start = round(scenario.trap_days[first], 2) or 560
     stops = sorted({*STOPS, start})
+    site_limits = limits(forecaster.posterior)  # first, or each thread would compile the fragments
 
     def along_the_slider(trap: str) -> list[dict[str, Any]]:
         return [_view(forecaster.run(base.with_trap_days(trap, days)), others) for days in stops]
@@ -54,7 +55,7 @@ def write(forecaster: Forecaster, scenario: Scenario, others: Iterable[Forecaste
         first=(first, stops.index(start)),
         stops=[wording.amount(days) for days in stops],
         pages=pages,
-        limits=limits(posterior),
+        limits=site_limits,
         assumptions=wording.assumptions(untrapped),
         credit=posterior.credit,
         provenance=untrapped.provenance,
