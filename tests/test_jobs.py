@@ -1,9 +1,15 @@
+import asyncio
 import threading
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
+import panel as pn
 import pytest
+from bokeh.document import Document
+from bokeh.io.doc import patch_curdoc
+from panel.io.state import set_curdoc
 
-from dashboard.web.jobs import Latest, Pool
+from dashboard.web.jobs import Jobs, Latest, Pool
 from dashboard.web.state import State
 from engine import InputError, Scenario
 from engine.cache import Cache
@@ -59,3 +65,19 @@ def test_a_full_queue_refuses_at_once_and_recovers():
     release.set()
     assert all(job.result() for job in waiting)
     assert pool.submit(int).result() == 0
+
+
+def test_a_page_is_built_for_its_own_visitor_whoever_the_server_is_serving():
+    own, other = Document(), Document()
+    other._session_context = object  # Panel takes a document with a session for a visitor's
+
+    async def build():
+        with set_curdoc(own):
+            jobs = Jobs(refuse=pytest.fail)
+        seen = Future()
+        with patch_curdoc(other):  # as Bokeh does, for every thread at once
+            jobs.build(lambda: seen.set_result(pn.state.curdoc), print)
+            return seen.result(timeout=60)
+
+    with ThreadPoolExecutor(1) as thread:  # a browser test's loop may be running in this one
+        assert thread.submit(asyncio.run, build()).result() is own

@@ -119,7 +119,12 @@ class Jobs:
     ) -> None:
         """Make part of the page off the event loop, where nothing is drawn until it is shown."""
 
-        self.submit(make, show, then, PAGES)
+        def work() -> Any:
+            # Otherwise Panel reads Bokeh's global: whichever visitor the loop is serving just then.
+            with set_curdoc(self._document):
+                return make()
+
+        self.submit(work, show, then, PAGES)
 
     def after_a_pause(self, act: Callable[[], None], milliseconds: int = 200) -> Callable[[], None]:
         """A function that does `act` once it has not been called for this long."""
