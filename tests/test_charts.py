@@ -9,6 +9,7 @@ from pypdf import PdfReader
 
 from dashboard.presentation import wording
 from dashboard.presentation.charts import forecast as charts
+from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series
 from dashboard.presentation.charts.export import export
 from dashboard.presentation.stops import STOPS
 from engine import Scenario
@@ -112,3 +113,11 @@ def test_the_heat_map_holds_the_change_at_each_stop_and_exports(forecaster):
     change = forecaster.run(Scenario(fukui=99, shrimp=1400, draws=64)).change("size_distribution")
     np.testing.assert_allclose(table.iloc[:, 0][1400], np.median(change, axis=0), rtol=1e-5)
     assert b"Change in crabs per 5 mm" in export(chart, "svg")
+
+
+def test_letters_that_would_print_over_each_other_share_a_place():
+    points = {"A": (100, 50), "B": (101, 50.5), "C": (100, 20), "D": (100, np.nan)}
+    series = [Series(k, "#000000", x, y, style="points", tag=k) for k, (x, y) in points.items()]
+    plot = Plot(series, Axis("Cost"), Axis("Crabs"))
+    assert plot.tags() == [(100, 50, "A, B"), (100, 20, "C")]
+    assert b">A, B<" in export(Chart("", "", [plot]), "svg")

@@ -1,6 +1,7 @@
 """The description of a chart."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
@@ -92,6 +93,18 @@ class Plot:
     def band_alpha(self) -> float:
         """Bands are fainter where many overlap."""
         return min(0.18, 0.55 / max(len(self.series), 1))
+
+    def tags(self) -> list[tuple[float, float, str]]:
+        """The letters beside points. Those that would print over each other share a place."""
+        if not (tagged := [s for s in self.series if s.tag and s.columns().size]):
+            return []
+        near = 0.04 * np.ptp(self.limits(), axis=1)
+        places: dict[tuple[float, ...], list[str]] = defaultdict(list)
+        for series in tagged:
+            point = tuple(series.columns()[:2, 0].tolist())
+            shared = (place for place in places if all(abs(np.subtract(place, point)) < near))
+            places[next(shared, point)].append(series.tag)
+        return [(x, y, ", ".join(letters)) for (x, y), letters in places.items()]
 
     def limits(self) -> tuple[tuple[float, float], tuple[float, float]]:
         """The ends of the x axis, and of the y axis."""

@@ -160,8 +160,8 @@ def _draw(axes: "Axes", plot: Plot) -> None:
             else:
                 axes.vlines(x, low, high, color=series.colour, linewidth=1)
         axes.plot(x, y, **_look(series))
-        if series.tag and x.size:
-            axes.annotate(series.tag, (x[0], y[0]), (5, 4), textcoords="offset points")
+    for across, up, letters in plot.tags():
+        axes.annotate(letters, (across, up), (5, 4), textcoords="offset points")
     axes.set(xscale="log" if plot.x.log else "linear", yscale="log" if plot.y.log else "linear")
     for drawn, axis in (axes.xaxis, plot.x), (axes.yaxis, plot.y):
         drawn.set_label_text(axis.label)

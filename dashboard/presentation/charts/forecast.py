@@ -9,7 +9,7 @@ import numpy as np
 
 from dashboard.presentation import wording
 from dashboard.presentation.charts.chart import Axis, Cells, Chart, Plot, Series, up_to
-from dashboard.presentation.colours import GREY, INK, TRAP_COLOURS, plan_colour, shade
+from dashboard.presentation.colours import GREY, INK, TRAP_COLOURS, plan_colour
 from dashboard.presentation.stops import STOPS
 from engine import Forecast, Forecaster, Scenario
 from engine.forecast.estimates import Estimate, estimate
@@ -79,10 +79,10 @@ def ratio_chart(forecast: Forecast, curves: EffortCurves, interval: str = "90") 
 
 
 def overlaid(chart: Chart, other: Chart, fit_name: str) -> Chart:
-    """A chart with the medians of the same one from another fit, dotted and darker."""
+    """A chart with the medians of the same one from another fit, dotted."""
     plot = chart.plots[0]
     dotted = [
-        Series(f"{s.label}, {fit_name}", shade(s.colour, 1), s.x, s.y, style="dotted")
+        Series(f"{s.label}, {fit_name}", s.colour, s.x, s.y, style="dotted")
         for s in other.plots[0].series
         if s.low is not None
     ]

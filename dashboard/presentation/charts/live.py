@@ -143,6 +143,7 @@ class _Plain(list[Any], Serializable):
 def _drawn(plot: Plot) -> tuple[Any, dict[str, dict[str, _Plain]]]:
     """Its limits, and the data of each source."""
     rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in _COLUMNS}
+    rows["tags"] += plot.tags()
     for series in plot.series:
         _add_rows(rows, series, plot)
     return plot.limits(), {
@@ -178,5 +179,3 @@ def _add_rows(rows: dict[str, list[tuple[Any, ...]]], series: Series, plot: Plot
             if not series.is_line:
                 rows["lines"].append(([at, at], ends, colour, [], 1.5, ""))
         rows["marks"].append((at, value, edge, fill, tip))
-    if series.tag and x:
-        rows["tags"].append((x[0], y[0], series.tag))
