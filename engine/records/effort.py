@@ -46,7 +46,8 @@ def read_trap_types(rows: Rows) -> None:
         if "hand" in words(name):
             return "a hand capture has no trap effort, though its crabs were removed"
         return (
-            f'the model has no trap type “{name:.40}”; --trap-type "{name:.40}=fukui" would map it'
+            f"the model has no trap type “{name:.40}”; you can say which type it is most like "
+            f'(--trap-type "{name:.40}=fukui")'
         )
 
     rows.leave_out(rows.values["trap"] < 0, why, text, removed=True)

@@ -97,12 +97,12 @@ class PublishedRecipe(Recipe):
         if not self.records.catch.any():
             raise InputError(
                 "These records have no carapace widths, and the published models need them. The "
-                "field model can borrow sizes: use --model field."
+                "field model can borrow sizes: choose it on the page, or use --model field."
             )
         if self.studies.own_mark_recapture or self.studies.adults:
             raise InputError(
                 "Only the field model takes an estimate of adults, or a study at the site "
-                "itself: use --model field."
+                "itself: choose it on the page, or use --model field."
             )
 
     def _growth_source(self, sampling: Sampling, progress: Progress) -> SizeAtAge | Normals | None:
