@@ -114,7 +114,10 @@ def create_page() -> pn.viewable.Viewable:
         ],
         sidebar_width=310,
         sidebar_variant="persistent",
-        sx={"@media (max-width: 599px)": _ON_A_PHONE},
+        sx={
+            "& .header .MuiBox-root": {"minWidth": 0},  # so that the tabs scroll if they must
+            "@media (max-width: 599px)": _ON_A_PHONE,
+        },
         sidebar_resizable=False,
         main_width=1400,
         busy_indicator=None,

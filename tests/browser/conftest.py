@@ -31,8 +31,8 @@ def visit(browser, address):
     faults, visitors = [], []
     inside = address.rpartition("/")[0], "data:", "blob:"
 
-    def open_page(url=address, width=1280, height=720):
-        visitors.append(browser.new_context(viewport={"width": width, "height": height}))
+    def open_page(url=address, width=1280, height=720, **device):
+        visitors.append(browser.new_context(viewport={"width": width, "height": height}, **device))
         page = visitors[-1].new_page()
         page.set_default_timeout(120_000)
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))

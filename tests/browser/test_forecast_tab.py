@@ -122,3 +122,36 @@ def test_on_a_phone_one_can_slide_and_watch_and_the_heat_map_sets_the_slider(vis
     expect(page.get_by_text(re.compile(r"11,200 trap-days, .* mm: .* crabs"))).to_be_visible()
     cells.click(position={"x": 150, "y": 14})
     shows(page, forecaster, Scenario(shrimp=11200))
+
+
+def test_by_touch_only_the_handle_slides_and_every_control_is_in_reach(visit, forecaster):
+    page = visit(width=390, height=760, has_touch=True, is_mobile=True)
+    shows(page, forecaster, Scenario(shrimp=560))
+    screen, slider = page.context.new_cdp_session(page), page.get_by_role("slider", name="Shrimp")
+
+    def swipe(*points):
+        kinds = ["touchStart", *["touchMove"] * (len(points) - 1)]
+        for kind, (x, y) in zip(kinds, points, strict=True):
+            touch = {"type": kind, "touchPoints": [{"x": x, "y": y}]}
+            screen.send("Input.dispatchTouchEvent", touch)
+        screen.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+
+    def handle():
+        box = page.locator(".MuiSlider-thumb:visible").bounding_box()
+        return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+    x, y = handle()
+    swipe((x, y), (x + 40, y), (389, y))
+    shows(page, forecaster, Scenario(shrimp=11200))
+    at_the_end = slider.input_value()
+    swipe((80, y), (80, y - 20), (80, y - 40))
+    assert slider.input_value() == at_the_end
+
+    page.get_by_role("button", name="Assumptions").click()
+    page.get_by_label("Years", exact=True).fill("3")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("alert")).to_contain_text("long run” (5) must be less than “Years” (3)")
+
+    last = page.get_by_role("tab", name="Other stocks")
+    last.scroll_into_view_if_needed()
+    expect(last).to_be_in_viewport(ratio=0.9)

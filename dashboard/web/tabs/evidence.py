@@ -22,7 +22,8 @@ class EvidenceTab(Tab):
     title = "Evidence"
 
     def build(self) -> pn.Column:
-        found, next_, details = (BlocksView(self.browser) for _ in range(3))
+        found = BlocksView(self.browser, is_coming=True)
+        next_, details = BlocksView(self.browser), BlocksView(self.browser)
         self._specialist = Fold(
             "For the specialist: convergence, model checks and parameters", details
         )

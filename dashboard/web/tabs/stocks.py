@@ -25,7 +25,7 @@ class StocksTab(Tab):
 
     def build(self) -> pn.Column:
         self._stocks = {stock.name: stock for stock in map(files.load_stock, files.SHIPPED)}
-        self._choice = pmui.Select(label="Stock", options=list(self._stocks), **field(380))
+        self._choice = pmui.Select(label="Stock", options=list(self._stocks), **field(340))
         slider = {"width": 300, "margin": (0, 10)}
         self._f = pmui.FloatSlider(
             label="Fishing mortality F", start=0, end=content.HIGHEST_F, step=0.01, **slider

@@ -17,6 +17,13 @@ from engine.model.grid import TRAPS
 from engine.posterior.evidence import most_effort
 
 _COVERED = "#cfe3e8"  # as .covered in page.css
+# A finger moves it only by its handle, so that a swipe to scroll does not change the plan.
+_BY_TOUCH = {
+    "@media (pointer: coarse)": {
+        "&.MuiSlider-root": {"pointerEvents": "none"},
+        "& .MuiSlider-thumb": {"pointerEvents": "auto"},
+    }
+}
 
 
 class EffortControl(pn.viewable.Viewer):
@@ -57,7 +64,7 @@ class EffortControl(pn.viewable.Viewer):
         covered = np.interp(days, STOPS, np.linspace(0, 100, len(STOPS)))
         shade = {"content": '""', "position": "absolute", "top": "calc(50% - 8px)", "height": 16}
         shade |= {"width": f"{covered:.1f}%", "background": _COVERED, "borderRadius": "3px"}
-        return {"color": TRAP_COLOURS[self._trap], "&.MuiSlider-root::before": shade}
+        return {"color": TRAP_COLOURS[self._trap], "&.MuiSlider-root::before": shade} | _BY_TOUCH
 
     def _follow(self, *_: object) -> None:
         days = self._state.scenario.trap_days[self._trap]

@@ -1,6 +1,7 @@
 """The sidebar, which holds the plan."""
 
 import math
+import re
 from functools import partial
 from typing import Any
 
@@ -32,6 +33,7 @@ from engine.model.grid import TRAPS
 from engine.posterior.evidence import last_catch_rate
 
 _TRAP_CHOICES = {"Shrimp": "shrimp", "Fukui": "fukui", "Minnow": "minnow", "Mix": "mix"}
+_FIELD = re.compile(r"\w+(?= must be| \(\d)")  # as the engine's refusals name one
 _SCROLL_CUE = "p::after { content: 'Scroll here for more ↓'; float: right; font-weight: 400 }"
 
 
@@ -121,6 +123,8 @@ class Sidebar(pn.viewable.Viewer):
 
     def _assume(self, name: str, value: Any) -> None:
         self._state.edit(**{name: value})
+        labels = {field: f"“{widget.label}”" for field, widget in self._fields.items()}
+        self._state.problem = _FIELD.sub(lambda m: labels.get(m[0], m[0]), self._state.problem)
 
 
 _ABOUT_RECRUITMENT = (
