@@ -23,6 +23,7 @@ from dashboard.web.jobs import Jobs
 from dashboard.web.widgets import effort_box, file_picker, fold, introduction  # noqa: F401
 from dashboard.web.widgets.browser import Browser
 from dashboard.web.widgets.controls import Text, column, text
+from dashboard.web.widgets.layout_once import LayoutOnce
 
 _THEME = {
     "palette": {"primary": {"main": BRAND}},
@@ -107,6 +108,7 @@ def create_page() -> pn.viewable.Viewable:
                 problem,
                 main,
                 browser,
+                LayoutOnce(margin=0),
                 gap=0,
                 margin=0,
                 styles={"padding": "14px clamp(10px, 2vw, 24px)"},
