@@ -118,13 +118,7 @@ class Jobs:
         then: Callable[[], None] = lambda: None,
     ) -> None:
         """Make part of the page off the event loop, where nothing is drawn until it is shown."""
-
-        def work() -> Any:
-            # Otherwise Panel reads Bokeh's global: whichever visitor the loop is serving just then.
-            with set_curdoc(self._document):
-                return make()
-
-        self.submit(work, show, then, PAGES)
+        self.submit(make, show, then, PAGES)
 
     def after_a_pause(self, act: Callable[[], None], milliseconds: int = 200) -> Callable[[], None]:
         """A function that does `act` once it has not been called for this long."""
@@ -150,6 +144,11 @@ class Jobs:
     ) -> None:
         """Do `work` on a pool and `show` its result. `then` follows, whether or not it failed."""
 
+        def as_this_visitor() -> Any:
+            # Otherwise Panel reads Bokeh's global: whichever visitor the loop is serving just then.
+            with set_curdoc(self._document):
+                return work()
+
         def finish(job: Future[Any]) -> None:
             try:
                 show(job.result())
@@ -163,7 +162,7 @@ class Jobs:
             finally:
                 then()
 
-        job = pool.submit(work)
+        job = pool.submit(as_this_visitor)
         if self._document is None:  # no server, so nothing to keep waiting
             finish(job)
         else:

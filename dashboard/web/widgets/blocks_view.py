@@ -8,13 +8,20 @@ import panel as pn
 
 from dashboard.presentation.blocks import Block, Words
 from dashboard.presentation.charts.chart import Chart
+from dashboard.web.jobs import PAGES, Latest
 from dashboard.web.widgets.browser import Browser
 from dashboard.web.widgets.chart_card import ChartCard
 from dashboard.web.widgets.controls import Text, row
 
+_Place = tuple[int, str]  # a part's number, and its kind
+COMING = Words("Working it out…", "note")
+
 
 class BlocksView(pn.viewable.Viewer):
-    """Shows one list of blocks after another, reusing what is already on the page."""
+    """Shows one list of blocks after another, reusing what is already on the page.
+
+    New charts are made off the event loop and added one by one, as each holds it for a while.
+    """
 
     def __init__(
         self,
@@ -25,10 +32,12 @@ class BlocksView(pn.viewable.Viewer):
     ) -> None:
         super().__init__()
         self._browser, self._switch_fit = browser, switch_fit
-        self._parts: list[tuple[str, Any]] = []
+        self._wanted: dict[_Place, Any] = {}
+        self._parts: dict[_Place, Any] = {}
+        self._next_card = Latest(browser.jobs, self._prepare_card, self._fill, PAGES)
         self._layout = row(gap=20, align="start")
         if is_coming:
-            self.show([Words("Working it out…", "note")])
+            self.show([COMING])
 
     def __panel__(self) -> pn.Row:
         return self._layout
@@ -40,27 +49,43 @@ class BlocksView(pn.viewable.Viewer):
                 wanted += [(_kind(chart), chart) for chart in run if isinstance(chart, Chart)]
             else:
                 wanted.append(("text", list(run)))
-        parts = []
-        for index, (kind, content) in enumerate(wanted):
-            old = self._parts[index] if index < len(self._parts) else ("", None)
-            part: Any = old[1] if old[0] == kind else self._new(kind)
-            part.show(*(("blocks", content, True) if kind == "text" else (content,)))
-            parts.append((kind, part))
+        self._wanted = {(index, kind): content for index, (kind, content) in enumerate(wanted)}
+        self._fill({})
+
+    def _fill(self, made: dict[_Place, ChartCard]) -> None:
+        known, parts = self._parts | made, {}
+        for place, content in self._wanted.items():
+            if place[1] == "text":
+                parts[place] = known[place] if place in known else self._text()
+                parts[place].show("blocks", content, True)
+            elif place in known:
+                parts[place] = known[place]
+                if parts[place].chart is not content:
+                    parts[place].show(content)
         if parts != self._parts:
             self._parts = parts
-            self._layout[:] = [part if kind == "text" else part.__panel__() for kind, part in parts]
+            self._layout[:] = [p if isinstance(p, Text) else p.__panel__() for p in parts.values()]
+        if len(parts) < len(self._wanted):
+            self._next_card.request()
 
-    def _new(self, kind: str) -> Text | ChartCard:
-        if kind == "text":
-            return Text(
-                on_action=lambda _, __, name: self._switch_fit(name),
-                styles={"flex": "1 1 100%", "min-width": "0"},
-            )
-        return ChartCard(
+    def _prepare_card(self) -> Callable[[], dict[_Place, ChartCard]]:
+        missing = [item for item in self._wanted.items() if item[0] not in self._parts]
+        return lambda: {place: self._card(place[1], chart) for place, chart in missing[:1]}
+
+    def _text(self) -> Text:
+        return Text(
+            on_action=lambda _, __, name: self._switch_fit(name),
+            styles={"flex": "1 1 100%", "min-width": "0"},
+        )
+
+    def _card(self, kind: str, chart: Chart) -> ChartCard:
+        card = ChartCard(
             self._browser,
             height=210 if kind == "panels" else 290,
             basis=380 if kind == "half" else 2000,
         )
+        card.show(chart)
+        return card
 
 
 def _kind(chart: Chart) -> str:

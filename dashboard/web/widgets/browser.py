@@ -56,7 +56,7 @@ class Browser(JSComponent):
 
     def __init__(self, jobs: Jobs, opened: str) -> None:
         super().__init__(opened=opened, margin=0)
-        self._jobs, self.host = jobs, str(pn.state.headers.get("Host", ""))
+        self.jobs, self.host = jobs, str(pn.state.headers.get("Host", ""))
         jobs.when_ready(lambda: self._send_msg("tell"))
 
     def download(
@@ -64,7 +64,7 @@ class Browser(JSComponent):
     ) -> None:
         """Run `make` off the event loop, and download what it returns as `name`."""
         about = {"name": name, "type": mimetypes.guess_type(name)[0] or "application/octet-stream"}
-        self._jobs.submit(
+        self.jobs.submit(
             lambda: base64.b64encode(make()).decode(),
             lambda content: self._send_msg(about | {"content": content}),
             then,
