@@ -2,6 +2,7 @@ import re
 
 import numpy as np
 import pandas as pd
+import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
@@ -124,14 +125,17 @@ def test_on_a_phone_one_can_slide_and_watch_and_the_heat_map_sets_the_slider(vis
     shows(page, forecaster, Scenario(shrimp=11200))
 
 
+@pytest.mark.slow
 def test_by_touch_only_the_handle_slides_and_every_control_is_in_reach(visit, forecaster):
     page = visit(width=390, height=760, has_touch=True, is_mobile=True)
     shows(page, forecaster, Scenario(shrimp=560))
+    page.get_by_text("What more effort buys").wait_for()
     screen, slider = page.context.new_cdp_session(page), page.get_by_role("slider", name="Shrimp")
 
     def swipe(*points):
         kinds = ["touchStart", *["touchMove"] * (len(points) - 1)]
         for kind, (x, y) in zip(kinds, points, strict=True):
+            page.evaluate("new Promise(done => requestIdleCallback(done))")  # or it may be dropped
             touch = {"type": kind, "touchPoints": [{"x": x, "y": y}]}
             screen.send("Input.dispatchTouchEvent", touch)
         screen.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
