@@ -122,6 +122,7 @@ def with_another_sheet(content, random):
     return file.getvalue()
 
 
+@pytest.mark.slow
 def test_records():
     logs = [Source.at(path) for path in sorted(FIELD.iterdir()) if "_catch" not in path.name]
     for random in seeds(60):
@@ -180,6 +181,7 @@ def test_stocks():
                 assert about_stocks.results(stock, 0.5)
 
 
+@pytest.mark.slow
 def test_the_bytes_of_a_posterior(tmp_path):
     content = (STORED / "posterior-1.nc").read_bytes()
     for random in seeds(25):

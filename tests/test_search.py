@@ -172,6 +172,7 @@ def test_the_optimiser_beats_the_same_search_without_it(
 @pytest.mark.parametrize(
     ("fit", "target"), [("forecaster", Target("total", 25)), ("field", Target("large", 50))]
 )
+@pytest.mark.slow
 def test_less_freedom_or_a_harder_target_is_never_cheaper(request, fit, target):
     forecaster, random = request.getfixturevalue(fit), np.random.default_rng(0)
 

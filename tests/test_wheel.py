@@ -5,9 +5,12 @@ import sys
 import zipfile
 from urllib.request import ProxyHandler, build_opener
 
+import pytest
+
 from tests.browser.driver import ROOT, free_port, running
 
 
+@pytest.mark.slow
 def test_the_wheel_works_away_from_the_checkout(tmp_path):
     subprocess.run(
         [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path],

@@ -105,6 +105,7 @@ def test_from_last_season_to_a_rule_and_next_seasons_catch(visit, forecaster):
     expect(page.get_by_text("The catch so far, 60, is above expectation")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_twelve_detailed_plans_never_meet_a_proxys_limit(visit, address):
     days = np.random.default_rng(0).uniform(0, 99, (12, 3, 15))
     plans = PlanSet(pinned=tuple(Plan(f"Plan {n}", *efforts) for n, efforts in enumerate(days)))

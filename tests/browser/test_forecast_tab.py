@@ -44,6 +44,7 @@ def test_charts_follow_a_drag_and_end_on_its_last_value(visit, forecaster):
     shows(page, forecaster, Scenario(shrimp=28))
 
 
+@pytest.mark.slow
 def test_the_sidebar_works_by_keyboard_and_visitors_do_not_share_it(visit, forecaster):
     page, other = visit(), visit()
     page.get_by_role("button", name="Fukui").press("Enter")

@@ -18,6 +18,7 @@ WALK = {
 }
 
 
+@pytest.mark.slow
 def test_other_stocks_follow_their_sliders_and_open_a_file(visit):
     page, stock = visit(), files.load_stock("tanner")
     press(page, "Other stocks", "tab")
