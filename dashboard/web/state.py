@@ -110,10 +110,8 @@ class State(param.Parameterized):
     def pin(self, name: str) -> None:
         """Pin the current plan. With no name, it is named for its effort and unusual months."""
         if not name.strip():
-            stem, periods = (
-                wording.short_name(self.scenario),
-                wording.trapped_periods(self.scenario),
-            )
+            stem = wording.short_name(self.scenario)
+            periods = wording.trapped_periods(self.scenario)
             if periods and tuple(periods) != Scenario.periods:
                 stem += f", {wording.season(periods)}"
             stem = wording.capital(stem)[: MOST_CHARACTERS - 5]

@@ -97,10 +97,10 @@ def years_chart(
     """A measure from the first year to the last."""
     years, both = forecast.calendar_years(measure), (forecast.no_trapping, forecast)
     if measure in SPRING:
-        years, when = (
-            np.append(forecast.start_year, years),
+        years = np.append(forecast.start_year, years)
+        when = (
             "Counted each 1 April: the first is the fit's estimate, and later ones rest on the "
-            "assumed recruitment too",
+            "assumed recruitment too"
         )
         paths = [np.column_stack([f.at_start(measure), f.by_year(measure)]) for f in both]
     else:

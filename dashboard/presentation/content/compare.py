@@ -79,7 +79,7 @@ def comparison(
 def _by_that_fit(ours: Sequence[Compared], theirs: Sequence[Compared], plans: PlanSet) -> str:
     """Only what it would change in the verdict."""
     said = []
-    if (_savings(ours, plans) == []) != (_savings(theirs, plans) == []):
+    if bool(_savings(ours, plans)) != bool(_savings(theirs, plans)):
         said.append(_of_last_season(theirs, plans))
     if (target := _of_the_target(theirs, plans)) != _of_the_target(ours, plans):
         said.append(target)

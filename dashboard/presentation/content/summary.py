@@ -18,10 +18,8 @@ def summary(forecast: Forecast) -> str:
         name, _, detail = wording.measure_name(measure, forecast.scenario).partition(" (")
         if measure == "annual_catch":
             rate = estimate(100 * forecast.long_run("catch_per_trap_day"))
-            change, detail = (
-                f"{wording.with_span(rate)} per 100 trap-days",
-                "with each year's young",
-            )
+            change = f"{wording.with_span(rate)} per 100 trap-days"
+            detail = "with each year's young"
         else:
             change = wording.percent_with_span(result.percent_change)
         figures.append(

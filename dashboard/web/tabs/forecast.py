@@ -66,14 +66,13 @@ class ForecastTab(Tab):
         )
         introduction = Introduction(sizing_mode="stretch_width", margin=0)
         top = column(introduction, self._summary, gap=0)
-        # There the chart comes before the figures, so that it is in sight of the slider.
+        # On a phone the chart comes before the figures, so that it is in sight of the slider.
         on_a_phone(top, ":host { display: contents !important }")
         on_a_phone(introduction, ":host { order: -2; flex: none !important }")
         on_a_phone(
             self._summary,
             ":host, :host > div { display: contents !important } .headline, .opinion { order: -2 } "
-            ".figures { "
-            "max-width: 100% }",
+            ".figures { max-width: 100% }",
         )
         on_a_phone(self._cards[0].__panel__(), ":host { order: -1 }")
         layout = column(top, self._cards[0], next_season, self._below, explore, self._limits)

@@ -18,6 +18,7 @@ from dashboard.presentation.content.other_fits import sentence
 from dashboard.presentation.stops import STOPS
 from dashboard.web.jobs import SLOW, Jobs, Latest
 from dashboard.web.state import State
+from dashboard.web.widgets.blocks_view import COMING
 from dashboard.web.widgets.browser import Browser
 from dashboard.web.widgets.chart_card import ChartCard
 from dashboard.web.widgets.controls import column, text
@@ -35,7 +36,7 @@ class HeatMap(ChartCard):
     def __init__(self, state: State, jobs: Jobs, browser: Browser) -> None:
         super().__init__(browser)
         self._state, self._trap = state, "shrimp"
-        self.grid[:] = [text("note", "Working it out…")]
+        self.grid[:] = [text("note", COMING.text)]
         self._effort = hv.streams.Pipe(data=0.0)
         self.refresh = jobs.after_a_pause(Latest(jobs, self._prepare, self._show, SLOW).request)
 

@@ -56,10 +56,8 @@ class Sidebar(pn.viewable.Viewer):
             on_edit(widget, partial(self._assume, name))
         self._crews, self._last_season = Text(), Text(on_action=lambda *_: state.use_last_season())
         about = text("note", _ABOUT_RECRUITMENT)
-        site, trap_type = (
-            site_picker(state, **FIELD, sx={"fontSize": 14}),
-            labelled("Trap type", self.trap),
-        )
+        site = site_picker(state, **FIELD, sx={"fontSize": 14})
+        trap_type = labelled("Trap type", self.trap)
         on_a_phone(trap_type[0], _SCROLL_CUE)
         self._layout = column(
             on_a_phone(site, ":host { order: 1 }"),  # the slider needs the room
