@@ -135,6 +135,7 @@ def test_the_ranking_covers_them_and_names_the_safest_plan(forecaster, field):
     _, words, picture = ranking(rows, plans, [forecaster, field])
     assert "“heavy” is the safest" in words.text
     assert [[len(series.x) for series in plot.series] for plot in picture.plots] == [[6, 6]] * 2
+    assert [series.label for series in picture.legend] == [row.label for row in rows]
 
 
 def trap_days_in(words):
