@@ -133,13 +133,15 @@ def test_by_touch_only_the_handle_slides_and_every_control_is_in_reach(visit, fo
     page.get_by_text("What more effort buys").wait_for()
     screen, slider = page.context.new_cdp_session(page), page.get_by_role("slider", name="Shrimp")
 
-    def swipe(*points):
-        kinds = ["touchStart", *["touchMove"] * (len(points) - 1)]
-        for kind, (x, y) in zip(kinds, points, strict=True):
-            page.evaluate("new Promise(done => requestIdleCallback(done))")  # or it may be dropped
-            touch = {"type": kind, "touchPoints": [{"x": x, "y": y}]}
-            screen.send("Input.dispatchTouchEvent", touch)
-        screen.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+    def touch(kind, *points):
+        at = [{"x": x, "y": y} for x, y in points]
+        screen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": at})
+
+    def swipe(start, *points):
+        touch("touchStart", start)
+        for point in points:
+            touch("touchMove", point)
+        touch("touchEnd")
 
     def handle():
         box = page.locator(".MuiSlider-thumb:visible").bounding_box()
@@ -160,3 +162,35 @@ def test_by_touch_only_the_handle_slides_and_every_control_is_in_reach(visit, fo
     last = page.get_by_role("tab", name="Other stocks")
     last.scroll_into_view_if_needed()
     expect(last).to_be_in_viewport(ratio=0.9)
+
+
+@pytest.mark.slow
+def test_a_drag_ends_where_it_is_let_go_and_a_tap_moves_nothing(visit, forecaster):
+    page = visit()
+    shows(page, forecaster, Scenario(shrimp=560))
+    handle = page.locator(".MuiSlider-thumb:visible")
+    handle.hover()
+    page.mouse.down()
+    # The last move and the release come just before Panel echoes the move before them.
+    page.evaluate("""() => {
+        const at = (type, clientX) => document.dispatchEvent(
+            new PointerEvent(type, {clientX, buttons: 1, pointerId: 1}))
+        const slider = [...Bokeh.documents[0].all_models].find(m => "value_throttled" in m)
+        slider.setv = (...changes) => {
+            delete slider.setv
+            at("pointermove", 600)
+            at("pointerup", 600)
+            slider.setv(...changes)
+        }
+        at("pointermove", 220)
+    }""")
+    shows(page, forecaster, Scenario(shrimp=11200))
+    page.mouse.up()
+
+    box = page.get_by_role("textbox", name="Shrimp")
+    box.fill("555")
+    box.press("Enter")
+    shows(page, forecaster, Scenario(shrimp=555))
+    handle.click()
+    page.get_by_role("slider", name="Shrimp").press("ArrowRight")
+    shows(page, forecaster, Scenario(shrimp=700))

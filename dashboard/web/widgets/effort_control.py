@@ -24,6 +24,8 @@ _BY_TOUCH = {
         "& .MuiSlider-thumb": {"pointerEvents": "auto"},
     }
 }
+# In a busy browser, Panel's echo of one move can overwrite the next, and leave a drag short.
+_ON_RELEASE = "cb_obj.value = cb_obj.value_throttled"
 
 
 class EffortControl(pn.viewable.Viewer):
@@ -48,6 +50,7 @@ class EffortControl(pn.viewable.Viewer):
         )
         self.slider._debounce = 5  # Panel waits 50 ms to merge moves; `Latest` does that better
         self.slider._process_events = self._moved
+        self.slider.jscallback(value_throttled=_ON_RELEASE)
         self.box = EffortBox(label, lambda typed: self._edit(typed_number(typed, 0)))
         self._layout = column(self.box, on_edit(self.slider, self._edit), gap=0)
         self._follow()
