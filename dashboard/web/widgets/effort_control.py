@@ -1,11 +1,14 @@
 """The effort of one trap type: a slider, and a box for an exact number."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import panel as pn
 import panel_material_ui as pmui
 import param
+from bokeh.models import CustomJS
 
 from dashboard.presentation import wording
 from dashboard.presentation.colours import TRAP_COLOURS
@@ -24,8 +27,6 @@ _BY_TOUCH = {
         "& .MuiSlider-thumb": {"pointerEvents": "auto"},
     }
 }
-# In a busy browser, Panel's echo of one move can overwrite the next, and leave a drag short.
-_ON_RELEASE = "cb_obj.value = cb_obj.value_throttled"
 
 
 class EffortControl(pn.viewable.Viewer):
@@ -50,7 +51,7 @@ class EffortControl(pn.viewable.Viewer):
         )
         self.slider._debounce = 5  # Panel waits 50 ms to merge moves; `Latest` does that better
         self.slider._process_events = self._moved
-        self.slider.jscallback(value_throttled=_ON_RELEASE)
+        self.slider._get_model = partial(_ends_where_let_go, self.slider._get_model)
         self.box = EffortBox(label, lambda typed: self._edit(typed_number(typed, 0)))
         self._layout = column(self.box, on_edit(self.slider, self._edit), gap=0)
         self._follow()
@@ -84,3 +85,14 @@ class EffortControl(pn.viewable.Viewer):
 
     def _edit(self, days: float) -> None:
         self._state.set_trap_days(self._trap, days)
+
+
+def _ends_where_let_go(make_model: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+    """In a busy browser, Panel's echo of one move can overwrite the next, and leave a drag short.
+
+    With Panel's `jscallback`, every later change of layout would search the whole page for links.
+    """
+    model = make_model(*args, **kwargs)
+    on_release = CustomJS(code="cb_obj.value = cb_obj.value_throttled")
+    model.data.js_on_change("value_throttled", on_release)
+    return model
