@@ -29,3 +29,13 @@ def test_words_come_at_once_and_charts_one_by_one_and_the_latest_blocks_win():
     assert (shown(), held, len(view.__panel__())) == ([first, None, second], [], 3)
     view.show([second])
     assert (shown(), held) == ([second], [])
+
+    view.show([second, Words("After"), first])
+    view.set_on_screen(False)
+    held.pop()()  # a chart that was on its way
+    assert (shown(), held) == ([None], [])
+    view.set_on_screen(True)
+    held.pop()()
+    assert shown() == [second, None]
+    held.pop()()
+    assert (shown(), held) == ([second, None, first], [])

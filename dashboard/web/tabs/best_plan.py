@@ -11,7 +11,6 @@ from dashboard.presentation.blocks import Block, Words
 from dashboard.presentation.content import best_plan as content
 from dashboard.web.jobs import QUICK, SEARCHES, Cancelled
 from dashboard.web.tabs.tab import Tab
-from dashboard.web.widgets.blocks_view import BlocksView
 from dashboard.web.widgets.controls import Text, button, column
 from dashboard.web.widgets.search_form import SearchForm
 from engine import Scenario
@@ -44,7 +43,7 @@ class BestPlanTab(Tab):
         )
         self._verdict, self._stale = Text(on_action=self._act), Text()
         self._others = Text(on_action=self._act)
-        self._details = BlocksView(self.browser, self._search_with)
+        self._details = self.blocks_view(self._search_with)
         self._form = SearchForm(self.state, self._mark_if_stale, self._find, self._cancel)
         self.jobs.on_page(partial(self._search, is_opening=True))
         answer = column(self._progress, self._stale, self._verdict, gap=0)

@@ -15,7 +15,6 @@ from dashboard.presentation.content.experiment import experiment
 from dashboard.presentation.content.ranking import ranking
 from dashboard.web.state import PLAN_SET
 from dashboard.web.tabs.tab import Tab
-from dashboard.web.widgets.blocks_view import BlocksView
 from dashboard.web.widgets.controls import Text, column, row
 from dashboard.web.widgets.decision_inputs import cost_inputs, measure_inputs, target_inputs
 from dashboard.web.widgets.fold import Fold
@@ -36,7 +35,7 @@ class CompareTab(Tab):
         self._experiment = pmui.Toggle(
             label="Run the paper's experiment", variant="outlined", size="small", margin=0
         )
-        view = partial(BlocksView, self.browser, self.state.switch_fit)
+        view = partial(self.blocks_view, self.state.switch_fit)
         compared, ranking_, experiment_ = view(is_coming=True), view(is_coming=True), view()
         self._list_pinned()
         self.state.param.watch(self._list_pinned, ["pinned", "site"])

@@ -9,6 +9,7 @@ import param
 
 from dashboard.web.jobs import Jobs, Latest
 from dashboard.web.state import State
+from dashboard.web.widgets.blocks_view import BlocksView
 from dashboard.web.widgets.browser import Browser
 from dashboard.web.widgets.controls import column, text
 from dashboard.web.widgets.fold import Fold
@@ -26,6 +27,12 @@ class Tab(param.Parameterized):
 
     def build(self) -> pn.Column:
         raise NotImplementedError
+
+    def blocks_view(self, *args: Any, **kwargs: Any) -> BlocksView:
+        """A view that holds charts only while this tab is on screen."""
+        view = BlocksView(self.browser, *args, **kwargs)
+        self.state.param.watch(lambda tab: view.set_on_screen(tab.new == self.title), "tab")
+        return view
 
     def follow(
         self,

@@ -34,6 +34,7 @@ class BlocksView(pn.viewable.Viewer):
         self._browser, self._switch_fit = browser, switch_fit
         self._wanted: dict[_Place, Any] = {}
         self._parts: dict[_Place, Any] = {}
+        self._is_on_screen = True
         self._next_card = Latest(browser.jobs, self._prepare_card, self._fill, PAGES)
         self._layout = row(gap=20, align="start")
         if is_coming:
@@ -52,20 +53,25 @@ class BlocksView(pn.viewable.Viewer):
         self._wanted = {(index, kind): content for index, (kind, content) in enumerate(wanted)}
         self._fill({})
 
+    def set_on_screen(self, is_on_screen: bool) -> None:
+        """Off screen it lets its charts go, or they would all come back in one long step."""
+        self._is_on_screen = is_on_screen
+        self._fill({})
+
     def _fill(self, made: dict[_Place, ChartCard]) -> None:
         known, parts = self._parts | made, {}
         for place, content in self._wanted.items():
             if place[1] == "text":
                 parts[place] = known[place] if place in known else self._text()
                 parts[place].show("blocks", content, True)
-            elif place in known:
+            elif place in known and self._is_on_screen:
                 parts[place] = known[place]
                 if parts[place].chart is not content:
                     parts[place].show(content)
         if parts != self._parts:
             self._parts = parts
             self._layout[:] = [p if isinstance(p, Text) else p.__panel__() for p in parts.values()]
-        if len(parts) < len(self._wanted):
+        if len(parts) < len(self._wanted) and self._is_on_screen:
             self._next_card.request()
 
     def _prepare_card(self) -> Callable[[], dict[_Place, ChartCard]]:
