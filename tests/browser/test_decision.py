@@ -120,3 +120,20 @@ def test_twelve_detailed_plans_never_meet_a_proxys_limit(visit, address):
     expect(page.get_by_text("12 pinned")).to_be_visible()
     expect(page.locator(".headline").first).to_contain_text("With 14 shrimp trap-days")
     assert page.evaluate("document.cookie") == ""
+
+
+@pytest.mark.slow
+def test_the_budget_follows_the_plan_until_one_is_typed(visit):
+    page = visit()
+    press(page, "Best plan", "tab")
+    expect(page.get_by_text("keeps within the busiest half-month")).to_be_visible()
+    budget, slider = page.get_by_label("Budget a year"), page.get_by_role("slider", name="Shrimp")
+    expect(budget).to_have_value("2240")
+    slider.press("ArrowRight")
+    expect(budget).to_have_value("2800")
+    expect(page.get_by_text("The settings have changed")).to_be_visible()
+    budget.fill("1000")
+    budget.press("Enter")
+    slider.press("Home")
+    expect(page.get_by_role("textbox", name="Shrimp trap-days")).to_have_value("0")
+    expect(budget).to_have_value("1000")

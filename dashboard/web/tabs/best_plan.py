@@ -102,6 +102,7 @@ class BestPlanTab(Tab):
         if self._found and index < len(self._found.offers):
             _, scenario = self._found.offers[index]
             if action == "use":
+                self._form.keep_budget()  # an answer may leave some of it unspent
                 self.state.scenario = Plan.of("Best", scenario).under(self.state.scenario)
             else:
                 calendar = partial(content.calendar_file, scenario, self._found.costs)

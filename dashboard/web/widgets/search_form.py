@@ -49,8 +49,9 @@ class SearchForm(pn.viewable.Viewer):
         super().__init__()
         self._state = state
         self._question = pmui.Select(label="Find", options=_QUESTIONS, **field(290))
-        spent = state.costs.of(state.scenario) or 2000
-        self._budget = number_box("Budget a year", step=100, value=spent, **field(200))
+        self._spent: float | None = self._cost_of_the_plan()
+        self._budget = number_box("Budget a year", step=100, value=self._spent, **field(200))
+        self._budget._debounce = 1  # or the slider's next move could overtake what was typed
         self._chance = number_box("With a chance of (%)", step=5, value=80, **field(160))
         self._target = target_inputs(state)
         titles = wording.TRAP_TITLES
@@ -68,6 +69,7 @@ class SearchForm(pn.viewable.Viewer):
         self._show_what_applies()
         state.param.watch(self._show_what_applies, "costs")
         state.param.watch(self._start_from_records, "site")
+        state.param.watch(self._follow_the_plan, ["scenario", "costs"])
         self._question.param.watch(self._show_what_applies, "value")
         self._own = [self._question, self._budget, self._chance, self._traps, self._months]
         self._own += [*self._caps, self._across, self._rule]
@@ -96,6 +98,18 @@ class SearchForm(pn.viewable.Viewer):
         self._chance.visible = not self._budget.visible
         for widget in self._target:
             widget.visible = self._question.value == "target"
+
+    def _cost_of_the_plan(self) -> float:
+        return round(self._state.costs.of(self._state.scenario), 2) or 2000
+
+    def _follow_the_plan(self, *_: object) -> None:
+        """Unless the visitor has set a budget of their own."""
+        if self._spent is not None and self._budget.value == self._spent:
+            self._budget.value = self._spent = self._cost_of_the_plan()
+
+    def keep_budget(self) -> None:
+        """Stop following the plan's cost, as if the visitor had typed this budget."""
+        self._spent = None
 
     def _start_from_records(self, *_: object) -> None:
         """Unless the visitor has set limits of their own."""
