@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from dashboard.presentation import wording
 from dashboard.presentation.charts.export import numbers
+from dashboard.presentation.colours import plan_looks
 from dashboard.presentation.content import compare as content
 from dashboard.presentation.content.evidence import _what_matters
 from dashboard.presentation.content.ranking import ranking
@@ -136,6 +137,12 @@ def test_the_ranking_covers_them_and_names_the_safest_plan(forecaster, field):
     assert "“heavy” is the safest" in words.text
     assert [[len(series.x) for series in plot.series] for plot in picture.plots] == [[6, 6]] * 2
     assert [series.label for series in picture.legend] == [row.label for row in rows]
+
+
+def test_twelve_plans_of_one_trap_type_all_look_different():
+    looks = list(plan_looks([Scenario(shrimp=1)] * 12))
+    assert len({(look.colour, look.shape) for look in looks}) == 12
+    assert len({look.shape for look in looks[:5]}) == 5
 
 
 def trap_days_in(words):

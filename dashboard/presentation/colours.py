@@ -1,7 +1,8 @@
-"""The colours that all charts, pages and reports share."""
+"""The colours and shapes that all charts, pages and reports share."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ INK = "#1F2937"
 MUTED = "#555E6C"
 GRID = "#E5E7EB"
 BRAND = "#134E5E"
+SHAPES = ("circle", "square", "triangle", "diamond", "inverted_triangle")  # as Bokeh names them
 
 
 def plan_colour(scenario: Scenario) -> str:
@@ -37,9 +39,16 @@ def shade(colour: str, use: int) -> str:
     return "#" + bytes(round(c + share * (toward - c)) for c in bytes.fromhex(colour[1:])).hex()
 
 
-def plan_colours(scenarios: Iterable[Scenario]) -> Iterator[tuple[str, int]]:
-    """Plans of one trap type take shades of its colour. Each comes with how many came before it."""
+class Look(NamedTuple):
+    colour: str
+    shape: str
+    is_dotted: bool
+
+
+def plan_looks(scenarios: Iterable[Scenario]) -> Iterator[Look]:
+    """Plans of one trap type take shades of its colour, and differ in their points and lines."""
     uses: Counter[str] = Counter()
     for colour in map(plan_colour, scenarios):
-        yield shade(colour, uses[colour]), uses[colour]
+        use = uses[colour]
+        yield Look(shade(colour, use), SHAPES[use % len(SHAPES)], use % 2 == 1)
         uses[colour] += 1

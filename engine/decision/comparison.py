@@ -24,6 +24,7 @@ from engine.tabular import Tabular
 
 PAPER_TRAP_DAYS = (0, 28, 112, 560, 840, 1400, 2800)
 NOW, UNTRAPPED = "Now", "no trapping"  # beside the plans' letters
+CURRENT = "Current plan"  # the name of one that is not pinned
 # What each future changes. The numbers are our assumptions, but for how often booms come: Yamada,
 # Prickett and Randall found 4 strong year classes in the 16 years after 1998 (docs/model.md).
 RECRUITMENT_CASES: dict[str, dict[str, Any]] = {
@@ -113,7 +114,7 @@ def plans_in(plans: PlanSet) -> list[Plan]:
     """The pinned plans, and then the current one unless it is among them."""
     if any(plan.under(plans.scenario).traps_like(plans.scenario) for plan in plans.pinned):
         return list(plans.pinned)
-    return [*plans.pinned, Plan.of("Current plan", plans.scenario)]
+    return [*plans.pinned, Plan.of(CURRENT, plans.scenario)]
 
 
 def compare(

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
+from dashboard.presentation.colours import SHAPES
 from dashboard.presentation.wording import amount
 from engine.forecast.estimates import Estimate
 
@@ -24,6 +25,7 @@ class Series:
     high: Any = None
     style: Literal["line", "dashed", "dotted", "points", "hollow"] = "line"
     tag: str = ""  # a letter beside its point
+    shape: str = SHAPES[0]
 
     @classmethod
     def of(cls, label: str, colour: str, x: Any, estimate: Estimate, **style: Any) -> "Series":

@@ -62,7 +62,7 @@ def _layers(series: Series, x: Any, y: Any, band_alpha: float) -> Iterator[Any]:
     else:
         points = hv.Scatter((at, value), x, y, label=series.label)
         fill = 0 if series.style == "hollow" else 1
-        yield points.opts(size=7, fill_alpha=fill, tools=["hover"], **look)
+        yield points.opts(marker=series.shape, size=7, fill_alpha=fill, tools=["hover"], **look)
 
 
 def _heat_map(plot: Plot) -> Iterator[Any]:

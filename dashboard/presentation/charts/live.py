@@ -34,7 +34,7 @@ _AXIS_STYLE = {
 _COLUMNS = {
     "bands": ("xs", "ys", "colour", "alpha"),
     "lines": ("xs", "ys", "colour", "dash", "width", "label"),
-    "marks": ("x", "y", "colour", "fill", "tip"),
+    "marks": ("x", "y", "colour", "fill", "shape", "tip"),
     "tags": ("x", "y", "text"),
 }
 
@@ -84,6 +84,7 @@ class LivePlot:
             "x",
             "y",
             source=self.sources["marks"],
+            marker="shape",
             size=9,
             fill_color="fill",
             line_color="colour",
@@ -178,4 +179,4 @@ def _add_rows(rows: dict[str, list[tuple[Any, ...]]], series: Series, plot: Plot
             tip += " ({} to {})".format(*map(wording.number, ends))
             if not series.is_line:
                 rows["lines"].append(([at, at], ends, colour, [], 1.5, ""))
-        rows["marks"].append((at, value, edge, fill, tip))
+        rows["marks"].append((at, value, edge, fill, series.shape, tip))

@@ -9,10 +9,11 @@ from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Bullets, Table, Words
 from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series, up_to
 from dashboard.presentation.charts.forecast import NO_TRAPPING, PER_CLASS, SIZE_AXIS, reading
-from dashboard.presentation.colours import GREY, plan_colours
+from dashboard.presentation.colours import GREY, plan_looks
 from dashboard.presentation.content import last_season, other_fits
 from engine import Forecast, Forecaster
 from engine.decision.comparison import (
+    CURRENT,
     NOW,
     UNTRAPPED,
     Compared,
@@ -122,8 +123,8 @@ def _comparison(rows: Sequence[Compared], plans: PlanSet) -> list[Block]:
             ]
             for row in rows
         ],
-        "A plan is beaten (dominated) by any that costs no more and typically leaves no more. "
-        f"{wording.costs(costs)}",
+        f"{_now_and_current(rows)}A plan is beaten (dominated) by any that costs no more and "
+        f"typically leaves no more. {wording.costs(costs)}",
     )
     shown = (*OUTCOMES, "catch_rate")
     outcomes = Table(
@@ -143,6 +144,12 @@ def _comparison(rows: Sequence[Compared], plans: PlanSet) -> list[Block]:
         outcomes,
     ]
     return blocks + _head_to_head(rows, plans) if len(rows) > 1 else blocks
+
+
+def _now_and_current(rows: Sequence[Compared]) -> str:
+    if rows[0].letter == NOW and rows[-1].name == CURRENT:
+        return f"“{NOW}” repeats the last real season; “{CURRENT}” is the one being tried. "
+    return ""
 
 
 def verdict(rows: Sequence[Compared], plans: PlanSet) -> str:
@@ -234,8 +241,8 @@ def charts(rows: Sequence[Compared], plans: PlanSet) -> list[Chart]:
     points = [
         Series.of(NO_TRAPPING, GREY, 0, estimate(untrapped.long_run(measure)), style="points")
     ]
-    colours = plan_colours(row.forecast.scenario for row in rows)
-    for row, (colour, use) in zip(rows, colours, strict=True):
+    looks = plan_looks(row.forecast.scenario for row in rows)
+    for row, (colour, shape, is_dotted) in zip(rows, looks, strict=True):
         forecast = row.forecast
         sizes.append(
             Series.of(
@@ -243,7 +250,7 @@ def charts(rows: Sequence[Compared], plans: PlanSet) -> list[Chart]:
                 colour,
                 forecast.size_mm,
                 estimate(forecast.size_distribution),
-                style="dotted" if use % 2 else "line",
+                style="dotted" if is_dotted else "line",
             )
         )
         level = estimate(forecast.long_run(measure))
@@ -255,6 +262,7 @@ def charts(rows: Sequence[Compared], plans: PlanSet) -> list[Chart]:
                 level,
                 style="hollow" if row.dominated_by else "points",
                 tag=row.letter,
+                shape=shape,
             )
         )
     described = " ".join(f"{row.letter}: {wording.plan(row.forecast.scenario)}." for row in rows)

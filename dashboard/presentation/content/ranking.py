@@ -7,7 +7,7 @@ import numpy as np
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table, Words
 from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series, up_to
-from dashboard.presentation.colours import plan_colours
+from dashboard.presentation.colours import plan_looks
 from engine import Forecaster
 from engine.decision.comparison import FUTURES, Case, Compared, robustness, safest
 from engine.decision.plans import PlanSet
@@ -102,7 +102,7 @@ def _about() -> str:
 
 
 def _picture(rows: Sequence[Compared], cases: Sequence[Case], plans: PlanSet) -> Chart:
-    """A panel for each fit, with a line for each future and on it a dot for each plan."""
+    """A panel for each fit, with a line for each future and on it a point for each plan."""
     left = {
         (case.forecaster, case.future): [100 + change.median for change in case.percent_changes]
         for case in cases
@@ -112,13 +112,13 @@ def _picture(rows: Sequence[Compared], cases: Sequence[Case], plans: PlanSet) ->
     names = dict(zip(places.tolist(), (name for name, _ in _FUTURES.values()), strict=True))
     x = Axis("Left (% of no trapping)", up_to(*left.values()))
     y = Axis("Future", (0.5, len(places) + 0.5), names, names=names)
-    colours = [colour for colour, _ in plan_colours(row.forecast.scenario for row in rows)]
+    looks = list(plan_looks(row.forecast.scenario for row in rows))
     plots = []
     for fit in dict.fromkeys(case.forecaster for case in cases):
         by_plan = np.transpose([left[fit, future] for future in _FUTURES])
         series = [
-            Series(row.label, colour, values, places + shift, style="points")
-            for row, colour, values, shift in zip(rows, colours, by_plan, shifts, strict=True)
+            Series(row.label, look.colour, values, places + shift, style="points", shape=look.shape)
+            for row, look, values, shift in zip(rows, looks, by_plan, shifts, strict=True)
         ]
         plots.append(Plot(series, x, y, wording.capital(wording.fit_label(fit.posterior))))
     name = wording.measure_name(plans.target.measure, plans.scenario)

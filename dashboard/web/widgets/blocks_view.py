@@ -87,7 +87,7 @@ class BlocksView(pn.viewable.Viewer):
     def _card(self, kind: str, chart: Chart) -> ChartCard:
         card = ChartCard(
             self._browser,
-            height=210 if kind == "panels" else 290,
+            height={"panels": 210, "rows": 340}.get(kind, 290),
             basis=380 if kind == "half" else 2000,
         )
         card.show(chart)
@@ -95,4 +95,6 @@ class BlocksView(pn.viewable.Viewer):
 
 
 def _kind(chart: Chart) -> str:
+    if chart.plots[0].is_sideways:
+        return "rows"
     return "panels" if len(chart.plots) > 1 else "half" if chart.half else "full"
