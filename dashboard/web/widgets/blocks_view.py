@@ -55,8 +55,9 @@ class BlocksView(pn.viewable.Viewer):
 
     def set_on_screen(self, is_on_screen: bool) -> None:
         """Off screen it lets its charts go, or they would all come back in one long step."""
-        self._is_on_screen = is_on_screen
-        self._fill({})
+        if is_on_screen != self._is_on_screen:
+            self._is_on_screen = is_on_screen
+            self._fill({})
 
     def _fill(self, made: dict[_Place, ChartCard]) -> None:
         known, parts = self._parts | made, {}
