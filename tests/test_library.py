@@ -6,7 +6,6 @@ import logging
 import subprocess
 import sys
 
-import arviz as az
 import holoviews as hv
 import nbclient
 import nbformat
@@ -96,6 +95,9 @@ def test_the_page_opens_without_holoviews_or_arviz():
 
 @pytest.mark.filterwarnings("ignore")  # of Pareto k: each half-month has a swing of its own
 def test_arviz_itself_takes_the_shipped_fits(posterior, field):
+    # Not at the top, where every worker imports it at once: 0.23 then races on a file in its cache.
+    import arviz as az
+
     fits = {"paper": posterior.to_arviz(), "field": field.posterior.to_arviz()}
     summary = az.summary(fits["field"], var_names=["catchability_sd"], kind="stats")
     assert float(summary["mean"].iloc[0]) == pytest.approx(
