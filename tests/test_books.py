@@ -112,10 +112,9 @@ def test_a_known_log_reads_back_and_its_books_balance(layout, seed):
     assert reading.totals["unmeasured"] == (crabs.sum() if layout in ("counts", "pooled") else 0)
 
     books, columns = reading.books, ["rows", "trap_days", "crabs"]
-    assert books[columns].sum().tolist() == [
-        sum(map(len, tables)),
-        sets["soak"].sum(),
-        sets["count"].sum(),
-    ]
+    last = tables[-1]
+    as_written = last["count"].sum() if "count" in last else last["width"].count()
+    assert books[columns].sum().tolist() == [sum(map(len, tables)), sets["soak"].sum(), as_written]
+    assert books[books["rows"] > 0]["crabs"].sum() == sets["count"].sum()
     assert books[books["reason"] == ""][columns[1:]].sum().tolist() == [effort.sum(), crabs.sum()]
     assert books[books["reason"] != ""]["rows"].sum() == reading.remarks["left_out"].sum()

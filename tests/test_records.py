@@ -111,7 +111,7 @@ def test_the_template_and_the_example_read_cleanly():
             'crabs\n2024-05-01,Fukui,20,2,"1,200"\n2024-05-01,Fukui,5,1,3',
             (25, 45, 1203, 1203),
         ),
-        ("Date,Trap type,Trap-nights,Catch\n2024-05-01,shrimp,120,7", (1, 120, 7, 7)),
+        ("Date,Trap type,Trap-nights,Catch\n2024-05-01,shrimp,120,7", (120, 120, 7, 7)),
         (
             "date,trap id,trap type,count,CW "
             "(cm)\n2024-05-01,1,fukui,5,6.1\n2024-05-01,1,fukui,5,4.4\n2024-05-01,2,fukui,0,",
