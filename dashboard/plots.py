@@ -22,7 +22,7 @@ from engine.decision.comparison import Comparison
 from engine.errors import check_choice, check_kind
 from engine.forecast.estimates import INTERVALS
 from engine.forecast.summaries import CHARTED, effort_curves
-from engine.records.reader import Reading
+from engine.records.reading import Reading
 
 __all__ = ["comparison", "effort", "path", "records", "size_distribution"]
 

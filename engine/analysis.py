@@ -24,7 +24,7 @@ from engine.posterior.diagnostics import convergence
 from engine.posterior.draws import Posterior
 from engine.posterior.skill import Skill
 from engine.records import reader
-from engine.records.reader import Reading
+from engine.records.reading import Reading
 from engine.records.studies import read_studies
 
 _log = logging.getLogger("crabcast")

@@ -190,6 +190,8 @@ def _with_header(name: str, cells: pd.DataFrame, header_score: HeaderScore) -> T
     ]
     # With no known headings, it is the first row about as full as the fullest: a title is short.
     first = int(np.argmax(known if max(known) > 1 else filled > 0.6 * filled.max()))
+    if first and filled[first - 1] > 2 and _continues_the_header(top[first - 1], top[first]):
+        first -= 1
     header, body = top[first], cells[first + 1 :]
     if first + 1 < len(top) and _continues_the_header(header, top[first + 1]):
         header, body = _joined(header, top[first + 1]), body[1:]

@@ -520,10 +520,9 @@ def test_catch_rates_are_by_site_and_download(crabcast, tmp_path):
     assert pd.read_csv(tmp_path / "rates.csv")["Value"].tolist() == [150, 100]
 
 
-def test_catch_rate_intervals_cover_clumped_catches():
-    random, shape = np.random.default_rng(0), (200, 15, 10)  # sites, days and traps
-    site, day, _ = np.indices(shape).reshape(3, -1)
-    crabs = random.poisson(2 * random.gamma(3, 1 / 3, (*shape[:2], 1)) * random.gamma(1, 1, shape))
+def covered(crabs):
+    """The share of sites whose interval holds 2 crabs a set, given [site, day, trap]."""
+    site, day, _ = np.indices(crabs.shape).reshape(3, -1)
     when = pd.Timestamp("2024-05-01") + pd.to_timedelta(day, "D")
     rates = catch_rates(
         pd.DataFrame(
@@ -537,4 +536,17 @@ def test_catch_rate_intervals_cover_clumped_catches():
             }
         )
     )
-    assert 0.9 <= ((rates["low"] < 200) & (rates["high"] > 200)).mean() <= 0.99
+    return ((rates["low"] < 200) & (rates["high"] > 200)).mean()
+
+
+def test_catch_rate_intervals_cover_clumped_catches():
+    random, shape = np.random.default_rng(0), (200, 15, 10)
+    crabs = random.poisson(2 * random.gamma(3, 1 / 3, (*shape[:2], 1)) * random.gamma(1, 1, shape))
+    assert 0.9 <= covered(crabs) <= 0.99
+
+
+@pytest.mark.parametrize("days", [3, 6])
+def test_catch_rate_intervals_cover_with_few_days(days):
+    random = np.random.default_rng(0)
+    daily = random.lognormal(-(0.7**2) / 2, 0.7, (1000, days, 1))
+    assert 0.93 <= covered(random.poisson(2 * daily, (1000, days, 10))) <= 0.99

@@ -42,6 +42,7 @@ def run(args: Namespace) -> None:
         "settings": {setting.key: setting.value for setting in reading.settings},
         "rows": reading.remarks.to_dict("records"),
         "books": reading.books.to_dict("records"),
+        "sites": reading.sites.to_dict("records"),
         "catch_rates": reading.catch_rates.to_dict("records"),
     }
     output.print_json(reading.totals | about)

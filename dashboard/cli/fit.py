@@ -112,7 +112,7 @@ def read_inputs(
         **{n: getattr(args, n) for n in _SAMPLING if getattr(args, n) is not None}
     )
     about = {
-        "site": args.name or args.site or args.traps.stem,
+        "site": args.name or reading.site or args.traps.stem,
         "credit": args.credit,
         "command": _without_folders(args),
     }

@@ -1,14 +1,19 @@
 """The flags that name a site's files, and answer the reader's questions."""
 
+import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from string import ascii_lowercase
 
 from engine import InputError
 from engine.errors import check_choice
 from engine.files import Source, write_bytes
-from engine.records.reader import Reading, read_records
-from engine.records.roles import FURTHER, ROLES
-from engine.records.settings import answers_file, read_answers
+from engine.records.layout import FURTHER
+from engine.records.reader import read_records
+from engine.records.reading import Reading
+from engine.records.roles import ROLES
+from engine.records.settings import Questions, Setting, answers_file, flag_for, read_answers
+from engine.tables import fold
 
 _ANSWERS = {
     "site": "the site to read, or 'all together'",
@@ -22,6 +27,9 @@ _ANSWERS = {
     "blanks-repeat": "yes if a trap's blank details repeat the row above",
     "blank-is-crab": "yes if a row with no width, in a trap with other rows, is an unmeasured crab",
     "blank-soak": "one-day, usual or leave-out: for rows with no soak, where others have one",
+    "blank-count": "zero or leave-out: for rows with no count, where others have a 0",
+    "rechecks": "yes if a trap's rows of one date, with longer soaks, are later checks of one set",
+    "months": "those over which a year's totals are spread, such as Jun-Sep",
     "soak-from": "soak or dates: which is right, where most rows disagree",
     "repeats-are-sets": "yes if rows with the same trap and date are separate sets",
     "round-counts": "yes if counts that are not whole are crabs",
@@ -64,9 +72,35 @@ def add_arguments(parser: ArgumentParser, *, required: bool = True) -> None:
 
 
 def read(args: Namespace) -> Reading:
+    """A person at a terminal is asked any questions there."""
+    flags = _flags(args)
+    answers = (read_answers(*Source.at(args.answers)) if args.answers else {}) | flags
+    files = Source.at(args.traps), args.catch and Source.at(args.catch)
+    while True:
+        try:
+            reading = read_records(*files, answers)
+            break
+        except Questions as asked:
+            if not (asked.open and sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
+                raise
+            try:
+                typed = {setting.key: _ask(setting) for setting in asked.open}
+            except EOFError:
+                raise asked from None
+            given = " ".join(flag_for(*pair) for pair in typed.items())
+            print(f"\nNext time, add: {given}\n", file=sys.stderr)
+            answers |= typed
+    # Saved answers serve many files, so those may go unused.
+    if idle := [said for key, said in reading.idle.items() if key in flags]:
+        raise InputError("\n".join(idle))
+    if args.save_answers:
+        write_bytes(args.save_answers, answers_file(answers))
+    return reading
+
+
+def _flags(args: Namespace) -> dict[str, str]:
     given = {name.replace("_", "-"): value for name, value in vars(args).items()}
-    answers = read_answers(*Source.at(args.answers)) if args.answers else {}
-    answers |= {flag: given[flag] for flag in _ANSWERS if given[flag] is not None}
+    answers = {flag: given[flag] for flag in _ANSWERS if given[flag] is not None}
     for flag, (form, _) in _PAIRS.items():
         is_role = form.startswith("ROLE")
         for pair in given[flag]:
@@ -76,11 +110,19 @@ def read(args: Namespace) -> Reading:
             if is_role:
                 check_choice(f"The role in --{flag}", about, ROLES)
             answers[f"{flag}:{about}"] = answer
-    reading = read_records(Source.at(args.traps), args.catch and Source.at(args.catch), answers)
-    if args.site and all(setting.key != "site" for setting in reading.settings):
-        raise InputError(
-            "--site was given, but no column names a site. Choose one with --column site=HEADING."
-        )
-    if args.save_answers:
-        write_bytes(args.save_answers, answers_file(answers))
-    return reading
+    return answers
+
+
+def _ask(setting: Setting) -> str:
+    """By a choice's letter, since choices may themselves be numbers; or in its own words."""
+    lettered = dict(zip(ascii_lowercase, setting.choices, strict=False))
+    print(f"\n{setting.question}", file=sys.stderr)
+    for letter, choice in lettered.items():
+        print(f"  {letter}) {setting.labels.get(choice, choice)}", file=sys.stderr)
+    if more := len(setting.choices) - len(lettered):
+        print(f"  or type one of {more} more", file=sys.stderr)
+    choices = {fold(choice): choice for choice in setting.choices} | lettered
+    while True:
+        print("Your answer: ", end="", file=sys.stderr, flush=True)
+        if (typed := fold(input())) in choices:
+            return choices[typed]

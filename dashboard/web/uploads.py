@@ -9,7 +9,8 @@ from dashboard.presentation.content.catch_rates import catch_rates
 from engine.errors import InputError
 from engine.files import Source
 from engine.isolation import isolated
-from engine.records.reader import Reading, rates_at_every_site, read_records
+from engine.records.reader import rates_at_every_site, read_records
+from engine.records.reading import Reading
 from engine.records.settings import Preview, Questions, Setting
 
 T = TypeVar("T")
@@ -56,9 +57,11 @@ def _outcome(files: dict[str, Source], answers: dict[str, str]) -> Outcome:
     try:
         reading = read_records(**files, answers=answers)
     except Questions as asked:
-        is_open = [setting.key for setting in asked.settings if setting.value is None]
+        is_open = [setting.key for setting in asked.open]
         rates = rates_at_every_site(**files, answers=answers) if is_open == ["site"] else None
-        top = [] if is_open else [Words(str(asked), "warning")]
+        top = [Words(asked.why, "warning")] if asked.why else []
+        if asked.totals:
+            top = [Words(f"So far, by our guesses: {asked.totals}.", "headline")]
         return Outcome(
             top, None, asked.settings, asked.previews, [] if rates is None else catch_rates(rates)
         )

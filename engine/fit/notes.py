@@ -26,8 +26,14 @@ def on_size(adults: np.ndarray) -> list[str]:
 
 
 def on_gaps(records: TrapRecords, *, has_borrowed: bool) -> list[str]:
-    """Too few years, and trap types that were never set."""
+    """Totals with no dates, too few years, and trap types that were never set."""
     said = []
+    if records.is_spread:
+        said.append(
+            "These records give only each year's totals, which were spread evenly over the months. "
+            "The fit takes that as observed, so it misses any fall in catch within a season, and "
+            "is surer than it should be."
+        )
     if (seasons := records.effort.any(axis=(1, 2)).sum()) < 4:
         said.append(
             f"{seasons} {'year' if seasons == 1 else 'years'} of records cannot describe "

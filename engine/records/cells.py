@@ -1,17 +1,19 @@
 """What a column's cells hold, whatever its heading says."""
 
 import re
-from collections.abc import Callable
+import unicodedata
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from engine.records.dates import looks_like_date
-from engine.records.words import meanings, words
-from engine.tables import is_missing, to_number
+from engine.records.words import MEANINGS, meanings, words
+from engine.tables import each, fold, is_missing, to_number, to_numbers
 
 FAULTS = {"lost", "missing", "stolen", "open", "damaged", "broken", "torn", "compromised", "dry"}
+FAULTS |= {"stuck", "unhauled"}
 NO_CRAB = ("empty", "nocatch", "nocrab", "nocrabs", "nil")
 _YES_NO = {"y", "n", "yes", "no", "true", "false", "t", "f", "x"}
 _COMMONEST = 300  # distinct values that are looked at
@@ -32,6 +34,18 @@ def widths(text: str) -> list[float]:
     return numbers if np.isfinite(numbers).all() else [np.nan]
 
 
+def degrees(text: str) -> float:
+    """A latitude or longitude: −124.62, 124.62 W, 124° 37.2' W or 124 37 12 W. Else NaN."""
+    number = r"(\d+(?:[.,]\d+)?)"
+    minutes = rf"(?:[°º˚d: ]+{number}?(?:['′’m: ]+{number}?[\"″”']*)?)?"
+    form = rf"([NSEW])? ?([-−+])?{number}{minutes} ?([NSEW])?"
+    if not (match := re.fullmatch(form, text)):
+        return np.nan
+    before, sign, *parts, after = match.groups("")
+    size = sum(to_number(part or "0") / 60**place for place, part in enumerate(parts))
+    return -size if set(before + sign + after) & set("-−SW") else size
+
+
 class Column:
     """A heading, and the evidence of the cells under it."""
 
@@ -42,12 +56,30 @@ class Column:
     def says_only(self, allowed: str) -> bool:
         return bool(self.says) and self.says <= set(allowed.split())
 
+    def says_at_most(self, allowed: str) -> bool:
+        """The same, but with any words that we do not know."""
+        return self.says & MEANINGS <= set(allowed.split())
+
     def says_any(self, wanted: str) -> bool:
         return not self.says.isdisjoint(wanted.split())
 
     def says_first(self, one: str, other: str) -> bool:
         """Number of traps is not trap number."""
         return {one, other} <= self.says and self.order.index(one) < self.order.index(other)
+
+    @cached_property
+    def text(self) -> pd.Series:
+        """The cells, with blanks in one spelling."""
+        return self.cells.astype(object).where(~is_missing(self.cells), "")
+
+    @cached_property
+    def names(self) -> pd.Series:
+        """The same, as any program saves a name: 007, 7 and 7.0 are one trap."""
+        return each(self.text, identifier)
+
+    @cached_property
+    def values(self) -> pd.Series:
+        return to_numbers(self.cells)
 
     @cached_property
     def counts(self) -> pd.Series:
@@ -88,18 +120,52 @@ class Column:
         is_said = self.says_any("date") or self.says_only("set pull month year")
         return self.share(lambda t: looks_like_date(t, is_said_to_be=is_said)) >= 0.5
 
+    @cached_property
+    def holds_amounts(self) -> bool:
+        """Numbers that could say how many or how long: neither positions nor times of day."""
+        if (
+            not self.holds_numbers
+            or self.share(re.compile(r"(?i)^[-−]\d|\d ?[ap]\.?m").search) > 0.5
+        ):
+            return False
+        return not self._holds_positions
+
     @property
+    def _holds_positions(self) -> bool:
+        """Fine decimals that hardly vary. A soak of 23.4167 hours is a whole number of minutes."""
+        size = np.abs(self.numbers)
+        if not size.size or self.share(re.compile(r"[.,]\d{3}\d*[1-9]").search) < 0.5:
+            return False
+        are_minutes = np.allclose(60 * size, np.round(60 * size), rtol=0, atol=0.01)
+        return size.min() > 2 and size.max() <= min(180, 1.05 * size.min()) and not are_minutes
+
+    @cached_property
+    def holds_whole_numbers(self) -> bool:
+        is_whole = re.compile(r"\d+([.,]0+)?|\d{1,3}([,. '’]\d{3})+").fullmatch
+        return self.holds_amounts and self.share(is_whole) > 0.9
+
+    @cached_property
+    def may_be_clock(self) -> bool:
+        """Times of the working day, as 7:15 or 715."""
+        if self.share(lambda text: ":" in text) > 0.5:
+            return self.numbers.size > 1 and 4 < self.numbers.min() <= self.numbers.max() < 20
+        hours, minutes = np.divmod(self.numbers, 100)
+        are_times = ((hours >= 4) & (hours < 24) & (minutes < 60) & (minutes % 1 == 0)).all()
+        return bool(are_times and np.sum(minutes > 0) > 2 and hours.min() < 12)
+
+    @cached_property
     def holds_widths(self) -> bool:
         def is_width(text: str) -> bool:
             return 0 <= widths(text)[0] <= 300 or "".join(words(text)) in NO_CRAB
 
-        return self.share(is_width) >= 0.5
+        are_flags = self.numbers.any() and set(self.numbers) <= {0, 1, 2}
+        return self.share(is_width) >= 0.5 and not are_flags
 
-    @property
+    @cached_property
     def holds_yes_no(self) -> bool:
         return self.share(lambda text: text.casefold() in _YES_NO) > 0.9
 
-    @property
+    @cached_property
     def holds_labels(self) -> bool:
         """A few names, each used again and again."""
         is_few = 1 < len(self.counts) <= max(len(self.cells) / 2, 2) and self.filled > 0.9
@@ -107,14 +173,62 @@ class Column:
             is_few and not self.holds_yes_no and self.share(re.compile(r"[^\W\d]{2}").search) > 0.9
         )
 
+    @cached_property
+    def holds_names(self) -> bool:
+        """Words, such as Heron Creek, and not codes, such as HC, TSOO or 214."""
+        return (
+            self.share(re.compile(r"[^\W\dA-Z_]{3}|[^\W\d_]{3} [^\W\d_]{3}|[A-Z]{6}").search) > 0.7
+        )
+
     @property
+    def never_repeats(self) -> bool:
+        return len(self.counts) > max(2, 0.95 * self.counts.sum())
+
+    @property
+    def names_each_row(self) -> bool:
+        """As EGC_2021.13 does."""
+        return self.never_repeats and self.share(re.compile(r"[^\W\d].*\d").search) > 0.9
+
+    @cached_property
     def holds_faults(self) -> bool:
         return self.share(lambda text: FAULTS & set(words(text))) > 0
 
     @cached_property
     def counts_up(self) -> bool:
-        """Whether it numbers its rows: 1, 2, 3, perhaps starting again now and then."""
+        """Whether it may number its rows: 1, 2, 3, perhaps starting again now and then."""
         numbers = np.array([to_number(text) for text in self.cells.iloc[:_COMMONEST]])
         numbers = numbers[np.isfinite(numbers)]
         steps = np.diff(numbers) == 1
         return bool(steps.any() and numbers.min() > 0 and np.mean(steps | (numbers[1:] == 1)) > 0.9)
+
+    @cached_property
+    def may_be_serial(self) -> bool:
+        """A run of numbers, each used once, in any order."""
+        if not (self.never_repeats and self.holds_whole_numbers):
+            return False
+        low, high = self.values.quantile([0.02, 0.98], "nearest")
+        return bool(low > 0 and high - low < 2 * len(self.counts))
+
+    @cached_property
+    def is_serial(self) -> bool:
+        """The same, or counting up, for longer than counts of crabs would by chance."""
+        steps = self.values[:_COMMONEST].dropna().diff() == 1
+        is_long = self.counts_up and steps.sum() > max(6, len(steps) / 2)
+        return is_long or (self.may_be_serial and len(self.counts) >= 20)
+
+    def is_sum_of(self, parts: Sequence["Column"]) -> bool:
+        total, summed = self.values.fillna(0), sum(part.values.fillna(0) for part in parts)
+        telling = (total > 0) | (summed > 0)
+        return bool(telling.any() and (total == summed)[telling].mean() > 0.9)
+
+    def holds(self, name: str) -> bool:
+        return fold(name) in self._folded
+
+    @cached_property
+    def _folded(self) -> set[str]:
+        return set(map(fold, self.counts.index))
+
+
+def identifier(text: str) -> str:
+    name = unicodedata.normalize("NFKC", text).casefold()
+    return re.sub(r"^0+(?=\d+$)", "", re.sub(r"(?<=^\d)\.0$|(?<=\d\d)\.0$", "", name))

@@ -8,8 +8,9 @@ import pandas as pd
 
 from engine.records import cells
 from engine.records.roles import NOT_THERE
-from engine.records.rows import Rows, text_of
-from engine.records.settings import NONE
+from engine.records.rows import Rows, first_line
+from engine.records.settings import NONE, Evidence, either
+from engine.records.trials import TOLERANCE
 from engine.records.words import is_green_crab, words
 from engine.tables import each, fold, to_number
 
@@ -17,11 +18,12 @@ WIDTHS_MM = 3, 130
 _SEXES = {"m", "f", "u", "male", "female", "unknown", "1", "2"}
 
 
-def read_crabs(rows: Rows, *, lists_crabs: bool) -> pd.Series:
+def read_crabs(rows: Rows) -> pd.Series:
     """Set `count`, `extra`, `listed`, `widths` and `is_green`. Returns the widths, by line.
 
     `listed` is the crabs that a row shows without a count, and `widths` those with a usable width.
-    In a file that `lists_crabs`, a row with no width is still a crab.
+    In a catch file, a row with no width is still a crab. For the books, `written` is the catch as
+    the file gives it, and `uncounted_as` says why the crabs may differ from that.
     """
     width = _widths(rows)
     rows.remark(_per_line(rows, width == 0) > 0, "a width of 0 is read as blank")
@@ -39,21 +41,32 @@ def read_crabs(rows: Rows, *, lists_crabs: bool) -> pd.Series:
     odd = "its width is not one from {} to {} mm that can be used, so the crab counts as unmeasured"
     rows.remark(green & (measured < written), odd.format(*WIDTHS_MM))
 
-    count = _count(rows)
+    as_written, count = _count(rows)
     is_empty = each(rows.text("width"), lambda t: fold(t) in cells.NO_CRAB, bool)
     has_sex = each(rows.text("sex"), lambda t: t.casefold() in _SEXES, bool)
-    is_crab = (written > 0) | has_sex | ~is_empty & ("species" in rows or lists_crabs)
+    has_species = each(rows.text("species"), lambda t: fold(t) not in ("", *cells.NO_CRAB), bool)
+    is_listed = has_species if "species" in rows else rows.layout.is_catch
+    is_crab = (written > 0) | has_sex | ~is_empty & is_listed
     if "species" in rows:
         unnamed = rows.text("species").eq("") & (count > 0)
         rows.remark(unnamed, "it has a count but no species, so no crab is counted")
     if "count" in rows:
-        rows.remark(green & count.isna() & ~is_crab, "a blank count is read as 0")
+        _query_blank_counts(rows, green & count.isna() & ~is_crab)
+    listed, extra = np.maximum(written, is_crab), rows.amounts("unmeasured").fillna(0)
+    why = pd.Series("crabs are listed beyond the count, or without one", rows.index, object)
+    why[(as_written != count) & count.notna()] = "counts are scaled up or rounded"
+    why[~green] = "it names no species"
+    why[~green & has_species] = "it is of another species"
+    why[is_absent] = "it is absent, or a moult"
     rows.values = rows.values.assign(
         widths=measured,
-        listed=np.maximum(written, is_crab) * green,
+        listed=listed * green,
+        is_green=green,
         is_blank=green & ~is_crab & ~is_empty & rows.text("width").eq("") & ("count" not in rows),
         count=count.where(green),
-        extra=rows.amounts("unmeasured").fillna(0).round() * green,
+        extra=extra.round() * green,
+        written=(as_written.fillna(0) if "count" in rows else listed) + extra,
+        uncounted_as=why,
     )
     _warn_of_tags(rows)
     return width
@@ -69,19 +82,50 @@ def count_crabs(rows: Rows) -> None:
     )
     crabs = count.fillna(listed).where(listed <= 1, np.fmax(count, listed))
     each_width = crabs.where(listed <= 1, 1)
-    if (count[has_width & usable & (listed == 1)] > 1).any():
-        # Beside a width, a count is of crabs of that width, or else the whole trap's, repeated.
-        by_set = values[usable].groupby("set")
-        total, widths = by_set["count"].max(), by_set["widths"].sum()
-        fits = (by_set["count"].nunique() <= 1).all() and not (total < widths).any()
-        guess = "width" if not fits else "trap" if (widths > 1).any() else None
-        question = "Is a count beside a width the whole trap's catch, or the crabs of that width?"
-        if rows.settings.decide("count-is-per", question, ["trap", "width"], guess) == "trap":
-            by_set, each_width = values.groupby([usable, "set"]), 1
-            rest = (by_set["count"].transform("max") - by_set["widths"].transform("sum")).clip(0)
-            crabs = (values["widths"] + rest * (by_set.cumcount() == 0)).fillna(listed)
+    if (count[has_width & usable & (listed == 1)] > 1).any() and _is_the_traps_count(rows):
+        values.loc[values["is_green"], "uncounted_as"] = "it repeats its trap's count"
+        by_set, each_width = values.groupby([usable, "set"]), 1
+        rest = (by_set["count"].transform("max") - by_set["widths"].transform("sum")).clip(0)
+        crabs = (values["widths"] + rest * (by_set.cumcount() == 0)).fillna(listed)
     rows.remark(has_width & (crabs == 0), "it has a width but a count of 0, so no crab is counted")
     values["crabs"], values["each"] = crabs + values["extra"], each_width
+    if "count" not in rows:
+        values["written"] = values["written"].mask(values["is_green"], values["crabs"])
+
+
+def _is_the_traps_count(rows: Rows) -> bool:
+    """Beside a width, a count is of crabs of that width, or else the whole trap's, repeated."""
+    by_set = rows.values.loc[rows.usable, ["count", "widths"]].groupby(rows.values["set"])
+    total, widths = by_set["count"].max(), by_set["widths"].sum()
+    key, stem = "count-is-per", "Is a count beside a width"
+    readings = {"trap": "the whole trap's catch", "width": "the crabs of that width"}
+    if (by_set["count"].nunique() > 1).any() or (total < widths).any():
+        question = either(stem, list(readings.values()))
+        return rows.settings.decide(key, question, list(readings), "width") == "trap"
+    evidence = Evidence.FAVOURS if (widths > 1).any() else Evidence.DIVIDED
+    return rows.settings.weigh(key, stem, readings, "trap", evidence) == "trap"
+
+
+def _query_blank_counts(rows: Rows, blank: pd.Series) -> None:
+    """Where empty traps have a 0, a blank may be a trap that was never hauled."""
+    column, is_zero = rows.layout.roles["count"], True
+    if rows.settings.answer("blank-count") != "zero":
+        error = blank & each(column.cells, lambda text: text.startswith("#"), bool)
+        rows.leave_out(error, "the number of crabs, “#N/A”, is not a number")
+    is_doubted = rows.layout.holds_the_catch and not rows.layout.is_catch and 0 in column.numbers
+    if (blank & rows.usable).any() and (is_doubted or rows.settings.answered("blank-count")):
+        stem = (
+            f"{(blank & rows.usable).sum():,} of the rows of {rows.name} have no count, such as "
+            f"line {first_line(blank & rows.usable)}. Were their traps"
+        )
+        readings = {"zero": "empty", "leave-out": "never hauled"}
+        is_telling = blank[rows.usable].mean() > TOLERANCE and "status" not in rows
+        guess = "leave-out" if is_telling else "zero"
+        is_zero = rows.settings.weigh("blank-count", stem, readings, guess) == "zero"
+    if is_zero:
+        rows.remark(blank, "a blank count is read as 0")
+    else:
+        rows.leave_out(blank, "it has no count")
 
 
 def _unmeasured(rows: Rows) -> pd.Series:
@@ -99,16 +143,13 @@ def _unmeasured(rows: Rows) -> pd.Series:
     # Unless no crab there has a width, or every trap has one such row, to hold its details.
     blanks, crabs = by_set["is_blank"].transform("sum"), by_set["listed"].transform("sum")
     is_unclear = (among & rows.usable & (crabs == 0)).any() or (blanks[rows.usable] == 1).all()
-    question = (
-        f"Line {(among & rows.usable).idxmax()} of {rows.name} has no width, in a trap that has "
-        "other rows. Is each such row an unmeasured crab?"
+    stem = (
+        f"Line {first_line(among & rows.usable)} of {rows.name} has no width, in a trap that has "
+        "other rows. Is each such row"
     )
-    if (
-        rows.settings.decide(
-            "blank-is-crab", question, ["yes", "no"], None if is_unclear else "yes"
-        )
-        == "no"
-    ):
+    readings = {"yes": "an unmeasured crab", "no": "no crab"}
+    evidence = Evidence.DIVIDED if is_unclear else Evidence.FAVOURS
+    if rows.settings.weigh("blank-is-crab", stem, readings, "yes", evidence) == "no":
         return among & False
     rows.remark(among, "it has no width, in a trap with other rows, so it is an unmeasured crab")
     return among
@@ -126,7 +167,7 @@ def _widths(rows: Rows) -> pd.Series:
         lists = {cell: cells.widths(cell) for cell in text.unique()}
         return text.map(lists).explode().astype(float)
 
-    texts = [rows.text("width"), *map(text_of, rows.layout.further["width"])]
+    texts = [rows.text("width"), *(column.text for column in rows.layout.further["width"])]
     width, notch = pd.concat(map(parsed, texts)), parsed(rows.text("notch_width"))
     notch = notch[~notch.index.isin(width.dropna().index)]
     if notch.notna().any():
@@ -134,7 +175,7 @@ def _widths(rows: Rows) -> pd.Series:
             "Some widths are between the notches, a little less than the model's spine to spine. "
             "Use them as they are?"
         )
-        if rows.settings.decide("notch-width", question, ["yes", "no"], None) != "yes":
+        if rows.settings.ask("notch-width", question, ["yes", "no"]) != "yes":
             notch *= np.nan
     width = pd.concat([width[~width.index.isin(notch.index)], notch])
     if not (width > 0).any():
@@ -144,27 +185,30 @@ def _widths(rows: Rows) -> pd.Series:
     said |= {meaning for c in columns for meaning in c.says}
     likely = "cm" if width[width > 0].quantile(0.9, "lower") <= WIDTHS_MM[1] / 10 else "mm"
     is_doubtful = "cm" in said and width[width > 0].median() > WIDTHS_MM[1] / 10
-    guess = None if is_doubtful else "cm" if "cm" in said else "mm" if "mm" in said else likely
-    unit = rows.settings.decide("width-unit", "Are widths in mm or cm?", ["mm", "cm"], guess)
+    guess = "mm" if is_doubtful else "cm" if "cm" in said else "mm" if "mm" in said else likely
+    choose = rows.settings.ask if is_doubtful else rows.settings.decide
+    unit = choose("width-unit", "Are widths in mm or cm?", ["mm", "cm"], guess)
     return (width * 10).round(6) if unit == "cm" else width
 
 
-def _count(rows: Rows) -> pd.Series:
+def _count(rows: Rows) -> tuple[pd.Series, pd.Series]:
+    """As it is written, and in whole crabs."""
     count, further = rows.amounts("count"), rows.layout.further
     for column in further["count"]:
-        count = count.add(rows.amounts("count", text_of(column)), fill_value=0)
+        count = count.add(rows.amounts("count", column.text), fill_value=0)
+    written = count.copy()
     for kind, power in ("times", 1), ("fraction", -1):
         for column in further[kind]:
-            factor = each(text_of(column), _factor, float)
+            factor = each(column.text, _factor, float)
             count *= factor.where((factor > 0) & (factor < 1e4), 1) ** power
     if (partial := (count - count.round()).abs() > 1e-6).any():
         is_like_rate = partial.sum() >= (count > 0).sum() / 2 and count[partial].median() < 5
-        question = (
-            f"Counts in {rows.name} such as {count[partial].iloc[0]:g} are not whole. Are they "
-            "crabs, scaled up from a subsample? If they are rates, choose another column."
-        )
-        answer = rows.settings.decide(
-            "round-counts", question, ["yes", "no"], None if is_like_rate else "yes"
+        answer = rows.settings.weigh(
+            "round-counts",
+            f"Counts in {rows.name} such as {count[partial].iloc[0]:g} are not whole. Are they",
+            {"yes": "crabs, scaled up from a subsample", "no": "rates or slips, to leave out"},
+            "yes",
+            Evidence.DIVIDED if is_like_rate else Evidence.FAVOURS,
         )
         if answer == "no":
             rows.leave_out(partial, "its count is not a whole number")
@@ -174,7 +218,7 @@ def _count(rows: Rows) -> pd.Series:
                 "its count is not whole, as when scaled up from a subsample, so it is rounded",
             )
             rows.note(f"{partial.sum():,} counts are not whole, and were rounded.")
-    return np.floor(count + 0.5)
+    return written, np.floor(count + 0.5)
 
 
 def _factor(text: str) -> float:
@@ -190,14 +234,19 @@ def _is_green(rows: Rows, has_width: pd.Series) -> pd.Series:
     codes = [code for code in text.value_counts().index if code]
     known = list(filter(is_green_crab, codes))
     choices = [*list(dict.fromkeys(known + codes))[:500], NONE]
-    guess = next(iter(known), None if codes else NONE)
-    code = rows.settings.decide("species", "Which species code is green crab?", choices, guess)
-    wanted = {fold(c) for c in (known if code in known else [code or NONE])}
+    near = [code for code in codes[:500] if _is_nearly(fold(code), set(map(fold, known)))]
+    choose = rows.settings.ask if codes and not known else rows.settings.decide
+    code = choose(
+        "species", "Which species code is green crab?", choices, [*known, *near, *choices][0]
+    )
+    wanted = {fold(c) for c in (known if code in known else [code])}
     for other in codes[:500] if code in codes else []:
-        if fold(other) not in wanted and _is_nearly(fold(other), wanted):
-            question = f"Is the species “{other:.40}” green crab too?"
-            if rows.settings.decide(f"green-crab:{other}", question, ["yes", "no"], None) == "yes":
-                wanted.add(fold(other))
+        key, readings = f"green-crab:{other}", {"yes": "green crab too", "no": "another"}
+        is_near = _is_nearly(fold(other), wanted) or rows.settings.answered(key)
+        if fold(other) in wanted or not is_near:
+            continue
+        if rows.settings.weigh(key, f"Is the species “{other:.40}”", readings, "yes") == "yes":
+            wanted.add(fold(other))
     rows.remark(text.eq("") & has_width, "it has a width but no species, so no crab is counted")
     if others := [c for c in codes if fold(c) not in wanted]:
         rows.note(

@@ -59,11 +59,10 @@ def day_comes_first(columns: Iterable[pd.Series], settings: Settings) -> bool:
     if not (differing := sorted(text for text, (a, b) in pairs.items() if a != b)):
         return False
     day, month = (any(pair[i] > 12 for pair in pairs.values()) for i in (0, 1))
-    guess = None if day == month else "day-first" if day else "month-first"
     question = f"In a date such as {differing[0]}, does the day or the month come first?"
-    return (
-        settings.decide("date-order", question, ["day-first", "month-first"], guess) == "day-first"
-    )
+    choose = settings.ask if day == month else settings.decide
+    guess = "day-first" if day or (not month and "." in differing[0]) else "month-first"
+    return choose("date-order", question, ["day-first", "month-first"], guess) == "day-first"
 
 
 def to_parts(column: pd.Series, day_first: bool) -> pd.DataFrame:

@@ -1,214 +1,334 @@
-"""Where a file's columns leave its totals in doubt, or cannot give them at all."""
+"""The other ways in which a file's columns could be read, and how the evidence lies.
 
-from collections.abc import Iterator
+Nothing here decides whether to ask. `trials` does, by how far each way moves the totals.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from engine.errors import InputError
 from engine.records import roles
 from engine.records.cells import Column
-from engine.records.roles import ROLES, Layout
-from engine.records.words import meanings, trap_named
-from engine.records.workbook import UNSAVED
-from engine.tables import is_missing, to_numbers
+from engine.records.layout import Layout
+from engine.records.roles import ROLES, SOME_CRABS
+from engine.records.settings import Evidence
+from engine.records.words import is_animal, is_green_crab, meanings, words
 
-_NAMING = ("trap_id", "set_id", "traps", "trap_days")
-# Headings that say what they hold, and that it is neither effort nor a site.
-_HARMLESS = (
-    "amount other notes clerical sex male part tag crab green species width size rate scale catch"
-)
+_POSSIBLY, _LIKELY, _PLAINLY = 1, 2, 3
+_CONTESTED = ("date", "pull_date", "traps", "trap_days", "soak", "species", "count")
 
 
-def further(column: Column, chosen: dict[str, Column]) -> tuple[list[str], str | None]:
-    """What an unused column may add to the crabs, and the answer if it is plain."""
-    if "width" in chosen and roles.width(column) >= roles.width(first := chosen["width"]) > 0:
-        is_copy = is_missing(column.cells).equals(is_missing(first.cells))  # rounded, or in cm
-        if column.says == first.says:  # CW1, CW2 and so on; or two readings of each crab
-            return ["width"], None if is_copy else "width"
-        return ([], None) if is_copy and not column.says_any("male") else (["width"], None)
-    if (
-        "traps" in chosen
-        and column.says_any("status")
-        and column.holds_numbers
-        and column.numbers.any()
-    ):
-        return ["lost"], None
-    if "count" not in chosen:
-        return [], None
-    if column.says_any("scale") and column.share(lambda t: t[0] in "0123456789." and t not in "01"):
-        return ["times", "fraction"], None
-    if chosen["count"].says_any("male part mm cm") and roles.count(column) in (1, 2):
-        by_sex = all(
-            c.says_any("male") and not c.says_any("part") for c in (column, chosen["count"])
-        )
-        return ["count"], "count" if by_sex else None
-    return [], None
+class Rivalry(NamedTuple):
+    """The columns that may have a role, best first. None stands for no column."""
+
+    columns: list[Column | None]
+    evidence: Evidence
+    otherwise: str = "something else"  # what a lone column is, if it has not the role
 
 
-def lacking(layout: Layout, is_catch: bool, has_catch: bool) -> Iterator[tuple[str, str]]:
-    """The roles without which the file cannot be read, each with a hint."""
-    if is_catch:
-        if not layout.is_dated and not {"trap_id", "set_id"} & layout.roles.keys():
-            yield "date", ""
-        return
-    if not layout.is_dated:
-        yield "date", ""
-    if has_catch:
-        return
-    if not layout.is_per_crab and "count" not in layout.roles:
-        yield "count", "If the catch is kept apart, give the catch file too. "
-    if layout.is_per_crab and layout.roles.keys().isdisjoint(_NAMING):
-        yield "trap_id", "If this only lists crabs, give it as the catch file, with the effort. "
-
-
-def doubted(layout: Layout, is_catch: bool, has_catch: bool) -> Iterator[tuple[str, Column]]:
-    """Roles that an unused column may hold, where that would change the totals."""
-    has, strangers = layout.roles, [c for c in layout.unused if not c.says_any(_HARMLESS)]
-    for column in layout.unused:
-        for role in "count", "traps":
-            if role in has and _is_rival(role, column, has[role]):
-                yield role, column
-    if is_catch:
-        return
-    lacks_soak = (
-        has.keys().isdisjoint(["soak", "trap_days"]) and not {"date", "pull_date"} <= has.keys()
-    )
-    lacks_traps = has.keys().isdisjoint(["traps", "trap_days"])
-    for column in layout.unused:
-        if column.says == {"amount"}:  # Darwin Core's sampleSizeValue, whose unit stands beside it
-            units = {
-                w
-                for c in layout.unused
-                if c.says_any("other")
-                for t in c.counts.index[:5]
-                for w in meanings(t)
-            }
-            is_time = bool(units & {"days", "hours"})
-            role = "traps" if not is_time else "trap_days" if "trap" in units else "soak"
-            if role not in has:
-                yield role, column
-    for column in reversed(strangers):
-        is_amount = _is_amount(column)
-        if roles.is_dated(column):
-            used = has.get("date") or has.get("pull_date")
-            if lacks_soak and (
-                not used or (column.cells.astype(str) != used.cells.astype(str)).any()
-            ):
-                yield "date" if "pull_date" in has or not layout.is_dated else "pull_date", column
-        elif (column.says_any("effort traps") and lacks_traps) or (
-            is_amount and lacks_traps and "trap_id" not in has and not (column.numbers % 1).any()
-        ):
-            yield "traps", column
-        elif lacks_soak and (
-            column.says_any("soak days hours") or (is_amount and _is_like_a_soak(column))
-        ):
-            yield "soak", column
-        elif "site" not in has and _is_like_a_site(column, has):
-            yield "site", column
-    if "traps" in has and "trap_id" in has and _counts_its_string(has):
-        yield "traps", has["traps"]
-    # "Effort" beside a soak may be the number of traps, and not their days in all.
-    effort, soak = has.get("trap_days"), has.get("soak")
-    is_bare = effort and effort.says == {"effort"} and has.keys().isdisjoint(["traps", "trap_id"])
-    if is_bare and effort and soak and not np.array_equal(effort.numbers, soak.numbers):
-        yield "traps", effort
-
-
-def _is_amount(column: Column) -> bool:
-    """Numbers above zero, which neither name something nor tell the time."""
-    if column.says_any("id site location string year month day status") or column.filled <= 0.5:
-        return False
-    if not (column.holds_numbers and column.numbers.size) or column.counts_up:
-        return False
-    is_clock = column.share(lambda text: ":" in text)
-    return not is_clock and 0 < column.numbers.min() <= column.numbers.max() <= 2000
-
-
-def _is_rival(role: str, column: Column, chosen: Column) -> bool:
-    """Whether two columns fit a role equally well, and disagree."""
-    fit = ROLES[role].fit
-    if fit(column) != fit(chosen) or column.says_any("male part mm cm") or column.counts_up:
-        return False
-    if chosen.says_any("total") and not column.says_any("total"):
-        return False
-    return not to_numbers(column.cells).equals(to_numbers(chosen.cells))
-
-
-def _is_like_a_soak(column: Column) -> bool:
-    """A night or a few, or about a day in hours."""
-    if column.says_any("number set") or set(column.numbers) == {1}:  # which would change nothing
-        return False
-    typical = np.median(column.numbers)
-    return column.says_any("time") or (
-        column.filled > 0.9 and (column.numbers.max() <= 7 or 18 <= typical <= 28)
-    )
-
-
-def _is_like_a_site(column: Column, has: dict[str, Column]) -> bool:
-    """Labels that differ between days or reuse a trap's name, but not between one trap's crabs."""
-    if (
-        column.says_any("type method time status string set trap gear month day")
-        or not column.holds_labels
-    ):
-        return False
-    when = [
-        has[role].cells for role in ("date", "pull_date", "year", "month", "day") if role in has
-    ]
-    if not when:
-        return False
-    by_day = column.cells.groupby(when, observed=True).nunique()
-    if (by_day == 1).mean() > 0.5:
-        return True
-    # Several on a day: sites if each keeps to rows of its own, which a crab's colour would not.
-    runs = (column.cells != column.cells.shift()).sum()
-    return runs <= 1.5 * by_day.sum()
-
-
-def _counts_its_string(has: dict[str, Column]) -> bool:
-    """Whether each trap has a row, and the number of traps is just how many such rows there are."""
-    keys = [
-        has[role].cells
-        for role in ("date", "month", "day", "year", "site", "set_id")
-        if role in has
-    ]
-    if not keys:
-        return False
-    listed = has["trap_id"].cells.groupby(keys, observed=True).transform("nunique")
-    return ((listed > 1) & (listed <= to_numbers(has["traps"].cells))).mean() > 0.5 and (
-        listed == to_numbers(has["traps"].cells)
-    ).mean() > 0.3
-
-
-def refuse_a_list_of_crabs(name: str, guesses: dict[str, Column], columns: list[Column]) -> None:
-    """Before any answer is heard, since none could give such a file effort."""
-    sizes = guesses.get("width") or guesses.get("notch_width")
-    if not sizes or guesses.keys() & _NAMING:
-        return
-    if all(c in guesses.values() or c.says_any(_HARMLESS) or not len(c.counts) for c in columns):
-        raise InputError(
-            f"{name} lists crabs, but no effort: nothing in it names or counts the traps set. Give "
-            "it as the catch file (--catch), with a file of every trap set as the trap log."
-        )
-
-
-def refuse_types_side_by_side(name: str, columns: list[Column]) -> None:
-    by_type = {
-        trap_named(c.heading): c.heading
-        for c in columns
-        if trap_named(c.heading) and c.holds_numbers
+def rivalries(file: Layout) -> dict[str, Rivalry]:
+    """For each role that is not sure."""
+    found = {role: r for role in file.roles if (r := _of_a_chosen(role, file))}
+    suspects = {
+        role: {
+            c: how for c in _free(role, file) if c.says_at_most(said) and (how := could(c, file))
+        }
+        for role, (said, could) in _SUSPECTS.items()
+        if role not in file.roles
     }
-    if len(by_type) > 1:
-        raise InputError(
-            f"{name} has a column for each trap type ({', '.join(by_type.values())}). Give each "
-            "type its own row, with its own traps and catch, and a column that names the type."
-        )
+    asked: set[Column] = set()  # a column draws one question, about its likeliest role
+    for role in sorted(suspects, key=lambda role: -max(suspects[role].values(), default=0)):
+        ranked: list[Column | None] = [*sorted(suspects[role], key=lambda c: -suspects[role][c])]
+        likely = {c for c, how in suspects[role].items() if how > _POSSIBLY} - asked
+        if _is_needed(role, file) and (likely or role != "width"):
+            found[role] = Rivalry(ranked, Evidence.NONE)
+        elif ranked:
+            is_plain = ranked[0] in likely and max(suspects[role].values()) == _PLAINLY
+            ranked.insert(int(is_plain), None)
+            found[role] = Rivalry(ranked, Evidence.DIVIDED if likely else Evidence.FAVOURS)
+        asked |= likely
+    if "width" in found and found["width"].evidence == Evidence.NONE:
+        del found["count"]
+    return found
 
 
-def refuse_unsaved_formulas(name: str, columns: list[Column]) -> None:
-    for column in columns:
-        if UNSAVED in column.counts.index and not column.says_any("rate other notes"):
-            line = column.cells.index[column.cells == UNSAVED][0]
-            raise InputError(
-                f"{name}, line {line}: “{column.heading}” holds formulas with no saved value. Open "
-                "the file in a spreadsheet and save it, so that they are worked out."
-            )
+def _free(role: str, file: Layout) -> list[Column]:
+    """A station may be both a set and a site."""
+    return file.unused + [c for r, c in file.roles.items() if (role, r) == ("site", "set_id")]
+
+
+def _is_needed(role: str, file: Layout) -> bool:
+    if role == "date":
+        has_key = file.is_catch and file.has("trap_id set_id")
+        return not (file.is_dated or has_key)
+    if role == "trap_id":
+        return file.is_per_crab and not (file.has_catch or file.has("set_id traps trap_days"))
+    return role in ("count", "width") and not (
+        file.has_catch or file.is_per_crab or file.has("count")
+    )
+
+
+def _of_a_chosen(role: str, file: Layout) -> Rivalry | None:
+    """The rest of the file may speak against it, or another heading name the same role."""
+    chosen, fit = file.roles[role], ROLES[role].fit
+    if otherwise := _against(role, chosen, file):
+        return Rivalry([None, chosen], Evidence.DIVIDED, otherwise)
+    if role == "site" and len(chosen.counts) == 1:  # which may be a bay of several
+        rivals = [c for c in file.unused if fit(c, file) > 2 and len(c.counts) > 1]
+        return Rivalry([chosen, *rivals], Evidence.FAVOURS) if rivals else None
+    if role not in _CONTESTED or (file.is_catch and role in ("traps", "trap_days", "soak")):
+        return None
+    least = {"date": 2, "count": 4}.get(role, 1)  # not just any date, nor some of the crabs
+    rivals = [c for c in file.unused if fit(c, file) >= least and not _is_copy(c, chosen)]
+    is_whole = chosen.says_any("total") and chosen.says_any("green crab traps sets")
+    is_tie = role in ("count", "traps") and any(
+        fit(c, file) == fit(chosen, file)
+        and not c.counts_up
+        and (c.says_any("total") or not is_whole)
+        for c in rivals
+    )
+    evidence = Evidence.DIVIDED if is_tie else Evidence.FAVOURS
+    return Rivalry([chosen, *rivals], evidence) if rivals else None
+
+
+def _is_copy(one: Column, other: Column) -> bool:
+    return one.values.equals(other.values) if one.holds_numbers else one.text.equals(other.text)
+
+
+def _against(role: str, c: Column, file: Layout) -> str:
+    """What a column may be instead, though its heading names the role."""
+    if role in ("traps", "soak") and c.may_be_clock and not c.says_any("minutes"):
+        return "a time of day" if role == "traps" or not c.says_any("hours") else ""
+    if role == "traps" or (role == "trap_days" and not c.says_any("days hours")):
+        return "the total of that day's rows" if _counts_its_string(c, file) else ""
+    if role == "count" and _may_number_the_rows(c, file):
+        return "a serial number"
+    if role == "species" and _counts_green_crabs(file) and not c.share(is_green_crab):
+        return "something else"
+    return ""
+
+
+def _may_number_the_rows(c: Column, file: Layout) -> bool:
+    """Counts of single crabs have zeros, or are mostly 1."""
+    if not (file.has("width notch_width sex") or file.has_catch):
+        return False
+    is_plain = 0 in c.numbers or (c.values.dropna() == 1).mean() > 0.5
+    is_long = c.may_be_serial and len(c.counts) > 4 and file.has_widths
+    return is_long or (roles.is_numbering(c) and not is_plain)
+
+
+def _counts_its_string(c: Column, file: Layout) -> bool:
+    """Whether each trap has a row, and the number of traps is about how many rows there are."""
+    if not file.has("trap_id"):
+        return False
+    days = file.groups("site", "set_id")
+    listed = file.roles["trap_id"].cells.groupby(days).transform("nunique")
+    is_about = (listed == c.values).mean() > 0.3 or c.values.median() > 7
+    return is_about and ((listed > 1) & (listed <= c.values)).mean() > 0.5
+
+
+def _counts_green_crabs(file: Layout) -> bool:
+    return any(c.says_any("green") for role, c in file.roles.items() if role in ("count", "width"))
+
+
+def _could_be_date(c: Column, file: Layout) -> int:
+    if not roles.is_dated(c):
+        return 0
+    is_needed = file.is_yearly or not file.is_dated
+    return _LIKELY * (is_needed or (file.has("pull_date") and _could_be_an_end(c, file)))
+
+
+def _could_be_an_end(c: Column, file: Layout) -> bool:
+    used = file.roles.get("date") or file.roles.get("pull_date")
+    lacks_soak = not (file.is_catch or file.has("soak trap_days"))
+    return lacks_soak and roles.is_dated(c) and not (used and _is_copy(c, used))
+
+
+def _could_be_pull_date(c: Column, file: Layout) -> int:
+    return _LIKELY * (file.has("date month") and _could_be_an_end(c, file))
+
+
+def _is_effort(c: Column, file: Layout) -> bool:
+    """Amounts above zero, which number nothing."""
+    if file.is_catch or c.filled <= 0.5 or not (c.holds_amounts and c.numbers.size):
+        return False
+    is_else = c.may_be_clock or c.is_serial or (c.counts_up and len(c.numbers) > 3)
+    is_else = is_else or (c.says_any("total") and roles.is_total(c, file))
+    return not is_else and set(c.numbers) != {1} and (c.values == 0).mean() < 0.05
+
+
+def _could_be_traps(c: Column, file: Layout) -> int:
+    if file.has("trap_days") or not (_is_effort(c, file) and c.holds_whole_numbers):
+        return 0
+    if c.says_any("effort traps amount"):
+        return _PLAINLY
+    return _LIKELY * (not file.has("trap_id") and c.numbers.max() < 1900)
+
+
+def _could_be_trap_days(c: Column, file: Layout) -> int:
+    is_said = c.says_any("trap traps") and c.says_any("days hours")
+    return _PLAINLY * (is_said and not file.has("traps soak") and _is_effort(c, file))
+
+
+def _could_be_soak(c: Column, file: Layout) -> int:
+    """A night or a few, or about a day in hours."""
+    if file.has("trap_days") or {"date", "pull_date"} <= file.roles.keys():
+        return 0
+    if (
+        not _is_effort(c, file)
+        or c.share(lambda t: len(t.replace(",", ".").partition(".")[2]) > 3) > 0.5
+    ):
+        return 0
+    if c.says_any("soak days amount") or "hours" in c.heading.casefold():
+        return _PLAINLY
+    is_a_day = 18 <= np.median(c.numbers) <= 28 or (c.numbers % 24 == 0).all()
+    is_typical = is_a_day or (c.numbers.max() <= 7 and not c.says_any("hours"))
+    return _LIKELY * (c.filled > 0.9 and is_typical and not c.says_any("number set"))
+
+
+def _could_be_site(c: Column, file: Layout) -> int:
+    """Labels that differ between days, or keep to rows of their own, unlike a crab's colour."""
+    if file.is_catch or not file.is_dated or len(c.counts) < 2:
+        return 0
+    if c.share(is_green_crab) or c.share(lambda text: set(meanings(text)) <= {"animal", "shrimp"}):
+        return 0  # a reason for trapping, or a bait
+    by_day = c.cells.groupby(file.groups()).nunique()
+    if c.says_any("station"):
+        is_apart = (by_day == 1).mean() > 0.5 or _lie_apart(c, file)
+        return _LIKELY if is_apart or c.holds_labels else _POSSIBLY
+    if not c.holds_labels:
+        return _LIKELY * (c.filled > 0.9 and _lie_apart(c, file))
+    return _LIKELY * bool((by_day == 1).mean() > 0.5 or _keeps_together(c, file))
+
+
+def _keeps_together(c: Column, file: Layout) -> bool:
+    return (c.text != c.text.shift()).sum() <= 1.5 * c.cells.groupby(file.groups()).nunique().sum()
+
+
+def _lie_apart(c: Column, file: Layout) -> bool:
+    """Whether each label keeps to one latitude, and those span more than about 5 km."""
+    if not file.has("latitude") or c.never_repeats:
+        return False
+    by_label = file.roles["latitude"].values.groupby(c.cells, observed=True)
+    return (
+        np.ptp(by_label.median().dropna().to_numpy().tolist() or [0])
+        > 0.05
+        > 5 * by_label.std().median()
+    )
+
+
+def _could_be_species(c: Column, file: Layout) -> int:
+    """A trap's rows differ in their species, and a day's do."""
+    if not file.holds_the_catch or c.holds_numbers or c.holds_dates or c.holds_yes_no:
+        return 0
+    if len(c.counts) < 2 or c.names_each_row or (c.never_repeats and len(c.counts) > 10):
+        return 0
+    if c.share(lambda text: len(words(text)) > 4) > 0.1:  # remarks
+        return 0
+    by_day = c.cells.groupby(file.groups()).agg(["size", "nunique"])
+    is_daily = (by_day["size"] > 1).sum() > 1 and (by_day["nunique"] == 1).all()
+    has_name = c.share(is_green_crab) > 0
+    if _counts_green_crabs(file) or c.says_any("other effort method") or is_daily:
+        return _POSSIBLY * has_name
+    if c.share(is_animal) > 0.5 or c.share(lambda text: is_animal(text) and is_green_crab(text)):
+        return _PLAINLY
+    if has_name:  # in a phrase, such as a reason for trapping
+        return _POSSIBLY
+    if c.filled <= 0.5 or c.share(lambda t: set(meanings(t)) <= {"male", "part", *_COLOURS}) > 0.5:
+        return 0
+    if file.has_widths:  # beside which crews note much else of a crab
+        return _LIKELY if c.holds("GC") else _POSSIBLY * c.holds_labels
+    by_set = c.cells.groupby(file.sets).agg(["size", "nunique"])
+    if (by_set["size"] > 1).mean() > 0.1:
+        return _LIKELY * ((by_set["nunique"] > 1).any() and not c.never_repeats)
+    return _LIKELY * (len(by_set) < 30)
+
+
+_COLOURS = ("red", "orange", "yellow", "brown", "green", "u")
+
+
+def _could_be_width(c: Column, file: Layout) -> int:
+    if file.has("notch_width") or not (file.holds_the_catch and c.holds_amounts and c.holds_widths):
+        return 0
+    is_said = c.says_any("length size width mm cm")
+    if c.is_serial or not ((c.numbers.size and 15 <= np.median(c.numbers) <= 130) or is_said):
+        return 0
+    if is_said and (file.has("species sex") or file.is_catch or not file.has("count")):
+        return _PLAINLY
+    varies = (c.cells.groupby(file.sets).nunique() > 1).any() and (c.values == 0).mean() < 0.05
+    return _LIKELY * (
+        varies and not c.may_be_serial and (file.is_catch or file.has("trap_id set_id"))
+    )
+
+
+def _could_be_count(c: Column, file: Layout) -> int:
+    if not (file.holds_the_catch and c.holds_whole_numbers and c.numbers.any()):
+        return 0
+    if c.may_be_clock or not roles.could_count(c, file):
+        return 0
+    if not (file.is_per_crab or file.is_catch):
+        return _LIKELY if roles.is_total(c, file) or c.may_be_serial else _PLAINLY
+    if c.says_any("animal") or roles.is_total(c, file):
+        return 0
+    if c.says_any("count catch total number"):
+        is_a_run = c.may_be_serial or c.counts_up
+        return _PLAINLY if not is_a_run else _POSSIBLY if file.has_widths else _LIKELY
+    if not file.has_widths:
+        return _LIKELY * (c.filled > 0.5)
+    measured = c.values[(file.roles.get("width") or file.roles["notch_width"]).values > 0]
+    is_mostly_one = (measured == 1).mean() > 0.5 and measured.min() > 0
+    return _LIKELY * (is_mostly_one and c.numbers.max() > 3)  # not codes for sex
+
+
+def _could_name_a_set(c: Column, file: Layout) -> int:
+    """Whether it tells apart rows that would otherwise be one set."""
+    if file.has_catch or not file.is_per_crab or c.filled < 0.95 or c.holds_dates:
+        return 0
+    if c.is_serial or c.holds_yes_no or (c.holds_numbers and not c.holds_whole_numbers):
+        return 0
+    if (c.never_repeats and file.has("width notch_width trap_id")) or (
+        file.has_widths and c.counts_up
+    ):
+        return 0
+    if not (c.cells.groupby(file.sets).nunique() > 1).any():
+        return 0
+    if file.has("trap_id") and not _keeps_together(c, file):
+        return 0
+    return _PLAINLY if c.says_any("id trap") and not file.has("trap_id") else _LIKELY
+
+
+# For a role that no column has: the known words that a heading may say, and the test of its cells.
+_ANY_DATE = "date time day month year set pull trap string catch"
+_SUSPECTS: dict[str, tuple[str, Callable[[Column, Layout], int]]] = {
+    "date": (_ANY_DATE, _could_be_date),
+    "pull_date": (_ANY_DATE, _could_be_pull_date),
+    "site": ("site location station id number", _could_be_site),
+    "species": ("species id type catch crab animal other effort method", _could_be_species),
+    "width": ("length size width mm cm crab green total", _could_be_width),
+    "count": ("count catch total number crab green animal", _could_be_count),
+    "trap_days": ("amount trap traps days hours effort total", _could_be_trap_days),
+    "traps": ("amount traps sets set pull gear effort number count total", _could_be_traps),
+    "soak": ("amount soak days hours time length set number effort total", _could_be_soak),
+    "trap_id": ("id number trap gear", lambda c, f: _is_needed("trap_id", f) and _LIKELY),
+    "set_id": ("id number trap gear set string station", _could_name_a_set),
+}
+
+
+def further(column: Column, file: Layout) -> Iterator[tuple[str, bool]]:
+    """Each of `FURTHER` that an unused column may be, and whether it surely is."""
+    width, count, fit = file.roles.get("width"), file.roles.get("count"), ROLES["width"].fit
+    if width and fit(column, file) >= fit(width, file) > 0:
+        is_copy = column.text.eq("").equals(width.text.eq(""))  # rounded, or in cm
+        if column.says == width.says:  # CW1, CW2 and so on; or two readings of each crab
+            yield "width", not is_copy
+        elif column.says_any("male") or not is_copy:
+            yield "width", False
+    elif file.has("traps") and column.says_any("status") and column.holds_amounts:
+        if column.numbers.any():
+            yield "lost", False
+    elif count and column.says_any("scale"):
+        if column.share(lambda t: t[0] in "0123456789." and t not in "01"):
+            yield from [("times", False), ("fraction", False)]
+    elif count and count.says_any(SOME_CRABS) and ROLES["count"].fit(column, file):
+        yield "count", all(c.says_any("male") and not c.says_any("part") for c in (column, count))

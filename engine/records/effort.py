@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from engine.model.grid import TRAPS
-from engine.records.cells import duration
-from engine.records.rows import NAMES, Rows, text_of
-from engine.records.settings import NONE
+from engine.records.cells import FAULTS, duration
+from engine.records.layout import NAMES
+from engine.records.rows import Rows, first_line
+from engine.records.settings import NONE, Evidence
 from engine.records.words import trap_named, words
 from engine.tables import each, fold
 
@@ -27,16 +28,19 @@ def read_trap_types(rows: Rows) -> None:
     types: dict[str, str | None] = {}
     for folded, spelling in reversed(spellings.items()):
         types[folded] = trap_named(spelling)
-        if len(types) <= _MOST_CHOICES and "hand" not in words(spelling):
+        key = f"trap-type:{spelling}"
+        is_gear = len(types) <= _MOST_CHOICES and "hand" not in words(spelling)
+        if is_gear or rows.settings.answered(key):
             question = (
                 f"Which trap type is “{spelling:.40}”?"
                 if spelling
                 else "Which trap type are the rows that name none?"
             )
-            guess = types[folded] or (NONE if any_known else None)
-            types[folded] = rows.settings.decide(
-                f"trap-type:{spelling}", question, [*TRAPS, NONE], guess
-            )
+            choices = [*TRAPS, NONE]
+            if any_known:
+                types[folded] = rows.settings.decide(key, question, choices, types[folded] or NONE)
+            else:
+                types[folded] = rows.settings.ask(key, question, choices)
     places = {trap: place for place, trap in enumerate(TRAPS)}
     rows.values["trap"] = each(
         text, lambda t: places.get(types.get(fold(t), trap_named(t)) or "", -1), int
@@ -57,32 +61,30 @@ def read_status(rows: Rows) -> None:
     """Leave out traps that did not fish."""
     for column in rows.layout.unused:
         if column.says_any("notes"):
-            lost = each(text_of(column), lambda note: bool(_LOST.search(note)), bool)
+            lost = each(column.text, lambda note: bool(_LOST.search(note)), bool)
             rows.remark(lost, "its note says that the trap was lost, but it counts as effort")
             if (lost := lost & rows.usable).any():
                 rows.warn(
                     f"{lost.sum():,} notes say that a trap was lost, such as on line "
-                    f"{lost.idxmax()}. Those traps count as effort; delete any that did not fish."
+                    f"{first_line(lost)}. They count as effort; delete any that did not fish."
                 )
     text = rows.text("status")
     labels = {fold(t): t for t in text[rows.usable].value_counts().index[::-1]}
-    unfished = []
-    for folded, label in reversed(labels.items()):
-        if "status" in rows and folded:
-            heading = rows.layout.roles["status"].heading
-            question = f"Do traps whose status (“{heading}”) is “{label:.40}” count as effort?"
-            is_fine = folded in _FISHED or (
-                len(labels) == 1 and not rows.layout.roles["status"].holds_faults
-            )
-            if (
-                rows.settings.decide(
-                    f"status:{label}", question, ["yes", "no"], "yes" if is_fine else None
-                )
-                == "no"
-            ):
-                unfished.append(folded)
+    unfished = [
+        f for f, label in reversed(labels.items()) if f and not _fished(rows, label, len(labels))
+    ]
     faulty = each(text, lambda t: fold(t) in unfished, bool)
     rows.leave_out(faulty, "its trap's status is “{:.40}”".format, text, removed=True)
+
+
+def _fished(rows: Rows, status: str, kinds: int) -> bool:
+    column, key = rows.layout.roles["status"], f"status:{status}"
+    stem = f"Do traps whose status (“{column.heading}”) is “{status:.40}” count as"
+    is_fault = bool(FAULTS & set(words(status)))
+    if fold(status) in _FISHED or (kinds == 1 and not is_fault):
+        return rows.settings.decide(key, f"{stem} effort?", ["yes", "no"], "yes") == "yes"
+    readings = {"yes": "effort", "no": "not fished"}
+    return rows.settings.weigh(key, stem, readings, "no" if is_fault else "yes") == "yes"
 
 
 def read_effort(rows: Rows) -> None:
@@ -94,7 +96,7 @@ def read_effort(rows: Rows) -> None:
         rows.amounts("trap_days", most=10**6),
     )
     for column in rows.layout.further["lost"]:
-        traps = (traps - rows.amounts("traps", text_of(column)).fillna(0)).clip(0)
+        traps = (traps - rows.amounts("traps", column.text).fillna(0)).clip(0)
     if pooled := rows.layout.roles.get("trap_days"):
         total /= 24 if pooled.says_any("hours") else 1
         if not pooled.says_any("days hours"):
@@ -163,12 +165,15 @@ def _assumed_soak(rows: Rows, lacking: pd.Series, typical: float) -> float:
         return 1
     said = f"{count:,} rows give no soak, or are set and pulled on one date."
     blank = lacking & rows.values["pulled"].isna()
-    if blank.any() and abs(typical - 1) > 0.25:
+    if np.isfinite(typical) and (
+        (blank.any() and abs(typical - 1) > 0.25) or rows.settings.answered("blank-soak")
+    ):
         usual = f"the usual {typical:.3g} days"
-        question = f"{said} Line {blank.idxmax()} is one. Do they count as one day, or as {usual}?"
-        answer = rows.settings.decide(
-            "blank-soak", question, ["one-day", "usual", "leave-out"], None
+        stem = (
+            f"{said} Line {first_line(blank if blank.any() else lacking)} is one. Do they count as"
         )
+        readings = {"one-day": "one day", "usual": usual, "leave-out": "no effort"}
+        answer = rows.settings.weigh("blank-soak", stem, readings, "usual")
         if answer == "leave-out":
             rows.leave_out(lacking, "it gives no soak", removed=True)
             return 0
@@ -199,14 +204,17 @@ def _soak_days(rows: Rows) -> pd.Series:
         above, below = year.where(~differs).ffill(), year.where(~differs).bfill()
         is_pulls = ((above == year) | (below == year)) & (above != pull_year) & (below != pull_year)
         rows.leave_out(slipped & ~is_pulls, "its year contradicts its pull date and its soak")
-    if (differs & rows.usable).sum() > max(2, (between + soak).count() / 2):
-        question = (
-            f"In most rows of {rows.name} the soak and the two dates disagree. Which is right?"
+    if count := (differs & rows.usable).sum():
+        is_usual = count > max(2, (between + soak).count() / 2)
+        answer = rows.settings.weigh(
+            "soak-from",
+            f"The soak and the dates disagree in {count:,} of the rows of {rows.name}. Is it",
+            {"soak": "the soak that is right", "dates": "the dates"},
+            "soak",
+            Evidence.DIVIDED if is_usual else Evidence.FAVOURS,
         )
-        if rows.settings.decide("soak-from", question, ["soak", "dates"], None) == "dates":
-            soak = soak.mask(differs)
-    else:
-        rows.remark(differs, "its dates and its soak disagree; the soak is used")
+        rows.remark(differs, f"its dates and its soak disagree; we go by the {answer}")
+        soak = soak.mask(differs & (answer == "dates"))
     return soak.fillna(between.where(between != 0))
 
 
@@ -216,16 +224,21 @@ def _soak_unit(rows: Rows, soak: pd.Series, between: pd.Series) -> str:
     in_cells = [unit for unit, mark in marks.items() if re.search(mark, cells)]
     said = in_cells or [unit for unit in _PER_DAY if rows.layout.roles["soak"].says_any(unit)]
     per_day = (soak / between.where(between > 0)).median()
+    question, units = "What unit is the soak in?", list(_PER_DAY)
     if said:
-        guess: str | None = "hours" if "hours" in said else said[0]
+        unit = rows.settings.decide(
+            "soak-unit", question, units, "hours" if "hours" in said else said[0]
+        )
     elif np.isfinite(per_day) and per_day > 0:
-        guess = min(_PER_DAY, key=lambda unit: abs(np.log(_PER_DAY[unit] / per_day)))
+        nearest = min(units, key=lambda unit: abs(np.log(_PER_DAY[unit] / per_day)))
+        unit = rows.settings.decide("soak-unit", question, units, nearest)
     else:
-        guess = "hours" if 14 < soak.median() < 400 else None if soak.median() > 4 else "days"
-    unit = (
-        rows.settings.decide("soak-unit", "What unit is the soak in?", list(_PER_DAY), guess)
-        or "days"
-    )
+        typical = soak.median()
+        guess = "minutes" if typical >= 400 else "hours" if typical > 14 else "days"
+        readings = {unit: unit for unit in (units[1:] if guess == "minutes" else units[:2])}
+        evidence = Evidence.DIVIDED if 4 < typical <= 14 or typical >= 400 else Evidence.FAVOURS
+        stem = f"Is the soak, “{rows.layout.roles['soak'].heading}”, in"
+        unit = rows.settings.weigh("soak-unit", stem, readings, guess, evidence, units)
     if len(in_cells) > 1:  # each cell that names a unit keeps it
         for other, mark in marks.items():
             own = rows.text("soak").str.casefold().str.contains(mark)

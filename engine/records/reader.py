@@ -1,155 +1,89 @@
-"""From a programme's own files to trap records, with an account of every line."""
+"""From a programme's own files to trap records, with an account of every line.
+
+The files are opened once, and read through with the best guesses. `trials` then has them read again
+with each doubtful guess the other way.
+"""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from engine import tables
-from engine.errors import InputError, check_size
-from engine.files import MOST_BYTES, Source
-from engine.model.grid import TRAPS
-from engine.records import crabs, dates, effort, tally, timing, workbook
-from engine.records.catch_rates import catch_rates
-from engine.records.columns import find_layout, header_score, shared_key
+from engine.errors import InputError
+from engine.files import Source
+from engine.records import books, crabs, dates, effort, joining, sites, tally, timing
+from engine.records.cells import Column
+from engine.records.columns import find_layout
+from engine.records.idle import idle_answers
+from engine.records.reading import Reading
 from engine.records.rows import Rows
-from engine.records.sets import join_catch, number_sets
-from engine.records.settings import Preview, Questions, Setting, Settings
-from engine.records.trap_log import TrapRecords
-from engine.tabular import Tabular
+from engine.records.sets import number_sets
+from engine.records.settings import ALL_SITES, Questions, Settings, flag_for
+from engine.records.sheets import Sheet, open_sheet
+from engine.records.trials import Totals, Verdict, try_doubts
 
-ALL_SITES = "all together"
+_TRIAL_ROWS = 400_000  # in all, so that trials add seconds at most
+_LEAST_TRIALS, _MOST_TRIALS = 4, 24
 
 
-@dataclass(frozen=True, repr=False)
-class Reading(Tabular):
-    """What a fit would use, and how the files came to it."""
+class _Pass(NamedTuple):
+    """One way of reading the files."""
 
-    records: TrapRecords
-    sets: pd.DataFrame  # site, date, trap, traps, lifts, soak_days and crabs
-    measured: pd.DataFrame  # date, trap and width_mm, once for each distinct crab
-    remarks: pd.DataFrame  # file, line, left_out, crabs, trap_days and reason
-    books: pd.DataFrame  # file, reason ("" for what is used), rows, trap_days and crabs
-    warnings: list[str]
-    notes: list[str]
-    settings: list[Setting]
-    previews: list[Preview]
-
-    def __repr__(self) -> str:
-        years, left_out = self.records.years, self.remarks["left_out"].sum()
-        totals = "{trap_sets:,} trap sets, {trap_days:,.10g} trap-days and {crabs:,} crabs"
-        return (
-            f"<Reading of {years[0]} to {years[-1]}: {totals.format(**self.totals)}, with "
-            f"{left_out:,} rows left out and {len(self.warnings)} warnings>"
-        )
-
-    def to_frame(self) -> pd.DataFrame:
-        """A row for each trap type in each half-month that it was set: its effort and catch."""
-        records = self.records
-        year, period, trap = cells = np.nonzero(records.effort)
-        return pd.DataFrame(
-            {
-                "year": records.years[year],
-                "period": period,
-                "trap": np.take(TRAPS, trap),
-                "trap_days": records.effort[cells],
-                "crabs": records.all_crabs[cells].astype(int),
-            }
-        )
-
-    def _shown(self) -> pd.DataFrame:
-        return self.catch_rates
-
-    @cached_property
-    def catch_rates(self) -> pd.DataFrame:
-        return catch_rates(self.sets)
+    files: list[Rows]
+    sets: pd.DataFrame
+    widths: pd.Series
 
     @property
-    def has_every_site(self) -> bool:
-        return all(s.value == ALL_SITES for s in self.settings if s.key == "site")
-
-    @property
-    def totals(self) -> dict[str, float]:
-        records = self.records
-        return {
-            "trap_sets": int(self.sets["traps"].sum()),
-            "trap_days": round(float(records.effort.sum()), 6),
-            "crabs": int(records.all_crabs.sum()),
-            "unmeasured": int(records.unmeasured.sum()),
-        }
+    def totals(self) -> Totals:
+        last = self.files[-1].values[self.files[-1].usable]
+        return Totals(
+            sets=self.sets["lifts"].sum(),
+            trap_days=self.sets["soak_days"].sum(),
+            crabs=self.sets["crabs"].sum(),
+            measured=(last["widths"] * last["each"]).sum(),
+            sites=self.sets["site"].nunique(),
+            rows=len(last) if len(self.sets) else 0,
+        )
 
 
 def read_records(
     traps: Source, catch: Source | None = None, answers: Mapping[str, str] | None = None
 ) -> Reading:
     """Read one log, or effort and catch apart. Raises `Questions` where a file is ambiguous."""
-    settings = Settings(answers or {})
-    opened = [
-        _open(source, settings, prefix)
-        for source, prefix in [(traps, ""), (catch, "catch-")]
-        if source
-    ]
-    layouts = [
-        find_layout(table, settings, is_catch=bool(index), has_catch=bool(catch))
-        for index, table in enumerate(opened)
-    ]
-    if (
-        catch
-        and not layouts[1].is_dated
-        and not {"trap_id", "set_id"} & layouts[0].roles.keys() & layouts[1].roles.keys()
-    ):
-        if not settings.answered("column:set_id") and (joined := shared_key(*opened)):
-            return read_records(traps, catch, {**(answers or {}), **joined})
-        settings.reopen("catch-column:date")
-    settings.insist()
-    files = [Rows(*pair, settings) for pair in zip(opened, layouts, strict=True)]
-    log, listed = files[0], files[1] if catch else None
+    answers = answers or {}
+    settings = Settings(answers)
+    try:
+        sheets = [
+            open_sheet(source, settings, is_catch=bool(at), has_catch=bool(catch))
+            for at, source in enumerate(filter(None, [traps, catch]))
+        ]
+    except InputError:
+        if settings.open:  # the sheet was only our guess
+            raise Questions(settings) from None
+        raise
+    shared = joining.shared_columns(*(s.layout for s in sheets)) if catch else ({},)
 
-    day_first = dates.day_comes_first(
-        (f.text(r) for f in files for r in ("date", "pull_date")), settings
-    )
-    for rows in files:
-        rows.leave_out_totals()
-        if rows.layout.is_dated:
-            timing.read_dates(rows, day_first)
-        if rows is log or "trap_type" in rows:
-            effort.read_trap_types(rows)
-    effort.read_status(log)
-    widths = [crabs.read_crabs(rows, lists_crabs=rows is listed) for rows in files][-1]
-    effort.read_effort(log)
-    _choose_site(files, settings)
-    timing.query_lone_years(log)
-    sets = number_sets(log, one_row_each=listed is not None)
-    sets = join_catch(sets, log, listed) if listed else sets[sets["usable"]]
-    for rows in files:
-        crabs.count_crabs(rows)
-    settings.insist()
+    def read_otherwise(more: Mapping[str, str]) -> Totals | None:
+        try:
+            totals = _read(sheets, shared, Settings({**answers, **more})).totals
+        except InputError:
+            return None
+        return totals if totals.sets else None
 
-    lines = pd.concat(map(tally.by_line, files), ignore_index=True)
-    if sets.empty:
-        why = "".join(
-            f" Line {r.line}: {r.reason}." for r in lines[lines["left_out"]][:3].itertuples()
-        )
+    found = _read(sheets, shared, settings)
+    most = _TRIAL_ROWS // sum(len(rows.index) for rows in found.files)
+    verdict = Verdict([], [])
+    if settings.doubts:
+        most = min(max(most, _LEAST_TRIALS), _MOST_TRIALS)
+        verdict = try_doubts(settings, found.totals, read_otherwise, most)
+    if found.sets.empty and not settings.open:
+        lines = pd.concat(map(books.by_line, found.files)).query("left_out")
+        why = "".join(f" Line {r.line}: {r.reason}." for r in lines[:3].itertuples())
         raise Questions(settings, f"{traps.name} has no rows that can be used.{why}")
-    sets = tally.with_crabs(sets, files)
-    records, measured = tally.to_records(sets, files[-1], widths)
-    tally.check_catch_against_effort(sets, lines, files)
-    books = lines.assign(reason=lines["reason"].where(lines["left_out"], ""), rows=1)
-    return Reading(
-        records,
-        sets.assign(site=sets.groupby("site")["site_name"].transform("first")),
-        measured,
-        lines[lines["reason"].ne("")].reset_index(drop=True),
-        books.groupby(["file", "reason"], sort=False)[["rows", "trap_days", "crabs"]]
-        .sum()
-        .reset_index(),
-        [warning for rows in files for warning in rows.warnings],
-        [note for rows in files for note in rows.notes],
-        list(settings.made.values()),
-        settings.previews,
-    )
+    if settings.open:
+        totals = found.totals.worded(["sets", "trap_days", "crabs"])
+        raise Questions(settings, totals=totals if len(found.sets) else "")
+    return _reading(found, settings, verdict, answers)
 
 
 def rates_at_every_site(
@@ -162,48 +96,58 @@ def rates_at_every_site(
         return None
 
 
-def _open(source: Source, settings: Settings, prefix: str) -> tables.Table:
-    name, content = source
+def _read(sheets: list[Sheet], shared: tuple[dict[str, Column], ...], settings: Settings) -> _Pass:
+    files = [
+        Rows(sheet, find_layout(sheet.name, sheet.layout, settings, agreed), settings)
+        for sheet, agreed in zip(sheets, shared, strict=True)
+    ]
+    log, listed = files[0], files[1] if files[1:] else None
+    if listed:
+        joining.query_keys(log, listed)
+    if not log.layout.is_dated or (listed and not joining.keys_of(log, listed)):
+        raise Questions(settings)
 
-    def choose(sheets: list[str]) -> str:
-        question = f"Which sheet of {name} holds the {'catch' if prefix else 'trap sets'}?"
-        sheet = settings.decide(
-            f"{prefix}sheet", question, sheets, sheets[0] if len(sheets) == 1 else None
-        )
-        settings.insist()
-        return str(sheet)
+    day_first = dates.day_comes_first(
+        (f.text(r) for f in files for r in ("date", "pull_date")), settings
+    )
+    for rows in files:
+        rows.leave_out_totals()
+        if rows.layout.is_dated:
+            timing.read_dates(rows, day_first)
+        if rows is log or "trap_type" in rows:
+            effort.read_trap_types(rows)
+    effort.read_status(log)
+    widths = [crabs.read_crabs(rows) for rows in files][-1]
+    effort.read_effort(log)
+    sites.name_sites(log, listed)
+    sites.choose_site(files)
+    timing.query_lone_years(log)
+    sets = number_sets(log)
+    sets = joining.join_catch(sets, log, listed) if listed else sets[sets["usable"]]
+    for rows in files:
+        crabs.count_crabs(rows)
+    return _Pass(files, tally.with_crabs(sets, files), widths)
 
-    check_size(name, len(content) / 1e6, MOST_BYTES // 10**6, "MB")
-    is_book = workbook.is_workbook(content)
-    text = workbook.sheet_text(content, name, choose) if is_book else tables.decode(content, name)
-    sheet = settings.made.get(f"{prefix}sheet")
-    if sheet and sheet.value == workbook.ALL_SHEETS:
-        name = f"{name} (sheets end to end)"
-    elif prefix and sheet and len(sheet.choices) > 1:
-        name = f"{name} ({sheet.value})"  # which may be the trap log's workbook too
-    table = tables.parse_table(text, name, header_score)
-    if table.cells.empty:
-        raise InputError(f"{name} has no rows below its headings.")
-    check_size(name, table.cells.shape[1], 500, "columns")
-    return table
 
-
-def _choose_site(files: list[Rows], settings: Settings) -> None:
-    if not (named := [rows for rows in files if "site" in rows]):
-        return
-    first = named[0]
-    names = first.text("site")[first.usable].groupby(first.values["site"]).first()
-    if not (sites := {name: key for key, name in names.items() if name}):
-        return
-    question = "Which site is to be read?"
-    if len(sites) > 1:
-        heading = first.layout.roles["site"].heading
-        question += f" “{heading}” names {len(sites)}; “{ALL_SITES}” pools them."
-    only = ALL_SITES if len(sites) == 1 else None
-    site = settings.decide("site", question, [*list(sites)[:500], ALL_SITES], only)
-    for rows in named:
-        if site in sites:
-            reason = "it is from another site, “{:.40}”".format
-            rows.leave_out(rows.values["site"] != sites[site], reason, rows.text("site"))
-        elif len(sites) == 1:  # crabs taken by other means elsewhere did not leave this site
-            rows.values["removed"] &= rows.values["site"].isin([*sites.values(), ""])
+def _reading(
+    found: _Pass, settings: Settings, verdict: Verdict, answers: Mapping[str, str]
+) -> Reading:
+    files, sets, widths = found
+    tally.check_catch_against_effort(sets, files[0])
+    entries = [books.books(rows) for rows in files]
+    for rows, entry in zip(files, entries, strict=True):
+        books.warn_of_losses(rows, entry)
+    lines = pd.concat(map(books.by_line, files), ignore_index=True)
+    idle = idle_answers(answers, settings, files)
+    unheard = [f"{flag_for(key, answers[key])} has no effect: {why}." for key, why in idle.items()]
+    return Reading(
+        tally.tally(sets, files, widths),
+        sites.positions(files),
+        lines[lines["reason"].ne("")].reset_index(drop=True),
+        pd.concat(entries, ignore_index=True),
+        [*verdict.warnings, *(warning for rows in files for warning in rows.warnings), *unheard],
+        [*verdict.notes, *(note for rows in files for note in rows.notes)],
+        list(settings.made.values()),
+        settings.previews,
+        dict(zip(idle, unheard, strict=True)),
+    )

@@ -1,22 +1,28 @@
-"""What a column can hold, and how well a column's heading and cells fit each role."""
+"""What a column can hold. It has a role when its heading names it, and its cells agree."""
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from itertools import combinations
 from typing import NamedTuple
 
-from engine.records.cells import Column
+import numpy as np
+
+from engine.records.cells import Column, degrees
 from engine.records.dates import month_number
-from engine.records.words import is_green_crab, meanings, trap_named, words
+from engine.records.layout import Layout
+from engine.records.words import is_animal, is_green_crab, meanings, trap_named, words
 
 NOT_THERE = {"absent", "molt", "moult", "exuvia", "exuviae", "shell", "carapace"}
+SOME_CRABS = "male part mm cm"  # in the heading of a count that is not of them all
+
+Fit = Callable[[Column, Layout], int]  # given the roles before it
 
 
 class Role(NamedTuple):
     """`fit` is 0 for a column that does not hold it. Of those that do, the highest is chosen."""
 
     meaning: str
-    fit: Callable[[Column], int]
+    fit: Fit
 
 
 def is_dated(c: Column) -> bool:
@@ -24,27 +30,38 @@ def is_dated(c: Column) -> bool:
     return not c.says_any("clerical") and c.holds_dates
 
 
-def _pull_date(c: Column) -> int:
+def _pull_date(c: Column, file: Layout) -> int:
     is_end = c.says_any("pull") or (c.says_any("out") and not c.says_any("set"))
-    return is_end and is_dated(c)
+    return (is_end and is_dated(c)) * (1 if {"check", "checked"} & set(words(c.heading)) else 2)
 
 
-def _date(c: Column) -> int:
+def _date(c: Column, file: Layout) -> int:
     if not (c.says_any("date time day set month") and is_dated(c)):
         return 0
     return 3 if c.says_any("set in") else 2 if c.says_only("date time string") else 1
 
 
-def _part_of_date(part: str, is_one: Callable[[str], object]) -> Callable[[Column], int]:
-    def fit(c: Column) -> int:
-        said = c.says_any(part) or (part == "month" and c.says == {"mm"})
-        is_part = c.says_only(f"{part} set trap catch number id") or c.says in (
-            {"mm"},
-            {"day", "month"},
-        )
-        return said and is_part and c.share(is_one) >= 0.5
+def _year(c: Column, file: Layout) -> int:
+    if c.says == {"other"} and words(c.heading) == ("season",):
+        return c.share(lambda text: _whole(text, 1900, 2200)) > 0.9
+    return _is_part(c, "year", lambda text: _whole(text, 0, 99) or _whole(text, 1900, 2200))
 
-    return fit
+
+def _day(c: Column, file: Layout) -> int:
+    return not file.has("date") and _is_part(c, "day", lambda text: _whole(text, 1, 31))
+
+
+def _month(c: Column, file: Layout) -> int:
+    return not file.has("date") and _is_part(c, "month", month_number)
+
+
+def _is_part(c: Column, part: str, is_one: Callable[[str], object]) -> bool:
+    said = c.says_any(part) or (part == "month" and c.says == {"mm"})
+    is_part = c.says_only(f"{part} set trap catch number id") or c.says in (
+        {"mm"},
+        {"day", "month"},
+    )
+    return said and is_part and c.share(is_one) >= 0.5
 
 
 def _whole(text: str, low: int, high: int) -> bool:
@@ -52,8 +69,8 @@ def _whole(text: str, low: int, high: int) -> bool:
     return digits.isdecimal() and len(digits) < 5 and low <= int(digits) <= high
 
 
-def _trap_days(c: Column) -> int:
-    if c.says_any("rate catch crab green soak") or not c.holds_numbers:
+def _trap_days(c: Column, file: Layout) -> int:
+    if c.says_any("rate catch crab green soak amount") or not c.holds_amounts:
         return 0
     if c.says_any("trap traps effort") and c.says_any("days hours") and not c.says_any("set pull"):
         return 2 * (
@@ -63,42 +80,38 @@ def _trap_days(c: Column) -> int:
     return c.says_any("effort") and c.says_only("effort total trap") and not has_units
 
 
-def _traps(c: Column) -> int:
-    if (
-        c.says_any("traps")
-        and "per" in words(c.heading)
-        and c.says_only("traps rate string set site number")
-    ):
-        return 2 * c.holds_numbers
+def _traps(c: Column, file: Layout) -> int:
     if c.says_any("effort") and c.share(lambda text: meanings(text) == ["traps"]) > 0.5:
         return 2
-    allowed = "traps trap sets set pull number count total effort gear status"
+    if c.says_any("traps") and "per" in words(c.heading):
+        is_named = c.says_only("traps rate string station set site number")
+    else:
+        is_named = c.says_only("traps trap sets set pull number count total effort gear status")
     is_many = (
         c.says_any("traps sets") or c.says_first("number", "trap") or {"trap", "count"} <= c.says
     )
     is_faulty = {"lost", "damaged", "compromised"} & set(words(c.heading))
-    if not (is_many and c.says_only(allowed) and c.holds_numbers) or is_faulty:
+    if not (is_many and is_named and c.holds_amounts) or is_faulty:
+        return 0
+    if c.share(lambda text: ":" in text) > 0.5:
         return 0
     return 2 if c.says_any("traps trap") else not c.counts_up
 
 
-def _soak(c: Column) -> int:
-    if c.says_any("rate date") or not c.holds_numbers:
+def _soak(c: Column, file: Layout) -> int:
+    if c.says_any("rate date amount") or not c.holds_amounts:
         return 0
     if c.says_any("effort") and c.share(lambda t: meanings(t) in (["hours"], ["days"])) > 0.5:
         return 1
+    if c.says_any("soak"):
+        return 2 * (not (c.says_any("set pull") and c.may_be_clock))
     plain = "days hours minutes number set out in water status total time trap traps"
-    return (
-        2
-        if c.says_any("soak")
-        else c.says_any("days hours")
-        and c.says_only(plain)
-        and words(c.heading)[0] not in ("hour", "hr", "h")
-    )
+    is_of_the_day = words(c.heading)[:1] in [("hr",), ("h",)] or "hour" in words(c.heading)
+    return c.says_any("days hours") and c.says_only(plain) and not is_of_the_day
 
 
-def _trap_type(c: Column) -> int:
-    if c.says_any("other notes species catch site location"):
+def _trap_type(c: Column, file: Layout) -> int:
+    if c.says_any("other animal notes species catch site location"):
         return 0
     named = c.share(trap_named)
     if c.says_any("trap traps gear") and c.says_any("type"):
@@ -106,80 +119,160 @@ def _trap_type(c: Column) -> int:
     is_said = c.says_any("gear method type") and c.says_only("gear method type id catch trap")
     if is_said:
         return 5 if named else 2 * (not c.says_any("type"))
-    return 3 if named > 0.5 else 0
+    is_bait = c.share(lambda text: trap_named(text) == "shrimp") == named < 0.9
+    return 3 * (named > 0.5 and not is_bait)
 
 
-def _set_id(c: Column) -> int:
-    is_said = c.says_any("set string") or words(c.heading)[:1] == ("haul",)
-    return is_said and c.says_only("set pull string id number") and not c.holds_dates
-
-
-def _trap_id(c: Column) -> int:
-    if not (c.says_any("trap") and c.says_only("trap id number tag string set")):
+def _trap_id(c: Column, file: Layout) -> int:
+    if not (c.says_any("trap") and c.says_only("trap id number tag string station set")):
         return 0
     only_types = c.share(lambda text: trap_named(text) and not any(map(str.isdigit, text))) > 0.5
     return 0 if only_types or c.holds_dates else 1 + c.says_any("id number")
 
 
-def _species(c: Column) -> int:
-    has_name = c.share(is_green_crab) > 0
-    if c.says_any("species") and c.says_only("species id catch crab") and not c.holds_yes_no:
-        return 2 + has_name
-    is_short = c.share(lambda text: len(words(text)) < 7) > 0.9
-    return has_name and is_short and not c.says_any("notes other")
-
-
-def _notch_width(c: Column) -> int:
-    return c.says_any("notch") and c.holds_widths
-
-
-def width(c: Column) -> int:
-    if c.says_any("rate trap type notch other scale minutes") or "sample" in words(c.heading):
-        return 0
-    is_size = c.says_any("size") and c.says_only("size crab green male mm cm")
-    is_plain = c.says_only("width crab green male part mm cm")
-    return (2 + is_plain if c.says_any("width") else 2 * is_size) * (
-        c.holds_widths or c.counts.empty
-    )
-
-
-def _unmeasured(c: Column) -> int:
-    return (
-        c.says_any("unmeasured")
-        and not c.says_any("trap traps days hours other rate")
-        and c.holds_numbers
-    )
-
-
-def count(c: Column) -> int:
-    """Green crabs by name come before crabs, and all of them before some."""
-    if c.says_any("rate width size id tag other measured date non not") or not c.holds_numbers:
-        return 0
-    is_some = c.says_any("male part mm cm")
-    if c.says_any("green"):
-        return 2 if is_some else 4
-    if c.says_any("count catch total crab number male") and c.says_only(
-        "count catch total crab number male part pull trap in"
-    ):
-        is_name = c.says_only("trap number pull") and c.says_any("trap pull")
-        return 0 if is_name or (c.says == {"number"} and c.counts_up) else 1 if is_some else 3
-    return 0
-
-
-def _site(c: Column) -> int:
-    if c.says_any("other notes type trap status") or c.holds_dates:
+def _site(c: Column, file: Layout) -> int:
+    if c.says_any("other latitude longitude notes type trap status") or c.holds_dates:
         return 0
     if c.says_any("site") and c.says_only("site id number"):
-        return 4
+        return 4 + (len(c.counts) > 1)
     if c.holds_numbers and c.share(lambda text: "." in text) > 0.5:  # a position, or an area
         return 0
     if c.says_any("location") and c.says_only("location id"):
         return 3
-    return c.says_any("site location") and c.holds_labels
+    if c.says_any("site location") and c.holds_labels:
+        return 2
+    # Numbered stations are more often places within one site.
+    return c.says_any("station") and c.says_only("station id") and c.holds_names
 
 
-def _status(c: Column) -> int:
-    if c.says_any("notes other crab occurrence clerical") or len(c.counts) > 40:
+def _site_name(c: Column, file: Layout) -> int:
+    """Names that go one to one with the site's codes."""
+    site = file.roles.get("site")
+    if not site or site.holds_names or not c.holds_names:
+        return 0
+    if not (_site(c, file) or words(c.heading) == ("name",)):
+        return 0
+    both = site.text.ne("") & c.text.ne("")
+    pairs = site.cells[both].groupby([site.cells, c.cells], observed=True).size()
+    return all(pairs.groupby(level=i).max().sum() > 0.9 * both.sum() for i in (0, 1))
+
+
+def _set_id(c: Column, file: Layout) -> int:
+    is_said = c.says_any("set string station") or words(c.heading)[:1] == ("haul",)
+    return is_said and c.says_only("set pull string station id number") and not c.holds_dates
+
+
+def _species(c: Column, file: Layout) -> int:
+    if c.names_each_row:
+        return 0
+    has_name = c.share(is_green_crab) > 0
+    if c.says_any("species") and c.says_only("species id catch crab") and not c.holds_yes_no:
+        return 2 + has_name
+    # Under any other heading, it takes cells that name green crab beside other animals.
+    if not has_name or c.says_any("notes other animal"):
+        return 0
+    return c.says_any("species") or c.share(is_animal) > 0.9
+
+
+def _notch_width(c: Column, file: Layout) -> int:
+    is_mark = "v" in words(c.heading) or "vnotch" in words(c.heading)  # as cut in a lobster's tail
+    return c.says_any("notch") and not is_mark and c.holds_widths
+
+
+def _width(c: Column, file: Layout) -> int:
+    others = "rate length trap type notch other animal scale minutes"
+    if c.says_any(others) or "sample" in words(c.heading):
+        return 0
+    is_size = c.says_any("size") and c.says_only("size crab green male mm cm")
+    is_plain = c.says_only("width crab green male part mm cm")
+    is_blank = c.counts.empty and not file.has("notch_width")
+    return (2 + is_plain if c.says_any("width") else 2 * is_size) * (c.holds_widths or is_blank)
+
+
+def _unmeasured(c: Column, file: Layout) -> int:
+    is_else = c.says_any("trap traps days hours other animal rate")
+    return c.says_any("unmeasured") and not is_else and c.holds_amounts
+
+
+def _sex(c: Column, file: Layout) -> int:
+    return c.says_any("sex") and c.says_only("sex crab green id male")
+
+
+def _count(c: Column, file: Layout) -> int:
+    """Green crabs by name come before crabs, and all of them before some."""
+    if c.says_any("rate length width size id tag other animal measured date non not"):
+        return 0
+    is_plain = c.says_any("count catch total crab number male") and c.says_only(
+        "count catch total crab number male part pull trap in"
+    )
+    is_traps = c.says_only("trap number pull") and c.says_any("trap pull")
+    if not (c.says_any("green") or (is_plain and not is_traps)) or not could_count(c, file):
+        return 0
+    if c.says_any(SOME_CRABS):
+        return 1 + c.says_any("green")
+    if is_numbering(c) and (c.may_be_serial or c.counts_up):
+        return 0
+    if is_numbering(c) and not c.says_any("green"):
+        return 3
+    return 5 if c.says_any("green") else 4 * (not is_total(c, file))
+
+
+def could_count(c: Column, file: Layout) -> bool:
+    """Not if its cells number the crabs. A heading such as "Crab #" lets fewer of them show it."""
+    if not c.holds_amounts or c.is_serial:
+        return False
+    if not (file.has_widths or file.has("sex") or file.is_catch):
+        return True
+    values = c.values.dropna()
+    if is_numbering(c) and (c.may_be_serial or (c.never_repeats and len(values) > 7)):
+        return False
+    if (values > 1).sum() < (1 if is_numbering(c) else 5):
+        return True
+    for groups in file.sets, file.groups():
+        if (values.groupby(groups).rank(method="first") == values).mean() > 0.95:
+            return False
+    return True
+
+
+def is_numbering(c: Column) -> bool:
+    """Crab number is not number of crabs."""
+    is_last = c.says == {"number"} or any(c.says_first(w, "number") for w in ("crab", "green"))
+    return is_last and not c.says_any("count catch total")
+
+
+def is_total(c: Column, file: Layout) -> bool:
+    """Whether it adds up other columns, and they are not just sexes or sizes, or it runs on."""
+    taken = [c, *(column for role, column in file.roles.items() if role != "count")]
+    parts = [
+        other
+        for other in file.columns
+        if other not in taken
+        and other.says_at_most("count catch total number crab green animal species other male part")
+        and other.holds_whole_numbers
+        and other.numbers.any()
+        and (other.values > c.values).mean() < 0.05
+    ]
+    if not parts:
+        return False
+    table = np.nan_to_num([column.values.to_numpy()[:5000] for column in (c, *parts)], posinf=0)
+    weights = np.linalg.lstsq(table[1:].T, table[0])[0]
+    fitted = [part for part, weight in zip(parts, weights, strict=True) if weight > 0.5]
+    for run in [parts, fitted, *combinations(parts[:6], len(parts[:6]) - 1)]:
+        is_mixed = any(part.says and not part.says_any(SOME_CRABS) for part in run)
+        if len(run) > 1 and is_mixed and c.is_sum_of(run):
+            return True
+    return any(c.values.equals(p.values.cumsum()) and not c.values.equals(p.values) for p in parts)
+
+
+def _presence(c: Column, file: Layout) -> int:
+    if c.says_any("occurrence"):
+        return c.share(lambda text: text.casefold() in ("present", "absent")) > 0.9
+    labels = {str(text).casefold() for text in c.counts.index[:9]}
+    return bool(labels & {"live", "alive"} and labels & NOT_THERE)
+
+
+def _status(c: Column, file: Layout) -> int:
+    if c.says_any("notes other animal crab occurrence clerical") or len(c.counts) > 40:
         return 0
     if c.says_any("status") and c.holds_yes_no and len(c.counts) > 1:
         return 2
@@ -190,64 +283,40 @@ def _status(c: Column) -> int:
     return c.holds_faults and (c.says_any("status trap gear") or c.holds_labels)
 
 
-def _sex(c: Column) -> int:
-    return c.says_any("sex") and c.says_only("sex crab green id male")
+def _position(name: str, axis: str, most: int) -> Fit:
+    def fit(c: Column, file: Layout) -> int:
+        is_named = c.says_any(name)
+        if not (is_named or axis in words(c.heading)) or c.says_any("rate days hours soak"):
+            return 0
+        in_degrees = c.share(lambda text: abs(degrees(text)) <= most and not text.isdecimal())
+        return (in_degrees > 0.5) * (1 + is_named)
 
-
-def _presence(c: Column) -> int:
-    if c.says_any("occurrence"):
-        return c.share(lambda text: text.casefold() in ("present", "absent")) > 0.9
-    labels = {str(text).casefold() for text in c.counts.index[:9]}
-    return bool(labels & {"live", "alive"} and labels & NOT_THERE)
+    return fit
 
 
 # Earlier roles choose first, so "Trap Set Date" is a date and "Number of traps" no count of crabs.
 ROLES = {
     "pull_date": Role("the date pulled", _pull_date),
     "date": Role("the date set", _date),
-    "year": Role(
-        "the year", _part_of_date("year", lambda t: _whole(t, 0, 99) or _whole(t, 1900, 2200))
-    ),
-    "day": Role("the day of the month", _part_of_date("day", lambda t: _whole(t, 1, 31))),
-    "month": Role("the month", _part_of_date("month", month_number)),
+    "year": Role("the year", _year),
+    "day": Role("the day of the month", _day),
+    "month": Role("the month", _month),
     "trap_days": Role("trap-days in all", _trap_days),
     "traps": Role("the number of traps", _traps),
     "soak": Role("the soak", _soak),
     "trap_type": Role("the trap type", _trap_type),
     "trap_id": Role("the trap number or name", _trap_id),
+    "site": Role("the site", _site),
+    "site_name": Role("the name of a site that has a code", _site_name),
     "set_id": Role("the set or string", _set_id),
     "species": Role("the species", _species),
     "notch_width": Role("the width between notches", _notch_width),
-    "width": Role("the carapace width", width),
+    "width": Role("the carapace width", _width),
     "unmeasured": Role("further crabs, not measured", _unmeasured),
-    "count": Role("the number of crabs", count),
     "sex": Role("the crab's sex", _sex),
+    "count": Role("the number of crabs", _count),
     "presence": Role("present, absent or a moult", _presence),
-    "site": Role("the site", _site),
     "status": Role("the trap's status", _status),
+    "latitude": Role("the latitude", _position("latitude", "y", 90)),
+    "longitude": Role("the longitude", _position("longitude", "x", 180)),
 }
-# What a further column can be, beside the one that has the role.
-FURTHER = {
-    "count": "more crabs, to add",
-    "width": "more widths",
-    "lost": "traps lost, to take from those set",
-    "times": "what to multiply the count by",
-    "fraction": "the fraction that was counted",
-}
-
-
-@dataclass(frozen=True)
-class Layout:
-    """The column in each role, any further ones of each kind, and those left unused."""
-
-    roles: dict[str, Column]
-    further: dict[str, list[Column]]
-    unused: list[Column]
-
-    @property
-    def is_dated(self) -> bool:
-        return bool({"date", "pull_date"} & self.roles.keys()) or "month" in self.roles
-
-    @property
-    def is_per_crab(self) -> bool:
-        return any(role in self.roles for role in ("width", "notch_width", "species"))

@@ -1,21 +1,21 @@
 """One field file, row by row, with why any row is left out or not taken at its word."""
 
 import re
-import unicodedata
 from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from engine.records.cells import Column
-from engine.records.roles import ROLES, Layout
-from engine.records.settings import Settings
-from engine.tables import Table, each, is_missing, to_number
+from engine.records.cells import identifier
+from engine.records.layout import NAMES, WHEN, Layout
+from engine.records.roles import ROLES
+from engine.records.settings import Evidence, Settings
+from engine.records.sheets import Sheet
+from engine.tables import each, to_number
 
 MOST_IN_A_ROW = 100_000
-NAMES = ["site", "set_id", "trap_id"]  # which, with the date and type, tell one set from another
-_OF_THE_TRAP = ("date", "pull_date", "year", "month", "day", "trap_type", "soak", "traps", "status")
+_OF_THE_TRAP = (*WHEN, "trap_type", "soak", "traps", "status", "site_name")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,. '’])\d{3}(\1\d{3})*")
 _SUM = re.compile(r"\b((sub)?totals?|sum)\b", re.I)
 
@@ -29,21 +29,22 @@ class Rows:
     all the same. `remark` says how a line that is kept was not taken at its word.
     """
 
-    def __init__(self, table: Table, layout: Layout, settings: Settings) -> None:
-        self.name, self.layout, self.settings = table.name, layout, settings
-        self.notes: list[str] = []
+    def __init__(self, sheet: Sheet, layout: Layout, settings: Settings) -> None:
+        self.name, self.layout, self.settings = sheet.name, layout, settings
+        self.notes = [f"{self.name}: {note}" for note in sheet.notes]
         self.warnings: list[str] = []
-        self.index = table.cells.index
+        self.index = sheet.spilled.index
+        self.spread: range | None = None  # the half-months of rows that give only a year
         self.values = pd.DataFrame({"problem": "", "remark": ""}, self.index, dtype=object)
         self.values["removed"] = True
-        self._texts = {role: text_of(column) for role, column in layout.roles.items()}
+        self._texts = {role: column.text for role, column in layout.roles.items()}
         self._repeat_from_above()
         for role in NAMES:
-            self.values[role] = each(self.text(role), _identifier)
+            self.values[role] = each(self.text(role), identifier)
         if layout.unused:
             self.note(f"Columns not used: {', '.join(c.heading for c in layout.unused):.300}.")
         self.remark(
-            table.spilled, "it has cells past the last heading; check for a stray separator"
+            sheet.spilled, "it has cells past the last heading; check for a stray separator"
         )
 
     def __contains__(self, role: str) -> bool:
@@ -128,10 +129,10 @@ class Rows:
             return mark not in ",."
         is_plain = mark == "," or example.endswith("0") or "," in self._decimal_marks
         question = f"In a number such as {example}, does “{mark}” mark thousands or decimals?"
-        guess = "thousands" if is_plain else None
-        return (
-            self.settings.decide("mark", question, ["thousands", "decimals"], guess) == "thousands"
-        )
+        choices = ["decimals", "thousands"]
+        if is_plain:
+            return self.settings.decide("mark", question, choices, "thousands") == "thousands"
+        return self.settings.ask("mark", question, choices) == "thousands"
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
@@ -152,15 +153,18 @@ class Rows:
             | self.text("notch_width").ne("")
             | self.text("trap_id").ne("")
         )
-        if not dated or (undated := self.text(dated[0]).eq("") & has_more).sum() < max(
-            2, len(undated) / 20
-        ):
+        if not dated or not (undated := self.text(dated[0]).eq("") & has_more).any():
             return
-        question = (
-            f"{undated.sum():,} rows of {self.name} have no date, such as line {undated.idxmax()}. "
-            "Do their blank cells repeat the row above?"
+        is_usual = undated.sum() >= max(2, len(undated) / 20)
+        answer = self.settings.weigh(
+            "blanks-repeat",
+            f"{undated.sum():,} of the rows of {self.name} have no date, such as line "
+            f"{first_line(undated)}. Do their blank cells",
+            {"yes": "repeat the row above", "no": "mean that it is not known"},
+            "yes" if is_usual else "no",
+            Evidence.DIVIDED if is_usual else Evidence.FAVOURS,
         )
-        if self.settings.decide("blanks-repeat", question, ["yes", "no"], None) == "yes":
+        if answer == "yes":
             same_trap = undated & self.text("trap_id").eq("")
             for role in filter(self.__contains__, (*_OF_THE_TRAP, *NAMES)):
                 where, text = (
@@ -170,11 +174,5 @@ class Rows:
                 self._texts[role] = text.mask(where & text.eq("")).ffill().fillna("")
 
 
-def text_of(column: Column) -> pd.Series:
-    return column.cells.astype(object).where(~is_missing(column.cells), "")
-
-
-def _identifier(text: str) -> str:
-    """A name as any program saves it: 007, 7 and 7.0 are one trap."""
-    name = unicodedata.normalize("NFKC", text).casefold()
-    return re.sub(r"^0+(?=\d+$)", "", re.sub(r"(?<=^\d)\.0$|(?<=\d\d)\.0$", "", name))
+def first_line(where: pd.Series) -> int:
+    return int(where.idxmax())

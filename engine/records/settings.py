@@ -1,8 +1,10 @@
-"""What the reader guessed, what it must ask, and the user's answers."""
+"""Each decision about a file: what the reader took, how surely, and the user's answers."""
 
 import json
 import re
+import shlex
 from collections.abc import Mapping, Sequence
+from enum import IntEnum
 from typing import NamedTuple
 
 from engine.errors import InputError
@@ -10,6 +12,7 @@ from engine.files import readable_json
 from engine.tables import decode, fold
 
 NONE = "none"
+ALL_SITES = "all together"
 FORMAT_VERSION = 1  # of saved answers
 
 
@@ -23,13 +26,30 @@ class Setting(NamedTuple):
     question: str
     value: str | None
     choices: Sequence[str]
+    guess: str | None = None  # what is taken until there is an answer
+    labels: Mapping[str, str] = {}  # what some of the choices mean
 
     @property
     def flag(self) -> str:
         """How to answer on the command line."""
-        name, colon, about = self.key.partition(":")
-        choices = "|".join([*self.choices[:12], "…"] if len(self.choices) > 12 else self.choices)
-        return f'--{name} "{about}={choices}"' if colon else f'--{name} "{choices}"'
+        shown = list(self.labels or self.choices[:12])
+        return flag_for(self.key, "|".join(shown + ["…"] * (len(shown) < len(self.choices))))
+
+
+class Evidence(IntEnum):
+    """For a guess that is not sure."""
+
+    NONE = 0  # ask, whatever the totals
+    DIVIDED = 1  # ask if the totals turn on it
+    FAVOURS = 2  # go on, and give the other totals
+
+
+class Doubt(NamedTuple):
+    """A guess to test. `readings` has a phrase for it and for each rival, to follow `stem`."""
+
+    stem: str
+    readings: Mapping[str, str]
+    evidence: Evidence
 
 
 class Preview(NamedTuple):
@@ -42,55 +62,93 @@ class Preview(NamedTuple):
 
 
 class Settings:
-    """Collects each decision as the reader comes to it."""
+    """Collects each decision as the reader comes to it. Each gives the user's answer, if any."""
 
     def __init__(self, answers: Mapping[str, str]) -> None:
-        self._answers = {_folded(key): answer for key, answer in answers.items()}
+        self._answers = {folded(key): answer for key, answer in answers.items()}
         self.made: dict[str, Setting] = {}
+        self.doubts: dict[str, Doubt] = {}
         self.previews: list[Preview] = []
 
-    def decide(
-        self, key: str, question: str, choices: Sequence[str], guess: str | None
-    ) -> str | None:
-        """The user's answer if there is one, and otherwise the guess."""
-        value = guess
-        if (answer := self.answer(key)) is not None:
-            alike = (choice for choice in choices if fold(choice) == fold(answer))
-            value = answer if answer in choices else next(alike, None)
-        self.made[key] = Setting(
-            key,
-            question if value or not answer else f"{question} “{answer}” is not a choice here.",
-            value,
-            choices,
-        )
-        return value
+    def decide(self, key: str, question: str, choices: Sequence[str], guess: str) -> str:
+        """Where the file leaves no doubt."""
+        if key not in self.doubts and not (key in self.made and self.made[key].value is None):
+            self._record(Setting(key, question, guess, choices, guess))
+        return self.made[key].value or guess
+
+    def ask(self, key: str, question: str, choices: Sequence[str], guess: str | None = None) -> str:
+        """Where only the user can say. Reading goes on, so that all questions come together."""
+        guess = guess or next(iter(choices), NONE)
+        return self._record(Setting(key, question, None, choices, guess)) or guess
+
+    def weigh(
+        self,
+        key: str,
+        stem: str,
+        readings: Mapping[str, str],
+        guess: str,
+        evidence: Evidence = Evidence.DIVIDED,
+        others: Sequence[str] = (),
+    ) -> str:
+        """Where it can be read in several ways, for `trials` to try. `others` may be chosen too."""
+        choices, value = list(dict.fromkeys([*readings, *others])), guess if evidence else None
+        if not self.answered(key):
+            self.doubts[key] = Doubt(stem, readings, evidence)
+        question = either(stem, list(readings.values()))
+        return self._record(Setting(key, question, value, choices, guess, readings)) or guess
+
+    def _record(self, setting: Setting) -> str | None:
+        if (answer := self.answer(setting.key)) is not None:
+            alike = (choice for choice in setting.choices if fold(choice) == fold(answer))
+            value = answer if answer in setting.choices else next(alike, None)
+            refusal = "" if value else f" “{answer}” is not a choice here."
+            setting = setting._replace(value=value, question=setting.question + refusal)
+        self.made[setting.key] = setting
+        return setting.value
 
     def answer(self, key: str) -> str | None:
-        return self._answers.get(_folded(key))
+        return self._answers.get(folded(key))
 
     def answered(self, key: str) -> bool:
-        return _folded(key) in self._answers
+        return folded(key) in self._answers
 
-    def reopen(self, key: str) -> None:
-        """Ask again, since "none" will not do."""
-        choices = [choice for choice in self.made[key].choices if choice != NONE]
-        self.made[key] = self.made[key]._replace(value=None, choices=choices)
-
-    def insist(self) -> None:
-        """Stop if any question is open."""
-        if any(setting.value is None for setting in self.made.values()):
-            raise Questions(self)
+    @property
+    def open(self) -> list[Setting]:
+        return [setting for setting in self.made.values() if setting.value is None]
 
 
 class Questions(InputError):
-    """The files cannot be read until some of `settings` are answered, or with `why`, changed."""
+    """The files cannot be read until some of `settings` are answered, or with `why`, changed.
 
-    def __init__(
-        self, so_far: Settings, why: str = "The records need an answer before they can be read."
-    ) -> None:
+    `totals` are those that the guesses give, if they give any.
+    """
+
+    def __init__(self, so_far: Settings, why: str = "", totals: str = "") -> None:
         self.settings, self.previews = list(so_far.made.values()), so_far.previews
-        asked = [f"{s.question} Answer with {s.flag}." for s in self.settings if s.value is None]
-        super().__init__("\n".join([why, *asked]))
+        self.open, self.why, self.totals = so_far.open, why, totals
+        lines = [why] if why else []
+        if self.open:
+            needed = f"{len(self.open)} answers" if self.open[1:] else "an answer"
+            lines.append(f"The records need {needed} before they can be read.")
+            lines += [f"- {s.question} Answer with {s.flag}." for s in self.open]
+            giving = f", which give {totals}" if totals else ""
+            lines.append(
+                f"Here are our guesses{giving}. Correct them, and add them to the command:"
+            )
+            lines.append(" ".join(flag_for(s.key, str(s.guess)) for s in self.open))
+        super().__init__("\n".join(lines))
+
+
+def either(stem: str, phrases: Sequence[str]) -> str:
+    return f"{stem} {', '.join(phrases[:-1])}{', or ' * (len(phrases) > 1)}{phrases[-1]}?"
+
+
+def flag_for(key: str, answer: str) -> str:
+    """As typed. Double quotes suit every shell, unless it would expand the text."""
+    name, colon, about = key.partition(":")
+    text = f"{about}={answer}" if colon else answer
+    quoted = shlex.quote(text) if re.search(r'["$`\\!]', text) else f'"{text}"'
+    return f"--{name}{'=' if text.startswith('-') else ' '}{quoted}"
 
 
 def answers_file(answers: Mapping[str, str]) -> bytes:
@@ -116,6 +174,6 @@ def read_answers(name: str, content: bytes) -> dict[str, str]:
     return answers
 
 
-def _folded(key: str) -> tuple[str, str]:
+def folded(key: str) -> tuple[str, str]:
     name, _, about = key.partition(":")
     return name, fold(about) + re.sub("[^<>≤≥]", "", about)  # “<40 mm” is not “>40 mm”

@@ -1,4 +1,6 @@
-"""Adding up the rows that were read: by line, by set, and on the model's calendar."""
+"""Adding up the rows that were read: by set, and on the model's calendar."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,26 +12,46 @@ from engine.records.studies import size_classes
 from engine.records.trap_log import TrapRecords
 
 MOST_YEARS = 30
+_WHERE = ["year", "period", "trap", "soak_days"]
 
 
-def by_line(rows: Rows) -> pd.DataFrame:
-    values = rows.values
-    return pd.DataFrame(
-        {
-            "file": rows.name,
-            "line": values.index,
-            "left_out": ~rows.usable,
-            "crabs": values["crabs"].astype(int),
-            "trap_days": values.get("trap_days", 0.0),
-            "reason": values["remark"].where(rows.usable, values["problem"]),
-        }
-    )
+@dataclass(frozen=True)
+class Tally:
+    """Every site's sets, measured crabs, and crabs that left it without usable effort."""
+
+    sets: pd.DataFrame
+    measured: pd.DataFrame  # set, width_mm, size and crabs
+    removals: pd.DataFrame | None  # site, date, period, size (−1 if unmeasured) and crabs
+    spread: range | None  # the half-months of sets that are a whole season's
+
+    def records(self, site: str | None = None) -> TrapRecords:
+        """Of one site, or of all together."""
+        sets, removals = self.sets, self.removals
+        if site is not None:
+            sets = sets[sets["site"] == site]
+            if removals is not None:
+                removals = removals[removals["site_key"] == sets["site_key"].iloc[0]]
+        year = sets["date"].dt.year
+        sets = sets.assign(year=year - year.min())
+        hauls = self.measured.groupby(["set", "size"], as_index=False)["crabs"].sum()
+        hauls = hauls.join(sets[_WHERE], on="set", how="inner").reset_index(drop=True)
+        sets = sets[[*_WHERE, "crabs", "unmeasured"]]
+        return TrapRecords(
+            int(year.min()),
+            _spread(sets, self.spread) if self.spread else sets,
+            hauls[[*_WHERE, "size", "crabs"]],
+            None if removals is None else _on_the_calendar(removals, year.min(), year.max()),
+            is_spread=bool(self.spread),
+        )
 
 
 def with_crabs(sets: pd.DataFrame, files: list[Rows]) -> pd.DataFrame:
     """With a catch file, a count in the effort file is the trap's total, measured or not."""
     totals = [
-        rows.values[rows.usable].groupby("set")["crabs"].sum().reindex(sets.index, fill_value=0)
+        rows.values["crabs"][rows.usable]
+        .groupby(rows.values["set"])
+        .sum()
+        .reindex(sets.index, fill_value=0)
         for rows in files
     ]
     if len(files) > 1 and totals[0].any():
@@ -41,81 +63,71 @@ def with_crabs(sets: pd.DataFrame, files: list[Rows]) -> pd.DataFrame:
         if (over := totals[1] > totals[0]).any():
             log.warn(
                 f"{over.sum():,} sets count fewer crabs than {listed.name} lists for them, such as "
-                f"line {sets['line'][over].iloc[0]}."
+                f"line {int(sets['line'][over].iloc[0])}."
             )
     return sets.assign(crabs=np.max(totals, axis=0))
 
 
-def check_catch_against_effort(sets: pd.DataFrame, lines: pd.DataFrame, files: list[Rows]) -> None:
-    log, rate = files[0], sets["crabs"] / sets["soak_days"]
-    if not {"traps", "trap_days", "trap_id"} & log.layout.roles.keys() and sets["traps"].max() == 1:
+def check_catch_against_effort(sets: pd.DataFrame, log: Rows) -> None:
+    rate = sets["crabs"] / sets["soak_days"]
+    if not log.layout.has("traps trap_days trap_id") and sets["lifts"].max() == 1:
         log.note("No column is read as a number of traps, so each set is taken to be one trap.")
     if rate.max() > 1000:
         log.warn(
-            f"Line {sets['line'][rate.idxmax()]} has {rate.max():,.0f} crabs a trap-day. Check "
-            "whether it stands for several traps."
+            f"Line {int(sets['line'][rate.idxmax()])} has {rate.max():,.0f} crabs a trap-day. "
+            "Check whether it stands for several traps."
         )
     # With so few crabs to a trap, chance alone would leave some empty.
     if sets["crabs"].min() > 0 and len(sets) * np.exp(-sets["crabs"].median()) > 5:
         log.warn(
             "No trap is empty. If empty traps were not written down, the effort is far too low."
         )
-    unplaced = lines["reason"].str.contains("match.* this catch") & lines["left_out"]
-    if (caught := lines["crabs"][unplaced].sum()) > sets["crabs"].sum() / 20:
-        files[-1].warn(
-            f"{caught:,} crabs match no trap set. Check that the effort file is complete."
-        )
 
 
-def to_records(
-    sets: pd.DataFrame, rows: Rows, widths: pd.Series
-) -> tuple[TrapRecords, pd.DataFrame]:
-    """`rows` is the file that holds the crabs, and `widths` are by its lines."""
-    year = sets["date"].dt.year
+def tally(sets: pd.DataFrame, files: list[Rows], widths: pd.Series) -> Tally:
+    """`widths` are by the lines of the last file, which holds the crabs."""
+    rows, year = files[-1], sets["date"].dt.year
     if year.max() - year.min() >= MOST_YEARS:
-        lines = sets["line"][[year.idxmin(), year.idxmax()]].tolist()
+        lines = sets["line"][[year.idxmin(), year.idxmax()]].astype(int).tolist()
         raise InputError(
             f"The records run from {year.min()} (line {lines[0]}) to {year.max()} (line "
             f"{lines[1]}). The limit is {MOST_YEARS} years."
         )
-    sized = rows.values.loc[widths.index, ["set", "each"]].assign(
-        width_mm=widths.to_numpy(), size=size_classes(widths.to_numpy())
+    sized = rows.values.loc[widths.index, ["set", "each"]].rename(columns={"each": "crabs"})
+    sized = sized.assign(width_mm=widths.to_numpy(), size=size_classes(widths.to_numpy()))
+    kept = sized[rows.usable[widths.index].to_numpy() & (sized["crabs"] > 0)]
+    measured = kept.groupby("set")["crabs"].sum().reindex(sets.index, fill_value=0)
+    sets = sets.astype({"period": int}).assign(
+        unmeasured=sets["crabs"] - measured,
+        site_key=sets["site"],
+        site=sets.groupby("site")["site_name"].transform("first"),
     )
-    kept = sized[rows.usable[widths.index].to_numpy() & (sized["each"] > 0)]
-    measured = kept.groupby("set")["each"].sum().reindex(sets.index, fill_value=0)
-    sets = sets.assign(year=year - year.min(), unmeasured=sets["crabs"] - measured).astype(
-        {"period": int}
-    )
-    where = ["year", "period", "trap", "soak_days"]
-    hauls = (
-        kept.groupby(["set", "size"])["each"]
-        .sum()
-        .rename("crabs")
-        .reset_index()
-        .join(sets[where], on="set")
-    )
-    records = TrapRecords(
-        int(year.min()),
-        sets[[*where, "crabs", "unmeasured"]],
-        hauls[[*where, "size", "crabs"]],
-        _removals(rows, sized, year.min(), year.max()),
-    )
-    caught = kept.join(sets[["date", "trap"]], on="set")[["date", "trap", "width_mm"]]
-    return records, caught.drop_duplicates()
+    return Tally(sets, kept, _removals(rows, sized), files[0].spread)
 
 
-def _removals(
-    rows: Rows, sized: pd.DataFrame, first_year: int, last_year: int
-) -> pd.DataFrame | None:
-    """Crabs that left the site without usable effort. Those of a winter join its nearest period."""
+def _spread(sets: pd.DataFrame, periods: range) -> pd.DataFrame:
+    """Each season's effort and catch, evenly over these half-months, in whole crabs."""
+    parts = sets.iloc[np.arange(len(sets)).repeat(len(periods))].reset_index(drop=True)
+    step, share = parts.index.to_numpy() % len(periods), parts["crabs"] / len(periods)
+    crabs = np.floor(share * (step + 1) + 0.5) - np.floor(share * step + 0.5)
+    soak_days = parts["soak_days"] / len(periods)
+    return parts.assign(
+        period=periods[0] + step, soak_days=soak_days, crabs=crabs, unmeasured=crabs
+    )
+
+
+def _removals(rows: Rows, sized: pd.DataFrame) -> pd.DataFrame | None:
     if "date" not in rows.values:
         return None
     taken = rows.values[~rows.usable & rows.values["removed"] & (rows.values["crabs"] > 0)]
-    sized = sized[sized.index.isin(taken.index)].rename(columns={"each": "crabs"})
+    sized = sized[sized.index.isin(taken.index)]
     unsized = taken["crabs"].sub(sized["crabs"].groupby(level=0).sum(), fill_value=0)
-    found = pd.concat([sized[["size", "crabs"]], unsized.to_frame().assign(size=-1)]).join(
-        taken[["date", "period"]]
-    )
+    found = pd.concat([sized[["size", "crabs"]], unsized.to_frame().assign(size=-1)])
+    return found.join(taken[["date", "period"]].assign(site_key=taken["site"]))
+
+
+def _on_the_calendar(found: pd.DataFrame, first_year: int, last_year: int) -> pd.DataFrame:
+    """The removals of a winter join its nearest period."""
     year = found["date"].dt.year
     is_after = (year == last_year + 1) & (found["period"] < 0)
     found = found.assign(

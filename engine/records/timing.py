@@ -1,16 +1,19 @@
 """When each row's trap was set and pulled, checked against all else that says so."""
 
+import re
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from engine.model.grid import FIRST_MONTH, PERIODS
+from engine.errors import InputError
+from engine.model.grid import FIRST_MONTH, MONTHS, PERIODS
 from engine.records import dates
-from engine.records.rows import Rows
+from engine.records.rows import Rows, first_line
 from engine.tables import each
 
 OUT_OF_SEASON = "it is outside the season, 1 April to 15 November"
+_USUAL_MONTHS = "Apr-Oct"
 _LONE_YEARS = 3  # from every other year
 
 
@@ -21,7 +24,9 @@ def read_dates(rows: Rows, day_first: bool) -> None:
     )
     role = "month" if has_parts else "date" if "date" in rows else "pull_date"
     year = each(rows.text("year"), _year, int)
-    if has_parts:
+    if rows.layout.is_yearly:
+        text, parts = rows.text("year"), _from_the_year(rows, year)
+    elif has_parts:
         text = (rows.text("year") + " " + rows.text("month") + " " + rows.text("day")).str.strip()
         parts = _from_columns(rows, year)
     else:
@@ -34,9 +39,7 @@ def read_dates(rows: Rows, day_first: bool) -> None:
     if (yearless := (parts["year"] == 0) & (parts["month"] > 0) & ("year" not in rows)).any():
         question = f"Dates such as “{text[yearless].iloc[0]}” have no year. Which year are they in?"
         choices = [str(y) for y in range(date.today().year, dates.FIRST_YEAR - 1, -1)]
-        parts.loc[yearless, "year"] = int(
-            rows.settings.decide("year", question, choices, None) or choices[0]
-        )
+        parts.loc[yearless, "year"] = int(rows.settings.ask("year", question, choices))
     when = dates.to_moments(parts)
     rows.leave_out(
         when.isna(),
@@ -81,17 +84,35 @@ def query_lone_years(rows: Rows) -> None:
     for lone, count in counts.items():
         others = counts.index[counts.index != lone]
         is_few = lone != counts.idxmax() and count <= max(2, counts.sum() / 10)
-        if is_few and abs(others - lone).min() >= _LONE_YEARS:
-            line = (rows.usable & (year == lone)).idxmax()
-            question = (
+        key = f"keep-year:{lone:.0f}"
+        if (is_few and abs(others - lone).min() >= _LONE_YEARS) or rows.settings.answered(key):
+            line = first_line(rows.usable & (year == lone))
+            stem = (
                 f"{count:,} of the rows of {rows.name} are dated {lone:.0f} (line {line}), far "
-                "from the other years. Is that year right?"
+                "from the other years. Is that year"
             )
-            if (
-                rows.settings.decide(f"keep-year:{lone:.0f}", question, ["yes", "no"], None)
-                != "yes"
-            ):
+            if rows.settings.weigh(key, stem, {"yes": "right", "no": "a slip"}, "no") == "no":
                 rows.leave_out(year == lone, f"its year, {lone:.0f}, is far from the others")
+
+
+def _from_the_year(rows: Rows, year: pd.Series) -> pd.DataFrame:
+    """A season's totals are spread evenly over the months that the user gives."""
+    answer = rows.settings.answer("months") or _USUAL_MONTHS
+    ends = [dates.month_number(end.strip()) - FIRST_MONTH for end in re.split("[-–]| to ", answer)]
+    if len(ends) > 2 or not 0 <= ends[0] <= ends[-1] < len(MONTHS):
+        raise InputError(
+            f"--months takes months from Apr to Nov, such as Jun-Sep, not {answer!r:.30}."
+        )
+    spans = [f"{first}-{last}" for at, first in enumerate(MONTHS) for last in MONTHS[at:]]
+    question = "Over which months are a year's totals spread?"
+    rows.settings.decide("months", question, list(dict.fromkeys([*spans, answer])), answer)
+    rows.spread = range(2 * ends[0], min(2 * ends[-1] + 2, PERIODS))
+    rows.warn(
+        f"It gives only years, so each row's effort and catch are spread evenly from "
+        f"{MONTHS[ends[0]]} to {MONTHS[ends[-1]]}. Give other months with --months."
+    )
+    middle = FIRST_MONTH + (ends[0] + ends[-1]) // 2
+    return pd.DataFrame({"year": year, "month": middle, "day": 1, "minutes": 0, "lasts": 0})
 
 
 def _from_columns(rows: Rows, year: pd.Series) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """A site's trapping, on the model's calendar and size classes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,13 +19,15 @@ class TrapRecords:
     `first_year`), period, trap, soak_days (of all its traps), crabs, and how many of those were
     unmeasured. `hauls` has a row for each set and size class with a measured catch: the first four
     columns, then size and crabs. `removals` are crabs taken with no usable effort, such as by hand:
-    year, period, size (−1 if unmeasured) and crabs.
+    year, period, size (−1 if unmeasured) and crabs. Records that gave only years have been spread
+    over the half-months.
     """
 
     first_year: int
     sets: pd.DataFrame
     hauls: pd.DataFrame
     removals: pd.DataFrame | None = None
+    is_spread: bool = False
 
     @property
     def years(self) -> np.ndarray:
@@ -78,7 +80,7 @@ class TrapRecords:
         """The records of the years before this one."""
         index = year - self.first_year
         sets, hauls = (rows[rows["year"] < index] for rows in (self.sets, self.hauls))
-        return TrapRecords(self.first_year, sets, hauls, self.removals)
+        return replace(self, sets=sets, hauls=hauls)
 
     @property
     def obstacle(self) -> str:

@@ -36,15 +36,17 @@ total sum overall all
 catch caught captured captures trapped
 crab crabs individual individuals organism specimen
 green egc carcinus cama cmaenas maenas
-species spp sp taxon scientific common vernacular latin
+species spp sp taxon taxa scientific common vernacular latin soort espece especie
 width widths carapace cw
 size sizes
 notch notches
 unmeasured plus additional extra remaining
 measured
-string line transect station event array
+string line transect event array
+station stations stn
 site sites waterbody
-location loc locality estuary bay area place geog geographic region inlet harbor harbour lagoon
+location locations loc locality estuary bay area place geog geographic region inlet harbor \
+harbour lagoon
 status condition usability usable valid validity fished fishing functional functioning working \
 lost damaged compromised
 tag tags tagged recap recapture recaptured recaptures released marked floy
@@ -54,22 +56,31 @@ part adult adults juvenile juveniles juv juvs subadult young recruits yoy gravid
 dead small large unknown
 scale subsample subsampled expansion multiplier factor fraction proportion
 rate cpue per mean average avg median max maximum minimum percent cumulative running density \
-weight kg g lb lbs pounds opening biomass length class bin mesh
+weight kg g lb lbs pounds opening biomass class bin mesh
+length lengths len
 notes note comments comment remarks description
 mm millimeters millimetres
 cm centimeters centimetres
 filler of the and was were is european sample sampling survey collection collected verbatim \
 value spine point to used
+latitude lat
+longitude lon long lng
+animal bycatch native dungeness rock graceful shore asian hermit spider jonah lady blue mitten \
+velvet edible cancer metacarcinus hemigrapsus callinectes pagurus lobster prawn crayfish fish \
+eel eels sculpin mummichog stickleback goby perch flounder sturgeon snail snails whelk urchin \
+herring mackerel sardine sardines squid tuna
 other bait habitat substrate weather tide tidal temp temperature salinity depth elevation wind \
-lat latitude lon long longitude easting northing decimal gps x y utm crew observer observers \
-volunteer volunteers people moon recorder collector staff initials by agency organization \
-program programme project source color colour shell molt moult claw claws legs limbs stage \
-maturity bycatch photo objectid globalid fid row index record week julian season unit units rank \
-basis country state county zone
+who purpose reason objective target activity personnel team boat vessel user version disposition \
+fate easting northing decimal gps x y utm coordinates crew observer observers volunteer \
+volunteers people moon recorder collector staff initials by agency organization program \
+programme project source color colour shell molt moult claw claws leg legs limb limbs eggs stage \
+maturity photo objectid globalid fid row index record week julian season unit units rank basis \
+country state county zone
 """
 _MEANING = {
     word: line.split()[0] for line in _MEANINGS.strip().split("\n") for word in line.split()
 }
+MEANINGS = frozenset({*_MEANING.values(), "amount"})
 _KNOWN = {*_MEANING, *TRAPS, "in", "out", "not", "water", "body", "occurrence", "hand"}
 _NOT_ALIVE = {"not", "non", "no", "other", "aestuarii", "molt", "moult", "shell", "carapace"}
 
@@ -109,6 +120,7 @@ def meanings(heading: str) -> list[str]:
         "water body": "site",
         "not measured": "unmeasured",
         "sample size value": "amount",
+        "effort type": "purpose",
     }.items():
         text = text.replace(phrase, meaning)
     found = (_MEANING.get(word, word) for word in text.split() if not word.isdecimal())
@@ -128,3 +140,11 @@ def is_green_crab(text: str) -> bool:
         r"\b(green crabs?|crabs? (european )?green|carcinus|c ?maenas|egc|cama)\b", " ".join(said)
     )
     return bool(named) and not _NOT_ALIVE & set(said)
+
+
+def is_animal(text: str) -> bool:
+    """Whether a label looks like a name of what a trap holds. "EGC only" is a reason to set it."""
+    said = set(meanings(text))
+    if is_green_crab(text):
+        return said <= {"green", "crab", "c", "male", "part"}
+    return "animal" in said or bool(re.search("(?i)[ck]rab|cangrejo|caranguejo|granchi", text))

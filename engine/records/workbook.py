@@ -5,7 +5,7 @@ import io
 import re
 import zipfile
 from collections.abc import Callable, Iterator
-from datetime import timedelta
+from datetime import date, datetime, time, timedelta
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
@@ -26,6 +26,10 @@ _FORMULA = re.compile(
     rb'<c r="([A-Z]+)(\d+)"(?![^>]*t="str")[^>]*><f\b[^>]*(?:/>|>[^<]*</f>)'
     rb"(?:<v>([^<]*)</v>|<v ?/>)?</c>"
 )
+_ERROR = re.compile(
+    rb'<(?:\w+:)?c\b(?=[^>]*\bt="e")[^>]*?\br="([A-Z]+)(\d+)"[^>]*>[^#]{0,9999}(#[^<]{1,20})<'
+)
+_FIRST_DAYS = {1900: datetime(1899, 12, 31), 1904: datetime(1904, 1, 1)}  # of Excel's two calendars
 
 Cell = tuple[int, int]  # row and column, from 0
 
@@ -33,7 +37,7 @@ Cell = tuple[int, int]  # row and column, from 0
 class _Survey(NamedTuple):
     """What the workbook reader does not tell of a sheet."""
 
-    unsaved: list[Cell]
+    hidden: dict[Cell, str]  # errors and unsaved formulas, which it gives as blanks
     merged: list[tuple[Cell, Cell]]
 
 
@@ -47,7 +51,7 @@ def sheet_text(content: bytes, name: str, choose: Callable[[list[str]], str]) ->
     import python_calamine
 
     try:
-        surveys = _survey(content, name) if content.startswith(_ZIP) else {}
+        surveys = _survey(content, name) if content.startswith(_ZIP) else _xls(content)
         book = python_calamine.load_workbook(io.BytesIO(content))
         sheets = {
             about.name: book.get_sheet_by_name(about.name)
@@ -61,7 +65,7 @@ def sheet_text(content: bytes, name: str, choose: Callable[[list[str]], str]) ->
         rows: list[list[str]] = []
         for title, (at, _) in zip(tables, headers, strict=True):
             if chosen in (title, ALL_SHEETS):
-                more = _rows(sheets[title], surveys.get(title, _Survey([], [])))
+                more = _rows(sheets[title], surveys.get(title, _Survey({}, [])))
                 rows += [[] for _ in range(at + 1)] + more[at + 1 :] if rows else more
     except InputError:
         raise
@@ -89,10 +93,10 @@ def _header(sheet: Any) -> tuple[int, list[str]]:
 def _rows(sheet: Any, survey: _Survey) -> list[list[str]]:
     rows = [list(map(_text, row)) for row in sheet.to_python(skip_empty_area=False)]
     _fill_down(rows, sheet.merged_cell_ranges or survey.merged)
-    for row, column in survey.unsaved:
+    for (row, column), text in survey.hidden.items():
         rows += [[] for _ in range(row + 1 - len(rows))]
         rows[row] += [""] * (column + 1 - len(rows[row]))
-        rows[row][column] = UNSAVED
+        rows[row][column] = text
     return rows
 
 
@@ -107,7 +111,18 @@ def _fill_down(rows: list[list[str]], merged: list[tuple[Cell, Cell]]) -> None:
             counted[column] = any(
                 words & {"count", "catch", "total", "unmeasured", "crab", "green", "number"}
                 and not words
-                & {"trap", "traps", "set", "string", "species", "date", "soak", "days", "site"}
+                & {
+                    "trap",
+                    "traps",
+                    "set",
+                    "string",
+                    "station",
+                    "species",
+                    "date",
+                    "soak",
+                    "days",
+                    "site",
+                }
                 for words in said[-1:] + said[:1]
             )
         if not counted[column]:
@@ -116,6 +131,9 @@ def _fill_down(rows: list[list[str]], merged: list[tuple[Cell, Cell]]) -> None:
 
 
 def _text(cell: Any) -> str:
+    if isinstance(cell, date) and cell.year in _FIRST_DAYS:  # a day or more, formatted h:mm
+        moment = cell if isinstance(cell, datetime) else datetime.combine(cell, time())
+        cell = moment - _FIRST_DAYS[cell.year]
     if isinstance(cell, timedelta):  # such as a soak
         return "{:.0f}:{:02.0f}".format(*divmod(round(cell.total_seconds() / 60), 60))
     if isinstance(cell, float):
@@ -158,10 +176,27 @@ def _xlsx(archive: zipfile.ZipFile, name: str) -> Iterator[tuple[str, Cell, _Sur
         formulas = _FORMULA.findall(xml) if b"<f" in xml else []
         # Some programs write 0 for every formula, and ask for them to be worked out on opening.
         are_zeros = b"fullCalcOnLoad" in book and all(value == b"0" for *_, value in formulas)
-        unsaved = [
-            (int(row) - 1, _column(at)) for at, row, value in formulas if are_zeros or not value
+        found = [
+            (at, row, UNSAVED.encode()) for at, row, value in formulas if are_zeros or not value
         ]
-        yield sheet.attrib["name"], (last_row, max(map(_column, letters)) + 1), _Survey(unsaved, [])
+        found += _ERROR.findall(xml) if b't="e"' in xml else []
+        hidden = {(int(row) - 1, _column(at)): text.decode() for at, row, text in found}
+        yield sheet.attrib["name"], (last_row, max(map(_column, letters)) + 1), _Survey(hidden, [])
+
+
+def _xls(content: bytes) -> dict[str, _Survey]:
+    import xlrd
+
+    surveys = {}
+    for sheet in xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True):
+        errors = {
+            (row, column): xlrd.error_text_from_code[cell.value]
+            for row, cells in enumerate(sheet)
+            for column, cell in enumerate(cells)
+            if cell.ctype == xlrd.XL_CELL_ERROR
+        }
+        surveys[sheet.name] = _Survey(errors, [])
+    return surveys
 
 
 def _column(letters: bytes) -> int:
@@ -172,7 +207,7 @@ def _ods(archive: zipfile.ZipFile) -> Iterator[tuple[str, Cell, _Survey]]:
     def number(element: ElementTree.Element, what: str) -> int:
         return int(element.get(f"{_ODS}number-{what}", 1))
 
-    row, last, survey = 0, (0, 0), _Survey([], [])
+    row, last, survey = 0, (0, 0), _Survey({}, [])
     for _, element in ElementTree.iterparse(archive.open("content.xml")):
         if element.tag == f"{_ODS}table-row":
             column, rows = 0, number(element, "rows-repeated")
@@ -180,8 +215,10 @@ def _ods(archive: zipfile.ZipFile) -> Iterator[tuple[str, Cell, _Survey]]:
                 end = column + number(cell, "columns-repeated")
                 if len(cell) or any("value" in key for key in cell.attrib):
                     last = row + rows, max(last[1], end)
+                    if "error" in cell.attrib.values():
+                        survey.hidden[row, column] = "".join(cell.itertext()) or "#VALUE!"
                 elif cell.get(f"{_ODS}formula"):
-                    survey.unsaved.append((row, column))
+                    survey.hidden[row, column] = UNSAVED
                     last = row + rows, max(last[1], end)
                 if (spanned := number(cell, "rows-spanned")) > 1:
                     survey.merged.append(((row, column), (row + spanned - 1, column)))
@@ -190,4 +227,4 @@ def _ods(archive: zipfile.ZipFile) -> Iterator[tuple[str, Cell, _Survey]]:
             element.clear()
         elif element.tag == f"{_ODS}table":
             yield element.attrib[f"{_ODS}name"], last, survey
-            row, last, survey = 0, (0, 0), _Survey([], [])
+            row, last, survey = 0, (0, 0), _Survey({}, [])

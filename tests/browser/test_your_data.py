@@ -14,7 +14,16 @@ from tests.test_records import FIELD
 def test_the_page_asks_what_it_cannot_guess(visit):
     page = visit()
     press(page, "Your data", "tab")
-    page.get_by_label("Choose the trap log").set_input_files(FIELD / "survey.csv")
+    dropped = page.evaluate_handle(
+        """text => {
+            const transfer = new DataTransfer()
+            transfer.items.add(new File([text], "survey.csv"))
+            return transfer
+        }""",
+        (FIELD / "survey.csv").read_text(),
+    )
+    page.get_by_text("or drop it here").dispatch_event("drop", {"dataTransfer": dropped})
+    expect(page.get_by_text("by our guesses: 3 trap sets, 3 trap-days, 3 crabs")).to_be_visible()
     for question, answer in {
         "species code": "GC",
         "trap type is “51”": "fukui",
@@ -101,7 +110,7 @@ def test_a_messy_upload_through_its_questions_to_a_forecast(visit, tmp_path):
     page = visit()
     press(page, "Your data", "tab")
     page.get_by_label("Choose the trap log").set_input_files(path)
-    page.get_by_role("combobox", name="“Immersion” could change").select_option("Immersion")
+    page.get_by_role("combobox", name="Is “Immersion” the soak").select_option("Immersion")
     expect(page.get_by_role("heading", name="Crabs per 100 trap sets, by site")).to_be_visible()
     page.get_by_role("combobox", name="Which site").select_option("<b>North arm")
     expect(page.get_by_text("Read 1,680 trap sets, 3,360 trap-days")).to_be_visible()

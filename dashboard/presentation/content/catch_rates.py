@@ -14,8 +14,9 @@ _MOST_PANELS = 12
 _MOST_ROWS = 300
 _TITLE = "Crabs per 100 trap sets"
 _METHOD = (
-    "Intervals are 95%, and allow for catches that come in clumps, by trap or by day. Only the "
-    "records that a fit would use are counted. A trap set is one trap, however long it soaked; "
+    "Intervals are 95%, and allow for catches that come in clumps, by trap or by day. One day's "
+    "trapping, or a year's total, cannot show how days differ, so its interval is too narrow. Only "
+    "the records that a fit would use are counted. A trap set is one trap, however long it soaked; "
     "where a file gives only trap-days, each counts as a set."
 )
 
@@ -29,7 +30,9 @@ def catch_rates(rates: pd.DataFrame) -> list[Block]:
         float(year): str(year) for year in years[:: 1 + len(years) // (5 if has_sites else 12)]
     }
     x = Axis("Year", (years[0] - 0.5, years[-1] + 0.5), ticks)
-    top = up_to(rates["high"][rates["site"].isin(shown)])[1]
+    seen = rates[rates["site"].isin(shown)]
+    # The top of an interval from two or three days can be far enough off to flatten the rest.
+    top = up_to(seen["high"].clip(upper=5 * seen["per_100_sets"].max() or None))[1]
     used = [trap for trap in TRAPS if (rates["trap"] == trap).any()]
     plots = []
     for site in shown:

@@ -12,8 +12,9 @@ from dashboard.presentation.charts.forecast import SIZE_AXIS
 from dashboard.presentation.colours import TRAP_COLOURS
 from engine.fit.notes import SIZES_BORROWED
 from engine.model.grid import TRAPS, period_dates, period_name
-from engine.records.reader import Reading
-from engine.records.roles import FURTHER, ROLES
+from engine.records.layout import FURTHER
+from engine.records.reading import Reading
+from engine.records.roles import ROLES
 from engine.records.settings import NONE, Setting
 
 _NAMES = [wording.TRAP_TITLES[trap] for trap in TRAPS]
@@ -39,7 +40,7 @@ def account(reading: Reading) -> list[Block]:
         for preview in reading.previews
     ]
     decided = [
-        f"{s.question} {wording.capital(str(s.value))}."
+        f"{s.question} {wording.capital(s.labels.get(str(s.value), str(s.value)))}."
         for s in reading.settings
         if not is_of_a_column(s)
     ]
@@ -57,11 +58,12 @@ def _meaning(role: str) -> str:
 
 def totals(reading: Reading) -> list[Block]:
     """What a fit would use, and anything that should give pause."""
-    found = reading.totals
+    found, sites = reading.totals, reading.sites["site"]
+    place = f"{len(sites):,} sites together" if len(sites) > 1 else f"{sites[0]:.60}"
     headline = (
         f"Read {found['trap_sets']:,} trap sets, {wording.amount(found['trap_days'])} trap-days "
         f"and {found['crabs']:,} crabs ({found['unmeasured']:,} unmeasured), from "
-        f"{wording.years(reading.records.years.tolist())}."
+        f"{wording.years(reading.records.years.tolist())}{place and f', at {place}'}."
     )
     return [Words(headline, "headline"), *(Words(text, "warning") for text in warnings(reading))]
 
@@ -92,7 +94,8 @@ def books(reading: Reading) -> list[Block]:
     blocks: list[Block] = [Bullets(said)] if (said := notes(reading)) else []
     lines = reading.remarks.query("left_out").groupby(["file", "reason"])["line"]
     for file, entries in reading.books.groupby("file", sort=False):
-        used, left = entries[entries["reason"] == ""], entries[entries["reason"] != ""]
+        used, uncounted = entries[entries["reason"] == ""], entries[entries["rows"] == 0]
+        left = entries.drop([*used.index, *uncounted.index])
         rows = [_entry("Used", used)]
         for _, entry in left[:_MOST_REASONS].groupby("reason", sort=False):
             reason = entry["reason"].iloc[0]
@@ -101,8 +104,11 @@ def books(reading: Reading) -> list[Block]:
             )
         if len(left) > _MOST_REASONS:
             rows.append(_entry("Left out for other reasons", left[_MOST_REASONS:]))
+        for reason, crabs in uncounted[["reason", "crabs"]].to_numpy():
+            way, sign = ("Not counted", "") if crabs > 0 else ("Added", "−")
+            rows.append([f"{way}: {reason}", "", "", sign + wording.amount(abs(crabs))])
         note = _EVERY_LINE if len(left) else "No rows were left out."
-        header = ["What became of it", "Rows", "Trap-days", "Green crabs"]
+        header = ["What became of it", "Rows", "Trap-days", "Catch"]
         blocks.append(
             Table(f"Every row of {file}", header, [*rows, _entry("In the file", entries)], note)
         )
@@ -154,7 +160,9 @@ def by_period(reading: Reading) -> Table:
 
 def charts(reading: Reading) -> list[Block]:
     """Effort and catch through time, and each crab's size against its date."""
-    records, crabs = reading.records, reading.measured
+    records = reading.records
+    crabs = reading.tally.measured.join(reading.sets[["date", "trap"]], on="set")
+    crabs = crabs[["date", "trap", "width_mm"]].drop_duplicates()
     years = records.years.tolist()
     x = Axis(
         "Year",

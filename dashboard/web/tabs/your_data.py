@@ -14,7 +14,7 @@ from dashboard.web.widgets.controls import button, column, field, row, text
 from dashboard.web.widgets.records_reader import RecordsReader
 from dashboard.web.widgets.site_size import SiteSize
 from dashboard.web.widgets.your_fits import YourFits
-from engine.records.reader import Reading
+from engine.records.reading import Reading
 
 _LENGTHS = {"Full fit": {}, "Quick look": {"chains": 2, "warmup": 120, "draws": 100, "thin": 1}}
 _ABOUT = (
@@ -71,8 +71,7 @@ class YourDataTab(Tab):
         self._reading = reading
         self._fitting.visible = bool(reading and not reading.records.obstacle)
         if reading and self._name.value == self._suggested:  # unless the visitor has named it
-            sites = reading.sets["site"].unique()
-            self._name.value = self._suggested = (len(sites) == 1 and sites[0][:60]) or self._stem
+            self._name.value = self._suggested = reading.site[:60] or self._stem
 
     def _fit(self) -> None:
         with self.state.refusing():

@@ -1,4 +1,4 @@
-"""A button that uploads a file."""
+"""A button that uploads a file, and takes one that is dropped on it."""
 
 import base64
 from collections.abc import Callable
@@ -28,6 +28,7 @@ class FilePicker(JSComponent):
     label = param.String()
     accept = param.String()
     most_bytes = param.Integer()
+    is_large = param.Boolean(doc="Whether it is a whole box to drop a file in.")
 
     _stylesheets: ClassVar = [STYLESHEET]
     _esm = """
@@ -39,17 +40,28 @@ class FilePicker(JSComponent):
     })
 
     export function render({model, el}) {
-      el.innerHTML = "<button class=tall></button><input type=file hidden>"
-      const [button, input] = el.children
+      el.innerHTML = "<div><button class=tall></button><input type=file hidden></div>"
+      const box = el.firstChild, [button, input] = box.children
+      if (model.is_large) {
+        box.className = "drop"
+        box.insertAdjacentHTML("beforeend", "<span>or drop it here</span>")
+      }
       button.textContent = input.ariaLabel = model.label
       input.accept = model.accept
       button.onclick = () => input.click()
-      input.onchange = async () => {
-        const file = input.files[0], {name, size} = file
+      const upload = async (file) => {
+        if (!file) return
+        const {name, size} = file
         for (let at = 0; at == 0 || (at < size && size <= model.most_bytes); at += PART) {
           model.send_msg({name, size, at, part: await encoded(file.slice(at, at + PART))})
         }
         input.value = ""  // so that the same file can be chosen again
+      }
+      input.onchange = () => upload(input.files[0])
+      box.ondragover = box.ondragleave = box.ondrop = (event) => {
+        event.preventDefault()  // or the browser would leave the page, to show the file
+        box.classList.toggle("over", event.type == "dragover")
+        if (event.type == "drop") upload(event.dataTransfer.files[0])
       }
     }
     """
@@ -61,8 +73,16 @@ class FilePicker(JSComponent):
         most_bytes: int,
         take: Callable[[str, bytes], None],
         state: "State",
+        *,
+        is_large: bool = False,
     ) -> None:
-        look = {"margin": 0, "align": "center", "visible": settings.uploads_allowed()}
+        look: dict[str, Any] = {
+            "margin": 0,
+            "align": "center",
+            "visible": settings.uploads_allowed(),
+        }
+        if is_large:
+            look |= {"is_large": True, "sizing_mode": "stretch_width"}
         super().__init__(label=label, accept=accept, most_bytes=most_bytes, **look)
         self._take, self._state, self._most_bytes = take, state, most_bytes
         self._content = bytearray()

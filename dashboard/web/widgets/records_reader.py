@@ -19,7 +19,7 @@ from dashboard.web.widgets.controls import Text, column, row
 from dashboard.web.widgets.file_picker import RECORD_KINDS, FilePicker
 from dashboard.web.widgets.fold import Fold
 from engine.files import MOST_BYTES, Source
-from engine.records.reader import Reading
+from engine.records.reading import Reading
 from engine.records.settings import NONE, Preview, answers_file, read_answers
 
 
@@ -48,21 +48,23 @@ class RecordsReader(pn.viewable.Viewer):
         self._corrections = Fold("Correct a guess: units, dates, trap types", self._guesses)
         self._details = Fold("Effort, catch and sizes through time", self._charts, self._periods)
         self._details.param.watch(lambda _: self._show_details(), "is_open")
+        take_log = partial(self._take, "traps")
+        log = FilePicker(
+            "Choose the trap log", RECORD_KINDS, MOST_BYTES, take_log, state, is_large=True
+        )
         pickers = [
-            FilePicker(
-                "Choose the trap log", RECORD_KINDS, MOST_BYTES, partial(self._take, "traps"), state
-            ),
             FilePicker(
                 "Add a catch file", RECORD_KINDS, MOST_BYTES, partial(self._take, "catch"), state
             ),
             FilePicker("Use saved answers", ".json", 10**6, self._take_answers, state),
         ]
         self._layout = column(
-            row(*pickers, gap=6),
-            self._chosen,
+            log,
             self._top,
             self._questions,
             self._site,
+            self._chosen,
+            row(*pickers, gap=6),
             self._previews,
             self._corrections,
             self._account,

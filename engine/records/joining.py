@@ -1,0 +1,203 @@
+"""Matching a catch file to the trap sets, by what the two files share."""
+
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from engine.model.grid import TRAPS
+from engine.records import sites
+from engine.records.cells import Column
+from engine.records.layout import NAMES, Layout
+from engine.records.roles import ROLES
+from engine.records.rows import Rows
+from engine.records.timing import OUT_OF_SEASON
+from engine.records.trials import TOLERANCE
+
+_FIELDS = {name: ROLES[name].meaning for name in NAMES} | {
+    "trap": "the trap type",
+    "date": "the date",
+}
+
+
+def shared_columns(log: Layout, catch: Layout) -> tuple[dict[str, Column], dict[str, Column]]:
+    """For each file, any columns that agree with the other's better than the first guesses do."""
+    pairs: dict[str, tuple[Column, Column]] = {}
+    for role in NAMES:
+        first = [file.roles.get(role) for file in (log, catch)]
+        rivals = [
+            [
+                c
+                for c in filter(None, [file.roles.get(role), *file.unused])
+                if ROLES[role].fit(c, file) or (role == "site" and any(first) and c.holds_names)
+            ]
+            for file in (log, catch)
+        ]
+        shares = {
+            (ours, theirs): sites.overlap(theirs, ours, role == "site")
+            for ours, theirs in product(*rivals)
+            if ROLES[role].fit(ours, log) or ROLES[role].fit(theirs, catch)
+        }
+        if role == "site" and log.has("site_name") and first[1]:
+            shares[log.roles["site"], first[1]] = max(
+                sites.overlap(first[1], log.roles[r], True) for r in ("site", "site_name")
+            )
+        best = max(shares, key=shares.__getitem__, default=None)
+        at_first = max((share for pair, share in shares.items() if list(pair) == first), default=0)
+        if best and shares[best] > max(0.5, at_first + 0.2):
+            pairs[role] = best
+    if not (catch.is_dated or any(log.has(r) and catch.has(r) for r in ("trap_id", "set_id"))):
+        for ours, theirs in product(log.columns, catch.columns):  # such as a database's own key
+            is_key = ours.cells.is_unique and not ours.holds_numbers
+            if is_key and sites.overlap(theirs, ours, False) * theirs.filled > 0.9:
+                pairs.setdefault("set_id", (ours, theirs))
+    return {r: pair[0] for r, pair in pairs.items()}, {r: pair[1] for r, pair in pairs.items()}
+
+
+def query_keys(log: Rows, catch: Rows) -> None:
+    """Ask for the catch's date if nothing else joins it."""
+    headings = [column.heading for column in catch.layout.columns]
+    if not keys_of(log, catch):
+        question = f"Which column of {catch.name} holds {ROLES['date'].meaning}?"
+        catch.settings.ask("catch-column:date", question, headings, "HEADING")
+
+
+def keys_of(log: Rows, catch: Rows) -> list[str]:
+    """What the two files share, if that is enough to tell their sets apart."""
+    keys = [name for name in NAMES if name in log and name in catch]
+    keys += ["trap"] * ("trap_type" in catch) + ["date"] * catch.layout.is_dated
+    return keys if {"set_id", "trap_id", "date"} & set(keys) else []
+
+
+def join_catch(every_set: pd.DataFrame, log: Rows, catch: Rows) -> pd.DataFrame:
+    """Give each row of the catch file its `set`, by all that the files share. Returns those usable.
+
+    Where the catch does not tell like traps apart, their sets are pooled.
+    """
+    keys = keys_of(log, catch)
+    sets, unusable = every_set[every_set["usable"]], every_set[~every_set["usable"]]
+    sets = _merged(sets, log, _firsts(sets, keys))
+    days = _days_to_try(sets, log, catch, keys)
+
+    def match(candidates: pd.DataFrame, by: list[str]) -> pd.Series:
+        found = pd.Series(np.nan, catch.index)
+        for day in days:
+            found = found.fillna(_matches(catch, candidates.assign(date=candidates[day]), by))
+        return found
+
+    found = match(sets, keys)
+    in_season = catch.values["problem"].eq(OUT_OF_SEASON) & (found >= 0)
+    catch.values.loc[in_season, "problem"] = ""  # set before the season's end, pulled after
+    if "site" not in keys:
+        elsewhere = match(unusable[unusable["problem"] == sites.OTHER_SITE], keys).notna()
+        found = found.mask(found.notna() & elsewhere, -1)
+    lost = match(unusable.drop_duplicates(keys), keys).where(found.isna())
+    for removed in True, False:
+        where = lost.map(unusable["removed"]).eq(removed)
+        catch.leave_out(
+            where,
+            "its trap set is left out: {}".format,
+            lost.map(unusable["problem"]),
+            removed=removed,
+        )
+
+    if "date" in keys and (stray := found.isna() & catch.usable).any():
+        found = found.fillna(during := _matches(catch, _days_between(sets), keys).where(stray))
+        catch.remark(during >= 0, "it is dated between its trap's set and its pull")
+
+    coarse = [key for key in keys if key not in ("trap_id", "set_id")]
+    stray = found.isna() & catch.usable
+    if stray.any() and "date" in coarse and coarse != keys:
+        # Safe where that day's traps of that type are all of one half-month and one site.
+        together = _firsts(sets, coarse)
+        placed = match(sets.loc[together.unique()], coarse).where(stray)
+        placed = placed.where(placed >= 0)
+        merged = together.where(together.isin(placed), sets.index.to_series())
+        names = " and ".join(_FIELDS[key] for key in keys if key not in coarse)
+        written = catch.text("trap_id" if "trap_id" in keys else "set_id")
+        so = "so it is placed by date and trap type"
+        catch.remark(placed.notna() & written.eq(""), f"{names} is blank, {so}")
+        catch.remark(
+            placed.notna(), f"{names}, “{{:.30}}”, matches no set that day, {so}".format, written
+        )
+        sets, found = _merged(sets, log, merged), found.map(merged).fillna(found).fillna(placed)
+
+    if (stray := found.isna() & catch.usable).any():
+        unmatched = f"no usable trap set in {log.name} matches this catch"
+        if len(sets):
+            say = catch.warn if stray.sum() > TOLERANCE * catch.usable.sum() else catch.note
+            say(_mismatch(stray, every_set, log, catch, keys, days[0]))
+        for key in keys[::-1] if len(keys) > 1 else []:
+            near = match(sets, [other for other in keys if other != key]).notna()
+            catch.leave_out(stray & near, f"{unmatched}: {_FIELDS[key]} differs")
+        catch.leave_out(stray, unmatched)
+    catch.leave_out(found < 0, f"several trap sets in {log.name} match this catch")
+    catch.values["set"] = found.fillna(-1).astype(int)
+    return sets
+
+
+def _mismatch(
+    stray: pd.Series, sets: pd.DataFrame, log: Rows, catch: Rows, keys: list[str], day: str
+) -> str:
+    """One row that matches no set, beside the set that is most like it."""
+    row, sets = catch.values.loc[stray.idxmax()], sets.assign(date=sets[day])
+    likeness = sets[keys].eq(row[keys]).sum(axis=1).astype(float)
+    if "date" in keys:
+        likeness += 0.5 / (1 + (sets["date"] - row["date"]).dt.days.abs().fillna(np.inf))
+    nearest = sets.loc[likeness.idxmax()]
+
+    def shown(rows: Rows, line: float, values: pd.Series) -> str:
+        cells = {key: rows.text(key)[line] for key in keys if key in NAMES}
+        if "trap" in keys:
+            cells["trap"] = TRAPS[values["trap"]] if values["trap"] >= 0 else "another type"
+        if "date" in keys:
+            cells["date"] = str(values["date"])[:10]
+        quoted = ", ".join(f"“{cell:.40}”" for cell in cells.values())
+        return f"line {int(line)} of {rows.name} ({quoted})"
+
+    theirs, ours = shown(catch, stray.idxmax(), row), shown(log, nearest["line"], nearest)
+    differing = " and ".join(_FIELDS[key] for key in keys if row[key] != nearest[key])
+    return (
+        f"{stray.sum():,} of its rows match no trap set. One is {theirs}. The nearest set is "
+        f"{ours}, which differs in {differing}."
+    )
+
+
+def _days_to_try(sets: pd.DataFrame, log: Rows, catch: Rows, keys: list[str]) -> list[str]:
+    """A catch is dated by the day of the set, or of the pull."""
+    if "date" not in keys:
+        return ["date"]
+    by_set, by_pull = (
+        _matches(catch, sets.assign(date=sets[d]), keys).count() for d in ("date", "pulled")
+    )
+    if by_pull > by_set or ("date" not in catch and "pull_date" in catch and "date" in log):
+        catch.note("Its dates are matched to the days on which traps were pulled.")
+        return ["pulled", "date"]
+    return ["date", "pulled"]
+
+
+def _days_between(sets: pd.DataFrame) -> pd.DataFrame:
+    """A set for each day on which it could have been checked."""
+    days = (sets["pulled"] - sets["date"]).dt.days.clip(1, 31).fillna(1).astype(int) - 1
+    each_day = sets.loc[sets.index.repeat(days)]
+    later = pd.to_timedelta(each_day.groupby(level=0).cumcount() + 1, "D")
+    return each_day.assign(date=each_day["date"] + later)
+
+
+def _matches(catch: Rows, sets: pd.DataFrame, keys: list[str]) -> pd.Series:
+    """Each row's set; NaN for none, and −1 for several."""
+    unique = sets[keys].assign(set=np.where(sets.duplicated(keys, keep=False), -1, sets.index))
+    joined = catch.values[keys].merge(unique.drop_duplicates(keys), "left", keys)
+    return joined["set"].set_axis(catch.index).astype(float)
+
+
+def _firsts(sets: pd.DataFrame, keys: list[str]) -> pd.Series:
+    """For each set, the first that the model and these `keys` cannot tell from it."""
+    alike = [sets[key] for key in {*keys, "trap", "period", "site"}] + [sets["date"].dt.year]
+    return sets.index.to_series().groupby(alike).transform("first")
+
+
+def _merged(sets: pd.DataFrame, log: Rows, into: pd.Series) -> pd.DataFrame:
+    log.values["set"] = log.values["set"].map(into).fillna(log.values["set"]).astype(int)
+    summed = sets[["lifts", "soak_days"]].groupby(into).sum()
+    return sets.loc[summed.index].assign(**summed)

@@ -1,0 +1,130 @@
+"""Each row's site: under one name in both files, and the one that is to be read."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from difflib import get_close_matches
+
+import pandas as pd
+
+from engine.records.cells import Column, degrees, identifier
+from engine.records.rows import Rows
+from engine.records.settings import ALL_SITES
+from engine.tables import each, fold
+
+OTHER_SITE = "it is from another site"
+_MOST_NEAR = 2000  # names that are compared with each other
+_CODE = re.compile(r"\s*[(\[].*?[)\]]\s*|^[A-Z]*\d[\w-]* [-–:] | [-–:] [A-Z\d-]+$")
+
+
+def name_sites(log: Rows, catch: Rows | None) -> None:
+    """Set `site_name`, as people are to see it, and `site`, by which rows are matched."""
+    codes = log.values["site"]
+    names = _names_of(codes, log) if "site_name" in log else log.text("site")
+    log.values = log.values.assign(site_code=codes, site_name=names, site=each(names, identifier))
+    if not (catch and "site" in catch):
+        return
+    written = catch.values["site_name"] = catch.text("site")
+    if "site" in log:
+        keys: dict[str, str] = {}
+        for spelling in log.text("site"), names:
+            keys |= log.values["site"].groupby(spelling).first().to_dict()
+        joined = join_names(written.unique(), keys)
+        catch.values["site"] = written.map(joined).map(keys).fillna(catch.values["site"])
+        if near := [f"“{a}” as “{b}”" for a, b in joined.items() if identifier(a) != identifier(b)]:
+            catch.warn(f"Sites are joined to {log.name} by near names: {', '.join(near):.400}.")
+
+
+def _names_of(codes: pd.Series, log: Rows) -> pd.Series:
+    """Each code's commonest name, with the code if another has that name too."""
+    written = log.text("site_name")
+    pairs = pd.DataFrame({"code": codes, "name": written}).value_counts().reset_index()
+    names = pairs[pairs.ne("").all(axis=1)].drop_duplicates("code").set_index("code")["name"]
+    names = names.mask(names.duplicated(keep=False), names + " (" + names.index + ")")
+    return codes.map(names).fillna(log.text("site").where(codes.ne(""), written))
+
+
+def join_names(names: Iterable[str], known: Collection[str]) -> dict[str, str]:
+    """Each name that is just one of `known`, but for its spelling or a code on one side."""
+    joined, names = {}, [name for name in names if name]
+    ways = [(identifier, identifier), (fold, fold), (_uncoded, fold), (fold, _uncoded)]
+    for ours, theirs in [*ways, (fold, _bracketed), (_bracketed, fold)]:
+        by_key = defaultdict(set)
+        for name in known:
+            by_key[theirs(name)].add(name)
+        for name in names:
+            found = by_key[ours(name) or "?"]
+            if name not in joined and len(set(map(identifier, found))) == 1:
+                joined[name] = min(found)
+    if len(left := [n for n in names if n not in joined]) * len(known) <= _MOST_NEAR:
+        free = {name.casefold(): name for name in known if name not in joined.values()}
+        for name in left:
+            close = get_close_matches(name.casefold(), free, 2, 0.9)
+            if len(close) == 1 and _marks(close[0]) == _marks(name.casefold()):
+                joined[name] = free[close[0]]
+    return joined
+
+
+def _uncoded(name: str) -> str:
+    return fold(_CODE.sub("", name))
+
+
+def _bracketed(name: str) -> str:
+    return fold("".join(re.findall(r"[(\[](.*?)[)\]]", name)))
+
+
+def _marks(name: str) -> list[str]:
+    """What tells neighbours apart, however alike their names."""
+    return re.findall(r"\d+|\b\w{1,2}\b|north|south|east|west", name)
+
+
+def overlap(theirs: Column, ours: Column, is_site: bool) -> float:
+    """The share of one file's cells that are found in a column of the other."""
+    texts, known = theirs.counts.index, ours.counts.index
+    if is_site and len(texts) + len(known) < _MOST_NEAR:
+        found = texts.isin(list(join_names(texts, known)))
+    else:
+        found = texts.map(identifier).isin(known.map(identifier))
+    return theirs.counts[found].sum() / max(theirs.counts.sum(), 1)
+
+
+def choose_site(files: list[Rows]) -> None:
+    """Leave out all but the site that the user names."""
+    if not (named := [rows for rows in files if "site" in rows]):
+        return
+    first, settings = named[0], named[0].settings
+    used = first.values[first.usable & first.values["site"].ne("")]
+    sites = {name: key for key, name in used.groupby("site")["site_name"].first().items()}
+    if not sites:
+        return
+    question, choices = "Which site is to be read?", list(sites)[:500]
+    if answer := settings.answer("site"):  # by its code, perhaps, or past the first 500
+        is_it = used.get("site_code", used["site"]).eq(identifier(answer))
+        keys = [*used["site"][is_it][:1], *(k for n, k in sites.items() if fold(n) == fold(answer))]
+        if keys and fold(answer) not in map(fold, choices):
+            sites[answer] = keys[0]
+            choices.append(answer)
+    if len(set(sites.values())) == 1:
+        site = settings.decide("site", question, [*choices, ALL_SITES], ALL_SITES)
+    else:
+        count = len(set(sites.values()))
+        heading = first.layout.roles.get("site_name", first.layout.roles["site"]).heading
+        question += f" “{heading}” names {count:,}; “{ALL_SITES}” pools them."
+        site = settings.ask("site", question, [*choices, ALL_SITES], ALL_SITES)
+    for rows in named:
+        if site in sites:
+            rows.leave_out(rows.values["site"] != sites[site], OTHER_SITE)
+        elif len(sites) == 1:  # crabs taken by other means elsewhere did not leave this site
+            rows.values["removed"] &= rows.values["site"].isin([*sites.values(), ""])
+
+
+def positions(files: list[Rows]) -> pd.DataFrame:
+    """The median latitude and longitude of each site's rows, in degrees."""
+    found = [
+        pd.DataFrame({r: each(rows.text(r), degrees, float) for r in ("latitude", "longitude")})
+        .replace(0, float("nan"))  # as a GPS writes that has no fix
+        .groupby(rows.values["site"])
+        .median()
+        for rows in files
+    ]
+    return found[0].combine_first(found[-1])
