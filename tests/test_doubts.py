@@ -130,6 +130,36 @@ def test_a_days_effort_on_each_traps_row_is_not_multiplied():
     assert asked(log) == ["column:trap_days"]
 
 
+@pytest.mark.parametrize("label", ["All", "ALL TRAPS", ""])
+def test_a_row_that_sums_others_is_a_total(label):
+    rows = (f"{day},{trap},{n}" for day in (ONE, TWO) for trap, n in [(1, 2), (2, 3), (label, 5)])
+    assert totals(read(lines("date,gear,trap,count", *rows))) == (4, 4, 10, 10)
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "key"),
+    [
+        ("trap,count,days_since_last_haul", ["1,2,9", "2,0,9"], "column:soak"),
+        ("trap,count,Check interval", ["1,2,3", "2,0,3"], "column:soak"),
+        ("count,vented trap count", ["2,3", "0,6"], "column:traps"),
+        ("count,Bay no", ["2,1", "0,3"], "column:site"),
+        ("trap,Male,Female,Juvenile,Gravid", ["1,2,1,4,1", "2,0,0,0,0"], "column-also:Juvenile"),
+        ("trap,EGC,Dead green crabs", ["1,2,0", "2,0,3"], "column-also:Dead green crabs"),
+        ("trap,EGC,Lost?", ["1,2,N", "2,0,Y"], "status:Y"),
+        ("trap,Total,Male1,Male2,Female1", ["1,3,51,62,48", "2,1,70,,"], "column:width"),
+    ],
+)
+def test_an_unused_column_that_could_matter_draws_one_question(headings, cells, key):
+    assert asked(lines(f"date,gear,{headings}", *(f"{ONE},{row}" for row in cells))) == [key]
+
+
+def test_what_no_answer_could_mend_is_said_first():
+    far = lines("date,gear,lat,lon,count", f"{ONE},46.51,-124.0,1", f"{ONE},48.92,-122.7,0")
+    assert "km apart" in read(far).warnings[0]
+    effort, catch = lines("date,gear,trap", f"{ONE},1"), lines("date,trap,CW", "2024-05-14,6,50")
+    assert "its effort is too low" in read(effort, catch).warnings[0]
+
+
 def test_an_answer_finds_its_column():
     log = lines(
         "date,gear,trap,Dier,Plek,count",
@@ -296,9 +326,18 @@ def test_a_workbook_reads_as_its_csv(write, error):
             (6, 12, 2, 2),
         ),
         (lines("date,Fukui 1,Fukui 2,Minnow 1", "2024-05-14,0,2,5"), (3, 3, 7, 7)),
+        (lines("date,gear,Trap 1,Trap 2,Trap 3,Total", f"{ONE},0,2,5,7"), (3, 3, 7, 7)),
+        (
+            lines("date,# Fukui,EGC in Fukui,# Minnow,EGC in Minnow", "2024-05-14,3,2,4,5"),
+            (7, 7, 7, 7),
+        ),
+        (
+            lines("date,gear,trap,soak,unit,count", f"{ONE},1,2,days,1", f"{ONE},2,12,h,0"),
+            (2, 2.5, 1, 1),
+        ),
     ],
 )
-def test_columns_for_each_trap_type(log, expected):
+def test_other_forms(log, expected):
     assert totals(read(log)) == expected
 
 

@@ -111,8 +111,8 @@ def _weigh(
         lone = choices[choices[0] == NONE]
         stem, readings = f"Is “{lone}”", {lone: meaning, NONE: rivalry.otherwise}
     else:
-        stem = f"In {name}, is {meaning} under"
-        readings = {c: "no heading" if c == NONE else f"“{c}”" for c in choices}
+        stem = f"In {name}, is {meaning} in"
+        readings = {c: "no column" if c == NONE else f"“{c}”" for c in choices}
     return settings.weigh(key, stem, readings, choices[0], rivalry.evidence, others)
 
 

@@ -161,7 +161,7 @@ def _is_effort(c: Column, file: Layout) -> bool:
 def _could_be_traps(c: Column, file: Layout) -> int:
     if file.has("trap_days") or not (_is_effort(c, file) and c.holds_whole_numbers):
         return 0
-    if c.says_any("effort traps amount"):
+    if c.says_any("effort traps amount") or {"trap", "count"} <= c.says:
         return _PLAINLY
     return _LIKELY * (not file.has("trap_id") and c.numbers.max() < 1900)
 
@@ -173,8 +173,10 @@ def _could_be_trap_days(c: Column, file: Layout) -> int:
 
 def _could_be_soak(c: Column, file: Layout) -> int:
     """A night or a few, or about a day in hours."""
-    if file.has("trap_days") or {"date", "pull_date"} <= file.roles.keys():
+    if file.has("trap_days"):
         return 0
+    if {"date", "pull_date"} <= file.roles.keys():
+        return _POSSIBLY * (c.says_any("soak days") and _is_effort(c, file))
     if (
         not _is_effort(c, file)
         or c.share(lambda t: len(t.replace(",", ".").partition(".")[2]) > 3) > 0.5
@@ -191,12 +193,13 @@ def _could_be_site(c: Column, file: Layout) -> int:
     """Labels that differ between days, or keep to rows of their own, unlike a crab's colour."""
     if file.is_catch or not file.is_dated or len(c.counts) < 2:
         return 0
-    if c.share(is_green_crab) or c.share(lambda text: set(meanings(text)) <= {"animal", "shrimp"}):
+    if c.share(is_green_crab) or c.share(lambda text: meanings(text) in (["animal"], ["shrimp"])):
         return 0  # a reason for trapping, or a bait
     by_day = c.cells.groupby(file.groups()).nunique()
-    if c.says_any("station"):
+    if c.says_any("station location"):
         is_apart = (by_day == 1).mean() > 0.5 or _lie_apart(c, file)
-        return _LIKELY if is_apart or c.holds_labels else _POSSIBLY
+        is_numbered = c.says_any("number") and not file.has("trap_id")
+        return _LIKELY if is_apart or is_numbered or c.holds_labels else _POSSIBLY
     if not c.holds_labels:
         return _LIKELY * (c.filled > 0.9 and _lie_apart(c, file))
     return _LIKELY * bool((by_day == 1).mean() > 0.5 or _keeps_together(c, file))
@@ -251,11 +254,15 @@ _COLOURS = ("red", "orange", "yellow", "brown", "green", "u")
 def _could_be_width(c: Column, file: Layout) -> int:
     if file.has("notch_width") or not (file.holds_the_catch and c.holds_amounts and c.holds_widths):
         return 0
+    if c.says_any("male"):
+        return _PLAINLY * _is_a_numbered_width(c)
     is_said = c.says_any("length size width mm cm")
     if c.is_serial or not ((c.numbers.size and 15 <= np.median(c.numbers) <= 130) or is_said):
         return 0
     if is_said and (file.has("species sex") or file.is_catch or not file.has("count")):
         return _PLAINLY
+    if file.has("count") and not file.has("species"):
+        return 0
     varies = (c.cells.groupby(file.sets).nunique() > 1).any() and (c.values == 0).mean() < 0.05
     return _LIKELY * (
         varies and not c.may_be_serial and (file.is_catch or file.has("trap_id set_id"))
@@ -269,7 +276,7 @@ def _could_be_count(c: Column, file: Layout) -> int:
         return 0
     if not (file.is_per_crab or file.is_catch):
         return _LIKELY if roles.is_total(c, file) or c.may_be_serial else _PLAINLY
-    if c.says_any("animal") or roles.is_total(c, file):
+    if c.says_any("animal tag") or roles.is_total(c, file):
         return 0
     if c.says_any("count catch total number"):
         is_a_run = c.may_be_serial or c.counts_up
@@ -279,6 +286,16 @@ def _could_be_count(c: Column, file: Layout) -> int:
     measured = c.values[(file.roles.get("width") or file.roles["notch_width"]).values > 0]
     is_mostly_one = (measured == 1).mean() > 0.5 and measured.min() > 0
     return _LIKELY * (is_mostly_one and c.numbers.max() > 3)  # not codes for sex
+
+
+def _could_name_a_trap(c: Column, file: Layout) -> int:
+    return _LIKELY * (_is_needed("trap_id", file) and not (c.holds_yes_no or c.holds_dates))
+
+
+def _is_a_numbered_width(c: Column) -> bool:
+    """As under Male1, Male2 and so on."""
+    is_named = c.says_only("male") and c.heading[-1].isdecimal()
+    return is_named and c.numbers.size > 0 and c.numbers.min() > 5 and c.holds_widths
 
 
 def _could_name_a_set(c: Column, file: Layout) -> int:
@@ -305,12 +322,18 @@ _SUSPECTS: dict[str, tuple[str, Callable[[Column, Layout], int]]] = {
     "pull_date": (_ANY_DATE, _could_be_pull_date),
     "site": ("site location station id number", _could_be_site),
     "species": ("species id type catch crab animal other effort method", _could_be_species),
-    "width": ("length size width mm cm crab green total", _could_be_width),
-    "count": ("count catch total number crab green animal", _could_be_count),
+    "width": ("length size width mm cm crab green male total", _could_be_width),
+    "count": ("count catch total number crab green animal tag", _could_be_count),
     "trap_days": ("amount trap traps days hours effort total", _could_be_trap_days),
-    "traps": ("amount traps sets set pull gear effort number count total", _could_be_traps),
-    "soak": ("amount soak days hours time length set number effort total", _could_be_soak),
-    "trap_id": ("id number trap gear", lambda c, f: _is_needed("trap_id", f) and _LIKELY),
+    "traps": (
+        "amount traps trap sets set string size pull gear effort number count total",
+        _could_be_traps,
+    ),
+    "soak": (
+        "amount soak days hours time length set pull status number effort total",
+        _could_be_soak,
+    ),
+    "trap_id": ("id number trap gear", _could_name_a_trap),
     "set_id": ("id number trap gear set string station", _could_name_a_set),
 }
 
@@ -324,11 +347,22 @@ def further(column: Column, file: Layout) -> Iterator[tuple[str, bool]]:
             yield "width", not is_copy
         elif column.says_any("male") or not is_copy:
             yield "width", False
+    elif width and _is_a_numbered_width(width) and _is_a_numbered_width(column):
+        yield "width", True
     elif file.has("traps") and column.says_any("status") and column.holds_amounts:
         if column.numbers.any():
             yield "lost", False
     elif count and column.says_any("scale"):
         if column.share(lambda t: t[0] in "0123456789." and t not in "01"):
             yield from [("times", False), ("fraction", False)]
-    elif count and count.says_any(SOME_CRABS) and ROLES["count"].fit(column, file):
-        yield "count", all(c.says_any("male") and not c.says_any("part") for c in (column, count))
+    elif count and column.says_any(SOME_CRABS) and not _is_a_numbered_width(column):
+        is_named = ROLES["count"].fit(column, file) or column.says_only("part number count total")
+        if not (is_named and column.holds_amounts):
+            return
+        if count.says_any(SOME_CRABS) and not {"gravid", "ovigerous"} & set(words(column.heading)):
+            yield (
+                "count",
+                all(c.says_any("male") and not c.says_any("part") for c in (column, count)),
+            )
+        elif not count.says_any(SOME_CRABS) and (column.values > count.values).mean() > 0.05:
+            yield "count", False  # it cannot be a part of the count

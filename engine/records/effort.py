@@ -81,7 +81,11 @@ def _fished(rows: Rows, status: str, kinds: int) -> bool:
     column, key = rows.layout.roles["status"], f"status:{status}"
     stem = f"Do traps whose status (“{column.heading}”) is “{status:.40}” count as"
     is_fault = bool(FAULTS & set(words(status)))
-    if fold(status) in _FISHED or (kinds == 1 and not is_fault):
+    is_fine, names_a_fault = fold(status) in _FISHED, bool(FAULTS & set(words(column.heading)))
+    if column.holds_yes_no:  # under "Lost?", or "Fishing?"
+        is_fault = (status.casefold() in ("n", "no", "false", "f")) != names_a_fault
+        is_fine = names_a_fault and not is_fault
+    if is_fine or (kinds == 1 and not (column.holds_faults or names_a_fault)):
         return rows.settings.decide(key, f"{stem} effort?", ["yes", "no"], "yes") == "yes"
     readings = {"yes": "effort", "no": "not fished"}
     return rows.settings.weigh(key, stem, readings, "no" if is_fault else "yes") == "yes"
@@ -149,6 +153,12 @@ def _traps_in_labels(rows: Rows) -> pd.Series:
 
     traps = each(rows.text("trap_type"), number, float)
     rows.remark(traps.notna(), "its number of traps is read from its trap type")
+    numbered = traps.isna() & each(rows.text("trap_type"), re.compile(r"\d+ \D").match, bool)
+    if numbered.any() and "trap_id" not in rows:
+        rows.warn(
+            f"“{rows.text('trap_type')[numbered].iloc[0]:.40}” may be several traps, but counts as "
+            "one. If it is several, add a column with the number of traps."
+        )
     names = [re.fullmatch(r"(\d+) ?[-–] ?(\d+)", name) for name in rows.text("trap_id").unique()]
     spans = {int(match[2]) - int(match[1]) if match else 0 for match in names}
     if len(names) > 1 and len(spans) == 1 and min(spans) > 0:

@@ -112,6 +112,11 @@ def join_catch(every_set: pd.DataFrame, log: Rows, catch: Rows) -> pd.DataFrame:
         together = _firsts(sets, coarse)
         placed = match(sets.loc[together.unique()], coarse).where(stray)
         placed = placed.where(placed >= 0)
+        if placed.count() > TOLERANCE * catch.usable.sum():
+            catch.warn(
+                f"{_mismatch(placed.notna(), every_set, log, catch, keys, days[0])} They are "
+                "placed by date and type. If their traps are not in the log, its effort is too low."
+            )
         merged = together.where(together.isin(placed), sets.index.to_series())
         names = " and ".join(_FIELDS[key] for key in keys if key not in coarse)
         written = catch.text("trap_id" if "trap_id" in keys else "set_id")

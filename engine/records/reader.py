@@ -65,10 +65,9 @@ def read_records(
 
     def read_otherwise(more: Mapping[str, str]) -> Totals | None:
         try:
-            totals = _read(sheets, shared, Settings({**answers, **more})).totals
+            return _read(sheets, shared, Settings({**answers, **more})).totals
         except InputError:
             return None
-        return totals if totals.sets else None
 
     found = _read(sheets, shared, settings)
     most = _TRIAL_ROWS // sum(len(rows.index) for rows in found.files)
@@ -134,6 +133,7 @@ def _reading(
 ) -> Reading:
     files, sets, widths = found
     tally.check_catch_against_effort(sets, files[0])
+    sites.warn_of_far_rows(files[0])
     entries = [books.books(rows) for rows in files]
     for rows, entry in zip(files, entries, strict=True):
         books.warn_of_losses(rows, entry)

@@ -114,7 +114,7 @@ def _trap_type(c: Column, file: Layout) -> int:
     if c.says_any("other animal notes species catch site location"):
         return 0
     named = c.share(trap_named)
-    if c.says_any("trap traps gear") and c.says_any("type"):
+    if c.says_any("trap traps gear") and (c.says_any("type") or (named and c.says == {"trap"})):
         return 6 if named else 4
     is_said = c.says_any("gear method type") and c.says_only("gear method type id catch trap")
     if is_said:
@@ -126,7 +126,8 @@ def _trap_type(c: Column, file: Layout) -> int:
 def _trap_id(c: Column, file: Layout) -> int:
     if not (c.says_any("trap") and c.says_only("trap id number tag string station set")):
         return 0
-    only_types = c.share(lambda text: trap_named(text) and not any(map(str.isdigit, text))) > 0.5
+    is_numbered = c.share(re.compile(r"\d").search) >= 0.5
+    only_types = c.share(trap_named) > 0.3 and not is_numbered
     return 0 if only_types or c.holds_dates else 1 + c.says_any("id number")
 
 

@@ -18,6 +18,8 @@ MOST_IN_A_ROW = 100_000
 _OF_THE_TRAP = (*WHEN, "trap_type", "soak", "traps", "status", "site_name")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,. '’])\d{3}(\1\d{3})*")
 _SUM = re.compile(r"\b((sub)?totals?|sum)\b", re.I)
+_ALL = re.compile(r"(all|both)( (sites|traps|pots|types|gear|stations))?|overall|combined", re.I)
+_TOTAL = "it is a total of other rows"
 
 Reason = str | Callable[[str], str]  # a function is given the cell that it may quote
 
@@ -80,7 +82,18 @@ class Rows:
     def leave_out_totals(self) -> None:
         for role in "date", "month", "trap_type", "trap_id", "set_id", "site":
             is_sum = each(self.text(role), lambda text: bool(_SUM.search(text)), bool)
-            self.leave_out(is_sum, "it is a total of other rows")
+            is_all = each(self.text(role), lambda text: bool(_ALL.fullmatch(text)), bool)
+            self.leave_out(is_sum | (is_all & ~is_all.all()), _TOTAL)
+        if (
+            "trap_id" in self
+            and "count" in self
+            and (nameless := self.text("trap_id").eq("")).any()
+        ):
+            count = self.layout.roles["count"].values
+            named = count.mask(nameless).groupby(self.layout.groups("site")).transform("sum")
+            is_sum = nameless & (count == named)
+            if (is_sum & (count > 0)).sum() > max(1, 0.8 * (nameless & (count > 0)).sum()):
+                self.leave_out(is_sum, _TOTAL)
 
     def remark(self, where: pd.Series, reason: Reason, cells: pd.Series | None = None) -> None:
         self._mark("remark", where, reason, cells)

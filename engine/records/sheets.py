@@ -18,8 +18,9 @@ from engine.records.settings import Settings
 from engine.records.words import meanings, trap_named, words
 
 # What a column of one trap type can hold; the rest of its heading is the type.
-_OF_A_TYPE = {"traps", "trap", "sets", "set", "number", "count", "total", "crab", "green", "catch"}
-_OF_A_TYPE |= {"effort", "days", "hours", "soak", "male", "part", "rate"}
+_EFFORT, _CATCH = {"traps", "sets", "effort"}, {"crab", "green", "catch"}
+_OF_A_TYPE = _EFFORT | _CATCH | {"trap", "set", "number", "count", "total"}
+_OF_A_TYPE |= {"days", "hours", "soak", "male", "part", "rate"}
 # Headings that say what they hold, and that it is not effort.
 _NO_EFFORT = (
     "other latitude longitude animal notes clerical sex male part tag crab green species width "
@@ -49,10 +50,12 @@ def open_sheet(source: Source, settings: Settings, *, is_catch: bool, has_catch:
     layout = first_guess()
     _refuse_unsaved_formulas(table.name, layout)
     chosen = {settings.answer(f"{'catch-' * is_catch}column:{role}") for role in ROLES}
-    typed = {} if layout.has("trap_type") else _columns_by_type(layout)
+    typed = _columns_by_trap(layout)
+    label = "Trap number" if typed else "Trap type"
+    typed = typed or ({} if layout.has("trap_type") else _columns_by_type(layout))
     if typed and not any(c.heading in chosen for c in typed):
-        table = _stacked(table, typed, layout)
-        notes.append("it has columns for each trap type, so each line is read as a row for each.")
+        table = _stacked(table, typed, label, layout)
+        notes.append(f"It has columns for each {label.lower()}, so a line is read as several rows.")
         layout = first_guess()
     if not has_catch:
         _refuse_a_list_of_crabs(table.name, layout)
@@ -85,10 +88,14 @@ def _table(source: Source, settings: Settings, prefix: str) -> tables.Table:
 
 
 def _with_units(columns: list[Column]) -> list[Column]:
-    """Darwin Core's sampleSizeValue has its unit in the next column."""
-    for column, following in pairwise(columns):
-        if column.says == {"amount"} and len(following.counts):
-            column.says |= set(meanings(following.counts.index[0]))
+    """A number may have its unit in the next column, as Darwin Core's sampleSizeValue does."""
+    for at, (column, following) in enumerate(list(pairwise(columns))):
+        units = {unit for text in following.counts.index[:9] for unit in meanings(text)}
+        if column.says == {"amount"} and len(following.counts) == 1:
+            column.says |= units
+        elif column.says_any("soak amount") and units and units <= {"days", "hours", "minutes"}:
+            cells = (column.text + " " + following.text).str.strip().where(column.text.ne(""), "")
+            columns[at] = Column(column.heading, cells.astype("category"))
     return columns
 
 
@@ -98,22 +105,38 @@ def _columns_by_type(layout: Layout) -> dict[Column, tuple[str, str]]:
     for column in layout.columns:
         said = words(column.heading)
         held = [word for word in said if _OF_A_TYPE.issuperset(meanings(word)) and word.isalpha()]
-        kind = " ".join(word for word in said if word not in held)
+        if held == list(said) and said[1:] and said[0] in ("f", "m", "pots"):  # types, here
+            held = held[1:]
+        kind = " ".join(word for word in said if word not in (*held, "in", "from"))
         if kind and (column.holds_amounts or column.counts.empty):
             found[column] = kind, " ".join(held)
     held_by: defaultdict[str, set[str]] = defaultdict(set)
     for kind, heading in found.values():
         held_by[kind].add(heading)
     known = [kind for kind in held_by if trap_named(kind)]
-    # Shrimp and minnows are bycatch too. Other gear shows itself by having the same columns.
     if not any("fukui" in kind or held_by[kind] - {"", "no"} for kind in known):
-        return {}
-    kinds = [k for k in held_by if k in known or len(held_by[k] & held_by[known[0]]) > 1]
+        known = []  # shrimp and minnows are bycatch too
+
+    def is_gear(kind: str) -> bool:
+        """Other gear shows itself by having both traps and catch."""
+        said = set(meanings(" ".join(held_by[kind])))
+        return len(held_by[kind]) > 1 and bool(
+            said & (_EFFORT | {"number", "set"}) and said & _CATCH
+        )
+
+    kinds = [kind for kind in held_by if kind in known or is_gear(kind)]
     return {c: typed for c, typed in found.items() if typed[0] in kinds} if kinds[1:] else {}
 
 
+def _columns_by_trap(layout: Layout) -> dict[Column, tuple[str, str]]:
+    """The same for Trap 1, Trap 2 and so on, which hold each trap's catch."""
+    numbered = [c for c in layout.columns if c.says == {"trap"} and c.heading[-1].isdecimal()]
+    are_counts = len(numbered) > 2 and all(c.holds_amounts or c.counts.empty for c in numbered)
+    return {c: (c.heading, "crabs") for c in numbered if are_counts}
+
+
 def _stacked(
-    table: tables.Table, typed: dict[Column, tuple[str, str]], file: Layout
+    table: tables.Table, typed: dict[Column, tuple[str, str]], label: str, file: Layout
 ) -> tables.Table:
     """A row for each trap type of each line. Columns that add up the types' are dropped."""
     kinds = list(dict.fromkeys(kind for kind, _ in typed.values()))
@@ -125,7 +148,7 @@ def _stacked(
     ]
     bare = "traps" if file.has_catch != file.is_catch or len(families) > 1 else "crabs"
     said = {meaning for heading in families for meaning in meanings(heading)}
-    has_own = {"count": said & {"crab", "green", "catch"}, "traps": said & {"traps", "sets"}}
+    has_own = {"count": said & _CATCH, "traps": said & _EFFORT}
     together = [role for role, c in file.roles.items() if c in shared and not has_own.get(role)]
     if {"traps", "trap_days", "count", "width", "notch_width", "species"} & set(together):
         headings = ", ".join(c.heading for c in typed)
@@ -137,12 +160,14 @@ def _stacked(
     parts = []
     for place, kind in enumerate(kinds):
         own = {
-            h if h not in ("", "no") else bare: c.text for c, (k, h) in typed.items() if k == kind
+            h if h not in ("", "no", "set") else bare: c.text
+            for c, (k, h) in typed.items()
+            if k == kind
         }
         cells = pd.DataFrame(own)
-        effort = [h for h in own if {"traps", "sets", "effort"} & set(meanings(h))]
+        effort = [h for h in own if _EFFORT & set(meanings(h))]
         was_set = cells.ne("").any(axis=1) & ~(cells.isin(["", "0"]).all(axis=1) & bool(effort))
-        cells = table.cells[[c.heading for c in shared]].assign(**{"Trap type": kind}, **cells)
+        cells = table.cells[[c.heading for c in shared]].assign(**{label: kind}, **cells)
         parts.append(cells[was_set].rename(index=lambda line, at=place: line + at / len(kinds)))
     cells = pd.concat(parts).sort_index().astype(object).fillna("").astype("category")
     if cells.empty:

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
+import numpy as np
 import pandas as pd
 
 from engine.records.cells import Column, degrees, identifier
@@ -13,6 +14,7 @@ from engine.records.settings import ALL_SITES
 from engine.tables import each, fold
 
 OTHER_SITE = "it is from another site"
+_WIDEST_SITE_KM = 30  # our choice
 _MOST_NEAR = 2000  # names that are compared with each other
 _CODE = re.compile(r"\s*[(\[].*?[)\]]\s*|^[A-Z]*\d[\w-]* [-–:] | [-–:] [A-Z\d-]+$")
 
@@ -118,13 +120,24 @@ def choose_site(files: list[Rows]) -> None:
             rows.values["removed"] &= rows.values["site"].isin([*sites.values(), ""])
 
 
+def warn_of_far_rows(log: Rows) -> None:
+    """Rows that are read as one site may be of several, with no column to say so."""
+    if "latitude" in log and "longitude" in log and log.values["site"][log.usable].nunique() == 1:
+        low, high = _degrees(log)[log.usable].quantile([0.05, 0.95]).to_numpy()
+        km = 111 * np.hypot(*(high - low) * [1, np.cos(np.radians(low[0]))])
+        if km > _WIDEST_SITE_KM:
+            log.warn(
+                f"Its traps lie some {km:,.0f} km apart, but are read as one site. If they are of "
+                "several, give a column that names the site."
+            )
+
+
+def _degrees(rows: Rows) -> pd.DataFrame:
+    found = {role: each(rows.text(role), degrees, float) for role in ("latitude", "longitude")}
+    return pd.DataFrame(found).replace(0, np.nan)  # as a GPS writes that has no fix
+
+
 def positions(files: list[Rows]) -> pd.DataFrame:
     """The median latitude and longitude of each site's rows, in degrees."""
-    found = [
-        pd.DataFrame({r: each(rows.text(r), degrees, float) for r in ("latitude", "longitude")})
-        .replace(0, float("nan"))  # as a GPS writes that has no fix
-        .groupby(rows.values["site"])
-        .median()
-        for rows in files
-    ]
+    found = [_degrees(rows).groupby(rows.values["site"]).median() for rows in files]
     return found[0].combine_first(found[-1])

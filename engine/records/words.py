@@ -75,7 +75,8 @@ fate easting northing decimal gps x y utm coordinates crew observer observers vo
 volunteers people moon recorder collector staff initials by agency organization program \
 programme project source color colour shell molt moult claw claws leg legs limb limbs eggs stage \
 maturity photo objectid globalid fid row index record week julian season unit units rank basis \
-country state county zone
+country state county zone \
+sst oxygen ph coordinate uncertainty
 """
 _MEANING = {
     word: line.split()[0] for line in _MEANINGS.strip().split("\n") for word in line.split()
