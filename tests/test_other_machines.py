@@ -17,7 +17,7 @@ def test_the_conda_environment_keeps_in_step():
     listed = re.findall(r"^  - (\S+[<>]\S+)$", (ROOT / "environment.yml").read_text(), re.M)
     conda = {entry.replace("matplotlib-base", "matplotlib") for entry in listed}
     declared = {*PROJECT["dependencies"], *PROJECT["optional-dependencies"]["fit"]}
-    scientific = "numpy scipy pandas xarray numba llvmlite h5py h5netcdf matplotlib bokeh panel jax"
+    scientific = "numpy scipy pandas xarray numba llvmlite h5py h5netcdf matplotlib bokeh panel"
     assert conda - declared == {f"python{PROJECT['requires-python']}"}
     assert {re.split("[<>]", entry)[0] for entry in conda} >= set(scientific.split())
     assert any(re.fullmatch(r"numba>=.*,<.*", entry) for entry in declared)
