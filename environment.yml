@@ -17,8 +17,7 @@ dependencies:
   - psutil>=6
   - scipy>=1.14
   - xarray>=2025.1
-  - jax>=0.10
-  - numpyro>=0.22
   - pip
-  - pip:  # Crabcast itself, and its smaller dependencies
+  # Crabcast, its smaller dependencies, and JAX and NumPyro: conda-forge has no jaxlib for Windows.
+  - pip:
       - -e .[fit]
