@@ -3,16 +3,20 @@
 import json
 import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from engine.errors import InputError, check_size
 
+T = TypeVar("T")
+
 MOST_BYTES = 100_000_000
+_PAUSES = 0.02, 0.1, 0.3  # seconds
 
 
 class Source(NamedTuple):
@@ -52,34 +56,53 @@ def crabcast_version() -> str:
         return "checkout"
 
 
+def patiently(act: Callable[..., T], *arguments: Any) -> T:
+    """Try a file operation a few times: a virus scanner or a backup may hold a file briefly."""
+    for pause in _PAUSES:
+        with suppress(OSError, InputError):
+            return act(*arguments)
+        time.sleep(pause)
+    return act(*arguments)
+
+
 def check_writable(path: Path) -> None:
     """Refuse an output path before any long work is done for it."""
-    if path.is_dir():
-        raise InputError(f"Cannot write {path}: it is a folder.")
-    if not path.parent.is_dir():
-        raise InputError(f"Cannot write {path}: there is no folder {path.parent}.")
-    if not os.access(path.parent, os.W_OK):
-        raise InputError(f"Cannot write {path}: the folder is read-only.")
+    with _scratch_for(path) as scratch:
+        scratch.write_bytes(b"0")  # os.access is true of every folder on Windows
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Give a scratch path to write, which takes the place of `path` once it is whole."""
-    check_writable(path)
-    scratch = path.with_name(f".{path.name}.{os.getpid()}.part")
-    try:
+    with _scratch_for(path) as scratch:
         yield scratch
         scratch.replace(path)
+
+
+@contextmanager
+def _scratch_for(path: Path) -> Iterator[Path]:
+    scratch = path.parent / f".{path.name}.{os.getpid()}.part"
+    try:
+        if path.is_dir():
+            raise InputError(f"Cannot write {path}: it is a folder.")
+        if not path.parent.is_dir():
+            raise InputError(f"Cannot write {path}: there is no folder {path.parent}.")
+        yield scratch
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
 
 
 def write_bytes(path: Path, content: bytes) -> None:
     """Write a whole file, or leave what was there."""
-    with replacing(path) as scratch:
-        scratch.write_bytes(content)
+
+    def write() -> None:
+        with replacing(path) as scratch:
+            scratch.write_bytes(content)
+
+    patiently(write)
 
 
 def readable_json(data: object) -> bytes:

@@ -1,10 +1,13 @@
-"""Reading the parts of a NetCDF-4 file that the format names, and no others.
+"""Writing a NetCDF-4 file, and reading the parts that the format names and no others.
 
 HDF5 can point into other files, nest without end and unpack to any size. So nothing here walks
 the file, and an array's type and size are checked before it is read.
 """
 
+import errno
+import io
 import math
+import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -14,6 +17,7 @@ import numpy as np
 import xarray as xr
 
 from engine.errors import InputError, check_size
+from engine.files import write_bytes
 from engine.model.grid import TRAPS
 from engine.model.parameters import PARAMETERS
 from engine.posterior.layout import GROUPS
@@ -30,6 +34,16 @@ _DIMENSIONS = (
 _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "dtype")
 
 
+def write_netcdf(tree: xr.DataTree, path: Path) -> None:
+    """Made in memory, since HDF5 crashes the process if the disk fills while it writes."""
+    encoding = {
+        group.path: {name: {"zlib": True, "shuffle": True} for name in group.data_vars}
+        for group in tree.children.values()
+    }
+    tree.to_netcdf(content := io.BytesIO(), engine="h5netcdf", encoding=encoding)
+    write_bytes(path, content.getvalue())
+
+
 def read_netcdf(path: Path) -> xr.DataTree:
     """A posterior file's groups, in memory."""
     try:
@@ -42,6 +56,8 @@ def read_netcdf(path: Path) -> xr.DataTree:
     except InputError:
         raise
     except Exception as error:  # a damaged HDF5 file can fail in almost any way
+        if (number := getattr(error, "errno", 0)) in (errno.EACCES, errno.EAGAIN, errno.EIO):
+            raise InputError(f"Cannot read {path.name}: {os.strerror(number)}.") from error
         raise InputError(f"{path.name} is damaged, or is not a NetCDF-4 file.") from error
 
 
