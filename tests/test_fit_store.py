@@ -62,6 +62,20 @@ def test_a_killed_fit_leaves_nothing_half_written_and_harms_no_other():
     assert store.fits()[1].state == "failed"
 
 
+def test_a_fit_outlives_a_sleeping_laptop_and_runs_at_low_priority():
+    worker = start(store := FitStore("asleep"))
+    try:
+        assert worker.nice() == getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 15)
+        worker.suspend()
+        until(lambda: worker.status() == psutil.STATUS_STOPPED)
+        os.utime(progress := store.fits()[0].folder / "progress.json", (0, 0))
+        assert [fit.state for fit in FitStore("asleep").fits()] == ["running"]
+        worker.resume()
+        until(lambda: progress.stat().st_mtime)
+    finally:
+        worker.kill()
+
+
 def test_fits_belong_to_one_visitor():
     mine = State()
     mine.store.keep(SHIPPED)

@@ -13,6 +13,7 @@ import platformdirs
 
 from dashboard import settings
 from engine.errors import InputError
+from engine.files import patiently, write_bytes
 
 KEPT_DAYS = 30  # at least
 _VISITOR = "[0-9a-f]" * 64
@@ -34,13 +35,28 @@ def prepare(folder: Path) -> None:
         raise PermissionError(folder)
 
 
+def names_in(folder: Path) -> set[str]:
+    """Empty if there is no such folder. `exists` and `glob` would hide other errors too."""
+    try:
+        return {path.name for path in folder.iterdir()}
+    except (FileNotFoundError, NotADirectoryError):
+        return set()
+
+
+def numbers_in(visitor: Path) -> list[int]:
+    return sorted(int(name) for name in names_in(visitor) if name.isdecimal())
+
+
 def new_fit_folder(visitor: Path) -> Path:
     """Numbers are never used twice, so a name always means the same draws."""
     visitor.mkdir(0o700, exist_ok=True)
-    counter = visitor / "count"
-    counter.write_text(number := str(int(counter.read_text() or 0) + 1 if counter.exists() else 1))
-    (visitor / number).mkdir()
-    return visitor / number
+    used = numbers_in(visitor)
+    with suppress(FileNotFoundError, ValueError):  # a damaged counter is mended
+        used.append(int((visitor / "count").read_bytes()))
+    folder = visitor / str(max([0, *used]) + 1)
+    write_bytes(visitor / "count", folder.name.encode())
+    folder.mkdir()
+    return folder
 
 
 def make_room(folder: Path, needed: int) -> None:
@@ -67,12 +83,12 @@ def make_room(folder: Path, needed: int) -> None:
 def _settled(lasting: Path, temporary: Path) -> Path:
     """Bring over the fits that an earlier release kept in the temporary folder."""
     try:
-        prepare(lasting)
+        patiently(prepare, lasting)
     except OSError:
         return temporary
     if temporary.is_dir() and not temporary.is_symlink() and _is_ours(temporary):
         for visitor in temporary.glob(_VISITOR):
-            with suppress(OSError):  # what cannot be moved now stays, for the next start
+            with suppress(OSError, InputError):  # what cannot move now waits for the next start
                 _bring_over(visitor, lasting / visitor.name)
     return lasting
 

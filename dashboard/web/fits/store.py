@@ -3,12 +3,14 @@
 Each fit is a folder, and its state is which files it holds:
 
     job.json        what to fit
-    progress.json   rewritten every second by the worker, so its age shows a dead one
+    progress.json   rewritten every second by the worker, so its age hints at a dead one
     cancel          asks the worker to stop
     error.txt       why it failed
     posterior.nc    the result, which appears only when whole
     tallies.json    effort, catch and sizes by half-month, kept so that it can be tested
     test/           its test on unseen seasons: a folder like this one
+
+A file that cannot be read says nothing about the fit, and is never a reason to delete it.
 """
 
 import hashlib
@@ -16,7 +18,8 @@ import json
 import shutil
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import astuple
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
@@ -26,7 +29,7 @@ import psutil
 from dashboard.web.fits import room
 from engine import InputError, Posterior, load_posterior
 from engine.decision.plans import check_text
-from engine.files import Source, write_bytes
+from engine.files import Source, patiently, write_bytes
 from engine.isolation import isolated, python_running
 from engine.posterior.loading import resave
 
@@ -37,14 +40,19 @@ MOST_RUNNING = 2  # on the whole server
 MOST_KEPT = 10  # for each visitor
 _FIT_BYTES = 15_000_000  # room enough for a fit of 30 years
 TALLIES, TEST = "tallies.json", "test"
+_WORKER = "dashboard.web.fits.worker"
 _SILENT_SECONDS = 60
+_UNREADABLE = "Its files cannot be read just now. Trying again"
 _STOPPED = "The fit stopped before it finished. Earlier fits are unharmed."
 
 _starting = threading.Lock()
 
 
 class Fit(NamedTuple):
-    """A fit's state. `detail` is its stage while it runs, or why it failed."""
+    """A fit's state. `detail` is its stage while it runs, or why it failed.
+
+    One that cannot be read counts as running, so that the page looks again.
+    """
 
     folder: Path
     site: str
@@ -52,15 +60,12 @@ class Fit(NamedTuple):
     detail: str = ""
     percent: int = 0
     test: "Fit | None" = None
+    can_be_tested: bool = False
 
     @property
     def name(self) -> str:
         """Its posterior's name, which no shipped one has."""
         return f"{self.site} (fit {self.folder.name})"
-
-    @property
-    def can_be_tested(self) -> bool:
-        return (self.folder / TALLIES).exists()
 
     @property
     def is_tested(self) -> bool:
@@ -77,7 +82,7 @@ class Fit(NamedTuple):
         return (self.folder / TEST if self.is_tested else self.folder) / "posterior.nc"
 
     def load(self) -> Posterior:
-        posterior = load_posterior(self.path)
+        posterior = patiently(load_posterior, self.path)
         posterior.name = self.name
         return posterior
 
@@ -91,10 +96,7 @@ class FitStore:
 
     def fits(self) -> list[Fit]:
         """Oldest first."""
-        folders = sorted(
-            (job.parent for job in self._folder.glob("*/job.json")), key=lambda f: int(f.name)
-        )
-        return [fit for fit in map(_state_of, folders) if fit]
+        return _fits_in(self._folder)
 
     def start(
         self,
@@ -105,31 +107,33 @@ class FitStore:
         adults: "AdultsEstimate | None" = None,
     ) -> None:
         """Fit in a process of its own. `files` are the `traps`, and any `catch` and `study`."""
+        needed = _FIT_BYTES + sum(len(source.content) for source in files.values())
         with _starting:
             self._check_running()
-            folder = self._new_folder(
-                site, _FIT_BYTES + sum(len(f.content) for f in files.values())
-            )
-            for role, source in files.items():
-                write_bytes(folder / f"{role}.upload", source.content)
-            names = {role: source.name for role, source in files.items()}
-            job = {"site": site, "files": names, "answers": answers, "sampling": sampling}
-            _launch(folder, job | {"adults": adults and astuple(adults)})
+            with _filling(self._new_folder(site, needed)) as folder:
+                for role, source in files.items():
+                    write_bytes(folder / f"{role}.upload", source.content)
+                names = {role: source.name for role, source in files.items()}
+                job = {"site": site, "files": names, "answers": answers, "sampling": sampling}
+                _launch(folder, job | {"adults": adults and astuple(adults)})
 
     def test(self, fit: Fit) -> None:
         """Test a finished fit on its last seasons, in a process of its own."""
-        with _starting:
+        with _starting, _explained():
             self._check_running()
-            room.make_room(self._root, _FIT_BYTES)
-            shutil.rmtree(folder := fit.folder / TEST, ignore_errors=True)
-            folder.mkdir()
-            _launch(folder, {"site": fit.site})
+            patiently(room.make_room, self._root, _FIT_BYTES)
+            with _filling(fit.folder / TEST) as folder:
+                patiently(_delete, folder)
+                patiently(folder.mkdir)
+                _launch(folder, {"site": fit.site})
 
     def _check_running(self) -> None:
-        if any(fit.running for fit in self.fits()):
+        if any(map(_is_working, self.fits())):
             raise InputError("Your last fit is still running. Wait for it, or cancel it.")
-        everyone = (_state_of(job.parent) for job in self._root.glob("*/*/job.json"))
-        if sum(bool(fit and fit.running) for fit in everyone) >= MOST_RUNNING:
+        everyone = []
+        with suppress(OSError):  # making the new fit's folder will say what is wrong
+            everyone = [self._root / name for name in patiently(room.names_in, self._root)]
+        if sum(_is_working(fit) for one in everyone for fit in _fits_in(one)) >= MOST_RUNNING:
             raise InputError(
                 f"This server is already running {MOST_RUNNING} fits. Try again in a few minutes."
             )
@@ -140,77 +144,138 @@ class FitStore:
             raise InputError(f"{upload.name} is not a Crabcast posterior (.nc).")
         with _starting:
             folder = self._new_folder("upload", 2 * len(upload.content))
-        try:
+        with _filling(folder):
             write_bytes(given := folder / "given.nc", upload.content)
-            site = isolated(
-                upload.name, len(upload.content), resave, given, folder / "posterior.nc"
-            )
-            given.unlink()
-            check_text("The site's name", site)
-            room.make_room(self._root, 0)
-        except BaseException as error:
-            shutil.rmtree(folder, ignore_errors=True)
-            if isinstance(error, InputError):
+            try:
+                site = isolated(
+                    upload.name, len(upload.content), resave, given, folder / "posterior.nc"
+                )
+            except InputError as error:
                 raise InputError(str(error).replace("given.nc", upload.name)) from error
-            raise
-        write_bytes(folder / "job.json", json.dumps({"site": site}).encode())
+            patiently(given.unlink)
+            check_text("The site's name", site)
+            patiently(room.make_room, self._root, 0)
+            write_bytes(folder / "job.json", json.dumps({"site": site}).encode())
 
     def remove(self, fit: Fit) -> None:
         """Cancel a running fit, or delete any other."""
-        if fit.state == "running":
-            (fit.folder / "cancel").touch()
-        else:
-            shutil.rmtree(fit.folder, ignore_errors=True)
+        if fit.detail == _UNREADABLE:  # it may be a finished one
+            raise InputError("That fit cannot be read just now, so it was left alone.")
+        with _explained():
+            if fit.state == "running":
+                with suppress(FileNotFoundError):
+                    patiently((fit.folder / "cancel").touch)
+            if fit.state != "running" or not _has_worker(fit.folder):  # or else `_reap` will
+                patiently(_delete, fit.folder)
 
     def _new_folder(self, site: str, needed: int) -> Path:
         check_text("The site's name", site)
         if len(self.fits()) >= MOST_KEPT:
             raise InputError(f"You can keep {MOST_KEPT} fits here. Download and remove one first.")
         try:
-            room.prepare(self._root)
-            room.make_room(self._root, needed)
-            return room.new_fit_folder(self._folder)
+            patiently(room.prepare, self._root)
+            patiently(room.make_room, self._root, needed)
+            return patiently(room.new_fit_folder, self._folder)
         except OSError as error:
             raise InputError(
                 "The server has no folder of its own to keep fits in. Set CRABCAST_DATA."
             ) from error
 
 
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"The server could not do that: {error.strerror or error}.") from error
+
+
+@contextmanager
+def _filling(folder: Path) -> Iterator[Path]:
+    """A new folder, which goes again unless all that it needs is put in it."""
+    try:
+        with _explained():
+            yield folder
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
+
+
+def _delete(folder: Path) -> None:
+    with suppress(FileNotFoundError):
+        shutil.rmtree(folder)
+
+
 def _launch(folder: Path, job: Mapping[str, Any]) -> None:
     write_bytes(folder / "job.json", json.dumps(job).encode())
-    worker = python_running("dashboard.web.fits.worker", folder)
+    worker = python_running(_WORKER, folder.resolve())
     threading.Thread(target=_reap, args=(worker, folder), daemon=True).start()
+
+
+def _has_worker(folder: Path) -> bool:
+    """By its command line, since the number of a process may be given to another."""
+    ending = [_WORKER, str(folder.resolve())]
+    return any((p.info["cmdline"] or [])[-2:] == ending for p in psutil.process_iter(["cmdline"]))
+
+
+def _is_working(fit: Fit) -> bool:
+    """Files that stay unreadable must not hold a place for ever."""
+    job = fit.running
+    return job is not None and (job.detail != _UNREADABLE or _has_worker(job.folder))
+
+
+def _fits_in(visitor: Path) -> list[Fit]:
+    try:
+        numbers = patiently(room.numbers_in, visitor)
+    except OSError:
+        return [Fit(visitor / "0", "Your list", "running", _UNREADABLE)]  # no fit has that number
+    return [fit for number in numbers if (fit := _state_of(visitor / str(number)))]
 
 
 def _state_of(folder: Path) -> Fit | None:
     try:
-        site = json.loads((folder / "job.json").read_bytes())["site"]
-        if (folder / "cancel").exists():
-            return None
-        if (folder / "posterior.nc").exists():
-            return Fit(folder, site, "finished", test=_state_of(folder / TEST))
-        if (folder / "error.txt").exists():
-            return Fit(folder, site, "failed", (folder / "error.txt").read_text(encoding="utf-8"))
-        begun = (progress := folder / "progress.json").exists()
-        if (
-            time.time() - (progress if begun else folder / "job.json").stat().st_mtime
-            > _SILENT_SECONDS
-        ):
-            return Fit(folder, site, "failed", _STOPPED)
-        now: Any = (
-            json.loads(progress.read_bytes()) if begun else {"stage": "Starting", "percent": 0}
-        )
-        return Fit(folder, site, "running", now["stage"], now["percent"])
-    except OSError:  # removed meanwhile
+        return patiently(_read_state, folder)
+    except OSError:
+        return Fit(folder, "Your site", "running", _UNREADABLE)
+
+
+def _read_state(folder: Path) -> Fit | None:
+    names = room.names_in(folder)
+    if "job.json" not in names or "cancel" in names:
         return None
+    (site,) = _fields(folder / "job.json", site="Your site")
+    if "posterior.nc" in names:
+        test = _state_of(folder / TEST)
+        return Fit(folder, site, "finished", test=test, can_be_tested=TALLIES in names)
+    if "error.txt" in names:
+        why = (folder / "error.txt").read_bytes().decode(errors="replace")
+        return Fit(folder, site, "failed", why)
+    latest = folder / ("progress.json" if "progress.json" in names else "job.json")
+    # A computer that slept was silent too. And a worker that is gone may have just finished.
+    if time.time() - latest.stat().st_mtime > _SILENT_SECONDS and not _has_worker(folder):
+        has_ended = room.names_in(folder) != names
+        return _read_state(folder) if has_ended else Fit(folder, site, "failed", _STOPPED)
+    return Fit(folder, site, "running", *_fields(latest, stage="Starting", percent=0))
+
+
+def _fields(path: Path, **defaults: Any) -> list[Any]:
+    """From a JSON file, which a power cut may have damaged."""
+    with suppress(ValueError, TypeError):
+        found = defaults | json.loads(path.read_bytes())
+        return [found[name] for name in defaults]
+    return list(defaults.values())
 
 
 def _reap(worker: psutil.Popen, folder: Path) -> None:
     worker.wait()
-    for leftover in *folder.glob("*.upload"), *folder.glob(".*.part"):
-        leftover.unlink(missing_ok=True)
-    fit = _state_of(folder)
-    if not fit:
-        shutil.rmtree(folder, ignore_errors=True)
-    elif fit.state == "running":
-        write_bytes(folder / "error.txt", _STOPPED.encode())
+    with suppress(OSError, InputError):  # its silence will show that it stopped
+        names = patiently(room.names_in, folder)
+        if "cancel" in names:
+            patiently(_delete, folder)
+        elif not _has_worker(folder):  # a test may have been started again
+            for name in names:
+                if name.endswith((".upload", ".part")):
+                    with suppress(OSError):
+                        patiently((folder / name).unlink)
+            if names and not names & {"posterior.nc", "error.txt"}:
+                write_bytes(folder / "error.txt", _STOPPED.encode())

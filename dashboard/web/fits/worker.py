@@ -10,28 +10,29 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import psutil
 
 from dashboard.web.fits.store import TALLIES, TEST
-from engine import InputError, load_posterior
-from engine.files import Source, write_bytes
+from engine import InputError, Posterior, load_posterior
+from engine.files import Source, patiently, read_bytes, write_bytes
 from engine.fit.fitting import fit
 from engine.fit.recipe import Progress, Sampling
 from engine.fit.validation import validate
 from engine.model.versions import FIELD
+from engine.posterior.netcdf import write_netcdf
 from engine.records.reader import read_records
 from engine.records.studies import AdultsEstimate, Studies, read_own_mark_recapture
 from engine.records.trap_log import TrapRecords
 
 
 def main(folder: Path) -> None:
-    if hasattr(os, "nice"):
-        os.nice(15)  # everyone's sliders come first
-    job = json.loads((folder / "job.json").read_bytes())
+    with suppress(psutil.Error):  # everyone's sliders come first
+        psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 15))
     now = {"stage": "Preparing the model", "percent": 0, "pid": os.getpid()}
 
     def beat() -> None:
-        while folder.exists() and not (folder / "cancel").exists():
-            with suppress(InputError):  # on Windows, while the page is reading it
+        while _is_wanted(folder):
+            with suppress(InputError):
                 write_bytes(folder / "progress.json", json.dumps(now).encode())
             time.sleep(1)
         os._exit(1)
@@ -39,18 +40,38 @@ def main(folder: Path) -> None:
     def progress(stage: str, done: int, total: int) -> None:
         now.update(stage=stage, percent=100 * done // total)
 
-    files = {}
-    for role, name in job.get("files", {}).items():
-        files[role] = Source(name, (upload := folder / f"{role}.upload").read_bytes())
-        upload.unlink()
-    threading.Thread(target=beat, daemon=True).start()
     try:
+        job, files = json.loads(patiently(read_bytes, folder / "job.json")), {}
+        for role, name in job.get("files", {}).items():
+            files[role] = Source(name, patiently(read_bytes, upload := folder / f"{role}.upload"))
+            with suppress(OSError):  # the server tries again
+                upload.unlink()
+        threading.Thread(target=beat, daemon=True).start()
         if folder.name == TEST:
             _test(folder, progress)
         else:
             _fit(folder, job, files, progress)
     except InputError as error:
         write_bytes(folder / "error.txt", str(error).encode())
+
+
+def _is_wanted(folder: Path) -> bool:
+    try:
+        return folder / "cancel" not in patiently(lambda: list(folder.iterdir()))
+    except OSError as error:
+        return not isinstance(error, FileNotFoundError)
+
+
+def _save(folder: Path, posterior: Posterior, progress: Progress, tallies: bytes = b"") -> None:
+    """Hold the result until it is saved or cancelled: a full disk can be cleared meanwhile."""
+    while True:
+        if tallies:
+            with suppress(InputError):  # without them the fit only cannot be tested
+                write_bytes(folder / TALLIES, tallies)
+        with suppress(InputError):
+            return write_netcdf(posterior.tree, folder / "posterior.nc")
+        progress("Finished, but it cannot be saved yet. Is the disk full? Trying again", 0, 1)
+        time.sleep(5)
 
 
 def _fit(folder: Path, job: dict[str, Any], files: dict[str, Source], progress: Progress) -> None:
@@ -74,15 +95,15 @@ def _fit(folder: Path, job: dict[str, Any], files: dict[str, Source], progress: 
         about={"site": job["site"], "command": f"From the page: {json.dumps(job)}"},
         progress=progress,
     )
-    write_bytes(folder / TALLIES, json.dumps(tallies).encode())
-    posterior.save(folder / "posterior.nc")
+    _save(folder, posterior, progress, json.dumps(tallies).encode())
 
 
 def _test(folder: Path, progress: Progress) -> None:
-    tallies = json.loads((folder.parent / TALLIES).read_bytes())
+    tallies = json.loads(patiently(read_bytes, folder.parent / TALLIES))
+    posterior = patiently(load_posterior, folder.parent / "posterior.nc")
     records, sampling = stored_records(tallies), Sampling.of(**tallies["sampling"])
     skill = validate(records, _studies(tallies), FIELD, sampling=sampling, progress=progress)
-    skill.stored_in(load_posterior(folder.parent / "posterior.nc")).save(folder / "posterior.nc")
+    _save(folder, skill.stored_in(posterior), progress)
 
 
 def stored_records(tallies: dict[str, Any]) -> TrapRecords:
