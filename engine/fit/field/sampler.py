@@ -4,9 +4,7 @@ Their scale starts from the curvature at the mode. It is refined from the draws 
 all chains, as in the nutpie sampler, whose chains cannot pool these or run on.
 """
 
-import threading
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
 from itertools import count
 from typing import NamedTuple
 
@@ -15,7 +13,7 @@ import numpy as np
 from engine.fit.field.nuts import Chain
 from engine.fit.mode import Energy, scatter
 from engine.fit.recipe import Progress, Sampling
-from engine.forecast.kernel.running import CORES
+from engine.fit.threads import side_by_side
 from engine.posterior.diagnostics import MOST_DIVERGENT
 
 _WARMUP_SHARES = (0.15, 0.25, 0.4, 0.2)  # the scale is refined after each but the last
@@ -78,19 +76,18 @@ class _Chains:
 
     def run(self, draws: int, thin: int = 1, *, tuning: bool = False) -> Run:
         """While `tuning`, each chain seeks its step size; all then take their geometric mean."""
-        stop = threading.Event()
 
-        def walk(chain: Chain) -> tuple[list[np.ndarray], float]:
+        def walk(chain: Chain, stepped: Callable[[], None]) -> tuple[list[np.ndarray], float]:
             chain.use(self._root)
             log_sizes = [np.log(self._size)]
             rows: list[tuple[np.ndarray, np.ndarray, bool, float]] = []
-            while len(rows) < draws and not stop.is_set():
+            while len(rows) < draws:
                 diverged = False
                 for _ in range(thin):
                     with np.errstate(all="ignore"):  # a divergent path may overflow
                         chain.step(np.exp(log_sizes[-1]))
                     diverged |= chain.diverged
-                    self._report()
+                    stepped()
                 if tuning:
                     gain = 3 / (len(log_sizes) + 10) ** 0.6
                     log_sizes.append(log_sizes[-1] + gain * (chain.acceptance - self.acceptance))
@@ -100,11 +97,7 @@ class _Chains:
             columns = [np.array(column) for column in zip(*rows, strict=True)]
             return columns, float(np.mean(log_sizes[len(log_sizes) // 2 :]))
 
-        with ThreadPoolExecutor(CORES) as pool:
-            try:
-                columns, log_sizes = zip(*pool.map(walk, self._chains), strict=True)
-            finally:
-                stop.set()  # an interrupt ends the other chains too
+        columns, log_sizes = zip(*side_by_side(walk, self._chains, self._report), strict=True)
         self._size = np.exp(np.mean(log_sizes))
         positions, gradients, diverged, energy = map(np.array, zip(*columns, strict=True))
         return Run(positions, gradients @ np.linalg.inv(self._root), diverged, energy)

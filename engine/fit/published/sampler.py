@@ -5,9 +5,7 @@ shut off whole directions for good. Here it starts from the curvature at the mod
 twice from the draws of all chains together.
 """
 
-import threading
 from collections.abc import Callable, Collection, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import count
 from typing import Any
@@ -22,7 +20,7 @@ from numpyro.infer.util import ParamInfo, constrain_fn, potential_energy
 
 from engine.fit.mode import find_mode, scatter
 from engine.fit.recipe import Sampled, Sampling
-from engine.forecast.kernel.running import CORES
+from engine.fit.threads import side_by_side
 
 _ROUNDS = 3  # of warm-up
 _NUTS = {
@@ -56,40 +54,31 @@ def sample(
     step = jax.jit(advance)
     tuning = sampling.warmup // _ROUNDS
     steps = sampling.chains * (_ROUNDS * tuning + sampling.draws * sampling.thin)
-    done, stop = count(1), threading.Event()
+    done = count(1)
 
-    def run(length: int, state: Any) -> list[np.ndarray]:
+    def run(length: int, state: Any, stepped: Callable[[], None]) -> list[np.ndarray]:
         path: list[tuple[np.ndarray, bool, float]] = []
-        while len(path) < length and not stop.is_set():
+        while len(path) < length:
             state = step(state)
             path.append((np.asarray(state.z), bool(state.diverging), float(state.energy)))
-            progress(next(done), steps)
+            stepped()
         return [np.array(column) for column in zip(*path, strict=True)]
 
-    with ThreadPoolExecutor(CORES) as pool:
-        try:
-            for round_ in range(1, _ROUNDS + 1):
-                keys = jax.random.split(jax.random.fold_in(key, round_), sampling.chains)
-                states = [
-                    begin(
-                        ParamInfo(z, *slope(z)),
-                        tuning,
-                        inverse_mass_matrix=covariance,
-                        rng_key=k,
-                        **_NUTS,
-                    )
-                    for z, k in zip(positions, keys, strict=True)
-                ]
-                step(states[0])  # compile once, before the threads race to
-                length = tuning + (sampling.draws * sampling.thin if round_ == _ROUNDS else 0)
-                paths, diverged, energies = map(
-                    np.array, zip(*pool.map(partial(run, length), states), strict=True)
-                )
-                positions, seen = paths[:, -1], np.concatenate(paths[:, tuning // 5 :])
-                trust = len(seen) / (len(seen) + 2 * len(flat))
-                covariance = trust * np.cov(seen.T) + (1 - trust) * covariance
-        finally:
-            stop.set()  # an interrupt ends the other chains too
+    for round_ in range(1, _ROUNDS + 1):
+        keys = jax.random.split(jax.random.fold_in(key, round_), sampling.chains)
+        states = [
+            begin(
+                ParamInfo(z, *slope(z)), tuning, inverse_mass_matrix=covariance, rng_key=k, **_NUTS
+            )
+            for z, k in zip(positions, keys, strict=True)
+        ]
+        step(states[0])  # compile once, before the threads race to
+        length = tuning + (sampling.draws * sampling.thin if round_ == _ROUNDS else 0)
+        walks = side_by_side(partial(run, length), states, lambda: progress(next(done), steps))
+        paths, diverged, energies = map(np.array, zip(*walks, strict=True))
+        positions, seen = paths[:, -1], np.concatenate(paths[:, tuning // 5 :])
+        trust = len(seen) / (len(seen) + 2 * len(flat))
+        covariance = trust * np.cov(seen.T) + (1 - trust) * covariance
 
     values = jax.jit(lambda z: constrain_fn(model, (), {}, unravel(z), return_deterministic=True))
     rows = [values(z) for z in np.concatenate(paths[:, tuning :: sampling.thin])]
