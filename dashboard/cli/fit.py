@@ -2,21 +2,27 @@
 
 import re
 import shlex
+import signal
 import sys
+import tempfile
+import threading
+import time
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from contextlib import redirect_stdout
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
 from dashboard.cli import options, output, records_options
 from dashboard.cli.summary import print_summary
 from dashboard.presentation.content.records import account
-from engine import InputError
+from engine import InputError, Posterior
 from engine.files import check_writable
 from engine.fit.fitting import fit
-from engine.fit.recipe import Sampling
+from engine.fit.recipe import Progress, Sampling
 from engine.model.rates import DEFAULT_WINTER_FORM, WINTER_FORMS
 from engine.model.versions import FIELD, ORIGINAL, VERSIONS, Version
+from engine.posterior.netcdf import write_netcdf
 from engine.records.studies import (
     Studies,
     read_studies,
@@ -83,10 +89,51 @@ def add_inputs(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     check_out(args.out)
     problem, how, about = read_inputs(args, args.winter_form)
-    with output.progress_bars() as progress:
+    with watching() as progress:
         posterior = fit(*problem, about=about, progress=progress, **how)
-    posterior.save(args.out)
-    print_summary(posterior, args.format)
+    with saving() as save:
+        save(posterior, args.out)
+        print_summary(posterior, args.format)
+
+
+@contextmanager
+def watching() -> Iterator[Progress]:
+    """Show progress, and let the system act on Ctrl-C: Python would wait for JAX's compiler."""
+    with ExitStack() as stack:
+        is_usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        if is_usual and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
+            stack.callback(signal.signal, signal.SIGINT, signal.default_int_handler)
+        yield stack.enter_context(output.progress_bars())
+
+
+@contextmanager
+def saving() -> Iterator[Callable[[Posterior, Path], None]]:
+    """Save fits, elsewhere if need be. The command then ends its work, and only then fails.
+
+    It must fail, or a script would go on with whatever was at that path before.
+    """
+    missed = []
+
+    def save(posterior: Posterior, path: Path) -> None:
+        try:
+            write_netcdf(posterior.tree, path)
+        except InputError as error:
+            missed.append(f"{error} {_save_elsewhere(posterior, path)}")
+            print(missed[-1], file=sys.stderr)  # now too, in case the rest is cut short
+
+    yield save
+    if missed:
+        raise InputError("\n".join(missed))
+
+
+def _save_elsewhere(posterior: Posterior, path: Path) -> str:
+    name = f"{path.stem}-{time.strftime('%Y%m%d-%H%M%S')}.nc"
+    for folder in path.parent.resolve, Path.home, tempfile.gettempdir:
+        with suppress(InputError, OSError, RuntimeError):  # the last, if there is no home
+            write_netcdf(posterior.tree, other := Path(folder(), name))
+            return f"The fit is saved as {other} instead."
+    return "Nor could the fit be saved in your home folder or the temporary one."
 
 
 def check_out(path: Path) -> None:

@@ -1,5 +1,6 @@
 """Run the dashboard. It listens on this computer only, unless Panel's --address says otherwise."""
 
+import errno
 import os
 import socket
 import sys
@@ -13,6 +14,11 @@ from engine.errors import check_whole
 from engine.files import shipped
 
 _LOOPBACK = "127.0.0.1"
+# Windows has numbers of its own, which os.strerror does not know.
+_WHY = {
+    **dict.fromkeys([errno.EADDRINUSE, 10048], "it is already in use, perhaps by another Crabcast"),
+    **dict.fromkeys([errno.EACCES, 10013], "it is in use, or the system reserves it"),
+}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -30,7 +36,7 @@ def run(args: Namespace) -> None:
     try:
         socket.create_server((_LOOPBACK, port)).close()
     except OSError as error:
-        reason = os.strerror(error.errno or 0)
+        reason = _WHY.get(error.errno or 0, error.strerror)
         raise InputError(
             f"Cannot use port {port}: {reason}. Choose another with --port."
         ) from error

@@ -9,6 +9,7 @@ from dashboard.presentation.content import verdict
 from engine.fit import fitting
 from engine.fit.validation import DEFAULT_SEASONS, validate
 from engine.model.grid import TRAPS
+from engine.posterior.skill import Skill
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -29,17 +30,23 @@ def run(args: Namespace) -> None:
     if args.out:
         fit.check_out(args.out)
     problem, how, about = fit.read_inputs(args, args.winter_form)
-    with output.progress_bars() as progress:
+    with fit.watching() as progress:
         skill = validate(*problem, seasons=args.seasons, progress=progress, **how)
         if args.out:
             posterior = fitting.fit(*problem, about=about, progress=progress, **how)
-            skill.stored_in(posterior).save(args.out)
-    if args.format == "text":
+    with fit.saving() as save:
+        if args.out:
+            save(skill.stored_in(posterior), args.out)
+        _print(skill, problem[2].name, args.format)
+
+
+def _print(skill: Skill, model: str, form: str) -> None:
+    if form == "text":
         output.print_blocks([Words(verdict.skill_sentence(skill)), *verdict.skill_table(skill)])
         return
     seasons = skill.to_frame().to_dict("records")
     cells = skill.cells.assign(trap=[TRAPS[trap] for trap in skill.cells["trap"]])
     output.print_json(
-        {"model": problem[2].name, "seasons": seasons, **skill.scores()._asdict()}
+        {"model": model, "seasons": seasons, **skill.scores()._asdict()}
         | {"by_cell": cells.to_dict("records"), "notes": skill.notes}
     )

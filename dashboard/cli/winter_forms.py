@@ -5,6 +5,7 @@ from pathlib import Path
 
 from dashboard.cli import fit, output
 from dashboard.presentation.blocks import Table
+from engine import Posterior
 from engine.files import check_writable
 from engine.fit import fitting
 from engine.model.rates import DEFAULT_WINTER_FORM, PUBLISHED_WINTER_FORMS
@@ -22,14 +23,19 @@ def run(args: Namespace) -> None:
         check_writable(path)
     problem, how, about = fit.read_inputs(args, DEFAULT_WINTER_FORM)
     posteriors = []
-    for form in PUBLISHED_WINTER_FORMS:
-        with output.progress_bars() as progress:
-            options = how | {"winter_form": form, "about": about, "progress": progress}
-            posteriors.append(fitting.fit(*problem, **options))
-        if paths:
-            posteriors[-1].save(paths[form])
+    with fit.saving() as save:
+        for form in PUBLISHED_WINTER_FORMS:
+            with fit.watching() as progress:
+                options = how | {"winter_form": form, "about": about, "progress": progress}
+                posteriors.append(fitting.fit(*problem, **options))
+            if paths:
+                save(posteriors[-1], paths[form])
+        _print(posteriors, args.format)
+
+
+def _print(posteriors: list[Posterior], form: str) -> None:
     table = compare_by_waic(posteriors)
-    if args.format == "json":
+    if form == "json":
         output.print_json({"forms": table.to_dict("records")})
         return
     rows = [
