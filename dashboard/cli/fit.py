@@ -22,7 +22,6 @@ from engine.fit.fitting import fit
 from engine.fit.recipe import Progress, Sampling
 from engine.model.rates import DEFAULT_WINTER_FORM, WINTER_FORMS
 from engine.model.versions import FIELD, ORIGINAL, VERSIONS, Version
-from engine.posterior.netcdf import write_netcdf
 from engine.records.studies import (
     Studies,
     read_studies,
@@ -117,7 +116,7 @@ def saving() -> Iterator[Callable[[Posterior, Path], None]]:
 
     def save(posterior: Posterior, path: Path) -> None:
         try:
-            write_netcdf(posterior.tree, path)
+            posterior.save(path)
         except InputError as error:
             missed.append(f"{error} {_save_elsewhere(posterior, path)}")
             print(missed[-1], file=sys.stderr)  # now too, in case the rest is cut short
@@ -131,7 +130,7 @@ def _save_elsewhere(posterior: Posterior, path: Path) -> str:
     name = f"{path.stem}-{time.strftime('%Y%m%d-%H%M%S')}.nc"
     for folder in path.parent.resolve, Path.home, tempfile.gettempdir:
         with suppress(InputError, OSError, RuntimeError):  # the last, if there is no home
-            write_netcdf(posterior.tree, other := Path(folder(), name))
+            posterior.save(other := Path(folder(), name))
             return f"The fit is saved as {other} instead."
     return "Nor could the fit be saved in your home folder or the temporary one."
 

@@ -35,7 +35,7 @@ def run(args: Namespace) -> None:
         wording.headline(forecast),
         wording.surges(forecast),
         wording.small_crab_warning(forecast),
-        wording.extrapolation(forecast.posterior, scenario),
+        wording.beyond_the_records(forecast.posterior, scenario),
     ]
     output.print_blocks([Words(" ".join(filter(None, said)))])
     if found := disagreement(forecast, with_shipped(forecaster).values()):

@@ -14,6 +14,16 @@ class Words:
     text: str
     kind: Literal["paragraph", "heading", "headline", "warning", "note", "code"] = "paragraph"
     about_fit: str = ""  # the name of a posterior that the page offers to switch to
+    more: Sequence[str] = ()  # lesser warnings, which the page keeps a click away
+
+
+@dataclass(frozen=True)
+class TwoFits(Words):
+    """One plan's answer by two fits: a switch with its `advice` on the page, or else words."""
+
+    measure: str = ""
+    fits: Sequence[tuple[str, str, str]] = ()  # each one's posterior, label and figure
+    advice: str = ""
 
 
 @dataclass(frozen=True)
@@ -47,3 +57,13 @@ class Table:
 
 
 Block = Words | Bullets | Table | Chart
+
+
+def one_caution(blocks: Sequence[Block], first: Sequence[str] = ()) -> list[Block]:
+    """For the page: all the warnings as one, where the first of them was, or else at the end."""
+    warnings = [b for b in blocks if isinstance(b, Words) and b.kind == "warning"]
+    if not (texts := [*first, *(warning.text for warning in warnings)]):
+        return list(blocks)
+    at = list(blocks).index(warnings[0]) if warnings else len(blocks)
+    rest = [block for block in blocks[at:] if not any(block is w for w in warnings)]
+    return [*blocks[:at], Words(texts[0], "warning", more=texts[1:]), *rest]

@@ -12,6 +12,7 @@ from typing import Any
 import panel as pn
 from panel.io.state import set_curdoc
 
+from dashboard.web import internals
 from engine.errors import InputError
 
 _log = logging.getLogger(__name__)
@@ -75,9 +76,7 @@ class Jobs:
         if self._document is not None:
             self._loop = asyncio.get_running_loop()
             self._document.on_event("document_ready", self._ready)
-            # Until the browser says that it has finished loading, Panel throws changes away,
-            # though the sliders already work. A result lost then would leave the page stale.
-            self.on_page(lambda: pn.state._connected.update({self._document: True}))
+            self.on_page(lambda: internals.accept_changes(self._document))
 
     def on_page(self, change: Callable[[], None]) -> None:
         """Make a change to the page, from any thread."""

@@ -5,7 +5,6 @@ Nothing here imports the engine's libraries, which take seconds.
 
 import logging
 from functools import partial
-from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
@@ -20,10 +19,9 @@ from dashboard.web.frame import TABS, Frame
 from dashboard.web.jobs import Jobs
 
 # The browser learns of our own components only as the page loads, so they are imported first.
-from dashboard.web.widgets import effort_box, file_picker, fold, introduction  # noqa: F401
+from dashboard.web.widgets import effort_box, file_picker, fold  # noqa: F401
 from dashboard.web.widgets.browser import Browser
 from dashboard.web.widgets.controls import Text, column, text
-from dashboard.web.widgets.layout_once import LayoutOnce
 
 _THEME = {
     "palette": {"primary": {"main": BRAND}},
@@ -108,7 +106,6 @@ def create_page() -> pn.viewable.Viewable:
                 problem,
                 main,
                 browser,
-                LayoutOnce(margin=0),
                 gap=0,
                 margin=0,
                 styles={"padding": "14px clamp(10px, 2vw, 24px)"},
@@ -129,17 +126,9 @@ def create_page() -> pn.viewable.Viewable:
     # The page follows the whole server's busy flag, and each flip walks every model on it.
     with edit_readonly(page):
         page.busy = False
-    if document := pn.state.curdoc:
-        document.on_event("document_ready", lambda _: _send_at_once(document))
     frame = Frame(page, tab_bar, sidebar, main, problem, jobs, browser)
     jobs.build(
         lambda: import_for_good("dashboard.web.visit").Visit(frame, visitor),
         lambda visit: visit.show(),
     )
     return page
-
-
-def _send_at_once(document: Any) -> None:
-    """Bokeh sends a change in three frames, and TCP would hold the last two back for 40 ms."""
-    for connection in document.session_context.session._subscribed_connections:
-        connection._socket.set_nodelay(True)

@@ -17,6 +17,8 @@ from panel.io.server import AutoloadJsHandler, DocHandler, WSHandler
 from tornado.httputil import HTTPServerRequest
 from tornado.web import HTTPError
 
+from dashboard.web import internals
+
 COOKIE = "crabcast_visitor"
 
 # Who opened each session, for the moment between a socket's request and the session's creation.
@@ -49,7 +51,7 @@ def current() -> Visitor | None:
     context = pn.state.curdoc and pn.state.curdoc.session_context
     if not context:
         return Visitor(HTTPServerRequest("GET", "/"))
-    request = context.request._request
+    request = internals.request_of(context)
     if request.path.endswith("/ws") and not hasattr(request, "visitor"):
         Visitor(request).has_connected = True  # this process's first request
     return getattr(request, "visitor", None)
@@ -60,14 +62,19 @@ def guard() -> None:
     """Wrap Panel's handlers. Under `panel serve`, that happens during the first request."""
     for handler in DocHandler, AutoloadJsHandler:
         _guard_pages(handler)
-    prepare = WSHandler.prepare
+    prepare, open_ = WSHandler.prepare, WSHandler.open
 
     async def prepare_socket(self: Any) -> None:
         await prepare(self)
-        if not self._finished:
+        if internals.is_unanswered(self):
             _claim_session(self)
 
-    WSHandler.prepare = prepare_socket
+    def open_socket(self: Any, *args: Any, **kwargs: Any) -> Any:
+        # Bokeh sends a change in three frames, and TCP would hold the last two back for 40 ms.
+        self.set_nodelay(True)
+        return open_(self, *args, **kwargs)
+
+    WSHandler.prepare, WSHandler.open = prepare_socket, open_socket
 
 
 def _guard_pages(handler: Any) -> None:
@@ -76,7 +83,7 @@ def _guard_pages(handler: Any) -> None:
     async def prepare_page(self: Any) -> None:
         if waiting := prepare(self):
             await waiting
-        if not self._finished:
+        if internals.is_unanswered(self):
             is_https = "https" in (
                 self.request.protocol,
                 self.request.headers.get("X-Forwarded-Proto"),
@@ -103,14 +110,14 @@ def _claim_session(socket: Any) -> None:
         session_id = get_session_id(
             socket.request.headers["Sec-WebSocket-Protocol"].split(",")[1].strip()
         )
-        session = socket.application_context._sessions.get(session_id)
+        session = next((s for s in socket.application_context.sessions if s.id == session_id), None)
     except (LookupError, ValueError, TypeError):
         raise HTTPError(403) from None
     if session is None:  # this request makes it
         owner: Any = visitor
         is_theirs = _claims.setdefault(session_id, visitor.key) == visitor.key
     else:
-        owner = getattr(session.document.session_context.request._request, "visitor", None)
+        owner = getattr(internals.request_of(session.document.session_context), "visitor", None)
         # A browser that refuses cookies may open the page that was just made for it.
         is_theirs = owner and (
             owner.key == visitor.key or not (owner.is_known or owner.has_connected)

@@ -23,7 +23,7 @@ from engine.model.grid import TRAPS
 from engine.tabular import Tabular
 
 PAPER_TRAP_DAYS = (0, 28, 112, 560, 840, 1400, 2800)
-NOW, UNTRAPPED = "Now", "no trapping"  # beside the plans' letters
+LAST, UNTRAPPED = "Last", "no trapping"  # beside the plans' letters
 CURRENT = "Current plan"  # the name of one that is not pinned
 # What each future changes. The numbers are our assumptions, but for how often booms come: Yamada,
 # Prickett and Randall found 4 strong year classes in the 16 years after 1998 (docs/model.md).
@@ -129,7 +129,7 @@ def compare(
         if same and named[same[-1]] not in plans.pinned:
             named[same[-1]] = now
         elif with_last_season and not same:
-            named = {NOW: now} | named
+            named = {LAST: now} | named
     forecasts = {k: forecaster.recall(plan.under(plans.scenario)) for k, plan in named.items()}
     points = {
         letter: (plans.costs.average(f), np.median(f.long_run(target.measure)))

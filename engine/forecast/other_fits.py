@@ -34,6 +34,11 @@ def trusted_others(posterior: Posterior, forecasters: Iterable[Forecaster]) -> l
     return [f for f in other_fits(posterior, forecasters) if convergence(f.posterior).converged]
 
 
+def counterpart(posterior: Posterior, forecasters: Iterable[Forecaster]) -> Forecaster | None:
+    """The one fit that is shown beside this one."""
+    return next(iter(trusted_others(posterior, forecasters)), None)
+
+
 def disagreement(
     forecast: Forecast,
     forecasters: Iterable[Forecaster],

@@ -10,7 +10,7 @@ from engine.model.grid import TRAPS
 from engine.posterior.draws import Posterior
 from engine.posterior.evidence import last_season, most_effort
 
-WELL_BEYOND = 2  # times the most in the records; our choice
+BEYOND, WELL_BEYOND = 1.05, 2  # times the most in the records; our choice
 
 
 class Extrapolation(NamedTuple):
@@ -20,6 +20,10 @@ class Extrapolation(NamedTuple):
     within: str
     planned: float
     recorded: float
+
+    @property
+    def is_well_beyond(self) -> bool:
+        return self.planned > WELL_BEYOND * self.recorded
 
 
 def has_last_season(posterior: Posterior) -> bool:
@@ -37,7 +41,7 @@ def as_last_season(posterior: Posterior, assumptions: Scenario) -> Scenario:
 
 
 def extrapolation(posterior: Posterior, scenario: Scenario) -> Extrapolation | None:
-    """Where the plan goes furthest beyond the records, if it goes well beyond them."""
+    """Where the plan goes furthest beyond the records, if it goes beyond them."""
     if (most := most_effort(posterior)) is None:
         return None
     peak = scenario.schedule * scenario.carried_out * scenario.surge
@@ -46,6 +50,6 @@ def extrapolation(posterior: Posterior, scenario: Scenario) -> Extrapolation | N
         Extrapolation(trap, within, float(days), float(recorded))
         for (within, by_trap), in_records in zip(planned.items(), most, strict=True)
         for trap, days, recorded in zip(TRAPS, by_trap, in_records, strict=True)
-        if days > WELL_BEYOND * recorded
+        if days > BEYOND * recorded
     ]
     return max(beyond, key=lambda e: e.planned / e.recorded if e.recorded else np.inf, default=None)

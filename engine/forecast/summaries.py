@@ -17,6 +17,7 @@ from engine.model.grid import TRAPS
 # The paper's efforts, and enough others for a smooth curve on a logarithmic axis.
 CURVE_TRAP_DAYS = (14, 28, 56, 112, 280, 560, 840, 1400, 2800, 5600, 11200)
 CHARTED = (*SPRING, "catch_rate")
+_UNCERTAIN_SIZE = 4  # times, across the middle 90% of the first spring's crabs; our choice
 
 _curves = Cache(megabytes=10)
 
@@ -38,8 +39,8 @@ class EffortCurves(NamedTuple):
     """
 
     percent_left: np.ndarray  # [charted measure, median or low or high, trap, effort]
-    most_in_a_year: np.ndarray  # [charted measure]
-    most_of_a_size: float
+    most_in_a_year: np.ndarray  # [whether scaled, charted measure]
+    most_of_a_size: np.ndarray  # [whether scaled]
     most_ratio: float
 
 
@@ -66,6 +67,18 @@ def size_ratio(forecast: Forecast) -> np.ndarray:
     return ratio(forecast.size_distribution, untrapped * (mean > 0.01 * mean.sum()))
 
 
+def size_is_uncertain(forecast: Forecast) -> bool:
+    """Whether doubt about the site's size, which all plans share, would hide what they do."""
+    _, low, high = estimate(forecast.at_start("total"))
+    return bool(high > _UNCERTAIN_SIZE * low)
+
+
+def scale(forecast: Forecast, measure: str, is_scaled: bool) -> np.ndarray:
+    """What makes a measure a percentage of its own draw's untrapped level, or 1: [draw, 1]."""
+    level = forecast.no_trapping.long_run(measure)[:, None]
+    return ratio(np.full_like(level, 100), level) if is_scaled else np.ones_like(level)
+
+
 def percent_left(forecast: Forecast, measure: str) -> np.ndarray:
     """A long-run measure as a percentage of no trapping's: [draw]."""
     return 100 * ratio(forecast.long_run(measure), forecast.no_trapping.long_run(measure))
@@ -80,15 +93,16 @@ def effort_curves(forecaster: Forecaster, scenario: Scenario, interval: str = "9
         return np.nan_to_num(estimate(draws, interval).high).max()
 
     def compute() -> EffortCurves:
-        left, highest = [], []
+        left, highest, ratios = [], [], []
         for trap, days in product(TRAPS, CURVE_TRAP_DAYS):
             run = forecaster.run(base.with_effort(**{trap: days}))
             left.append([estimate(percent_left(run, m), interval) for m in CHARTED])
-            bands = [*map(run.by_year, CHARTED), run.size_distribution, size_ratio(run)]
-            highest.append([most(draws) for draws in bands])
+            bands = [*((m, run.by_year(m)) for m in CHARTED), ("total", run.size_distribution)]
+            highest.append([[most(d * scale(run, m, s)) for m, d in bands] for s in (False, True)])
+            ratios.append(most(size_ratio(run)))
         by_trap = np.reshape(left, (len(TRAPS), -1, len(CHARTED), 3)).transpose(2, 3, 0, 1)
         top = np.max(highest, axis=0)
-        return EffortCurves(by_trap, top[:-2], *top[-2:])
+        return EffortCurves(by_trap, top[:, :-1], top[:, -1], max(ratios))
 
     return _curves.get((forecaster.key, base, interval), compute)
 

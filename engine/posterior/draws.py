@@ -12,11 +12,12 @@ import pandas as pd
 import xarray as xr
 
 from engine.errors import InputError, check_choice
-from engine.files import crabcast_version, replacing
+from engine.files import crabcast_version
 from engine.model import parameters
 from engine.model.grid import CLASSES, SIZE_MM
 from engine.model.versions import VERSIONS, Version
 from engine.posterior.layout import GROUPS, fits_the_draws
+from engine.posterior.netcdf import write_netcdf
 from engine.tabular import Tabular
 
 FORMAT_VERSION = 1
@@ -115,12 +116,7 @@ class Posterior(Tabular):
 
     def save(self, path: str | Path) -> None:
         """Write a NetCDF file. An earlier file at `path` is replaced only by a whole one."""
-        encoding = {
-            group.path: {name: {"zlib": True, "shuffle": True} for name in group.data_vars}
-            for group in self.tree.children.values()
-        }
-        with replacing(Path(path)) as scratch:
-            self.tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+        write_netcdf(self.tree, Path(path))
 
 
 def build_tree(

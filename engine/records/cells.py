@@ -187,7 +187,8 @@ class Column:
     @property
     def names_each_row(self) -> bool:
         """As EGC_2021.13 does."""
-        return self.never_repeats and self.share(re.compile(r"[^\W\d].*\d").search) > 0.9
+        is_numbered = re.compile(r"[^\W\d]+[-_ .]?\d[\w.-]*").fullmatch
+        return len(self.counts) > max(1, 0.95 * self.counts.sum()) and self.share(is_numbered) > 0.9
 
     @cached_property
     def holds_faults(self) -> bool:

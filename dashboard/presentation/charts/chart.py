@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from dashboard.presentation.colours import SHAPES
-from dashboard.presentation.wording import amount
+from dashboard.presentation.wording import amount, number
 from engine.forecast.estimates import Estimate
 
 
@@ -23,9 +23,10 @@ class Series:
     y: Any
     low: Any = None
     high: Any = None
-    style: Literal["line", "dashed", "dotted", "points", "hollow"] = "line"
+    style: Literal["line", "dashed", "dotted", "points", "hollow", "bars"] = "line"
     tag: str = ""  # a letter beside its point
     shape: str = SHAPES[0]
+    bar_width: float = 0.8
 
     @classmethod
     def of(cls, label: str, colour: str, x: Any, estimate: Estimate, **style: Any) -> "Series":
@@ -108,11 +109,24 @@ class Plot:
             places[next(shared, point)].append(series.tag)
         return [(x, y, ", ".join(letters)) for (x, y), letters in places.items()]
 
+    def tips(self, series: Series, columns: np.ndarray) -> list[str]:
+        """What hovering over each of a series' points says."""
+        tips = []
+        for at, value, *ends in columns.T.tolist():
+            shown = amount(value) if series.style == "bars" else number(value)
+            tip = f"{series.label} at {self.x.name_of(at)}: {shown}".strip()
+            if self.is_sideways:
+                tip = f"{series.label}, {self.y.name_of(value)}: {number(at)}"
+            tips.append(
+                tip if math.isnan(sum(ends)) else f"{tip} ({' to '.join(map(number, ends))})"
+            )
+        return tips
+
     def limits(self) -> tuple[tuple[float, float], tuple[float, float]]:
         """The ends of the x axis, and of the y axis."""
         data = np.concatenate([np.empty((4, 0)), *(s.columns() for s in self.series)], axis=1)
         low, high = _fitted(data[1:], self.y)
-        if low == 0 and not all(series.is_line for series in self.series):
+        if low == 0 and any(series.style in ("points", "hollow") for series in self.series):
             low = -0.04 * high  # room for a point at zero
         return self.x.limits or _fitted(data[0], self.x), self.y.limits or (low, high)
 
@@ -127,6 +141,7 @@ class Chart:
     caption: str = ""
     columns: int = 1
     half: bool = False  # whether it may share a row of the page
+    subtitle: str = ""  # for an export, which stands alone
     kind: ClassVar = "chart"
     legend: Sequence[Series] = field(init=False)
 

@@ -50,7 +50,13 @@ def export(chart: Chart, suffix: str, *, captioned: bool = True) -> bytes:
 
     from dashboard.presentation import fonts
 
-    texts = [chart.title, chart.note, chart.caption, *(series.label for series in chart.legend)]
+    texts = [
+        chart.title,
+        chart.subtitle,
+        chart.note,
+        chart.caption,
+        *(series.label for series in chart.legend),
+    ]
     families = [fonts.FAMILY, *(font.name for font in fonts.fallbacks("".join(texts)))]
     style = _STYLE | {"font.family": families}
     with _drawing, matplotlib.rc_context(style), warnings.catch_warnings():
@@ -104,11 +110,14 @@ def _figure(chart: Chart, captioned: bool) -> "Figure":
 
     rows = math.ceil(len(chart.plots) / chart.columns)
     lines = [line for text in (chart.note, chart.caption) for line in textwrap.wrap(text, 128)]
-    below, above = (0.14 * len(lines) + 0.2, 0.4) if captioned else (0, 0)
+    below, above = (
+        (0.14 * len(lines) + 0.2, 0.4 + 0.2 * bool(chart.subtitle)) if captioned else (0, 0)
+    )
     per_row = max(1, min(5, 90 // max((len(s.label) + 7 for s in chart.legend), default=1)))
     legend = 0.2 * math.ceil(len(chart.legend) / per_row) + 0.1
+    panel = 2.8 if chart.plots[0].is_sideways else 2.0
     height = (
-        ((3.5 if captioned else 2.3) if len(chart.plots) == 1 else 0.4 + 2.0 * rows)
+        ((3.5 if captioned else 2.3) if len(chart.plots) == 1 else 0.4 + panel * rows)
         + legend
         + below
         + above
@@ -118,7 +127,10 @@ def _figure(chart: Chart, captioned: bool) -> "Figure":
         "constrained", rect=(0.01, below / height, 0.97, 1 - (below + above + legend) / height)
     )
     for index, plot in enumerate(chart.plots):
-        _draw(fig.add_subplot(rows, chart.columns, index + 1), plot)
+        _draw(axes := fig.add_subplot(rows, chart.columns, index + 1), plot)
+        if plot.is_sideways:  # the names of the rows need saying only once
+            axes.set_ylabel("")
+            axes.tick_params(labelleft=index % chart.columns == 0)
     handles = [Line2D([], [], **_look(series)) for series in chart.legend]
     labels = [series.label for series in chart.legend]
     corner = 0.01, 1 - above / height
@@ -128,6 +140,7 @@ def _figure(chart: Chart, captioned: bool) -> "Figure":
         )
     if captioned:
         fig.text(0.02, 1 - 0.15 / height, chart.title, va="top", size=12, weight="bold")
+        fig.text(0.02, 1 - 0.38 / height, chart.subtitle, va="top")
         fig.text(0.02, 0.12 / height, "\n".join(lines), va="bottom", size=7.2, linespacing=1.35)
     return fig
 
@@ -153,6 +166,9 @@ def _draw(axes: "Axes", plot: Plot) -> None:
         axes.figure.colorbar(mesh, label=cells.label)
     for series in plot.series:
         x, y, low, high = series.columns()
+        if series.style == "bars":
+            axes.bar(x, y, series.bar_width, color=series.colour)
+            continue
         if not np.isnan(low).all():
             if series.is_line:
                 axes.fill_between(

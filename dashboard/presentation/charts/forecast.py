@@ -19,12 +19,18 @@ from engine.forecast.summaries import (
     CURVE_TRAP_DAYS,
     EffortCurves,
     percent_left,
+    scale,
     size_ratio,
 )
 from engine.model.grid import EDGES_MM, TRAPS
 
 SIZE_AXIS = Axis("Carapace width (mm)", (0, EDGES_MM[-1]))
 PER_CLASS = "Crabs per 5 mm size class"
+PER_100 = "Crabs per 100 with no trapping"
+SCALED = (
+    "Each simulation is scaled so that no trapping has 100 crabs in all, which takes out doubt "
+    "about the site's size. "
+)
 NO_TRAPPING = "No trapping"
 
 
@@ -42,18 +48,23 @@ def _beside_no_trapping(
     return series
 
 
-def size_chart(forecast: Forecast, curves: EffortCurves | None, interval: str = "90") -> Chart:
+def sizes(forecast: Forecast, scaled: bool, interval: str = "90") -> Estimate:
+    return estimate(forecast.size_distribution * scale(forecast, "total", scaled), interval)
+
+
+def size_chart(
+    forecast: Forecast, curves: EffortCurves | None, interval: str = "90", scaled: bool = False
+) -> Chart:
     """The stable size distribution, beside no trapping."""
-    untrapped, plan = (
-        estimate(f.size_distribution, interval) for f in (forecast.no_trapping, forecast)
-    )
-    limits = up_to(untrapped.high, plan.high, 1.03 * curves.most_of_a_size if curves else 0)
+    untrapped, plan = (sizes(f, scaled, interval) for f in (forecast.no_trapping, forecast))
+    most = curves.most_of_a_size[int(scaled)] if curves else 0
+    limits = up_to(untrapped.high, plan.high, 1.03 * most)
     series = _beside_no_trapping(forecast, forecast.size_mm, untrapped, plan)
     return Chart(
         "Where the population settles, size by size",
         f"Crabs on 1 April, averaged over {wording.long_run(forecast.scenario)}. "
-        f"{reading(interval)}",
-        [Plot(series, SIZE_AXIS, Axis(PER_CLASS, limits))],
+        f"{SCALED * scaled}{reading(interval)}",
+        [Plot(series, SIZE_AXIS, Axis(PER_100 if scaled else PER_CLASS, limits))],
         wording.caption(forecast),
     )
 
@@ -92,7 +103,11 @@ def overlaid(chart: Chart, other: Chart, fit_name: str) -> Chart:
 
 
 def years_chart(
-    forecast: Forecast, curves: EffortCurves | None, measure: str, interval: str = "90"
+    forecast: Forecast,
+    curves: EffortCurves | None,
+    measure: str,
+    interval: str = "90",
+    scaled: bool = False,
 ) -> Chart:
     """A measure from the first year to the last."""
     years, both = forecast.calendar_years(measure), (forecast.no_trapping, forecast)
@@ -105,14 +120,18 @@ def years_chart(
         paths = [np.column_stack([f.at_start(measure), f.by_year(measure)]) for f in both]
     else:
         paths, when = [f.by_year(measure) for f in both], "Averaged over each season"
-    untrapped, plan = (estimate(path, interval) for path in paths)
-    most = curves.most_in_a_year[CHARTED.index(measure)] if curves else 0
+    untrapped, plan = (
+        estimate(path * scale(forecast, measure, scaled), interval) for path in paths
+    )
+    most = curves.most_in_a_year[int(scaled), CHARTED.index(measure)] if curves else 0
     limits = up_to(untrapped.high, plan.high, 1.03 * most)
     step = 1 if len(years) < 9 else 5 * (1 + len(years) // 52)
     names = {float(year): str(year) for year in years}
     ticks = {year: name for year, name in names.items() if year % step == 0}
     x = Axis("Year", (years[0], max(years[-1], years[0] + 1)), ticks, names=names)
-    label = wording.short_axis(measure, forecast.scenario)
+    label = (
+        "% of the untrapped long run" if scaled else wording.short_axis(measure, forecast.scenario)
+    )
     return Chart(
         "The path over the years",
         f"{wording.capital(wording.measure_name(measure, forecast.scenario))}. {when}. Single "

@@ -16,7 +16,6 @@ from bokeh.models import (
 )
 from bokeh.plotting import figure
 
-from dashboard.presentation import wording
 from dashboard.presentation.charts.chart import Axis, Plot, Series
 from dashboard.presentation.colours import GRID, INK
 
@@ -42,7 +41,7 @@ _COLUMNS = {
 class LivePlot:
     """Any number of series share a few data sources, so a change of plan builds no new model."""
 
-    def __init__(self, plot: Plot, height: int) -> None:
+    def __init__(self, plot: Plot) -> None:
         self.sources = {
             name: ColumnDataSource({c: [] for c in columns}, name=name)
             for name, columns in _COLUMNS.items()
@@ -51,8 +50,7 @@ class LivePlot:
         self._limits: object = None
         self._axes: list[Any] = [None, None]
         self.figure = fig = figure(
-            height=height,
-            sizing_mode="stretch_width",
+            sizing_mode="stretch_both",
             toolbar_location=None,
             tools=[],
             x_range=Range1d(),
@@ -171,12 +169,7 @@ def _add_rows(rows: dict[str, list[tuple[Any, ...]]], series: Series, plot: Plot
     # Points on lines are invisible, and there only to be hovered over.
     edge = None if series.is_line else colour
     fill = "white" if series.style == "hollow" else edge
-    for at, value, *ends in zip(x, y, low, high, strict=True):
-        tip = f"{series.label} at {plot.x.name_of(at)}: {wording.number(value)}"
-        if plot.is_sideways:
-            tip = f"{series.label}, {plot.y.name_of(value)}: {wording.number(at)}"
-        if spread:
-            tip += " ({} to {})".format(*map(wording.number, ends))
-            if not series.is_line:
-                rows["lines"].append(([at, at], ends, colour, [], 1.5, ""))
+    for at, value, tip, *ends in zip(x, y, plot.tips(series, columns), low, high, strict=True):
+        if spread and not series.is_line:
+            rows["lines"].append(([at, at], ends, colour, [], 1.5, ""))
         rows["marks"].append((at, value, edge, fill, series.shape, tip))

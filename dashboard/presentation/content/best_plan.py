@@ -1,6 +1,6 @@
 """What a budget can buy, and what a target costs."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,18 +9,18 @@ from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table, Words
 from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series
 from dashboard.presentation.charts.forecast import reading
-from dashboard.presentation.colours import INK, MIX_COLOUR
+from dashboard.presentation.colours import INK, MIX_COLOUR, TRAP_COLOURS
 from dashboard.presentation.content import last_season, other_fits
 from dashboard.presentation.content.compare import change_cell, cost_cell, outcome_cells
 from dashboard.presentation.safe_text import csv_bytes
-from engine import Forecaster, Scenario
+from engine import Forecast, Forecaster, Scenario
 from engine.decision.plans import Costs, Target
 from engine.decision.schedules import MOST_PER_PERIOD, busiest_half_months
 from engine.decision.search import WORTH_A_RULE, Answer, Option
 from engine.forecast.estimates import Estimate, estimate
-from engine.forecast.other_fits import disagreement
+from engine.forecast.other_fits import counterpart
 from engine.forecast.summaries import outcome
-from engine.model.grid import PERIODS, TRAPS, period_name
+from engine.model.grid import MONTHS, PERIODS, TRAPS, period_name
 
 KINDS = {
     "best": "Best plan",
@@ -39,8 +39,9 @@ def options(answer: Answer) -> list[Option]:
 
 
 def verdict(answer: Answer, costs: Costs) -> str:
-    """The answer in a sentence or two."""
-    forecast, across = answer.best.forecast, len(answer.best.by_fit) > 1
+    """The answer in a sentence."""
+    forecast, fits = answer.best.forecast, len(answer.best.by_fit)
+    across = {1: "", 2: " under both fits"}.get(fits, " under every fit")
     scenario = forecast.scenario
     plan = f"{wording.plan(scenario)}, at a cost of {wording.cost(answer.best.cost, costs)}"
     if answer.target is None:
@@ -49,11 +50,11 @@ def verdict(answer: Answer, costs: Costs) -> str:
         change = outcome(forecast, answer.measure).percent_change
         ends = "{} to {}".format(*map(wording.percent, change[1:]))
         return (
-            f"The best plan{' across the fits' if across else ''} is {plan}. It leaves "
+            f"The best plan{across} is {plan}; it leaves "
             f"{wording.more_or_fewer(change, answer.measure)} than no trapping ({ends})."
         )
     goal = f"{wording.target(answer.target, scenario)}, with a chance of {answer.chance_wanted:.0%}"
-    goal += " by every fit" if across else ""
+    goal += across
     chance = min(map(answer.target.chance, answer.best.by_fit))
     if not answer.reachable:
         nearest = f"The nearest found, {wording.effort(scenario)}, has a chance of"
@@ -66,28 +67,31 @@ def verdict(answer: Answer, costs: Costs) -> str:
         return f"No trapping is needed to {goal}."
     short = ", a little short of that" if chance < answer.chance_wanted else ""
     return (
-        f"The cheapest way found to {goal}, is {plan}. In fresh simulations its chance is "
+        f"The cheapest way found to {goal}, is {plan}; in fresh simulations its chance is "
         f"{wording.chance(chance)}{short}."
     )
 
 
-def answer_blocks(answer: Answer, costs: Costs, others: Iterable[Forecaster]) -> list[Block]:
-    """The verdict, what any of the `others` would say of that plan instead, and the details."""
-    found, more = disagreement(answer.best.forecast, others, [answer.measure]), ""
-    if found and answer.target:
-        chance = wording.chance(answer.target.chance(found.other))
-        more = f"By that fit, its chance of meeting the target is {chance}."
-    blocks: list[Block] = [Words(verdict(answer, costs)), *_remarks(answer, costs)]
+def answer_blocks(answer: Answer, costs: Costs, others: Collection[Forecaster]) -> list[Block]:
+    """The verdict and its calendar, the plan's answer by both fits, and the details."""
+    best, said = answer.best.forecast, verdict(answer, costs)
+    blocks: list[Block] = [Words(said, "headline")]
+    blocks += [_calendar_chart(best, costs)] if answer.best.cost else []
+    blocks += _remarks(answer, costs)
     if answer.best.cost:
-        blocks.append(_schedule(answer.best.forecast.scenario, costs))
+        blocks.append(_schedule(best.scenario, costs))
+    both = other_fits.two_fits(best, others, answer.measure, "this plan")
     if len(answer.best.by_fit) > 1:
         blocks.append(_by_fit(answer))
-        found = None
+    elif both and answer.target and (other := counterpart(best.posterior, others)):
+        chance = wording.chance(answer.target.chance(other.recall(best.scenario)))
+        name = wording.fit_name(other.posterior)
+        blocks.append(Words(f"By {name}, this plan's chance of meeting the target is {chance}."))
     if len(answer.frontier) > 1:
         blocks.append(_frontier(answer, costs))
     if len(options(answer)) > 1:
         blocks.append(_alternatives(answer, costs))
-    return other_fits.told(blocks, found, "this plan", more)
+    return other_fits.told(blocks, both)
 
 
 def _remarks(answer: Answer, costs: Costs) -> Iterator[Words]:
@@ -96,9 +100,6 @@ def _remarks(answer: Answer, costs: Costs) -> Iterator[Words]:
         last_season.sentence("this plan", best, answer.measure, costs) if answer.reachable else "",
         _limits(answer),
     ]
-    for text in " ".join(filter(None, said)), _rule(answer, costs):
-        if text:
-            yield Words(text)
     warnings = [wording.extrapolation(best.posterior, best.scenario)]
     if (more := answer.through_the_season) and more.median >= _WORSE_IN_SEASON:
         warnings.append(
@@ -107,9 +108,11 @@ def _remarks(answer: Answer, costs: Costs) -> Iterator[Words]:
             "If the harm is done in summer, aim at in-season biomass."
         )
     warnings.append(wording.small_crab_warning(best))
+    warnings.append(wording.beyond_the_records(best.posterior, best.scenario))
     if not answer.converged:
         warnings.append("The search stopped before it settled, so a better plan may exist.")
-    yield from (Words(warning, "warning") for warning in warnings if warning)
+    yield from (Words(warning, "warning") for warning in dict.fromkeys(warnings) if warning)
+    yield from map(Words, filter(None, [" ".join(filter(None, said)), _rule(answer, costs)]))
 
 
 def _limits(answer: Answer) -> str:
@@ -148,8 +151,33 @@ def _rule(answer: Answer, costs: Costs) -> str:
     )
 
 
+def _calendar_chart(forecast: Forecast, costs: Costs) -> Chart:
+    days = {t: by for t, by in zip(TRAPS, forecast.scenario.schedule.T, strict=True) if by.any()}
+    width = 0.8 / len(days)
+    series = [
+        Series(
+            f"{wording.TRAP_TITLES[trap]} traps",
+            TRAP_COLOURS[trap],
+            np.flatnonzero(by) + width * (at - (len(days) - 1) / 2),
+            by[by > 0],
+            style="bars",
+            bar_width=width,
+        )
+        for at, (trap, by) in enumerate(days.items())
+    ]
+    months = {min(2 * at + 0.5, PERIODS - 1): month for at, month in enumerate(MONTHS)}
+    names = {float(period): period_name(period) for period in range(PERIODS)}
+    x = Axis("Half-month", (-0.5, PERIODS - 0.5), months, names=names)
+    return Chart(
+        "When to set the traps",
+        wording.crew_terms(forecast.scenario),
+        [Plot(series, x, Axis("Traps for one night"))],
+        f"{wording.caption(forecast)} {wording.costs(costs)}",
+    )
+
+
 def _schedule(scenario: Scenario, costs: Costs) -> Table:
-    days = calendar(scenario, costs).drop(columns="Period")
+    days = calendar(scenario, costs).drop(columns="Half-month")
     days = days.loc[scenario.schedule.any(axis=1), (days != 0).any()]
     return Table(
         "Traps to set for one night in each half-month",
@@ -238,7 +266,7 @@ def calendar(scenario: Scenario, costs: Costs) -> pd.DataFrame:
     names = [f"{wording.TRAP_TITLES[trap]} trap-days" for trap in TRAPS]
     table = pd.DataFrame(scenario.schedule, columns=names)
     table.insert(0, "Dates", [period_name(period) for period in range(PERIODS)])
-    table.insert(0, "Period", range(PERIODS))
+    table.insert(0, "Half-month", range(1, PERIODS + 1))
     table[f"Cost ({costs.unit})"] = scenario.carried_out * scenario.schedule @ costs.by_trap
     if scenario.is_rule:
         when = f"after over {wording.amount(scenario.trigger)} crabs per 100"

@@ -8,24 +8,29 @@ import numpy as np
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Bullets, Table, Words
 from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series, up_to
-from dashboard.presentation.charts.forecast import NO_TRAPPING, PER_CLASS, SIZE_AXIS, reading
+from dashboard.presentation.charts.forecast import (
+    NO_TRAPPING,
+    PER_100,
+    PER_CLASS,
+    SCALED,
+    SIZE_AXIS,
+    reading,
+    sizes,
+)
 from dashboard.presentation.colours import GREY, plan_looks
 from dashboard.presentation.content import last_season, other_fits
 from engine import Forecast, Forecaster
 from engine.decision.comparison import (
-    CURRENT,
-    NOW,
     UNTRAPPED,
     Compared,
     against_last_season,
     chance_of_fewer,
-    compare,
 )
 from engine.decision.plans import Costs, PlanSet
-from engine.forecast.estimates import estimate
-from engine.forecast.other_fits import disagreement
+from engine.forecast.estimates import Estimate, estimate
+from engine.forecast.other_fits import counterpart
 from engine.forecast.result import BASELINES
-from engine.forecast.summaries import outcome
+from engine.forecast.summaries import outcome, scale, size_is_uncertain
 
 OUTCOMES = ("total", "large", "small", "biomass", "annual_catch")
 ABOUT_OUTCOMES = "Long-run medians, with the middle 90% of simulations beneath."
@@ -56,35 +61,36 @@ def year_met(row: Compared, measure: str) -> int | None:
     return row.typical_year and int(row.forecast.calendar_years(measure)[row.typical_year - 1])
 
 
-def untrapped_sizes(untrapped: Forecast) -> Series:
+def untrapped_sizes(untrapped: Forecast, scaled: bool = False) -> Series:
     """No trapping's stable size distribution."""
-    return Series.of(
-        NO_TRAPPING, GREY, untrapped.size_mm, estimate(untrapped.size_distribution), style="dashed"
-    )
+    return Series.of(NO_TRAPPING, GREY, untrapped.size_mm, sizes(untrapped, scaled), style="dashed")
 
 
 def comparison(
     rows: Sequence[Compared], plans: PlanSet, others: Collection[Forecaster] = ()
 ) -> list[Block]:
-    """The verdict, the tables and the charts, and what any of the `others` would say instead."""
-    blocks = _comparison(rows, plans)
-    for row in lead(rows), *rows:
-        if found := disagreement(row.forecast, others, [plans.target.measure]):
-            other = next(f for f in others if f.posterior is found.other.posterior)
-            theirs = compare(other, plans, with_last_season=rows[0].letter == NOW)
-            again = _by_that_fit(rows, theirs, plans)
-            return other_fits.told(blocks, found, f"“{row.name}”", again)
-    return blocks
-
-
-def _by_that_fit(ours: Sequence[Compared], theirs: Sequence[Compared], plans: PlanSet) -> str:
-    """Only what it would change in the verdict."""
-    said = []
-    if bool(_savings(ours, plans)) != bool(_savings(theirs, plans)):
-        said.append(_of_last_season(theirs, plans))
-    if (target := _of_the_target(theirs, plans)) != _of_the_target(ours, plans):
-        said.append(target)
-    return " ".join(["By that fit:", *said]) if said else ""
+    """One sentence and the charts; both fits' answers; and then the verdict and the tables."""
+    row = lead(rows)
+    forecast, name = row.forecast, f"“{row.name}”"
+    chances, said = wording.chance(row.chance), verdict(rows, plans)
+    if other := counterpart(forecast.posterior, others):
+        ours, theirs = (wording.fit_name(f.posterior) for f in (forecast, other))
+        chance = wording.chance(plans.target.chance(other.recall(forecast.scenario)))
+        chances += f" by {ours}, and {chance} by {theirs}"
+        said = f"By {ours}: {said}"
+    headline = (
+        f"The chance that {name} will {wording.target(plans.target, plans.scenario)} is {chances}."
+    )
+    blocks = [
+        Words(headline, "headline"),
+        *charts(rows, plans),
+        *(Words(warning, "warning") for warning in warnings(rows, plans.target.measure)),
+        Words(said),
+        *_tables(rows, plans),
+    ]
+    return other_fits.told(
+        blocks, other_fits.two_fits(forecast, others, plans.target.measure, name), name
+    )
 
 
 def lead(rows: Sequence[Compared]) -> Compared:
@@ -98,7 +104,7 @@ def _cheapest(rows: Sequence[Compared]) -> list[Compared]:
     return [row for row in rows if row.cost <= _SAME_COST * least]
 
 
-def _comparison(rows: Sequence[Compared], plans: PlanSet) -> list[Block]:
+def _tables(rows: Sequence[Compared], plans: PlanSet) -> list[Block]:
     scenario, measure, costs = plans.scenario, plans.target.measure, plans.costs
     name, untrapped = wording.measure_name(measure, scenario), rows[0].forecast.no_trapping
     baseline = wording.baseline(plans.target.baseline, untrapped.posterior)
@@ -123,7 +129,7 @@ def _comparison(rows: Sequence[Compared], plans: PlanSet) -> list[Block]:
             ]
             for row in rows
         ],
-        f"{_now_and_current(rows)}A plan is beaten (dominated) by any that costs no more and "
+        "A plan is beaten (dominated) by any that costs no more and "
         f"typically leaves no more. {wording.costs(costs)}",
     )
     shown = (*OUTCOMES, "catch_rate")
@@ -134,22 +140,9 @@ def _comparison(rows: Sequence[Compared], plans: PlanSet) -> list[Block]:
             [NO_TRAPPING, *outcome_cells(untrapped, shown)],
             *([row.label, *outcome_cells(row.forecast, shown)] for row in rows),
         ],
-        f"{ABOUT_OUTCOMES} {wording.PAIRED}",
+        f"{ABOUT_OUTCOMES} {wording.PAIRED} {wording.in_between(scenario)}",
     )
-    blocks: list[Block] = [
-        Words(verdict(rows, plans), "headline"),
-        *(Words(warning, "warning") for warning in warnings(rows, measure)),
-        decision,
-        *charts(rows, plans),
-        outcomes,
-    ]
-    return blocks + _head_to_head(rows, plans) if len(rows) > 1 else blocks
-
-
-def _now_and_current(rows: Sequence[Compared]) -> str:
-    if rows[0].letter == NOW and rows[-1].name == CURRENT:
-        return f"“{NOW}” repeats the last real season; “{CURRENT}” is the one being tried. "
-    return ""
+    return [decision, outcomes, *(_head_to_head(rows, plans) if len(rows) > 1 else [])]
 
 
 def verdict(rows: Sequence[Compared], plans: PlanSet) -> str:
@@ -185,7 +178,7 @@ def warnings(rows: Sequence[Compared], measure: str) -> Iterator[str]:
                 f"“{row.name}” costs money and does no better than no trapping, so it is "
                 f"dominated: it leaves {wording.more_or_fewer(change, measure)}."
             )
-        if beyond := wording.extrapolation(row.forecast.posterior, row.forecast.scenario):
+        if beyond := wording.beyond_the_records(row.forecast.posterior, row.forecast.scenario):
             yield beyond.replace("This", f"“{row.name}”", 1)
 
 
@@ -237,29 +230,31 @@ def charts(rows: Sequence[Compared], plans: PlanSet) -> list[Chart]:
         plans.target.measure,
         rows[0].forecast.no_trapping,
     )
-    sizes = [untrapped_sizes(untrapped)]
-    points = [
-        Series.of(NO_TRAPPING, GREY, 0, estimate(untrapped.long_run(measure)), style="points")
-    ]
+    scaled = size_is_uncertain(untrapped)
+
+    def level(forecast: Forecast) -> Estimate:
+        return estimate(forecast.long_run(measure) * scale(forecast, measure, scaled)[:, 0])
+
+    lines = [untrapped_sizes(untrapped, scaled)]
+    points = [Series.of(NO_TRAPPING, GREY, 0, level(untrapped), style="points")]
     looks = plan_looks(row.forecast.scenario for row in rows)
     for row, (colour, shape, is_dotted) in zip(rows, looks, strict=True):
         forecast = row.forecast
-        sizes.append(
+        lines.append(
             Series.of(
                 row.label,
                 colour,
                 forecast.size_mm,
-                estimate(forecast.size_distribution),
+                sizes(forecast, scaled),
                 style="dotted" if is_dotted else "line",
             )
         )
-        level = estimate(forecast.long_run(measure))
         points.append(
             Series.of(
                 row.label,
                 colour,
                 row.cost,
-                level,
+                level(forecast),
                 style="hollow" if row.dominated_by else "points",
                 tag=row.letter,
                 shape=shape,
@@ -272,16 +267,26 @@ def charts(rows: Sequence[Compared], plans: PlanSet) -> list[Chart]:
     return [
         Chart(
             "Where each plan settles, size by size",
-            reading("90"),
-            [Plot(sizes, SIZE_AXIS, Axis(PER_CLASS))],
+            f"{SCALED * scaled}{reading('90')}",
+            [Plot(lines, SIZE_AXIS, Axis(PER_100 if scaled else PER_CLASS))],
             caption,
             half=True,
         ),
         Chart(
             "Cost against outcome",
-            "Lower left is better; hollow points are beaten by another. Whiskers show the middle "
-            "90% of simulations.",
-            [Plot(points, cost_axis, Axis(wording.short_axis(measure, scenario)))],
+            f"{wording.capital(wording.measure_name(measure, scenario))}. Lower left is better; "
+            "hollow points are beaten by another. Whiskers show the middle 90% of simulations.",
+            [
+                Plot(
+                    points,
+                    cost_axis,
+                    Axis(
+                        "Left (% of no trapping)"
+                        if scaled
+                        else wording.short_axis(measure, scenario)
+                    ),
+                )
+            ],
             f"{caption} {wording.costs(plans.costs)}",
             half=True,
         ),

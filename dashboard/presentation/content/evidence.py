@@ -52,7 +52,7 @@ def _chart(
 
 
 def _lacking(title: str, what: str) -> Words:
-    return Words(f"{title}: not shown, because this posterior does not hold {what}.", "warning")
+    return Words(f"{title}: not shown, because this posterior does not hold {what}.", "note")
 
 
 def _series(label: str, colour: str, x: Any, draws: np.ndarray, **style: Any) -> Series:
@@ -263,7 +263,7 @@ def what_to_measure(forecaster: Forecaster, scenario: Scenario, measure: str) ->
     if not (shares := shares_of_uncertainty(forecaster, scenario, measure)):
         return Words(
             f"{title}: this needs a plan with some trapping, and at least 100 simulations.",
-            "warning",
+            "note",
         )
     series = [
         Series.of("", BRAND, place, share, style="points")
@@ -275,7 +275,8 @@ def what_to_measure(forecaster: Forecaster, scenario: Scenario, measure: str) ->
         dict(enumerate(map(wording.capital, shares))),
     )
     sentence = (
-        f"For this plan's percentage cut in {wording.measure_name(measure, scenario)}, "
+        f"For the percentage cut in {wording.measure_name(measure, scenario)} with "
+        f"{wording.effort(scenario)}, "
         f"{_what_matters(shares)} Shares overlap, and much of the rest is chance from year to "
         "year. Whiskers are 90% intervals."
     )

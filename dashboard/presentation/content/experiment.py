@@ -16,7 +16,6 @@ from dashboard.presentation.content.compare import (
 )
 from engine import Forecast, Forecaster
 from engine.forecast.estimates import estimate
-from engine.forecast.other_fits import disagreement
 
 
 def experiment(
@@ -53,4 +52,5 @@ def experiment(
     ]
     blocks: list[Block] = [chart, Table("The experiment in numbers", header, rows, ABOUT_OUTCOMES)]
     typical = results[560]["shrimp"]
-    return other_fits.told(blocks, disagreement(typical, others), wording.effort(typical.scenario))
+    plan = wording.effort(typical.scenario)
+    return other_fits.told(blocks, other_fits.two_fits(typical, others, plan=plan), plan)

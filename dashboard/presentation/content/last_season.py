@@ -28,8 +28,8 @@ def sentence(name: str, forecast: Forecast, measure: str, costs: Costs) -> str:
     what = wording.less_of(measure).split(" ", 1)[1]
     if is_a_saving(found):
         return wording.capital(
-            f"{name} gets the same result as now, or better, for {_share(found.saving)} less: it "
-            f"leaves no more {what} than what we did in {year} in {chance} of simulations."
+            f"{name} gets the same result as last season, or better, for {_share(found.saving)} "
+            f"less: it leaves no more {what} than what we did in {year} in {chance} of simulations."
         )
     cost = f"{_share(abs(found.saving))} {'less' if found.saving > 0 else 'more'}"
     return (

@@ -1,13 +1,13 @@
-"""Saying so when the answer depends on which fit of the site is used."""
+"""One plan's answer by two fits of a site, and which to plan on."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from dashboard.presentation import wording
-from dashboard.presentation.blocks import Block, Words
+from dashboard.presentation.blocks import Block, TwoFits
 from dashboard.presentation.charts.chart import Chart
-from engine import Posterior
-from engine.forecast.other_fits import Disagreement
+from engine import Forecast, Forecaster, Posterior
+from engine.forecast.other_fits import Disagreement, counterpart, disagreement
 from engine.forecast.summaries import outcome
 
 
@@ -32,17 +32,51 @@ def sentence(found: Disagreement | None, plan: str = "") -> str:
     return f"{said}: {_reason(found.this.posterior, found.other.posterior)}."
 
 
-def told(
-    blocks: Sequence[Block], found: Disagreement | None, plan: str = "", more: str = ""
-) -> list[Block]:
-    """The blocks with that sentence, and `more`, after the first and in every caption."""
-    if not found:
-        return list(blocks)
-    said = sentence(found, plan)
-    first, *rest = (
-        replace(b, caption=f"{b.caption} {said}") if isinstance(b, Chart) else b for b in blocks
+def two_fits(
+    forecast: Forecast, fits: Iterable[Forecaster], measure: str = "large", plan: str = ""
+) -> TwoFits | None:
+    """It is None for a site with one fit. `plan` says whose answer it is."""
+    if not (other := counterpart(forecast.posterior, fits)):
+        return None
+    both = [forecast, other.recall(forecast.scenario)]
+    # The same order whichever is shown, so that the switch holds still.
+    both.sort(key=lambda f: (f.posterior.version.is_catch_matched, f.posterior.name))
+    changes = [outcome(f, measure).percent_change.median for f in both]
+    first, second = (f.posterior for f in both)
+    if first.version.is_catch_matched != second.version.is_catch_matched:
+        choice, why = second, _reason(first, second)
+    else:
+        choice, why = second if changes[1] > changes[0] else first, "it expects less of trapping"
+    advice = f"Plan on {wording.fit_name(choice)}: {why}."
+    said = f"{wording.capital(wording.fit_name(other.posterior))} gives much the same answer."
+    if found := disagreement(forecast, [other], [measure]):
+        said = f"{sentence(found, plan)} Plan on {wording.fit_name(choice)}."
+    return TwoFits(
+        said,
+        about_fit=other.posterior.name,
+        measure=wording.measure_name(measure, forecast.scenario).partition(" (")[0],
+        fits=[
+            (f.name, wording.capital(wording.fit_label(f)), wording.percent(change))
+            for f, change in zip((first, second), changes, strict=True)
+        ],
+        advice=advice,
     )
-    return [first, Words(f"{said} {more}".strip(), "warning", found.other.posterior.name), *rest]
+
+
+def with_both(chart: Chart, both: TwoFits | None, plan: str = "") -> Chart:
+    """A chart that carries both answers when it is exported."""
+    if not both:
+        return chart
+    figures = "  |  ".join(f"{label} {figure}" for _, label, figure in both.fits)
+    subtitle = f"Change in {both.measure}{plan and f' under {plan}'}:  {figures}"
+    return replace(chart, subtitle=subtitle, caption=f"{chart.caption} {both.text}")
+
+
+def told(blocks: Sequence[Block], both: TwoFits | None, plan: str = "") -> list[Block]:
+    """The blocks with both answers: after the first words and their charts, and in every chart."""
+    blocks = [with_both(b, both, plan) if isinstance(b, Chart) else b for b in blocks]
+    at = next((i for i, b in enumerate(blocks) if i and not isinstance(b, Chart)), len(blocks))
+    return [*blocks[:at], *filter(None, [both]), *blocks[at:]]
 
 
 def _reason(this: Posterior, other: Posterior) -> str:

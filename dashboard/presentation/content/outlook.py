@@ -28,8 +28,10 @@ def headline(outlook: Outlook) -> str:
     total, large = (
         wording.with_span(estimate(season.next_spring[m]), m) for m in ("total", "large")
     )
+    last = outlook.forecast.posterior.years[-1]
+    ended = f"The records end in {last}. " * (outlook.year > last)
     return (
-        f"In {outlook.year}, expect {wording.amount(round(days))} trap-days to catch about "
+        f"{ended}In {outlook.year}, expect {wording.amount(round(days))} trap-days to catch about "
         f"{_whole(catch)} crabs, or {wording.with_span(_per_100(catch, days))} per 100 trap-days. "
         f"Spring {outlook.year + 1} should then have about {total} crabs, {large} of them large."
     )
@@ -80,7 +82,7 @@ def second_opinion(ours: Outlook, others: Iterable[Forecaster]) -> list[Words]:
         f"{wording.capital(wording.fit_name(fits[0].posterior))} expects a catch of about {catch}, "
         f"and then {total} crabs in spring, {large} of them large."
     )
-    return [Words(said, "warning", fits[0].posterior.name)]
+    return [Words(said, about_fit=fits[0].posterior.name)]
 
 
 def _medians(outlook: Outlook) -> np.ndarray:

@@ -11,7 +11,7 @@ def limits(posterior: Posterior) -> str:
 
 
 def summary(forecast: Forecast) -> str:
-    """Five figures, and what the plan does to small crabs."""
+    """Five figures, and how to read them."""
     figures = []
     for measure in "total", "large", "small", "biomass", "annual_catch":
         result = outcome(forecast, measure)
@@ -32,5 +32,5 @@ def summary(forecast: Forecast) -> str:
                 "change": change,
             }
         )
-    warning, surges = wording.small_crab_warning(forecast), wording.surges(forecast)
-    return resources.fragment("summary", figures, warning, surges)
+    surges, between = wording.surges(forecast), wording.in_between(forecast.scenario)
+    return resources.fragment("summary", figures, surges, between)

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from itertools import dropwhile, takewhile
 
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Bullets, Table, Words
@@ -18,11 +17,10 @@ from dashboard.presentation.content.outlook import headline as next_season
 from dashboard.presentation.content.ranking import ranking
 from engine import Forecast, Forecaster
 from engine.decision import storage
-from engine.decision.comparison import NOW, Compared, compare
+from engine.decision.comparison import LAST, Compared, compare
 from engine.decision.plans import PlanSet
-from engine.forecast.other_fits import disagreement
 from engine.forecast.outlook import outlook
-from engine.forecast.summaries import effort_curves
+from engine.forecast.summaries import effort_curves, size_is_uncertain
 
 
 @dataclass(frozen=True)
@@ -45,18 +43,22 @@ def build(
     rows, others = compare(forecaster, plans), list(others)
     current, measure = forecaster.recall(plans.scenario), plans.target.measure
     shown = compare(forecaster, plans, with_last_season=len(rows) > 1)
-    verdict, *compared = content.comparison(shown, plans, others)
-    warnings = [
-        *takewhile(lambda block: isinstance(block, Words), compared),
+    compared = content.comparison(shown, plans, others)
+    tables = next(at for at, block in enumerate(compared) if isinstance(block, Table))
+    blocks = [
+        Words("Summary", "heading"),
+        *(block for block in compared[:tables] if isinstance(block, Words)),
         *(Words(caution, "warning") for caution in wording.cautions(posterior)),
+        *_findings(rows),
     ]
-    blocks = [Words("Summary", "heading"), verdict, *warnings, *_findings(rows)]
-    closer_look = other_fits.told(_closer_look(forecaster, plans), disagreement(current, others))
+    both = other_fits.two_fits(current, others)
+    closer_look = other_fits.told(_closer_look(forecaster, plans), both)
     if len(rows) > 1:
         blocks += [Words("The plans compared", "heading")]
-        blocks += dropwhile(lambda block: isinstance(block, Words), compared)
+        blocks += [block for block in compared[:tables] if isinstance(block, Chart)]
+        blocks += compared[tables:]
     else:  # the summary has the other fit's answer already
-        closer_look = [b for b in closer_look if not (isinstance(b, Words) and b.about_fit)]
+        closer_look = [block for block in closer_look if block is not both]
     blocks += [
         *closer_look,
         *ranking(shown, plans, others),
@@ -80,7 +82,7 @@ def build(
     today = date.today()
     subtitle = f"A forecast by Crabcast, {today.day} {today:%B %Y}"
     title = f"Trapping green crab at {posterior.site}"
-    tabled = sorted(shown, key=lambda row: row.letter == NOW)  # after the user's own plans
+    tabled = sorted(shown, key=lambda row: row.letter == LAST)  # after the user's own plans
     return Report(title, subtitle, list(_numbered(blocks)), tabled, plans)
 
 
@@ -106,7 +108,7 @@ def _finding(forecast: Forecast) -> str:
 
 def _closer_look(forecaster: Forecaster, plans: PlanSet) -> list[Block]:
     scenario, forecast = plans.scenario, forecaster.recall(plans.scenario)
-    curves = effort_curves(forecaster, scenario)
+    curves, scaled = effort_curves(forecaster, scenario), size_is_uncertain(forecast)
     measure = plans.target.measure.removeprefix("season_")
     about = [f"The plan is {wording.plan(scenario)}."]
     if wording.trapped_periods(scenario) and scenario.carried_out:
@@ -126,14 +128,14 @@ def _closer_look(forecaster: Forecaster, plans: PlanSet) -> list[Block]:
             ]
             for each in shown
         ],
-        f"{content.ABOUT_OUTCOMES} {wording.PAIRED}",
+        f"{content.ABOUT_OUTCOMES} {wording.PAIRED} {wording.in_between(scenario)}",
     )
     return [
         Words(f"A closer look at {wording.short_name(scenario)}", "heading"),
         Words(" ".join(about)),
-        charts.size_chart(forecast, curves),
+        charts.size_chart(forecast, curves, scaled=scaled),
         outcomes,
-        charts.years_chart(forecast, curves, measure),
+        charts.years_chart(forecast, curves, measure, scaled=scaled),
         charts.effort_chart(forecast, curves, measure),
     ]
 

@@ -2,21 +2,21 @@
 
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
-import numpy as np
-
 from dashboard.presentation import resources, wording
 from dashboard.presentation.charts.chart import Plot, up_to
+from dashboard.presentation.charts.drawing import Drawing, draw
 from dashboard.presentation.charts.forecast import size_chart
 from dashboard.presentation.colours import TRAP_COLOURS
-from dashboard.presentation.content.other_fits import sentence
+from dashboard.presentation.content.other_fits import two_fits
 from dashboard.presentation.content.summary import limits, summary
 from dashboard.presentation.stops import STOPS
 from engine import Forecast, Forecaster, Scenario
 from engine.forecast.estimates import Estimate
-from engine.forecast.other_fits import disagreement
+from engine.forecast.summaries import size_is_uncertain
 
 _TRAPS = ("shrimp", "fukui", "minnow")  # in the sidebar's order
 
@@ -39,7 +39,7 @@ def write(forecaster: Forecaster, scenario: Scenario, others: Iterable[Forecaste
     top = up_to(*(s.high for by_stop in views.values() for v in by_stop for s in v["chart"].legend))
     pages = {
         trap: [
-            resources.fragment("slider_view", **v, drawing=_drawing(v["chart"].plots[0], top[1]))
+            resources.fragment("slider_view", **v, drawing=_up_to(v["chart"].plots[0], top))
             for v in by_stop
         ]
         for trap, by_stop in views.items()
@@ -63,17 +63,14 @@ def write(forecaster: Forecaster, scenario: Scenario, others: Iterable[Forecaste
 
 
 def _view(forecast: Forecast, others: list[Forecaster]) -> dict[str, Any]:
-    posterior, chart = forecast.posterior, size_chart(forecast, None)
-    cautions = [
-        *wording.cautions(posterior),
-        sentence(disagreement(forecast, others)),
-        wording.extrapolation(posterior, forecast.scenario),
-    ]
+    chart = size_chart(forecast, None, scaled=size_is_uncertain(forecast))
+    both = two_fits(forecast, others)
     by_size = [zip(s.y, s.low, s.high, strict=True) for s in chart.legend]
     return {
         "crews": wording.crew_terms(forecast.scenario),
         "headline": wording.headline(forecast),
-        "cautions": list(filter(None, cautions)),
+        "both": both and both.text,
+        "cautions": wording.plan_cautions(forecast),
         "figures": summary(forecast),
         "chart": chart,
         "rows": [
@@ -86,23 +83,5 @@ def _view(forecast: Forecast, others: list[Forecaster]) -> dict[str, Any]:
     }
 
 
-def _drawing(plot: Plot, top: float) -> dict[str, Any]:
-    """The plot on a square of side 100, for SVG that stretches to any screen."""
-    (_, right), _ = plot.limits()
-
-    def points(x: np.ndarray, y: np.ndarray) -> str:
-        return " ".join(
-            f"{100 * a / right:.2f},{100 - 100 * b / top:.2f}" for a, b in zip(x, y, strict=True)
-        )
-
-    series = [
-        (s, points(s.x, s.y), points(np.r_[s.x, s.x[::-1]], np.r_[s.high, s.low[::-1]]))
-        for s in plot.series
-    ]
-    steps = np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(top / 6))
-    step = steps[steps >= top / 6][0]
-    return {
-        "series": series,
-        "x_ticks": [(100 * x / right, f"{x:g}") for x in np.arange(0, right, 20)],
-        "y_ticks": [(100 * y / top, f"{y:,g}") for y in np.arange(0, 1.001 * top, step)],
-    }
+def _up_to(plot: Plot, limits: tuple[float, float]) -> Drawing:
+    return draw(replace(plot, y=replace(plot.y, limits=limits)), with_tips=False)

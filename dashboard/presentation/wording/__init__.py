@@ -39,11 +39,14 @@ from dashboard.presentation.wording.forecasts import (
     assumptions,
     caption,
     headline,
+    in_between,
+    plan_cautions,
     small_crab_warning,
     surges,
 )
 from dashboard.presentation.wording.plans import (
     baseline,
+    beyond_the_records,
     cost,
     costs,
     crew_terms,

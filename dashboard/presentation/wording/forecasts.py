@@ -16,6 +16,7 @@ from dashboard.presentation.wording.figures import (
 )
 from dashboard.presentation.wording.fits import cautions, source
 from dashboard.presentation.wording.plans import (
+    beyond_the_records,
     effort,
     extrapolation,
     plan,
@@ -57,6 +58,27 @@ def small_crab_warning(forecast: Forecast) -> str:
         f"This plan increases small crabs, by about {percent(small.percent_change.median)[1:]} "
         f"(they rise in {chance(small.chance_higher)} of simulations). "
         "With fewer crabs crowding them, more young ones survive the winter."
+    )
+
+
+def plan_cautions(forecast: Forecast) -> list[str]:
+    """All that should give pause, with what most changes the decision first."""
+    posterior, scenario = forecast.posterior, forecast.scenario
+    said = [
+        *cautions(posterior),
+        extrapolation(posterior, scenario),
+        small_crab_warning(forecast),
+        beyond_the_records(posterior, scenario),
+    ]
+    return list(dict.fromkeys(filter(None, said)))
+
+
+def in_between(scenario: Scenario) -> str:
+    """Why small and large crabs do not add up to all of them."""
+    if (small := scenario.small_below_mm) >= (large := scenario.large_from_mm):
+        return ""
+    return (
+        f"All crabs includes those of {small:g} to {large:g} mm, which are neither small nor large."
     )
 
 
@@ -108,5 +130,9 @@ def caption(forecast: Forecast, *, with_plan: bool = True) -> str:
     scenario, posterior = forecast.scenario, forecast.posterior
     parts = [*assumptions(forecast), *cautions(posterior), posterior.credit]
     if with_plan:
-        parts[:0] = f"Plan: {plan(scenario)}.", surges(forecast), extrapolation(posterior, scenario)
+        parts[:0] = (
+            f"Plan: {plan(scenario)}.",
+            surges(forecast),
+            beyond_the_records(posterior, scenario),
+        )
     return " ".join(filter(None, parts))

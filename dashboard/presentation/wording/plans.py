@@ -118,14 +118,21 @@ def _nights(scenario: Scenario, periods: list[int]) -> str:
 
 def extrapolation(posterior: Posterior, scenario: Scenario) -> str:
     """A sentence if the plan goes well beyond the site's records."""
+    beyond = past_effort.extrapolation(posterior, scenario)
+    return beyond_the_records(posterior, scenario) if beyond and beyond.is_well_beyond else ""
+
+
+def beyond_the_records(posterior: Posterior, scenario: Scenario) -> str:
+    """The same, if it goes beyond them at all."""
     if not (beyond := past_effort.extrapolation(posterior, scenario)):
         return ""
     trap = TRAP_NAMES[beyond.trap]
     if not beyond.recorded:
         return f"This is an extrapolation: the records have no {trap} traps."
     return (
-        f"This is an extrapolation: {number(beyond.planned / beyond.recorded)} times the most "
-        f"{trap} trap-days ever set here in {beyond.within} ({beyond.recorded:,.0f})."
+        f"This is {'an extrapolation' if beyond.is_well_beyond else 'beyond the records'}: "
+        f"{number(beyond.planned / beyond.recorded)} times the most {trap} trap-days ever set here "
+        f"in {beyond.within} ({beyond.recorded:,.0f})."
     )
 
 

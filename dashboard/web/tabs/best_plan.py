@@ -7,10 +7,11 @@ from typing import NamedTuple
 import panel as pn
 import panel_material_ui as pmui
 
-from dashboard.presentation.blocks import Block, Words
+from dashboard.presentation.blocks import Words
 from dashboard.presentation.content import best_plan as content
 from dashboard.web.jobs import QUICK, SEARCHES, Cancelled
 from dashboard.web.tabs.tab import Tab
+from dashboard.web.widgets.blocks_view import BlocksView, Drawn, lead_and_rest
 from dashboard.web.widgets.controls import Text, button, column
 from dashboard.web.widgets.search_form import SearchForm
 from engine import Scenario
@@ -21,9 +22,9 @@ _answers = Cache(megabytes=2)  # most visitors open the tab with the same questi
 
 
 class _Found(NamedTuple):
-    verdict: str
+    lead: Drawn
     offers: list[tuple[str, Scenario]]  # the best plan first
-    details: list[Block]
+    details: Drawn
     costs: Costs
 
 
@@ -41,16 +42,17 @@ class BestPlanTab(Tab):
         self._progress = pmui.LinearProgress(
             value=0, variant="determinate", sizing_mode="stretch_width", visible=False, margin=0
         )
-        self._verdict, self._stale = Text(on_action=self._act), Text()
-        self._others = Text(on_action=self._act)
-        self._details = self.blocks_view(self._search_with)
+        self._lead = BlocksView(self.browser, self._search_with, is_coming=True)
+        self._actions, self._others = Text(on_action=self._act), Text(on_action=self._act)
+        self._stale, self._details = Text(), BlocksView(self.browser)
         self._form = SearchForm(self.state, self._mark_if_stale, self._find, self._cancel)
         self.jobs.on_page(partial(self._search, is_opening=True))
-        answer = column(self._progress, self._stale, self._verdict, gap=0)
-        return column(self._form, answer, self._details, self._others, gap=16)
+        answer = column(self._lead, self._actions, gap=4)
+        form = column(self._form, self._progress, self._stale, gap=6)
+        return column(answer, form, self._details, self._others, gap=16)
 
     def _mark_if_stale(self) -> None:
-        changed = Words("The settings have changed since this search. Run it again.", "warning")
+        changed = Words("The settings have changed since the search above. Run it again.")
         is_stale = self._found and self._asked != self._form.choices
         self._stale.show("blocks", [changed] if is_stale else [])
 
@@ -76,12 +78,14 @@ class BestPlanTab(Tab):
                 offers = [
                     (content.KINDS[o.kind], o.forecast.scenario) for o in content.options(answer)
                 ]
-                details = content.answer_blocks(answer, costs, others)[1:]
-                return _Found(content.verdict(answer, costs), offers, details, costs)
+                blocks = content.answer_blocks(answer, costs, others)
+                lead, details = lead_and_rest(blocks, answer.best.forecast.posterior)
+                return _Found(lead, offers, details, costs)
 
             def show(found: _Found) -> None:
                 self._found, self._asked = found, choices
-                self._verdict.show("answer", found.verdict)
+                self._lead.show(found.lead)
+                self._actions.show("answer")
                 self._others.show("other_plans", [kind for kind, _ in found.offers[1:]])
                 self._details.show(found.details)
                 self._mark_if_stale()

@@ -15,6 +15,7 @@ from dashboard.presentation.content.experiment import experiment
 from dashboard.presentation.content.ranking import ranking
 from dashboard.web.state import PLAN_SET
 from dashboard.web.tabs.tab import Tab
+from dashboard.web.widgets.blocks_view import BlocksView, Drawn, lead_and_rest
 from dashboard.web.widgets.controls import Text, column, row
 from dashboard.web.widgets.decision_inputs import cost_inputs, measure_inputs, target_inputs
 from dashboard.web.widgets.fold import Fold
@@ -35,18 +36,28 @@ class CompareTab(Tab):
         self._experiment = pmui.Toggle(
             label="Run the paper's experiment", variant="outlined", size="small", margin=0
         )
-        view = partial(self.blocks_view, self.state.switch_fit)
-        compared, ranking_, experiment_ = view(is_coming=True), view(is_coming=True), view()
         self._list_pinned()
         self.state.param.watch(self._list_pinned, ["pinned", "site"])
-        self.follow([*PLAN_SET, "sites"], self._comparison, compared.show)
-        self.follow([*PLAN_SET, "sites"], self._ranking, ranking_.show)
-        rerun = self.follow(["site", "scenario"], self._run_experiment, experiment_.show)
-        self._experiment.param.watch(rerun.request, "value")
-        target = row(*measure_inputs(self.state), *target_inputs(self.state))
-        costs = Fold("What a trap-day costs", row(*cost_inputs(self.state)))
+        lead, rest = (
+            BlocksView(self.browser, self.state.switch_fit, is_coming=True),
+            BlocksView(self.browser),
+        )
+
+        def show(parts: tuple[Drawn, Drawn]) -> None:
+            lead.show(parts[0])
+            rest.show(parts[1])
+
+        self.follow([*PLAN_SET, "sites"], self._comparison, show)
         return column(
-            self._pinned, target, compared, ranking_, costs, self._experiment, experiment_, gap=18
+            lead,
+            row(*measure_inputs(self.state), *target_inputs(self.state)),
+            self._pinned,
+            rest,
+            self.view([*PLAN_SET, "sites"], self._ranking),
+            Fold("What a trap-day costs", row(*cost_inputs(self.state))),
+            self._experiment,
+            self.view(["site", "scenario"], self._run_experiment, (self._experiment, "value")),
+            gap=18,
         )
 
     def _list_pinned(self, *_: object) -> None:
@@ -75,9 +86,12 @@ class CompareTab(Tab):
                 del plans[index]
             state.set_pinned(plans)
 
-    def _comparison(self) -> Callable[[], list[Block]]:
+    def _comparison(self) -> Callable[[], tuple[Drawn, Drawn]]:
         forecaster, plans, sites = self.state.forecaster, self.state.plans, self.state.sites
-        return lambda: content.comparison(_rows(forecaster, plans), plans, sites.values())
+        return lambda: lead_and_rest(
+            content.comparison(_rows(forecaster, plans), plans, sites.values()),
+            forecaster.posterior,
+        )
 
     def _ranking(self) -> Callable[[], list[Block]]:
         forecaster, plans, sites = self.state.forecaster, self.state.plans, self.state.sites

@@ -11,6 +11,7 @@ from dashboard.presentation.content import stocks as content
 from dashboard.presentation.safe_text import file_name
 from dashboard.web.jobs import UPLOADS
 from dashboard.web.tabs.tab import Tab
+from dashboard.web.widgets.blocks_view import BlocksView
 from dashboard.web.widgets.controls import button, column, field, row, text
 from dashboard.web.widgets.file_picker import FilePicker
 from engine.isolation import isolated
@@ -34,7 +35,7 @@ class StocksTab(Tab):
         )
         self._start_from_stock()
         self._choice.param.watch(self._start_from_stock, "value")
-        results = self.blocks_view()
+        results = BlocksView(self.browser)
         latest = self.follow([], self._prepare, results.show)
         for widget in self._choice, self._f, self._retention:
             widget.param.watch(latest.request, "value")

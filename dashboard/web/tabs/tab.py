@@ -7,9 +7,10 @@ from typing import Any, ClassVar
 import panel as pn
 import param
 
+from dashboard.presentation.blocks import Block
 from dashboard.web.jobs import Jobs, Latest
 from dashboard.web.state import State
-from dashboard.web.widgets.blocks_view import BlocksView
+from dashboard.web.widgets.blocks_view import BlocksView, Drawn
 from dashboard.web.widgets.browser import Browser
 from dashboard.web.widgets.controls import column, text
 from dashboard.web.widgets.fold import Fold
@@ -28,10 +29,22 @@ class Tab(param.Parameterized):
     def build(self) -> pn.Column:
         raise NotImplementedError
 
-    def blocks_view(self, *args: Any, **kwargs: Any) -> BlocksView:
-        """A view that holds charts only while this tab is on screen."""
-        view = BlocksView(self.browser, *args, **kwargs)
-        self.state.param.watch(lambda tab: view.set_on_screen(tab.new == self.title), "tab")
+    def view(
+        self,
+        choices: Sequence[str],
+        prepare: Callable[[], Callable[[], Sequence[Block]]],
+        *triggers: Any,
+    ) -> BlocksView:
+        """Blocks that follow some of the state, and any (widget, parameter) of `triggers`."""
+
+        def drawn() -> Callable[[], Drawn]:
+            work = prepare()
+            return lambda: Drawn(work())
+
+        view = BlocksView(self.browser, self.state.switch_fit, is_coming=True)
+        latest = self.follow(choices, drawn, view.show)
+        for widget, name in triggers:
+            widget.param.watch(latest.request, name)
         return view
 
     def follow(

@@ -1,27 +1,44 @@
 """Blocks on the page."""
 
 from collections.abc import Callable, Sequence
-from itertools import groupby
-from typing import Any
+from itertools import takewhile
 
 import panel as pn
 
-from dashboard.presentation.blocks import Block, Words
+from dashboard.presentation import wording
+from dashboard.presentation.blocks import Block, TwoFits, Words, one_caution
 from dashboard.presentation.charts.chart import Chart
-from dashboard.web.jobs import PAGES, Latest
+from dashboard.presentation.charts.drawing import draw
+from dashboard.presentation.charts.export import FORMATS
+from dashboard.presentation.resources import fragment
 from dashboard.web.widgets.browser import Browser
-from dashboard.web.widgets.chart_card import ChartCard
-from dashboard.web.widgets.controls import Text, row
+from dashboard.web.widgets.chart_card import download_chart
+from dashboard.web.widgets.controls import Text
+from engine import Posterior
 
-_Place = tuple[int, str]  # a part's number, and its kind
 COMING = Words("Working it out…", "note")
 
 
-class BlocksView(pn.viewable.Viewer):
-    """Shows one list of blocks after another, reusing what is already on the page.
+class Drawn(list[Block]):
+    """Blocks with their HTML, so that a job can make it off the event loop."""
 
-    New charts are made off the event loop and added one by one, as each holds it for a while.
-    """
+    def __init__(self, blocks: Sequence[Block]) -> None:
+        super().__init__(blocks)
+        self.html = fragment("blocks", self, {"draw": draw, "formats": FORMATS})
+
+
+def lead_and_rest(blocks: Sequence[Block], posterior: Posterior) -> tuple[Drawn, Drawn]:
+    """The sentence, its charts, the switch and one caution; and what follows a tab's controls."""
+
+    def leads(block: Block) -> bool:
+        return isinstance(block, Chart | TwoFits) or block.kind in ("headline", "warning")
+
+    lead = list(takewhile(leads, blocks))
+    return Drawn(one_caution(lead, wording.cautions(posterior))), Drawn(blocks[len(lead) :])
+
+
+class BlocksView(pn.viewable.Viewer):
+    """Shows blocks as one piece of HTML. Their charts are SVG, so the server builds no models."""
 
     def __init__(
         self,
@@ -31,71 +48,21 @@ class BlocksView(pn.viewable.Viewer):
         is_coming: bool = False,
     ) -> None:
         super().__init__()
+        self._text = Text(on_action=self._act)
         self._browser, self._switch_fit = browser, switch_fit
-        self._wanted: dict[_Place, Any] = {}
-        self._parts: dict[_Place, Any] = {}
-        self._is_on_screen = True
-        self._next_card = Latest(browser.jobs, self._prepare_card, self._fill, PAGES)
-        self._layout = row(gap=20, align="start")
-        if is_coming:
-            self.show([COMING])
+        self.show([COMING] * is_coming)
 
-    def __panel__(self) -> pn.Row:
-        return self._layout
+    def __panel__(self) -> Text:
+        return self._text
 
     def show(self, blocks: Sequence[Block]) -> None:
-        wanted: list[tuple[str, Any]] = []
-        for is_chart, run in groupby(blocks, lambda block: isinstance(block, Chart)):
-            if is_chart:
-                wanted += [(_kind(chart), chart) for chart in run if isinstance(chart, Chart)]
-            else:
-                wanted.append(("text", list(run)))
-        self._wanted = {(index, kind): content for index, (kind, content) in enumerate(wanted)}
-        self._fill({})
+        self._blocks = blocks if isinstance(blocks, Drawn) else Drawn(blocks)
+        self._text.set(self._blocks.html)
 
-    def set_on_screen(self, is_on_screen: bool) -> None:
-        """Off screen it lets its charts go, or they would all come back in one long step."""
-        if is_on_screen != self._is_on_screen:
-            self._is_on_screen = is_on_screen
-            self._fill({})
-
-    def _fill(self, made: dict[_Place, ChartCard]) -> None:
-        known, parts = self._parts | made, {}
-        for place, content in self._wanted.items():
-            if place[1] == "text":
-                parts[place] = known[place] if place in known else self._text()
-                parts[place].show("blocks", content, True)
-            elif place in known and self._is_on_screen:
-                parts[place] = known[place]
-                if parts[place].chart is not content:
-                    parts[place].show(content)
-        if parts != self._parts:
-            self._parts = parts
-            self._layout[:] = [p if isinstance(p, Text) else p.__panel__() for p in parts.values()]
-        if len(parts) < len(self._wanted) and self._is_on_screen:
-            self._next_card.request()
-
-    def _prepare_card(self) -> Callable[[], dict[_Place, ChartCard]]:
-        missing = [item for item in self._wanted.items() if item[0] not in self._parts]
-        return lambda: {place: self._card(place[1], chart) for place, chart in missing[:1]}
-
-    def _text(self) -> Text:
-        return Text(
-            on_action=lambda _, __, name: self._switch_fit(name),
-            styles={"flex": "1 1 100%", "min-width": "0"},
-        )
-
-    def _card(self, kind: str, chart: Chart) -> ChartCard:
-        card = ChartCard(
-            self._browser,
-            height={"panels": 210, "rows": 340}.get(kind, 290),
-            basis=380 if kind == "half" else 2000,
-        )
-        card.show(chart)
-        return card
-
-
-def _kind(chart: Chart) -> str:
-    if chart.plots[0].is_sideways:
-        return "rows"
-    return "panels" if len(chart.plots) > 1 else "half" if chart.half else "full"
+    def _act(self, action: str, index: int, value: str) -> None:
+        if action == "switch":
+            self._switch_fit(value)
+        elif value in FORMATS and isinstance(
+            chart := dict(enumerate(self._blocks)).get(index), Chart
+        ):
+            download_chart(self._browser, chart, value)

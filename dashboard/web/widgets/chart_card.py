@@ -1,7 +1,5 @@
-"""A chart on the page, with its title, legend, note and downloads."""
+"""A chart that follows the slider, with its title, legend, note and downloads."""
 
-from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import panel as pn
@@ -12,24 +10,27 @@ from dashboard.presentation.charts.export import FORMATS, export
 from dashboard.presentation.charts.live import LivePlot
 from dashboard.presentation.safe_text import file_name
 from dashboard.web.widgets.browser import Browser
-from dashboard.web.widgets.controls import Text, column, on_a_phone, row, text
+from dashboard.web.widgets.controls import Text, column, on_a_phone, row, styled
+
+
+def download_chart(browser: Browser, chart: Chart, suffix: str) -> None:
+    browser.download(file_name(chart.title, suffix), lambda: export(chart, suffix))
 
 
 class ChartCard(pn.viewable.Viewer):
-    """Shows one chart after another, in place. `controls` sit beside the title."""
+    """Shows one chart of one panel after another, in place. `controls` sit beside the title."""
 
-    def __init__(self, browser: Browser, *controls: Any, height: int = 280, basis: int = 0) -> None:
+    def __init__(
+        self, browser: Browser, *controls: Any, height: str = "280px", basis: int = 0
+    ) -> None:
         super().__init__()
         self.chart: Chart | None = None
-        self._browser, self._height = browser, height
-        self._title, self._legend, self._note = (
-            Text(styles={"flex": "1 1 200px"}, align="center"),
-            Text(),
-            Text(),
-        )
-        self._plots: list[LivePlot] = []
-        self._shape: object = None
-        self.grid = row(gap=4, align="start")
+        self._browser = browser
+        self._live: LivePlot | None = None
+        self._title = Text(styles={"flex": "1 1 200px"}, align="center")
+        self._legend, self._note = Text(), Text()
+        self.box = column(gap=0, height=280)  # or Panel would stretch all that holds the chart
+        styled(self.box, f":host {{ height: {height} !important; flex: none !important }}")
         menu = pmui.MenuButton(
             label="Download",
             icon="download",
@@ -40,50 +41,31 @@ class ChartCard(pn.viewable.Viewer):
             margin=0,
         )
         heading = row(self._title, *controls, menu)
-        if controls:  # they would fill the screen before the chart
-            on_a_phone(heading, ":host { order: 1 }")
-        self._layout = column(heading, self._legend, self.grid, self._note, gap=2, basis=basis)
+        if controls:  # they would fill the screen between the title and the chart
+            on_a_phone(heading, ":host { display: contents !important }")
+            on_a_phone(self._title, ":host { flex: none !important }")
+            for control in *controls, menu:
+                on_a_phone(control, ":host { order: 1 }")
+        self._layout = column(heading, self._legend, self.box, self._note, gap=2, basis=basis)
 
     def __panel__(self) -> pn.Column:
         return self._layout
 
-    def show(self, chart: Chart, caveat: Callable[[], str] = str) -> None:
-        """Draw `chart`. Figures are built again only when its panels differ from the last one's.
-
-        `caveat` ends the caption of a download, and is worked out only then.
-        """
-        self.chart, self._caveat = chart, caveat
-        self._title.show("heading", chart.title)
+    def show(self, chart: Chart) -> None:
+        last, self.chart = self.chart, chart
+        if not last or (last.title, last.note) != (chart.title, chart.note):
+            self._title.show("heading", chart.title)
+            self._note.show("note", chart.note)
         self._legend.show("legend", chart.legend)
-        self._note.show("note", chart.note)
         self._draw(chart)
 
     def _draw(self, chart: Chart) -> None:
-        shape = [(plot.title, plot.x.log, plot.y.log) for plot in chart.plots]
-        if shape != self._shape:
-            self._plots = [LivePlot(plot, self._height) for plot in chart.plots]
-        for live, plot in zip(self._plots, chart.plots, strict=True):
-            live.show(plot)
-        if shape != self._shape:
-            self._shape = shape
-            self.grid[:] = [
-                self._panel(p.title, live, chart.columns)
-                for p, live in zip(chart.plots, self._plots, strict=True)
-            ]
-
-    @staticmethod
-    def _panel(title: str, live: LivePlot, columns: int) -> pn.Column:
-        figure = pn.pane.Bokeh(live.figure, sizing_mode="stretch_width", margin=0)
-        panel = column(*([text("subheading", title)] if title else []), figure, gap=0)
-        panel.styles = {"flex": f"0 1 max(200px, {100 / columns}% - 4px)"}
-        return on_a_phone(panel, ":host { flex-basis: 100% !important }")
+        live = self._live or LivePlot(chart.plots[0])
+        live.show(chart.plots[0])
+        if not self._live:
+            self._live = live
+            self.box[:] = [pn.pane.Bokeh(live.figure, sizing_mode="stretch_both", margin=0)]
 
     def _download(self, suffix: str) -> None:
-        if chart := self.chart:
-            caveat = self._caveat
-            self._browser.download(
-                file_name(chart.title, suffix),
-                lambda: export(
-                    replace(chart, caption=f"{chart.caption} {caveat()}".strip()), suffix
-                ),
-            )
+        if self.chart:
+            download_chart(self._browser, self.chart, suffix)

@@ -12,6 +12,7 @@ import param
 from panel.custom import JSComponent
 
 from dashboard.presentation import resources
+from dashboard.web import internals
 from engine.model.grid import MONTHS, PERIODS
 
 STYLESHEET = resources.text("page.css")
@@ -37,12 +38,20 @@ class Text(JSComponent):
     _stylesheets: ClassVar = [STYLESHEET]
     _esm = """
     export function render({model, el}) {
-      const draw = () => { el.innerHTML = model.html }
+      const draw = () => {
+        // A button keeps the keyboard's focus when what it switches is drawn again.
+        const focused = el.getRootNode().activeElement
+        el.innerHTML = model.html
+        const isIt = (b) => b.dataset.action == "switch" && b.value == focused?.value
+        Array.from(el.querySelectorAll("button")).find(isIt)?.focus()
+      }
       model.on("html", draw)
       draw()
       const send = (tag) => ({target}) => target.tagName == tag &&
         model.send_msg([target.dataset.action, +target.dataset.index, target.value])
       el.addEventListener("click", send("BUTTON"))
+      el.addEventListener("click", ({target}) =>
+        target.closest(".menu div")?.parentNode.removeAttribute("open"))
       el.addEventListener("change", send("INPUT"))
       el.addEventListener("change", send("SELECT"))
     }
@@ -75,13 +84,10 @@ def send(component: JSComponent, name: str, value: str) -> None:
     """Set a parameter that only the browser follows. Among held changes, it skips Panel's sync."""
     if getattr(component, name) == value:
         return
-    if not (pn.state.curdoc and pn.state.curdoc.callbacks.hold_value):  # then Panel must send it
+    if pn.state.curdoc and pn.state.curdoc.callbacks.hold_value:
+        internals.set_directly(component, name, value)
+    else:  # then Panel must send it
         setattr(component, name, value)
-        return
-    with param.parameterized.discard_events(component):
-        setattr(component, name, value)
-    for model, _ in component._models.values():
-        setattr(model.data, name, value)
 
 
 def text(name: str, *args: object, **params: Any) -> Text:
@@ -89,10 +95,15 @@ def text(name: str, *args: object, **params: Any) -> Text:
     return Text(resources.fragment(name, *args), **params)
 
 
-def on_a_phone(part: Any, css: str) -> Any:
-    """Give a part of the page more style on a narrow screen. Returns the part."""
-    part.stylesheets = [*part.stylesheets, f"@media (max-width: 599px) {{ {css} }}"]
+def styled(part: Any, css: str) -> Any:
+    """Give a part of the page more style. Returns the part."""
+    part.stylesheets = [*part.stylesheets, css]
     return part
+
+
+def on_a_phone(part: Any, css: str) -> Any:
+    """The same, on a narrow screen."""
+    return styled(part, f"@media (max-width: 599px) {{ {css} }}")
 
 
 def row(*items: Any, gap: int = 12, align: str = "center", **params: Any) -> pn.Row:
@@ -112,7 +123,7 @@ def quietly(widget: Any, **values: Any) -> None:
     """Set a widget to what already holds, without `on_edit` taking it for the visitor's edit."""
     if all(getattr(widget, name) == value for name, value in values.items()):
         return
-    if widget._in_update and pn.state.curdoc:  # Panel drops a reply made during the edit itself
+    if widget.is_updating and pn.state.curdoc:  # Panel drops a reply made during the edit itself
         pn.state.execute(lambda: quietly(widget, **values), schedule=True)
         return
     with _updating(widget):
@@ -123,22 +134,22 @@ def on_edit(widget: Any, edit: Callable[[Any], object]) -> Any:
     """Call `edit` with the widget's value when the visitor changes it. Returns the widget."""
 
     def changed(event: Any) -> None:
-        if not widget._in_update:
+        if not widget.is_updating:
             with _updating(widget), pn.io.hold():  # so that all that follows is one message
                 edit(event.new)
 
-    widget._in_update = False
+    widget.is_updating = False
     widget.param.watch(changed, "value")
     return widget
 
 
 @contextmanager
 def _updating(widget: Any) -> Iterator[None]:
-    widget._in_update = True
+    widget.is_updating = True
     try:
         yield
     finally:
-        widget._in_update = False
+        widget.is_updating = False
 
 
 def field(width: int) -> dict[str, Any]:

@@ -1,18 +1,16 @@
 """The effort of one trap type: a slider, and a box for an exact number."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 import panel as pn
 import panel_material_ui as pmui
 import param
-from bokeh.models import CustomJS
 
 from dashboard.presentation import wording
 from dashboard.presentation.colours import TRAP_COLOURS
 from dashboard.presentation.stops import STOPS, nearest_stop
+from dashboard.web import internals
 from dashboard.web.state import State
 from dashboard.web.widgets.controls import column, on_edit, quietly, send, typed_number
 from dashboard.web.widgets.effort_box import EffortBox
@@ -49,9 +47,8 @@ class EffortControl(pn.viewable.Viewer):
             sizing_mode="stretch_width",
             margin=(0, 10),
         )
-        self.slider._debounce = 5  # Panel waits 50 ms to merge moves; `Latest` does that better
-        self.slider._process_events = self._moved
-        self.slider._get_model = partial(_ends_where_let_go, self.slider._get_model)
+        internals.send_promptly(self.slider, 5)  # `Latest` merges moves better
+        internals.take_moves(self.slider, self._moved)
         self.box = EffortBox(label, lambda typed: self._edit(typed_number(typed, 0)))
         self._layout = column(self.box, on_edit(self.slider, self._edit), gap=0)
         self._follow()
@@ -76,7 +73,6 @@ class EffortControl(pn.viewable.Viewer):
         send(self.box, "shown", wording.amount(days))
 
     def _moved(self, changes: dict[str, Any]) -> None:
-        """In place of Panel's own handler, which would be a seventh of the work of each move."""
         if "value" in changes:
             with param.parameterized.discard_events(self.slider):
                 self.slider.value = STOPS[changes["value"]]
@@ -85,14 +81,3 @@ class EffortControl(pn.viewable.Viewer):
 
     def _edit(self, days: float) -> None:
         self._state.set_trap_days(self._trap, days)
-
-
-def _ends_where_let_go(make_model: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
-    """In a busy browser, Panel's echo of one move can overwrite the next, and leave a drag short.
-
-    With Panel's `jscallback`, every later change of layout would search the whole page for links.
-    """
-    model = make_model(*args, **kwargs)
-    on_release = CustomJS(code="cb_obj.value = cb_obj.value_throttled")
-    model.data.js_on_change("value_throttled", on_release)
-    return model

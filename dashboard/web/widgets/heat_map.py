@@ -14,16 +14,15 @@ from dashboard.presentation.charts.chart import Chart
 from dashboard.presentation.charts.composable import overlay
 from dashboard.presentation.charts.forecast import heat_map
 from dashboard.presentation.colours import INK
-from dashboard.presentation.content.other_fits import sentence
+from dashboard.presentation.content.other_fits import two_fits, with_both
 from dashboard.presentation.stops import STOPS
 from dashboard.web.jobs import SLOW, Jobs, Latest
 from dashboard.web.state import State
 from dashboard.web.widgets.blocks_view import COMING
 from dashboard.web.widgets.browser import Browser
-from dashboard.web.widgets.chart_card import ChartCard
+from dashboard.web.widgets.chart_card import ChartCard, download_chart
 from dashboard.web.widgets.controls import column, text
 from engine.cache import Cache
-from engine.forecast.other_fits import disagreement
 
 hv.renderer("bokeh").webgl = False  # a few hundred cells draw faster without it
 _maps = Cache(megabytes=5)
@@ -34,9 +33,9 @@ class HeatMap(ChartCard):
     """It follows the plan's trap type, and a drag moves only its line."""
 
     def __init__(self, state: State, jobs: Jobs, browser: Browser) -> None:
-        super().__init__(browser)
+        super().__init__(browser, height="auto")
         self._state, self._trap = state, "shrimp"
-        self.grid[:] = [text("note", COMING.text)]
+        self.box[:] = [text("note", COMING.text)]
         self._effort = hv.streams.Pipe(data=0.0)
         self.refresh = jobs.after_a_pause(Latest(jobs, self._prepare, self._show, SLOW).request)
 
@@ -52,12 +51,17 @@ class HeatMap(ChartCard):
         days = self._state.scenario.trap_days[self._trap]
         self._effort.send(float(np.interp(days, STOPS, range(len(STOPS)))))
         if chart is not self.chart:
-            self.show(chart, self._other_fit)
+            self.show(chart)
 
-    def _other_fit(self) -> str:
-        forecast = self._state.forecaster.recall(self._state.scenario)
-        found = disagreement(forecast, self._state.sites.values())
-        return sentence(found, wording.short_name(forecast.scenario))
+    def _download(self, suffix: str) -> None:
+        forecaster, scenario, fits = self._state.forecaster, self._state.scenario, self._state.sites
+        if chart := self.chart:
+            self._browser.jobs.submit(
+                lambda: two_fits(forecaster.recall(scenario), fits.values()),
+                lambda both: download_chart(
+                    self._browser, with_both(chart, both, wording.short_name(scenario)), suffix
+                ),
+            )
 
     def _draw(self, chart: Chart) -> None:
         cells = overlay(chart.plots[0])
@@ -77,7 +81,7 @@ class HeatMap(ChartCard):
             margin=0,
             styles={"font-size": "13px"},
         )
-        self.grid[:] = [column(text("note", _HINT), pane, gap=0)]
+        self.box[:] = [column(text("note", _HINT), pane, gap=0)]
 
     def _clicked(self, y: float | None, **_: Any) -> None:
         if y is not None and 0 <= round(y) < len(STOPS):

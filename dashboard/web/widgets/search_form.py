@@ -8,6 +8,7 @@ import panel as pn
 import panel_material_ui as pmui
 
 from dashboard.presentation import wording
+from dashboard.web import internals
 from dashboard.web.state import State
 from dashboard.web.widgets.controls import (
     column,
@@ -27,13 +28,13 @@ from engine.decision.plans import Target
 from engine.decision.schedules import MOST_PER_PERIOD, Limits, busiest_half_months
 from engine.decision.search import Answer, best_for_budget, cheapest_for_target
 from engine.errors import check_number
-from engine.forecast.other_fits import trusted_others
+from engine.forecast.other_fits import counterpart
 from engine.forecast.result import LAST_SEASON
 from engine.model.grid import TRAPS
 
 _QUESTIONS = {
     "The best plan for a budget": "budget",
-    "The same result as now, for less": "match",
+    "Last season's result, for less": "match",
     "The cheapest plan for a target": "target",
 }
 _ABOUT_CAPS = (
@@ -51,7 +52,9 @@ class SearchForm(pn.viewable.Viewer):
         self._question = pmui.Select(label="Find", options=_QUESTIONS, **field(290))
         self._spent: float | None = self._cost_of_the_plan()
         self._budget = number_box("Budget a year", step=100, value=self._spent, **field(200))
-        self._budget._debounce = 1  # or the slider's next move could overtake what was typed
+        internals.send_promptly(
+            self._budget, 1
+        )  # or the slider's next move could overtake what was typed
         self._chance = number_box("With a chance of (%)", step=5, value=80, **field(160))
         self._target = target_inputs(state)
         titles = wording.TRAP_TITLES
@@ -62,12 +65,13 @@ class SearchForm(pn.viewable.Viewer):
             pmui.TextInput(label=f"Most {name}", **field(130))
             for name in (*wording.TRAP_NAMES.values(), "in all")
         ]
-        self._across = tick_box("Do best across all the site's fits")
+        self._across = tick_box("Seek a plan that is good under both fits")
+        self._across.value = True
         self._rule = tick_box("Also seek a rule that responds to the catch")
         self._suggested = [""] * len(TRAPS)
         self._start_from_records()
         self._show_what_applies()
-        state.param.watch(self._show_what_applies, "costs")
+        state.param.watch(self._show_what_applies, ["costs", "site", "sites"])
         state.param.watch(self._start_from_records, "site")
         state.param.watch(self._follow_the_plan, ["scenario", "costs"])
         self._question.param.watch(self._show_what_applies, "value")
@@ -95,6 +99,8 @@ class SearchForm(pn.viewable.Viewer):
     def _show_what_applies(self, *_: object) -> None:
         self._budget.visible = self._rule.visible = self._question.value == "budget"
         self._budget.label = f"Budget a year ({self._state.costs.unit})"
+        state = self._state
+        self._across.visible = bool(counterpart(state.forecaster.posterior, state.sites.values()))
         self._chance.visible = not self._budget.visible
         for widget in self._target:
             widget.visible = self._question.value == "target"
@@ -139,7 +145,8 @@ class SearchForm(pn.viewable.Viewer):
         state, forecaster = self._state, self._state.forecaster
         *caps, in_all = (typed_number(box.value, MOST_PER_PERIOD) for box in self._caps)
         limits = Limits(self._traps.value, periods_of(self._months.value), in_all, caps)
-        others = state.sites.values() if self._across.value else []
+        other = counterpart(forecaster.posterior, state.sites.values())
+        across = [other] if other and self._across.value else []
         if self._question.value == "budget":
             asked: Any = state.target.measure, self._budget.value
             search: Any = partial(best_for_budget, seek_rule=self._rule.value)
@@ -149,6 +156,4 @@ class SearchForm(pn.viewable.Viewer):
             asked = as_now if self._question.value == "match" else state.target, chance
             search = cheapest_for_target
         given = forecaster, state.scenario, *asked, state.costs, limits
-        return lambda progress: search(
-            *given, progress, across=trusted_others(forecaster.posterior, others)
-        )
+        return lambda progress: search(*given, progress, across=across)

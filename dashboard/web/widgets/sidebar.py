@@ -60,7 +60,8 @@ class Sidebar(pn.viewable.Viewer):
         trap_type = labelled("Trap type", self.trap)
         on_a_phone(trap_type[0], _SCROLL_CUE)
         self._layout = column(
-            on_a_phone(site, ":host { order: 1 }"),  # the slider needs the room
+            # On a phone, the slider needs the room.
+            *(on_a_phone(part, ":host { order: 1 }") for part in (site, text("introduction"))),
             trap_type,
             column(*self._efforts.values(), self._crews, gap=12),
             labelled("Months trapped", self.months),
@@ -95,7 +96,7 @@ class Sidebar(pn.viewable.Viewer):
             if widget.value != (value := getattr(scenario, name)):
                 quietly(widget, value=value)
         posterior = self._state.forecaster.posterior
-        beyond = wording.extrapolation(posterior, scenario)
+        beyond = wording.beyond_the_records(posterior, scenario)
         self._crews.show("effort", wording.crew_terms(scenario), has_last_season(posterior), beyond)
         rate = last_catch_rate(posterior, scenario.schedule.sum(axis=0)) if used else math.nan
         self._last_season.show(
