@@ -16,7 +16,7 @@ from dashboard.presentation.content import compare as content
 from dashboard.presentation.content.evidence import _what_matters
 from dashboard.presentation.content.ranking import ranking
 from engine import InputError, Scenario
-from engine.decision.comparison import NOW, UNTRAPPED, compare, robustness, safest
+from engine.decision.comparison import LAST, UNTRAPPED, compare, robustness, safest
 from engine.decision.plans import Plan, PlanSet, Target
 from engine.forecast.estimates import Estimate
 from engine.forecast.past_effort import as_last_season
@@ -46,11 +46,12 @@ def test_a_posterior_without_its_effort_has_no_last_season(altered):
 
 def test_compare_opens_with_last_season_and_says_what_can_be_saved(field):
     now, plan = rows = compare(field, PLANS, with_last_season=True)
-    assert (now.letter, now.name, now.dominated_by) == (NOW, "What we did in 2023", ("A",))
+    assert (now.letter, now.name, now.dominated_by) == (LAST, "What we did in 2023", ("A",))
     chance = np.mean(plan.forecast.long_run("large") <= now.forecast.long_run("large"))
     assert content.verdict(rows, PLANS).startswith(
-        "“Current plan” gets the same result as now, or better, for a third less: it leaves no "
-        f"more large crabs than what we did in 2023 in {wording.chance(chance)} of simulations."
+        "“Current plan” gets the same result as last season, or better, for a third less: it "
+        f"leaves no more large crabs than what we did in 2023 in {wording.chance(chance)} of "
+        "simulations."
     )
     assert Target("large", 0, baseline="last-season").chance(plan.forecast) == chance
     light = replace(PLANS, scenario=Scenario(shrimp=56, draws=300))
@@ -201,7 +202,7 @@ def test_of_two_plans_that_cost_about_the_same_the_better_leads(field):
         scenario=pinned[0].under(PLANS.scenario), pinned=pinned, target=Target("large", 40)
     )
     said = content.verdict(compare(field, plans), plans)
-    assert said.startswith("“late” gets the same result as now")
+    assert said.startswith("“late” gets the same result as last season")
     assert "It is about as cheap as any plan here that is likely" in said
 
 

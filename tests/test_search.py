@@ -231,7 +231,7 @@ def test_the_same_result_as_now_for_less_by_every_fit(forecaster, field):
     )
     assert answer.best.cost < 0.6 * 3387
     assert 0.8 <= min(map(as_now.chance, answer.best.by_fit)) < 0.9
-    assert "gets the same result as now, or better" in said(answer)
+    assert "gets the same result as last season, or better" in said(answer)
 
 
 def test_a_level_in_one_year_is_met_and_needs_no_traps_if_it_is_met_already(field):

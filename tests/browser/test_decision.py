@@ -88,7 +88,7 @@ def test_from_last_season_to_a_rule_and_next_seasons_catch(visit, forecaster):
         page.get_by_label(label).fill(typed)
         page.keyboard.press("Tab")
     expect(page.get_by_text("The rule surges in")).to_be_visible()
-    expect(page.get_by_text("This is an extrapolation")).to_be_visible()
+    expect(page.get_by_text("This is an extrapolation").first).to_be_visible()
     press(page, "Start from what we did in 2023")
     shows(page, forecaster, as_last_season(forecaster.posterior, Scenario()))
 

@@ -10,6 +10,7 @@ from dashboard.presentation import wording
 from dashboard.presentation.content.other_fits import sentence
 from engine import Forecaster, Scenario, load_posterior
 from engine.forecast.other_fits import disagreement
+from engine.forecast.summaries import outcome
 from tests.browser.driver import LINES
 
 
@@ -97,21 +98,29 @@ def test_another_fits_answer_can_be_overlaid_or_switched_to(visit, forecaster):
     plan = Scenario(shrimp=490)
     shows(page, forecaster, plan)
     said = sentence(disagreement(forecaster.run(plan), [field]))
-    expect(page.get_by_text(said)).to_be_visible()
-    page.get_by_role("button", name="Show both").click()
+    paper, matched = (
+        page.get_by_role("button", name=f"{name} {wording.percent(change.median)}")
+        for name, fit in {"Paper's fit": forecaster, "Catch-matched fit": field}.items()
+        for change in [outcome(fit.run(plan), "large").percent_change]
+    )
+    expect(paper).to_have_attribute("aria-pressed", "true")
+    expect(page.get_by_text("Plan on the catch-matched fit")).to_be_visible()
+    page.get_by_role("button", name="Draw both").click()
     expect(page.get_by_text("490 shrimp trap-days, catch-matched fit")).to_be_visible()
     page.get_by_role("button", name="Download").first.click()
     with page.expect_download() as download:
         page.get_by_role("menuitem", name="CSV").click()
-    assert pd.read_csv(download.value.path())["Notes"][0].endswith(said)
-    page.get_by_role("button", name="Switch to it").click()
+    assert pd.read_csv(download.value.path())["Notes"][0].count(said) == 1
+    matched.press("Enter")
+    expect(matched).to_have_attribute("aria-pressed", "true")
+    expect(matched).to_be_focused()
+    expect(page.get_by_text("Each simulation is scaled")).to_be_visible()
+    page.get_by_role("button", name="Crabs", exact=True).click()
     shows(page, field, plan)
-    expect(page.get_by_text("The paper's fit gives")).to_be_visible()
 
 
 def test_on_a_phone_one_can_slide_and_watch_and_the_heat_map_sets_the_slider(visit, forecaster):
     page = visit(width=390, height=760)
-    page.get_by_role("button", name="Got it").click()
     slider = page.get_by_role("slider", name="Shrimp")
     slider.press("ArrowRight")
     shows(page, forecaster, Scenario(shrimp=700))

@@ -55,5 +55,5 @@ def test_every_tab_works_by_keyboard_fits_the_screen_and_passes_axe(visit, width
     press(page, "Best plan", "tab")  # a tab comes back as it was left
     expect(page.get_by_role("heading", name=WALK["Best plan"][1])).to_be_visible()
     press(page, "Make this the current plan")
-    expect(page.get_by_text("for one night, twice a month, mid-Aug to Oct")).to_be_visible()
+    expect(page.locator(".crews.steady")).to_contain_text("Aug to Oct")
     assert not faults, json.dumps(faults, indent=1)
