@@ -21,7 +21,7 @@ _NEEDS = {
     "width-unit": (None, "no widths are read. Choose their column with --column width=HEADING"),
     "notch-width": ("no", "no widths are read as between the notches"),
     "year": (None, "it is for dates that have no year, and does not choose among years"),
-    "keep-year": ("yes", "no row is of that year"),
+    "keep-year": ("yes", "it is for a few rows whose year is far from the others"),
     "months": (None, "it is for rows that give only a year"),
     "sheet": (None, "the trap log is not a workbook"),
     "catch-sheet": (None, "there is no catch file that is a workbook"),

@@ -84,9 +84,8 @@ def query_lone_years(rows: Rows) -> None:
     for lone, count in counts.items():
         others = counts.index[counts.index != lone]
         is_few = lone != counts.idxmax() and count <= max(2, counts.sum() / 10)
-        key = f"keep-year:{lone:.0f}"
-        if (is_few and abs(others - lone).min() >= _LONE_YEARS) or rows.settings.answered(key):
-            line = first_line(rows.usable & (year == lone))
+        if is_few and abs(others - lone).min() >= _LONE_YEARS:
+            key, line = f"keep-year:{lone:.0f}", first_line(rows.usable & (year == lone))
             stem = (
                 f"{count:,} of the rows of {rows.name} are dated {lone:.0f} (line {line}), far "
                 "from the other years. Is that year"

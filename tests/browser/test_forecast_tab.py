@@ -73,6 +73,35 @@ def test_the_page_warns_and_refuses_plainly(visit, forecaster):
     expect(page.get_by_text("This plan increases small crabs")).to_have_count(0)
 
 
+def test_the_first_screen_is_the_chart_with_one_caution(visit):
+    page = visit()
+    expect(page.get_by_role("button", name="Catch-matched fit")).to_be_in_viewport(ratio=1)
+    chart = page.locator("canvas").first.bounding_box()
+    assert chart["y"] <= 280
+    assert min(chart["height"], 720 - chart["y"]) >= 360
+    expect(page.locator(".warning:visible")).to_have_count(1)
+    page.get_by_text("1 more to note").click()
+    expect(page.locator(".caution li")).to_contain_text("beyond the records")
+
+
+@pytest.mark.slow
+def test_other_tabs_lead_with_a_picture_that_downloads(visit):
+    page = visit()
+    for tab, title in {"Compare": "Where each plan settles", "Best plan": "When to set"}.items():
+        page.get_by_role("tab", name=tab).click()
+        figure = page.locator("figure", has_text=title)
+        expect(figure).to_be_in_viewport(ratio=1)
+        expect(page.locator(".warning:visible")).to_have_count(1)
+        figure.get_by_text("Download").click()
+        with page.expect_download() as download:
+            figure.get_by_role("button", name="Picture").click()
+        assert Image.open(download.value.path()).width == 2250
+    expect(page.get_by_text("The best plan under both fits")).to_be_visible()
+    page.get_by_role("tab", name="Evidence").click()
+    expect(page.get_by_role("heading", name="The crab's year")).to_be_visible()
+    expect(page.get_by_role("slider", name="Shrimp")).not_to_be_in_viewport()
+
+
 def test_the_chart_on_screen_downloads(visit, forecaster):
     page = visit()
     page.get_by_role("button", name="Ratio").click()
@@ -126,6 +155,8 @@ def test_on_a_phone_one_can_slide_and_watch_and_the_heat_map_sets_the_slider(vis
     shows(page, forecaster, Scenario(shrimp=700))
     for part in page.locator(".MuiSlider-thumb:visible"), page.locator(".headline").first:
         expect(part).to_be_in_viewport(ratio=1)
+    title = page.get_by_role("heading", name="Where the population settles").bounding_box()
+    assert title["y"] < page.locator("canvas").first.bounding_box()["y"]
     page.get_by_role("button", name="Explore every effort").click()
     expect(page.get_by_text("Hover to read a value")).to_be_visible()
     cells = page.locator(".bk-events").last

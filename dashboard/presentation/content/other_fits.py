@@ -67,8 +67,8 @@ def with_both(chart: Chart, both: TwoFits | None, plan: str = "") -> Chart:
     """A chart that carries both answers when it is exported."""
     if not both:
         return chart
-    figures = "  |  ".join(f"{label} {figure}" for _, label, figure in both.fits)
-    subtitle = f"Change in {both.measure}{plan and f' under {plan}'}:  {figures}"
+    figures = " | ".join(f"{label} {figure}" for _, label, figure in both.fits)
+    subtitle = f"Change in {both.measure}{plan and f' under {plan}'}: {figures}."
     return replace(chart, subtitle=subtitle, caption=f"{chart.caption} {both.text}")
 
 

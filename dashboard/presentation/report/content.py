@@ -175,7 +175,8 @@ def _numbered(blocks: list[Block]) -> Iterator[Block]:
     figures = tables = 0
     for block in blocks:
         if isinstance(block, Chart):
-            yield replace(block, title=f"Figure {(figures := figures + 1)}. {block.title}")
+            title, note = f"Figure {(figures := figures + 1)}. {block.title}", block.note
+            yield replace(block, title=title, note=f"{note} {block.subtitle}".strip())
         elif isinstance(block, Table):
             yield replace(block, title=f"Table {(tables := tables + 1)}. {block.title}")
         else:
