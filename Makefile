@@ -4,7 +4,7 @@ VENV ?= .venv
 PORT ?= 5006
 BIN = $(VENV)/bin
 
-.PHONY: serve test test-all lint benchmarks posteriors field-posteriors
+.PHONY: serve test test-all lint benchmarks pictures posteriors field-posteriors
 
 serve: $(VENV)/.serve
 	$(BIN)/crabcast serve --port $(PORT) --show
@@ -28,6 +28,9 @@ benchmarks: $(VENV)/.test
 	$(BIN)/python -m benchmarks.misreading
 	$(BIN)/python -m benchmarks.page_speed
 	$(BIN)/python -m benchmarks.workshop
+
+pictures: $(VENV)/.test
+	$(BIN)/python -m docs.make_pictures
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Crabcast needs Python 3.11 or later. Try: make serve PYTHON=python3.13")'
