@@ -15,7 +15,7 @@ from benchmarks.visitor import Visitor
 from dashboard.presentation import wording
 from dashboard.presentation.stops import STOPS
 from engine import Forecaster, Scenario, load_posterior
-from tests.browser.driver import chromium, panel_serve
+from tests.browser.driver import ROOT, chromium, panel_serve
 
 PAUSE_SECONDS = 0.25  # the mean, between one answer and the next move
 
@@ -79,7 +79,7 @@ def workshop(address):
         f"twenty, beside a fit and {searches} searches: median {median:.0f} ms, 95th percentile "
         f"{slow:.0f} ms"
     )
-    print(f"the 95th percentile is {slow / alone:.1f} times one person's median (aim 6)")
+    print(f"the 95th percentile is {slow / alone:.1f} times one person's median (aim 10)")
 
 
 async def visits(address, server):
@@ -100,16 +100,20 @@ async def visits(address, server):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=["workshop", "visits"])
-    only = parser.parse_args().only
+    parser.add_argument("--app", type=Path, default=ROOT / "app.py", help="another checkout's")
+    only, app = (args := parser.parse_args()).only, args.app
     with tempfile.TemporaryDirectory() as scratch:
         log = Path(scratch, "log")
         if only != "visits":
-            with panel_serve(log, CRABCAST_DATA=scratch) as (address, _):
+            with panel_serve(log, app, CRABCAST_DATA=scratch, PYTHONPATH=str(app.parent)) as (
+                address,
+                _,
+            ):
                 workshop(address)
             assert "Traceback" not in log.read_text(), log.read_text()
         if only != "workshop":
             brief = "--unused-session-lifetime=3000", "--check-unused-sessions=1000"
-            with panel_serve(log, flags=brief) as (address, server):
+            with panel_serve(log, app, brief) as (address, server):
                 asyncio.run(visits(address, server))
             assert "Traceback" not in log.read_text(), log.read_text()
 

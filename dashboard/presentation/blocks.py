@@ -24,6 +24,7 @@ class TwoFits(Words):
     measure: str = ""
     fits: Sequence[tuple[str, str, str]] = ()  # each one's posterior, label and figure
     advice: str = ""
+    shown: str = ""  # the site, and the fit that the figures and charts are by
 
 
 @dataclass(frozen=True)

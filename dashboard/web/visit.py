@@ -76,6 +76,8 @@ class Visit:
         self._frame.tab_bar.active = _TITLES.index(wanted)
         if (wanted in _WITH_SIDEBAR) != (self._shown in _WITH_SIDEBAR):
             self._frame.page.sidebar_open = wanted in _WITH_SIDEBAR
+        if wanted != self._shown:
+            self._frame.browser.scroll_to_top()
         self._shown = wanted
         if wanted not in self._tabs and wanted not in self._building:
             self._building.add(wanted)

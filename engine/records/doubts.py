@@ -110,10 +110,11 @@ def _against(role: str, c: Column, file: Layout) -> str:
 
 
 def _may_number_the_rows(c: Column, file: Layout) -> bool:
-    """Counts of single crabs have zeros, or are mostly 1."""
+    """Counts have zeros, or give two of a trap's rows the same number."""
     if not (file.has("width notch_width sex") or file.has_catch):
         return False
-    is_plain = 0 in c.numbers or (c.values.dropna() == 1).mean() > 0.5
+    again = c.values.groupby([file.sets, c.values]).size() > 1
+    is_plain = 0 in c.numbers or (again.mean() > 0.1 and (c.values.dropna() == 1).mean() > 0.5)
     is_long = c.may_be_serial and len(c.counts) > 4 and file.has_widths
     return is_long or (roles.is_numbering(c) and not is_plain)
 
@@ -261,8 +262,9 @@ def _could_be_width(c: Column, file: Layout) -> int:
         return 0
     if is_said and (file.has("species sex") or file.is_catch or not file.has("count")):
         return _PLAINLY
-    if file.has("count") and not file.has("species"):
-        return 0
+    count = file.roles.get("count")
+    if count and not file.has("species") and (count.cells.groupby(file.sets).nunique() > 1).any():
+        return 0  # a trap's rows are then its checks, and not its crabs
     varies = (c.cells.groupby(file.sets).nunique() > 1).any() and (c.values == 0).mean() < 0.05
     return _LIKELY * (
         varies and not c.may_be_serial and (file.is_catch or file.has("trap_id set_id"))

@@ -80,6 +80,11 @@ def test_the_first_screen_is_the_chart_with_one_caution(visit):
     assert chart["y"] <= 280
     assert min(chart["height"], 720 - chart["y"]) >= 360
     expect(page.locator(".warning:visible")).to_have_count(1)
+    page.get_by_role("slider", name="Shrimp").press("ArrowRight")
+    page.wait_for_function(
+        """() => [...Bokeh.documents[0].all_models].some(
+            m => m.name == "tips" && m.data.tip.some(tip => tip.startsWith("700 shrimp")))"""
+    )
     page.get_by_text("1 more to note").click()
     expect(page.locator(".caution li")).to_contain_text("beyond the records")
 

@@ -131,3 +131,4 @@ def test_a_messy_upload_through_its_questions_to_a_forecast(visit, tmp_path):
     press(page, "Fit these records")
     page.get_by_role("button", name="Forecast with it").click(timeout=600_000)
     expect(page.locator(".headline").first).to_contain_text("<b>North arm settles at about")
+    expect(page.locator(".headline").first).to_be_in_viewport()

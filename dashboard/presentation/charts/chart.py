@@ -131,7 +131,7 @@ class Plot:
         return self.x.limits or _fitted(data[0], self.x), self.y.limits or (low, high)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Chart:
     """Panels with what explains them: `note` says how to read it, `caption` what it rests on."""
 

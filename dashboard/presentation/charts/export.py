@@ -108,11 +108,10 @@ def _figure(chart: Chart, captioned: bool) -> "Figure":
     from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
 
+    subtitle = textwrap.wrap(chart.subtitle, 108)
     rows = math.ceil(len(chart.plots) / chart.columns)
     lines = [line for text in (chart.note, chart.caption) for line in textwrap.wrap(text, 128)]
-    below, above = (
-        (0.14 * len(lines) + 0.2, 0.4 + 0.2 * bool(chart.subtitle)) if captioned else (0, 0)
-    )
+    below, above = (0.14 * len(lines) + 0.2, 0.4 + 0.17 * len(subtitle)) if captioned else (0, 0)
     per_row = max(1, min(5, 90 // max((len(s.label) + 7 for s in chart.legend), default=1)))
     legend = 0.2 * math.ceil(len(chart.legend) / per_row) + 0.1
     panel = 2.8 if chart.plots[0].is_sideways else 2.0
@@ -140,7 +139,7 @@ def _figure(chart: Chart, captioned: bool) -> "Figure":
         )
     if captioned:
         fig.text(0.02, 1 - 0.15 / height, chart.title, va="top", size=12, weight="bold")
-        fig.text(0.02, 1 - 0.38 / height, chart.subtitle, va="top")
+        fig.text(0.02, 1 - 0.38 / height, "\n".join(subtitle), va="top")
         fig.text(0.02, 0.12 / height, "\n".join(lines), va="bottom", size=7.2, linespacing=1.35)
     return fig
 

@@ -34,7 +34,7 @@ _COLUMNS = {
     "bands": ("xs", "ys", "colour", "alpha"),
     "lines": ("xs", "ys", "colour", "dash", "width", "label"),
     "marks": ("x", "y", "colour", "fill", "shape", "tip"),
-    "tags": ("x", "y", "text"),
+    "tips": ("x", "y", "tip"),  # points on lines, which are there only to be hovered over
 }
 
 
@@ -89,14 +89,10 @@ class LivePlot:
             line_width=2,
             hit_dilation=1.5,
         )
-        fig.text(
-            source=self.sources["tags"],
-            x_offset=8,
-            y_offset=-4,
-            text_color=INK,
-            text_font_size="13px",
-        )
-        fig.add_tools(HoverTool(renderers=[marks], tooltips="@tip", limit=3))
+        tips = fig.scatter(source=self.sources["tips"], size=14, color=None)
+        for renderer in fig.renderers:  # every model on the page slows every message to it
+            renderer.update(nonselection_glyph=None, muted_glyph=None)
+        fig.add_tools(HoverTool(renderers=[marks, tips], tooltips="@tip", limit=3))
         fig.grid.grid_line_color = GRID
         fig.xgrid.visible = False
         for axis in fig.axis:
@@ -105,8 +101,8 @@ class LivePlot:
             model.syncable = False
         self._automatic = fig.xaxis[0].ticker, fig.yaxis[0].ticker
 
-    def show(self, plot: Plot) -> None:
-        """Draw `plot`, sending the browser only what changed."""
+    def show(self, plot: Plot, *, with_tips: bool = True) -> None:
+        """Draw `plot`, sending the browser only what changed. Tips are half of that."""
         fig, (limits, drawn) = self.figure, _drawn(plot)
         if limits != self._limits:
             self._limits = limits
@@ -118,7 +114,7 @@ class LivePlot:
                 self._label((fig.xaxis, fig.yaxis)[side][0], axis, self._automatic[side])
         with validate(False):
             for name, data in drawn.items():
-                if data != self._sent.get(name):
+                if (with_tips or name != "tips") and data != self._sent.get(name):
                     self._sent[name] = self.sources[name].data = data
 
     @staticmethod
@@ -142,7 +138,6 @@ class _Plain(list[Any], Serializable):
 def _drawn(plot: Plot) -> tuple[Any, dict[str, dict[str, _Plain]]]:
     """Its limits, and the data of each source."""
     rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in _COLUMNS}
-    rows["tags"] += plot.tags()
     for series in plot.series:
         _add_rows(rows, series, plot)
     return plot.limits(), {
@@ -166,10 +161,11 @@ def _add_rows(rows: dict[str, list[tuple[Any, ...]]], series: Series, plot: Plot
         rows["lines"].append((x, y, colour, _DASHES[series.style], 2.5, series.label))
         if spread:
             rows["bands"].append((x + x[::-1], high + low[::-1], colour, plot.band_alpha))
-    # Points on lines are invisible, and there only to be hovered over.
-    edge = None if series.is_line else colour
-    fill = "white" if series.style == "hollow" else edge
+    fill = "white" if series.style == "hollow" else colour
     for at, value, tip, *ends in zip(x, y, plot.tips(series, columns), low, high, strict=True):
-        if spread and not series.is_line:
+        if series.is_line:
+            rows["tips"].append((at, value, tip))
+            continue
+        if spread:
             rows["lines"].append(([at, at], ends, colour, [], 1.5, ""))
-        rows["marks"].append((at, value, edge, fill, series.shape, tip))
+        rows["marks"].append((at, value, colour, fill, series.shape, tip))

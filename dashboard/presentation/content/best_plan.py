@@ -49,8 +49,9 @@ def verdict(answer: Answer, costs: Costs) -> str:
             return "No trapping that this budget can buy does better than none."
         change = outcome(forecast, answer.measure).percent_change
         ends = "{} to {}".format(*map(wording.percent, change[1:]))
+        by = f"by {wording.fit_name(forecast.posterior)} " * bool(across)
         return (
-            f"The best plan{across} is {plan}; it leaves "
+            f"The best plan{across} is {plan}; {by}it leaves "
             f"{wording.more_or_fewer(change, answer.measure)} than no trapping ({ends})."
         )
     goal = f"{wording.target(answer.target, scenario)}, with a chance of {answer.chance_wanted:.0%}"

@@ -60,6 +60,7 @@ def two_fits(
             for f, change in zip((first, second), changes, strict=True)
         ],
         advice=advice,
+        shown=f"{forecast.posterior.site}, by {wording.fit_name(forecast.posterior)}.",
     )
 
 
@@ -68,7 +69,7 @@ def with_both(chart: Chart, both: TwoFits | None, plan: str = "") -> Chart:
     if not both:
         return chart
     figures = " | ".join(f"{label} {figure}" for _, label, figure in both.fits)
-    subtitle = f"Change in {both.measure}{plan and f' under {plan}'}: {figures}."
+    subtitle = f"{both.shown} Change in {both.measure}{plan and f' under {plan}'}: {figures}."
     return replace(chart, subtitle=subtitle, caption=f"{chart.caption} {both.text}")
 
 

@@ -19,9 +19,10 @@ def summary(forecast: Forecast) -> str:
         if measure == "annual_catch":
             rate = estimate(100 * forecast.long_run("catch_per_trap_day"))
             change = f"{wording.with_span(rate)} per 100 trap-days"
-            detail = "with each year's young"
+            detail = "includes new young"
         else:
             change = wording.percent_with_span(result.percent_change)
+            detail = "% from no trapping" if measure == "total" else detail
         figures.append(
             {
                 "name": wording.capital(name),

@@ -45,7 +45,8 @@ _WORDS = """
 :host, :host > div { display: contents !important }
 @media (min-width: 1100px) {
   .headline, .two-fits, .caution, .brackets { grid-column: 1 / -1 }
-  .figures { flex-flow: column; gap: 6px; grid-area: 2 / 2; margin: 0 0 0 8px }
+  .figures { flex-flow: column; gap: 6px; grid-area: 2 / 2; height: 0; min-height: 100%;
+    margin: 0 0 0 8px }
   .figures div, .figures div:last-child { align-content: center; flex: 1 1 auto; padding: 2px 8px }
   .figures .change { white-space: normal }
 }
@@ -87,6 +88,7 @@ class ForecastTab(Tab):
         top = styled(column(self._words, card, gap=4), _TOP)
         layout = column(top, next_season, self._below, explore, self._limits)
         self._neighbours = Latest(self.jobs, self._prepare_neighbours, lambda _: None, IDLE)
+        self._at_rest = self.jobs.after_a_pause(self._show_tips, 600)
         self._at_a_pause = self.jobs.after_a_pause(self._use_the_pause)
         self._latest = Latest(self.jobs, lambda: partial(_views.get, *self._view()), self._show)
         self.when_changed(["site", "sites", "scenario"], self._refresh, is_stale=False)
@@ -130,6 +132,11 @@ class ForecastTab(Tab):
     def _show(self, view: _View) -> None:
         self._draw(view)
         self._at_a_pause()
+        self._at_rest()
+
+    def _show_tips(self) -> None:
+        for card in self._cards:
+            card.show_tips()
 
     def _draw(self, view: _View) -> None:
         self._words.set(view.words)

@@ -34,14 +34,17 @@ class Browser(JSComponent):
       setTimeout(() => URL.revokeObjectURL(link.href), 60000)
     }
 
-    export function render({model}) {
+    export function render({model, el}) {
       const tell = () => {
         const parts = [location.hash.slice(1), location.search].map((p) => new URLSearchParams(p))
         const link = parts[0].get("plans") ?? parts[1].get("plans")
         if (link && link != model.opened) model.given = link
       }
       addEventListener("hashchange", tell)
-      model.on("msg:custom", (message) => message == "tell" ? tell() : save(message))
+      const top = () => {
+        for (let part = el; part; part = part.parentNode ?? part.host) part.scrollTop = 0
+      }
+      model.on("msg:custom", (message) => ({tell, top}[message] ?? save)(message))
       let pause
       model.on("link", () => {
         const address = new URL(location), isLong = model.link.length > LONGEST_QUERY
@@ -58,6 +61,9 @@ class Browser(JSComponent):
         super().__init__(opened=opened, margin=0)
         self.jobs, self.host = jobs, str(pn.state.headers.get("Host", ""))
         jobs.when_ready(lambda: self._send_msg("tell"))
+
+    def scroll_to_top(self) -> None:
+        self._send_msg("top")
 
     def download(
         self, name: str, make: Callable[[], bytes], then: Callable[[], None] = lambda: None

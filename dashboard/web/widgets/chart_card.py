@@ -1,5 +1,6 @@
 """A chart that follows the slider, with its title, legend, note and downloads."""
 
+from functools import lru_cache
 from typing import Any
 
 import panel as pn
@@ -8,6 +9,7 @@ import panel_material_ui as pmui
 from dashboard.presentation.charts.chart import Chart
 from dashboard.presentation.charts.export import FORMATS, export
 from dashboard.presentation.charts.live import LivePlot
+from dashboard.presentation.resources import fragment
 from dashboard.presentation.safe_text import file_name
 from dashboard.web.widgets.browser import Browser
 from dashboard.web.widgets.controls import Text, column, on_a_phone, row, styled
@@ -15,6 +17,11 @@ from dashboard.web.widgets.controls import Text, column, on_a_phone, row, styled
 
 def download_chart(browser: Browser, chart: Chart, suffix: str) -> None:
     browser.download(file_name(chart.title, suffix), lambda: export(chart, suffix))
+
+
+@lru_cache(300)  # visitors share the charts of common plans
+def _legend(chart: Chart) -> str:
+    return fragment("legend", chart.legend)
 
 
 class ChartCard(pn.viewable.Viewer):
@@ -56,15 +63,20 @@ class ChartCard(pn.viewable.Viewer):
         if not last or (last.title, last.note) != (chart.title, chart.note):
             self._title.show("heading", chart.title)
             self._note.show("note", chart.note)
-        self._legend.show("legend", chart.legend)
+        self._legend.set(_legend(chart))
         self._draw(chart)
 
     def _draw(self, chart: Chart) -> None:
         live = self._live or LivePlot(chart.plots[0])
-        live.show(chart.plots[0])
+        live.show(chart.plots[0], with_tips=not self._live)
         if not self._live:
             self._live = live
             self.box[:] = [pn.pane.Bokeh(live.figure, sizing_mode="stretch_both", margin=0)]
+
+    def show_tips(self) -> None:
+        """What hovering says can wait until the slider rests."""
+        if self._live and self.chart:
+            self._live.show(self.chart.plots[0])
 
     def _download(self, suffix: str) -> None:
         if self.chart:
