@@ -244,6 +244,12 @@ def test_two_files_are_joined_by_the_columns_that_match():
     assert "several trap sets" in said(unsited)
 
 
+def test_catch_of_a_set_out_of_season_is_not_given_to_the_set_before():
+    effort = lines("date,gear,trap,nights", "2024-11-13,fukui,1,3", "2024-11-16,fukui,1,3")
+    catch = lines("date,trap,CW", "2024-11-13,1,50", "2024-11-13,1,55", "2024-11-16,1,60")
+    assert totals(read(effort, catch)) == (1, 3, 2, 0)
+
+
 def test_catch_dated_within_a_soak_is_its_traps():
     effort = lines("date,gear,trap,nights", f"{ONE},1,4")
     assert totals(read(effort, lines("date,trap,CW", "2024-05-16,1,50"))) == (1, 4, 1, 0)

@@ -79,13 +79,15 @@ def join_catch(every_set: pd.DataFrame, log: Rows, catch: Rows) -> pd.DataFrame:
     sets = _merged(sets, log, _firsts(sets, keys))
     days = _days_to_try(sets, log, catch, keys)
 
-    def match(candidates: pd.DataFrame, by: list[str]) -> pd.Series:
+    def match(candidates: pd.DataFrame, by: list[str], on: list[str] = days) -> pd.Series:
         found = pd.Series(np.nan, catch.index)
-        for day in days:
+        for day in on:
             found = found.fillna(_matches(catch, candidates.assign(date=candidates[day]), by))
         return found
 
-    found = match(sets, keys)
+    # A trap may be pulled and set again on one day, and only one of those sets be usable.
+    is_lost = match(unusable, keys, days[:1]).notna() & match(sets, keys, days[:1]).isna()
+    found = match(sets, keys).mask(is_lost)
     in_season = catch.values["problem"].eq(OUT_OF_SEASON) & (found >= 0)
     catch.values.loc[in_season, "problem"] = ""  # set before the season's end, pulled after
     if "site" not in keys:

@@ -9,6 +9,7 @@ import panel as pn
 import panel_material_ui as pmui
 
 from dashboard.presentation import wording
+from dashboard.presentation.resources import fragment
 from dashboard.web.state import State
 from dashboard.web.widgets import pin_and_save
 from dashboard.web.widgets.browser import Browser
@@ -28,10 +29,13 @@ from dashboard.web.widgets.controls import (
 from dashboard.web.widgets.effort_control import EffortControl
 from dashboard.web.widgets.fold import Fold
 from dashboard.web.widgets.site_picker import site_picker
+from engine import Posterior, Scenario
+from engine.cache import Cache
 from engine.forecast.past_effort import has_last_season
 from engine.model.grid import TRAPS
 from engine.posterior.evidence import last_catch_rate
 
+_said = Cache(megabytes=10)  # visitors slide through the same plans
 _TRAP_CHOICES = {"Shrimp": "shrimp", "Fukui": "fukui", "Minnow": "minnow", "Mix": "mix"}
 _FIELD = re.compile(r"\w+(?= must be| \(\d)")  # as the engine's refusals name one
 _SCROLL_CUE = "p::after { content: 'Scroll here for more ↓'; float: right; font-weight: 400 }"
@@ -87,7 +91,8 @@ class Sidebar(pn.viewable.Viewer):
         if used and self.trap.value != "mix":
             quietly(self.trap, value=used[0] if len(used) == 1 else "mix")
         for trap, slot in self._efforts.items():
-            slot.visible = self.trap.value in (trap, "mix")
+            if slot.visible != (self.trap.value in (trap, "mix")):
+                slot.visible = not slot.visible
             if slot.visible and not slot.objects:
                 slot.append(EffortControl(self._state, trap))
         periods = wording.trapped_periods(scenario) or scenario.periods
@@ -95,15 +100,11 @@ class Sidebar(pn.viewable.Viewer):
         for name, widget in self._fields.items():
             if widget.value != (value := getattr(scenario, name)):
                 quietly(widget, value=value)
-        posterior = self._state.forecaster.posterior
-        beyond = wording.beyond_the_records(posterior, scenario)
-        self._crews.show("effort", wording.crew_terms(scenario), has_last_season(posterior), beyond)
-        rate = last_catch_rate(posterior, scenario.schedule.sum(axis=0)) if used else math.nan
-        self._last_season.show(
-            "last_season",
-            has_last_season(posterior) and posterior.years[-1],
-            "" if math.isnan(rate) else wording.number(rate),
-        )
+        forecaster = self._state.forecaster
+        words = partial(_words, forecaster.posterior, scenario)
+        crews, last_season = _said.get((forecaster.key, scenario), words)
+        self._crews.set(crews)
+        self._last_season.set(last_season)
 
     def _choose_trap(self, choice: str) -> None:
         if choice != "mix":  # the effort moves over to the new type
@@ -124,6 +125,17 @@ class Sidebar(pn.viewable.Viewer):
         self._state.edit(**{name: value})
         labels = {field: f"“{widget.label}”" for field, widget in self._fields.items()}
         self._state.problem = _FIELD.sub(lambda m: labels.get(m[0], m[0]), self._state.problem)
+
+
+def _words(posterior: Posterior, scenario: Scenario) -> tuple[str, str]:
+    """What stands under the slider, and above a rule's boxes."""
+    year = has_last_season(posterior) and posterior.years[-1]
+    beyond, days = wording.beyond_the_records(posterior, scenario), scenario.schedule.sum(axis=0)
+    rate = last_catch_rate(posterior, days) if days.any() else math.nan
+    return (
+        fragment("effort", wording.crew_terms(scenario), bool(year), beyond),
+        fragment("last_season", year, "" if math.isnan(rate) else wording.number(rate)),
+    )
 
 
 _ABOUT_RECRUITMENT = (
