@@ -74,6 +74,12 @@ def test_a_question_shows_the_totals_both_ways():
         read(lines("date,gear,trap,Crab #,CW", *rows))
 
 
+def test_totals_that_agree_by_chance_do_not_settle_a_doubt():
+    rows = (f"{ONE},{trap},green crab,{n}" for trap, n in enumerate([0, 3, 0, 1]))
+    with pytest.raises(Questions, match=r"\(2 empty traps\).*\(0 empty traps\)"):
+        read(lines("date,gear,trap,species,Aantal", *rows))
+
+
 def test_a_favoured_reading_goes_on_and_gives_the_other_totals_first():
     (warning,) = read(FIELD / "purpose_column.csv").warnings
     assert re.search(r"species \(3 crabs\).*\(58 crabs\).*species=Purpose", warning)

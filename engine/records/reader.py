@@ -42,6 +42,7 @@ class _Pass(NamedTuple):
             crabs=self.sets["crabs"].sum(),
             measured=(last["widths"] * last["each"]).sum(),
             sites=self.sets["site"].nunique(),
+            empty=self.sets["lifts"][self.sets["crabs"] == 0].sum(),
             rows=len(last) if len(self.sets) else 0,
         )
 

@@ -12,7 +12,9 @@ _NOUNS = {
     "crabs": "crab",
     "measured": "measured crab",
     "sites": "site",
+    "empty": "empty trap",  # two readings can differ in every trap, yet sum alike
 }
+_PART_OF = {"measured": "crabs", "empty": "sets"}
 
 
 class Totals(NamedTuple):
@@ -23,14 +25,14 @@ class Totals(NamedTuple):
     crabs: float
     measured: float
     sites: float
+    empty: float
     rows: int  # that could be used
 
     def shifts(self, other: "Totals") -> dict[str, float]:
-        """How far each total moves, as a share. Measured crabs are a share of all."""
+        """How far each total moves, as a share. A part is a share of its whole."""
         gaps = {name: abs(getattr(self, name) - getattr(other, name)) for name in _NOUNS}
         return {
-            name: gap
-            and gap / max(getattr(t, name.replace("measured", "crabs")) for t in (self, other))
+            name: gap and gap / max(getattr(t, _PART_OF.get(name, name)) for t in (self, other))
             for name, gap in gaps.items()
         }
 
@@ -64,6 +66,8 @@ def try_doubts(
                     found[rival] = totals
         shifts = {name: max(ours.shifts(t)[name] for t in found.values()) for name in _NOUNS}
         moved = [name for name in shifts if shifts[name] > 0]
+        if max(shifts["sets"], shifts["crabs"]) >= min(TOLERANCE, shifts["empty"]):
+            moved = [name for name in moved if name != "empty"]
         if "crabs" in moved and "measured" in moved:
             moved.remove("measured")
         labels = {
