@@ -8,7 +8,7 @@ import pandas as pd
 
 from engine.records import cells
 from engine.records.roles import NOT_THERE
-from engine.records.rows import Rows, first_line
+from engine.records.rows import Rows, counted, first_line
 from engine.records.settings import NONE, Evidence, either
 from engine.records.trials import TOLERANCE
 from engine.records.words import is_green_crab, words
@@ -250,8 +250,8 @@ def _is_green(rows: Rows, has_width: pd.Series) -> pd.Series:
     rows.remark(text.eq("") & has_width, "it has a width but no species, so no crab is counted")
     if others := [c for c in codes if fold(c) not in wanted]:
         rows.note(
-            f"{text.isin(others).sum():,} rows are not green crab ({', '.join(others):.200}). "
-            "Their traps still count as effort."
+            f"The species is not green crab in {counted(text.isin(others).sum(), 'row')} "
+            f"({', '.join(others):.200}). Those traps still count as effort."
         )
     return each(text, lambda t: bool(t) and fold(t) in wanted, bool)
 

@@ -8,7 +8,7 @@ import pandas as pd
 from engine.model.grid import TRAPS
 from engine.records.cells import FAULTS, duration
 from engine.records.layout import NAMES
-from engine.records.rows import Rows, first_line
+from engine.records.rows import Rows, counted, first_line
 from engine.records.settings import NONE, Evidence
 from engine.records.words import trap_named, words
 from engine.tables import each, fold
@@ -173,7 +173,7 @@ def _assumed_soak(rows: Rows, lacking: pd.Series, typical: float) -> float:
     """One day, unless the rows that give a soak suggest otherwise."""
     if not (count := lacking.sum()):
         return 1
-    said = f"{count:,} rows give no soak, or are set and pulled on one date."
+    said = f"There is no soak, or one date for set and pull, in {counted(count, 'row')}."
     blank = lacking & rows.values["pulled"].isna()
     if np.isfinite(typical) and (
         (blank.any() and abs(typical - 1) > 0.25) or rows.settings.answered("blank-soak")

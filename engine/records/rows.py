@@ -189,3 +189,7 @@ class Rows:
 
 def first_line(where: pd.Series) -> int:
     return int(where.idxmax())
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * int(number != 1)}"

@@ -7,7 +7,7 @@ import pandas as pd
 
 from engine.errors import InputError
 from engine.model.grid import PERIODS
-from engine.records.rows import Rows
+from engine.records.rows import Rows, counted
 from engine.records.studies import size_classes
 from engine.records.trap_log import TrapRecords
 
@@ -56,14 +56,15 @@ def with_crabs(sets: pd.DataFrame, files: list[Rows]) -> pd.DataFrame:
     ]
     if len(files) > 1 and totals[0].any():
         log, listed = files
+        larger = counted(np.sum(totals[0] > totals[1]), "set")
         log.note(
             f"Its counts and the rows of {listed.name} are the same crabs, so each set has the "
-            f"larger of the two. {np.sum(totals[0] > totals[1]):,} sets count more than are listed."
+            f"larger of the two. The count is larger in {larger}."
         )
         if (over := totals[1] > totals[0]).any():
             log.warn(
-                f"{over.sum():,} sets count fewer crabs than {listed.name} lists for them, such as "
-                f"line {int(sets['line'][over].iloc[0])}."
+                f"{listed.name} lists more crabs than are counted in {counted(over.sum(), 'set')}, "
+                f"such as line {int(sets['line'][over].iloc[0])}."
             )
     return sets.assign(crabs=np.max(totals, axis=0))
 

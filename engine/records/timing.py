@@ -9,7 +9,7 @@ import pandas as pd
 from engine.errors import InputError
 from engine.model.grid import FIRST_MONTH, MONTHS, PERIODS
 from engine.records import dates
-from engine.records.rows import Rows, first_line
+from engine.records.rows import Rows, counted, first_line
 from engine.tables import each
 
 OUT_OF_SEASON = "it is outside the season, 1 April to 15 November"
@@ -57,8 +57,8 @@ def read_dates(rows: Rows, day_first: bool) -> None:
     )
     if monthly := ((parts["day"] == 0) & when.notna()).sum():
         rows.note(
-            f"{monthly:,} rows give a month and no day. Each is placed, whole, in the first of "
-            "that month's two half-months."
+            f"There is a month and no day in {counted(monthly, 'row')}. Each is placed, whole, in "
+            "the first of that month's two half-months."
         )
 
     differs = written & (year > 0) & when.notna() & (year != parts["year"])
