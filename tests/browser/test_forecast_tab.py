@@ -73,6 +73,23 @@ def test_the_page_warns_and_refuses_plainly(visit, forecaster):
     expect(page.get_by_text("This plan increases small crabs")).to_have_count(0)
 
 
+def test_the_link_that_the_page_wrote_is_not_opened_over_a_later_move(visit):
+    page = visit()
+    slider = page.get_by_role("slider", name="Shrimp")
+    slider.press("ArrowRight")
+    page.wait_for_function("location.search.includes('plans=')")
+    # The server asks for the address once, soon after loading. A change of # asks the same.
+    told = page.evaluate(
+        """() => {
+            dispatchEvent(new Event("hashchange"))
+            return [...Bokeh.documents[0].all_models].filter(m => "given" in m).map(m => m.given)
+        }"""
+    )
+    assert told == [""]
+    slider.press("Home")
+    expect(page.locator(".headline").first).to_contain_text("With no trapping")
+
+
 def test_the_first_screen_is_the_chart_with_one_caution(visit):
     page = visit()
     expect(page.get_by_role("button", name="Catch-matched fit")).to_be_in_viewport(ratio=1)

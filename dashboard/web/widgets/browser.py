@@ -35,10 +35,11 @@ class Browser(JSComponent):
     }
 
     export function render({model, el}) {
+      let written  // by the page itself: opening it would undo the moves made since
       const tell = () => {
         const parts = [location.hash.slice(1), location.search].map((p) => new URLSearchParams(p))
         const link = parts[0].get("plans") ?? parts[1].get("plans")
-        if (link && link != model.opened) model.given = link
+        if (link && link != model.opened && link != written) model.given = link
       }
       addEventListener("hashchange", tell)
       const top = () => {
@@ -52,7 +53,10 @@ class Browser(JSComponent):
         if (isLong) address.searchParams.delete("plans")
         else address.searchParams.set("plans", model.link)
         clearTimeout(pause)  // browsers limit how often the address may change
-        pause = setTimeout(() => history.replaceState(null, "", address), 120)
+        pause = setTimeout(() => {
+          history.replaceState(null, "", address)
+          written = model.link
+        }, 120)
       })
     }
     """
