@@ -132,6 +132,8 @@ def test_the_budget_follows_the_plan_until_one_is_typed(visit):
     slider.press("ArrowRight")
     expect(budget).to_have_value("2800")
     expect(page.get_by_text("The settings have changed")).to_be_visible()
+    budget.focus()  # the library's box copies a new value to its edited text one render late
+    expect(budget).to_have_value("2800")
     budget.fill("1000")
     budget.press("Enter")
     slider.press("Home")
