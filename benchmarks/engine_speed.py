@@ -9,8 +9,8 @@ import numpy as np
 
 from benchmarks.numpy_baseline import NumpyForecaster
 from engine import Forecaster, Scenario, load_posterior
-from engine.forecast.kernel.lanes import WIDTH, as_lanes
-from engine.forecast.kernel.running import share_out
+from engine.compiling.lanes import WIDTH, as_lanes
+from engine.compiling.running import share_out
 from engine.model.grid import CLASSES, PERIODS
 
 

@@ -3,12 +3,14 @@
 import sys
 
 from engine import load_posterior
-from engine.posterior.diagnostics import parameter_table
 
 
 def compare(path):
     """Medians, and how far ours lies from theirs in half-widths of their 95% interval."""
-    ours, theirs = (parameter_table(load_posterior(p)) for p in ("drayton-harbor-revised", path))
+    ours, theirs = (
+        load_posterior(p).to_frame().set_index("parameter")
+        for p in ("drayton-harbor-revised", path)
+    )
     table = theirs[["median", "low", "high"]].join(ours["median"].rename("ours"), how="inner")
     return table.assign(gap=2 * (table["ours"] - table["median"]) / (table["high"] - table["low"]))
 

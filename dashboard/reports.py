@@ -24,7 +24,7 @@ def write_report(compared: Comparison, path: str | Path, *, evidence: bool = Fal
     """
     suffix = check_choice("The report's ending", Path(path).suffix.lower()[1:], report.FORMATS)
     check_writable(Path(path))
-    forecaster = check_kind("compared", compared, Comparison).rows[0].forecast.forecaster
+    forecaster = check_kind("compared", compared, Comparison).forecaster
     others = with_shipped(forecaster).values()
     content = report.write(suffix, forecaster, compared.plans, others, appendix=evidence)
     write_bytes(Path(path), content)

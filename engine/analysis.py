@@ -147,7 +147,7 @@ def compare_plans(
     posterior, named = forecaster.posterior, tuple(Plan.of(*plan) for plan in plans.items())
     given = check_kind("costs", costs, Costs), check_kind("target", target, Target)
     chosen = PlanSet(posterior.name, posterior.fingerprint, scenarios[-1], named, *given)
-    return Comparison(compare(forecaster, chosen, with_last_season=True), chosen)
+    return Comparison(forecaster, compare(forecaster, chosen, with_last_season=True), chosen)
 
 
 def best_plan(

@@ -156,7 +156,7 @@ def test_an_edit_to_the_grid_reaches_a_cached_kernel(tmp_path):
     unwanted = shutil.ignore_patterns("__pycache__")
     engine = shutil.copytree(ROOT / "engine", tmp_path / "engine", ignore=unwanted)
     (engine / "forecast/kernel/probe.py").write_text(
-        "from engine.forecast.kernel.running import compiled\n"
+        "from engine.compiling.running import compiled\n"
         "from engine.model.grid import RECRUIT_PERIOD\n"
         "@compiled\n"
         "def period(): return RECRUIT_PERIOD\n"

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from engine.compiling.lanes import as_lanes, to_blocks
 from engine.forecast.estimates import estimate
 from engine.forecast.kernel.functions import UNIFORM_MARGIN, binomial_quantile, decay
-from engine.forecast.kernel.lanes import as_lanes, to_blocks
 from engine.model import rates
 from engine.model.versions import ORIGINAL
 from tests import twin

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dashboard.presentation.resources import FOLDER
-from engine import InputError, tables
+from engine import InputError, text_tables
 from engine.files import Source
 from engine.records.reader import read_records
 from engine.records.settings import Questions
@@ -291,7 +291,7 @@ def test_a_workbook_that_unpacks_to_gigabytes_is_refused():
         (b'date,type,count\n2024-05-01,"fukui,3\n', "never closed"),
         (b"date,type,count\n2024-01-01,fukui,3\n", "no rows that can be used. Line 2"),
         (b"date,type,count\n1990-05-01,fukui,3\n2024-05-01,fukui,3\n", r"1990 \(line 2\)"),
-        (b"\n" * (tables.MOST_ROWS + 9), "2,000,000 rows"),
+        (b"\n" * (text_tables.MOST_ROWS + 9), "2,000,000 rows"),
     ],
     ids=range(9),
 )
@@ -309,6 +309,6 @@ def test_the_original_model_refuses_records_with_no_widths(crabcast, tmp_path):
 
 
 def test_a_comma_that_may_separate_thousands_is_not_guessed_at():
-    assert tables.parse_table("a;b\n1,250;1\n0,5;1", "x").numbers("a").tolist() == [1.25, 0.5]
+    assert text_tables.parse_table("a;b\n1,250;1\n0,5;1", "x").numbers("a").tolist() == [1.25, 0.5]
     with pytest.raises(InputError, match="line 2: a is '1,250'"):
-        tables.parse_table("a;b\n1,250;1\n360;1", "x").numbers("a")
+        text_tables.parse_table("a;b\n1,250;1\n360;1", "x").numbers("a")

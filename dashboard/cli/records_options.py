@@ -13,7 +13,7 @@ from engine.records.reader import read_records
 from engine.records.reading import Reading
 from engine.records.roles import ROLES
 from engine.records.settings import Questions, Setting, answers_file, flag_for, read_answers
-from engine.tables import fold
+from engine.text_tables import fold
 
 _ANSWERS = {
     "site": "the site to read, or 'all together'",

@@ -20,7 +20,7 @@ from engine.forecast.result import LAST_SEASON, Forecast
 from engine.forecast.scenario import Scenario
 from engine.forecast.summaries import outcome
 from engine.model.grid import TRAPS
-from engine.tabular import Tabular
+from engine.notebook_display import Tabular
 
 PAPER_TRAP_DAYS = (0, 28, 112, 560, 840, 1400, 2800)
 LAST, UNTRAPPED = "Last", "no trapping"  # beside the plans' letters
@@ -63,6 +63,7 @@ class Compared:
 class Comparison(Tabular):
     """Plans under one set of assumptions. `comparison[name]` is a plan's forecast."""
 
+    forecaster: Forecaster
     rows: Sequence[Compared]
     plans: PlanSet
 

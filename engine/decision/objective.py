@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from engine.compiling.lanes import WIDTH, empty_blocks, from_blocks
+from engine.compiling.running import share_out
 from engine.decision.plans import Target
 from engine.forecast.forecaster import Forecaster, size_weights
 from engine.forecast.kernel.gradient import smooth_outcome
-from engine.forecast.kernel.lanes import WIDTH, empty_blocks, from_blocks
-from engine.forecast.kernel.running import share_out
 from engine.forecast.result import SPRING, Forecast
 from engine.forecast.scenario import Scenario
 from engine.model.grid import CLASSES, PERIODS, TRAPS

@@ -19,7 +19,7 @@ from engine.forecast.forecaster import Forecaster
 from engine.forecast.result import SPRING, Forecast
 from engine.forecast.scenario import Scenario
 from engine.model.grid import PERIODS, TRAPS, period_name
-from engine.tabular import Tabular
+from engine.notebook_display import Tabular
 
 _FRONTIER = (0.125, 0.25, 0.5, 2, 4)  # multiples of the budget
 WORTH_A_RULE = 1  # percent less left than under the best fixed plan; our choice

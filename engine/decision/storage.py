@@ -10,7 +10,7 @@ from engine.decision.plans import Costs, Plan, PlanSet, Target
 from engine.errors import InputError
 from engine.files import readable_json
 from engine.forecast.scenario import Scenario
-from engine.tables import decode
+from engine.text_tables import decode
 
 FORMAT_VERSION = 2  # it adds fields to version 1, whose files take their defaults
 MOST_BYTES = 200_000

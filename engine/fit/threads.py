@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from typing import TypeVar
 
-from engine.forecast.kernel.running import CORES
+from engine.compiling.running import CORES
 
 C = TypeVar("C")
 T = TypeVar("T")

@@ -8,12 +8,12 @@ from typing import TypeVar
 import numpy as np
 
 from engine.cache import Cache
+from engine.compiling.lanes import empty_blocks, from_blocks, to_blocks
+from engine.compiling.running import CORES, share_out
 from engine.errors import InputError, check_whole
 from engine.forecast.futures import ASSUMED_FUTURE, conditions
 from engine.forecast.kernel.inputs import pack_luck, pack_rates, pack_sightings
-from engine.forecast.kernel.lanes import empty_blocks, from_blocks, to_blocks
 from engine.forecast.kernel.projection import Future, Rates, Trapping, project
-from engine.forecast.kernel.running import CORES, share_out
 from engine.forecast.result import OF_RULES, PROJECTED, Forecast
 from engine.forecast.scenario import Scenario
 from engine.model.conditions import stream

@@ -1,6 +1,6 @@
 """What a scenario leads to, draw by draw."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,8 @@ from engine.forecast.estimates import estimate, ratio
 from engine.forecast.past_effort import as_last_season
 from engine.forecast.scenario import Scenario
 from engine.model.grid import SIZE_MM
+from engine.notebook_display import Tabular
 from engine.posterior.draws import Posterior
-from engine.tabular import Tabular
-
-if TYPE_CHECKING:
-    from engine.forecast.forecaster import Forecaster
 
 SPRING = ("total", "small", "large", "biomass")  # counted on 1 April, after each year's winter
 MEASURES = (*SPRING, "season_biomass", "annual_catch", "catch_per_trap_day", "catch_rate")
@@ -23,6 +20,17 @@ BASELINES = NO_TRAPPING, LAST_SEASON = "no-trapping", "last-season"
 # What the kernel writes for each year, in its order.
 PROJECTED = (*SPRING, "season_biomass", "annual_catch", "catch_rate")
 OF_RULES = ("surging", "catch_seen")
+
+
+class Forecasting(Protocol):
+    """What a forecast needs of its maker, to set other plans beside its own."""
+
+    posterior: Posterior
+    key: object
+
+    def run(self, scenario: Scenario) -> "Forecast": ...
+
+    def recall(self, scenario: Scenario) -> "Forecast": ...
 
 
 def start_year(posterior: Posterior, scenario: Scenario) -> int:
@@ -44,7 +52,7 @@ class Forecast(Tabular):
 
     def __init__(
         self,
-        forecaster: "Forecaster",
+        forecaster: Forecasting,
         scenario: Scenario,
         by_year: np.ndarray,
         size_distribution: np.ndarray,

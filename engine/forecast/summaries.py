@@ -9,8 +9,7 @@ import numpy as np
 
 from engine.cache import Cache
 from engine.forecast.estimates import INTERVALS, Estimate, estimate, ratio
-from engine.forecast.forecaster import Forecaster
-from engine.forecast.result import MEASURES, NO_TRAPPING, SPRING, Forecast
+from engine.forecast.result import MEASURES, NO_TRAPPING, SPRING, Forecast, Forecasting
 from engine.forecast.scenario import Scenario
 from engine.model.grid import TRAPS
 
@@ -84,7 +83,9 @@ def percent_left(forecast: Forecast, measure: str) -> np.ndarray:
     return 100 * ratio(forecast.long_run(measure), forecast.no_trapping.long_run(measure))
 
 
-def effort_curves(forecaster: Forecaster, scenario: Scenario, interval: str = "90") -> EffortCurves:
+def effort_curves(
+    forecaster: Forecasting, scenario: Scenario, interval: str = "90"
+) -> EffortCurves:
     """Outcome against effort, with the scenario's assumptions, over the periods that it traps."""
     trapped = np.flatnonzero(scenario.schedule.any(axis=1)).tolist()
     base = scenario.with_effort(periods=trapped or scenario.periods or Scenario.periods)

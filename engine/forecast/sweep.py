@@ -17,10 +17,10 @@ from typing import Any
 
 import pandas as pd
 
+from engine.compiling.running import CORES
 from engine.errors import InputError
 from engine.files import crabcast_version
 from engine.forecast.forecaster import Forecaster
-from engine.forecast.kernel.running import CORES
 from engine.forecast.result import MEASURES
 from engine.forecast.scenario import PLAN_FIELDS, Scenario
 from engine.forecast.summaries import outcome

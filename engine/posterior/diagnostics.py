@@ -1,15 +1,14 @@
 """Whether the chains behind a posterior agree, by ArviZ's diagnostics, and which fit is best."""
 
 import re
-import warnings
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from engine.cache import Cache
-from engine.model.parameters import PARAMETERS
+from engine.posterior.chains import by_name, statistic
 from engine.posterior.draws import Posterior
 
 MOST_RHAT = 1.01
@@ -36,9 +35,9 @@ def convergence(posterior: Posterior) -> Convergence:
         stored = str(posterior.tree.attrs.get("convergence"))
         if found := re.fullmatch(rf"{key} (\d+\.\d+) (\d+\.\d+)", stored):
             return float(found[1]), float(found[2])
-        every = list(_chains(posterior).values())
+        every = list(by_name(posterior.tree["posterior"].dataset).values())
         chains = [c for c in every if np.ptp(c)] or every  # not those held fixed
-        return float(_arviz("rhat", chains).max()), float(_arviz("ess", chains).min())
+        return float(statistic("rhat", chains).max()), float(statistic("ess", chains).min())
 
     key = _judged(posterior)
     (rhat, ess), divergences, share = _verdicts.get(key, judge), None, None
@@ -71,25 +70,11 @@ def _steps_per_draw(posterior: Posterior) -> int:
     return int(given[1]) if given else 2
 
 
-def parameter_table(posterior: Posterior) -> pd.DataFrame:
-    """Median, 95% interval, R-hat and ESS of each parameter, and of the adults each spring."""
-    named = _chains(posterior)
-    chains = list(named.values())
-    table = pd.DataFrame(
-        [PARAMETERS[name.partition("[")[0]][:2] for name in named], columns=["symbol", "meaning"]
-    )
-    table[["median", "low", "high"]] = np.quantile(chains, [0.5, 0.025, 0.975], axis=(1, 2)).T
-    tail = _arviz("ess", chains, method="tail", prob=0.05)
-    return table.assign(
-        rhat=_arviz("rhat", chains), ess_bulk=_arviz("ess", chains), ess_tail=tail
-    ).set_axis(list(named))
-
-
 def rank_counts(posterior: Posterior, name: str, bins: int = 10) -> np.ndarray:
     """How many of each chain's draws fall in each part of the joint ranking: [chain, bin]."""
     from arviz_stats.base import array_stats
 
-    chains = _chains(posterior)[name]
+    chains = by_name(posterior.tree["posterior"].dataset)[name]
     ranks = array_stats.compute_ranks(chains.ravel()).reshape(chains.shape)
     return np.array([np.histogram(chain, bins, (0.5, chains.size + 0.5))[0] for chain in ranks])
 
@@ -107,26 +92,3 @@ def compare_by_waic(posteriors: Sequence[Posterior]) -> pd.DataFrame:
         "max_rhat": [convergence(posterior).max_rhat for posterior in posteriors],
     }
     return pd.DataFrame(columns).sort_values("waic")
-
-
-def _chains(posterior: Posterior) -> dict[str, np.ndarray]:
-    """Each single number of the posterior: [chain, draw]."""
-    dataset, chains = posterior.tree["posterior"].dataset, {}
-    for name in filter(posterior.__contains__, PARAMETERS):
-        variable = dataset[name].astype(float)
-        variable = (variable.sum("size") if "size" in variable.dims else variable).transpose(
-            ..., "chain", "draw"
-        )
-        if variable.ndim == 2:
-            chains[name] = variable.to_numpy()
-        else:
-            labels = (f"{name}[{year}]" for year in variable[variable.dims[0]].to_numpy())
-            chains |= zip(labels, variable.to_numpy(), strict=True)
-    return chains
-
-
-def _arviz(statistic: str, chains: list[np.ndarray], **options: Any) -> pd.Series:
-    from arviz_stats.base import array_stats  # slow to import
-
-    with warnings.catch_warnings(action="ignore"):  # one chain gives NaN, rightly
-        return pd.Series(getattr(array_stats, statistic)(np.array(chains), **options))

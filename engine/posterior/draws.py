@@ -16,9 +16,10 @@ from engine.files import crabcast_version
 from engine.model import parameters
 from engine.model.grid import CLASSES, SIZE_MM
 from engine.model.versions import VERSIONS, Version
+from engine.notebook_display import Tabular
+from engine.posterior.chains import parameter_table
 from engine.posterior.layout import GROUPS, fits_the_draws
 from engine.posterior.netcdf import write_netcdf
-from engine.tabular import Tabular
 
 FORMAT_VERSION = 1
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -74,9 +75,7 @@ class Posterior(Tabular):
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each parameter: its meaning, median, 95% interval, R-hat and sample sizes."""
-        from engine.posterior.diagnostics import parameter_table  # which imports this module
-
-        return parameter_table(self).reset_index(names="parameter")
+        return parameter_table(self.tree["posterior"].dataset)
 
     def to_arviz(self) -> Any:
         """The groups, in the form that the installed ArviZ takes.

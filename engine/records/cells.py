@@ -10,7 +10,7 @@ import pandas as pd
 
 from engine.records.dates import looks_like_date
 from engine.records.words import MEANINGS, meanings, words
-from engine.tables import each, fold, is_missing, to_number, to_numbers
+from engine.text_tables import each, fold, is_missing, to_number, to_numbers
 
 FAULTS = {"lost", "missing", "stolen", "open", "damaged", "broken", "torn", "compromised", "dry"}
 FAULTS |= {"stuck", "unhauled"}

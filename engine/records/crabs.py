@@ -12,7 +12,7 @@ from engine.records.rows import Rows, counted, first_line
 from engine.records.settings import NONE, Evidence, either
 from engine.records.trials import TOLERANCE
 from engine.records.words import is_green_crab, words
-from engine.tables import each, fold, to_number
+from engine.text_tables import each, fold, to_number
 
 WIDTHS_MM = 3, 130
 _SEXES = {"m", "f", "u", "male", "female", "unknown", "1", "2"}

@@ -11,7 +11,7 @@ from engine.records.layout import NAMES
 from engine.records.rows import Rows, counted, first_line
 from engine.records.settings import NONE, Evidence
 from engine.records.words import trap_named, words
-from engine.tables import each, fold
+from engine.text_tables import each, fold
 
 LONGEST_SOAK_DAYS = 30
 _MOST_CHOICES = 40

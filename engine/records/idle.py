@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from engine.records.rows import Rows
 from engine.records.settings import ALL_SITES, NONE, Settings, folded
-from engine.tables import fold
+from engine.text_tables import fold
 
 # For each flag: the answer that asks for nothing, and why any other can have no effect. The flags
 # that are not here settle a kind of row, and are true of a file that has none.

@@ -8,11 +8,11 @@ import pandas as pd
 
 from engine.errors import check_choice
 from engine.model.grid import TRAPS
+from engine.notebook_display import Tabular
 from engine.records.catch_rates import catch_rates
 from engine.records.settings import ALL_SITES, Preview, Setting
 from engine.records.tally import Tally
 from engine.records.trap_log import TrapRecords
-from engine.tabular import Tabular
 
 
 @dataclass(frozen=True, repr=False)

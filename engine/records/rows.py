@@ -12,7 +12,7 @@ from engine.records.layout import NAMES, WHEN, Layout
 from engine.records.roles import ROLES
 from engine.records.settings import Evidence, Settings
 from engine.records.sheets import Sheet
-from engine.tables import each, to_number
+from engine.text_tables import each, to_number
 
 MOST_IN_A_ROW = 100_000
 _OF_THE_TRAP = (*WHEN, "trap_type", "soak", "traps", "status", "site_name")

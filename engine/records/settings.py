@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from engine.errors import InputError
 from engine.files import readable_json
-from engine.tables import decode, fold
+from engine.text_tables import decode, fold
 
 NONE = "none"
 ALL_SITES = "all together"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from engine import tables
+from engine import text_tables
 from engine.errors import InputError, check_size
 from engine.files import MOST_BYTES, Source
 from engine.records import workbook
@@ -62,7 +62,7 @@ def open_sheet(source: Source, settings: Settings, *, is_catch: bool, has_catch:
     return Sheet(table.name, layout, table.spilled, notes)
 
 
-def _table(source: Source, settings: Settings, prefix: str) -> tables.Table:
+def _table(source: Source, settings: Settings, prefix: str) -> text_tables.Table:
     name, content = source
 
     def choose(sheets: list[str]) -> str:
@@ -74,13 +74,15 @@ def _table(source: Source, settings: Settings, prefix: str) -> tables.Table:
 
     check_size(name, len(content) / 1e6, MOST_BYTES // 10**6, "MB")
     is_book = workbook.is_workbook(content)
-    text = workbook.sheet_text(content, name, choose) if is_book else tables.decode(content, name)
+    text = (
+        workbook.sheet_text(content, name, choose) if is_book else text_tables.decode(content, name)
+    )
     sheet = settings.made.get(f"{prefix}sheet")
     if sheet and sheet.value == workbook.ALL_SHEETS:
         name = f"{name} (sheets end to end)"
     elif prefix and sheet and len(sheet.choices) > 1:
         name = f"{name} ({sheet.value or sheet.guess})"  # which may be the trap log's workbook too
-    table = tables.parse_table(text, name, header_score)
+    table = text_tables.parse_table(text, name, header_score)
     if table.cells.empty:
         raise InputError(f"{name} has no rows below its headings.")
     check_size(name, table.cells.shape[1], 500, "columns")
@@ -136,8 +138,8 @@ def _columns_by_trap(layout: Layout) -> dict[Column, tuple[str, str]]:
 
 
 def _stacked(
-    table: tables.Table, typed: dict[Column, tuple[str, str]], label: str, file: Layout
-) -> tables.Table:
+    table: text_tables.Table, typed: dict[Column, tuple[str, str]], label: str, file: Layout
+) -> text_tables.Table:
     """A row for each trap type of each line. Columns that add up the types' are dropped."""
     kinds = list(dict.fromkeys(kind for kind, _ in typed.values()))
     families = {h: [c for c in typed if typed[c][1] == h] for _, h in typed.values()}
@@ -156,7 +158,7 @@ def _stacked(
             f"{table.name} has a column for each trap type ({headings:.200}), but traps or crabs "
             "that are of all types together. Give each type its own traps and catch."
         )
-    check_size(table.name, len(kinds) * len(table.cells), tables.MOST_ROWS, "rows")
+    check_size(table.name, len(kinds) * len(table.cells), text_tables.MOST_ROWS, "rows")
     parts = []
     for place, kind in enumerate(kinds):
         own = {
@@ -173,7 +175,7 @@ def _stacked(
     if cells.empty:
         raise InputError(f"{table.name} has no traps under its headings.")
     spilled = table.spilled[cells.index.astype(int)].set_axis(cells.index)
-    return tables.Table(table.name, cells, spilled)
+    return text_tables.Table(table.name, cells, spilled)
 
 
 def _refuse_a_list_of_crabs(name: str, file: Layout) -> None:

@@ -11,7 +11,7 @@ import pandas as pd
 from engine.records.cells import Column, degrees, identifier
 from engine.records.rows import Rows
 from engine.records.settings import ALL_SITES
-from engine.tables import each, fold
+from engine.text_tables import each, fold
 
 OTHER_SITE = "it is from another site"
 _WIDEST_SITE_KM = 30  # our choice

@@ -10,7 +10,7 @@ from engine.errors import InputError, check_number
 from engine.files import Source
 from engine.model.grid import CLASS_WIDTH_MM, CLASSES, EDGES_MM, PERIODS, TRAPS
 from engine.model.parameters import GROWTH, MOST_CRABS
-from engine.tables import Table, each, is_missing, read_table, table_in
+from engine.text_tables import Table, each, is_missing, read_table, table_in
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from engine.errors import InputError
 from engine.model.grid import FIRST_MONTH, MONTHS, PERIODS
 from engine.records import dates
 from engine.records.rows import Rows, counted, first_line
-from engine.tables import each
+from engine.text_tables import each
 
 OUT_OF_SEASON = "it is outside the season, 1 April to 15 November"
 _USUAL_MONTHS = "Apr-Oct"

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 
 from engine.errors import InputError, check_size
 from engine.records.words import meanings
-from engine.tables import MOST_CELLS, MOST_ROWS
+from engine.text_tables import MOST_CELLS, MOST_ROWS
 
 MOST_UNPACKED_MB = 800
 ALL_SHEETS = "all together"  # a choice where they have the same headings

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError,
 
 from engine.errors import InputError
 from engine.files import read_bytes, readable_json
-from engine.tables import decode
+from engine.text_tables import decode
 
 SHIPPED = ("king-east", "king-west", "tanner")
 MOST_BYTES = 200_000

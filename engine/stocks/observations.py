@@ -8,7 +8,7 @@ import pandas as pd
 
 from engine.errors import InputError
 from engine.stocks.files import KingStock
-from engine.tables import Table, each, fold, read_table
+from engine.text_tables import Table, each, fold, read_table
 
 SERIES = ("retained", "total", "groundfish_bycatch")
 

@@ -10,7 +10,7 @@ from dashboard.presentation.content.evidence import chart_of
 from engine import Posterior
 from engine.model.rates import WINTER_FORMS
 from engine.posterior import evidence
-from engine.posterior.diagnostics import convergence, parameter_table, rank_counts
+from engine.posterior.diagnostics import convergence, rank_counts
 
 _CHECKS = {
     "p_deviance": "Deviance, trap by trap",
@@ -23,7 +23,7 @@ _CHECKS = {
 
 def diagnostics(posterior: Posterior) -> list[Block]:
     """Convergence, model checks, rank plots and the parameter table."""
-    chains, table = convergence(posterior), parameter_table(posterior)
+    chains, table = convergence(posterior), posterior.to_frame().set_index("parameter")
     winter = f"Winter mortality has the form {WINTER_FORMS[posterior.winter_form].formula}."
     parameters = Table(
         "Parameters",

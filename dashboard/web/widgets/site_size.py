@@ -17,7 +17,7 @@ from dashboard.web.widgets.fold import Fold
 from engine import InputError
 from engine.files import Source
 from engine.records.studies import AdultsEstimate, MarkRecapture, Studies, read_own_mark_recapture
-from engine.tables import to_number
+from engine.text_tables import to_number
 
 _ABOUT = (
     "Catches alone rarely tell many crabs that are hard to catch from few that are easy to catch. "

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from engine.compiling.running import compiled, inlined
 from engine.fit.field.likelihood import Fitted, Unknowns, log_likelihood
 from engine.fit.field.observations import Observations
 from engine.fit.field.priors import Priors
@@ -24,7 +25,6 @@ from engine.fit.field.slopes import (
     dot,
     total_of,
 )
-from engine.forecast.kernel.running import compiled, inlined
 from engine.model.grid import CLASSES, PERIODS
 from engine.model.parameters import MOST_CRABS
 

@@ -21,6 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.compiling.running import inlined
 from engine.fit.field import slopes
 from engine.fit.field.observations import Observations
 from engine.fit.field.slopes import (
@@ -36,7 +37,6 @@ from engine.fit.field.slopes import (
     dot,
     total_of,
 )
-from engine.forecast.kernel.running import inlined
 from engine.model.grid import CLASSES, PERIODS, RECRUIT_PERIOD, SIZE_MM
 from engine.model.rates import STRAYS
 

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy import special
 
-from engine.forecast.kernel.running import inlined
+from engine.compiling.running import inlined
 from engine.model.grid import CLASS_WIDTH_MM, CLASSES, EDGES_MM, MODEL_TIME, PERIODS, SIZE_MM
 from engine.model.rates import NODES, WEIGHTS
 

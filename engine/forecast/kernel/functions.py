@@ -1,6 +1,6 @@
 """The exponential, and the quantiles of counts, for all lanes at once."""
 
-from engine.forecast.kernel.lanes import (
+from engine.compiling.lanes import (
     Lanes,
     any_lane,
     floor,
@@ -11,7 +11,7 @@ from engine.forecast.kernel.lanes import (
     sqrt,
     where,
 )
-from engine.forecast.kernel.running import inlined
+from engine.compiling.running import inlined
 
 # Uniforms stay this far inside (0, 1), so a sum of single-precision chances always passes them.
 UNIFORM_MARGIN = 1e-5

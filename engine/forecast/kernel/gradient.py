@@ -19,8 +19,9 @@ where f_j is how fast log e_j falls as the hazard rises: 1 with no swings in cat
 
 import numpy as np
 
+from engine.compiling.lanes import Lanes, as_lanes, maximum, splat, where
+from engine.compiling.running import compiled, inlined
 from engine.forecast.kernel.functions import decay
-from engine.forecast.kernel.lanes import Lanes, as_lanes, maximum, splat, where
 from engine.forecast.kernel.projection import (
     Future,
     Rates,
@@ -31,7 +32,6 @@ from engine.forecast.kernel.projection import (
     winter_survival,
     winter_terms,
 )
-from engine.forecast.kernel.running import compiled, inlined
 from engine.model.grid import CLASSES, PERIODS, RECRUIT_PERIOD
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import special
 
+from engine.compiling.lanes import WIDTH, to_blocks
+from engine.compiling.running import CORES, share_out
 from engine.forecast.kernel.functions import UNIFORM_MARGIN
-from engine.forecast.kernel.lanes import WIDTH, to_blocks
 from engine.forecast.kernel.projection import Rates
-from engine.forecast.kernel.running import CORES, share_out
 from engine.model import rates
 from engine.model.conditions import stream
 from engine.model.grid import CLASSES, PERIODS, SIZE_MM

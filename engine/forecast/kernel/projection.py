@@ -21,9 +21,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.compiling.lanes import WIDTH, Lanes, as_lanes, floor, maximum, splat, where
+from engine.compiling.running import compiled, inlined
 from engine.forecast.kernel.functions import binomial_quantile, clumped_count, decay
-from engine.forecast.kernel.lanes import WIDTH, Lanes, as_lanes, floor, maximum, splat, where
-from engine.forecast.kernel.running import compiled, inlined
 from engine.model.grid import CLASSES, PERIODS, RECRUIT_PERIOD
 
 # Sums start from this and not zero, because subnormal numbers are slow on many processors.

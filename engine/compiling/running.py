@@ -26,8 +26,10 @@ inlined = numba.njit(
 def compiled(function: Any) -> Any:
     """Compile a kernel, and keep it on disk if any cache folder can be written."""
     # numba's cache misses edits to a callee in another file, so the name carries them all,
-    # with the model's constants.
-    folders = Path(function.__code__.co_filename).parent, Path(grid.__file__).parent
+    # with these tools and the model's constants.
+    folders = (
+        Path(file).parent for file in (function.__code__.co_filename, __file__, grid.__file__)
+    )
     sources = b"".join(path.read_bytes() for f in folders for path in sorted(f.glob("*.py")))
     function.__qualname__ += f"_{zlib.crc32(sources):08x}"
     try:

@@ -1,0 +1,1 @@
+"""numba's tools, which the forecast and the fit share."""
