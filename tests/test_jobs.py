@@ -1,12 +1,14 @@
 import asyncio
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import panel as pn
 import pytest
 from bokeh.document import Document
 from bokeh.io.doc import patch_curdoc
+from panel.io import document as panel_document
 from panel.io.state import set_curdoc
 
 from dashboard.web.jobs import Jobs, Latest, Pool
@@ -81,3 +83,28 @@ def test_a_page_is_built_for_its_own_visitor_whoever_the_server_is_serving():
 
     with ThreadPoolExecutor(1) as thread:  # a browser test's loop may be running in this one
         assert thread.submit(asyncio.run, build()).result() is own
+
+
+@pytest.mark.parametrize("ticks", range(1, 5))
+def test_a_change_is_sent_however_soon_it_follows_one_that_had_to_wait(monkeypatch, ticks):
+    class Connection:
+        _socket = None
+        protocol = SimpleNamespace(create=lambda kind, events: events)
+
+    def write(connection, msg):
+        sent.extend(msg)
+        return [asyncio.ensure_future(asyncio.sleep(0))]
+
+    async def change_twice():
+        panel_document.schedule_write_events(document, connections, ["working"])
+        for _ in range(ticks):
+            await asyncio.sleep(0)
+        panel_document.schedule_write_events(document, connections, ["answer"])
+        for _ in range(20):
+            await asyncio.sleep(0)
+
+    sent, document, connections = [], Document(), [Connection()]
+    monkeypatch.setitem(panel_document.extra_socket_handlers, type(None), write)
+    with ThreadPoolExecutor(1) as pool:  # a browser test may have a loop running on this thread
+        pool.submit(asyncio.run, change_twice()).result()
+    assert sent == ["working", "answer"]

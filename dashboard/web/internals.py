@@ -6,6 +6,7 @@ from typing import Any
 import panel as pn
 import param
 from bokeh.models import CustomJS
+from panel.io import document as panel_document
 
 
 def request_of(session_context: Any) -> Any:
@@ -19,6 +20,22 @@ def accept_changes(document: Any) -> None:
     The sliders already work by then, so a lost result would leave the page stale.
     """
     pn.state._connected[document] = True
+
+
+def send_every_change() -> None:
+    """Panel queues changes while a socket is busy, and lowers a flag once it has sent the queue.
+
+    A change that joins the queue just before then finds the flag down, and waits for the next
+    change. If it was a job's result, the page says that it is still working.
+    """
+    send_queue = panel_document._dispatch_msgs
+
+    async def flagged(doc: Any) -> None:
+        if doc in panel_document._WRITE_MSGS:
+            panel_document._WRITE_BLOCK[doc] = True
+        await send_queue(doc)
+
+    panel_document._dispatch_msgs = flagged
 
 
 def set_directly(component: Any, name: str, value: str) -> None:

@@ -16,6 +16,7 @@ from dashboard.web import internals
 from engine.errors import InputError
 
 _log = logging.getLogger(__name__)
+internals.send_every_change()
 
 
 class Pool:
