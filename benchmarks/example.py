@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from engine import load_posterior
-from engine.model.grid import TRAPS
 from engine.model.simulation import simulate_trap_log
+from engine.model.traps import TRAPS
 
 
 def main(path):

@@ -11,7 +11,7 @@ from engine.decision.comparison import paper_experiment
 from engine.decision.plans import Costs, Target
 from engine.decision.schedules import Limits
 from engine.decision.search import best_for_budget, cheapest_for_target
-from engine.model.grid import TRAPS
+from engine.model.traps import TRAPS
 
 
 def long_search(forecaster, measure, budget, steps=1500):

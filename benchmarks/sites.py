@@ -10,8 +10,9 @@ from engine import Forecaster, Posterior, Scenario, load_posterior
 from engine.fit.fitting import fit
 from engine.fit.recipe import Sampling
 from engine.forecast.summaries import percent_left
-from engine.model.grid import PERIODS, SIZE_MM, TRAPS
+from engine.model.grid import PERIODS, SIZE_MM
 from engine.model.simulation import simulate_trap_log
+from engine.model.traps import TRAPS
 from engine.model.versions import FIELD
 from engine.posterior.draws import build_tree
 from engine.records.studies import Studies

@@ -18,7 +18,7 @@ from engine.fit import fitting, validation
 from engine.fit.recipe import Progress, Sampling
 from engine.forecast.forecaster import Forecaster
 from engine.forecast.scenario import Scenario
-from engine.model.grid import TRAPS
+from engine.model.traps import TRAPS
 from engine.model.versions import VERSIONS
 from engine.posterior.diagnostics import convergence
 from engine.posterior.draws import Posterior

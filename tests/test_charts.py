@@ -14,7 +14,7 @@ from dashboard.presentation.charts.export import export
 from dashboard.presentation.stops import STOPS
 from engine import Scenario
 from engine.forecast.summaries import effort_curves
-from engine.model.grid import TRAPS
+from engine.model.traps import TRAPS
 
 
 def all_charts(forecaster, scenario, interval="90"):

@@ -9,7 +9,7 @@ from dashboard.presentation.content.outlook import blocks
 from engine import Forecaster, InputError, Scenario
 from engine.forecast.estimates import estimate
 from engine.forecast.outlook import _given_catch, outlook
-from engine.model.grid import TRAPS
+from engine.model.traps import TRAPS
 from engine.posterior.evidence import stored
 from engine.posterior.loading import load_early_fit
 from engine.records.so_far import SoFar

@@ -4,8 +4,9 @@ import pytest
 from scipy import special, stats
 
 from engine.compiling.lanes import as_lanes, to_blocks
+from engine.compiling.vectors import decay
 from engine.forecast.estimates import estimate
-from engine.forecast.kernel.functions import UNIFORM_MARGIN, binomial_quantile, decay
+from engine.forecast.kernel.counts import UNIFORM_MARGIN, binomial_quantile
 from engine.model import rates
 from engine.model.versions import ORIGINAL
 from tests import twin

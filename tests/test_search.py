@@ -14,7 +14,7 @@ from engine.decision.objective import Rehearsal, smooth_outcomes
 from engine.decision.plans import OBJECTIVES, Costs, Target
 from engine.decision.schedules import Limits, busiest_half_months
 from engine.decision.search import best_for_budget, cheapest_for_target
-from engine.model.grid import TRAPS
+from engine.model.traps import TRAPS
 from tests.test_forecast import SITES
 
 

@@ -14,7 +14,7 @@ from engine.decision.search import Answer, Option, best_for_budget, cheapest_for
 from engine.files import write_bytes
 from engine.forecast.other_fits import trusted_others
 from engine.forecast.summaries import describe
-from engine.model.grid import TRAPS
+from engine.model.traps import TRAPS
 
 _SWITCHES = {
     "--within-records": "keep within each trap type's busiest half-month in the site's records",

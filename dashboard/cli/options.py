@@ -15,7 +15,8 @@ from engine.forecast.past_effort import as_last_season
 from engine.forecast.result import BASELINES
 from engine.forecast.scenario import STARTS
 from engine.model.conditions import RECRUITMENTS
-from engine.model.grid import PERIODS, TRAPS
+from engine.model.grid import PERIODS
+from engine.model.traps import TRAPS
 from engine.posterior.loading import DEFAULT_POSTERIOR, shipped_posteriors
 
 ABOUT_LEVEL = "the target: a level not to pass, in crabs, kg, or crabs per 100 trap-days"

@@ -11,7 +11,7 @@ from dashboard.presentation.content.verdict import verdict
 from engine import Forecaster, Posterior, Scenario, load_posterior
 from engine.decision.schedules import MOST_PER_PERIOD
 from engine.forecast.estimates import estimate
-from engine.model.grid import TRAPS
+from engine.model.traps import TRAPS
 from engine.posterior.diagnostics import convergence
 from engine.posterior.evidence import last_season
 

@@ -8,7 +8,7 @@ from dashboard.presentation.blocks import Words
 from dashboard.presentation.content import verdict
 from engine.fit import fitting
 from engine.fit.validation import DEFAULT_SEASONS, validate
-from engine.model.grid import TRAPS
+from engine.model.traps import TRAPS
 from engine.posterior.skill import Skill
 
 

@@ -19,7 +19,7 @@ from engine.forecast.past_effort import has_last_season
 from engine.forecast.result import LAST_SEASON, Forecast
 from engine.forecast.scenario import Scenario
 from engine.forecast.summaries import outcome
-from engine.model.grid import TRAPS
+from engine.model.traps import TRAPS
 from engine.notebook_display import Tabular
 
 PAPER_TRAP_DAYS = (0, 28, 112, 560, 840, 1400, 2800)

@@ -19,7 +19,8 @@ from engine.forecast.forecaster import Forecaster, size_weights
 from engine.forecast.kernel.gradient import smooth_outcome
 from engine.forecast.result import SPRING, Forecast
 from engine.forecast.scenario import Scenario
-from engine.model.grid import CLASSES, PERIODS, TRAPS
+from engine.model.grid import CLASSES, PERIODS
+from engine.model.traps import TRAPS
 
 Progress = Callable[[float], None]  # takes the share done; it may raise to cancel
 

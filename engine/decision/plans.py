@@ -11,7 +11,7 @@ from engine.errors import InputError, check_choice, check_number, check_whole
 from engine.forecast.past_effort import as_last_season
 from engine.forecast.result import BASELINES, LAST_SEASON, NO_TRAPPING, Forecast
 from engine.forecast.scenario import PLAN_FIELDS, Effort, Scenario
-from engine.model.grid import TRAPS
+from engine.model.traps import TRAPS
 from engine.posterior.draws import Posterior
 from engine.posterior.loading import DEFAULT_POSTERIOR
 

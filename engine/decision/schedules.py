@@ -10,7 +10,8 @@ import numpy as np
 from engine.decision.plans import Costs
 from engine.errors import InputError, check_choice, check_whole
 from engine.forecast.scenario import MOST_TRAP_DAYS, Scenario, check_periods
-from engine.model.grid import PERIODS, TRAPS
+from engine.model.grid import PERIODS
+from engine.model.traps import TRAPS
 from engine.posterior.draws import Posterior
 from engine.posterior.evidence import most_effort
 

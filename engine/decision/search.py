@@ -18,7 +18,8 @@ from engine.forecast.estimates import Estimate, estimate, ratio
 from engine.forecast.forecaster import Forecaster
 from engine.forecast.result import SPRING, Forecast
 from engine.forecast.scenario import Scenario
-from engine.model.grid import PERIODS, TRAPS, period_name
+from engine.model.grid import PERIODS, period_name
+from engine.model.traps import TRAPS
 from engine.notebook_display import Tabular
 
 _FRONTIER = (0.125, 0.25, 0.5, 2, 4)  # multiples of the budget

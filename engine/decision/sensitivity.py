@@ -12,7 +12,7 @@ from engine.forecast.forecaster import Forecaster
 from engine.forecast.scenario import Scenario
 from engine.forecast.summaries import percent_left
 from engine.model.conditions import stream
-from engine.model.grid import TRAPS
+from engine.model.traps import TRAPS
 from engine.model.versions import Version
 
 _LEAST_DRAWS = 100

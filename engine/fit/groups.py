@@ -7,7 +7,8 @@ import xarray as xr
 from scipy.special import logsumexp
 
 from engine.model import rates
-from engine.model.grid import PERIODS, SIZE_MM, TRAPS, period_dates
+from engine.model.grid import PERIODS, SIZE_MM, period_dates
+from engine.model.traps import TRAPS
 from engine.records.studies import Studies
 from engine.records.trap_log import TrapRecords
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.model.grid import TRAPS
+from engine.model.traps import TRAPS
 from engine.posterior.evidence import settles_size
 from engine.records.trap_log import LEAST_MEASURED, TrapRecords
 

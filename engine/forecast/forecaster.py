@@ -17,7 +17,8 @@ from engine.forecast.kernel.projection import Future, Rates, Trapping, project
 from engine.forecast.result import OF_RULES, PROJECTED, Forecast
 from engine.forecast.scenario import Scenario
 from engine.model.conditions import stream
-from engine.model.grid import CLASSES, SIZE_MM, TRAPS, share_below
+from engine.model.grid import CLASSES, SIZE_MM, share_below
+from engine.model.traps import TRAPS
 from engine.posterior.draws import Posterior
 from engine.posterior.evidence import last_catch_rate
 

@@ -26,8 +26,9 @@ from engine.forecast.result import SPRING, Forecast
 from engine.forecast.scenario import Scenario
 from engine.model import rates
 from engine.model.conditions import stream
-from engine.model.grid import CLASSES, PERIODS, RECRUIT_PERIOD, TRAPS
+from engine.model.grid import CLASSES, PERIODS, RECRUIT_PERIOD
 from engine.model.simulation import set_traps, survive_winter
+from engine.model.traps import TRAPS
 from engine.records.so_far import SoFar
 
 LEAST_DRAWS_LEFT = 50  # enough for a rough 90% interval; our choice

@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.errors import InputError
 from engine.forecast.scenario import Scenario
-from engine.model.grid import TRAPS
+from engine.model.traps import TRAPS
 from engine.posterior.draws import Posterior
 from engine.posterior.evidence import last_season, most_effort
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from engine.errors import InputError, check_choice, check_number, check_whole
 from engine.model.conditions import RECRUITMENTS
-from engine.model.grid import EDGES_MM, PERIODS, TRAPS
+from engine.model.grid import EDGES_MM, PERIODS
+from engine.model.traps import TRAPS
 
 STARTS = ("latest", "first")
 RULE_FIELDS = ("surge", "trigger", "carried_out")

@@ -11,7 +11,7 @@ from engine.cache import Cache
 from engine.forecast.estimates import INTERVALS, Estimate, estimate, ratio
 from engine.forecast.result import MEASURES, NO_TRAPPING, SPRING, Forecast, Forecasting
 from engine.forecast.scenario import Scenario
-from engine.model.grid import TRAPS
+from engine.model.traps import TRAPS
 
 # The paper's efforts, and enough others for a smooth curve on a logarithmic axis.
 CURVE_TRAP_DAYS = (14, 28, 56, 112, 280, 560, 840, 1400, 2800, 5600, 11200)

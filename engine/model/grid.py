@@ -1,4 +1,4 @@
-"""The size classes, the calendar and the trap types that the fit and the forecast share."""
+"""The size classes and the calendar that the fit and the forecast share."""
 
 from collections.abc import Sequence
 
@@ -18,8 +18,6 @@ MONTHS = ("Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov")
 # Model time, in years, at the start of each period and then of the next season. Periods count
 # as 14 days, though half-months are longer: the published estimates rest on that convention.
 MODEL_TIME = np.append(np.arange(PERIODS) * 14 / 365, 1.0)
-
-TRAPS = ("fukui", "minnow", "shrimp")
 
 
 def share_below(limit_mm: float) -> np.ndarray:

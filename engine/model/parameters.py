@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.model.traps import OWN_CURVES, PAPERS_CURVES, Curve
+
 _TINY = 1e-30
 MOST_CRABS = 1e7  # the engine counts in single precision
 GROWTH = ("asymptotic_size", "growth_rate", "growth_seasonality", "growth_phase")
@@ -18,6 +20,17 @@ class Parameter(NamedTuple):
     high: float = np.inf
 
 
+def _of_curve(curve: Curve, mark: str, title: str) -> dict[str, Parameter]:
+    top = Parameter(f"h_max {mark}", f"{title}: top hazard per trap-day", 0, 1)
+    if curve.is_bell:
+        first = Parameter(f"h_A {mark}", f"{title}: size caught best (mm)")
+        second = Parameter(f"h_σ {mark}", f"{title}: spread of sizes caught (mm)", _TINY)
+    else:
+        first = Parameter(f"h_k {mark}", f"{title}: steepness with size (per mm)")
+        second = Parameter(f"h_0 {mark}", f"{title}: size at half the top hazard (mm)")
+    return dict(zip(curve.variables, (top, first, second), strict=True))
+
+
 # What a forecast needs from every version.
 SHARED = {
     "asymptotic_size": Parameter("x∞", "Size that old crabs approach (mm)", _TINY, 1000),
@@ -25,15 +38,9 @@ SHARED = {
     "growth_seasonality": Parameter("C", "Strength of the growth season", 0, 100),
     "growth_phase": Parameter("t_s", "Timing of the growth season (years)", -np.inf),
     "growth_sd": Parameter("σ_G", "Spread of growth per step (mm)", _TINY, 1000),
-    "fukui_max_hazard": Parameter("h_max F", "Fukui: top hazard per trap-day", 0, 1),
-    "fukui_steepness": Parameter("h_k F", "Fukui: steepness with size (per mm)"),
-    "fukui_midpoint": Parameter("h_0 F", "Fukui: size at half the top hazard (mm)"),
-    "minnow_max_hazard": Parameter("h_max M", "Minnow: top hazard per trap-day", 0, 1),
-    "minnow_peak_size": Parameter("h_A", "Minnow: size caught best (mm)"),
-    "minnow_width": Parameter("h_σ", "Minnow: spread of sizes caught (mm)", _TINY),
-    "shrimp_max_hazard": Parameter("h_max S", "Shrimp: top hazard per trap-day", 0, 1),
-    "shrimp_steepness": Parameter("h_k S", "Shrimp: steepness with size (per mm)"),
-    "shrimp_midpoint": Parameter("h_0 S", "Shrimp: size at half the top hazard (mm)"),
+    **_of_curve(PAPERS_CURVES["fukui"], "F", "Fukui"),
+    **_of_curve(PAPERS_CURVES["minnow"], "M", "Minnow"),
+    **_of_curve(PAPERS_CURVES["shrimp"], "S", "Shrimp"),
     "base_mortality": Parameter("β", "Summer mortality at any size (per period)"),
     "size_mortality": Parameter("α", "Summer mortality of small crabs"),
     "winter_mortality": Parameter("α_o", "Winter mortality with crowding"),
@@ -68,4 +75,6 @@ _OTHERS = {
     "winter_shock_median": Parameter("ε median", "Other mortality in a typical winter"),
     "study_max_hazard": Parameter("h_max study", "Fukui: top hazard at the study's own place"),
 }
-PARAMETERS = SHARED | _OTHERS
+# A table of a fit's parameters puts the type's name in place of its stem.
+_OF_OWN_TRAPS = [_of_curve(curve, curve.stem, curve.stem) for curve in OWN_CURVES]
+PARAMETERS = SHARED | {name: p for own in _OF_OWN_TRAPS for name, p in own.items()} | _OTHERS

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engine.model.grid import CLASS_WIDTH_MM, EDGES_MM, MODEL_TIME, SIZE_MM
+from engine.model.traps import Curve, curves_in
 
 Array = Any  # a NumPy or a JAX array
 Parameters = Mapping[str, Array]
@@ -84,14 +85,14 @@ def trap_hazards(p: Parameters) -> Array:
     """The hazard of capture per trap-day: [..., trap, size]."""
     xp, special = namespace(p["fukui_max_hazard"])
 
-    def logistic(trap: str) -> Array:
-        names = f"{trap}_max_hazard", f"{trap}_steepness", f"{trap}_midpoint"
-        top, steepness, midpoint = _with_axes(p, 1, *names)
+    def hazard(curve: Curve) -> Array:
+        if curve.is_bell:
+            top, peak, width = _with_axes(p, 1, *curve.variables)
+            return top * xp.exp(-0.5 * ((SIZE_MM - peak) / width) ** 2)
+        top, steepness, midpoint = _with_axes(p, 1, *curve.variables)
         return top * special.expit(steepness * (SIZE_MM - midpoint))
 
-    top, peak, width = _with_axes(p, 1, "minnow_max_hazard", "minnow_peak_size", "minnow_width")
-    minnow = top * xp.exp(-0.5 * ((SIZE_MM - peak) / width) ** 2)
-    return xp.stack([logistic("fukui"), minnow, logistic("shrimp")], axis=-2)
+    return xp.stack([hazard(curve) for curve in curves_in(p)], axis=-2)
 
 
 def season_survival(base_mortality: Array, size_mortality: Array) -> Array:

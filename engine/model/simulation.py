@@ -12,8 +12,8 @@ from engine.model.grid import (
     MODEL_TIME,
     PERIODS,
     RECRUIT_PERIOD,
-    TRAPS,
 )
+from engine.model.traps import TRAPS
 from engine.model.versions import ORIGINAL, Version
 from engine.records.studies import MarkRecapture
 

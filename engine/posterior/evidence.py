@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.model import rates
-from engine.model.grid import MODEL_TIME, PERIODS, RECRUIT_PERIOD, SIZE_MM, TRAPS
+from engine.model.grid import MODEL_TIME, PERIODS, RECRUIT_PERIOD, SIZE_MM
+from engine.model.traps import TRAPS
 from engine.posterior.draws import Posterior
 
 

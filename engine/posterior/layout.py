@@ -3,7 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from engine.model.grid import CLASSES, PERIODS, TRAPS
+from engine.model.grid import CLASSES, PERIODS
+from engine.model.traps import TRAPS
 
 # A cell is a trap type in a half-month. `naive` is the forecast "the same catch rate as last year".
 CELLS = (

@@ -18,8 +18,8 @@ import xarray as xr
 
 from engine.errors import InputError, check_size
 from engine.files import write_bytes
-from engine.model.grid import TRAPS
 from engine.model.parameters import PARAMETERS
+from engine.model.traps import TRAPS
 from engine.posterior.layout import GROUPS
 
 _MOST_MB = 300

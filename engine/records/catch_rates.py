@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from engine.model.grid import TRAPS
+from engine.model.traps import TRAPS
 
 _USUAL_DAILY_VARIANCE = 0.4  # of a day's rate over the mean rate: our assumption
 

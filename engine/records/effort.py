@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from engine.model.grid import TRAPS
+from engine.model.traps import TRAPS
 from engine.records.cells import FAULTS, duration
 from engine.records.layout import NAMES
 from engine.records.rows import Rows, counted, first_line

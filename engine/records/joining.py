@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from engine.model.grid import TRAPS
+from engine.model.traps import TRAPS
 from engine.records import sites
 from engine.records.cells import Column
 from engine.records.layout import NAMES, Layout

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from engine.errors import check_choice
-from engine.model.grid import TRAPS
+from engine.model.traps import TRAPS
 from engine.notebook_display import Tabular
 from engine.records.catch_rates import catch_rates
 from engine.records.settings import ALL_SITES, Preview, Setting

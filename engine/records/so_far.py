@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.errors import InputError, check_choice, check_number, check_whole
-from engine.model.grid import PERIODS, TRAPS, period_name
+from engine.model.grid import PERIODS, period_name
+from engine.model.traps import TRAPS
 from engine.records.trap_log import TrapRecords
 
 Entry = tuple[int, str, float | None, float | None]  # period, trap type, crabs and trap-days

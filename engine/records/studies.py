@@ -8,8 +8,9 @@ import numpy as np
 
 from engine.errors import InputError, check_number
 from engine.files import Source
-from engine.model.grid import CLASS_WIDTH_MM, CLASSES, EDGES_MM, PERIODS, TRAPS
+from engine.model.grid import CLASS_WIDTH_MM, CLASSES, EDGES_MM, PERIODS
 from engine.model.parameters import GROWTH, MOST_CRABS
+from engine.model.traps import TRAPS
 from engine.text_tables import Table, each, is_missing, read_table, table_in
 
 

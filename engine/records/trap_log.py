@@ -1,12 +1,13 @@
 """A site's trapping, on the model's calendar and size classes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from engine.model.grid import CLASSES, PERIODS, TRAPS
+from engine.model.grid import CLASSES, PERIODS
+from engine.model.traps import TRAPS, OwnTraps
 
 LEAST_MEASURED = 30
 
@@ -28,6 +29,12 @@ class TrapRecords:
     hauls: pd.DataFrame
     removals: pd.DataFrame | None = None
     is_spread: bool = False
+    own_traps: OwnTraps = field(default_factory=dict)
+
+    @property
+    def traps(self) -> tuple[str, ...]:
+        """The names of the trap types, in the order of every [trap]."""
+        return *TRAPS, *self.own_traps
 
     @property
     def years(self) -> np.ndarray:
@@ -90,7 +97,7 @@ class TrapRecords:
         return ""
 
     def _tally(self, rows: pd.DataFrame, column: str, **more: int) -> np.ndarray:
-        lengths = {"year": len(self.years), "period": PERIODS, "trap": len(TRAPS)} | more
+        lengths = {"year": len(self.years), "period": PERIODS, "trap": len(self.traps)} | more
         tally = np.zeros(list(lengths.values()))
         np.add.at(tally, tuple(rows[list(lengths)].to_numpy(int).T), rows[column].to_numpy(float))
         return tally

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from engine.model.grid import TRAPS
+from engine.model.traps import TRAPS
 
 # What each word means. A line is a meaning, and then its other spellings.
 _MEANINGS = """

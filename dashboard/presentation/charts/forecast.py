@@ -22,7 +22,8 @@ from engine.forecast.summaries import (
     scale,
     size_ratio,
 )
-from engine.model.grid import EDGES_MM, TRAPS
+from engine.model.grid import EDGES_MM
+from engine.model.traps import TRAPS
 
 SIZE_AXIS = Axis("Carapace width (mm)", (0, EDGES_MM[-1]))
 PER_CLASS = "Crabs per 5 mm size class"

@@ -20,7 +20,8 @@ from engine.decision.search import WORTH_A_RULE, Answer, Option
 from engine.forecast.estimates import Estimate, estimate
 from engine.forecast.other_fits import counterpart
 from engine.forecast.summaries import outcome
-from engine.model.grid import MONTHS, PERIODS, TRAPS, period_name
+from engine.model.grid import MONTHS, PERIODS, period_name
+from engine.model.traps import TRAPS
 
 KINDS = {
     "best": "Best plan",

@@ -8,7 +8,7 @@ from dashboard.presentation.blocks import Block, Table
 from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series, up_to
 from dashboard.presentation.colours import TRAP_COLOURS
 from engine.forecast.estimates import Estimate
-from engine.model.grid import TRAPS
+from engine.model.traps import TRAPS
 
 _MOST_PANELS = 12
 _MOST_ROWS = 300

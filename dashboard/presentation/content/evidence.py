@@ -13,7 +13,8 @@ from dashboard.presentation.colours import BRAND, GREY, INK, MIX_COLOUR, TRAP_CO
 from engine import Forecaster, Posterior, Scenario
 from engine.decision.sensitivity import shares_of_uncertainty
 from engine.forecast.estimates import Estimate, estimate
-from engine.model.grid import SIZE_MM, TRAPS, period_dates
+from engine.model.grid import SIZE_MM, period_dates
+from engine.model.traps import TRAPS
 from engine.posterior import evidence
 
 _NAMES = [wording.TRAP_TITLES[trap] for trap in TRAPS]

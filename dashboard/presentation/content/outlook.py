@@ -15,7 +15,8 @@ from engine.forecast.estimates import Estimate, estimate
 from engine.forecast.other_fits import trusted_others
 from engine.forecast.outlook import LEAST_DRAWS_LEFT, Outlook, counts
 from engine.forecast.result import start_year
-from engine.model.grid import MONTHS, PERIODS, TRAPS, period_name
+from engine.model.grid import MONTHS, PERIODS, period_name
+from engine.model.traps import TRAPS
 
 if TYPE_CHECKING:
     from engine.records.reading import Reading

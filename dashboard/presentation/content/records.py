@@ -11,7 +11,8 @@ from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series
 from dashboard.presentation.charts.forecast import SIZE_AXIS
 from dashboard.presentation.colours import TRAP_COLOURS
 from engine.fit.notes import SIZES_BORROWED
-from engine.model.grid import TRAPS, period_dates, period_name
+from engine.model.grid import period_dates, period_name
+from engine.model.traps import TRAPS
 from engine.records.layout import FURTHER
 from engine.records.reading import Reading
 from engine.records.roles import ROLES

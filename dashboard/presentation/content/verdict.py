@@ -9,7 +9,8 @@ from dashboard.presentation.colours import INK, TRAP_COLOURS
 from dashboard.presentation.content.evidence import chart_of
 from engine import Posterior
 from engine.forecast.estimates import estimate
-from engine.model.grid import MONTHS, PERIODS, TRAPS
+from engine.model.grid import MONTHS, PERIODS
+from engine.model.traps import TRAPS
 from engine.posterior import evidence
 from engine.posterior.skill import Scores, Skill, stored_skill
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from engine import Scenario
 from engine.forecast.estimates import Estimate
-from engine.model.grid import TRAPS
+from engine.model.traps import TRAPS
 
 TRAP_NAMES = {"fukui": "Fukui", "minnow": "minnow", "shrimp": "shrimp"}
 TRAP_TITLES = {trap: trap.title() for trap in TRAPS}

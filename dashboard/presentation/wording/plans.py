@@ -18,7 +18,8 @@ from engine import Posterior, Scenario
 from engine.decision.plans import Costs, Target
 from engine.forecast import past_effort
 from engine.forecast.result import NO_TRAPPING
-from engine.model.grid import MONTHS, TRAPS, period_name
+from engine.model.grid import MONTHS, period_name
+from engine.model.traps import TRAPS
 
 
 def trapped_periods(scenario: Scenario) -> list[int]:

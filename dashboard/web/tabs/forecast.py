@@ -23,7 +23,7 @@ from engine import Forecast, Forecaster, Scenario
 from engine.cache import Cache
 from engine.forecast.other_fits import counterpart
 from engine.forecast.summaries import effort_curves, size_is_uncertain
-from engine.model.grid import TRAPS
+from engine.model.traps import TRAPS
 
 _views = Cache(megabytes=50)  # visitors try the same few plans
 

@@ -9,7 +9,7 @@ from dashboard.presentation import wording
 from dashboard.web.state import State
 from dashboard.web.widgets.controls import field, number_box, on_edit, quietly, typed_number
 from engine.forecast.result import LAST_SEASON, NO_TRAPPING, SPRING, start_year
-from engine.model.grid import TRAPS
+from engine.model.traps import TRAPS
 
 MEASURES = {
     "Large crabs": "large",

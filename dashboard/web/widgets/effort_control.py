@@ -14,7 +14,7 @@ from dashboard.web import internals
 from dashboard.web.state import State
 from dashboard.web.widgets.controls import column, on_edit, quietly, send, typed_number
 from dashboard.web.widgets.effort_box import EffortBox
-from engine.model.grid import TRAPS
+from engine.model.traps import TRAPS
 from engine.posterior.evidence import most_effort
 
 _COVERED = "#cfe3e8"  # as .covered in page.css

@@ -21,7 +21,8 @@ from engine import Forecaster, InputError, Scenario
 from engine.files import MOST_BYTES, Source
 from engine.forecast.outlook import Outlook, outlook
 from engine.forecast.result import start_year
-from engine.model.grid import PERIODS, TRAPS, period_name
+from engine.model.grid import PERIODS, period_name
+from engine.model.traps import TRAPS
 from engine.records.reading import Reading
 from engine.records.settings import NONE, Setting
 from engine.records.so_far import SoFar, entries_in

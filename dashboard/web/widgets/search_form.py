@@ -30,7 +30,7 @@ from engine.decision.search import Answer, best_for_budget, cheapest_for_target
 from engine.errors import check_number
 from engine.forecast.other_fits import counterpart
 from engine.forecast.result import LAST_SEASON
-from engine.model.grid import TRAPS
+from engine.model.traps import TRAPS
 
 _QUESTIONS = {
     "The best plan for a budget": "budget",

@@ -32,7 +32,7 @@ from dashboard.web.widgets.site_picker import site_picker
 from engine import Posterior, Scenario
 from engine.cache import Cache
 from engine.forecast.past_effort import has_last_season
-from engine.model.grid import TRAPS
+from engine.model.traps import TRAPS
 from engine.posterior.evidence import last_catch_rate
 
 _said = Cache(megabytes=10)  # visitors slide through the same plans

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from engine.model.grid import CLASSES, PERIODS, SIZE_MM, TRAPS
+from engine.model.grid import CLASSES, PERIODS, SIZE_MM
+from engine.model.traps import TRAPS
 from engine.records.studies import Studies
 from engine.records.trap_log import TrapRecords
 

@@ -13,9 +13,10 @@ from numpyro.distributions import Gamma, LogNormal, Normal, TruncatedNormal, Uni
 
 from engine.fit.published.yearly import each_winter, yearly_base_mortality
 from engine.model.conditions import stream
-from engine.model.grid import SIZE_MM, TRAPS
+from engine.model.grid import SIZE_MM
 from engine.model.parameters import GROWTH
 from engine.model.rates import Array, Parameters
+from engine.model.traps import TRAPS
 from engine.posterior.loading import load_early_fit
 from engine.records.trap_log import TrapRecords
 

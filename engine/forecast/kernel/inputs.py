@@ -5,7 +5,7 @@ from scipy import special
 
 from engine.compiling.lanes import WIDTH, to_blocks
 from engine.compiling.running import CORES, share_out
-from engine.forecast.kernel.functions import UNIFORM_MARGIN
+from engine.forecast.kernel.counts import UNIFORM_MARGIN
 from engine.forecast.kernel.projection import Rates
 from engine.model import rates
 from engine.model.conditions import stream

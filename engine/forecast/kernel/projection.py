@@ -1,13 +1,7 @@
 """The size-structured projection of a plan.
 
-From the crabs N on 1 April, for each period j:
-
-    N += recruits                        in the recruit period only
-    N *= exp(−q·Σ_trap effort·hazard)    averaged over the swings q; the rest is the catch
-    N = exp(−β)·K_j·N                    K_j is growth, then survival at the new size
-
-The last period's K is winter growth alone and gives W. The next spring is then
-Binomial(W rounded at random, winter survival). docs/model.md has the rates.
+Each year takes the steps of `engine.model.year`. The chance of escape is averaged over the swings q
+in catchability, and the next spring is Binomial(the autumn's crabs rounded at random, survival).
 
 Under a rule, a season has the surge's effort if the catch seen in the last one passed a limit. With
 c_j the catch of period j, q_j its swing and φ the clumping, the catch seen is negative binomial,
@@ -21,19 +15,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.compiling.lanes import WIDTH, Lanes, as_lanes, floor, maximum, splat, where
+from engine.compiling.lanes import Lanes, as_lanes, new_lanes, splat
 from engine.compiling.running import compiled, inlined
-from engine.forecast.kernel.functions import binomial_quantile, clumped_count, decay
+from engine.compiling.vectors import decay, floor, where
+from engine.forecast.kernel.counts import binomial_quantile, clumped_count
 from engine.model.grid import CLASSES, PERIODS, RECRUIT_PERIOD
-
-# Sums start from this and not zero, because subnormal numbers are slow on many processors.
-_TRACE = 1e-15
+from engine.model.year import TRACE, catch, grow_and_survive, recruit, winter
 
 
 class Rates(NamedTuple):
     """What is fixed for each posterior draw."""
 
-    kernels: np.ndarray  # [block, entry]: the band of each pair of rows of each K_j, interleaved
+    # Growth, and the survival that depends on size.
+    kernels: np.ndarray  # [block, entry]: the band of each pair of rows of each, interleaved
     bands: np.ndarray  # [period, pair, 2]: the first source class of a pair, and one past its last
     hazards: np.ndarray  # [block, trap, size]
     swings: np.ndarray  # [block, node]: what a half-month may multiply all hazards by
@@ -61,17 +55,6 @@ class Trapping(NamedTuple):
     effort: np.ndarray  # [level, period, trap]
     surge_above: np.ndarray  # [level]: the catch seen in a season that brings a surge in the next
     surges_first: bool
-
-
-@inlined
-def new_lanes(*shape: int) -> Lanes:
-    """Zeros that start on a cache line, so that no load straddles two."""
-    length = WIDTH
-    for side in shape:
-        length *= side
-    spare = np.zeros(length + 16, np.float32)
-    first = 16 - np.int64(spare.ctypes.data) % 64 // 4
-    return as_lanes(spare[first : first + length].reshape((*shape, WIDTH)))
 
 
 @inlined
@@ -113,39 +96,15 @@ def escape_chances(
 
 
 @inlined
-def grow(
-    kernels: Lanes, entry: int, bands: np.ndarray, survival: Lanes, left: Lanes, crabs: Lanes
-) -> int:
-    """Set `crabs` to survival·K·left, for the K that starts at `entry`. Return where it ends."""
-    at = np.uint64(entry)  # unsigned indices need no check for wrapping round
-    for pair in range(CLASSES // 2):  # two rows at once keep the processor's adders busy
-        lower = upper = splat(_TRACE)
-        for source in range(bands[pair, 0], bands[pair, 1]):
-            lower += kernels[at] * left[source]
-            upper += kernels[at + np.uint64(1)] * left[source]
-            at += np.uint64(2)
-        crabs[2 * pair], crabs[2 * pair + 1] = survival * lower, survival * upper
-    return int(at)
-
-
-@inlined
 def winter_terms(rates: Rates, block: int, conditions: Lanes, crabs: Lanes) -> tuple[Lanes, Lanes]:
     """Winter's hazard as (a, b) in a·winter_by_size + b, with `crabs` [size] entering it."""
-    total = splat(_TRACE)
+    total = splat(TRACE)
     for size in range(CLASSES):
         total += crabs[size]
     mortality, shock = conditions[2], conditions[3]
     if rates.winter_interacts:
         return mortality * total, shock
     return as_lanes(rates.winter_size_mortality)[block], mortality / total + shock
-
-
-@inlined
-def winter_survival(levels_off: bool, by_size: Lanes, weight: float, flat: Lanes) -> Lanes:
-    """The chance for a size of this `winter_by_size`, from the two `winter_terms`."""
-    if levels_off:
-        return decay(maximum(flat, 0)) / (1 + by_size * weight)
-    return decay(maximum(by_size * weight + flat, 0))
 
 
 @compiled
@@ -187,28 +146,27 @@ def project(
                             surging, surge[period, size], base[period, size]
                         )
             survival = decay(conditions[1])
-            catch, biomass, rate, entry = splat(0), splat(0), splat(0), 0
+            harvest, biomass, rate, entry = splat(0), splat(0), splat(0), 0
             for period in range(PERIODS):
                 if period == RECRUIT_PERIOD:
                     for size in range(CLASSES):
-                        crabs[size] += conditions[0] * shares[size]
-                taken = splat(0)
+                        crabs[size] = recruit(crabs[size], conditions[0], shares[size])
+                in_traps = splat(0)
                 for size in range(CLASSES):
-                    left[size] = escaped = crabs[size] * escape[period, size]
-                    taken += crabs[size] * (1 - escape[period, size])
+                    escaped, taken = catch(crabs[size], escape[period, size])
+                    left[size] = escaped
+                    in_traps += taken
                     biomass += mass[size] * escaped
                     rate += standard[size] * escaped
-                caught[period] = taken
-                catch += taken
+                caught[period] = in_traps
+                harvest += in_traps
                 spared = survival if period < PERIODS - 1 else splat(1)
-                entry = grow(kernels, entry, rates.bands[period], spared, left, crabs)
+                entry = grow_and_survive(left, kernels, entry, rates.bands[period], spared, crabs)
 
             luck = as_lanes(future.luck[block, year])
             by_size, flat = winter_terms(rates, block, conditions, crabs)
             for size in range(CLASSES):
-                chance = winter_survival(
-                    rates.winter_levels_off, by_size, rates.winter_by_size[size], flat
-                )
+                chance = winter(by_size * rates.winter_by_size[size], flat, rates.winter_levels_off)
                 whole = floor(crabs[size] + luck[size, 0])
                 crabs[size] = binomial_quantile(whole, chance, luck[size, 1], luck[size, 2])
                 if year >= burn_in:
@@ -216,7 +174,7 @@ def project(
 
             for measure in range(measures):
                 out[measure, year] = dot(weights[measure], crabs)
-            out[measures, year], out[measures + 1, year] = biomass / PERIODS, catch
+            out[measures, year], out[measures + 1, year] = biomass / PERIODS, harvest
             out[measures + 2, year] = rate * (100 / PERIODS)
             if is_rule:
                 seen = _catch_seen(

@@ -1,31 +1,12 @@
-"""The exponential, and the quantiles of counts, for all lanes at once."""
+"""The quantiles of counts, for all lanes at once."""
 
-from engine.compiling.lanes import (
-    Lanes,
-    any_lane,
-    floor,
-    maximum,
-    minimum,
-    power_of_two,
-    splat,
-    sqrt,
-    where,
-)
+from engine.compiling.lanes import Lanes, any_lane, splat
 from engine.compiling.running import inlined
+from engine.compiling.vectors import decay, floor, maximum, minimum, sqrt, where
 
 # Uniforms stay this far inside (0, 1), so a sum of single-precision chances always passes them.
 UNIFORM_MARGIN = 1e-5
 _SEARCH_BELOW_MEAN = 12
-
-
-@inlined
-def decay(hazard: Lanes) -> Lanes:
-    """exp(−hazard) for a hazard from 0, to single precision. It stops falling at exp(−30)."""
-    x = -minimum(hazard, 30)
-    twos = floor(x * 1.4426950409 + 0.5)
-    r = x - twos * 0.693359375 + twos * 2.12194440e-4  # ln 2 in two parts
-    series = 1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720 + r * (1 / 5040))))
-    return power_of_two(twos) * (1 + r * (1 + r * (0.5 + r * series)))
 
 
 @inlined

@@ -1,0 +1,129 @@
+"""The steps of the crab's year, in the order of docs/model.md, each with its adjoint.
+
+The forecast, the search and the field fit are all made of these. `crabs` is one size class in a
+block of draws for the first two, and every class of one draw for the fit. Only growth mixes the
+classes, so only it has a form for each. `season.py` has the same steps for whole crabs.
+
+A crab's `worth` is how much one more would add to whatever is being differentiated. An adjoint
+takes the worth of a step's results, and returns that of its crabs and then the slopes by its rates.
+"""
+
+import numpy as np
+
+from engine.compiling.lanes import Lanes, splat
+from engine.compiling.running import inlined
+from engine.compiling.sizes import Sizes, at_size, every_size, total
+from engine.compiling.vectors import Vector, decay, maximum, where
+from engine.model.grid import CLASSES
+
+# Sums start from this and not zero, because subnormal numbers are slow on many processors.
+TRACE = 1e-15
+
+
+@inlined
+def recruit(crabs: Vector, recruits: Vector, shares: Vector) -> Vector:
+    """The year's young crabs arrive."""
+    return crabs + recruits * shares
+
+
+@inlined
+def recruit_adjoint(worth: Vector, recruits: Vector, shares: Vector) -> tuple[Vector, Vector]:
+    """The slopes by the recruits of each class, and by its share. Worth itself is unchanged."""
+    return worth * shares, worth * recruits
+
+
+@inlined
+def catch(crabs: Vector, escape: Vector) -> tuple[Vector, Vector]:
+    """The crabs left, and those caught."""
+    return crabs * escape, crabs * (1 - escape)
+
+
+@inlined
+def catch_adjoint(
+    worth_left: Vector, worth_caught: Vector, left: Vector, escape: Vector
+) -> tuple[Vector, Vector]:
+    """And the slope by log escape."""
+    return worth_caught + (worth_left - worth_caught) * escape, (worth_left - worth_caught) * left
+
+
+@inlined
+def remove(crabs: Sizes, removed: float, readiness: Sizes) -> Sizes:
+    """Crabs are taken by other means than traps, each size as readily as `readiness` says."""
+    return crabs * decay(removed * readiness / (total(readiness * crabs) + 1e-9))
+
+
+@inlined
+def remove_adjoint(worth: Sizes, crabs: Sizes, removed: float, readiness: Sizes) -> Sizes:
+    """One more crab within reach also spares the others."""
+    reach = total(readiness * crabs) + 1e-9
+    hazard = removed * readiness / reach
+    kept = worth * decay(hazard)
+    return kept + readiness * (total(kept * crabs * hazard) / reach)
+
+
+@inlined
+def grow(crabs: Sizes, kernels: Sizes, period: int) -> Sizes:
+    """`kernels` [period, from] says what becomes of each class. By [period, to], it is the adjoint."""
+    grown = every_size(0)
+    for size in range(CLASSES):
+        grown += at_size(crabs, size) * kernels[period, size]
+    return grown
+
+
+@inlined
+def survive(crabs: Vector, survival: Vector) -> Vector:
+    """A half-month's natural deaths."""
+    return survival * crabs
+
+
+@inlined
+def survive_adjoint(worth: Vector, crabs: Vector, survival: Vector) -> tuple[Vector, Vector]:
+    """And the slope by log survival."""
+    return survival * worth, survival * worth * crabs
+
+
+@inlined
+def grow_and_survive(
+    crabs: Lanes, kernels: Lanes, entry: int, bands: np.ndarray, survival: Lanes, later: Lanes
+) -> int:
+    """Fill `later` [size], by the banded kernel that starts at `entry`. Return where it ends."""
+    at = np.uint64(entry)  # unsigned indices need no check for wrapping round
+    for pair in range(CLASSES // 2):  # two rows at once keep the processor's adders busy
+        lower = upper = splat(TRACE)
+        for source in range(bands[pair, 0], bands[pair, 1]):
+            lower += kernels[at] * crabs[source]
+            upper += kernels[at + np.uint64(1)] * crabs[source]
+            at += np.uint64(2)
+        later[2 * pair], later[2 * pair + 1] = survive(lower, survival), survive(upper, survival)
+    return int(at)
+
+
+@inlined
+def grow_and_survive_adjoint(
+    worth: Lanes, kernels: Lanes, entry: int, bands: np.ndarray, survival: Lanes, earlier: Lanes
+) -> None:
+    """Add to `earlier` [size]."""
+    at = np.uint64(entry)
+    for pair in range(CLASSES // 2):
+        lower, upper = survive(worth[2 * pair], survival), survive(worth[2 * pair + 1], survival)
+        for source in range(bands[pair, 0], bands[pair, 1]):
+            earlier[source] += kernels[at] * lower + kernels[at + np.uint64(1)] * upper
+            at += np.uint64(2)
+
+
+@inlined
+def winter(by_size: Vector, flat: Vector, levels_off: bool) -> Vector:
+    """The chance of surviving a hazard of which one part depends on size, and may level off."""
+    if levels_off:
+        return decay(maximum(flat, 0)) / (1 + by_size)
+    return decay(maximum(by_size + flat, 0))
+
+
+@inlined
+def winter_adjoint(
+    worth: Vector, crabs: Vector, by_size: Vector, flat: Vector, levels_off: bool
+) -> tuple[Vector, Vector, Vector]:
+    """Of the expected survivors. And the slopes by the hazard's two parts."""
+    worth *= winter(by_size, flat, levels_off)
+    lost = where(by_size + flat > 0, -worth * crabs, 0)
+    return worth, lost / (1 + by_size) if levels_off else lost, lost
