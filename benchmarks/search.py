@@ -19,7 +19,7 @@ def long_search(forecaster, measure, budget, steps=1500):
     random, cells = np.random.default_rng(0), np.flatnonzero(Limits().allowed)
 
     def score(money):
-        schedule = money.reshape(-1, 3) / Costs().by_trap
+        schedule = money.reshape(-1, 3) / Costs().per_day(Limits.known)
         return (
             forecaster.run(Scenario(**dict(zip(TRAPS, schedule.T, strict=True))))
             .long_run(measure)

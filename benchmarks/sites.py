@@ -35,6 +35,7 @@ def simulate(site, seed):
     shipped = load_posterior("drayton-harbor-field")
     p = shipped.take(random.integers(len(shipped), size=1))
     adults, hazard = random.lognormal(np.log([adults, hazard]), [0.7, 1])
+    del p["catchability"]  # of Drayton Harbor's own years
     stronger, larger = hazard / p["shrimp_max_hazard"], adults / np.exp(p["recruitment_location"])
     for trap in TRAPS:
         p[f"{trap}_max_hazard"] *= stronger

@@ -11,17 +11,17 @@ from typing import Any
 from engine.decision import search
 from engine.decision.comparison import Comparison, compare
 from engine.decision.plans import Costs, Plan, PlanSet, Target
-from engine.decision.schedules import MOST_PER_PERIOD, NO_CAPS, Limits, within_the_records
+from engine.decision.schedules import MOST_PER_PERIOD, Limits, within_the_records
 from engine.errors import InputError, check_choice, check_kind
 from engine.files import Source, shipped
 from engine.fit import fitting, validation
 from engine.fit.recipe import Progress, Sampling
 from engine.forecast.forecaster import Forecaster
 from engine.forecast.scenario import Scenario
-from engine.model.traps import TRAPS
 from engine.model.versions import VERSIONS
 from engine.posterior.diagnostics import convergence
 from engine.posterior.draws import Posterior
+from engine.posterior.evidence import offered_traps
 from engine.posterior.skill import Skill
 from engine.records import reader
 from engine.records.reading import Reading
@@ -41,6 +41,7 @@ def read_records(
     traps : the trap log, or "simulated-example" for the one that comes with Crabcast
     catch : the catch, if it is kept apart from the effort
     answers : to the reader's questions, by `crabcast check`'s flag: {"trap-type:pot": "shrimp"}
+        pools pots with shrimp traps, and "like-shrimp" would make them a type of their own
 
     Where a file is ambiguous it raises `InputError`, with the questions and their choices.
 
@@ -146,7 +147,8 @@ def compare_plans(
         raise InputError("Give one or more plans, all with the same assumptions.")
     posterior, named = forecaster.posterior, tuple(Plan.of(*plan) for plan in plans.items())
     given = check_kind("costs", costs, Costs), check_kind("target", target, Target)
-    chosen = PlanSet(posterior.name, posterior.fingerprint, scenarios[-1], named, *given)
+    assumed = scenarios[-1] if named[-1].lack_in(posterior) else scenarios[-1].for_fit(posterior)
+    chosen = PlanSet(posterior.name, posterior.fingerprint, assumed, named, *given)
     return Comparison(forecaster, compare(forecaster, chosen, with_last_season=True), chosen)
 
 
@@ -159,7 +161,7 @@ def best_plan(
     chance: float = 0.8,
     costs: Costs = Costs(),
     assumptions: Scenario = Scenario(),
-    traps: Sequence[str] = TRAPS,
+    traps: Sequence[str] | None = None,
     cap: int = MOST_PER_PERIOD,
     within_records: bool = False,
     across: Sequence[Forecaster] = (),
@@ -174,7 +176,7 @@ def best_plan(
     target, chance : what to meet, and in what share of the draws
     costs : of a trap-day of each type
     assumptions : a scenario whose effort is ignored; its `periods` are those allowed
-    traps, cap : the trap types allowed, and the most trap-days of them all in a half-month
+    traps, cap : the trap types allowed (by default, the fit's), and their most in a half-month
     within_records : keep within each type's busiest half-month in the site's records
     across : other fits of the site, by which the plan must also do well
     rule : with a budget, also seek the best rule; see the answer's `rule` and `rule_gain`
@@ -190,9 +192,10 @@ def best_plan(
     check_kind("forecaster", forecaster, Forecaster)
     if (budget is None) == (target is None):
         raise InputError("Give either a budget or a target.")
-    caps = within_the_records(forecaster.posterior) if within_records else NO_CAPS
+    caps = within_the_records(forecaster.posterior) if within_records else ()
     periods = check_kind("assumptions", assumptions, Scenario).periods
-    limits, logged = Limits(traps, periods, cap, caps), _logged()
+    allowed = offered_traps(forecaster.posterior) if traps is None else traps
+    limits, logged = Limits(allowed, periods, cap, caps, forecaster.posterior.traps), _logged()
     given = (
         check_kind("costs", costs, Costs),
         limits,

@@ -1,10 +1,12 @@
 """The one exception that bad input raises, and the checks that raise it."""
 
 import math
+import unicodedata
 from collections.abc import Collection
 from numbers import Real
 from typing import Any
 
+MOST_CHARACTERS = 80  # in a name
 NEEDS_FIT_EXTRA = (
     'The published models, growth studies and assessments need the "fit" extra. In the folder '
     'that Crabcast came from, and with its environment active, run: pip install ".[fit]"'
@@ -50,3 +52,17 @@ def check_kind(name: str, value: Any, kind: type) -> Any:
     if not isinstance(value, kind):
         raise InputError(f"{name} must be a {kind.__name__}, not {value!r:.40}.")
     return value
+
+
+def check_text(name: str, text: Any) -> None:
+    """Refuse what cannot be shown as one short line in every page and document."""
+    if not isinstance(text, str) or not text.strip():
+        raise InputError(f"{name} must be some text.")
+    if len(text) > MOST_CHARACTERS:
+        raise InputError(f"{name} may have {MOST_CHARACTERS} characters, not {len(text):,}.")
+    if not is_one_line(text):
+        raise InputError(f"{name} may not hold line breaks or control characters.")
+
+
+def is_one_line(text: str) -> bool:
+    return not any(unicodedata.category(c) in ("Cc", "Cs") or c in "\ufffe\uffff" for c in text)

@@ -1,6 +1,8 @@
+import json
 from pathlib import Path
 
 import pytest
+import xarray as xr
 from hypothesis import settings
 
 import engine
@@ -10,6 +12,7 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 ROOT = Path(__file__).parents[1]
+OWN_TRAP = "=<b>Año</b> $1$ *:x"  # which must stay text everywhere
 
 
 @pytest.fixture(scope="session")
@@ -34,6 +37,22 @@ def forecaster(posterior):
 @pytest.fixture(scope="session")
 def field():
     return engine.Forecaster(engine.load_posterior("drayton-harbor-field"))
+
+
+@pytest.fixture(scope="session")
+def renamed(field):
+    """The catch-matched fit, with its shrimp traps as a type of the site's own."""
+    groups = field.posterior.tree.to_dict()
+    for path, group in groups.items():
+        if "trap" in group.dims:
+            own = group.sel(trap=["shrimp"]).assign_coords(trap=[OWN_TRAP])
+            groups[path] = xr.concat([group.where(group.trap != "shrimp", 0), own], "trap")
+        elif "trap" in group:
+            groups[path] = group.assign(trap=group["trap"].where(group["trap"] != 2, 3))
+    draws, parts = groups["/posterior"], ("max_hazard", "steepness", "midpoint")
+    groups["/posterior"] = draws.assign({f"own1_{part}": draws[f"shrimp_{part}"] for part in parts})
+    groups["/"] = groups["/"].assign_attrs(own_traps=json.dumps({OWN_TRAP: "fukui"}))
+    return engine.Forecaster(engine.Posterior(xr.DataTree.from_dict(groups), "renamed"))
 
 
 @pytest.fixture(scope="session")

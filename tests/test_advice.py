@@ -82,7 +82,8 @@ def test_a_plan_well_beyond_the_records_says_so(posterior, plan, words):
 
 
 def test_the_catch_rate_is_what_a_lone_trap_would_catch(field):
-    lone = field.run(Scenario(fukui=15, periods=range(15), standard_trap="fukui", draws=64))
+    # Ten traps: at the largest sites that the fit allows, one trap's hazard is lost in rounding.
+    lone = field.run(Scenario(fukui=150, periods=range(15), standard_trap="fukui", draws=64))
     np.testing.assert_allclose(
         100 * lone.long_run("catch_per_trap_day"),
         lone.no_trapping.long_run("catch_rate"),
@@ -140,8 +141,8 @@ def test_the_ranking_covers_them_and_names_the_safest_plan(forecaster, field):
     assert [series.label for series in picture.legend] == [row.label for row in rows]
 
 
-def test_twelve_plans_of_one_trap_type_all_look_different():
-    looks = list(plan_looks([Scenario(shrimp=1)] * 12))
+def test_twelve_plans_of_one_trap_type_all_look_different(field):
+    looks = list(plan_looks([field.run(Scenario(shrimp=1, draws=8))] * 12))
     assert len({(look.colour, look.shape) for look in looks}) == 12
     assert len({look.shape for look in looks[:5]}) == 5
 

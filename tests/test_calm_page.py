@@ -82,8 +82,8 @@ def test_scaling_shows_the_effect_where_the_size_is_uncertain(forecaster, field)
     assert untrapped.high[15] / untrapped.low[15] < plain.high[15] / plain.low[15] / 2
 
 
-def test_the_calendar_counts_from_one():
-    calendar = pd.read_csv(io.BytesIO(calendar_file(PLAN, Costs())))
+def test_the_calendar_counts_from_one(posterior):
+    calendar = pd.read_csv(io.BytesIO(calendar_file(PLAN, Costs(), posterior)))
     assert calendar.iloc[[0, -1], :2].to_numpy().tolist() == [[1, "1–15 Apr"], [15, "1–15 Nov"]]
 
 

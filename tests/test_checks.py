@@ -94,3 +94,30 @@ def test_divergences_count_against_convergence_and_are_told(posterior):
     rough = Posterior(tree, "rough")
     assert convergence(rough).max_rhat == convergence(posterior).max_rhat
     assert "has not converged" in wording.cautions(rough)[0]
+
+
+def test_the_verdict_names_each_check_that_fails(field):
+    def with_stats(cut_off=0, **checks):
+        groups = {
+            name: field.posterior.tree[name].to_dataset() for name in ("checks", "sample_stats")
+        }
+        groups["sample_stats"]["cut_off"] = groups["sample_stats"]["cut_off"] + cut_off
+        return field.posterior.with_groups(groups | {"checks": groups["checks"].assign(checks)})
+
+    assert not any(word in verdict.in_brief(with_stats()) for word in ("fails", "cut off"))
+    said = verdict.in_brief(with_stats(p_zeros_of_totals=1.0))
+    assert "It fails a check: fewer half-months caught nothing than it expects." in said
+    assert "The depth limit cut off 50% of the sampler's steps" in verdict.in_brief(with_stats(1))
+
+
+def test_a_fit_whose_tails_are_visited_in_long_stays_has_not_converged(altered):
+    def sticky(old):
+        """Each half-chain has the same values, but its highest twentieth come in one run."""
+        random, half = np.random.default_rng(0), old.sizes["draw"] // 2
+        rows = np.sort(random.uniform(1, 2, (2 * old.sizes["chain"], half)))
+        rows[:, : -half // 20] = random.permuted(rows[:, : -half // 20], axis=1)
+        return old.copy(data=rows.reshape(old.shape))
+
+    chains = convergence(posterior := altered(growth_sd=sticky))
+    assert chains.min_ess_tail < 400 < chains.min_ess_bulk
+    assert "not converged: too few draws fix the ends of its ranges." in verdict.in_brief(posterior)

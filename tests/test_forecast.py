@@ -279,7 +279,8 @@ def test_provenance_reproduces_the_forecast(forecaster):
         {"large_from_mm": 500},
         {"surge": 0.5},
         {"carried_out": 80},
-        {"standard_trap": "pot"},
+        {"standard_trap": 3},
+        {"traps": ["pot"]},
         {"boom_chance": 25},
     ],
 )

@@ -5,14 +5,17 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import engine
 from dashboard.presentation.content.outlook import blocks
 from engine import Forecaster, InputError, Scenario
 from engine.forecast.estimates import estimate
-from engine.forecast.outlook import _given_catch, outlook
+from engine.forecast.outlook import outlook
+from engine.model import prediction
+from engine.model.catch_noise import CatchNoise
 from engine.model.traps import TRAPS
 from engine.posterior.evidence import stored
 from engine.posterior.loading import load_early_fit
-from engine.records.so_far import SoFar
+from engine.records.so_far import SoFar, entries_in
 
 PLAN = Scenario(shrimp=420, fukui=700, draws=500)
 
@@ -22,10 +25,10 @@ def said(found):
 
 
 def test_the_season_agrees_with_the_forecasts_first_year_and_is_wider(field):
-    season, forecast = outlook(field, PLAN).season, field.run(PLAN)
+    season, forecast = (found := outlook(field, PLAN)).season, field.run(PLAN)
     catch, expected = season.catch.sum(axis=(1, 2)), forecast.by_year("annual_catch")[:, 0]
     assert np.median(catch) == pytest.approx(np.median(expected), rel=0.1)
-    assert np.median(season.next_spring["large"]) == pytest.approx(
+    assert np.median(found.next_spring["large"]) == pytest.approx(
         np.median(forecast.by_year("large")[:, 0]), rel=0.1
     )
     assert not season.catch[:, PLAN.schedule == 0].any()
@@ -34,25 +37,77 @@ def test_the_season_agrees_with_the_forecasts_first_year_and_is_wider(field):
     assert np.mean((april - may) ** 2) > 3 * np.mean(april + may)
 
 
-@pytest.mark.parametrize(("sd", "clumping"), [(0, 0), (0.7, 1.5)])
-def test_the_likelihood_is_the_negative_binomials_over_the_swings(sd, clumping):
+@pytest.mark.parametrize(
+    ("sd", "clumping", "patchiness"), [(0, 0, 0), (0.7, 1.5, 0), (0.3, 1, 0.2)]
+)
+def test_the_likelihood_is_the_negative_binomials_over_the_swings(sd, clumping, patchiness):
     def found_and_exact(crabs):
         hazards, caught = np.full((400, 2, 1), [[0.02], [0.1]]), np.array([1.0, 14.0])
-        noise = np.full(400, sd), np.full(400, clumping)
-        fit, _, left = _given_catch(
-            hazards, np.full((400, 1), crabs), caught, *noise, np.random.default_rng(0)
+        noise = CatchNoise(*np.outer([sd, 0, 0, clumping, patchiness], np.ones(400)))
+        fit, _, _ = prediction.given_catch(
+            hazards, np.full((400, 1), crabs), caught, noise, np.random.default_rng(0)
         )
-        assert left == pytest.approx(crabs - 15, rel=1e-4)
         z = np.linspace(-6, 6, 601)
         means = np.outer(-crabs * np.expm1(-0.12 * np.exp(sd * z - sd**2 / 2)), [1 / 6, 5 / 6])
         if clumping:
-            chances = stats.nbinom.pmf(caught, means / clumping, 1 / (1 + clumping))
+            excess = clumping + patchiness * means
+            chances = stats.nbinom.pmf(caught, means / excess, 1 / (1 + excess))
         else:
             chances = stats.poisson.pmf(caught, means)
         return np.array([np.exp(fit).mean(), chances.prod(axis=1) @ stats.norm.pdf(z)])
 
     found, exact = found_and_exact(60.0) / found_and_exact(200.0)
     assert found == pytest.approx(exact, rel=0.01)
+
+
+def test_the_crabs_that_were_caught_leave_the_population(field, monkeypatch):
+    left = []
+    monkeypatch.setattr(prediction.season, "grow", lambda crabs, _: left.append(crabs) or crabs)
+    monkeypatch.setattr(prediction, "_resample", lambda *_: np.arange(4000))
+    found = outlook(field, PLAN, SoFar.of([(0, "shrimp", 14, None), (0, "fukui", 1, None)]))
+    enough = found.updated.adults > 40
+    assert left[-15].sum(axis=1)[enough] == pytest.approx(
+        found.updated.adults[enough] - 15, rel=1e-4
+    )
+
+
+@pytest.mark.slow
+def test_picking_seasons_roughly_gives_what_weighting_them_all_does(field, monkeypatch):
+    so_far = SoFar.of([(2, "shrimp", 12, None), (12, "shrimp", 25, None)])
+    so_far.sizes[12, 2, [8, 9, 14]] = 2, 1, 1
+    picked = outlook(field, PLAN, so_far).updated
+
+    def blindly(start, years, effort, known, random):
+        catchability = start.version.catch_noise(start.p).draw_season(len(years.recruits), random)
+        return catchability, 0 * years.recruits, np.zeros((2, *years.recruits.shape))
+
+    monkeypatch.setattr(prediction, "_offer", blindly)
+    monkeypatch.setattr(prediction, "SIMULATIONS", 40_000)
+    blind = outlook(field, PLAN, so_far).updated
+    assert picked.trust == blind.trust == (1, 1)
+    for name in "adults", "recruits":
+        quartiles = (np.quantile(getattr(s, name), [0.25, 0.5, 0.75]) for s in (picked, blind))
+        np.testing.assert_allclose(*quartiles, rtol=0.12)
+
+
+def test_the_sizes_caught_tell_young_crabs_from_old(field):
+    def recruits(size):
+        so_far = SoFar.of([(12, "shrimp", 30, None)])
+        so_far.sizes[12, 2, [size - 1, size, size + 1]] = 8, 14, 8
+        found = outlook(field, PLAN, so_far)
+        assert "with the sizes of the 30 that were measured" in said(found)
+        return np.median(found.updated.recruits)
+
+    assert recruits(8) > 4 * recruits(14)
+
+
+def test_a_whole_seasons_log_leaves_enough_draws(published):
+    records = engine.read_records(published / "green_crab" / "trap_log.csv").records
+    entries, sizes = entries_in(records, 2022, TRAPS)
+    found = outlook(Forecaster(load_early_fit()), PLAN, SoFar.of(entries, TRAPS, sizes))
+    assert found.so_far.sizes.sum() == found.so_far.caught > 100
+    assert found.updated.draws_left > 100
+    assert "young crabs looks strong" in said(found)
 
 
 def test_real_catches_move_an_early_fit_toward_the_full_one(field):

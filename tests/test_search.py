@@ -55,7 +55,7 @@ def test_the_answer_is_whole_affordable_and_beats_every_even_plan(forecaster, me
     best = answer.best.forecast
     assert answer.best.cost <= budget
     assert (best.scenario.schedule % 1 == 0).all()
-    for trap, cost in zip(TRAPS, Costs().by_trap, strict=True):
+    for trap, cost in zip(TRAPS, Costs().per_day(TRAPS), strict=True):
         assert mean(best, measure) <= mean(
             forecaster.run(Scenario(**{trap: budget / cost})), measure
         )
@@ -77,7 +77,7 @@ def test_within_one_percent_of_brute_force(forecaster, measure, limits, costs):
     for shares in product(range(parts + 1), repeat=4):
         schedule = np.zeros((15, 3))
         schedule[limits.allowed] = np.multiply(shares, budget / parts)
-        schedule /= costs.by_trap
+        schedule /= costs.per_day(TRAPS)
         if sum(shares) == parts and schedule.sum(axis=1).max() <= limits.cap:
             rival = forecaster.run(
                 replace(assumptions, **dict(zip(TRAPS, schedule.T, strict=True)))

@@ -9,7 +9,7 @@ from dashboard.presentation.content.verdict import verdict
 from dashboard.web.fits.worker import stored_records
 from engine import Forecaster, Scenario, load_posterior
 from engine.decision import storage
-from engine.decision.plans import Plan, PlanSet, Target
+from engine.decision.plans import Costs, Plan, PlanSet, Target
 from engine.posterior.diagnostics import convergence
 
 STORED = Path(__file__).parent / "stored"
@@ -22,6 +22,31 @@ def test_posterior_format_1():
     assert forecast.long_run("total").mean() == pytest.approx(208.37, rel=1e-3)
     assert convergence(posterior).divergences is not None
     assert "has not been tested" in verdict(posterior)[0].text
+
+
+def test_a_field_fit_of_format_1_forecasts_as_it_did():
+    forecaster = Forecaster(load_posterior(STORED / "posterior-1-field.nc"))
+    fixed = forecaster.run(Scenario(shrimp=560, draws=200))
+    rule = forecaster.run(Scenario(shrimp=280, surge=3, trigger=40, draws=200))
+    found = fixed.long_run("large").mean(), rule.long_run("large").mean(), rule.surging.mean()
+    assert found == pytest.approx((48.469, 54.167, 0.3138), rel=2e-3)
+
+
+def test_posterior_format_2():
+    posterior = load_posterior(STORED / "posterior-2.nc")
+    assert (posterior.fingerprint, posterior.own_traps) == ("4bbf82ea8661", {"RUSSELL": "fukui"})
+    forecast = Forecaster(posterior).run(Scenario(traps={"RUSSELL": 560}, draws=200))
+    assert forecast.long_run("total").mean() == pytest.approx(4056.13, rel=2e-3)
+    assert convergence(posterior).cut_off_share is not None
+    assert "Given the catch to 30 June" in verdict(posterior)[0].text
+
+
+def test_plans_format_3():
+    assert storage.from_file((STORED / "plans-3.json").read_bytes(), "plans-3.json") == PlanSet(
+        scenario=Scenario(fukui=28, traps={"RUSSELL": 200}, standard_trap="RUSSELL"),
+        pinned=(Plan("Año", traps={"RUSSELL": range(15)}),),
+        costs=Costs(traps={"RUSSELL": 2.5}),
+    )
 
 
 def test_plans_format_2():
@@ -38,3 +63,9 @@ def test_a_visitors_tallies_format_1():
     assert records.effort.sum(axis=1).tolist() == [[1, 0, 1], [0, 0, 1]]
     assert records.catch[0, 4, 2, [11, 12]].tolist() == [1, 1]
     assert records.all_crabs.sum() == 3
+
+
+def test_a_visitors_tallies_format_2():
+    records = stored_records(json.loads((STORED / "tallies-2.json").read_bytes()))
+    assert (records.traps[-1], records.is_spread) == ("RUSSELL", False)
+    assert records.effort.sum(axis=1).tolist() == [[1, 0, 0, 1], [0, 0, 0, 1]]

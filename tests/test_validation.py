@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from benchmarks import sites
 from engine import InputError, Scenario, load_posterior
 from engine.fit import scoring, validation
 from engine.fit.recipe import Sampling
-from engine.model.simulation import simulate_catch
+from engine.model.prediction import predict
 from engine.model.versions import FIELD, ORIGINAL
 from engine.posterior.loading import load_early_fit
 from engine.posterior.skill import stored_skill
@@ -67,10 +68,41 @@ def test_a_simulated_season_catches_what_the_forecast_expects(name):
         Scenario(shrimp=280, fukui=700, draws=12, years=1, burn_in=0),
     )
     expected = twin.forecast(posterior, replace(plan, recruitment_multiplier=0))[1]["annual_catch"]
-    p = posterior.take(np.tile(twin.chosen(posterior, 12), 200))
-    p["recruitment_location"], p["recruitment_scale"] = np.full((2, 2400), [[-9], [1e-3]])
-    catch = simulate_catch(p, posterior.version, posterior.winter_form, plan.schedule[None], 0)
-    assert catch.sum(axis=(1, 2, 3)).mean() == pytest.approx(expected.mean(), rel=0.06)
+    start, chosen = validation.start_of(posterior, 2024, 0), twin.chosen(posterior, 12)
+    p = posterior.take(chosen) | {
+        "step_sd": np.zeros(12)
+    }  # the forecast holds the last season's level
+    p["recruitment_location"], p["recruitment_scale"] = np.full((2, 12), [[-9], [1e-3]])
+    years = partial(posterior.version.draw_conditions, p, seed=0)
+    start = start._replace(
+        p=p, kernels=start.kernels[chosen], crabs=start.crabs[chosen], conditions=years
+    )
+    catch = predict(start, plan.schedule, np.random.default_rng(0)).catch
+    assert catch.sum(axis=(1, 2)).mean() == pytest.approx(expected.mean(), rel=0.06)
+
+
+def test_the_naive_rule_is_told_the_catch_to_june_too():
+    effort, crabs = np.zeros((2, 2, 15, 3))
+    effort[0, 2], crabs[0, 2] = [10, 10, 0], [50, 20, 0]
+    effort[1, 5], crabs[1, 5] = [20, 0, 0], [10, 0, 0]
+    effort[1, 6], crabs[1, 6] = [8, 8, 8], [999, 999, 999]
+    naive = scoring.last_years_catch(records_of(effort, crabs), 1, known=6)
+    assert (naive[5].tolist(), naive[6].tolist()) == ([0, 0, 0], [4, 16, 4])
+
+
+def test_the_rest_of_a_season_is_predicted_from_its_catch_to_june_and_no_later(drayton):
+    def predicted(periods, times):
+        crabs = drayton.all_crabs.copy()
+        crabs[2, periods] *= times
+        skill = validation.score(records_of(drayton.effort, crabs), {2022: load_early_fit()}, [], 0)
+        assert skill.from_july.cells["period"].min() >= 6
+        return [s.cells[["median", "low", "high", "naive"]] for s in (skill, skill.from_july)]
+
+    ahead, rest = predicted(np.s_[:], 1)
+    assert all(map(pd.DataFrame.equals, (ahead, rest), predicted(np.s_[6:], 3)))
+    same, higher = predicted(np.s_[:6], 3)
+    assert same.equals(ahead)
+    assert (higher.sum() > 1.3 * rest.sum()).all()
 
 
 def test_no_refit_is_told_of_its_held_out_season(drayton, monkeypatch):
@@ -115,6 +147,8 @@ def test_validate_predicts_across_a_gap_year_and_stores_its_results(crabcast, tm
     assert found["cells"] == 60
     assert 0.75 < found["coverage_90"] > found["coverage_50"]
     assert stored_skill(load_posterior(tmp_path / "fit.nc")).scores().mase == found["mase"]
+    later = stored_skill(load_posterior(tmp_path / "fit.nc")).from_july.scores()
+    assert (later.cells, later.mase) == (36, found["from_july"]["mase"])
     assert (
         "Did it predict unseen seasons?"
         in crabcast("summary", "--posterior", tmp_path / "fit.nc")[1]

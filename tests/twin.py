@@ -6,7 +6,7 @@ It shares only the random numbers with the engine.
 import numpy as np
 from scipy import stats
 
-from engine.forecast.kernel.inputs import sighting_uniforms, winter_uniforms
+from engine.forecast.kernel.inputs import sighting_steps, sighting_uniforms, winter_uniforms
 from engine.model.conditions import stream
 
 EDGES = np.arange(0, 111, 5.0)
@@ -28,12 +28,13 @@ def growth(p, t0, t1):
 
 
 def hazards(p):
-    fukui, shrimp = (
-        p[f"{t}_max_hazard"] / (1 + np.exp(-p[f"{t}_steepness"] * (X - p[f"{t}_midpoint"])))
-        for t in ("fukui", "shrimp")
-    )
-    bell = np.exp(-((X - p["minnow_peak_size"]) ** 2) / (2 * p["minnow_width"] ** 2))
-    return np.array([fukui, p["minnow_max_hazard"] * bell, shrimp])
+    def of(t):
+        if f"{t}_width" in p:
+            return np.exp(-((X - p[f"{t}_peak_size"]) ** 2) / (2 * p[f"{t}_width"] ** 2))
+        return 1 / (1 + np.exp(-p[f"{t}_steepness"] * (X - p[f"{t}_midpoint"])))
+
+    stems = ["fukui", "minnow", "shrimp", *(f"own{n}" for n in range(1, 9))]
+    return np.array([p[f"{t}_max_hazard"] * of(t) for t in stems if f"{t}_max_hazard" in p])
 
 
 def recruit_shares(p):
@@ -54,7 +55,7 @@ def winter_hazard(form, alpha, psi, total):
 
 def share_caught(p, effort):
     """[period, size], averaged over any swings in catchability on a fine grid."""
-    z, sd = np.linspace(-7, 7, 281), p.get("catchability_sd", 0)
+    z, sd = np.linspace(-7, 7, 281), np.hypot(p.get("catchability_sd", 0), p.get("drift_sd", 0))
     swings = np.exp(sd * z - sd**2 / 2)
     return np.average(
         1 - np.exp(-np.multiply.outer(swings, effort @ hazards(p))), 0, stats.norm.pdf(z)
@@ -65,10 +66,15 @@ def chosen(posterior, draws):
     return stream(0, "draws").permutation(len(posterior))[:draws]
 
 
-def catch_seen(p, by_period, uniforms):
+def catch_seen(p, by_period, uniforms, step):
     """A season's catch, with each half-month's swing, clumping, and the luck of the count."""
-    sd, clumping = p.get("catchability_sd", 0), p.get("trap_clumping", 0)
+    swing, drift, yearly, patchiness, clumping = (
+        p.get(name, 0)
+        for name in ("catchability_sd", "drift_sd", "step_sd", "patchiness", "trap_clumping")
+    )
+    sd = np.sqrt(swing**2 + drift**2 + np.log(1 + patchiness))
     mean = by_period @ np.exp(sd * stats.norm.ppf(uniforms[:15]) - sd**2 / 2)
+    mean *= np.exp(yearly / np.sqrt(2) * step - yearly**2 / 4)
     if clumping and mean:
         mean = stats.gamma.ppf(uniforms[15], mean / clumping, scale=clumping)
     return stats.poisson.ppf(uniforms[16], mean)
@@ -81,6 +87,7 @@ def forecast(posterior, scenario, surges_first=False):
     future = posterior.version.draw_conditions(draws, s.years, s.seed, s.recruitment)
     rounding, surviving = (u.astype(float) for u in winter_uniforms(s.seed, s.years, s.draws))
     sightings = sighting_uniforms(s.seed, s.years, s.draws).astype(float)
+    steps, schedule = sighting_steps(s.seed, s.years, s.draws), s.schedule_for(posterior.traps)
     booms = stream(s.seed, "booms").random((s.years, s.draws)) < s.boom_chance
     mass = s.mass_coefficient * X**s.mass_exponent / 1000
     springs = np.zeros((s.draws, s.years, 22))
@@ -88,9 +95,9 @@ def forecast(posterior, scenario, surges_first=False):
     for d in range(s.draws):
         p = {name: values[d] for name, values in draws.items()}
         kernels = [growth(p, TIMES[j], TIMES[j + 1]) for j in range(15)]
-        efforts = [s.carried_out * s.schedule, s.carried_out * s.schedule * s.surge]
+        efforts = [s.carried_out * schedule, s.carried_out * schedule * s.surge]
         shares = [share_caught(p, effort) for effort in efforts]
-        standard = hazards(p)[["fukui", "minnow", "shrimp"].index(s.standard_trap)]
+        standard = hazards(p)[posterior.traps.index(s.standard_trap)]
         n, surge = p["spring_abundance"][-1 if s.start == "latest" else 0], surges_first
         for y in range(s.years):
             recruits, beta, alpha, shock = (part[y, d] for part in future)
@@ -116,7 +123,7 @@ def forecast(posterior, scenario, surges_first=False):
             )
             catch[d, y], surging[d, y] = by_period.sum(), surge
             if s.surge > 1:
-                seen = catch_seen(p, by_period, sightings[y, d])
+                seen = catch_seen(p, by_period, sightings[y, d], steps[y, d, 0])
                 surge = 100 * seen / efforts[int(surge)].sum() > s.trigger
     return springs, {
         "annual_catch": catch,

@@ -9,12 +9,12 @@ from dashboard.presentation.content import best_plan as content
 from dashboard.sites import with_shipped
 from engine import Forecaster, InputError, Scenario, load_posterior
 from engine.decision.plans import OBJECTIVES, Costs, Target
-from engine.decision.schedules import MOST_PER_PERIOD, NO_CAPS, Limits, within_the_records
+from engine.decision.schedules import MOST_PER_PERIOD, Limits, within_the_records
 from engine.decision.search import Answer, Option, best_for_budget, cheapest_for_target
 from engine.files import write_bytes
 from engine.forecast.other_fits import trusted_others
 from engine.forecast.summaries import describe
-from engine.model.traps import TRAPS
+from engine.posterior.evidence import offered_traps
 
 _SWITCHES = {
     "--within-records": "keep within each trap type's busiest half-month in the site's records",
@@ -37,9 +37,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--objective", choices=OBJECTIVES, default="total", help="what to lower (default: total)"
     )
-    parser.add_argument(
-        "--trap-types", nargs="+", choices=TRAPS, default=TRAPS, help="(default: all)"
-    )
+    parser.add_argument("--trap-types", nargs="+", metavar="TYPE", help="(default: all the fit's)")
     parser.add_argument(
         "--cap",
         type=int,
@@ -58,8 +56,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def _search(args: Namespace, forecaster: Forecaster, costs: Costs) -> Answer:
     assumptions, posterior = options.changed(Scenario(), args), forecaster.posterior
-    caps = within_the_records(posterior) if args.within_records else NO_CAPS
-    limits = Limits(args.trap_types, assumptions.periods, args.cap, caps)
+    caps = within_the_records(posterior) if args.within_records else ()
+    traps = args.trap_types or offered_traps(posterior)
+    limits = Limits(traps, assumptions.periods, args.cap, caps, posterior.traps)
     across = (
         trusted_others(posterior, with_shipped(forecaster).values()) if args.across_fits else []
     )
@@ -79,22 +78,22 @@ def _search(args: Namespace, forecaster: Forecaster, costs: Costs) -> Answer:
 
 
 def run(args: Namespace) -> None:
-    costs = options.changed(Costs(), args, "cost_")
     forecaster = Forecaster(load_posterior(options.posterior_source(args)))
+    costs = options.read_costs(args, forecaster.posterior, Costs())
     answer = _search(args, forecaster, costs)
     best = answer.best.forecast
     if args.calendar:
-        write_bytes(args.calendar, content.calendar_file(best.scenario, costs))
+        write_bytes(args.calendar, content.calendar_file(best.scenario, costs, best.posterior))
     if args.format == "text":
         output.print_blocks(content.answer_blocks(answer, costs, with_shipped(forecaster).values()))
         return
 
     def brief(option: Option) -> dict[str, Any]:
         scenario, mean = option.forecast.scenario, option.forecast.long_run(answer.measure).mean()
-        schedule = dict(zip(TRAPS, scenario.schedule.T.tolist(), strict=True))
+        schedule = dict(zip(best.posterior.traps, option.schedule.T.tolist(), strict=True))
         return {
             "cost": option.cost,
-            "trap_days": scenario.trap_days,
+            "trap_days": dict.fromkeys(schedule, 0.0) | scenario.trap_days,
             "schedule": schedule,
             "objective_mean": mean,
         }

@@ -2,11 +2,14 @@
 
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from dashboard.presentation.wording import TRAP_NAMES, refit_notice
+from dashboard.presentation.wording import refit_notice, trap_name
 from engine import Forecaster, InputError, Posterior, Scenario, load_posterior
 from engine.decision import storage
 from engine.decision.plans import OBJECTIVES, Costs, PlanSet, Target
@@ -16,7 +19,7 @@ from engine.forecast.result import BASELINES
 from engine.forecast.scenario import STARTS
 from engine.model.conditions import RECRUITMENTS
 from engine.model.grid import PERIODS
-from engine.model.traps import TRAPS
+from engine.model.traps import TRAPS, find_trap, trap_key
 from engine.posterior.loading import DEFAULT_POSTERIOR, shipped_posteriors
 
 ABOUT_LEVEL = "the target: a level not to pass, in crabs, kg, or crabs per 100 trap-days"
@@ -35,7 +38,7 @@ _ASSUMPTIONS: dict[str, tuple[Any, str]] = {
     "large_from_mm": (float, "large crabs are at least this wide"),
     "mass_coefficient": (float, "a in grams = a × width^b"),
     "mass_exponent": (float, "b in grams = a × width^b"),
-    "standard_trap": (TRAPS, "the trap type whose catch rate is the measure catch_rate"),
+    "standard_trap": (str, "the trap type whose catch rate is the measure catch_rate"),
     "recruitment_trend": (float, "assume that recruitment rises by this percentage a year"),
     "boom_chance": (float, "assume a boom in this share of years, from 0 to 1"),
     "boom_multiplier": (float, "a boom multiplies the year's recruits by this"),
@@ -68,10 +71,17 @@ def add_format(parser: ArgumentParser) -> None:
 def add_effort(parser: ArgumentParser, **many: Any) -> None:
     for trap in TRAPS:
         about = (
-            f"{TRAP_NAMES[trap]} trap-days a year, or {PERIODS} numbers with commas: one a "
+            f"{trap_name(trap)} trap-days a year, or {PERIODS} numbers with commas: one a "
             "half-month"
         )
         parser.add_argument(f"--{trap}", type=_effort, metavar="N", help=about, **many)
+    parser.add_argument(
+        "--trap",
+        type=partial(_named, _effort),
+        metavar="TYPE=N",
+        help="the same, for any of the fit's trap types, such as RUSSELL=200; it may be repeated",
+        **{"action": "extend" if many else "append", "default": []} | many,
+    )
     _add_fields(parser, _RULE, **many)
 
 
@@ -101,7 +111,9 @@ def add_assumptions(parser: ArgumentParser, **many: Any) -> None:
 def _add_fields(parser: ArgumentParser, flags: dict[str, tuple[Any, str]], **many: Any) -> None:
     for name, (kind, about) in flags.items():
         how: dict[str, Any] = (
-            {"choices": kind} if isinstance(kind, tuple) else {"type": kind, "metavar": "N"}
+            {"choices": kind}
+            if isinstance(kind, tuple)
+            else {"type": kind, "metavar": "TYPE" if kind is str else "N"}
         )
         parser.add_argument(
             f"--{name.replace('_', '-')}",
@@ -112,8 +124,16 @@ def _add_fields(parser: ArgumentParser, flags: dict[str, tuple[Any, str]], **man
 
 def add_costs(parser: ArgumentParser) -> None:
     for trap in TRAPS:
-        about = f"of a {TRAP_NAMES[trap]} trap-day (default: {getattr(Costs, trap)}, an assumption)"
+        about = f"of a {trap_name(trap)} trap-day (default: {getattr(Costs, trap)}, an assumption)"
         parser.add_argument(f"--cost-{trap}", type=float, metavar="N", help=about)
+    parser.add_argument(
+        "--cost-trap",
+        type=partial(_named, float),
+        action="append",
+        default=[],
+        metavar="TYPE=N",
+        help="the same, for a site's own trap type (default: that of the type it is like)",
+    )
     parser.add_argument("--cost-unit", metavar="TEXT", help=f"(default: {Costs.unit})")
 
 
@@ -153,12 +173,27 @@ def add_year_and_baseline(parser: ArgumentParser, prefix: str) -> None:
 def changed(value: Any, args: Namespace, prefix: str = "") -> Any:
     """A scenario, costs or target, with the fields that flags set."""
     given = {field.name: getattr(args, prefix + field.name, None) for field in fields(value)}
+    if "traps" in given:  # and not the log that --traps names
+        named = getattr(args, f"{prefix}trap", [])
+        given["traps"] = dict(
+            {trap_key(n): (n, v) for n, v in [*value.traps.items(), *named]}.values()
+        )
     return replace(value, **{name: new for name, new in given.items() if new is not None})
 
 
 def read_scenario(args: Namespace, posterior: Posterior, start: Scenario) -> Scenario:
     """`start`, as `add_scenario`'s flags change it."""
-    return changed(as_last_season(posterior, start) if args.last_season else start, args)
+    for trap, _ in args.trap:  # even with no effort, a slip in a name is pointed out
+        find_trap(trap, posterior.traps)
+    scenario = changed(as_last_season(posterior, start) if args.last_season else start, args)
+    return scenario.for_fit(posterior)
+
+
+def read_costs(args: Namespace, posterior: Posterior, start: Costs) -> Costs:
+    """`start`, as `add_costs`'s flags change it."""
+    for trap, _ in args.cost_trap:
+        find_trap(trap, posterior.traps, "--cost-trap")
+    return changed(start, args, "cost_")
 
 
 def read_plans(args: Namespace) -> tuple[Forecaster, PlanSet]:
@@ -175,9 +210,17 @@ def read_plans(args: Namespace) -> tuple[Forecaster, PlanSet]:
     return Forecaster(posterior), replace(
         plans,
         scenario=read_scenario(args, posterior, plans.scenario),
-        costs=changed(plans.costs, args, "cost_"),
+        costs=read_costs(args, posterior, plans.costs),
         target=changed(target, args, "target_"),
     )
+
+
+def _named(parse: Callable[[str], Any], text: str) -> tuple[str, Any]:
+    name, _, value = text.rpartition("=")
+    with suppress(ValueError):
+        if name.strip():
+            return name, parse(value)
+    raise ArgumentTypeError(f"{text!r} is not a trap type and a number, such as RUSSELL=200")
 
 
 def _effort(text: str) -> float | list[float]:

@@ -1,5 +1,6 @@
 """Forecast the coming season's catch, and weigh the catch so far."""
 
+import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 
 from dashboard.cli import options, output, records_options
@@ -11,6 +12,9 @@ from engine import Forecaster, InputError, Scenario, load_posterior
 from engine.forecast.outlook import outlook
 from engine.forecast.result import start_year
 from engine.records.so_far import Entry, SoFar, entries_in
+from engine.records.trap_types import as_answers
+
+_ENTRY = re.compile(r"([^:]+):(.+?):([-+\d.eE]+)(?::([-+\d.eE]+))?")  # a name may hold a colon
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -31,14 +35,19 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     forecaster = Forecaster(load_posterior(options.posterior_source(args)))
     scenario, entries = options.read_scenario(args, forecaster.posterior, Scenario()), args.caught
-    warnings = wording.cautions(forecaster.posterior)
+    posterior, sizes = forecaster.posterior, None
+    warnings = wording.cautions(posterior)
     if args.traps:
-        reading = records_options.read(args)
-        entries = entries_in(reading.records, start_year(forecaster.posterior, scenario)) + entries
-        warnings += log_warnings(reading)
+        reading = records_options.read(args, as_answers(posterior.own_traps))
+        logged, sizes = entries_in(
+            reading.records, start_year(posterior, scenario), posterior.traps
+        )
+        entries, warnings = logged + entries, warnings + log_warnings(reading, posterior)
     elif args.catch:
         raise InputError("--catch needs its effort too: give that file with --traps.")
-    found = outlook(forecaster, scenario, SoFar.of(entries) if entries else None)
+    found = outlook(
+        forecaster, scenario, SoFar.of(entries, posterior.traps, sizes) if entries else None
+    )
     if args.format == "json":
         output.print_json(found.describe() | {"warnings": warnings})
     else:
@@ -48,9 +57,9 @@ def run(args: Namespace) -> None:
 
 def _entry(text: str) -> Entry:
     try:
-        period, trap, crabs, *days = text.split(":", 3)
-        return int(period), trap.lower(), float(crabs), float(days[0]) if days else None
-    except ValueError:
+        period, trap, crabs, days = _ENTRY.fullmatch(text).groups()  # type: ignore[union-attr]
+        return int(period), trap, float(crabs), float(days) if days else None
+    except (AttributeError, ValueError):
         raise ArgumentTypeError(
             f"{text!r} is not a half-month, a trap type and a catch, such as 0:shrimp:12"
         ) from None

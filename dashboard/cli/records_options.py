@@ -2,6 +2,7 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Mapping
 from pathlib import Path
 from string import ascii_lowercase
 
@@ -38,7 +39,10 @@ _ANSWERS = {
     "catch-sheet": "the workbook's sheet of catch",
 }
 _PAIRS = {
-    "trap-type": ("TEXT=TYPE", "read a name as fukui, minnow, shrimp or none"),
+    "trap-type": (
+        "TEXT=TYPE",
+        "read a name as fukui, minnow, shrimp or none; like-fukui and so on make it a new type",
+    ),
     "column": ("ROLE=HEADING", f"use a column, or none, for one of: {', '.join(ROLES)}"),
     "catch-column": ("ROLE=HEADING", "the same, in the catch file"),
     "column-also": ("HEADING=KIND", f"a further column, as none or one of: {', '.join(FURTHER)}"),
@@ -71,10 +75,10 @@ def add_arguments(parser: ArgumentParser, *, required: bool = True) -> None:
         answers.add_argument(f"--{flag}", action="append", default=[], metavar=form, help=about)
 
 
-def read(args: Namespace) -> Reading:
-    """A person at a terminal is asked any questions there."""
+def read(args: Namespace, known: Mapping[str, str] = {}) -> Reading:
+    """A person at a terminal is asked any questions there, but for those `known` already."""
     flags = _flags(args)
-    answers = (read_answers(*Source.at(args.answers)) if args.answers else {}) | flags
+    answers = {**known, **(read_answers(*Source.at(args.answers)) if args.answers else {}), **flags}
     files = Source.at(args.traps), args.catch and Source.at(args.catch)
     while True:
         try:

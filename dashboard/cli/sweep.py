@@ -29,9 +29,8 @@ def run(args: Namespace) -> None:
     if args.out.suffix.lower() != ".csv":
         raise InputError(f"--out must name a .csv file, not {args.out.name}.")
     sources = dict.fromkeys(args.posterior or [DEFAULT_POSTERIOR])
-    scenarios = grid(
-        {f.name: v for f in fields(Scenario) if (v := getattr(args, f.name))}, len(sources)
-    )
+    values = {f.name: v for f in fields(Scenario) if (v := getattr(args, f.name, None))}
+    scenarios = grid(values, len(sources), args.trap)
     posteriors, journal = list(map(load_posterior, sources)), Path(f"{args.out}.resume")
     with output.progress_bars() as progress:
         table = sweep(

@@ -1,14 +1,15 @@
 """Test the model on a site's last seasons: refit without each, and predict its catch."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from dashboard.cli import fit, output
 from dashboard.presentation.blocks import Words
 from dashboard.presentation.content import verdict
 from engine.fit import fitting
 from engine.fit.validation import DEFAULT_SEASONS, validate
-from engine.model.traps import TRAPS
 from engine.posterior.skill import Skill
 
 
@@ -37,16 +38,18 @@ def run(args: Namespace) -> None:
     with fit.saving() as save:
         if args.out:
             save(skill.stored_in(posterior), args.out)
-        _print(skill, problem[2].name, args.format)
+        _print(skill, problem[2].name, problem[0].traps, args.format)
 
 
-def _print(skill: Skill, model: str, form: str) -> None:
+def _print(skill: Skill, model: str, traps: Sequence[str], form: str) -> None:
     if form == "text":
         output.print_blocks([Words(verdict.skill_sentence(skill)), *verdict.skill_table(skill)])
         return
-    seasons = skill.to_frame().to_dict("records")
-    cells = skill.cells.assign(trap=[TRAPS[trap] for trap in skill.cells["trap"]])
-    output.print_json(
-        {"model": model, "seasons": seasons, **skill.scores()._asdict()}
-        | {"by_cell": cells.to_dict("records"), "notes": skill.notes}
-    )
+
+    def plain(skill: Skill) -> dict[str, Any]:
+        cells = skill.cells.assign(trap=[traps[trap] for trap in skill.cells["trap"]])
+        seasons = skill.to_frame().to_dict("records")
+        return {"seasons": seasons, **skill.scores()._asdict(), "by_cell": cells.to_dict("records")}
+
+    later = skill.from_july and plain(skill.from_july)
+    output.print_json({"model": model, **plain(skill), "from_july": later, "notes": skill.notes})

@@ -1,15 +1,20 @@
 """The colours and shapes that all charts, pages and reports share."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from engine.forecast.scenario import Scenario
+if TYPE_CHECKING:  # the page's frame needs colours before the engine is loaded
+    from engine import Forecast
 
-# Okabe and Ito's colour-blind-safe palette.
-TRAP_COLOURS = {"fukui": "#0072B2", "minnow": "#009E73", "shrimp": "#D55E00"}
+# By place in a fit's list. The first five are from Okabe and Ito's colour-blind-safe palette, and
+# the next four from Paul Tol's muted one.
+_TRAP_COLOURS = (
+    *("#0072B2", "#009E73", "#D55E00", "#E69F00", "#56B4E9"),
+    *("#882255", "#332288", "#999933", "#CC6677", "#5C3A00", "#000000"),
+)
 MIX_COLOUR = "#AA4499"
 GREY = "#6B7280"
 INK = "#1F2937"
@@ -19,10 +24,17 @@ BRAND = "#134E5E"
 SHAPES = ("circle", "square", "triangle", "diamond", "inverted_triangle")  # as Bokeh names them
 
 
-def plan_colour(scenario: Scenario) -> str:
+def trap_colour(trap: str, traps: Sequence[str]) -> str:
+    """The colour of one of a fit's `traps`. The paper's three keep theirs in every fit."""
+    return _TRAP_COLOURS[traps.index(trap)]
+
+
+def plan_colour(forecast: "Forecast") -> str:
     """A trap type's own colour, grey for no trapping, and purple for a mix."""
-    used = [trap for trap, days in scenario.trap_days.items() if days]
-    return GREY if not used else TRAP_COLOURS[used[0]] if len(used) == 1 else MIX_COLOUR
+    used = [trap for trap, days in forecast.scenario.trap_days.items() if days]
+    if len(used) == 1:
+        return trap_colour(used[0], forecast.posterior.traps)
+    return MIX_COLOUR if used else GREY
 
 
 def ramp(count: int) -> list[str]:
@@ -45,10 +57,10 @@ class Look(NamedTuple):
     is_dotted: bool
 
 
-def plan_looks(scenarios: Iterable[Scenario]) -> Iterator[Look]:
+def plan_looks(forecasts: Iterable["Forecast"]) -> Iterator[Look]:
     """Plans of one trap type take shades of its colour, and differ in their points and lines."""
     uses: Counter[str] = Counter()
-    for colour in map(plan_colour, scenarios):
+    for colour in map(plan_colour, forecasts):
         use = uses[colour]
         yield Look(shade(colour, use), SHAPES[use % len(SHAPES)], use % 2 == 1)
         uses[colour] += 1

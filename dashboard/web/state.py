@@ -10,11 +10,16 @@ from typing import Any
 import param
 
 from dashboard.presentation import wording
+from dashboard.presentation.stops import slider_traps
 from dashboard.sites import open_sites, public_sites
 from dashboard.web.fits.store import Fit, FitStore
 from engine import Forecaster, InputError, Scenario
-from engine.decision.plans import MOST_CHARACTERS, Costs, Plan, PlanSet, Target
+from engine.decision.comparison import CURRENT
+from engine.decision.plans import Costs, Plan, PlanSet, Target
+from engine.errors import MOST_CHARACTERS
 from engine.forecast.past_effort import as_last_season
+from engine.model.traps import trap_key
+from engine.posterior.evidence import offered_traps
 from engine.posterior.skill import stored_skill
 
 PLAN_SET = ["site", "scenario", "pinned", "costs", "target"]
@@ -43,6 +48,7 @@ class State(param.Parameterized):
         super().__init__(sites={})
         self.secret = secret or secrets.token_urlsafe(32)
         self.store = FitStore(self.secret)
+        self.param.watch(self._keep_to_its_traps, ["sites", "site"])  # before any view hears of it
         self.set_sites(open_sites() if in_haste else self.own_fits()[1])
 
     def own_fits(self) -> tuple[list[Fit], dict[str, Forecaster]]:
@@ -64,6 +70,19 @@ class State(param.Parameterized):
         if (sites, site) != (self.sites, self.site):
             self.param.update(sites=sites, site=site)
 
+    def _keep_to_its_traps(self, *_: object) -> None:
+        """Effort in trap types that a newly chosen fit does not offer moves to its first type."""
+        posterior, scenario = self.forecaster.posterior, self.scenario
+        offered = {trap_key(trap): trap for trap in offered_traps(posterior)}
+        if trap_key(scenario.standard_trap) not in map(trap_key, posterior.traps):
+            scenario = replace(scenario, standard_trap=Scenario.standard_trap)
+        lack, first = Plan.of(CURRENT, scenario).lack_in(posterior), slider_traps(posterior)[0]
+        if any(days and trap_key(t) not in offered for t, days in scenario.trap_days.items()):
+            scenario = scenario.all_in(first)
+        self.scenario = scenario.for_fit(posterior)
+        if lack:
+            self.problem = f"{lack} Its effort has moved to {wording.trap_name(first)} traps."
+
     def switch_fit(self, name: str) -> None:
         if name in self.sites:  # it may have been removed since it was offered
             self.site = name
@@ -76,6 +95,12 @@ class State(param.Parameterized):
     def plans(self) -> PlanSet:
         fingerprint = self.forecaster.posterior.fingerprint
         return PlanSet(self.site, fingerprint, self.scenario, self.pinned, self.costs, self.target)
+
+    @property
+    def usable_plans(self) -> PlanSet:
+        """Without the pinned plans that set a trap type which this fit lacks."""
+        usable = (plan for plan in self.pinned if not plan.lack_in(self.forecaster.posterior))
+        return replace(self.plans, pinned=tuple(usable))
 
     @contextmanager
     def refusing(self) -> Iterator[None]:
@@ -129,7 +154,9 @@ class State(param.Parameterized):
                 f"The plans were not opened. They need the posterior “{site:.80}”, which is not "
                 "loaded here."
             )
-        self.param.update(site=site, **{name: getattr(plans, name) for name in PLAN_SET[1:]})
+        scenario = plans.scenario.for_fit(self.sites[site].posterior)
+        self.site = site
+        self.param.update({name: getattr(plans, name) for name in PLAN_SET[2:]}, scenario=scenario)
         self.problem = wording.refit_notice(plans, self.forecaster.posterior)
 
 

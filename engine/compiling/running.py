@@ -21,6 +21,8 @@ _pool: ThreadPoolExecutor
 inlined = numba.njit(
     forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
 )
+# For a thin layer over much code, which numba would otherwise optimise once more.
+pasted = numba.njit(inline="always")
 
 
 def compiled(function: Any) -> Any:

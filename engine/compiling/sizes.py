@@ -1,4 +1,4 @@
-"""The fit's number type: one double-precision value for each size class, and two spare zeros."""
+"""The fit's number type: one double-precision value for each size class, padded with zeros."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from numba.extending import intrinsic
 from engine.compiling.running import inlined
 from engine.compiling.vectors import VectorType, compiles_to, viewer
 
-PADDED = 24
+PADDED = 32  # LLVM takes apart a vector whose length is not a power of two
 Sizes = Any  # a value in compiled code, or an array of them
 
 _sizes = VectorType(types.float64, PADDED)
@@ -50,8 +50,7 @@ def _sum(builder: Any, value: Any) -> Any:
         places = ir.VectorType(ir.IntType(32), length)(list(range(start, start + length)))
         return builder.shuffle_vector(value, value, places)
 
-    value = builder.fadd(builder.fadd(part(0, 8), part(8, 8)), part(16, 8))
-    for half in 4, 2, 1:
+    for half in 16, 8, 4, 2, 1:
         value = builder.fadd(part(0, half), part(half, half))
     return builder.extract_element(value, ir.IntType(32)(0))
 

@@ -70,15 +70,13 @@ def compiles_to(
 
 
 def viewer(kind: VectorType) -> Any:
-    """A compiled function that views a contiguous array [..., width] as an array [...] of `kind`."""
-    size = kind.width * kind.number.bitwidth // 8
-    layout = "A" if size & (size - 1) else "C"  # LLVM would round its steps up to a power of two
+    """A compiled function that views a contiguous array [..., width] as [...] of `kind`."""
 
     @intrinsic
     def view(_: Any, numbers: Any) -> Any:
         if numbers.dtype != kind.number or numbers.layout != "C":
             return None
-        viewed = types.Array(kind, numbers.ndim - 1, layout, aligned=False)
+        viewed = types.Array(kind, numbers.ndim - 1, "C", aligned=False)
 
         def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
             source = context.make_array(numbers)(context, builder, args[0])
@@ -88,7 +86,7 @@ def viewer(kind: VectorType) -> Any:
                 data=builder.bitcast(source.data, view.data.type),
                 shape=cgutils.unpack_tuple(builder, source.shape)[:-1],
                 strides=cgutils.unpack_tuple(builder, source.strides)[:-1],
-                itemsize=size,
+                itemsize=kind.width * kind.number.bitwidth // 8,
                 meminfo=source.meminfo,
             )
             return impl_ret_borrowed(context, builder, viewed, view._getvalue())

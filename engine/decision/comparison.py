@@ -12,15 +12,17 @@ import pandas as pd
 
 from engine.cache import Cache
 from engine.decision.plans import Costs, Plan, PlanSet
+from engine.errors import InputError
 from engine.forecast.estimates import Estimate
 from engine.forecast.forecaster import Forecaster
 from engine.forecast.futures import ASSUMED_FUTURE
+from engine.forecast.other_fits import is_same_site
 from engine.forecast.past_effort import has_last_season
 from engine.forecast.result import LAST_SEASON, Forecast
 from engine.forecast.scenario import Scenario
 from engine.forecast.summaries import outcome
-from engine.model.traps import TRAPS
 from engine.notebook_display import Tabular
+from engine.posterior.evidence import offered_traps
 
 PAPER_TRAP_DAYS = (0, 28, 112, 560, 840, 1400, 2800)
 LAST, UNTRAPPED = "Last", "no trapping"  # beside the plans' letters
@@ -123,6 +125,9 @@ def compare(
 ) -> list[Compared]:
     """Forecast each plan under the current scenario's assumptions."""
     named, target = dict(zip(ascii_uppercase, plans_in(plans), strict=False)), plans.target
+    for plan in named.values():
+        if lack := plan.lack_in(forecaster.posterior):
+            raise InputError(lack)
     if has_last_season(forecaster.posterior):
         now = Plan.of_last_season(forecaster.posterior)
         repeated = now.under(plans.scenario)
@@ -156,10 +161,10 @@ def against_last_season(forecast: Forecast, measure: str, costs: Costs) -> Again
     """It is None if the records do not say what was done, or if this plan does just that."""
     if not has_last_season(forecast.posterior):
         return None
-    if forecast.scenario.traps_like(now := forecast.last_season.scenario):
+    if forecast.scenario.traps_like(forecast.last_season.scenario):
         return None
     result = outcome(forecast, measure, LAST_SEASON)
-    saving = 1 - costs.average(forecast) / costs.of(now)
+    saving = 1 - costs.average(forecast) / costs.of_base(forecast.last_season)
     return AgainstLastSeason(saving, result.percent_change, 1 - result.chance_higher)
 
 
@@ -167,10 +172,10 @@ def robustness(
     forecasters: Iterable[Forecaster], rows: Sequence[Compared], measure: str
 ) -> list[Case]:
     """Rank the plans in each of the `FUTURES`, with each of the site's posteriors."""
-    site, cases = rows[0].forecast.posterior.site, []
+    site, cases = rows[0].forecast.posterior, []
     as_fitted = {name: getattr(Scenario, name) for name in ASSUMED_FUTURE}
     for forecaster, future in product(
-        [f for f in forecasters if f.posterior.site == site], FUTURES
+        [f for f in forecasters if is_same_site(f.posterior, site)], FUTURES
     ):
         assumed = as_fitted | FUTURES[future]
         results = [
@@ -204,9 +209,9 @@ def paper_experiment(
     return {
         days: {
             trap: forecaster.recall(
-                assumptions.with_effort(periods=Scenario.periods, **{trap: days})
+                assumptions.with_effort(periods=Scenario.periods, traps={trap: days})
             )
-            for trap in TRAPS
+            for trap in offered_traps(forecaster.posterior)
         }
         for days in PAPER_TRAP_DAYS
     }

@@ -14,9 +14,8 @@ from engine.forecast.estimates import Estimate, estimate
 from engine.forecast.forecaster import Forecaster
 from engine.forecast.scenario import Scenario
 from engine.forecast.summaries import percent_left
-from engine.model import rates
+from engine.model import rates, season
 from engine.model.conditions import stream
-from engine.model.grid import PERIODS
 from engine.posterior.evidence import last_season
 
 MARKS = (50, 200, 500)
@@ -48,18 +47,20 @@ def what_marking_would_tell(
 
     kernels = rates.growth_kernels({name: np.median(v, axis=0) for name, v in p.items()})
     base = p["base_mortality"].reshape(len(left), -1).mean(axis=1)
-    survival, hazard = (
-        rates.season_survival(base, p["size_mortality"]),
-        effort @ rates.trap_hazards(p),
-    )
-    first = int(np.flatnonzero(effort.any(axis=1))[0])
+    hazard, first = effort @ rates.trap_hazards(p), int(np.flatnonzero(effort.any(axis=1))[0])
     marked = p["spring_abundance"][:, -2] * hazard[:, first] + 1e-100
     marked, per_mark = marked / marked.sum(axis=1, keepdims=True), np.zeros(len(left))
-    swings, chances = posterior.version.swings(p)
-    for period in range(first + 1, PERIODS):
-        marked = survival * (marked @ kernels[period - 1].T)
-        swing = swings[np.arange(len(left)), random.choice(len(chances), len(left), p=chances)]
-        per_mark += np.sum(marked * -np.expm1(-swing[:, None] * hazard[:, period]), axis=1)
+    noise = posterior.version.catch_noise(p)
+    # The log of that season would show its catchability's step, so that does not blur the study.
+    hazard *= noise._replace(step_sd=0 * noise.step_sd).draw_season(1, random)[0, ..., None]
+
+    def trap(period: int, at_large: np.ndarray) -> np.ndarray:
+        """Recaptured crabs are released again."""
+        swing = random.lognormal(-(noise.swing_sd**2) / 2, noise.swing_sd)[:, None]
+        per_mark[:] += np.sum(at_large * -np.expm1(-swing * hazard[:, period]), axis=1)
+        return marked if period == first else at_large
+
+    season.through_the_season(p, kernels.__getitem__, 0 * marked, 0, base, trap)
 
     truths, results = random.choice(len(left), _TRUTHS, replace=False), []
     for marks in 0, *MARKS:

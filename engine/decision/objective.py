@@ -20,7 +20,6 @@ from engine.forecast.kernel.gradient import smooth_outcome
 from engine.forecast.result import SPRING, Forecast
 from engine.forecast.scenario import Scenario
 from engine.model.grid import CLASSES, PERIODS
-from engine.model.traps import TRAPS
 
 Progress = Callable[[float], None]  # takes the share done; it may raise to cancel
 
@@ -50,7 +49,8 @@ def smooth_outcomes(
     elif measure == "season_biomass":
         in_season[:] = weights[-1][:, None] / PERIODS
     else:
-        in_season[:] = 100 / PERIODS * rates.hazards[:blocks, TRAPS.index(scenario.standard_trap)]
+        standard = forecaster.posterior.traps.index(scenario.standard_trap)
+        in_season[:] = 100 / PERIODS * rates.hazards[:blocks, standard]
     outputs = empty_blocks(blocks), empty_blocks(blocks, *schedule.shape)
     effort = np.array(schedule, np.float32, order="C")
     inputs = rates, future, start, effort, in_spring, in_season, first, end
@@ -98,12 +98,15 @@ class Objective:
         self.fits, self.target, self.quantile = fits, target, quantile
         self._progress, self._work = progress, 0.0
         self._known: dict[tuple[bytes, int], tuple[float, np.ndarray]] = {}
+        traps = fits[0].scorer.posterior.traps
         untrapped = [fit.rehearse() for fit in fits]
         self._years = [target.counted_years(forecast) for forecast in untrapped]
         self._references = [
             np.full(fit.seen.draws, target.level)
             if target.level
-            else self._outcomes(i, forecast.baseline(target.baseline).scenario.schedule, FINE)[0]
+            else self._outcomes(
+                i, forecast.baseline(target.baseline).scenario.schedule_for(traps), FINE
+            )[0]
             for i, (fit, forecast) in enumerate(zip(fits, untrapped, strict=True))
         ]
 

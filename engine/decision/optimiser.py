@@ -12,7 +12,8 @@ import numpy as np
 from engine.decision import schedules
 from engine.decision.objective import FINE, ROUGH, Objective
 from engine.decision.plans import Costs
-from engine.decision.schedules import Improved, Limits, as_effort
+from engine.decision.schedules import Improved, Limits
+from engine.forecast.scenario import as_effort
 
 _by_value = attrgetter("value")
 _CLOSE = 0.003  # of a plan's cost
@@ -23,9 +24,12 @@ class Optimiser:
 
     def __init__(self, objective: Objective, costs: Costs, limits: Limits) -> None:
         self.objective, self.costs, self.limits = objective, costs, limits
+        self.prices = costs.for_fit(objective.fits[0].scorer.posterior.own_traps).per_day(
+            limits.known
+        )
 
     def cost(self, schedule: np.ndarray) -> float:
-        return float((schedule @ self.costs.by_trap).sum())
+        return float((schedule @ self.prices).sum())
 
     def only(self, trap: str) -> "Optimiser":
         return Optimiser(self.objective, self.costs, replace(self.limits, traps=[trap]))
@@ -34,13 +38,13 @@ class Optimiser:
         smooth = partial(self.objective.smooth, draws=draws)
         if not budget:
             return Improved(0 * start, smooth(0 * start)[0], converged=True)
-        return schedules.improve(smooth, start, budget, self.costs, self.limits, steps=20)
+        return schedules.improve(smooth, start, budget, self.prices, self.limits, steps=20)
 
     def starts(self, budget: float, near: np.ndarray | None = None) -> list[np.ndarray]:
         """Each trap type spread evenly, late and early, and `near` to scale; the best first."""
         starts = []
         for trap in self.limits.usable_traps:
-            given = budget, self.costs, self.only(trap).limits
+            given = budget, self.prices, self.only(trap).limits
             periods = self.limits.periods
             starts.append(schedules.spread(given[-1].allowed, *given))
             starts += [schedules.pile(order, *given) for order in (periods[::-1], periods)]
@@ -68,7 +72,7 @@ class Optimiser:
 
     def shortfall(self, schedule: np.ndarray) -> float:
         """Above 0 if the schedule misses the target."""
-        plan = as_effort(schedule)
+        plan = as_effort(schedule, self.limits.known)
         return self.objective.exact([fit.rehearse(**plan) for fit in self.objective.fits])
 
     def cheapest(self) -> tuple[Improved, bool]:
@@ -95,8 +99,8 @@ class Optimiser:
     def _any_that_meets(self) -> tuple[Improved, bool]:
         """Raise the budget until the target is met, or more money no longer helps."""
         tried = [self.improve(np.zeros(self.limits.most.shape), 0)]
-        most = self.limits.most_spent(self.costs)
-        budget = 56 * self.costs.by_trap[self.limits.allowed.any(axis=0)].min() / 4
+        most = self.limits.most_spent(self.prices)
+        budget = 56 * self.prices[self.limits.allowed.any(axis=0)].min() / 4
         while self.shortfall(tried[-1].schedule) > 0:
             if budget == most:
                 lowest = min(found.value for found in tried)

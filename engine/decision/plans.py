@@ -1,37 +1,27 @@
 """Named plans, what they cost, and what they aim for."""
 
-import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
-from engine.errors import InputError, check_choice, check_number, check_whole
+from engine.errors import (
+    InputError,
+    check_choice,
+    check_number,
+    check_text,
+    check_whole,
+    is_one_line,
+)
 from engine.forecast.past_effort import as_last_season
 from engine.forecast.result import BASELINES, LAST_SEASON, NO_TRAPPING, Forecast
 from engine.forecast.scenario import PLAN_FIELDS, Effort, Scenario
-from engine.model.traps import TRAPS
+from engine.model.traps import TRAPS, ByTrap, OwnTraps, check_names, find_trap, trap_key
 from engine.posterior.draws import Posterior
 from engine.posterior.loading import DEFAULT_POSTERIOR
 
 OBJECTIVES = ("total", "large", "biomass", "season_biomass", "catch_rate")
 MOST_PLANS = 12
-MOST_CHARACTERS = 80
-
-
-def check_text(name: str, text: Any) -> None:
-    """Refuse what cannot be shown as one short line in every page and document."""
-    if not isinstance(text, str) or not text.strip():
-        raise InputError(f"{name} must be some text.")
-    if len(text) > MOST_CHARACTERS:
-        raise InputError(f"{name} may have {MOST_CHARACTERS} characters, not {len(text):,}.")
-    if not _is_one_line(text):
-        raise InputError(f"{name} may not hold line breaks or control characters.")
-
-
-def _is_one_line(text: str) -> bool:
-    return not any(unicodedata.category(c) in ("Cc", "Cs") or c in "\ufffe\uffff" for c in text)
 
 
 @dataclass(frozen=True)
@@ -46,6 +36,7 @@ class Plan:
     surge: float = Scenario.surge
     trigger: float = Scenario.trigger
     carried_out: float = Scenario.carried_out
+    traps: Mapping[str, Effort] = Scenario.traps
 
     def __post_init__(self) -> None:
         check_text("A plan's name", self.name)
@@ -56,13 +47,22 @@ class Plan:
     @classmethod
     def of(cls, name: str, scenario: Scenario) -> "Plan":
         """The plan in a scenario."""
-        return cls(name, *(getattr(scenario, part) for part in PLAN_FIELDS))
+        return cls(name, **{part: getattr(scenario, part) for part in PLAN_FIELDS})
 
     @classmethod
     def of_last_season(cls, posterior: Posterior) -> "Plan":
         """The site's last real season."""
         name = f"What we did in {posterior.years[-1]}"
         return cls.of(name, as_last_season(posterior, Scenario()))
+
+    def lack_in(self, posterior: Posterior) -> str:
+        """Why a fit cannot forecast it, or nothing if it can."""
+        try:
+            for trap in self.traps:
+                find_trap(trap, posterior.traps, f"The plan “{self.name}”")
+        except InputError as error:
+            return str(error)
+        return ""
 
     def under(self, assumptions: Scenario) -> Scenario:
         """This plan with another scenario's assumptions."""
@@ -73,6 +73,9 @@ class Plan:
 class Costs:
     """The cost of one trap-day. The defaults are relative effort, as the USGS tool assumes it.
 
+    `traps` holds the costs of a site's own types, by name. One that is left out is assumed to cost
+    as much as the type that it is like.
+
     >>> Costs(shrimp=20, fukui=5, minnow=5, unit="$").of(Scenario(shrimp=100, fukui=10))
     2050.0
     """
@@ -81,29 +84,56 @@ class Costs:
     minnow: float = 1
     shrimp: float = 4
     unit: str = "effort units"
+    traps: Mapping[str, float] = ByTrap()
 
     def __post_init__(self) -> None:
+        own = check_names("traps", self.traps)
         for trap in TRAPS:
-            check_number(f"The cost of a {trap} trap-day", getattr(self, trap), 0.001, 1e9)
+            object.__setattr__(self, trap, own.pop(trap, getattr(self, trap)))
+        object.__setattr__(self, "traps", ByTrap(own))
+        for trap, cost in self.by_trap.items():
+            check_number(f"The cost of a {trap} trap-day", cost, 0.001, 1e9)
         check_text("The cost unit", self.unit)
 
     @property
-    def by_trap(self) -> np.ndarray:
-        return np.array([getattr(self, trap) for trap in TRAPS], float)
+    def by_trap(self) -> dict[str, float]:
+        return {trap: getattr(self, trap) for trap in TRAPS} | dict(self.traps)
+
+    def for_fit(self, own: OwnTraps) -> "Costs":
+        """With a cost for each of a fit's own trap types, and for no others."""
+        if not (own or self.traps):
+            return self
+        given = {trap_key(trap): cost for trap, cost in self.by_trap.items()}
+        return replace(
+            self, traps={t: given.get(trap_key(t), given[like]) for t, like in own.items()}
+        )
+
+    def per_day(self, traps: Iterable[str]) -> np.ndarray:
+        """The cost of a trap-day of each of these types."""
+        given = {trap_key(trap): cost for trap, cost in self.by_trap.items()}
+        try:
+            return np.array([given[trap_key(trap)] for trap in traps], float)
+        except KeyError as error:
+            raise InputError(f"The costs have none for the trap type “{error.args[0]}”.") from None
 
     def of(self, scenario: Scenario) -> float:
         """What a plan costs in a year with no surge. Only effort carried out is paid for."""
-        return scenario.carried_out * float(self.by_trap @ list(scenario.trap_days.values()))
+        days = scenario.trap_days
+        return scenario.carried_out * float(self.per_day(days) @ list(days.values()))
+
+    def of_base(self, forecast: Forecast) -> float:
+        """The same, at a fit that may have trap types of its own."""
+        return self.for_fit(forecast.posterior.own_traps).of(forecast.scenario)
 
     def by_draw(self, forecast: Forecast) -> np.ndarray:
         """The mean cost a year in each draw. Only a rule's varies."""
         surges = (forecast.scenario.surge - 1) * forecast.surging.mean(axis=1)
-        return self.of(forecast.scenario) * (1 + surges)
+        return self.of_base(forecast) * (1 + surges)
 
     def average(self, forecast: Forecast) -> float:
         """The mean cost a year over all draws and years."""
         is_rule = forecast.scenario.is_rule
-        return float(self.by_draw(forecast).mean()) if is_rule else self.of(forecast.scenario)
+        return float(self.by_draw(forecast).mean()) if is_rule else self.of_base(forecast)
 
 
 @dataclass(frozen=True)
@@ -191,7 +221,7 @@ class PlanSet:
 
     def __post_init__(self) -> None:
         if not all(
-            isinstance(t, str) and _is_one_line(t) for t in (self.posterior, self.fingerprint)
+            isinstance(t, str) and is_one_line(t) for t in (self.posterior, self.fingerprint)
         ):
             raise InputError("posterior and fingerprint must be text.")
         if len(self.pinned) > MOST_PLANS:

@@ -13,8 +13,9 @@ import numpy as np
 
 from engine.decision.objective import Rehearsal
 from engine.decision.optimiser import Optimiser
-from engine.decision.schedules import Limits, as_effort, whole_traps
+from engine.decision.schedules import Limits, whole_traps
 from engine.forecast.result import Forecast
+from engine.forecast.scenario import as_effort
 
 _SURGES = (2, 3, 5)
 _SHARES_OF_YEARS = (0.15, 0.35, 0.6)
@@ -65,7 +66,7 @@ class _Trial:
             return None
         trial = cls(optimiser, room, base, surge)
         for _ in range(3):  # surging lowers the catch rates that it responds to
-            plan = as_effort(base) | trial._rule
+            plan = as_effort(base, limits.known) | trial._rule
             rates = [fit.rehearse(**plan).rate_seen.ravel() for fit in optimiser.objective.fits]
             trial._rule["trigger"] = float(f"{np.quantile(np.concatenate(rates), 1 - share):.2g}")
         return trial
@@ -76,8 +77,8 @@ class _Trial:
         for_base = optimiser.cost(self._base)
         for turn in range(100):
             scaled = self._room.cut_back(self._base * for_base / optimiser.cost(self._base))
-            whole = whole_traps(scaled, for_base, costs, self._room)
-            rule = as_effort(whole) | self._rule
+            whole = whole_traps(scaled, for_base, optimiser.prices, self._room)
+            rule = as_effort(whole, self._room.known) | self._rule
             forecasts = [run(fit, **rule) for fit in optimiser.objective.fits]
             spent = float(np.mean([costs.average(forecast) for forecast in forecasts]))
             if not spent or (spent <= budget and (turn > 1 or spent > 0.995 * budget)):

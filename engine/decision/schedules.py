@@ -1,4 +1,7 @@
-"""Optimising a schedule of trap-days [period, trap] within limits, and making it whole traps."""
+"""Optimising a schedule of trap-days [period, trap] within limits, and making it whole traps.
+
+`prices` are the costs of a trap-day of each type.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -7,32 +10,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.decision.plans import Costs
-from engine.errors import InputError, check_choice, check_whole
+from engine.errors import InputError, check_whole
 from engine.forecast.scenario import MOST_TRAP_DAYS, Scenario, check_periods
 from engine.model.grid import PERIODS
-from engine.model.traps import TRAPS
+from engine.model.traps import TRAPS, find_trap
 from engine.posterior.draws import Posterior
 from engine.posterior.evidence import most_effort
 
 MOST_PER_PERIOD = MOST_TRAP_DAYS // PERIODS
-NO_CAPS = (MOST_PER_PERIOD,) * len(TRAPS)
 
 
 @dataclass(frozen=True)
 class Limits:
-    """What a crew can do in a half-month: `cap` trap-days in all, and `trap_caps` of each type."""
+    """What a crew can do in a half-month: `cap` trap-days in all, and `trap_caps` of each type.
+
+    `known` is the fit's list of trap types, which `trap_caps` and every schedule follow.
+    """
 
     traps: Sequence[str] = TRAPS
     periods: Sequence[int] = Scenario.periods
     cap: int = MOST_PER_PERIOD
-    trap_caps: Sequence[int] = NO_CAPS
+    trap_caps: Sequence[int] = ()  # no caps
+    known: Sequence[str] = TRAPS
 
     def __post_init__(self) -> None:
-        traps = tuple(check_choice("A trap type", trap, TRAPS) for trap in self.traps)
+        traps = tuple(find_trap(trap, self.known, "The search") for trap in self.traps)
         caps = tuple(
             check_whole(f"The most {trap} trap-days a half-month", most, 0, MOST_PER_PERIOD)
-            for trap, most in zip(TRAPS, self.trap_caps, strict=True)
+            for trap, most in zip(
+                self.known, self.trap_caps or [MOST_PER_PERIOD] * len(self.known), strict=True
+            )
         )
         check_whole("The cap per half-month", self.cap, 1, MOST_PER_PERIOD)
         checked = {"traps": traps, "periods": check_periods(self.periods), "trap_caps": caps}
@@ -44,7 +51,7 @@ class Limits:
     @cached_property
     def most(self) -> np.ndarray:
         """The most trap-days in each cell: [period, trap]."""
-        by_trap = np.isin(TRAPS, self.traps) * np.minimum(self.trap_caps, self.cap)
+        by_trap = np.isin(self.known, self.traps) * np.minimum(self.trap_caps, self.cap)
         return np.outer(np.isin(range(PERIODS), self.periods), by_trap)
 
     @property
@@ -54,12 +61,12 @@ class Limits:
 
     @property
     def usable_traps(self) -> list[str]:
-        return [trap for trap, cells in zip(TRAPS, self.allowed.T, strict=True) if cells.any()]
+        return [trap for trap, cells in zip(self.known, self.allowed.T, strict=True) if cells.any()]
 
-    def most_spent(self, costs: Costs) -> float:
+    def most_spent(self, prices: np.ndarray) -> float:
         """No plan within the limits costs more than this."""
-        dearest = (self.allowed * costs.by_trap).max(axis=1)
-        return float(np.minimum(self.most @ costs.by_trap, self.cap * dearest).sum())
+        dearest = (self.allowed * prices).max(axis=1)
+        return float(np.minimum(self.most @ prices, self.cap * dearest).sum())
 
     def cut_back(self, schedule: np.ndarray) -> np.ndarray:
         """The schedule, lowered wherever it passes a cap."""
@@ -91,16 +98,16 @@ class Improved(NamedTuple):
     converged: bool
 
 
-def spread(where: np.ndarray, budget: float, costs: Costs, limits: Limits) -> np.ndarray:
+def spread(where: np.ndarray, budget: float, prices: np.ndarray, limits: Limits) -> np.ndarray:
     """The budget in equal shares over the cells `where`, cut back to the caps."""
-    return limits.cut_back(where * budget / where.sum() / costs.by_trap)
+    return limits.cut_back(where * budget / where.sum() / prices)
 
 
-def pile(periods: Iterable[int], budget: float, costs: Costs, limits: Limits) -> np.ndarray:
+def pile(periods: Iterable[int], budget: float, prices: np.ndarray, limits: Limits) -> np.ndarray:
     """The budget on the limits' one trap type, filling each of the periods in turn to its cap."""
-    schedule, trap = np.zeros(limits.most.shape), TRAPS.index(limits.usable_traps[0])
+    schedule, trap = np.zeros(limits.most.shape), limits.known.index(limits.usable_traps[0])
     for period in periods:
-        left = budget / costs.by_trap[trap] - schedule.sum()
+        left = budget / prices[trap] - schedule.sum()
         schedule[period, trap] = np.clip(left, 0, limits.most[period, trap])
     return schedule
 
@@ -109,7 +116,7 @@ def improve(
     objective: Callable[[np.ndarray], tuple[float, np.ndarray]],
     start: np.ndarray,
     budget: float,
-    costs: Costs,
+    prices: np.ndarray,
     limits: Limits,
     steps: int,
 ) -> Improved:
@@ -120,7 +127,7 @@ def improve(
     from scipy import optimize  # slow to import, and the page opens without it
 
     period, trap = cells = np.nonzero(limits.allowed)
-    days = min(budget, limits.most_spent(costs)) / costs.by_trap[trap]  # of the whole budget
+    days = min(budget, limits.most_spent(prices)) / prices[trap]  # of the whole budget
     by_period = (period == np.unique(period)[:, None]) * days / limits.cap
     can_bind = limits.most.sum(axis=1)[np.unique(period)] > limits.cap
     rows = np.vstack([np.ones(len(days)), by_period[can_bind & (by_period.max(axis=1) > 1)]])
@@ -153,18 +160,15 @@ def improve(
     return best._replace(converged=bool(found.success))
 
 
-def whole_traps(schedule: np.ndarray, budget: float, costs: Costs, limits: Limits) -> np.ndarray:
+def whole_traps(
+    schedule: np.ndarray, budget: float, prices: np.ndarray, limits: Limits
+) -> np.ndarray:
     """Round down, then round up the largest remainders that the budget and the caps allow."""
     whole = np.floor(schedule + 1e-6)
     remainders = schedule - whole
     for cell in np.argsort(-remainders.round(9), axis=None, kind="stable"):
-        period, trap = divmod(cell, len(TRAPS))
-        affordable = (whole @ costs.by_trap).sum() + costs.by_trap[trap] <= budget
+        period, trap = divmod(cell, len(prices))
+        affordable = (whole @ prices).sum() + prices[trap] <= budget
         if remainders[period, trap] > 1e-3 and affordable and whole[period].sum() < limits.cap:
             whole[period, trap] += 1
     return whole
-
-
-def as_effort(schedule: np.ndarray) -> dict[str, np.ndarray]:
-    """A scenario's fields for the trap types that a schedule uses."""
-    return {trap: days for trap, days in zip(TRAPS, schedule.T, strict=True) if days.any()}

@@ -12,14 +12,13 @@ from engine.decision import rules, schedules
 from engine.decision.objective import Objective, Progress, Rehearsal
 from engine.decision.optimiser import Optimiser
 from engine.decision.plans import OBJECTIVES, Costs, Target
-from engine.decision.schedules import Limits, as_effort
-from engine.errors import check_choice, check_number
+from engine.decision.schedules import Limits
+from engine.errors import InputError, check_choice, check_number
 from engine.forecast.estimates import Estimate, estimate, ratio
 from engine.forecast.forecaster import Forecaster
 from engine.forecast.result import SPRING, Forecast
-from engine.forecast.scenario import Scenario
+from engine.forecast.scenario import Scenario, as_effort
 from engine.model.grid import PERIODS, period_name
-from engine.model.traps import TRAPS
 from engine.notebook_display import Tabular
 
 _FRONTIER = (0.125, 0.25, 0.5, 2, 4)  # multiples of the budget
@@ -37,6 +36,11 @@ class Option(NamedTuple):
     def forecast(self) -> Forecast:
         """By the fit that was asked."""
         return self.by_fit[0]
+
+    @property
+    def schedule(self) -> np.ndarray:
+        """[period, trap], by the fit's list of trap types."""
+        return self.forecast.scenario.schedule_for(self.forecast.posterior.traps)
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,8 +73,8 @@ class Answer(Tabular):
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each trap type in each half-month that the best plan sets it."""
-        schedule = self.forecast.scenario.schedule
-        rows = [(j, period_name(j), TRAPS[i], schedule[j, i]) for j, i in np.argwhere(schedule)]
+        schedule, traps = self.best.schedule, self.limits.known
+        rows = [(j, period_name(j), traps[i], schedule[j, i]) for j, i in np.argwhere(schedule)]
         return pd.DataFrame(rows, columns=["period", "dates", "trap", "trap_days"])
 
     def share_of_benefit(self, option: Option) -> float:
@@ -108,7 +112,7 @@ def best_for_budget(
     best = min(options, key=search.value)  # scoring noise aside, this is the first
     usable = budget if best.cost > budget / 2 else best.cost  # or the curve would miss its bend
     answer = search.answer(best, options[1:], usable, found.converged)
-    if not (seek_rule and (plan := rules.best_rule(search, best.forecast.scenario.schedule))):
+    if not (seek_rule and (plan := rules.best_rule(search, best.schedule))):
         return replace(answer, sought_rule=seek_rule)
     rule, left = search.score_plan("rule", **plan), search.value(best)
     gain = 100 * (1 - search.value(rule) / left) if left else 0
@@ -134,7 +138,7 @@ def cheapest_for_target(
     aim = min(chance + 1.64 * error, (1 + chance) / 2)
     search = _Search(Objective(fits, target, aim, progress), costs, limits)
     found, reachable = search.cheapest()
-    dearest = (costs.by_trap * found.schedule.any(axis=0)).max()
+    dearest = (search.prices * found.schedule.any(axis=0)).max()
     best = search.score("best", found.schedule, search.cost(found.schedule) + dearest)
     simpler = search.simpler(best.cost) if reachable else []
     answer = search.answer(best, simpler, best.cost, found.converged)
@@ -142,7 +146,10 @@ def cheapest_for_target(
 
 
 def _rehearsals(fits: list[Forecaster], assumptions: Scenario, limits: Limits) -> list[Rehearsal]:
-    return [Rehearsal(fit, assumptions.with_effort(periods=limits.periods)) for fit in fits]
+    if any(fit.posterior.traps != tuple(limits.known) for fit in fits):
+        raise InputError("A search across fits needs them all to have the same trap types.")
+    assumed = assumptions.with_effort(periods=limits.periods).for_fit(fits[0].posterior)
+    return [Rehearsal(fit, assumed) for fit in fits]
 
 
 class _Search(Optimiser):
@@ -153,34 +160,34 @@ class _Search(Optimiser):
         return Option(kind, by_fit, float(np.mean([self.costs.average(f) for f in by_fit])))
 
     def score(self, kind: str, schedule: np.ndarray, budget: float) -> Option:
-        whole = schedules.whole_traps(schedule, budget, self.costs, self.limits)
-        return self.score_plan(kind, **as_effort(whole))
+        whole = schedules.whole_traps(schedule, budget, self.prices, self.limits)
+        return self.score_plan(kind, **as_effort(whole, self.limits.known))
 
     def value(self, option: Option) -> float:
         return self.objective.exact(option.by_fit)
 
     def simpler(self, budget: float) -> list[Option]:
         """The best plans with one trap type: freely timed, in one block of months, and even."""
-        costs, limits = self.costs, self.limits
+        prices, limits = self.prices, self.limits
         singles = [self.score("one type", s.schedule, budget) for s in self.single_types(budget)]
         evens = [
-            self.score("even", schedules.spread(cells, budget, costs, limits), budget)
+            self.score("even", schedules.spread(cells, budget, prices, limits), budget)
             for cells in (self.only(trap).limits.allowed for trap in limits.usable_traps)
         ]
         single, even = min(singles, key=self.value), min(evens, key=self.value)
-        if not (cells := limits.allowed & single.forecast.scenario.schedule.any(axis=0)).any():
+        if not (cells := limits.allowed & single.schedule.any(axis=0)).any():
             return [even]
         month = np.arange(PERIODS)[:, None] // 2
         spans = combinations_with_replacement(sorted({p // 2 for p in limits.periods}), 2)
         blocks = (
-            schedules.spread(cells & (month >= first) & (month <= last), budget, costs, limits)
+            schedules.spread(cells & (month >= first) & (month <= last), budget, prices, limits)
             for first, last in spans
         )
         block = min(blocks, key=lambda schedule: self.objective.smooth(schedule)[0])
         return [single, self.score("one block", block, budget), even]
 
     def answer(self, best: Option, simpler: list[Option], budget: float, converged: bool) -> Answer:
-        measure, schedule = self.objective.target.measure, best.forecast.scenario.schedule
+        measure, schedule = self.objective.target.measure, best.schedule
         distinct = {option.forecast.scenario: option for option in simpler}
         distinct.pop(best.forecast.scenario, None)
         if np.count_nonzero(schedule.any(axis=0)) == 1:  # the best plan is the best of one type
@@ -197,6 +204,6 @@ class _Search(Optimiser):
         )
 
     def _through_the_season(self, best: Option) -> Estimate:
-        evenly = self.objective.fits[0].score(**best.forecast.scenario.trap_days)
+        evenly = self.objective.fits[0].score(traps=best.forecast.scenario.trap_days)
         biomass = (f.long_run("season_biomass") for f in (best.forecast, evenly))
         return estimate(100 * ratio(*biomass) - 100)

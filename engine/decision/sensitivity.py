@@ -12,8 +12,8 @@ from engine.forecast.forecaster import Forecaster
 from engine.forecast.scenario import Scenario
 from engine.forecast.summaries import percent_left
 from engine.model.conditions import stream
-from engine.model.traps import TRAPS
-from engine.model.versions import Version
+from engine.model.traps import curves_of
+from engine.posterior.draws import Posterior
 
 _LEAST_DRAWS = 100
 
@@ -30,7 +30,7 @@ def shares_of_uncertainty(
     left = left[known] - left[known].mean()
     resamples = stream(scenario.seed, "bootstrap").integers(len(left), size=(200, len(left)))
     shares = {}
-    for group, columns in _groups(p, scenario, forecaster.posterior.version).items():
+    for group, columns in _groups(p, scenario, forecaster.posterior).items():
         ranks = np.column_stack(columns).argsort(axis=0).argsort(axis=0)
         scores = special.ndtri((ranks + 0.5) / len(left))
         basis, _ = np.linalg.qr(np.column_stack([np.ones(len(left)), scores, scores**2]))
@@ -42,11 +42,12 @@ def shares_of_uncertainty(
 
 
 def _groups(
-    p: dict[str, np.ndarray], scenario: Scenario, version: Version
+    p: dict[str, np.ndarray], scenario: Scenario, posterior: Posterior
 ) -> dict[str, list[np.ndarray]]:
-    used = tuple(trap for trap in TRAPS if scenario.trap_days[trap])
+    curves, days = curves_of(posterior.own_traps), scenario.for_fit(posterior).trap_days
+    used = tuple(curve.stem for trap, curve in curves.items() if days.get(trap))
     fitted = [p["recruitment_location"], p["recruitment_scale"]]
-    winter = version.winter_parameters(p)
+    winter = posterior.version.winter_parameters(p)
     return {
         "recruitment": fitted if scenario.recruitment == "fitted" else [p["recruits"]],
         "trap efficiency": [values for name, values in p.items() if name.startswith(used)],

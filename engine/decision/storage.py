@@ -12,7 +12,7 @@ from engine.files import readable_json
 from engine.forecast.scenario import Scenario
 from engine.text_tables import decode
 
-FORMAT_VERSION = 2  # it adds fields to version 1, whose files take their defaults
+FORMAT_VERSION = 3  # each version adds fields, and older files take their defaults
 MOST_BYTES = 200_000
 
 _PARTS = {"scenario": Scenario, "costs": Costs, "target": Target}
@@ -66,10 +66,10 @@ def _plain(plans: PlanSet) -> dict[str, Any]:
 def _from_plain(data: Any) -> PlanSet:
     if not isinstance(data, dict) or "crabcast_plans" not in data:
         raise InputError("It is not a file of Crabcast plans.")
-    if (version := data.pop("crabcast_plans")) not in (1, FORMAT_VERSION):
+    if (version := data.pop("crabcast_plans")) not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"It has format version {version!r:.20}, and this Crabcast reads versions 1 "
-            f"and {FORMAT_VERSION}."
+            f"to {FORMAT_VERSION}."
         )
     for name, kind in _PARTS.items():
         data[name] = _build(kind, data.get(name, {}), name)

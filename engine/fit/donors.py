@@ -23,6 +23,9 @@ def is_drayton(records: TrapRecords, year: int) -> bool:
     pairs = {"constant_data/effort": records.effort, "observed_data/catch": records.all_crabs}
     for path, ours in pairs.items():
         theirs = shipped.tree[path].sel(year=year).to_numpy()
-        if abs(ours[year - records.first_year] - theirs).sum() > 0.4 * theirs.sum():
+        ours = ours[year - records.first_year]
+        if records.own_traps:  # which may be one of its types, renamed
+            ours, theirs = ours.sum(axis=1), theirs.sum(axis=1)
+        if abs(ours - theirs).sum() > 0.4 * theirs.sum():
             return False
     return True

@@ -1,5 +1,6 @@
 """From records to a posterior, with the spring to come."""
 
+import json
 from collections.abc import Mapping
 from datetime import date
 from pkgutil import resolve_name
@@ -10,9 +11,9 @@ from threadpoolctl import threadpool_limits
 
 from engine.errors import InputError, check_choice
 from engine.fit.recipe import Draws, Progress, Recipe, Sampling
+from engine.model import season
 from engine.model.conditions import stream
 from engine.model.parameters import MOST_CRABS, PARAMETERS
-from engine.model.simulation import survive_winter
 from engine.model.versions import FIELD, ORIGINAL, REVISED, Version
 from engine.posterior.diagnostics import convergence, note_convergence
 from engine.posterior.draws import Posterior, build_tree
@@ -54,14 +55,16 @@ def fit(
     )
     recipe: Recipe = resolve_name(_RECIPES[version])(records, studies, form, early_priors)
     attrs = {"model": version.name, "winter_form": form, "created": str(date.today()), **about}
+    if records.own_traps:
+        attrs["own_traps"] = json.dumps(records.own_traps)
     if not studies.complete:
         attrs["credit"] = f"{about.get('credit', '')} {_BORROWED}".strip()
 
-    for draws, diverging, energy, steps_per_draw in recipe.sample(sampling, progress):
+    for draws, diverging, energy, steps_per_draw, cut_off in recipe.sample(sampling, progress):
         _add_next_spring(draws, version, form, sampling.seed)
         dims = "chain", "draw"
         stats = xr.Dataset(
-            {"diverging": (dims, diverging), "energy": (dims, energy)},
+            {"diverging": (dims, diverging), "energy": (dims, energy), "cut_off": (dims, cut_off)},
             dict(zip(dims, map(np.arange, energy.shape), strict=True)),
             {"steps_per_draw": steps_per_draw},
         )
@@ -82,11 +85,9 @@ def _joined(draws: Draws) -> dict[str, np.ndarray]:
 def _add_next_spring(draws: Draws, version: Version, winter_form: str, seed: int) -> None:
     """No record informs the last winter, so it is simulated as the forecast would."""
     p = _joined(draws)
-    winter = version.draw_conditions(p, 1, seed)
-    p |= {"winter_mortality": winter.winter_mortality[0], "winter_shock": winter.winter_shock[0]}
-    spring = survive_winter(
-        p, winter_form, p["_entering_winter"][:, -1], stream(seed, "last winter")
-    )
+    _, _, crowding, shock = (part[0] for part in version.draw_conditions(p, 1, seed))
+    autumn, random = p["_entering_winter"][:, -1], stream(seed, "last winter")
+    spring = season.winter(p, winter_form, autumn, crowding, shock, random)
     spring = np.minimum(spring, MOST_CRABS)
     springs = draws["spring_abundance"]
     draws["spring_abundance"] = np.concatenate(

@@ -8,7 +8,6 @@ from scipy.special import logsumexp
 
 from engine.model import rates
 from engine.model.grid import PERIODS, SIZE_MM, period_dates
-from engine.model.traps import TRAPS
 from engine.records.studies import Studies
 from engine.records.trap_log import TrapRecords
 
@@ -37,7 +36,7 @@ def groups(
     p_values: Mapping[str, float],
 ) -> dict[str, xr.Dataset]:
     """Effort, catch, replicated catch, log-likelihood, deaths and checks."""
-    coords = {"year": records.years, "period": np.arange(PERIODS), "trap": list(TRAPS)}
+    coords = {"year": records.years, "period": np.arange(PERIODS), "trap": list(records.traps)}
     cells, chains = tuple(coords), len(replicated)
 
     def sampled(dims: tuple[str, ...], draws: np.ndarray, **variables: np.ndarray) -> xr.Dataset:

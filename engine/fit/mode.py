@@ -1,8 +1,9 @@
-"""Where chains start: near the posterior's mode."""
+"""Where chains start: near each of the posterior's modes that holds a fair share of its mass."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any
+from itertools import cycle
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -13,6 +14,23 @@ from engine.fit.recipe import Sampling
 Energy = Callable[[np.ndarray], Any]  # minus the log density at a point, and its gradient
 
 _IMPOSSIBLE = 1e30
+_RIVAL = np.log(20)  # a mode with a twentieth of the greatest mass gets a chain; our choice
+_APART = 3  # standard deviations
+
+
+class Mode(NamedTuple):
+    """With its normal approximation, whose covariance is root·rootᵀ."""
+
+    point: np.ndarray
+    energy: float
+    root: np.ndarray
+
+    @property
+    def log_mass(self) -> float:
+        return np.linalg.slogdet(self.root)[1] - self.energy
+
+    def holds(self, point: np.ndarray) -> bool:
+        return bool(np.linalg.norm(np.linalg.solve(self.root, point - self.point)) < _APART)
 
 
 def find_mode(energy: Energy, start: Any, is_held: Any) -> np.ndarray:
@@ -33,20 +51,35 @@ def find_mode(energy: Energy, start: Any, is_held: Any) -> np.ndarray:
     return mode
 
 
-def scatter(energy: Energy, mode: np.ndarray, sampling: Sampling) -> tuple[np.ndarray, np.ndarray]:
-    """A starting point for each chain, and the covariance of the normal approximation."""
-    objective, nudges = partial(_finite, energy), 1e-5 * np.eye(len(mode))
-    hessian = np.array([objective(mode + h)[1] - objective(mode - h)[1] for h in nudges]) / 2e-5
-    curvature, axes = np.linalg.eigh((hessian + hessian.T) / 2)
-    root = axes / np.sqrt(np.maximum(abs(curvature), 0.25))
+def rival_modes(energy: Energy, points: Iterable[np.ndarray]) -> list[Mode]:
+    """The distinct modes among `points` that have comparable mass, the greatest first.
 
-    positions, highest = [], objective(mode)[0] + 3 * len(mode)
-    normals = np.random.default_rng(sampling.seed).normal(size=(sampling.chains, len(mode)))
-    for offset in normals @ root.T:
-        while objective(mode + offset)[0] > highest:
+    A low, broad mode may hold more than the highest one.
+    """
+    objective, modes = partial(_finite, energy), list[Mode]()
+    for point in points:
+        if any(mode.holds(point) for mode in modes):
+            continue
+        nudges = 1e-5 * np.eye(len(point))
+        hessian = (
+            np.array([objective(point + h)[1] - objective(point - h)[1] for h in nudges]) / 2e-5
+        )
+        curvature, axes = np.linalg.eigh((hessian + hessian.T) / 2)
+        root = axes / np.sqrt(np.maximum(abs(curvature), 0.25))
+        modes.append(Mode(point, objective(point)[0], root))
+    modes.sort(key=lambda mode: -mode.log_mass)
+    return [mode for mode in modes if mode.log_mass > modes[0].log_mass - _RIVAL]
+
+
+def scatter(energy: Energy, modes: Sequence[Mode], sampling: Sampling) -> np.ndarray:
+    """A starting point for each chain. They take the modes in turn, so that R-hat sees them all."""
+    positions, shape = [], (sampling.chains, len(modes[0].point))
+    for mode, normals in zip(cycle(modes), np.random.default_rng(sampling.seed).normal(size=shape)):
+        offset = normals @ mode.root.T
+        while _finite(energy, mode.point + offset)[0] > mode.energy + 3 * len(offset):
             offset /= 2
-        positions.append(mode + offset)
-    return np.array(positions), root @ root.T
+        positions.append(mode.point + offset)
+    return np.array(positions)
 
 
 def _finite(energy: Energy, z: np.ndarray) -> tuple[float, np.ndarray]:

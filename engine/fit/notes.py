@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.model.traps import TRAPS
+from engine.model.traps import trap_name
 from engine.posterior.evidence import settles_size
 from engine.records.trap_log import LEAST_MEASURED, TrapRecords
 
@@ -40,8 +40,9 @@ def on_gaps(records: TrapRecords, *, has_borrowed: bool) -> list[str]:
             "recruitment. The forecast assumes that it stays near the level seen and swings "
             "widely from year to year, and that winters are about as harsh as at Drayton Harbor."
         )
-    by_trap = zip(TRAPS, records.effort.sum(axis=(0, 1)), strict=True)
-    if unused := [trap.replace("fukui", "Fukui") for trap, days in by_trap if not days]:
+    by_trap = zip(records.traps, records.effort.sum(axis=(0, 1)), strict=True)
+    # Where a site has types of its own, those that it never set are not offered.
+    if not records.own_traps and (unused := [trap_name(t) for t, days in by_trap if not days]):
         source = "borrowed from Drayton Harbor" if has_borrowed else "only our assumption"
         said.append(
             f"No {' or '.join(unused)} traps were set here. How well they catch, beside the traps "

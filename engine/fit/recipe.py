@@ -52,6 +52,7 @@ class Sampled(NamedTuple):
     diverging: np.ndarray  # [chain, draw]: whether any step since the last kept draw diverged
     energy: np.ndarray  # [chain, draw]: the Hamiltonian
     steps_per_draw: int
+    cut_off: np.ndarray  # [chain, draw]: how many of those steps met the limit on their length
 
 
 @dataclass

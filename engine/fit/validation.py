@@ -1,10 +1,13 @@
 """Testing a model on seasons that it has not seen.
 
 Each of the last seasons is left out in turn, with all after it, and its catch is predicted from
-its real effort. No prior may come from a fit that saw that season.
+its real effort. So is the rest of it, given its catch to 30 June. No prior may come from a
+fit that saw that season.
 """
 
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,8 +18,10 @@ from engine.fit.fitting import fit
 from engine.fit.recipe import Progress, Sampling
 from engine.fit.scoring import score_season
 from engine.model.conditions import stream
+from engine.model.grid import PERIODS
 from engine.model.parameters import GROWTH
-from engine.model.simulation import simulate_catch
+from engine.model.prediction import SIMULATIONS, Known, Start, predict
+from engine.model.rates import growth_by_draw
 from engine.model.versions import Version
 from engine.posterior.diagnostics import convergence
 from engine.posterior.draws import Posterior
@@ -27,7 +32,7 @@ from engine.records.studies import PUBLISHED_GROWTH, Studies
 from engine.records.trap_log import TrapRecords
 
 DEFAULT_SEASONS = 2
-_SIMULATIONS = 4000
+_TO_JULY = 6  # half-months
 # The published growth priors saw Drayton Harbor's crabs up to this year. In their place stand the
 # means and sds of our size-at-age stage on Keller et al.'s 56 crabs from elsewhere.
 _GROWTH_SAW = 2022
@@ -99,16 +104,44 @@ def growth_note(year: int) -> str:
 
 def score(records: TrapRecords, refits: dict[int, Posterior], notes: list[str], seed: int) -> Skill:
     """Predict each year's catch from the refit that ends before it."""
-    cells, seasons = [], []
+    scored: dict[int, list[tuple[pd.DataFrame, tuple[Any, ...]]]] = {0: [], _TO_JULY: []}
     for year, posterior in refits.items():
-        index, p = (
-            year - records.first_year,
-            posterior.take(np.arange(_SIMULATIONS) % len(posterior)),
-        )
-        effort = records.effort[len(posterior.years) : index + 1]  # through any gap years
-        catch = simulate_catch(p, posterior.version, posterior.winter_form, effort, seed)[:, -1]
-        cells.append(score_season(records, index, catch, stream(seed, "same as last year")))
-        whole = np.quantile(catch.sum(axis=(1, 2)), [0.5, 0.05, 0.95], method="inverted_cdf")
-        observed, naive = cells[-1][["observed", "naive"]].sum()
-        seasons.append((year, observed, *whole, naive, convergence(posterior).converged))
-    return Skill(pd.concat(cells, ignore_index=True), pd.DataFrame(seasons, columns=SEASONS), notes)
+        index, random = year - records.first_year, stream(seed, "catch")
+        start, effort = start_of(posterior, year, seed), records.effort[index]
+        for known, results in scored.items():
+            if known and not (effort[:known].any() and effort[known:].any()):
+                continue
+            is_known = (np.arange(PERIODS) < known)[:, None]
+            crabs = np.where(is_known, records.all_crabs[index], np.nan)
+            so_far = Known(crabs, records.catch[index] * is_known[..., None]) if known else None
+            catch = predict(start, effort, random, so_far).catch
+            cells = score_season(records, index, catch, stream(seed, "same as last year"), known)
+            whole = catch[:, known:].sum(axis=(1, 2))
+            ends = np.quantile(whole, [0.5, 0.05, 0.95], method="inverted_cdf")
+            observed, naive = cells[["observed", "naive"]].sum()
+            results.append(
+                (cells, (year, observed, *ends, naive, convergence(posterior).converged))
+            )
+
+    def skill(known: int, notes: list[str], rest: Skill | None = None) -> Skill:
+        cells, seasons = zip(*scored[known], strict=True)
+        table = pd.DataFrame(list(seasons), columns=SEASONS)
+        return Skill(pd.concat(cells, ignore_index=True), table, notes, rest)
+
+    return skill(0, notes, skill(_TO_JULY, []) if scored[_TO_JULY] else None)
+
+
+def start_of(posterior: Posterior, year: int, seed: int) -> Start:
+    """The fit's draws on 1 April of a later year, with no traps set in any years between."""
+    p, version = posterior.take(np.s_[:: -(-len(posterior) // SIMULATIONS)]), posterior.version
+    kernels, crabs = growth_by_draw(p), p["spring_abundance"][:, -1]
+    for season in range(posterior.years[-1] + 1, year + 1):
+        years = partial(version.draw_conditions, p, seed=seed + year - season)
+        start = Start(p, version, posterior.winter_form, kernels, crabs, years)
+        if season < year:
+            no_traps, random = (
+                np.zeros((PERIODS, len(posterior.traps))),
+                stream(seed, f"gap {season}"),
+            )
+            crabs = predict(start, no_traps, random).next_spring[: len(crabs)]
+    return start

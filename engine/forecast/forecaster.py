@@ -18,7 +18,6 @@ from engine.forecast.result import OF_RULES, PROJECTED, Forecast
 from engine.forecast.scenario import Scenario
 from engine.model.conditions import stream
 from engine.model.grid import CLASSES, SIZE_MM, share_below
-from engine.model.traps import TRAPS
 from engine.posterior.draws import Posterior
 from engine.posterior.evidence import last_catch_rate
 
@@ -56,6 +55,7 @@ class Forecaster:
 
     def run(self, scenario: Scenario) -> Forecast:
         """Project the scenario, beside no trapping under the same conditions."""
+        scenario = scenario.for_fit(self.posterior)
         baseline = _forecasts.get(
             (self.key, scenario.assumptions), lambda: self._project(scenario.with_effort(), None)
         )
@@ -89,10 +89,12 @@ class Forecaster:
             return pack_rates(posterior.take(chosen), version, posterior.winter_form)
 
         def yearly() -> np.ndarray:
-            return to_blocks(np.stack(conditions(version, posterior.take(chosen), scenario)).T)
+            return to_blocks(
+                np.stack(conditions(version, posterior.take(chosen), scenario, years)).T
+            )
 
         def sightings() -> np.ndarray:
-            return pack_sightings(version.catch_noise(posterior.take(chosen))[0], seed, years)
+            return pack_sightings(version.catch_noise(posterior.take(chosen)), seed, years)
 
         def start() -> np.ndarray:
             return to_blocks(posterior["spring_abundance"][chosen, spring])
@@ -108,11 +110,13 @@ class Forecaster:
         """Whether a rule's first season is a surge, by the last catch rates in the records."""
         if not scenario.is_rule or scenario.start != "latest":
             return False
-        return last_catch_rate(self.posterior, scenario.schedule.sum(axis=0)) > scenario.trigger
+        trap_days = scenario.schedule_for(self.posterior.traps).sum(axis=0)
+        return last_catch_rate(self.posterior, trap_days) > scenario.trigger
 
     def _trapping(self, scenario: Scenario) -> Trapping:
         multiples = [1, scenario.surge] if scenario.is_rule else [1]
-        effort = np.multiply.outer(multiples, scenario.carried_out * scenario.schedule)
+        schedule = scenario.carried_out * scenario.schedule_for(self.posterior.traps)
+        effort = np.multiply.outer(multiples, schedule)
         # Catches are whole, so this is exact where single precision would not be.
         most = np.floor(scenario.trigger * effort.sum(axis=(1, 2)) / 100 + 1e-9)
         return Trapping(effort.astype(np.float32), most, self.surges_first(scenario))
@@ -122,7 +126,7 @@ class Forecaster:
         weights, blocks = size_weights(scenario), len(start)
         rows = len(PROJECTED) + (len(OF_RULES) if scenario.is_rule else 0)
         by_year, settled = empty_blocks(blocks, rows, scenario.years), empty_blocks(blocks, CLASSES)
-        measuring = weights, TRAPS.index(scenario.standard_trap), scenario.burn_in
+        measuring = weights, self.posterior.traps.index(scenario.standard_trap), scenario.burn_in
         inputs = rates, future, start, self._trapping(scenario), *measuring
         share_out(partial(project, *inputs, by_year, settled), blocks, self.threads)
         yearly, sizes, at_start = (

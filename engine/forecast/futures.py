@@ -8,7 +8,7 @@ from engine.model.parameters import MOST_CRABS
 from engine.model.rates import Parameters
 from engine.model.versions import Version
 
-# The fields of a scenario that `conditions` reads, beside its years and its seed.
+# The fields of a scenario that `conditions` reads, beside its seed.
 ASSUMED_FUTURE = (
     "recruitment",
     "recruitment_multiplier",
@@ -19,11 +19,11 @@ ASSUMED_FUTURE = (
 )
 
 
-def conditions(version: Version, p: Parameters, scenario: Scenario) -> Conditions:
+def conditions(version: Version, p: Parameters, scenario: Scenario, years: int) -> Conditions:
     """Future years for each draw in `p`. Booms come on top of the fit's own strong years."""
-    drawn = version.draw_conditions(p, scenario.years, scenario.seed, scenario.recruitment)
+    drawn = version.draw_conditions(p, years, scenario.seed, scenario.recruitment)
     is_boom = stream(scenario.seed, "booms").random(drawn.recruits.shape) < scenario.boom_chance
-    trend = (1 + scenario.recruitment_trend / 100) ** np.arange(scenario.years)[:, None]
+    trend = (1 + scenario.recruitment_trend / 100) ** np.arange(years)[:, None]
     more = scenario.recruitment_multiplier * trend * np.where(is_boom, scenario.boom_multiplier, 1)
     return drawn._replace(
         recruits=np.minimum(drawn.recruits * more, 100 * MOST_CRABS),

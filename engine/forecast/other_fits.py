@@ -19,12 +19,17 @@ class Disagreement(NamedTuple):
     on_level: bool
 
 
+def is_same_site(one: Posterior, other: Posterior) -> bool:
+    """Whether two fits can answer each other's plans: they share a site and its trap types."""
+    return (one.site, one.traps) == (other.site, other.traps)
+
+
 def other_fits(posterior: Posterior, forecasters: Iterable[Forecaster]) -> list[Forecaster]:
     """The site's other fits, those of the field model first."""
     others = [
         f
         for f in forecasters
-        if f.posterior.site == posterior.site and f.posterior.fingerprint != posterior.fingerprint
+        if is_same_site(f.posterior, posterior) and f.posterior.fingerprint != posterior.fingerprint
     ]
     return sorted(others, key=lambda f: not f.posterior.version.is_catch_matched)
 

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.errors import InputError
-from engine.forecast.scenario import Scenario
-from engine.model.traps import TRAPS
+from engine.forecast.scenario import Scenario, as_effort
 from engine.posterior.draws import Posterior
 from engine.posterior.evidence import last_season, most_effort
 
@@ -36,20 +35,19 @@ def as_last_season(posterior: Posterior, assumptions: Scenario) -> Scenario:
         raise InputError(
             f"{posterior.name} does not hold the last season's effort. Only Crabcast's own fits do."
         )
-    used = {trap: days for trap, days in zip(TRAPS, effort.T, strict=True) if days.any()}
-    return assumptions.with_effort(periods=Scenario.periods, **used)
+    return assumptions.with_effort(periods=Scenario.periods, **as_effort(effort, posterior.traps))
 
 
 def extrapolation(posterior: Posterior, scenario: Scenario) -> Extrapolation | None:
     """Where the plan goes furthest beyond the records, if it goes beyond them."""
     if (most := most_effort(posterior)) is None:
         return None
-    peak = scenario.schedule * scenario.carried_out * scenario.surge
+    peak = scenario.schedule_for(posterior.traps) * scenario.carried_out * scenario.surge
     planned = {"a year": peak.sum(axis=0), "a half-month": peak.max(axis=0)}
     beyond = [
         Extrapolation(trap, within, float(days), float(recorded))
         for (within, by_trap), in_records in zip(planned.items(), most, strict=True)
-        for trap, days, recorded in zip(TRAPS, by_trap, in_records, strict=True)
+        for trap, days, recorded in zip(posterior.traps, by_trap, in_records, strict=True)
         if days > BEYOND * recorded
     ]
     return max(beyond, key=lambda e: e.planned / e.recorded if e.recorded else np.inf, default=None)

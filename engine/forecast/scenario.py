@@ -1,19 +1,21 @@
 """A trapping plan, with the assumptions under which it is forecast."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from engine.errors import InputError, check_choice, check_number, check_whole
+from engine.errors import InputError, check_choice, check_number, check_text, check_whole
 from engine.model.conditions import RECRUITMENTS
 from engine.model.grid import EDGES_MM, PERIODS
-from engine.model.traps import TRAPS
+from engine.model.traps import TRAPS, ByTrap, check_names, find_trap, trap_key
+from engine.posterior.draws import Posterior
+from engine.posterior.evidence import offered_traps
 
 STARTS = ("latest", "first")
 RULE_FIELDS = ("surge", "trigger", "carried_out")
-PLAN_FIELDS = (*TRAPS, "periods", *RULE_FIELDS)
+PLAN_FIELDS = (*TRAPS, "traps", "periods", *RULE_FIELDS)
 MOST_TRAP_DAYS = 1_000_000
 MOST_YEARS = 100
 MOST_DRAWS = 10_000
@@ -26,7 +28,8 @@ class Scenario:
     """What is trapped and when, and what is assumed. An impossible value raises `InputError`.
 
     Each trap type's effort is its trap-days a year, spread evenly over `periods`, or a schedule
-    of trap-days for each of the 15 half-months from 1 April (period 0) to 15 November.
+    of trap-days for each of the 15 half-months from 1 April (period 0) to 15 November. `traps`
+    gives the effort of a site's own types by name, such as {"RUSSELL": 200}.
 
     With a `surge` above 1 the plan is a rule: a season has `surge` times the effort if the last
     one caught more than `trigger` crabs per 100 trap-days. docs/reference.md lists every field.
@@ -38,6 +41,7 @@ class Scenario:
     fukui: Effort = 0
     minnow: Effort = 0
     shrimp: Effort = 0
+    traps: Mapping[str, Effort] = ByTrap()
     periods: Sequence[int] = tuple(range(PERIODS - 1))
     years: int = 25
     burn_in: int = 5
@@ -60,7 +64,10 @@ class Scenario:
     crowding_multiplier: float = 1
 
     def __post_init__(self) -> None:
-        checked: dict[str, Any] = {trap: _effort(trap, getattr(self, trap)) for trap in TRAPS}
+        given = {trap: getattr(self, trap) for trap in TRAPS} | check_names("traps", self.traps)
+        efforts = {trap: _effort(trap, effort) for trap, effort in given.items()}
+        checked: dict[str, Any] = {trap: efforts.pop(trap) for trap in TRAPS}
+        checked["traps"] = ByTrap({trap: e for trap, e in efforts.items() if np.any(e)})
         checked["periods"] = check_periods(self.periods)
         for name, (low, high) in _WHOLE.items():
             checked[name] = check_whole(name, getattr(self, name), low, high)
@@ -68,27 +75,53 @@ class Scenario:
             checked[name] = check_number(name, getattr(self, name), *limits)
         check_choice("start", self.start, STARTS)
         check_choice("recruitment", self.recruitment, RECRUITMENTS)
-        check_choice("standard_trap", self.standard_trap, TRAPS)
+        check_text("standard_trap", self.standard_trap)
         for name, value in checked.items():  # in one form, so that equal plans hash alike
             object.__setattr__(self, name, value)
         if self.burn_in >= self.years:
             raise InputError(f"burn_in ({self.burn_in}) must be less than years ({self.years}).")
-        if not self.periods and any(isinstance(checked[t], float) and checked[t] for t in TRAPS):
+        if not self.periods and any(isinstance(e, float) and e for e in self.efforts.values()):
             raise InputError("periods is empty: choose at least one period to trap in.")
 
     @property
+    def efforts(self) -> dict[str, Effort]:
+        """Of Fukui, minnow and shrimp traps, and then of any others that it sets."""
+        return {trap: getattr(self, trap) for trap in TRAPS} | dict(self.traps)
+
+    @property
     def schedule(self) -> np.ndarray:
-        """Trap-days planned, by period and trap type (Fukui, minnow, shrimp), with no surge."""
+        """Trap-days planned, by period and trap type (as in `trap_days`), with no surge."""
         evenly = np.bincount(np.array(self.periods, int), minlength=PERIODS) / (
             len(self.periods) or 1
         )
-        efforts = (getattr(self, trap) for trap in TRAPS)
+        efforts = self.efforts.values()
         return np.stack([e * evenly if isinstance(e, float) else e for e in efforts], axis=1)
+
+    def schedule_for(self, traps: Sequence[str]) -> np.ndarray:
+        """The same, by a fit's list of trap types."""
+        schedule, own = np.zeros((PERIODS, len(traps))), (find_trap(t, traps) for t in self.traps)
+        schedule[:, [*range(len(TRAPS)), *map(traps.index, own)]] = self.schedule
+        return schedule
 
     @property
     def trap_days(self) -> dict[str, float]:
         """Trap-days a year planned of each type, with no surge."""
-        return {trap: float(np.sum(getattr(self, trap))) for trap in TRAPS}
+        return {trap: float(np.sum(effort)) for trap, effort in self.efforts.items()}
+
+    def for_fit(self, posterior: Posterior) -> "Scenario":
+        """With its trap types as a fit spells them. It raises `InputError` if the fit lacks one.
+
+        Where a site has its own gear and never sets the usual standard trap, its own stands in.
+        """
+        if not (self.traps or posterior.own_traps) and self.standard_trap in TRAPS:
+            return self
+        standard = find_trap(self.standard_trap, posterior.traps, "standard_trap")
+        if standard == Scenario.standard_trap and standard not in (
+            offered := offered_traps(posterior)
+        ):
+            standard = next(trap for trap in (*posterior.own_traps, *TRAPS) if trap in offered)
+        own = {find_trap(trap, posterior.traps): effort for trap, effort in self.traps.items()}
+        return replace(self, traps=own, standard_trap=standard)
 
     @property
     def is_rule(self) -> bool:
@@ -99,7 +132,8 @@ class Scenario:
         """Whether both set the same traps at the same times, however they were written."""
         rules = [(s.surge, s.trigger) if s.is_rule else None for s in (self, other)]
         done = [s.carried_out * s.schedule for s in (self, other)]
-        return rules[0] == rules[1] and np.array_equal(done[0], done[1])
+        own = [list(map(trap_key, s.traps)) for s in (self, other)]
+        return rules[0] == rules[1] and own[0] == own[1] and np.array_equal(done[0], done[1])
 
     @property
     def assumptions(self) -> tuple[Any, ...]:
@@ -108,20 +142,25 @@ class Scenario:
 
     def with_effort(self, **effort: Any) -> "Scenario":
         """The same assumptions with only this effort; with none given, no trapping."""
-        none = {name: getattr(Scenario, name) for name in (*TRAPS, *RULE_FIELDS)}
+        none = {name: getattr(Scenario, name) for name in (*TRAPS, "traps", *RULE_FIELDS)}
         return replace(self, **none | effort)
 
     def with_trap_days(self, trap: str, trap_days: float) -> "Scenario":
         """The same plan with this much of one trap type. A schedule keeps its timing."""
-        now = getattr(self, trap)
-        effort: dict[str, Any] = {trap: _effort(trap, trap_days)}
+        now, effort = self.efforts.get(trap), _effort(trap, trap_days)
         if isinstance(now, tuple) and sum(now) and trap_days:
-            effort[trap] = np.multiply(now, trap_days / sum(now))
-        return replace(self, **effort)
+            effort = tuple(np.multiply(now, trap_days / sum(now)))
+        return replace(self, traps={**self.traps, trap: effort})
+
+    def all_in(self, trap: str) -> "Scenario":
+        """The same plan with all its effort moved to one trap type."""
+        is_even = all(isinstance(effort, float) for effort in self.efforts.values())
+        days = sum(self.trap_days.values()) if is_even else self.schedule.sum(axis=1)
+        return replace(self, traps=dict.fromkeys(TRAPS, 0) | {trap: days})
 
     def to_dict(self) -> dict[str, Any]:
         """The fields, such that `Scenario(**fields)` is this scenario again."""
-        return asdict(self)
+        return asdict(self) | {"traps": dict(self.traps)}
 
 
 _WHOLE = {
@@ -144,6 +183,13 @@ _REAL = {
     "boom_multiplier": (1, 100),
     "crowding_multiplier": (0, 100),
 }
+
+
+def as_effort(schedule: np.ndarray, traps: Sequence[str]) -> dict[str, Any]:
+    """A scenario's fields for a schedule [period, trap] of these trap types."""
+    return {
+        "traps": {trap: days for trap, days in zip(traps, schedule.T, strict=True) if days.any()}
+    }
 
 
 def _is_list(value: Any) -> bool:

@@ -11,7 +11,7 @@ from engine.cache import Cache
 from engine.forecast.estimates import INTERVALS, Estimate, estimate, ratio
 from engine.forecast.result import MEASURES, NO_TRAPPING, SPRING, Forecast, Forecasting
 from engine.forecast.scenario import Scenario
-from engine.model.traps import TRAPS
+from engine.posterior.evidence import offered_traps
 
 # The paper's efforts, and enough others for a smooth curve on a logarithmic axis.
 CURVE_TRAP_DAYS = (14, 28, 56, 112, 280, 560, 840, 1400, 2800, 5600, 11200)
@@ -37,6 +37,7 @@ class EffortCurves(NamedTuple):
     The `most_` fields are the highest that any of their bands reaches, for axes that hold still.
     """
 
+    traps: Sequence[str]
     percent_left: np.ndarray  # [charted measure, median or low or high, trap, effort]
     most_in_a_year: np.ndarray  # [whether scaled, charted measure]
     most_of_a_size: np.ndarray  # [whether scaled]
@@ -90,20 +91,22 @@ def effort_curves(
     trapped = np.flatnonzero(scenario.schedule.any(axis=1)).tolist()
     base = scenario.with_effort(periods=trapped or scenario.periods or Scenario.periods)
 
+    traps = offered_traps(forecaster.posterior)
+
     def most(draws: np.ndarray) -> float:
         return np.nan_to_num(estimate(draws, interval).high).max()
 
     def compute() -> EffortCurves:
         left, highest, ratios = [], [], []
-        for trap, days in product(TRAPS, CURVE_TRAP_DAYS):
-            run = forecaster.run(base.with_effort(**{trap: days}))
+        for trap, days in product(traps, CURVE_TRAP_DAYS):
+            run = forecaster.run(base.with_effort(traps={trap: days}))
             left.append([estimate(percent_left(run, m), interval) for m in CHARTED])
             bands = [*((m, run.by_year(m)) for m in CHARTED), ("total", run.size_distribution)]
             highest.append([[most(d * scale(run, m, s)) for m, d in bands] for s in (False, True)])
             ratios.append(most(size_ratio(run)))
-        by_trap = np.reshape(left, (len(TRAPS), -1, len(CHARTED), 3)).transpose(2, 3, 0, 1)
+        by_trap = np.reshape(left, (len(traps), -1, len(CHARTED), 3)).transpose(2, 3, 0, 1)
         top = np.max(highest, axis=0)
-        return EffortCurves(by_trap, top[:, :-1], top[:, -1], max(ratios))
+        return EffortCurves(traps, by_trap, top[:, :-1], top[:, -1], max(ratios))
 
     return _curves.get((forecaster.key, base, interval), compute)
 

@@ -42,10 +42,19 @@ Batch = tuple[Posterior, list[Scenario]]
 Results = dict[str, list[list[float]]]  # by key: the figures of each measure
 
 
-def grid(values: Mapping[str, Sequence[Any]], posteriors: int = 1) -> list[Scenario]:
-    """Every combination. Effort varies fastest, so neighbours share their set-up."""
-    if (count := posteriors * prod(map(len, values.values()))) > MOST_FORECASTS:
+def grid(
+    values: Mapping[str, Sequence[Any]],
+    posteriors: int = 1,
+    efforts: Sequence[tuple[str, Any]] = (),
+) -> list[Scenario]:
+    """Every combination of some fields' `values`, and of `efforts` named by their trap types.
+
+    Effort varies fastest, so neighbours share their set-up.
+    """
+    by_trap = [[e for e in efforts if e[0] == trap] for trap in dict(efforts)]
+    if (count := posteriors * prod(map(len, [*values.values(), *by_trap]))) > MOST_FORECASTS:
         raise InputError(f"That is {count:,} forecasts; a sweep may have {MOST_FORECASTS:,}.")
+    values = {**values, "traps": [dict(named) for named in product(*by_trap)]}
     names = sorted(values, key=lambda name: name in PLAN_FIELDS)
     combinations = product(*(values[name] for name in names))
     return list(dict.fromkeys(Scenario(**dict(zip(names, c, strict=True))) for c in combinations))
@@ -59,6 +68,8 @@ def sweep(
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> pd.DataFrame:
     """A row for each posterior, scenario and measure. What the journal holds is not run again."""
+    for posterior, scenario in product(posteriors, scenarios):  # before any work is done
+        scenario.for_fit(posterior)
     done: Results = {}
     for line in journal.read_bytes().splitlines() if journal.exists() else []:
         with suppress(ValueError, TypeError):  # cut short by the interruption
@@ -76,11 +87,10 @@ def sweep(
             done |= results
             progress(finished := finished + len(results), total)
 
+    own = dict.fromkeys(trap for scenario in scenarios for trap in scenario.traps)
     described = [
-        {
-            n: " ".join(f"{x:g}" for x in v) if isinstance(v, tuple) else v
-            for n, v in vars(s).items()
-        }
+        {name: _cell(value) for name, value in vars(s).items() if name != "traps"}
+        | {f"{trap} trap-days": _cell(s.traps.get(trap, 0.0)) for trap in own}
         for s in scenarios
     ]
     rows = [
@@ -94,12 +104,18 @@ def sweep(
     )
 
 
+def _cell(value: Any) -> Any:
+    return " ".join(f"{x:g}" for x in value) if isinstance(value, tuple) else value
+
+
 @lru_cache
 def _version() -> str:
     """The release, and a checksum of its forecasting code, which a checkout may have changed."""
     engine = Path(__file__).parents[1]
     files = sorted(
-        path for part in ("model", "forecast") for path in engine.glob(f"{part}/**/*.py")
+        path
+        for part in ("compiling", "model", "forecast")
+        for path in engine.glob(f"{part}/**/*.py")
     )
     code = "".join(path.read_text(encoding="utf-8") for path in files)
     return f"{crabcast_version()} ({zlib.crc32(code.encode()):08x})"

@@ -81,6 +81,14 @@ def growth_kernels(
     return xp.diff(below, axis=-2) / (below[..., -1:, :] - below[..., :1, :])
 
 
+def growth_by_draw(p: Parameters) -> np.ndarray:
+    """`growth_kernels` of many draws, in single precision and by parts, to keep memory low."""
+    parts = np.array_split(np.arange(draws := len(p["growth_sd"])), -(-draws // 50))
+    return np.concatenate(
+        [growth_kernels({n: v[i] for n, v in p.items()}).astype("f4") for i in parts]
+    )
+
+
 def trap_hazards(p: Parameters) -> Array:
     """The hazard of capture per trap-day: [..., trap, size]."""
     xp, special = namespace(p["fukui_max_hazard"])

@@ -1,26 +1,14 @@
-"""The exact model, with whole crabs: records to test a fit against, and catches to come."""
+"""The exact model, with whole crabs: records to test a fit against."""
 
 import numpy as np
 import pandas as pd
 
-from engine.model import rates
-from engine.model.conditions import stream
-from engine.model.grid import (
-    CLASS_WIDTH_MM,
-    EDGES_MM,
-    FIRST_MONTH,
-    MODEL_TIME,
-    PERIODS,
-    RECRUIT_PERIOD,
-)
+from engine.model import rates, season
+from engine.model.catch_noise import CatchNoise
+from engine.model.grid import CLASS_WIDTH_MM, EDGES_MM, FIRST_MONTH, MODEL_TIME
 from engine.model.traps import TRAPS
 from engine.model.versions import ORIGINAL, Version
 from engine.records.studies import MarkRecapture
-
-
-def whole_crabs(crabs: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """Rounded at random, which keeps thin tails."""
-    return np.floor(crabs.clip(0) + random.random(crabs.shape)).astype(int)
 
 
 def simulate_trap_log(
@@ -41,83 +29,48 @@ def simulate_trap_log(
         np.resize(p.get(name, 0.0), years)
         for name in ("base_mortality", "winter_mortality", "winter_shock")
     )
-    springs, rows = [crabs], []
-    for year, by_period in enumerate(traps_set):
-        survival = rates.season_survival(base[year], p["size_mortality"])
-        for period, counts in enumerate(by_period):
-            if period == RECRUIT_PERIOD:
-                crabs = crabs + p["recruits"][year] * rates.recruit_shares(p)
-            trap = np.repeat(range(len(TRAPS)), counts)
-            each = (
-                hazards[trap] * version.draw_catchability(p, hazards[trap] @ crabs, random)[:, None]
-            )
-            caught = random.binomial(
-                crabs.round().clip(0).astype(int), -np.expm1(-each.sum(axis=0))
-            )
-            date = f"{first_year + year}-{FIRST_MONTH + period // 2:02}-{8 + 15 * (period % 2):02}"
-            for number, widths in enumerate(
-                _share_out(caught, each, p.get("overdispersion"), random)
-            ):
-                rows += [
-                    (date, f"T{number + 1:03}", TRAPS[trap[number]], 1, w)
-                    for w in widths or [np.nan]
-                ]
-            crabs = kernels[period] @ (crabs - caught) * (survival if period < PERIODS - 1 else 1)
-        winter = {**p, "winter_mortality": crowding[year], "winter_shock": shock[year]}
-        springs.append(crabs := survive_winter(winter, version.winter_forms[0], crabs, random))
+    noise, springs, rows = version.catch_noise(p), [crabs], list[tuple[object, ...]]()
+    # Catchability wanders back from the last season, whose hazards a fit gives.
+    wander = noise._replace(step_sd=0 * noise.step_sd).draw_season(years, random)[:, 0]
+    if noise.step_sd.any():
+        steps = np.append(random.normal(0, noise.step_sd, years - 1), 0)
+        wander *= np.exp(steps[::-1].cumsum()[::-1, None])
+
+    def trap(period: int, crabs: np.ndarray) -> np.ndarray:
+        kinds = np.repeat(range(len(TRAPS)), traps_set[year, period])
+        each = _trap_by_trap(hazards * wander[year, period], kinds, crabs, noise, random)
+        caught = random.binomial(crabs.round().clip(0).astype(int), -np.expm1(-each.sum(axis=0)))
+        date = f"{first_year + year}-{FIRST_MONTH + period // 2:02}-{8 + 15 * (period % 2):02}"
+        for number, widths in enumerate(_share_out(caught, each, p.get("overdispersion"), random)):
+            row = date, f"T{number + 1:03}", TRAPS[kinds[number]], 1
+            rows.extend((*row, width) for width in widths or [np.nan])
+        return crabs - caught
+
+    for year in range(years):
+        recruits, form = p["recruits"][year], version.winter_forms[0]
+        autumn = season.through_the_season(
+            p, kernels.__getitem__, springs[-1], recruits, base[year], trap
+        )
+        springs.append(season.winter(p, form, autumn, crowding[year], shock[year], random))
     columns = ["date", "trap_id", "trap_type", "soak_days", "carapace_width_mm"]
     return pd.DataFrame(rows, columns=columns), np.array(springs)
 
 
-def simulate_catch(
-    p: rates.Parameters, version: Version, winter_form: str, effort: np.ndarray, seed: int
-) -> np.ndarray:
-    """What `effort` [year, period, trap] catches from each draw's latest spring on: [draw, ...]."""
-    kernels, hazards, shares = (
-        rates.growth_kernels(p),
-        rates.trap_hazards(p),
-        rates.recruit_shares(p),
-    )
-    crabs, random = p["spring_abundance"][:, -1], stream(seed, "catch")
-    catch = np.zeros((len(crabs), *effort.shape), int)
-    future = version.draw_conditions(p, len(effort), seed)
-    for year, (recruits, base, crowding, shock) in enumerate(zip(*future, strict=True)):
-        survival = rates.season_survival(base, p["size_mortality"])
-        for period, trap_days in enumerate(effort[year]):
-            if period == RECRUIT_PERIOD:
-                crabs = crabs + recruits[:, None] * shares
-            if trap_days.any():
-                each = trap_days[:, None] * hazards
-                catch[:, year, period], crabs = set_traps(p, version, each, crabs, random)
-            crabs = np.matvec(kernels[:, period], crabs) * (survival if period < PERIODS - 1 else 1)
-        winter = {**p, "winter_mortality": crowding, "winter_shock": shock}
-        crabs = survive_winter(winter, winter_form, crabs, random)
-    return catch
-
-
-def set_traps(
-    p: rates.Parameters,
-    version: Version,
+def _trap_by_trap(
     hazards: np.ndarray,
+    kinds: np.ndarray,
     crabs: np.ndarray,
+    noise: CatchNoise,
     random: np.random.Generator,
-    swing: np.ndarray | None = None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """One half-month's catch [draw, trap] by `hazards` [draw, trap, size], and the crabs left."""
-    catchability = version.draw_catchability(p, np.matvec(hazards, crabs), random, swing)
-    each = hazards * catchability[..., None]
-    hazard = each.sum(axis=1)
-    caught = random.binomial(whole_crabs(crabs, random), -np.expm1(-hazard))
-    by_trap = (each / np.maximum(hazard[:, None], 1e-300)).swapaxes(1, 2)
-    return random.multinomial(caught, by_trap).sum(axis=1), np.maximum(crabs - caught, 0)
-
-
-def survive_winter(
-    p: rates.Parameters, form: str, autumn: np.ndarray, random: np.random.Generator
 ) -> np.ndarray:
-    """The crabs [..., size] left in spring. `p` has this winter's mortality and shock."""
-    hazard = rates.winter_hazard(p, form, autumn.sum(axis=-1)) + p["winter_shock"][..., None]
-    return random.binomial(whole_crabs(autumn, random), np.exp(-np.maximum(hazard, 0)))
+    """The hazard [trap, size] of each trap of these `kinds`, on one night."""
+    if not noise.clumping.any():
+        return hazards[kinds]
+    counts, expected = np.bincount(kinds, minlength=len(hazards)), hazards @ crabs
+    by_kind = counts * noise.draw_half_month((counts * expected)[None], random)[0]
+    # Each type's catch falls unevenly among its traps.
+    luck = random.gamma(np.maximum(expected[kinds], 1e-9) / noise.clumping) + 1e-300
+    return hazards[kinds] * (by_kind[kinds] * (luck / np.bincount(kinds, luck)[kinds]))[:, None]
 
 
 def _share_out(

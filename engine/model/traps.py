@@ -4,16 +4,26 @@ A type of its own has its user's name, and is like one of the three in the shape
 Its variables are numbered, so that no user's text names one.
 """
 
-from collections.abc import Container, Mapping
-from typing import NamedTuple
+from collections.abc import Container, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from engine.errors import InputError, check_choice, check_text
 
 TRAPS = ("fukui", "minnow", "shrimp")
 MOST_TRAPS = 8  # set in one site's records
+TAKEN_NAMES = (*TRAPS, "mix", "none")
 
 OwnTraps = Mapping[str, str]  # by name, the one of `TRAPS` that each is like
 
 _BELLS = ("minnow",)
 _OWN = tuple(f"own{number + 1}" for number in range(MOST_TRAPS))
+
+
+class ByTrap(dict[str, Any]):
+    """Values by the names of a site's own trap types, for a frozen dataclass. Do not change it."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
 
 
 class Curve(NamedTuple):
@@ -51,3 +61,49 @@ def curves_of(own: OwnTraps) -> dict[str, Curve]:
 def curves_in(variables: Container[str]) -> list[Curve]:
     """The same curves, known only by their variables."""
     return [*PAPERS_CURVES.values(), *(c for c in OWN_CURVES if c.shape[0] in variables)]
+
+
+def trap_name(trap: str) -> str:
+    """As it is written within a sentence."""
+    return "Fukui" if trap == "fukui" else trap
+
+
+def trap_key(name: str) -> str:
+    """Names that differ only in case or spacing are one trap type."""
+    return " ".join(name.casefold().split())
+
+
+def find_trap(name: str, traps: Sequence[str], whose: str = "The plan") -> str:
+    """A fit's own spelling of a trap type."""
+    if found := [trap for trap in traps if trap_key(trap) == trap_key(str(name))]:
+        return found[0]
+    raise InputError(
+        f"{whose} has the trap type “{name!s:.40}”, which this fit lacks. "
+        f"Its types are {', '.join(traps[:-1])} and {traps[-1]}."
+    )
+
+
+def check_names(what: str, by_name: Any) -> dict[str, Any]:
+    """Return a mapping from trap types, in order of name, with the paper's spelt as in `TRAPS`."""
+    if not isinstance(by_name, Mapping):
+        raise InputError(f"{what} must be given by the names of trap types, not {by_name!r:.40}.")
+    if len(by_name) > len(TRAPS) + MOST_TRAPS:
+        raise InputError(
+            f"{what} names {len(by_name)} trap types, which is more than a fit can have."
+        )
+    named: dict[str, tuple[str, Any]] = {}
+    for name, value in by_name.items():
+        check_text("A trap type's name", name)
+        if (key := trap_key(name)) in named:
+            raise InputError(f"{what} names the trap type “{name}” twice.")
+        named[key] = key if key in TRAPS else name.strip(), value
+    return dict(named[key] for key in sorted(named))
+
+
+def check_own_traps(own: Any) -> OwnTraps:
+    """Return what a file says of a site's own trap types, if a fit could have them."""
+    for name, like in check_names("The list of trap types", own).items():
+        check_choice(f"The type that “{name}” is like", like, TRAPS)
+        if trap_key(name) in TAKEN_NAMES or name not in own or len(own) > MOST_TRAPS:
+            raise InputError(f"A fit cannot have a trap type of its own called “{name}”.")
+    return dict(own)

@@ -11,12 +11,14 @@ import numpy as np
 from scipy import special
 
 from engine.model import parameters
+from engine.model.catch_noise import CatchNoise
 from engine.model.conditions import Conditions, stream
 from engine.model.rates import PUBLISHED_WINTER_FORMS, WINTER_FORMS, Parameters
 
-_SWING_NODES = 7
+_NOISE = ("catchability_sd", "drift_sd", "step_sd", "trap_clumping", "patchiness")
 _DIMENSIONS = {
     "recruits": ("year",),
+    "catchability": ("year",),
     "winter_shock": ("winter",),
     "entering_winter": ("winter",),
     "spring_abundance": ("spring", "size"),
@@ -57,26 +59,9 @@ class Version(ABC):
         mortality = self._mortality(p, uniform.shape, seed)
         return Conditions(*np.broadcast_arrays(recruits, *mortality))
 
-    def catch_noise(self, p: Parameters) -> tuple[np.ndarray, np.ndarray]:
-        """The log sd of catchability's swings, and the clumping of catches: each [draw]."""
-        return np.zeros(len(p["recruits"])), np.zeros(len(p["recruits"]))
-
-    def swings(self, p: Parameters) -> tuple[np.ndarray, np.ndarray]:
-        """What a half-month may multiply all hazards by [draw, node], and each node's weight."""
-        return np.ones((len(p["recruits"]), 1)), np.ones(1)
-
-    def draw_catchability(
-        self,
-        p: Parameters,
-        expected: np.ndarray,
-        random: np.random.Generator,
-        swing: np.ndarray | None = None,
-    ) -> np.ndarray:
-        """One half-month's multiple of the hazard of traps that expect such catches [..., trap].
-
-        Its `swing` [..., 1] is drawn too, unless it is known.
-        """
-        return np.ones(expected.shape)
+    def catch_noise(self, p: Parameters) -> CatchNoise:
+        """How far real catches stray from what the hazards give. In the paper, not at all."""
+        return CatchNoise(*np.zeros((len(_NOISE), np.size(p["growth_sd"]))))
 
     @abstractmethod
     def winter_parameters(self, p: Parameters) -> list[np.ndarray]:
@@ -138,7 +123,7 @@ class Revised(Version):
 
 
 class Field(Version):
-    """Ours, for real records: catchability swings, and crowding levels off."""
+    """Ours, for real records: catchability wanders, and crowding levels off."""
 
     name = "field"
     own_parameters = (
@@ -153,30 +138,16 @@ class Field(Version):
     # How much winters differ. A few winters cannot say, so these are assumptions.
     crowding_log_sd = 0.5
     shock_log_sd = 1.0
+    # And how far catchability wanders, within a season and between two. A fit keeps them with it.
+    drift_sd = 0.5
+    step_sd = 0.6
 
     def winter_parameters(self, p: Parameters) -> list[np.ndarray]:
         return [p["winter_mortality_median"], p["winter_shock_median"]]
 
-    def catch_noise(self, p: Parameters) -> tuple[np.ndarray, np.ndarray]:
-        return p["catchability_sd"], p["trap_clumping"]
-
-    def swings(self, p: Parameters) -> tuple[np.ndarray, np.ndarray]:
-        nodes, weights = special.roots_hermitenorm(_SWING_NODES)
-        sd = p["catchability_sd"][:, None]
-        return np.exp(sd * nodes - sd**2 / 2), weights / weights.sum()
-
-    def draw_catchability(
-        self,
-        p: Parameters,
-        expected: np.ndarray,
-        random: np.random.Generator,
-        swing: np.ndarray | None = None,
-    ) -> np.ndarray:
-        sd, clumping = p["catchability_sd"][..., None], p["trap_clumping"][..., None]
-        if swing is None:
-            swing = random.lognormal(-(sd**2) / 2, sd)
-        shape = np.maximum(swing * expected, 1e-9) / clumping
-        return swing * random.gamma(shape, 1 / shape)
+    def catch_noise(self, p: Parameters) -> CatchNoise:
+        """A fit of format 1 has only the swings and the clumping."""
+        return CatchNoise(*np.broadcast_arrays(*(np.atleast_1d(p.get(n, 0.0)) for n in _NOISE)))
 
     def _recruits(self, location: np.ndarray, scale: np.ndarray, uniform: np.ndarray) -> np.ndarray:
         return _log_normal(location, scale, uniform, most=parameters.MOST_CRABS)

@@ -63,7 +63,7 @@ def remove_adjoint(worth: Sizes, crabs: Sizes, removed: float, readiness: Sizes)
 
 @inlined
 def grow(crabs: Sizes, kernels: Sizes, period: int) -> Sizes:
-    """`kernels` [period, from] says what becomes of each class. By [period, to], it is the adjoint."""
+    """By `kernels` [period, from]. By their transposes [period, to], it is its own adjoint."""
     grown = every_size(0)
     for size in range(CLASSES):
         grown += at_size(crabs, size) * kernels[period, size]

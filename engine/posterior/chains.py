@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from engine.model.parameters import PARAMETERS
+from engine.model.traps import OwnTraps, curves_of
 
 
 def by_name(draws: xr.Dataset) -> dict[str, np.ndarray]:
@@ -38,13 +39,16 @@ def tail_ess(chains: list[np.ndarray]) -> pd.Series:
     return statistic("ess", chains, method="tail", prob=0.05)
 
 
-def parameter_table(draws: xr.Dataset) -> pd.DataFrame:
+def parameter_table(draws: xr.Dataset, own: OwnTraps) -> pd.DataFrame:
     """Median, 95% interval, R-hat and ESS of each parameter, and of the adults each spring."""
     named = by_name(draws)
     chains = list(named.values())
     table = pd.DataFrame(
         [PARAMETERS[name.partition("[")[0]][:2] for name in named], columns=["symbol", "meaning"]
     )
+    titles = {curve.stem: trap for trap, curve in curves_of(own).items()}
+    parts = (meaning.partition(":") for meaning in table["meaning"])
+    table["meaning"] = [titles.get(start, start) + colon + rest for start, colon, rest in parts]
     table.insert(0, "parameter", list(named))
     table[["median", "low", "high"]] = np.quantile(chains, [0.5, 0.025, 0.975], axis=(1, 2)).T
     return table.assign(

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from engine.cache import Cache
-from engine.posterior.chains import by_name, statistic
+from engine.posterior.chains import by_name, statistic, tail_ess
 from engine.posterior.draws import Posterior
 
 MOST_RHAT = 1.01
 LEAST_ESS = 400
 MOST_DIVERGENT = 0.01  # of the sampler's steps
+MOST_CUT_OFF = 0.1  # of them; our choice
 
 _verdicts = Cache(megabytes=10)
 
@@ -26,32 +27,45 @@ class Convergence(NamedTuple):
     divergences: int | None  # the draws that followed one
     divergent_share: float | None  # of all steps, counting one for each such draw
     converged: bool
+    min_ess_tail: float
+    # Of all steps. Such a step is sound, but short, so it counts against the sample sizes.
+    cut_off_share: float | None
 
 
 def convergence(posterior: Posterior) -> Convergence:
-    """Whether the posterior meets the usual standards of R-hat, sample size and divergences."""
+    """Whether the posterior meets the usual standards of R-hat, sample sizes and divergences."""
 
-    def judge() -> tuple[float, float]:
+    def judge() -> tuple[float, ...]:
         stored = str(posterior.tree.attrs.get("convergence"))
-        if found := re.fullmatch(rf"{key} (\d+\.\d+) (\d+\.\d+)", stored):
-            return float(found[1]), float(found[2])
+        if found := re.fullmatch(key + 3 * r" (\d+\.\d+)", stored):
+            return tuple(map(float, found.groups()))
         every = list(by_name(posterior.tree["posterior"].dataset).values())
         chains = [c for c in every if np.ptp(c)] or every  # not those held fixed
-        return float(statistic("rhat", chains).max()), float(statistic("ess", chains).min())
+        worst = (
+            statistic("rhat", chains).max(),
+            statistic("ess", chains).min(),
+            tail_ess(chains).min(),
+        )
+        return tuple(map(float, worst))
+
+    def count(name: str) -> tuple[int | None, float | None]:
+        if not (stats := posterior.tree.children.get("sample_stats")) or name not in stats:
+            return None, None
+        steps = int(np.nan_to_num(stats[name].to_numpy(), posinf=0, neginf=0).sum())
+        return steps, steps / (len(posterior) * _steps_per_draw(posterior))
 
     key = _judged(posterior)
-    (rhat, ess), divergences, share = _verdicts.get(key, judge), None, None
-    if (stats := posterior.tree.children.get("sample_stats")) and "diverging" in stats:
-        divergences = int(stats["diverging"].to_numpy().sum())
-        share = divergences / (len(posterior) * _steps_per_draw(posterior))
-    converged = rhat <= MOST_RHAT and ess >= LEAST_ESS and (share or 0) < MOST_DIVERGENT
-    return Convergence(rhat, ess, divergences, share, converged)
+    (rhat, bulk, tail), (divergences, share) = _verdicts.get(key, judge), count("diverging")
+    is_enough = bulk >= LEAST_ESS and tail >= LEAST_ESS
+    converged = rhat <= MOST_RHAT and is_enough and (share or 0) < MOST_DIVERGENT
+    return Convergence(rhat, bulk, divergences, share, converged, tail, count("cut_off")[1])
 
 
 def note_convergence(posterior: Posterior) -> None:
-    """Keep R-hat and the sample size with the draws, since ArviZ takes seconds to import."""
-    rhat, ess, *_ = convergence(posterior)
-    posterior.tree.attrs["convergence"] = f"{_judged(posterior)} {rhat} {ess}"
+    """Keep R-hat and the sample sizes with the draws, since ArviZ takes seconds to import."""
+    found = convergence(posterior)
+    figures = f"{found.max_rhat} {found.min_ess_bulk} {found.min_ess_tail}"
+    posterior.tree.attrs["convergence"] = f"{_judged(posterior)} {figures}"
 
 
 def _judged(posterior: Posterior) -> str:

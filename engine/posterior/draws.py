@@ -1,6 +1,7 @@
 """A fitted model: checked draws in ArviZ's layout, with where they came from."""
 
 import hashlib
+import json
 import re
 from collections.abc import Mapping
 from functools import cached_property
@@ -15,13 +16,14 @@ from engine.errors import InputError, check_choice
 from engine.files import crabcast_version
 from engine.model import parameters
 from engine.model.grid import CLASSES, SIZE_MM
+from engine.model.traps import TRAPS, OwnTraps, check_own_traps, curves_in, curves_of
 from engine.model.versions import VERSIONS, Version
 from engine.notebook_display import Tabular
 from engine.posterior.chains import parameter_table
 from engine.posterior.layout import GROUPS, fits_the_draws
 from engine.posterior.netcdf import write_netcdf
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # it adds to version 1, whose files open as they are
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -35,7 +37,7 @@ class Posterior(Tabular):
     """Draws of the model's parameters for one site. Get one from `load_posterior`.
 
     `tree` holds the groups of ArviZ's layout, and `to_arviz` hands them over. `posterior[name]` is
-    a variable with its chains joined end to end: [draw, ...].
+    a variable with its chains joined end to end: [draw, ...]. `traps` names its trap types.
     """
 
     def __init__(self, tree: xr.DataTree, name: str) -> None:
@@ -47,8 +49,10 @@ class Posterior(Tabular):
             form = tree.attrs.get("winter_form")
             self.winter_form = check_choice("winter_form", form, self.version.winter_forms)
             self._draws = _checked_draws(tree["posterior"].dataset, self.version, self.winter_form)
+            self.own_traps = _own_traps(tree, self._draws)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
+        self.traps = (*TRAPS, *self.own_traps)
         self.site = " ".join(lines_of(tree.attrs.get("site", ""))) or name
         self.credit = " ".join(lines_of(tree.attrs.get("credit", "")))
         # What the records could not settle, as found by the fit.
@@ -56,7 +60,9 @@ class Posterior(Tabular):
         self.years: list[int] = tree["posterior"]["year"].to_numpy().astype(int).tolist()
         groups = {group: tree[group].dataset for group in GROUPS if group in tree.children}
         if odd := [
-            g for g in groups if not fits_the_draws(g, groups[g], tree["posterior"].dataset)
+            g
+            for g in groups
+            if not fits_the_draws(g, groups[g], tree["posterior"].dataset, self.traps)
         ]:
             self.tree = tree.drop_nodes(odd)
             self.notes.append(f"Left out, as not matching this file's draws: {', '.join(odd)}.")
@@ -75,7 +81,7 @@ class Posterior(Tabular):
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each parameter: its meaning, median, 95% interval, R-hat and sample sizes."""
-        return parameter_table(self.tree["posterior"].dataset)
+        return parameter_table(self.tree["posterior"].dataset, self.own_traps)
 
     def to_arviz(self) -> Any:
         """The groups, in the form that the installed ArviZ takes.
@@ -97,13 +103,14 @@ class Posterior(Tabular):
         """Every variable."""
         return dict(self._draws)
 
-    def take(self, draws: np.ndarray) -> dict[str, np.ndarray]:
+    def take(self, draws: np.ndarray | slice) -> dict[str, np.ndarray]:
         """Every variable, at these draws only."""
         return {name: values[draws] for name, values in self._draws.items()}
 
     def with_groups(self, groups: Mapping[str, xr.Dataset]) -> "Posterior":
         """The same draws, with more stored beside them."""
-        return Posterior(xr.DataTree.from_dict({**self.tree.to_dict(), **groups}), self.name)
+        added = {f"/{name}": group for name, group in groups.items()}
+        return Posterior(xr.DataTree.from_dict(self.tree.to_dict() | added), self.name)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -147,11 +154,22 @@ def _check_format(tree: xr.DataTree) -> None:
         raise InputError(
             "not a Crabcast posterior. It needs a posterior group and a crabcast_format attribute."
         )
-    if str(found) != str(FORMAT_VERSION):
+    if str(found) not in ("1", str(FORMAT_VERSION)):
         raise InputError(
-            f"the file has format version {found}, and this Crabcast reads version "
-            f"{FORMAT_VERSION}. A newer Crabcast may open it."
+            f"the file has format version {found}, and this Crabcast reads versions "
+            f"1 and {FORMAT_VERSION}. A newer Crabcast may open it."
         )
+
+
+def _own_traps(tree: xr.DataTree, draws: Mapping[str, np.ndarray]) -> OwnTraps:
+    try:
+        listed = json.loads(str(tree.attrs.get("own_traps", "{}")))
+    except (ValueError, RecursionError):
+        raise InputError("own_traps is not a list of trap types.") from None
+    curves = list(curves_of(own := check_own_traps(listed)).values())
+    if curves != curves_in(draws) or any(n not in draws for c in curves for n in c.variables):
+        raise InputError("own_traps does not match the trap types in the posterior.")
+    return own
 
 
 def check_values(name: str, values: np.ndarray, label: str) -> None:

@@ -6,8 +6,8 @@ import numpy as np
 
 from engine.model import rates
 from engine.model.grid import MODEL_TIME, PERIODS, RECRUIT_PERIOD, SIZE_MM
-from engine.model.traps import TRAPS
 from engine.posterior.draws import Posterior
+from engine.posterior.layout import GROUPS
 
 
 def stored(posterior: Posterior, path: str) -> np.ndarray | None:
@@ -30,6 +30,7 @@ class Total(NamedTuple):
     of: str
     observed: float
     predicted: np.ndarray  # [replicate]
+    is_study: bool = False
 
     @property
     def matches(self) -> bool:
@@ -48,7 +49,7 @@ def totals(posterior: Posterior) -> list[Total]:
     if effort is not None and caught is not None and predicted is not None:
         found += [
             Total(trap, caught[..., i].sum(), predicted[..., i].sum(axis=(1, 2)))
-            for i, trap in enumerate(TRAPS)
+            for i, trap in enumerate(posterior.traps)
             if effort[..., i].any()
         ]
     places, caught, predicted = (
@@ -56,10 +57,18 @@ def totals(posterior: Posterior) -> list[Total]:
     )
     if places is not None and caught is not None and predicted is not None:
         found += [
-            Total("here" if place == "here" else "elsewhere", *figures)
-            for place, *figures in zip(places, caught, predicted.T, strict=True)
+            Total("here" if place == "here" else "elsewhere", seen, expected, is_study=True)
+            for place, seen, expected in zip(places, caught, predicted.T, strict=True)
         ]
     return found
+
+
+def failed_checks(posterior: Posterior) -> dict[str, float]:
+    """The posterior predictive p-values that lie outside the middle 95%, by their names."""
+    found = {
+        name: stored(posterior, f"checks/{name}") for name in GROUPS["checks"] if name != "waic"
+    }
+    return {name: float(p) for name, p in found.items() if p is not None and abs(p - 0.5) > 0.475}
 
 
 def last_season(posterior: Posterior) -> np.ndarray | None:
@@ -82,6 +91,13 @@ def most_effort(posterior: Posterior) -> tuple[np.ndarray, np.ndarray] | None:
     """The most trap-days of each type in the records: in a year, and in a half-month."""
     effort = stored(posterior, "constant_data/effort")
     return None if effort is None else (effort.sum(axis=1).max(axis=0), effort.max(axis=(0, 1)))
+
+
+def offered_traps(posterior: Posterior) -> tuple[str, ...]:
+    """The trap types to plan with. A site with gear of its own is offered just what it sets."""
+    if not posterior.own_traps or (most := most_effort(posterior)) is None or not most[0].any():
+        return posterior.traps
+    return tuple(trap for trap, days in zip(posterior.traps, most[0], strict=True) if days)
 
 
 def settles_size(adults: np.ndarray) -> bool:

@@ -1,10 +1,11 @@
 """The groups that a posterior file may hold beside its draws. docs/formats.md describes them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
 from engine.model.grid import CLASSES, PERIODS
-from engine.model.traps import TRAPS
 
 # A cell is a trap type in a half-month. `naive` is the forecast "the same catch rate as last year".
 CELLS = (
@@ -17,7 +18,7 @@ _DRAWS, _LOG = ("chain", "draw"), ("year", "period", "trap")
 
 # Each group's variables, and their dimensions.
 GROUPS: dict[str, dict[str, tuple[str, ...]]] = {
-    "sample_stats": {"diverging": _DRAWS, "energy": _DRAWS},
+    "sample_stats": {"diverging": _DRAWS, "energy": _DRAWS, "cut_off": _DRAWS},
     "log_likelihood": {"catch": (*_DRAWS, "half_month")},
     "constant_data": {"effort": _LOG},
     "observed_data": {"catch": _LOG},
@@ -27,14 +28,16 @@ GROUPS: dict[str, dict[str, tuple[str, ...]]] = {
     "recaptures": {"observed": ("study",), "predicted": ("replicate", "study")},
     "held_out_cells": dict.fromkeys(CELLS, ("cell",)),
     "held_out_seasons": dict.fromkeys(SEASONS, ("season",)),
+    "from_july_cells": dict.fromkeys(CELLS, ("cell",)),
+    "from_july_seasons": dict.fromkeys(SEASONS, ("season",)),
 }
 _SIGNED = ("sample_stats", "log_likelihood", "checks")
 _MOST = 1e12  # of anything counted
 
 
-def fits_the_draws(name: str, group: xr.Dataset, draws: xr.Dataset) -> bool:
+def fits_the_draws(name: str, group: xr.Dataset, draws: xr.Dataset, traps: Sequence[str]) -> bool:
     """Whether a group has the format's dimensions, as long as the draws', and possible values."""
-    lengths = {"period": PERIODS, "trap": len(TRAPS), "size": CLASSES, "year": draws.sizes["year"]}
+    lengths = {"period": PERIODS, "trap": len(traps), "size": CLASSES, "year": draws.sizes["year"]}
     if name != "posterior_predictive":  # which may be of fewer draws
         lengths |= {dim: draws.sizes[dim] for dim in _DRAWS}
     for variable, dims in GROUPS[name].items():

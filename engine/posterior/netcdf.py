@@ -19,13 +19,13 @@ import xarray as xr
 from engine.errors import InputError, check_size
 from engine.files import write_bytes
 from engine.model.parameters import PARAMETERS
-from engine.model.traps import TRAPS
+from engine.model.traps import MOST_TRAPS, TRAPS
 from engine.posterior.layout import GROUPS
 
 _MOST_MB = 300
 _ATTRIBUTES = (
     *("crabcast_format", "crabcast_version", "model", "winter_form", "created"),
-    *("site", "credit", "command", "notes", "steps_per_draw", "convergence"),
+    *("site", "credit", "command", "notes", "steps_per_draw", "convergence", "own_traps"),
 )
 _DIMENSIONS = (
     *("chain", "draw", "year", "winter", "spring", "size", "period", "trap"),
@@ -109,7 +109,7 @@ class _Reader:
             return None
         if array.dtype.kind in "fiu":
             return self._numbers(dim, array, [dim])
-        if dim in ("trap", "study") and array.size <= len(TRAPS):
+        if dim in ("trap", "study") and array.size <= len(TRAPS) + MOST_TRAPS:
             return xr.Variable([dim], array.asstr()[()].astype(str), fastpath=True)
         return None
 

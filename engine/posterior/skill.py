@@ -1,6 +1,6 @@
 """How well a model predicted seasons that it had not seen. A posterior file may carry this."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,11 +26,15 @@ class Scores(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Skill(Tabular):
-    """Predicted against caught. `low` and `high` bound the middle 90%."""
+    """Predicted against caught. `low` and `high` bound the middle 90%.
+
+    `from_july` scores the rest of each season given its catch to 30 June, if any had traps in both.
+    """
 
     cells: pd.DataFrame
     seasons: pd.DataFrame
     notes: list[str]
+    from_july: "Skill | None" = None
 
     def __repr__(self) -> str:
         scores = self.scores()
@@ -62,26 +66,35 @@ class Skill(Tabular):
 
     def stored_in(self, posterior: Posterior) -> Posterior:
         """The posterior, carrying these results."""
+        rest = self.from_july._groups("from_july") if self.from_july else {}
+        return posterior.with_groups(self._groups("held_out") | rest)
+
+    def _groups(self, stem: str) -> dict[str, xr.Dataset]:
         cells, seasons = (
             xr.Dataset({name: (row, column.to_numpy()) for name, column in table.items()})
             for row, table in {"cell": self.cells, "season": self.seasons}.items()
         )
         seasons.attrs["notes"] = "\n".join(self.notes)
-        return posterior.with_groups({"held_out_cells": cells, "held_out_seasons": seasons})
+        return {f"{stem}_cells": cells, f"{stem}_seasons": seasons}
 
 
 def stored_skill(posterior: Posterior) -> Skill | None:
     """The results that a posterior carries, if it has them whole."""
+    ahead = _stored(posterior, "held_out")
+    return ahead and replace(ahead, from_july=_stored(posterior, "from_july"))
+
+
+def _stored(posterior: Posterior, stem: str) -> Skill | None:
     try:
         cells, seasons = (
             pd.DataFrame(
                 {name: posterior.tree[group][name].to_numpy() for name in names}, dtype=float
             )
-            for group, names in {"held_out_cells": CELLS, "held_out_seasons": SEASONS}.items()
+            for group, names in {f"{stem}_cells": CELLS, f"{stem}_seasons": SEASONS}.items()
         )
         seasons = seasons.astype({"year": int, "converged": bool})
     except (KeyError, ValueError, TypeError):
         return None
-    notes = lines_of(posterior.tree["held_out_seasons"].attrs.get("notes", ""))
+    notes = lines_of(posterior.tree[f"{stem}_seasons"].attrs.get("notes", ""))
     is_whole = len(seasons) and set(cells["year"]) == set(seasons["year"])
     return Skill(cells, seasons, notes) if is_whole else None

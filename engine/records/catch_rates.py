@@ -1,5 +1,7 @@
 """Crabs per 100 trap sets: the figure that programmes report, which needs no model."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -9,7 +11,7 @@ from engine.model.traps import TRAPS
 _USUAL_DAILY_VARIANCE = 0.4  # of a day's rate over the mean rate: our assumption
 
 
-def catch_rates(sets: pd.DataFrame) -> pd.DataFrame:
+def catch_rates(sets: pd.DataFrame, traps: Sequence[str] = TRAPS) -> pd.DataFrame:
     """By site, year and trap type, with a 95% interval, from a `Reading`'s sets.
 
     The interval is Poisson's, widened for catches that clump by trap, then for days that differ.
@@ -28,7 +30,7 @@ def catch_rates(sets: pd.DataFrame) -> pd.DataFrame:
             (
                 site,
                 year,
-                TRAPS[trap],
+                traps[trap],
                 lifts,
                 found["soak_days"].sum(),
                 crabs,
@@ -46,7 +48,9 @@ def catch_rates(sets: pd.DataFrame) -> pd.DataFrame:
         "low",
         "high",
     ]
-    return pd.DataFrame(rows, columns=names)
+    rates = pd.DataFrame(rows, columns=names)
+    rates.attrs["traps"] = tuple(traps)  # a chart colours each type by its place
+    return rates
 
 
 def _allowing_for_days(ends: np.ndarray, by_day: pd.DataFrame) -> np.ndarray:

@@ -1,60 +1,21 @@
-"""Each row's trap: its type, whether it fished, how many there were, and for how long."""
+"""Each row's trap: whether it fished, how many there were, and for how long."""
 
 import re
 
 import numpy as np
 import pandas as pd
 
-from engine.model.traps import TRAPS
 from engine.records.cells import FAULTS, duration
 from engine.records.layout import NAMES
 from engine.records.rows import Rows, counted, first_line
-from engine.records.settings import NONE, Evidence
-from engine.records.words import trap_named, words
+from engine.records.settings import Evidence
+from engine.records.words import words
 from engine.text_tables import each, fold
 
 LONGEST_SOAK_DAYS = 30
-_MOST_CHOICES = 40
 _FISHED = {"", "ok", "okay", "good", "fine", "fished", "fishing", "normal", "intact", "retrieved"}
 _LOST = re.compile(r"\btrap (was )?(lost|missing)|\b(lost|missing) trap|^lost\b|\bstolen\b", re.I)
 _PER_DAY = {"days": 1, "hours": 24, "minutes": 1440}
-
-
-def read_trap_types(rows: Rows) -> None:
-    """Set `trap`: a position in `TRAPS`, or −1."""
-    text = rows.text("trap_type")
-    spellings = {fold(t): t for t in text[rows.usable].value_counts().index[::-1]}
-    any_known = any(map(trap_named, spellings.values()))
-    types: dict[str, str | None] = {}
-    for folded, spelling in reversed(spellings.items()):
-        types[folded] = trap_named(spelling)
-        key = f"trap-type:{spelling}"
-        is_gear = len(types) <= _MOST_CHOICES and "hand" not in words(spelling)
-        if is_gear or rows.settings.answered(key):
-            question = (
-                f"Which trap type is “{spelling:.40}”?"
-                if spelling
-                else "Which trap type are the rows that name none?"
-            )
-            choices = [*TRAPS, NONE]
-            if any_known:
-                types[folded] = rows.settings.decide(key, question, choices, types[folded] or NONE)
-            else:
-                types[folded] = rows.settings.ask(key, question, choices)
-    places = {trap: place for place, trap in enumerate(TRAPS)}
-    rows.values["trap"] = each(
-        text, lambda t: places.get(types.get(fold(t), trap_named(t)) or "", -1), int
-    )
-
-    def why(name: str) -> str:
-        if "hand" in words(name):
-            return "a hand capture has no trap effort, though its crabs were removed"
-        return (
-            f"the model has no trap type “{name:.40}”; you can say which type it is most like "
-            f'(--trap-type "{name:.40}=fukui")'
-        )
-
-    rows.leave_out(rows.values["trap"] < 0, why, text, removed=True)
 
 
 def read_status(rows: Rows) -> None:

@@ -12,6 +12,7 @@ from engine.records.layout import NAMES, Layout
 from engine.records.roles import ROLES
 from engine.records.rows import Rows
 from engine.records.timing import OUT_OF_SEASON
+from engine.records.trap_types import own_traps
 from engine.records.trials import TOLERANCE
 
 _FIELDS = {name: ROLES[name].meaning for name in NAMES} | {
@@ -156,7 +157,7 @@ def _mismatch(
     def shown(rows: Rows, line: float, values: pd.Series) -> str:
         cells = {key: rows.text(key)[line] for key in keys if key in NAMES}
         if "trap" in keys:
-            cells["trap"] = TRAPS[values["trap"]] if values["trap"] >= 0 else "another type"
+            cells["trap"] = [*TRAPS, *own_traps(rows.settings), "another type"][int(values["trap"])]
         if "date" in keys:
             cells["date"] = str(values["date"])[:10]
         quoted = ", ".join(f"“{cell:.40}”" for cell in cells.values())

@@ -11,7 +11,7 @@ import pandas as pd
 
 from engine.errors import InputError
 from engine.files import Source
-from engine.records import books, crabs, dates, effort, joining, sites, tally, timing
+from engine.records import books, crabs, dates, effort, joining, sites, tally, timing, trap_types
 from engine.records.cells import Column
 from engine.records.columns import find_layout
 from engine.records.idle import idle_answers
@@ -115,7 +115,7 @@ def _read(sheets: list[Sheet], shared: tuple[dict[str, Column], ...], settings: 
         if rows.layout.is_dated:
             timing.read_dates(rows, day_first)
         if rows is log or "trap_type" in rows:
-            effort.read_trap_types(rows)
+            trap_types.read_trap_types(rows)
     effort.read_status(log)
     widths = [crabs.read_crabs(rows) for rows in files][-1]
     effort.read_effort(log)
@@ -133,6 +133,7 @@ def _reading(
     found: _Pass, settings: Settings, verdict: Verdict, answers: Mapping[str, str]
 ) -> Reading:
     files, sets, widths = found
+    trap_types.check_count(sets, settings)
     tally.check_catch_against_effort(sets, files[0])
     sites.warn_of_far_rows(files[0])
     entries = [books.books(rows) for rows in files]
@@ -142,7 +143,7 @@ def _reading(
     idle = idle_answers(answers, settings, files)
     unheard = [f"{flag_for(key, answers[key])} has no effect: {why}." for key, why in idle.items()]
     return Reading(
-        tally.tally(sets, files, widths),
+        tally.tally(sets, files, widths, trap_types.own_traps(settings)),
         sites.positions(files),
         lines[lines["reason"].ne("")].reset_index(drop=True),
         pd.concat(entries, ignore_index=True),

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from engine.errors import check_choice
-from engine.model.traps import TRAPS
 from engine.notebook_display import Tabular
 from engine.records.catch_rates import catch_rates
 from engine.records.settings import ALL_SITES, Preview, Setting
@@ -45,7 +44,7 @@ class Reading(Tabular):
             {
                 "year": records.years[year],
                 "period": period,
-                "trap": np.take(TRAPS, trap),
+                "trap": np.take(records.traps, trap),
                 "trap_days": records.effort[cells],
                 "crabs": records.all_crabs[cells].astype(int),
             }
@@ -86,7 +85,7 @@ class Reading(Tabular):
 
     @cached_property
     def catch_rates(self) -> pd.DataFrame:
-        return catch_rates(self.sets)
+        return catch_rates(self.sets, self.records.traps)
 
     @property
     def has_every_site(self) -> bool:

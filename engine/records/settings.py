@@ -15,6 +15,8 @@ NONE = "none"
 ALL_SITES = "all together"
 FORMAT_VERSION = 1  # of saved answers
 
+Choices = Sequence[str] | Mapping[str, str]  # with what each means
+
 
 class Setting(NamedTuple):
     """One decision about a file. `value` is None while the question is open.
@@ -69,17 +71,21 @@ class Settings:
         self.made: dict[str, Setting] = {}
         self.doubts: dict[str, Doubt] = {}
         self.previews: list[Preview] = []
+        self.own_traps: dict[str, tuple[str, str]] = {}  # by folded text: its name, and its like
 
-    def decide(self, key: str, question: str, choices: Sequence[str], guess: str) -> str:
+    def decide(self, key: str, question: str, choices: Choices, guess: str) -> str:
         """Where the file leaves no doubt."""
         if key not in self.doubts and not (key in self.made and self.made[key].value is None):
-            self._record(Setting(key, question, guess, choices, guess))
+            self._record(Setting(key, question, guess, list(choices), guess, _labels(choices)))
         return self.made[key].value or guess
 
-    def ask(self, key: str, question: str, choices: Sequence[str], guess: str | None = None) -> str:
+    def ask(self, key: str, question: str, choices: Choices, guess: str | None = None) -> str:
         """Where only the user can say. Reading goes on, so that all questions come together."""
         guess = guess or next(iter(choices), NONE)
-        return self._record(Setting(key, question, None, choices, guess)) or guess
+        return (
+            self._record(Setting(key, question, None, list(choices), guess, _labels(choices)))
+            or guess
+        )
 
     def weigh(
         self,
@@ -137,6 +143,10 @@ class Questions(InputError):
             )
             lines.append(" ".join(flag_for(s.key, str(s.guess)) for s in self.open))
         super().__init__("\n".join(lines))
+
+
+def _labels(choices: Choices) -> Mapping[str, str]:
+    return choices if isinstance(choices, Mapping) else {}
 
 
 def either(stem: str, phrases: Sequence[str]) -> str:

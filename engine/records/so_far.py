@@ -1,13 +1,13 @@
 """The catch so far in a season that a fit has not seen."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from engine.errors import InputError, check_choice, check_number, check_whole
-from engine.model.grid import PERIODS, period_name
-from engine.model.traps import TRAPS
+from engine.errors import InputError, check_number, check_whole
+from engine.model.grid import CLASSES, PERIODS, period_name
+from engine.model.traps import TRAPS, find_trap
 from engine.records.trap_log import TrapRecords
 
 Entry = tuple[int, str, float | None, float | None]  # period, trap type, crabs and trap-days
@@ -15,24 +15,30 @@ Entry = tuple[int, str, float | None, float | None]  # period, trap type, crabs 
 
 @dataclass(frozen=True, eq=False)
 class SoFar:
-    """Each is [period, trap]. NaN crabs are not known, and NaN trap-days are as planned."""
+    """By a fit's list of trap types. NaN crabs are not known, and NaN trap-days are as planned."""
 
-    crabs: np.ndarray
-    trap_days: np.ndarray
+    crabs: np.ndarray  # [period, trap]
+    trap_days: np.ndarray  # [period, trap]
+    sizes: np.ndarray  # [period, trap, size]: of the crabs that were measured
+    traps: Sequence[str]
 
     @classmethod
-    def of(cls, entries: Iterable[Entry]) -> "SoFar":
+    def of(
+        cls, entries: Iterable[Entry], traps: Sequence[str] = TRAPS, sizes: np.ndarray | None = None
+    ) -> "SoFar":
         """From typed figures. A later entry for a cell replaces an earlier one."""
-        crabs, trap_days = np.full((2, PERIODS, len(TRAPS)), np.nan)
+        crabs, trap_days = np.full((2, PERIODS, len(traps)), np.nan)
         for period, trap, caught, days in entries:
             period = check_whole("A half-month", period, 0, PERIODS - 1)
-            cell = period, TRAPS.index(check_choice("A trap type", trap, TRAPS))
+            cell = period, traps.index(find_trap(trap, traps, "The catch so far"))
             where = f"{trap} traps in {period_name(period)}"
             if caught is not None:
                 crabs[cell] = check_whole(f"The catch of {where}", caught, 0, 10**7)
             if days is not None:
                 trap_days[cell] = check_number(f"The trap-days of {where}", days, 0, 10**6)
-        return cls(crabs, trap_days)
+        sizes = np.zeros((*crabs.shape, CLASSES)) if sizes is None else sizes
+        # A count typed over the log's may be too small to have held its measured crabs.
+        return cls(crabs, trap_days, sizes * (sizes.sum(axis=2) <= crabs)[..., None], traps)
 
     @property
     def known(self) -> np.ndarray:
@@ -46,13 +52,18 @@ class SoFar:
         """Refuse a catch that no trap could have made."""
         for period, trap in np.argwhere((self.crabs > 0) & (effort == 0)):
             raise InputError(
-                f"No {TRAPS[trap]} traps are set in {period_name(period)}, so give the trap-days "
-                "of that catch too."
+                f"No {self.traps[trap]} traps are set in {period_name(period)}, so give the "
+                "trap-days of that catch too."
             )
 
 
-def entries_in(records: TrapRecords, year: int) -> list[Entry]:
-    """A log's effort and catch in one year. It is taken as whole up to its last half-month."""
+def entries_in(
+    records: TrapRecords, year: int, traps: Sequence[str]
+) -> tuple[list[Entry], np.ndarray]:
+    """A log's effort and catch in one year, and its sizes, by a fit's list of trap types.
+
+    The log is taken as whole up to its last half-month.
+    """
     years = records.years[records.effort.any(axis=(1, 2))].tolist()
     if year not in years:
         advice = (
@@ -64,9 +75,13 @@ def entries_in(records: TrapRecords, year: int) -> list[Entry]:
             f"The season that this fit predicts is {year}, but the log's last is {years[-1]}. "
             + advice
         )
-    effort, crabs = (by[year - records.first_year] for by in (records.effort, records.all_crabs))
-    return [
+    at, as_fitted = year - records.first_year, np.zeros((len(records.traps), len(traps)))
+    for used in np.flatnonzero(records.effort[at].any(axis=0)):
+        as_fitted[used, traps.index(find_trap(records.traps[used], traps, "The log"))] = 1
+    effort, crabs = records.effort[at] @ as_fitted, records.all_crabs[at] @ as_fitted
+    entries = [
         (period, trap, crabs[period, i] if effort[period, i] else None, effort[period, i])
         for period in range(np.flatnonzero(effort.any(axis=1))[-1] + 1)
-        for i, trap in enumerate(TRAPS)
+        for i, trap in enumerate(traps)
     ]
+    return entries, as_fitted.T @ records.catch[at]

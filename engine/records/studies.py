@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from engine.errors import InputError, check_number
+from engine.errors import InputError, check_number, check_size
 from engine.files import Source
 from engine.model.grid import CLASS_WIDTH_MM, CLASSES, EDGES_MM, PERIODS
 from engine.model.parameters import GROWTH, MOST_CRABS
-from engine.model.traps import TRAPS
+from engine.model.traps import MOST_TRAPS, TRAPS, find_trap, trap_key
 from engine.text_tables import Table, each, is_missing, read_table, table_in
 
 
@@ -32,6 +32,12 @@ class MarkRecapture:
     marked: np.ndarray  # [event, size]
     recaptured: np.ndarray  # [event, size]
     year: int = 0  # which matters only to a study at the site itself
+    traps: Sequence[str] = TRAPS  # and only that may use a type of the site's own
+
+    def effort_of(self, traps: Sequence[str]) -> np.ndarray:
+        """Its effort [event, trap], by a site's list of trap types."""
+        columns = [traps.index(find_trap(trap, traps, "The study")) for trap in self.traps]
+        return self.effort @ np.eye(len(traps))[columns]
 
     @property
     def recapturing(self) -> np.ndarray:
@@ -140,13 +146,6 @@ def size_classes(width_mm: np.ndarray) -> np.ndarray:
     return np.minimum(width_mm // CLASS_WIDTH_MM, CLASSES - 1).astype(int)
 
 
-def _trap_indices(table: Table) -> np.ndarray:
-    """The `trap_type` column as positions in `TRAPS`."""
-    names = each(table.column("trap_type"), str.casefold)
-    table.require(names.isin(TRAPS), "trap_type", "Fukui, minnow or shrimp")
-    return names.map(TRAPS.index).to_numpy(int)
-
-
 def read_size_at_age(path: Path) -> SizeAtAge:
     """Read the columns year_group, age_years and carapace_width_mm."""
     table = read_table(path)
@@ -160,7 +159,10 @@ def read_size_at_age(path: Path) -> SizeAtAge:
 
 def read_mark_recapture(path: Path) -> MarkRecapture:
     """Read the columns period, carapace_width_mm, marked, recaptured, trap_type and trap_days."""
-    return _mark_recapture(read_table(path))
+    table = read_table(path)
+    names = each(table.column("trap_type"), str.casefold)
+    table.require(names.isin(TRAPS), "trap_type", "Fukui, minnow or shrimp")
+    return _mark_recapture(table)
 
 
 def read_own_mark_recapture(name: str, content: bytes) -> MarkRecapture:
@@ -184,8 +186,12 @@ def _mark_recapture(table: Table) -> MarkRecapture:
     if len(periods) < 2:
         raise InputError(f"{table.name} needs at least two periods: one to mark, one to recapture.")
     size = size_classes(table.numbers("carapace_width_mm", 0, EDGES_MM[-1]))
-    trap, trap_days = _trap_indices(table), table.numbers("trap_days", 0, 1e6)
-    effort = np.zeros((len(periods), len(TRAPS)))
+    table.require(~is_missing(table.column("trap_type")), "trap_type", "a trap type")
+    names = each(table.column("trap_type"), trap_key)
+    traps = tuple(dict.fromkeys([*TRAPS, *names]))
+    check_size(table.name, len(traps), len(TRAPS) + MOST_TRAPS, "trap types")
+    trap, trap_days = names.map(traps.index).to_numpy(int), table.numbers("trap_days", 0, 1e6)
+    effort = np.zeros((len(periods), len(traps)))
     effort[event, trap] = trap_days
     table.require(effort[event, trap] == trap_days, "trap_days", "the same all through its period")
     marked, recaptured = np.zeros((2, len(periods), CLASSES))
@@ -194,4 +200,4 @@ def _mark_recapture(table: Table) -> MarkRecapture:
     possible = (recaptures == 0) | (event > 0) & (trap_days > 0)
     table.require(possible, "recaptured", "0, as it must be with no traps or no crabs marked yet")
     np.add.at(recaptured, (event, size), recaptures)
-    return MarkRecapture(periods, effort, marked, recaptured)
+    return MarkRecapture(periods, effort, marked, recaptured, traps=traps)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from engine.errors import InputError
 from engine.model.grid import PERIODS
+from engine.model.traps import OwnTraps
 from engine.records.rows import Rows, counted
 from engine.records.studies import size_classes
 from engine.records.trap_log import TrapRecords
@@ -23,6 +24,7 @@ class Tally:
     measured: pd.DataFrame  # set, width_mm, size and crabs
     removals: pd.DataFrame | None  # site, date, period, size (−1 if unmeasured) and crabs
     spread: range | None  # the half-months of sets that are a whole season's
+    own_traps: OwnTraps
 
     def records(self, site: str | None = None) -> TrapRecords:
         """Of one site, or of all together."""
@@ -42,6 +44,7 @@ class Tally:
             hauls[[*_WHERE, "size", "crabs"]],
             None if removals is None else _on_the_calendar(removals, year.min(), year.max()),
             is_spread=bool(self.spread),
+            own_traps=self.own_traps,
         )
 
 
@@ -85,7 +88,7 @@ def check_catch_against_effort(sets: pd.DataFrame, log: Rows) -> None:
         )
 
 
-def tally(sets: pd.DataFrame, files: list[Rows], widths: pd.Series) -> Tally:
+def tally(sets: pd.DataFrame, files: list[Rows], widths: pd.Series, own: OwnTraps) -> Tally:
     """`widths` are by the lines of the last file, which holds the crabs."""
     rows, year = files[-1], sets["date"].dt.year
     if year.max() - year.min() >= MOST_YEARS:
@@ -103,7 +106,7 @@ def tally(sets: pd.DataFrame, files: list[Rows], widths: pd.Series) -> Tally:
         site_key=sets["site"],
         site=sets.groupby("site")["site_name"].transform("first"),
     )
-    return Tally(sets, kept, _removals(rows, sized), files[0].spread)
+    return Tally(sets, kept, _removals(rows, sized), files[0].spread, own)
 
 
 def _spread(sets: pd.DataFrame, periods: range) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from dashboard.presentation.resources import FOLDER
 from engine import Forecaster, Scenario, load_posterior
 from tests.browser.test_decision import press
 from tests.browser.test_forecast_tab import shows
+from tests.conftest import OWN_TRAP
 from tests.test_records import FIELD
 
 
@@ -132,3 +133,28 @@ def test_a_messy_upload_through_its_questions_to_a_forecast(visit, tmp_path):
     page.get_by_role("button", name="Forecast with it").click(timeout=600_000)
     expect(page.locator(".headline").first).to_contain_text("<b>North arm settles at about")
     expect(page.locator(".headline").first).to_be_in_viewport()
+
+
+@pytest.mark.slow
+def test_a_trap_type_of_its_own_from_the_question_to_the_best_plan(visit, renamed, tmp_path):
+    page = visit()
+    press(page, "Your data", "tab")
+    log = b"date,trap type,traps,crabs\n2024-05-01,fukui,9,2\n2024-05-02,RUSSELL,9,30\n"
+    page.get_by_label("Choose the trap log").set_input_files(
+        {"name": "log.csv", "mimeType": "text/csv", "buffer": log}
+    )
+    page.get_by_role("combobox", name="“RUSSELL”").select_option("like-fukui")
+    expect(page.get_by_text("Read 18 trap sets, 18 trap-days and 32 crabs")).to_be_visible()
+
+    renamed.posterior.save(fit := tmp_path / "ours.nc")
+    page.get_by_label("Upload a fit").set_input_files(fit)
+    page.get_by_role("button", name="Forecast with it").click()
+    expect(page.get_by_role("slider", name=OWN_TRAP)).to_be_visible()
+    expect(page.get_by_role("button", name="Shrimp", exact=True)).to_have_count(0)
+    press(page, "Crabs")
+    shows(page, renamed, Scenario(traps={OWN_TRAP: 560}))
+    press(page, "Best plan", "tab")
+    expect(page.get_by_text(f"{OWN_TRAP} trap-days a year, ").first).to_be_visible()
+    press(page, "What the crew can do, and what it costs")
+    expect(page.get_by_label(f"Most {OWN_TRAP}")).to_have_value("112")
+    expect(page.get_by_label(f"{OWN_TRAP} cost")).to_have_value("1")

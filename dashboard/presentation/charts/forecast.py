@@ -9,7 +9,7 @@ import numpy as np
 
 from dashboard.presentation import wording
 from dashboard.presentation.charts.chart import Axis, Cells, Chart, Plot, Series, up_to
-from dashboard.presentation.colours import GREY, INK, TRAP_COLOURS, plan_colour
+from dashboard.presentation.colours import GREY, INK, plan_colour, trap_colour
 from dashboard.presentation.stops import STOPS
 from engine import Forecast, Forecaster, Scenario
 from engine.forecast.estimates import Estimate, estimate
@@ -23,7 +23,6 @@ from engine.forecast.summaries import (
     size_ratio,
 )
 from engine.model.grid import EDGES_MM
-from engine.model.traps import TRAPS
 
 SIZE_AXIS = Axis("Carapace width (mm)", (0, EDGES_MM[-1]))
 PER_CLASS = "Crabs per 5 mm size class"
@@ -45,7 +44,7 @@ def _beside_no_trapping(
 ) -> list[Series]:
     series = [Series.of(NO_TRAPPING, GREY, x, untrapped, style="dashed")]
     if wording.trapped_periods(scenario := forecast.scenario):
-        series.append(Series.of(wording.short_name(scenario), plan_colour(scenario), x, plan))
+        series.append(Series.of(wording.short_name(scenario), plan_colour(forecast), x, plan))
     return series
 
 
@@ -148,12 +147,14 @@ def effort_chart(
     """The share of a measure that is left against effort, for each trap type alone."""
     scenario, left = forecast.scenario, Estimate(*curves.percent_left[CHARTED.index(measure)])
     series = [Series(NO_TRAPPING, GREY, CURVE_TRAP_DAYS, 100, style="dashed")]
-    for index, trap in enumerate(TRAPS):
+    for index, trap in enumerate(curves.traps):
         label, curve = (
-            wording.TRAP_TITLES[trap],
+            wording.trap_title(trap),
             Estimate(*(e[index] for e in left)),
         )
-        series.append(Series.of(label, TRAP_COLOURS[trap], CURVE_TRAP_DAYS, curve))
+        series.append(
+            Series.of(label, trap_colour(trap, forecast.posterior.traps), CURVE_TRAP_DAYS, curve)
+        )
     if days := sum(scenario.trap_days.values()) * forecast.effort_multiple.mean():
         now = estimate(percent_left(forecast, measure), interval)
         series.append(Series.of("This plan", INK, days, now, style="points"))
@@ -183,7 +184,7 @@ def heat_map(forecaster: Forecaster, scenario: Scenario, trap: str) -> Chart:
     ticks = {
         float(STOPS.index(days)): f"{days:,}" for days in (0, 28, 112, 280, 560, 1400, 2800, 11200)
     }
-    label = f"{wording.TRAP_TITLES[trap]} trap-days a year"
+    label = f"{wording.trap_title(trap)} trap-days a year"
     y = Axis(label, (-0.5, len(STOPS) - 0.5), ticks, names=names)
     reach = np.median(runs[0].no_trapping.size_distribution, axis=0).max()  # alike for every type
     cells = Cells("Change in crabs per 5 mm", runs[0].size_mm, np.arange(len(STOPS)), change, reach)

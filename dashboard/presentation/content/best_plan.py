@@ -1,6 +1,7 @@
 """What a budget can buy, and what a target costs."""
 
 from collections.abc import Collection, Iterator
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,11 @@ from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table, Words
 from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series
 from dashboard.presentation.charts.forecast import reading
-from dashboard.presentation.colours import INK, MIX_COLOUR, TRAP_COLOURS
+from dashboard.presentation.colours import INK, MIX_COLOUR, trap_colour
 from dashboard.presentation.content import last_season, other_fits
 from dashboard.presentation.content.compare import change_cell, cost_cell, outcome_cells
 from dashboard.presentation.safe_text import csv_bytes
-from engine import Forecast, Forecaster, Scenario
+from engine import Forecast, Forecaster, Posterior, Scenario
 from engine.decision.plans import Costs, Target
 from engine.decision.schedules import MOST_PER_PERIOD, busiest_half_months
 from engine.decision.search import WORTH_A_RULE, Answer, Option
@@ -21,7 +22,7 @@ from engine.forecast.estimates import Estimate, estimate
 from engine.forecast.other_fits import counterpart
 from engine.forecast.summaries import outcome
 from engine.model.grid import MONTHS, PERIODS, period_name
-from engine.model.traps import TRAPS
+from engine.posterior.evidence import offered_traps
 
 KINDS = {
     "best": "Best plan",
@@ -81,7 +82,7 @@ def answer_blocks(answer: Answer, costs: Costs, others: Collection[Forecaster]) 
     blocks += [_calendar_chart(best, costs)] if answer.best.cost else []
     blocks += _remarks(answer, costs)
     if answer.best.cost:
-        blocks.append(_schedule(best.scenario, costs))
+        blocks.append(_schedule(best.scenario, costs, best.posterior))
     both = other_fits.two_fits(best, others, answer.measure, "this plan")
     if len(answer.best.by_fit) > 1:
         blocks.append(_by_fit(answer))
@@ -120,8 +121,8 @@ def _remarks(answer: Answer, costs: Costs) -> Iterator[Words]:
 def _limits(answer: Answer) -> str:
     limits = answer.limits
     caps = [
-        f"{most:,} {wording.TRAP_NAMES[trap]}"
-        for trap, most in zip(TRAPS, limits.trap_caps, strict=True)
+        f"{most:,} {wording.trap_name(trap)}"
+        for trap, most in zip(limits.known, limits.trap_caps, strict=True)
         if most < MOST_PER_PERIOD and trap in limits.traps
     ]
     in_all = f"{limits.cap:,} trap-days of all types" if limits.cap < MOST_PER_PERIOD else ""
@@ -144,7 +145,7 @@ def _rule(answer: Answer, costs: Costs) -> str:
             "A rule gains nothing worth having. On average, beside this fixed plan, the best found "
             f"leaves {left}."
         )
-    base = costs.of(forecast.scenario)
+    base = costs.of_base(forecast)
     return (
         f"A rule does better: on average it leaves {gain:.0f}% {less} than this. "
         f"The best found is {wording.plan(forecast.scenario)}. {wording.surges(forecast)} "
@@ -154,12 +155,13 @@ def _rule(answer: Answer, costs: Costs) -> str:
 
 
 def _calendar_chart(forecast: Forecast, costs: Costs) -> Chart:
-    days = {t: by for t, by in zip(TRAPS, forecast.scenario.schedule.T, strict=True) if by.any()}
+    planned = zip(forecast.scenario.efforts, forecast.scenario.schedule.T, strict=True)
+    days = {trap: by for trap, by in planned if by.any()}
     width = 0.8 / len(days)
     series = [
         Series(
-            f"{wording.TRAP_TITLES[trap]} traps",
-            TRAP_COLOURS[trap],
+            f"{wording.trap_title(trap)} traps",
+            trap_colour(trap, forecast.posterior.traps),
             np.flatnonzero(by) + width * (at - (len(days) - 1) / 2),
             by[by > 0],
             style="bars",
@@ -174,12 +176,12 @@ def _calendar_chart(forecast: Forecast, costs: Costs) -> Chart:
         "When to set the traps",
         wording.crew_terms(forecast.scenario),
         [Plot(series, x, Axis("Traps for one night"))],
-        f"{wording.caption(forecast)} {wording.costs(costs)}",
+        f"{wording.caption(forecast)} {wording.costs(costs, forecast.posterior)}",
     )
 
 
-def _schedule(scenario: Scenario, costs: Costs) -> Table:
-    days = calendar(scenario, costs).drop(columns="Half-month")
+def _schedule(scenario: Scenario, costs: Costs, posterior: Posterior) -> Table:
+    days = calendar(scenario, costs, posterior).drop(columns="Half-month")
     days = days.loc[scenario.schedule.any(axis=1), (days != 0).any()]
     return Table(
         "Traps to set for one night in each half-month",
@@ -231,7 +233,10 @@ def _alternatives(answer: Answer, costs: Costs) -> Table:
     ]
     note = f"Scored on {scenario.draws:,} simulations that the search did not see."
     return Table(
-        "Other plans within the same budget", header, rows, f"{note} {wording.costs(costs)}"
+        "Other plans within the same budget",
+        header,
+        rows,
+        f"{note} {wording.costs(costs, answer.forecast.posterior)}",
     )
 
 
@@ -259,23 +264,26 @@ def _frontier(answer: Answer, costs: Costs) -> Chart:
         f"{name} in {aim.year or 'the long run'}. Where the curve flattens, more money buys "
         f"little. {reading('90')}",
         [Plot(series, Axis(f"Cost a year ({costs.unit})"), Axis(axis))],
-        f"{wording.caption(best)} {wording.costs(costs)}",
+        f"{wording.caption(best)} {wording.costs(costs, best.posterior)}",
     )
 
 
-def calendar(scenario: Scenario, costs: Costs) -> pd.DataFrame:
+def calendar(scenario: Scenario, costs: Costs, posterior: Posterior) -> pd.DataFrame:
     """A row for each half-month, with its trap-days and cost, and a rule's surge."""
-    names = [f"{wording.TRAP_TITLES[trap]} trap-days" for trap in TRAPS]
-    table = pd.DataFrame(scenario.schedule, columns=names)
+    traps, prices = posterior.traps, costs.for_fit(posterior.own_traps).per_day(posterior.traps)
+    schedule = scenario.schedule_for(traps)
+    shown = np.isin(traps, offered_traps(posterior)) | schedule.any(axis=0)
+    names = [f"{wording.trap_title(trap)} trap-days" for trap in compress(traps, shown)]
+    table = pd.DataFrame(schedule[:, shown], columns=names)
     table.insert(0, "Dates", [period_name(period) for period in range(PERIODS)])
     table.insert(0, "Half-month", range(1, PERIODS + 1))
-    table[f"Cost ({costs.unit})"] = scenario.carried_out * scenario.schedule @ costs.by_trap
+    table[f"Cost ({costs.unit})"] = scenario.carried_out * schedule @ prices
     if scenario.is_rule:
         when = f"after over {wording.amount(scenario.trigger)} crabs per 100"
-        table[[f"{name} {when}" for name in names]] = scenario.surge * scenario.schedule
+        table[[f"{name} {when}" for name in names]] = scenario.surge * schedule[:, shown]
     return table
 
 
-def calendar_file(scenario: Scenario, costs: Costs) -> bytes:
+def calendar_file(scenario: Scenario, costs: Costs, posterior: Posterior) -> bytes:
     """The field calendar as CSV."""
-    return csv_bytes(calendar(scenario, costs))
+    return csv_bytes(calendar(scenario, costs, posterior))

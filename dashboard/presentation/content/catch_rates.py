@@ -6,9 +6,8 @@ import pandas as pd
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table
 from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series, up_to
-from dashboard.presentation.colours import TRAP_COLOURS
+from dashboard.presentation.colours import trap_colour
 from engine.forecast.estimates import Estimate
-from engine.model.traps import TRAPS
 
 _MOST_PANELS = 12
 _MOST_ROWS = 300
@@ -33,7 +32,8 @@ def catch_rates(rates: pd.DataFrame) -> list[Block]:
     seen = rates[rates["site"].isin(shown)]
     # The top of an interval from two or three days can be far enough off to flatten the rest.
     top = up_to(seen["high"].clip(upper=5 * seen["per_100_sets"].max() or None))[1]
-    used = [trap for trap in TRAPS if (rates["trap"] == trap).any()]
+    traps = rates.attrs["traps"]
+    used = [trap for trap in traps if (rates["trap"] == trap).any()]
     plots = []
     for site in shown:
         series = []
@@ -43,7 +43,9 @@ def catch_rates(rates: pd.DataFrame) -> list[Block]:
             if len(found := rates[(rates["site"] == site) & (rates["trap"] == trap)]):
                 figures = found["year"] + shift, found["per_100_sets"], found["low"], found["high"]
                 series.append(
-                    Series(wording.TRAP_TITLES[trap], TRAP_COLOURS[trap], *figures, style="points")
+                    Series(
+                        wording.trap_title(trap), trap_colour(trap, traps), *figures, style="points"
+                    )
                 )
         title = (site or "No site named") if has_sites else ""
         plots.append(Plot(series, x, Axis(_TITLE, (-0.04 * top, top)), title))
@@ -59,7 +61,7 @@ def catch_rates(rates: pd.DataFrame) -> list[Block]:
         [
             row["site"] or "No site named",
             str(row["year"]),
-            wording.TRAP_TITLES[row["trap"]],
+            wording.trap_title(row["trap"]),
             *(wording.amount(row[name]) for name in ("trap_sets", "trap_days", "crabs")),
             wording.with_span(Estimate(row["per_100_sets"], row["low"], row["high"])),
         ][first:]

@@ -52,7 +52,7 @@ def change_cell(forecast: Forecast, measure: str, baseline: str = BASELINES[0]) 
 def cost_cell(forecast: Forecast, costs: Costs) -> str:
     """A table cell for the cost a year. A rule's is its average, over the range of its averages."""
     if not forecast.scenario.is_rule:
-        return wording.amount(costs.of(forecast.scenario))
+        return wording.amount(costs.of_base(forecast))
     return f"{round(costs.average(forecast)):,}\n{wording.span(estimate(costs.by_draw(forecast)))}"
 
 
@@ -130,7 +130,7 @@ def _tables(rows: Sequence[Compared], plans: PlanSet) -> list[Block]:
             for row in rows
         ],
         "A plan is beaten (dominated) by any that costs no more and "
-        f"typically leaves no more. {wording.costs(costs)}",
+        f"typically leaves no more. {wording.costs(costs, rows[0].forecast.posterior)}",
     )
     shown = (*OUTCOMES, "catch_rate")
     outcomes = Table(
@@ -237,7 +237,7 @@ def charts(rows: Sequence[Compared], plans: PlanSet) -> list[Chart]:
 
     lines = [untrapped_sizes(untrapped, scaled)]
     points = [Series.of(NO_TRAPPING, GREY, 0, level(untrapped), style="points")]
-    looks = plan_looks(row.forecast.scenario for row in rows)
+    looks = plan_looks(row.forecast for row in rows)
     for row, (colour, shape, is_dotted) in zip(rows, looks, strict=True):
         forecast = row.forecast
         lines.append(
@@ -287,7 +287,7 @@ def charts(rows: Sequence[Compared], plans: PlanSet) -> list[Chart]:
                     ),
                 )
             ],
-            f"{caption} {wording.costs(plans.costs)}",
+            f"{caption} {wording.costs(plans.costs, rows[0].forecast.posterior)}",
             half=True,
         ),
     ]

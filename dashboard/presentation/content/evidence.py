@@ -9,15 +9,13 @@ from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Words
 from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series
 from dashboard.presentation.charts.forecast import PER_CLASS, SIZE_AXIS
-from dashboard.presentation.colours import BRAND, GREY, INK, MIX_COLOUR, TRAP_COLOURS, ramp
+from dashboard.presentation.colours import BRAND, GREY, INK, MIX_COLOUR, ramp, trap_colour
 from engine import Forecaster, Posterior, Scenario
 from engine.decision.sensitivity import shares_of_uncertainty
 from engine.forecast.estimates import Estimate, estimate
 from engine.model.grid import SIZE_MM, period_dates
-from engine.model.traps import TRAPS
 from engine.posterior import evidence
 
-_NAMES = [wording.TRAP_TITLES[trap] for trap in TRAPS]
 _WORTH_MEASURING = 10  # percent of the uncertainty; our choice
 _TO_MEASURE = {
     "recruitment": "keep trapping and measuring each autumn, to see more years of it",
@@ -151,11 +149,12 @@ def _sizes(posterior: Posterior) -> Block:
 
 def _capture(posterior: Posterior) -> Block:
     chance = 100 * evidence.capture_chance(posterior, 100)
+    traps = posterior.traps
     series = [
-        _series(name, TRAP_COLOURS[trap], SIZE_MM, chance[:, i])
-        for i, (trap, name) in enumerate(zip(TRAPS, _NAMES, strict=True))
+        _series(wording.trap_title(t), trap_colour(t, traps), SIZE_MM, chance[:, traps.index(t)])
+        for t in evidence.offered_traps(posterior)
     ]
-    best = _NAMES[np.argmax([s.y.max() for s in series])]
+    best = max(series, key=lambda s: s.y.max()).label
     sentence = (
         f"{best} traps catch best, and crabs under about "
         f"{evidence.smallest_catchable_mm(posterior) - 2.5:g} mm escape every type."
@@ -229,12 +228,12 @@ def _catch(posterior: Posterior) -> Block:
         )
     times = period_dates(posterior.years)
     plots = []
-    for i, trap in enumerate(TRAPS):
+    for i, trap in enumerate(posterior.traps):
         if (used := effort[..., i] > 0).any():
             series = [
                 _series(
-                    f"Predicted ({wording.TRAP_NAMES[trap]})",
-                    TRAP_COLOURS[trap],
+                    f"Predicted ({wording.trap_name(trap)})",
+                    trap_colour(trap, posterior.traps),
                     times[used],
                     predicted[:, used, i],
                     style="points",
@@ -246,7 +245,7 @@ def _catch(posterior: Posterior) -> Block:
                     series,
                     _year_axis(posterior.years, 0, 1),
                     Axis("Crabs a half-month"),
-                    f"{_NAMES[i]} traps",
+                    f"{wording.trap_title(trap)} traps",
                 )
             )
     _, low, high = estimate(predicted, "95")

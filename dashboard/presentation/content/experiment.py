@@ -6,7 +6,7 @@ from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table
 from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series, up_to
 from dashboard.presentation.charts.forecast import NO_TRAPPING, SIZE_AXIS, reading
-from dashboard.presentation.colours import GREY, TRAP_COLOURS
+from dashboard.presentation.colours import GREY, trap_colour
 from dashboard.presentation.content import other_fits
 from dashboard.presentation.content.compare import (
     ABOUT_OUTCOMES,
@@ -22,14 +22,15 @@ def experiment(
     results: dict[int, dict[str, Forecast]], others: Iterable[Forecaster] = ()
 ) -> list[Block]:
     """Small multiples, and a table."""
-    untrapped = results[0]["shrimp"]
+    traps = list(results[0])
+    untrapped = results[0][traps[0]]
     panels = {NO_TRAPPING: [untrapped_sizes(untrapped)]}
     reference = Series(
         NO_TRAPPING, GREY, untrapped.size_mm, panels[NO_TRAPPING][0].y, style="dashed"
     )
     rows = [[NO_TRAPPING, "0", *outcome_cells(untrapped)]]
-    for trap, colour in TRAP_COLOURS.items():
-        name = wording.TRAP_TITLES[trap]
+    for trap in traps:
+        name, colour = wording.trap_title(trap), trap_colour(trap, untrapped.posterior.traps)
         for days in filter(None, results):
             forecast = results[days][trap]
             series = Series.of(name, colour, forecast.size_mm, estimate(forecast.size_distribution))
@@ -51,6 +52,6 @@ def experiment(
         *(wording.measure_axis(m, untrapped.scenario) for m in OUTCOMES),
     ]
     blocks: list[Block] = [chart, Table("The experiment in numbers", header, rows, ABOUT_OUTCOMES)]
-    typical = results[560]["shrimp"]
+    typical = results[560][traps[-1]]
     plan = wording.effort(typical.scenario)
     return other_fits.told(blocks, other_fits.two_fits(typical, others, plan=plan), plan)

@@ -8,15 +8,16 @@ import numpy as np
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table, Words
 from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series
-from dashboard.presentation.colours import TRAP_COLOURS
-from engine import Forecaster
+from dashboard.presentation.colours import trap_colour
+from engine import Forecaster, Posterior
 from engine.forecast import outlook as seasonal
 from engine.forecast.estimates import Estimate, estimate
 from engine.forecast.other_fits import trusted_others
 from engine.forecast.outlook import LEAST_DRAWS_LEFT, Outlook, counts
 from engine.forecast.result import start_year
+from engine.forecast.scenario import as_effort
 from engine.model.grid import MONTHS, PERIODS, period_name
-from engine.model.traps import TRAPS
+from engine.records.trap_types import as_answers
 
 if TYPE_CHECKING:
     from engine.records.reading import Reading
@@ -27,7 +28,7 @@ def headline(outlook: Outlook) -> str:
     season, days = outlook.season, outlook.effort.sum()
     catch = counts(season.catch.sum(axis=(1, 2)))
     total, large = (
-        wording.with_span(estimate(season.next_spring[m]), m) for m in ("total", "large")
+        wording.with_span(estimate(outlook.next_spring[m]), m) for m in ("total", "large")
     )
     last = outlook.forecast.posterior.years[-1]
     ended = f"The records end in {last}. " * (outlook.year > last)
@@ -58,10 +59,11 @@ def blocks(outlook: Outlook, opinion: Iterable[Words] = ()) -> list[Block]:
     return [*said, _chart(outlook, as_rate=False), _chart(outlook, as_rate=True), _table(outlook)]
 
 
-def log_warnings(reading: "Reading") -> list[str]:
+def log_warnings(reading: "Reading", posterior: Posterior) -> list[str]:
     """What its reader warned of, and any crabs that the outlook will not count."""
     lost = reading.books.query("reason != '' and rows > 0 and crabs > 0")
-    return reading.warnings + [
+    unasked = [reading.idle.get(key) for key in as_answers(posterior.own_traps)]
+    return [warning for warning in reading.warnings if warning not in unasked] + [
         f"Crabs left out of {row.file}: {row.crabs:,.0f}, because {row.reason}."
         for row in lost.itertuples()
     ]
@@ -73,7 +75,7 @@ def second_opinion(ours: Outlook, others: Iterable[Forecaster]) -> list[Words]:
     fits = trusted_others(ours.forecast.posterior, others)
     if not (fits := [f for f in fits if start_year(f.posterior, scenario) == ours.year]):
         return []
-    same_effort = scenario.with_effort(**dict(zip(TRAPS, ours.effort.T, strict=True)))
+    same_effort = scenario.with_effort(**as_effort(ours.effort, ours.forecast.posterior.traps))
     theirs = seasonal.outlook(fits[0], same_effort, ours.so_far)
     fewer, more = np.sort([_medians(ours), _medians(theirs)], axis=0)
     if theirs.needs_refit or (more < 1.5 * fewer + 1).all():
@@ -88,7 +90,7 @@ def second_opinion(ours: Outlook, others: Iterable[Forecaster]) -> list[Words]:
 
 def _medians(outlook: Outlook) -> np.ndarray:
     """Of the season's catch, and of all and large crabs in the spring."""
-    catch, spring = outlook.season.catch.sum(axis=(1, 2)), outlook.season.next_spring
+    catch, spring = outlook.season.catch.sum(axis=(1, 2)), outlook.next_spring
     return np.median([catch, spring["total"], spring["large"]], axis=1)
 
 
@@ -105,7 +107,7 @@ def _so_far(outlook: Outlook) -> Iterator[Words]:
     if outlook.needs_refit:
         yield Words(
             f"Too few simulations match this catch to say what it implies (about "
-            f"{outlook.draws_left:.0f}, where {LEAST_DRAWS_LEFT} are needed). "
+            f"{outlook.updated.draws_left:.0f}, where {LEAST_DRAWS_LEFT} are needed). "
             "The figures here leave it out. Add this season to your records, and fit them again.",
             "warning",
         )
@@ -114,11 +116,24 @@ def _so_far(outlook: Outlook) -> Iterator[Words]:
         [estimate(getattr(season, name)) for season in (outlook.updated, outlook.expected)]
         for name in ("adults", "recruits")
     )
+    measured = int(outlook.so_far.sizes.sum())
+    with_sizes = f", with the sizes of the {measured:,} that were measured" * (
+        measured > 1 and outlook.updated.trust[1] > 0
+    )
     yield Words(
         f"It implies about {wording.with_span(adults[0], 'total')} crabs on 1 April "
         f"{outlook.year}, where {wording.with_span(adults[1], 'total')} were expected. "
-        f"{_year_class(*recruits)} The figures here take it into account."
+        f"{_year_class(*recruits)} The figures here take it into account{with_sizes}."
     )
+    weights = zip(("counts", "sizes"), outlook.updated.trust, (True, measured), strict=True)
+    if lessened := [
+        f"its {what} {share:.0%}" for what, share, known in weights if known and share < 1
+    ]:
+        yield Words(
+            "This catch says more than the fit's simulations can follow, so it has less than its "
+            f"full weight: {wording.listed(lessened)}. A refit with this season would be surer.",
+            "note",
+        )
 
 
 def _year_class(now: Estimate, usual: Estimate) -> str:
@@ -154,13 +169,13 @@ def _cells(outlook: Outlook) -> tuple[np.ndarray, np.ndarray]:
 def _chart(outlook: Outlook, *, as_rate: bool) -> Chart:
     (expected, seen), series = _cells(outlook), []
     names: dict[float, str] = {}
-    used = np.flatnonzero(outlook.effort.any(axis=0))
+    used, traps = np.flatnonzero(outlook.effort.any(axis=0)), outlook.forecast.posterior.traps
     for place, trap in enumerate(used):
         periods = np.flatnonzero(outlook.effort[:, trap])
-        x = periods + 0.25 * (place - (len(used) - 1) / 2)
+        x = periods + min(0.25, 0.8 / len(used)) * (place - (len(used) - 1) / 2)
         names |= dict(zip(x.tolist(), map(period_name, periods.tolist()), strict=True))
         scale = 100 / outlook.effort[periods, trap] if as_rate else 1
-        name, colour = wording.TRAP_TITLES[TRAPS[trap]], TRAP_COLOURS[TRAPS[trap]]
+        name, colour = wording.trap_title(traps[trap]), trap_colour(traps[trap], traps)
         catch = Estimate(*(scale * expected[:, periods, trap]))
         series.append(Series.of(name, colour, x, catch, style="points"))
         if not np.isnan(caught := scale * seen[periods, trap]).all():
@@ -183,7 +198,7 @@ def _table(outlook: Outlook) -> Table:
         catch = Estimate(*expected[:, period, trap])
         row = [
             period_name(period),
-            wording.TRAP_TITLES[TRAPS[trap]],
+            wording.trap_title(outlook.forecast.posterior.traps[trap]),
             wording.amount(days),
             _whole(catch),
             wording.with_span(_per_100(catch, days)),

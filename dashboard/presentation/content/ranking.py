@@ -112,7 +112,7 @@ def _picture(rows: Sequence[Compared], cases: Sequence[Case], plans: PlanSet) ->
     names = dict(zip(places.tolist(), (name for name, _ in _FUTURES.values()), strict=True))
     x = Axis("Left (% of no trapping)", up_to(*left.values()))
     y = Axis("Future", (0.5, len(places) + 0.5), names, names=names)
-    looks = list(plan_looks(row.forecast.scenario for row in rows))
+    looks = list(plan_looks(row.forecast for row in rows))
     plots = []
     for fit in dict.fromkeys(case.forecaster for case in cases):
         by_plan = np.transpose([left[fit, future] for future in _FUTURES])

@@ -9,16 +9,14 @@ from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Bullets, Table, Words
 from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series
 from dashboard.presentation.charts.forecast import SIZE_AXIS
-from dashboard.presentation.colours import TRAP_COLOURS
+from dashboard.presentation.colours import trap_colour
 from engine.fit.notes import SIZES_BORROWED
 from engine.model.grid import period_dates, period_name
-from engine.model.traps import TRAPS
 from engine.records.layout import FURTHER
 from engine.records.reading import Reading
 from engine.records.roles import ROLES
 from engine.records.settings import NONE, Setting
 
-_NAMES = [wording.TRAP_TITLES[trap] for trap in TRAPS]
 _MOST_POINTS = 1500
 _MOST_REASONS = 25
 _EVERY_LINE = "The list of rows (--rows FILE, or the download) has every line."
@@ -154,7 +152,14 @@ def by_period(reading: Reading) -> Table:
     ]
     return Table(
         "Effort and catch by half-month",
-        ["Half-month", *(f"{_NAMES[i]} {what}" for i in used for what in ("trap-days", "crabs"))],
+        [
+            "Half-month",
+            *(
+                f"{wording.trap_title(records.traps[i])} {what}"
+                for i in used
+                for what in ("trap-days", "crabs")
+            ),
+        ],
         rows,
     )
 
@@ -172,8 +177,8 @@ def charts(reading: Reading) -> list[Block]:
     )
     times = period_dates(years)
     used = [
-        (i, _NAMES[i], TRAP_COLOURS[t], records.effort[..., i] > 0)
-        for i, t in enumerate(TRAPS)
+        (i, wording.trap_title(t), trap_colour(t, records.traps), records.effort[..., i] > 0)
+        for i, t in enumerate(records.traps)
         if records.effort[..., i].any()
     ]
     plots = [

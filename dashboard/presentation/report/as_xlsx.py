@@ -138,7 +138,8 @@ def _sheets(report: Report) -> Iterator[tuple[str, pd.DataFrame]]:
             ),
         )
     calendars = pd.concat(
-        {r.name: calendar(r.forecast.scenario, costs) for r in rows}, names=["Plan"]
+        {r.name: calendar(r.forecast.scenario, costs, r.forecast.posterior) for r in rows},
+        names=["Plan"],
     )
     yield "Schedules", calendars.reset_index(level=0)
 

@@ -63,7 +63,7 @@ def build(
         *closer_look,
         *ranking(shown, plans, others),
         Words("Assumptions", "heading"),
-        Bullets([*wording.assumptions(current), wording.costs(plans.costs)]),
+        Bullets([*wording.assumptions(current), wording.costs(plans.costs, current.posterior)]),
         Words("Limits", "heading"),
         Bullets([wording.site_limit(posterior), fit_verdict.in_brief(posterior), *_LIMITS]),
         Words("Credit", "heading"),

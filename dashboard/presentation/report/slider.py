@@ -10,31 +10,31 @@ from dashboard.presentation import resources, wording
 from dashboard.presentation.charts.chart import Plot, up_to
 from dashboard.presentation.charts.drawing import Drawing, draw
 from dashboard.presentation.charts.forecast import size_chart
-from dashboard.presentation.colours import TRAP_COLOURS
+from dashboard.presentation.colours import trap_colour
 from dashboard.presentation.content.other_fits import two_fits
 from dashboard.presentation.content.summary import limits, summary
-from dashboard.presentation.stops import STOPS
+from dashboard.presentation.stops import STOPS, slider_traps
 from engine import Forecast, Forecaster, Scenario
 from engine.forecast.estimates import Estimate
 from engine.forecast.summaries import size_is_uncertain
-
-_TRAPS = ("shrimp", "fukui", "minnow")  # in the sidebar's order
 
 
 def write(forecaster: Forecaster, scenario: Scenario, others: Iterable[Forecaster]) -> bytes:
     """Each trap type alone, over the scenario's months. It opens at the scenario's main effort."""
     periods = wording.trapped_periods(scenario) or scenario.periods or Scenario.periods
     base, others = scenario.with_effort(periods=periods), list(others)
-    first = max(_TRAPS, key=scenario.trap_days.__getitem__)
-    start = round(scenario.trap_days[first], 2) or 560
+    posterior = forecaster.posterior
+    traps, planned = slider_traps(posterior), scenario.for_fit(posterior).trap_days
+    first = max(traps, key=lambda trap: planned.get(trap, 0))
+    start = round(planned.get(first, 0), 2) or 560
     stops = sorted({*STOPS, start})
     site_limits = limits(forecaster.posterior)  # first, or each thread would compile the fragments
 
     def along_the_slider(trap: str) -> list[dict[str, Any]]:
         return [_view(forecaster.run(base.with_trap_days(trap, days)), others) for days in stops]
 
-    with ThreadPoolExecutor(len(_TRAPS)) as pool:  # one writes its words while another forecasts
-        views = dict(zip(_TRAPS, pool.map(along_the_slider, _TRAPS), strict=True))
+    with ThreadPoolExecutor(len(traps)) as pool:  # one writes its words while another forecasts
+        views = dict(zip(traps, pool.map(along_the_slider, traps), strict=True))
     # One scale for them all, so that the axes hold still.
     top = up_to(*(s.high for by_stop in views.values() for v in by_stop for s in v["chart"].legend))
     pages = {
@@ -45,13 +45,14 @@ def write(forecaster: Forecaster, scenario: Scenario, others: Iterable[Forecaste
         for trap, by_stop in views.items()
     }
     untrapped, today = forecaster.recall(base), date.today()
-    posterior = forecaster.posterior
     return resources.render(
         "slider.html",
         style=resources.text("page.css").replace(":host", "body"),
         site=posterior.site,
         made=f"{today.day} {today:%B %Y}",
-        traps=[(trap, wording.TRAP_TITLES[trap], TRAP_COLOURS[trap]) for trap in _TRAPS],
+        traps=[
+            (trap, wording.trap_title(trap), trap_colour(trap, posterior.traps)) for trap in traps
+        ],
         first=(first, stops.index(start)),
         stops=[wording.amount(days) for days in stops],
         pages=pages,

@@ -3,8 +3,6 @@
 from dashboard.presentation.wording.figures import (
     INTERVAL_NAMES,
     PAIRED,
-    TRAP_NAMES,
-    TRAP_TITLES,
     UNITS,
     amount,
     capital,
@@ -21,6 +19,8 @@ from dashboard.presentation.wording.figures import (
     quantity,
     short_axis,
     span,
+    trap_name,
+    trap_title,
     with_span,
     years,
 )
@@ -31,6 +31,7 @@ from dashboard.presentation.wording.fits import (
     fit_label,
     fit_name,
     refit_notice,
+    sampling_faults,
     site_limit,
     source,
 )

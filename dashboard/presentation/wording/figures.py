@@ -5,10 +5,8 @@ from collections.abc import Iterable, Sequence
 
 from engine import Scenario
 from engine.forecast.estimates import Estimate
-from engine.model.traps import TRAPS
+from engine.model.traps import TRAPS, trap_name
 
-TRAP_NAMES = {"fukui": "Fukui", "minnow": "minnow", "shrimp": "shrimp"}
-TRAP_TITLES = {trap: trap.title() for trap in TRAPS}
 INTERVAL_NAMES = {
     "90": "the middle 90% of simulations",
     "50": "the middle 50% of simulations",
@@ -34,6 +32,11 @@ PAIRED = (
 def capital(text: str) -> str:
     """Text with its first letter in upper case, and the rest as it is."""
     return text[:1].upper() + text[1:]
+
+
+def trap_title(trap: str) -> str:
+    """A trap type at the start of a label. A site's own is spelt as in its records."""
+    return trap.title() if trap in TRAPS else trap
 
 
 def listed(items: Iterable[str]) -> str:
@@ -103,7 +106,7 @@ def measure_name(measure: str, scenario: Scenario) -> str:
         "season_biomass": "in-season biomass",
         "annual_catch": "catch",
         "catch_per_trap_day": "catch per trap-day",
-        "catch_rate": f"the catch rate of a {TRAP_NAMES[scenario.standard_trap]} trap",
+        "catch_rate": f"the catch rate of a {trap_name(scenario.standard_trap)} trap",
     }[measure]
 
 

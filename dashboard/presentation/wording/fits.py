@@ -2,11 +2,17 @@
 
 import math
 
-from dashboard.presentation.wording.figures import number, years
+from dashboard.presentation.wording.figures import listed, number, years
 from engine import Posterior
 from engine.decision.plans import PlanSet
 from engine.posterior import diagnostics
-from engine.posterior.diagnostics import LEAST_ESS, MOST_DIVERGENT, MOST_RHAT, Convergence
+from engine.posterior.diagnostics import (
+    LEAST_ESS,
+    MOST_CUT_OFF,
+    MOST_DIVERGENT,
+    MOST_RHAT,
+    Convergence,
+)
 
 FIT_NAMES = {
     "drayton-harbor": "paper's fit",
@@ -53,14 +59,40 @@ def convergence(chains: Convergence) -> str:
     """Whether a fit can be relied on, with the figures that say so."""
     if math.isnan(chains.max_rhat):
         return "This fit has one chain or very few draws, so its convergence cannot be checked."
-    verdict = (
-        "converged" if chains.converged else "has not converged, so treat its figures as rough"
-    )
+    verdict = "converged"
+    if not chains.converged:
+        verdict = f"has not converged ({listed(_faults(chains))}), so treat its figures as rough"
     return (
         f"This fit {verdict}: its largest R-hat is {chains.max_rhat:.3f} (the standard is at most "
-        f"{MOST_RHAT}) and its smallest effective sample size is {chains.min_ess_bulk:,.0f} "
-        f"(at least {LEAST_ESS}). {_divergences(chains)}"
+        f"{MOST_RHAT}) and its smallest effective sample size is {chains.min_ess_bulk:,.0f}, or "
+        f"{chains.min_ess_tail:,.0f} for the ends of ranges (at least {LEAST_ESS}). "
+        f"{_divergences(chains)}{_cut_off(chains)}"
     )
+
+
+def _faults(chains: Convergence) -> list[str]:
+    fails = {
+        "its chains disagree": not chains.max_rhat <= MOST_RHAT,
+        "it has too few effective draws": not chains.min_ess_bulk >= LEAST_ESS,
+        "too few draws fix the ends of its ranges": not chains.min_ess_tail >= LEAST_ESS,
+        "too many steps diverged": (chains.divergent_share or 0) >= MOST_DIVERGENT,
+    }
+    return [fault for fault, has_failed in fails.items() if has_failed]
+
+
+def sampling_faults(chains: Convergence) -> str:
+    """A short sentence that names each check of the sampler that fails, if any does."""
+    if math.isnan(chains.max_rhat):
+        return "Its convergence cannot be checked."
+    said = "" if chains.converged else f"It has not converged: {listed(_faults(chains))}."
+    return (said + _cut_off(chains) * ((chains.cut_off_share or 0) > MOST_CUT_OFF)).strip()
+
+
+def _cut_off(chains: Convergence) -> str:
+    if not chains.cut_off_share:
+        return ""
+    said = f" The depth limit cut off {number(100 * chains.cut_off_share)}% of the sampler's steps"
+    return said + (", so it explored slowly." if chains.cut_off_share > MOST_CUT_OFF else ".")
 
 
 def _divergences(chains: Convergence) -> str:

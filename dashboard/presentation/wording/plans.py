@@ -7,19 +7,20 @@ from itertools import groupby
 import numpy as np
 
 from dashboard.presentation.wording.figures import (
-    TRAP_NAMES,
     UNITS,
     amount,
     listed,
     measure_name,
     number,
+    trap_name,
 )
 from engine import Posterior, Scenario
 from engine.decision.plans import Costs, Target
 from engine.forecast import past_effort
 from engine.forecast.result import NO_TRAPPING
 from engine.model.grid import MONTHS, period_name
-from engine.model.traps import TRAPS
+from engine.model.traps import trap_key
+from engine.posterior.evidence import offered_traps
 
 
 def trapped_periods(scenario: Scenario) -> list[int]:
@@ -43,7 +44,7 @@ def season(periods: Sequence[int]) -> str:
 
 def effort(scenario: Scenario) -> str:
     """560 shrimp and 28 Fukui trap-days."""
-    used = [f"{amount(days)} {TRAP_NAMES[t]}" for t, days in scenario.trap_days.items() if days]
+    used = [f"{amount(days)} {trap_name(t)}" for t, days in scenario.trap_days.items() if days]
     return f"{listed(used)} trap-days" if used else "no trapping"
 
 
@@ -71,7 +72,7 @@ def _times(multiple: float) -> str:
 
 def has_schedule(scenario: Scenario) -> bool:
     """Whether effort is given period by period."""
-    return any(isinstance(getattr(scenario, trap), tuple) for trap in TRAPS)
+    return any(isinstance(effort, tuple) for effort in scenario.efforts.values())
 
 
 def plan(scenario: Scenario) -> str:
@@ -97,15 +98,17 @@ def crew_terms(scenario: Scenario) -> str:
 
 def _nights(scenario: Scenario, periods: list[int]) -> str:
     used = {
-        t: days for t, days in zip(TRAPS, scenario.schedule[periods].T, strict=True) if days.any()
+        t: days
+        for t, days in zip(scenario.efforts, scenario.schedule[periods].T, strict=True)
+        if days.any()
     }
     if any(np.ptp(days) > 1e-9 for days in used.values()):
-        totals = listed(f"{amount(days.sum())} {TRAP_NAMES[t]}" for t, days in used.items())
+        totals = listed(f"{amount(days.sum())} {trap_name(t)}" for t, days in used.items())
         return f"{totals} traps for one night in all, spread unevenly over {season(periods)}."
     crews = []
     for trap, days in used.items():
         fewer, more = math.floor(days[0] + 1e-9), math.ceil(days[0] - 1e-9)
-        traps = f"{TRAP_NAMES[trap]} {'traps' if more > 1 else 'trap'}"
+        traps = f"{trap_name(trap)} {'traps' if more > 1 else 'trap'}"
         if fewer == more:
             crews.append(f"{more:,} {traps}")
         else:
@@ -127,7 +130,7 @@ def beyond_the_records(posterior: Posterior, scenario: Scenario) -> str:
     """The same, if it goes beyond them at all."""
     if not (beyond := past_effort.extrapolation(posterior, scenario)):
         return ""
-    trap = TRAP_NAMES[beyond.trap]
+    trap = trap_name(beyond.trap)
     if not beyond.recorded:
         return f"This is an extrapolation: the records have no {trap} traps."
     return (
@@ -162,12 +165,18 @@ def cost(value: float, prices: Costs) -> str:
     return f"{prices.unit}{amount(value)}" if is_sign else f"{amount(value)} {prices.unit}"
 
 
-def costs(prices: Costs) -> str:
+def costs(prices: Costs, posterior: Posterior) -> str:
     """The cost of each trap-day, and whether that is only our assumption."""
-    each = listed(f"{TRAP_NAMES[trap]} {getattr(prices, trap):,g}" for trap in TRAPS)
-    if (prices.by_trap == Costs().by_trap).all():
-        return (
+    traps, own = offered_traps(posterior), posterior.own_traps
+    by_trap, entered = prices.for_fit(own).by_trap, set(map(trap_key, prices.traps))
+    each = listed(f"{trap_name(trap)} {by_trap[trap]:,g}" for trap in traps)
+    said = f"Costs per trap-day are as entered, in {prices.unit}: {each}."
+    if prices.by_trap == Costs().by_trap:
+        said = (
             "Costs per trap-day are an assumption, the relative effort in the USGS Green Crab "
             f"Decision Support Tool: {each}."
         )
-    return f"Costs per trap-day are as entered, in {prices.unit}: {each}."
+    assumed = [t for t in traps if t in own and trap_key(t) not in entered]
+    if likes := [f"{trap} traps cost as much as {trap_name(own[trap])} traps" for trap in assumed]:
+        said += f" We assume that {listed(likes)}."
+    return said

@@ -28,7 +28,7 @@ import psutil
 
 from dashboard.web.fits import room
 from engine import InputError, Posterior, load_posterior
-from engine.decision.plans import check_text
+from engine.errors import check_text
 from engine.files import Source, patiently, write_bytes
 from engine.isolation import isolated, python_running
 from engine.posterior.loading import resave

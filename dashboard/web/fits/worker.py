@@ -78,7 +78,9 @@ def _fit(folder: Path, job: dict[str, Any], files: dict[str, Source], progress: 
     study = files.pop("study", None)
     records = read_records(**files, answers=job["answers"]).records
     tallies = {
-        "crabcast_tallies": 1,
+        "crabcast_tallies": 2,  # version 1 lacks the next two
+        "own_traps": records.own_traps,
+        "is_spread": records.is_spread,
         "first_year": records.first_year,
         "sets": records.sets.to_dict("list"),
         "hauls": records.hauls.to_dict("list"),
@@ -110,7 +112,8 @@ def stored_records(tallies: dict[str, Any]) -> TrapRecords:
     sets, hauls, removals = (
         tallies[t] and pd.DataFrame(tallies[t]) for t in ("sets", "hauls", "removals")
     )
-    return TrapRecords(tallies["first_year"], sets, hauls, removals)
+    added = tallies.get("is_spread", False), tallies.get("own_traps", {})
+    return TrapRecords(tallies["first_year"], sets, hauls, removals, *added)
 
 
 def _studies(tallies: dict[str, Any]) -> Studies:

@@ -1,6 +1,7 @@
 """The Best plan tab: what can my budget buy, and what does my target cost?"""
 
 import threading
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from dashboard.web.widgets.controls import Text, button, column
 from dashboard.web.widgets.search_form import SearchForm
 from engine import Scenario
 from engine.cache import Cache
-from engine.decision.plans import Costs, Plan
+from engine.decision.plans import Plan
 
 _answers = Cache(megabytes=2)  # most visitors open the tab with the same question
 
@@ -25,7 +26,7 @@ class _Found(NamedTuple):
     lead: Drawn
     offers: list[tuple[str, Scenario]]  # the best plan first
     details: Drawn
-    costs: Costs
+    calendar: Callable[[Scenario], bytes]
 
 
 class BestPlanTab(Tab):
@@ -80,7 +81,10 @@ class BestPlanTab(Tab):
                 ]
                 blocks = content.answer_blocks(answer, costs, others)
                 lead, details = lead_and_rest(blocks, answer.best.forecast.posterior)
-                return _Found(lead, offers, details, costs)
+                calendar = partial(
+                    content.calendar_file, costs=costs, posterior=answer.forecast.posterior
+                )
+                return _Found(lead, offers, details, calendar)
 
             def show(found: _Found) -> None:
                 self._found, self._asked = found, choices
@@ -107,7 +111,9 @@ class BestPlanTab(Tab):
             _, scenario = self._found.offers[index]
             if action == "use":
                 self._form.keep_budget()  # an answer may leave some of it unspent
-                self.state.scenario = Plan.of("Best", scenario).under(self.state.scenario)
+                with self.state.refusing():  # the site may have changed since
+                    best = Plan.of("Best", scenario).under(self.state.scenario)
+                    self.state.scenario = best.for_fit(self.state.forecaster.posterior)
             else:
-                calendar = partial(content.calendar_file, scenario, self._found.costs)
+                calendar = partial(self._found.calendar, scenario)
                 self.browser.download("crabcast-field-calendar.csv", calendar)

@@ -54,7 +54,7 @@ class CompareTab(Tab):
             self._pinned,
             rest,
             self.view([*PLAN_SET, "sites"], self._ranking),
-            Fold("What a trap-day costs", row(*cost_inputs(self.state))),
+            Fold("What a trap-day costs", cost_inputs(self.state)),
             self._experiment,
             self.view(["site", "scenario"], self._run_experiment, (self._experiment, "value")),
             gap=18,
@@ -62,7 +62,8 @@ class CompareTab(Tab):
 
     def _list_pinned(self, *_: object) -> None:
         def described(plan: Plan) -> tuple[str, str]:
-            return plan.name, wording.plan(plan.under(self.state.scenario))
+            said, lack = wording.plan(plan.under(self.state.scenario)), plan.lack_in(posterior)
+            return plan.name, f"{said}. It is left out here. {lack}" if lack else said
 
         posterior = self.state.forecaster.posterior
         last = has_last_season(posterior) and described(Plan.of_last_season(posterior))
@@ -77,7 +78,9 @@ class CompareTab(Tab):
             return
         with state.refusing():
             if action == "edit":
-                state.scenario = plans[index].under(state.scenario)
+                state.scenario = (
+                    plans[index].under(state.scenario).for_fit(state.forecaster.posterior)
+                )
             elif action == "rename":
                 plans[index] = replace(plans[index], name=text)
             elif action == "replace":
@@ -87,14 +90,14 @@ class CompareTab(Tab):
             state.set_pinned(plans)
 
     def _comparison(self) -> Callable[[], tuple[Drawn, Drawn]]:
-        forecaster, plans, sites = self.state.forecaster, self.state.plans, self.state.sites
+        forecaster, plans, sites = self.state.forecaster, self.state.usable_plans, self.state.sites
         return lambda: lead_and_rest(
             content.comparison(_rows(forecaster, plans), plans, sites.values()),
             forecaster.posterior,
         )
 
     def _ranking(self) -> Callable[[], list[Block]]:
-        forecaster, plans, sites = self.state.forecaster, self.state.plans, self.state.sites
+        forecaster, plans, sites = self.state.forecaster, self.state.usable_plans, self.state.sites
         return lambda: ranking(_rows(forecaster, plans), plans, sites.values())
 
     def _run_experiment(self) -> Callable[[], Any]:

@@ -23,7 +23,6 @@ from engine import Forecast, Forecaster, Scenario
 from engine.cache import Cache
 from engine.forecast.other_fits import counterpart
 from engine.forecast.summaries import effort_curves, size_is_uncertain
-from engine.model.traps import TRAPS
 
 _views = Cache(megabytes=50)  # visitors try the same few plans
 
@@ -154,8 +153,8 @@ class ForecastTab(Tab):
         scenario = self.state.scenario
         moves = sorted(
             (abs(place - nearest_stop(days)), trap, stop)
-            for trap in TRAPS
-            if isinstance(days := getattr(scenario, trap), float) and days
+            for trap, days in scenario.efforts.items()
+            if isinstance(days, float) and days
             for place, stop in enumerate(STOPS)
         )
 

@@ -22,6 +22,10 @@ _FLUID: dict[str, Any] = {
     "sizing_mode": "stretch_width",
     "stylesheets": [":host { min-width: 0 !important }"],
 }
+WRAPPING = {
+    "flexWrap": "wrap",
+    "& button": {"flex": "1 1 auto", "width": "auto"},
+}  # a group of buttons
 # The − and + buttons have no names for screen readers; the arrow keys still step.
 _NO_STEPPERS = {"& .MuiInputAdornment-root": {"display": "none"}, "& input": {"px": 1.75}}
 

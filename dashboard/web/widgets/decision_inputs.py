@@ -3,13 +3,16 @@
 from functools import partial
 from typing import Any
 
+import panel as pn
 import panel_material_ui as pmui
 
 from dashboard.presentation import wording
 from dashboard.web.state import State
-from dashboard.web.widgets.controls import field, number_box, on_edit, quietly, typed_number
+from dashboard.web.widgets.controls import field, number_box, on_edit, quietly, row, typed_number
+from dashboard.web.widgets.trap_choices import standard_trap_picker, with_each_list
 from engine.forecast.result import LAST_SEASON, NO_TRAPPING, SPRING, start_year
-from engine.model.traps import TRAPS
+from engine.model.traps import trap_key
+from engine.posterior.evidence import offered_traps
 
 MEASURES = {
     "Large crabs": "large",
@@ -24,8 +27,7 @@ _BASELINES = {"No trapping": NO_TRAPPING, "Last season's plan": LAST_SEASON}
 def measure_inputs(state: State) -> list[Any]:
     """The measure, and for a catch rate its trap type."""
     measure = pmui.Select(label="Aim to cut", options=MEASURES, **field(175))
-    traps = {title: trap for trap, title in wording.TRAP_TITLES.items()}
-    trap = pmui.Select(label="In a trap of type", options=traps, **field(135))
+    trap = standard_trap_picker(state, "In a trap of type", **field(135))
 
     def follow(*_: object) -> None:
         trap.visible = state.target.measure == "catch_rate"
@@ -61,12 +63,31 @@ def target_inputs(state: State) -> list[Any]:
     return [*_bound(state, "target", {"cut_percent": cut, "baseline": baseline}), level, year]
 
 
-def cost_inputs(state: State) -> list[Any]:
+def cost_inputs(state: State) -> pn.Row:
     """The cost of each type's trap-day, and its unit."""
-    widgets = {t: number_box(f"{wording.TRAP_TITLES[t]} cost", **field(110)) for t in TRAPS}
-    return _bound(
-        state, "costs", widgets | {"unit": pmui.TextInput(label="Cost unit", **field(130))}
-    )
+    (unit,) = _bound(state, "costs", {"unit": pmui.TextInput(label="Cost unit", **field(130))})
+    boxes, layout = dict[str, Any](), row()
+
+    def edit(trap: str, cost: float) -> None:
+        others = {t: c for t, c in state.costs.traps.items() if trap_key(t) != trap_key(trap)}
+        state.edit("costs", traps=others | {trap: cost})
+
+    def follow(*_: object) -> None:
+        by_trap = state.costs.for_fit(state.forecaster.posterior.own_traps).by_trap
+        for trap in boxes.keys() & by_trap:
+            quietly(boxes[trap], value=by_trap[trap])
+
+    def offer() -> None:
+        boxes.clear()
+        for trap in offered_traps(state.forecaster.posterior):
+            box = number_box(f"{wording.trap_title(trap)} cost", **field(110))
+            boxes[trap] = on_edit(box, partial(edit, trap))
+        follow()
+        layout[:] = [*boxes.values(), unit]
+
+    with_each_list(state, offer)
+    state.param.watch(follow, ["costs", "site"])
+    return layout
 
 
 def _bound(state: State, part: str, widgets: dict[str, Any]) -> list[Any]:

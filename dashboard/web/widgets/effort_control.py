@@ -8,13 +8,12 @@ import panel_material_ui as pmui
 import param
 
 from dashboard.presentation import wording
-from dashboard.presentation.colours import TRAP_COLOURS
+from dashboard.presentation.colours import trap_colour
 from dashboard.presentation.stops import STOPS, nearest_stop
 from dashboard.web import internals
 from dashboard.web.state import State
 from dashboard.web.widgets.controls import column, on_edit, quietly, send, typed_number
 from dashboard.web.widgets.effort_box import EffortBox
-from engine.model.traps import TRAPS
 from engine.posterior.evidence import most_effort
 
 _COVERED = "#cfe3e8"  # as .covered in page.css
@@ -33,7 +32,7 @@ class EffortControl(pn.viewable.Viewer):
     def __init__(self, state: State, trap: str) -> None:
         super().__init__()
         self._state, self._trap = state, trap
-        label = f"{wording.TRAP_TITLES[trap]} trap-days a year"
+        label = f"{wording.trap_title(trap)} trap-days a year"
         self.slider = pmui.DiscreteSlider(
             label=label,
             options={f"{days:,}": days for days in STOPS},
@@ -53,22 +52,29 @@ class EffortControl(pn.viewable.Viewer):
         self._layout = column(self.box, on_edit(self.slider, self._edit), gap=0)
         self._follow()
         state.param.watch(self._follow, "scenario")
-        state.param.watch(lambda _: self.slider.param.update(sx=self._look()), "site")
+        state.param.watch(self._shade, "site")
 
     def __panel__(self) -> pn.Column:
         return self._layout
 
+    def _shade(self, *_: object) -> None:
+        if self._trap in self._state.forecaster.posterior.traps:  # or it is hidden
+            self.slider.sx = self._look()
+
     def _look(self) -> dict[str, Any]:
         """The trap type's colour, over a shade as far as the site's records go."""
-        most = most_effort(self._state.forecaster.posterior)
-        days = 0 if most is None else most[0][TRAPS.index(self._trap)]
+        most = most_effort(posterior := self._state.forecaster.posterior)
+        days = 0 if most is None else most[0][posterior.traps.index(self._trap)]
         covered = np.interp(days, STOPS, np.linspace(0, 100, len(STOPS)))
         shade = {"content": '""', "position": "absolute", "top": "calc(50% - 8px)", "height": 16}
         shade |= {"width": f"{covered:.1f}%", "background": _COVERED, "borderRadius": "3px"}
-        return {"color": TRAP_COLOURS[self._trap], "&.MuiSlider-root::before": shade} | _BY_TOUCH
+        return {
+            "color": trap_colour(self._trap, posterior.traps),
+            "&.MuiSlider-root::before": shade,
+        } | _BY_TOUCH
 
     def _follow(self, *_: object) -> None:
-        days = self._state.scenario.trap_days[self._trap]
+        days = self._state.scenario.trap_days.get(self._trap, 0)
         quietly(self.slider, value=STOPS[nearest_stop(days)])
         send(self.box, "shown", wording.amount(days))
 

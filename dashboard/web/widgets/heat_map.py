@@ -15,7 +15,7 @@ from dashboard.presentation.charts.composable import overlay
 from dashboard.presentation.charts.forecast import heat_map
 from dashboard.presentation.colours import INK
 from dashboard.presentation.content.other_fits import two_fits, with_both
-from dashboard.presentation.stops import STOPS
+from dashboard.presentation.stops import STOPS, slider_traps
 from dashboard.web.jobs import SLOW, Jobs, Latest
 from dashboard.web.state import State
 from dashboard.web.widgets.blocks_view import COMING
@@ -34,7 +34,7 @@ class HeatMap(ChartCard):
 
     def __init__(self, state: State, jobs: Jobs, browser: Browser) -> None:
         super().__init__(browser, height="auto")
-        self._state, self._trap = state, "shrimp"
+        self._state, self._trap = state, ""
         self.box[:] = [text("note", COMING.text)]
         self._effort = hv.streams.Pipe(data=0.0)
         self.refresh = jobs.after_a_pause(Latest(jobs, self._prepare, self._show, SLOW).request)
@@ -42,13 +42,15 @@ class HeatMap(ChartCard):
     def _prepare(self) -> Callable[[], Chart]:
         forecaster, scenario = self._state.forecaster, self._state.scenario
         days = scenario.trap_days
-        if not days[self._trap] and any(days.values()):
+        if not days.get(self._trap) and any(days.values()):
             self._trap = max(days, key=days.__getitem__)
+        elif self._trap not in forecaster.posterior.traps:
+            self._trap = slider_traps(forecaster.posterior)[0]
         key = forecaster.key, scenario.with_trap_days(self._trap, 1), self._trap
         return partial(_maps.get, key, partial(heat_map, forecaster, scenario, self._trap))
 
     def _show(self, chart: Chart) -> None:
-        days = self._state.scenario.trap_days[self._trap]
+        days = self._state.scenario.trap_days.get(self._trap, 0)
         self._effort.send(float(np.interp(days, STOPS, range(len(STOPS)))))
         if chart is not self.chart:
             self.show(chart)

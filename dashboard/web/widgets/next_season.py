@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import count
+from itertools import count, product
 
+import numpy as np
 import panel as pn
 
 from dashboard.presentation import wording
@@ -22,14 +23,13 @@ from engine.files import MOST_BYTES, Source
 from engine.forecast.outlook import Outlook, outlook
 from engine.forecast.result import start_year
 from engine.model.grid import PERIODS, period_name
-from engine.model.traps import TRAPS
 from engine.records.reading import Reading
 from engine.records.settings import NONE, Setting
 from engine.records.so_far import SoFar, entries_in
+from engine.records.trap_types import as_answers
 
 _COLUMNS = ("crabs", "trap-days")
 _FILES = {"traps": "Upload this season's log", "catch": "Upload its catch, if kept apart"}
-_CELLS = [(p, trap, column) for p in range(PERIODS) for trap in TRAPS for column in _COLUMNS]
 
 _Typed = dict[tuple[int, str, str], str]  # by period, trap type and column
 _Found = tuple[Outlook | None, list[Block]]
@@ -42,6 +42,8 @@ class NextSeason(pn.viewable.Viewer):
         super().__init__()
         self._state, self._jobs = state, jobs
         self._typed: _Typed = {}
+        self._sizes: np.ndarray | None = None  # from a log
+        self._traps = state.forecaster.posterior.traps
         self._files: dict[str, Source] = {}
         self._answers: dict[str, str] = {}
         self._asked: Sequence[Setting] = ()
@@ -66,29 +68,42 @@ class NextSeason(pn.viewable.Viewer):
 
     def refresh(self) -> None:
         """Follow the plan, whose trap types and effort the table shows."""
-        planned = self._state.scenario.schedule * self._state.scenario.carried_out
+        if self._traps != (known := self._state.forecaster.posterior.traps):  # another site's
+            self._traps = known
+            self._clear()
+        planned = self._state.scenario.schedule_for(known) * self._state.scenario.carried_out
         typed = {trap for (_, trap, _), text in self._typed.items() if text.strip("0")}
-        traps = [t for t, days in zip(TRAPS, planned.T, strict=True) if days.any() or t in typed]
+        traps = [t for t, days in zip(known, planned.T, strict=True) if days.any() or t in typed]
         rows: dict[str, list[dict[str, object]]] = {}
-        for index, (period, trap, name) in enumerate(_CELLS):
+        for index, (period, trap, name) in enumerate(self._cells):
             if trap in traps:
-                days = wording.amount(planned[period, TRAPS.index(trap)])
+                days = wording.amount(planned[period, known.index(trap)])
                 rows.setdefault(period_name(period), []).append(
                     {
                         "index": index,
-                        "label": f"{wording.TRAP_TITLES[trap]} {name}",
+                        "label": f"{wording.trap_title(trap)} {name}",
                         "value": self._typed.get((period, trap, name), ""),
                         "planned": "" if name == "crabs" or self._state.scenario.is_rule else days,
                     }
                 )
         self._catch_file.visible = bool(self._files)
         log = " and ".join(source.name for source in self._files.values())
-        titles, is_open = [wording.TRAP_TITLES[t] for t in traps], bool(self._typed and not log)
+        titles, is_open = [wording.trap_title(t) for t in traps], bool(self._typed and not log)
         self._table.show("so_far", titles, rows.items(), log, is_open, next(self._editions))
         self._update()
 
+    @property
+    def _cells(self) -> list[tuple[int, str, str]]:
+        return list(product(range(PERIODS), self._traps, _COLUMNS))
+
+    def _clear(self) -> None:
+        self._typed, self._files, self._answers, self._sizes = {}, {}, {}, None
+        self._questions.set("")
+
     def _prepare(self) -> Callable[[], _Found]:
-        return partial(_find, self._state.forecaster, self._state.scenario, dict(self._typed))
+        return partial(
+            _find, self._state.forecaster, self._state.scenario, dict(self._typed), self._sizes
+        )
 
     def _show(self, found: _Found) -> None:
         self._outlook, said = found
@@ -106,15 +121,14 @@ class NextSeason(pn.viewable.Viewer):
             self._opinion.show(found[1])
 
     def _act(self, action: str, index: int, text: str) -> None:
-        if action == "type":
-            self._typed[_CELLS[index]] = text.strip()
+        if action == "type" and index < len(self._cells):
+            self._typed[self._cells[index]] = text.strip()
             self._update()
         elif action == "answer" and index < len(self._asked):
             self._answers[self._asked[index].key] = text
             self._read()
         elif action == "clear":
-            self._typed, self._files, self._answers = {}, {}, {}
-            self._questions.set("")
+            self._clear()
             self.refresh()
 
     def _take(self, role: str, name: str, content: bytes) -> None:
@@ -124,7 +138,8 @@ class NextSeason(pn.viewable.Viewer):
         self._read()
 
     def _read(self) -> None:
-        read = partial(uploads.records, dict(self._files), dict(self._answers))
+        answers = as_answers(self._state.forecaster.posterior.own_traps) | self._answers
+        read = partial(uploads.records, dict(self._files), answers)
         self._jobs.submit(read, self._show_reading, pool=UPLOADS)
 
     def _show_reading(self, outcome: uploads.Outcome) -> None:
@@ -137,19 +152,22 @@ class NextSeason(pn.viewable.Viewer):
             self._fill_in(outcome.reading)
 
     def _fill_in(self, reading: Reading) -> None:
-        year = start_year(self._state.forecaster.posterior, self._state.scenario)
-        try:
-            entries = entries_in(reading.records, year)
-        except InputError as error:
-            self._questions.show("blocks", [Words(str(error), "warning")])
-            return
+        posterior = self._state.forecaster.posterior
         # A trap type that the reader did not know can still be named.
         self._asked = [
             s
             for s in reading.settings
             if s.key.startswith("trap-type:") and (s.value == NONE or s.key in self._answers)
         ]
-        warnings = [Words(text, "warning") for text in log_warnings(reading)]
+        try:
+            year, said = (
+                start_year(posterior, self._state.scenario),
+                log_warnings(reading, posterior),
+            )
+            entries, self._sizes = entries_in(reading.records, year, posterior.traps)
+        except InputError as error:
+            entries, self._sizes, said = [], None, [str(error)]
+        warnings = [Words(text, "warning") for text in said]
         self._questions.set(
             f"{fragment('blocks', warnings)}{fragment('settings', list(enumerate(self._asked)))}"
         )
@@ -161,14 +179,17 @@ class NextSeason(pn.viewable.Viewer):
         self.refresh()
 
 
-def _find(forecaster: Forecaster, scenario: Scenario, typed: _Typed) -> _Found:
+def _find(
+    forecaster: Forecaster, scenario: Scenario, typed: _Typed, sizes: np.ndarray | None
+) -> _Found:
     def figure(period: int, trap: str, name: str) -> float | None:
         return typed_number(typed.get((period, trap, name), ""))
 
     try:
         cells = dict.fromkeys((period, trap) for period, trap, _ in typed)
         entries = [(*c, figure(*c, "crabs"), figure(*c, "trap-days")) for c in cells]
-        found = outlook(forecaster, scenario, SoFar.of(entries) if entries else None)
+        so_far = SoFar.of(entries, forecaster.posterior.traps, sizes) if entries else None
+        found = outlook(forecaster, scenario, so_far)
     except InputError as error:
         return None, [Words(str(error), "warning")]
     return found, blocks(found)

@@ -52,11 +52,15 @@ def files(state: State, browser: Browser) -> pn.Column:
             browser.download("crabcast-plans.json", partial(storage.to_file, plans))
         elif kind == "csv":
             browser.download(
-                "crabcast-field-calendar.csv", partial(calendar_file, plans.scenario, plans.costs)
+                "crabcast-field-calendar.csv",
+                partial(calendar_file, plans.scenario, plans.costs, forecaster.posterior),
             )
         else:
             write, others = partial(report.write, appendix=appendix.value), state.sites.values()
-            name, make = f"report {site}", partial(write, kind, forecaster, plans, others)
+            name, make = (
+                f"report {site}",
+                partial(write, kind, forecaster, state.usable_plans, others),
+            )
             if kind == "slider":
                 name, make = (
                     f"slider {site}",

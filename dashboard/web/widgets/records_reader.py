@@ -40,8 +40,8 @@ class RecordsReader(pn.viewable.Viewer):
         self._saved: dict[str, str] = {}  # which outlast a change of file
         self._browser, self._on_read, self._on_log = browser, on_read, on_log
         self._read = Latest(jobs, self._prepare, self._show, UPLOADS).request
-        self._chosen, self._questions, self._previews, self._site, self._guesses = (
-            Text(on_action=self._act) for _ in range(5)
+        self._chosen, self._questions, self._previews, self._site, self._gear, self._guesses = (
+            Text(on_action=self._act) for _ in range(6)
         )
         self._top, self._periods = Text(), Text()
         self._rates, self._account, self._charts = (BlocksView(browser) for _ in range(3))
@@ -63,6 +63,7 @@ class RecordsReader(pn.viewable.Viewer):
             self._top,
             self._questions,
             self._site,
+            self._gear,
             self._chosen,
             row(*pickers, gap=6),
             self._previews,
@@ -100,22 +101,25 @@ class RecordsReader(pn.viewable.Viewer):
         self._chosen.show(
             "files", names, bool(reading and len(reading.remarks)), bool(self.answers)
         )
-        sites, asked, guessed = [], [], []
+        sites, asked, gear, guessed = [], [], [], []
         for index, setting in enumerate(outcome.settings):
             if setting.key == "site" and len(setting.choices) > 2:
                 sites.append((index, setting))
             elif setting.value is None:
                 asked.append((index, setting))
+            elif setting.key.startswith("trap-type:") and setting.guess == NONE:
+                gear.append((index, setting))
             elif not content.is_of_a_column(setting):
                 guessed.append((index, setting))
         self._top.show("blocks", outcome.top)
         self._questions.show("settings", asked, "Please answer, so that the records can be read")
         self._site.show("settings", sites, "" if reading else "Please pick a site")
+        self._gear.show("settings", gear, "Other gear is left out, unless you give it a type")
         self._previews.show("previews", outcome.previews, content.ROLE_NAMES)
         self._guesses.show("settings", guessed)
         self._account.show(content.books(reading) if reading else [])
         self._rates.show(outcome.rates)
-        for text in self._top, self._questions, self._site, self._previews:
+        for text in self._top, self._questions, self._site, self._gear, self._previews:
             text.visible = any(tag in text.html for tag in ("<p", "<select"))
         self._corrections.visible, self._details.visible = bool(guessed), bool(reading)
         self._show_details()

@@ -11,6 +11,7 @@ from dashboard.presentation import wording
 from dashboard.web import internals
 from dashboard.web.state import State
 from dashboard.web.widgets.controls import (
+    WRAPPING,
     column,
     field,
     labelled,
@@ -24,13 +25,14 @@ from dashboard.web.widgets.controls import (
 )
 from dashboard.web.widgets.decision_inputs import cost_inputs, measure_inputs, target_inputs
 from dashboard.web.widgets.fold import Fold
+from dashboard.web.widgets.trap_choices import trap_options, with_each_list
 from engine.decision.plans import Target
 from engine.decision.schedules import MOST_PER_PERIOD, Limits, busiest_half_months
 from engine.decision.search import Answer, best_for_budget, cheapest_for_target
 from engine.errors import check_number
 from engine.forecast.other_fits import counterpart
 from engine.forecast.result import LAST_SEASON
-from engine.model.traps import TRAPS
+from engine.posterior.evidence import offered_traps
 
 _QUESTIONS = {
     "The best plan for a budget": "budget",
@@ -57,26 +59,23 @@ class SearchForm(pn.viewable.Viewer):
         )  # or the slider's next move could overtake what was typed
         self._chance = number_box("With a chance of (%)", step=5, value=80, **field(160))
         self._target = target_inputs(state)
-        titles = wording.TRAP_TITLES
-        traps = {title: trap for trap, title in titles.items()}
-        self._traps = pmui.CheckButtonGroup(options=traps, value=list(TRAPS), **field(210))
+        self._traps = pmui.CheckButtonGroup(sx=WRAPPING, **field(210))
         self._months = month_picker(value=list(range(7)), **field(320))
-        self._caps = [
-            pmui.TextInput(label=f"Most {name}", **field(130))
-            for name in (*wording.TRAP_NAMES.values(), "in all")
-        ]
+        self._caps: dict[str, pmui.TextInput] = {}
+        self._in_all, self._cap_boxes = pmui.TextInput(label="Most in all", **field(130)), row()
         self._across = tick_box("Seek a plan that is good under both fits")
         self._across.value = True
         self._rule = tick_box("Also seek a rule that responds to the catch")
-        self._suggested = [""] * len(TRAPS)
-        self._start_from_records()
+        self._on_change: Callable[[], None] = lambda: None
+        with_each_list(state, self._offer_traps)
+        self._on_change = on_change
         self._show_what_applies()
         state.param.watch(self._show_what_applies, ["costs", "site", "sites"])
         state.param.watch(self._start_from_records, "site")
         state.param.watch(self._follow_the_plan, ["scenario", "costs"])
         self._question.param.watch(self._show_what_applies, "value")
         self._own = [self._question, self._budget, self._chance, self._traps, self._months]
-        self._own += [*self._caps, self._across, self._rule]
+        self._own += [self._in_all, self._across, self._rule]
         for widget in self._own:
             widget.param.watch(lambda _: on_change(), "value")
         state.param.watch(lambda *_: on_change(), ["site", "scenario", "costs", "target"])
@@ -87,8 +86,8 @@ class SearchForm(pn.viewable.Viewer):
             Fold(
                 "What the crew can do, and what it costs",
                 row(labelled("Trap types", self._traps), labelled("Months", self._months)),
-                column(text("note", _ABOUT_CAPS), row(*self._caps)),
-                row(*cost_inputs(state)),
+                column(text("note", _ABOUT_CAPS), self._cap_boxes),
+                cost_inputs(state),
             ),
             gap=8,
         )
@@ -106,7 +105,8 @@ class SearchForm(pn.viewable.Viewer):
             widget.visible = self._question.value == "target"
 
     def _cost_of_the_plan(self) -> float:
-        return round(self._state.costs.of(self._state.scenario), 2) or 2000
+        costs = self._state.costs.for_fit(self._state.forecaster.posterior.own_traps)
+        return round(costs.of(self._state.scenario), 2) or 2000
 
     def _follow_the_plan(self, *_: object) -> None:
         """Unless the visitor has set a budget of their own."""
@@ -117,19 +117,37 @@ class SearchForm(pn.viewable.Viewer):
         """Stop following the plan's cost, as if the visitor had typed this budget."""
         self._spent = None
 
+    def _offer_traps(self) -> None:
+        traps = offered_traps(self._state.forecaster.posterior)
+        self._traps.param.update(options=trap_options(traps), value=list(traps))
+        self._caps = {
+            t: pmui.TextInput(label=f"Most {wording.trap_name(t)}", **field(130)) for t in traps
+        }
+        for box in self._caps.values():
+            box.param.watch(lambda _: self._on_change(), "value")
+        self._cap_boxes[:], self._suggested = (
+            [*self._caps.values(), self._in_all],
+            [""] * len(traps),
+        )
+        self._start_from_records()
+
     def _start_from_records(self, *_: object) -> None:
         """Unless the visitor has set limits of their own."""
-        boxes = self._caps[: len(TRAPS)]
-        if [box.value for box in boxes] == self._suggested:
-            busiest = busiest_half_months(self._state.forecaster.posterior)
-            self._suggested = [str(most) for most in busiest or [""] * len(TRAPS)]
-            for box, most in zip(boxes, self._suggested, strict=True):
+        if [box.value for box in self._caps.values()] == self._suggested:
+            busiest = busiest_half_months(posterior := self._state.forecaster.posterior)
+            self._suggested = [
+                str(busiest[posterior.traps.index(t)]) if busiest else "" for t in self._caps
+            ]
+            for box, most in zip(self._caps.values(), self._suggested, strict=True):
                 box.value = most
 
     @property
     def choices(self) -> tuple[Any, ...]:
         """All that an answer depends on."""
-        state, own = self._state, repr([widget.value for widget in self._own])
+        state, own = (
+            self._state,
+            repr([widget.value for widget in (*self._own, *self._caps.values())]),
+        )
         fits = [f.key for f in state.sites.values()]
         return (
             state.forecaster.key,
@@ -143,8 +161,10 @@ class SearchForm(pn.viewable.Viewer):
     def search(self) -> Callable[..., Answer]:
         """The search, which takes a callback for its progress. Raises `InputError`."""
         state, forecaster = self._state, self._state.forecaster
-        *caps, in_all = (typed_number(box.value, MOST_PER_PERIOD) for box in self._caps)
-        limits = Limits(self._traps.value, periods_of(self._months.value), in_all, caps)
+        known, typed = forecaster.posterior.traps, {t: box.value for t, box in self._caps.items()}
+        caps = [typed_number(typed.get(trap, "0"), MOST_PER_PERIOD) for trap in known]
+        in_all = typed_number(self._in_all.value, MOST_PER_PERIOD)
+        limits = Limits(self._traps.value, periods_of(self._months.value), in_all, caps, known)
         other = counterpart(forecaster.posterior, state.sites.values())
         across = [other] if other and self._across.value else []
         if self._question.value == "budget":

@@ -10,11 +10,13 @@ import panel_material_ui as pmui
 
 from dashboard.presentation import wording
 from dashboard.presentation.resources import fragment
+from dashboard.presentation.stops import slider_traps
 from dashboard.web.state import State
 from dashboard.web.widgets import pin_and_save
 from dashboard.web.widgets.browser import Browser
 from dashboard.web.widgets.controls import (
     FIELD,
+    WRAPPING,
     Text,
     column,
     labelled,
@@ -29,14 +31,13 @@ from dashboard.web.widgets.controls import (
 from dashboard.web.widgets.effort_control import EffortControl
 from dashboard.web.widgets.fold import Fold
 from dashboard.web.widgets.site_picker import site_picker
+from dashboard.web.widgets.trap_choices import standard_trap_picker, trap_options
 from engine import Posterior, Scenario
 from engine.cache import Cache
 from engine.forecast.past_effort import has_last_season
-from engine.model.traps import TRAPS
 from engine.posterior.evidence import last_catch_rate
 
 _said = Cache(megabytes=10)  # visitors slide through the same plans
-_TRAP_CHOICES = {"Shrimp": "shrimp", "Fukui": "fukui", "Minnow": "minnow", "Mix": "mix"}
 _FIELD = re.compile(r"\w+(?= must be| \(\d)")  # as the engine's refusals name one
 _SCROLL_CUE = "p::after { content: 'Scroll here for more ↓'; float: right; font-weight: 400 }"
 
@@ -47,13 +48,12 @@ class Sidebar(pn.viewable.Viewer):
     def __init__(self, state: State, browser: Browser) -> None:
         super().__init__()
         self._state = state
-        self.trap = on_edit(
-            pmui.RadioButtonGroup(options=_TRAP_CHOICES, **FIELD), self._choose_trap
-        )
+        self.trap = on_edit(pmui.RadioButtonGroup(sx=WRAPPING, **FIELD), self._choose_trap)
         # A slider is made when its trap type is first shown.
-        self._efforts = {trap: column(visible=False) for trap in ("shrimp", "fukui", "minnow")}
+        self._efforts: dict[str, pn.Column] = {}
+        self._sliders = column(gap=12)
         self.months = on_edit(month_picker(), self._choose_months)
-        self.assumptions = _assumptions()
+        self.assumptions = _assumptions(state)
         rule = _rule()
         self._fields = self.assumptions | rule
         for name, widget in self._fields.items():
@@ -67,7 +67,7 @@ class Sidebar(pn.viewable.Viewer):
             # On a phone, the slider needs the room.
             *(on_a_phone(part, ":host { order: 1 }") for part in (site, text("introduction"))),
             trap_type,
-            column(*self._efforts.values(), self._crews, gap=12),
+            column(self._sliders, self._crews, gap=12),
             labelled("Months trapped", self.months),
             pin_and_save.pinning(state),
             pin_and_save.files(state, browser),
@@ -88,6 +88,7 @@ class Sidebar(pn.viewable.Viewer):
     def _follow(self, *_: object) -> None:
         scenario = self._state.scenario
         used = [trap for trap, days in scenario.trap_days.items() if days]
+        self._offer(list(dict.fromkeys([*slider_traps(self._state.forecaster.posterior), *used])))
         if used and self.trap.value != "mix":
             quietly(self.trap, value=used[0] if len(used) == 1 else "mix")
         for trap, slot in self._efforts.items():
@@ -106,17 +107,23 @@ class Sidebar(pn.viewable.Viewer):
         self._crews.set(crews)
         self._last_season.set(last_season)
 
+    def _offer(self, traps: list[str]) -> None:
+        """Have a button and a slider's place for each of these trap types."""
+        if traps != list(self._efforts):
+            self._efforts = {t: self._efforts.get(t) or column(visible=False) for t in traps}
+            self._sliders[:] = list(self._efforts.values())
+            chosen = self.trap.value if self.trap.value in (*traps, "mix") else traps[0]
+            quietly(self.trap, options=trap_options(traps) | {"Mix": "mix"}, value=chosen)
+
     def _choose_trap(self, choice: str) -> None:
         if choice != "mix":  # the effort moves over to the new type
-            scenario = self._state.scenario
-            scheduled = wording.has_schedule(scenario)
-            days = scenario.schedule.sum(axis=1) if scheduled else sum(scenario.trap_days.values())
-            self._state.edit(**dict.fromkeys(TRAPS, 0) | {choice: days})
+            with self._state.refusing():
+                self._state.scenario = self._state.scenario.all_in(choice)
         self._follow()
 
     def _choose_months(self, months: list[int]) -> None:
         if months:
-            self._state.edit(periods=periods_of(months), **self._state.scenario.trap_days)
+            self._state.edit(periods=periods_of(months), traps=self._state.scenario.trap_days)
         else:
             self._state.problem = "Keep at least one month. For no trapping, slide the effort to 0."
             self._follow()
@@ -130,7 +137,8 @@ class Sidebar(pn.viewable.Viewer):
 def _words(posterior: Posterior, scenario: Scenario) -> tuple[str, str]:
     """What stands under the slider, and above a rule's boxes."""
     year = has_last_season(posterior) and posterior.years[-1]
-    beyond, days = wording.beyond_the_records(posterior, scenario), scenario.schedule.sum(axis=0)
+    beyond = wording.beyond_the_records(posterior, scenario)
+    days = scenario.schedule_for(posterior.traps).sum(axis=0)
     rate = last_catch_rate(posterior, days) if days.any() else math.nan
     return (
         fragment("effort", wording.crew_terms(scenario), bool(year), beyond),
@@ -154,10 +162,9 @@ def _rule() -> dict[str, Any]:
     }
 
 
-def _assumptions() -> dict[str, Any]:
+def _assumptions(state: State) -> dict[str, Any]:
     """A widget for each of the scenario's assumptions."""
     recruitment = {"Fitted distribution": "fitted", "Like the observed years": "observed"}
-    traps = {f"{title} traps": trap for trap, title in wording.TRAP_TITLES.items()}
     start = {"The latest spring": "latest", "The first year's spring": "first"}
     return {
         "recruitment": pmui.Select(label="Future recruitment", options=recruitment, **FIELD),
@@ -166,7 +173,7 @@ def _assumptions() -> dict[str, Any]:
         "boom_chance": number_box("Share of years with a boom (0 to 1)", step=0.05),
         "boom_multiplier": number_box("A boom multiplies recruits by"),
         "crowding_multiplier": number_box("Winter crowding multiplier", step=0.1),
-        "standard_trap": pmui.Select(label="Catch rates are for", options=traps, **FIELD),
+        "standard_trap": standard_trap_picker(state, "Catch rates are for", " traps", **FIELD),
         "start": pmui.Select(label="Start from", options=start, **FIELD),
         "years": number_box("Years"),
         "burn_in": number_box("First years left out of the long run"),

@@ -9,6 +9,7 @@ from engine.fit.field.observations import Observations
 from engine.model import rates
 from engine.model.conditions import stream
 from engine.model.grid import CLASSES
+from engine.model.versions import FIELD
 from engine.records.studies import Studies
 from engine.records.trap_log import TrapRecords
 
@@ -56,10 +57,10 @@ def replicate(
     """
     expected, in_log = p["_expected"], seen.cells[:, 0] < seen.years
     mean = expected.sum(axis=2) + 1e-12
-    clumping = p["trap_clumping"][:, None]
-    counts = random.poisson(np.where(in_log, random.gamma(mean / clumping, clumping), mean))
+    excess = FIELD.catch_noise(p).excess(mean)
+    counts = random.poisson(np.where(in_log, random.gamma(mean / excess, excess), mean))
     real, again = (
-        stats.nbinom.logpmf(c[..., in_log], mean[:, in_log] / clumping, 1 / (1 + clumping))
+        stats.nbinom.logpmf(c, mean / excess, 1 / (1 + excess))[:, in_log]
         for c in (seen.crabs, counts)
     )
     more_zeros = np.sum(counts[:, in_log] == 0, axis=1) - np.sum(seen.crabs[in_log] == 0)

@@ -1,120 +1,207 @@
 """The field model's log posterior, on the scale that is sampled.
 
 A point holds the standard normals behind `Priors`, then each year's log recruits, then a number
-for each swing in catchability. A swing is that number times σ_q while σ_q is tighter than what
-its catch tells, and no longer, so that neither sparse nor dense records make a funnel.
+for each half-month's swing. Three changes of variable straighten it, and leave the model alone.
+
+- A swing is its number times σ_q while σ_q is tighter than what its catch tells, and no longer, so
+  that neither sparse nor dense records make a funnel.
+- Twice the crabs at half the hazard give the same catch, until traps take so many that the crabs
+  cannot be fewer. A shear adds that bend to the crabs, which makes the ridge straight.
+- Survival falls as exp(−exp(log ε)), which is a cliff. So a hard winter's ε grows only as a square.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from engine.compiling.running import compiled, inlined
-from engine.fit.field.likelihood import Fitted, Unknowns, log_likelihood
+from engine.compiling.matrices import add_matvec, add_vecmat
+from engine.compiling.running import compiled, inlined, pasted
+from engine.fit.field import nuts
+from engine.fit.field.likelihood import Fitted, log_likelihood
 from engine.fit.field.observations import Observations
 from engine.fit.field.priors import Priors
-from engine.fit.field.slopes import (
-    ADULTS,
-    HAZARDS,
-    LOCATION,
-    SCALARS,
-    SCALE,
-    STUDY,
-    SWING_SD,
-    add,
-    dot,
-    total_of,
-)
-from engine.model.grid import CLASSES, PERIODS
+from engine.fit.field.rates import Growth
+from engine.fit.field.unknowns import AT, Unknowns, count_unknowns, name_unknowns
+from engine.model.grid import PERIODS
 from engine.model.parameters import MOST_CRABS
+from engine.model.versions import FIELD
 
-_SIZES = len(SCALARS)  # where the first spring's log shares begin
-_WINTERS = _SIZES + CLASSES
 _CEILING = math.log(MOST_CRABS / 4)
+_HARD_WINTER = math.log(0.15)  # about where ε stops growing exponentially
+_SHOCK_PRECISION = FIELD.shock_log_sd**-2
+
+
+class Ridge(NamedTuple):
+    """A season's log hazard is about `hazard` + `slopes`·point. Log crabs grow along `crabs`."""
+
+    hazard: float
+    slopes: np.ndarray
+    crabs: np.ndarray
+
+
+class Site(NamedTuple):
+    priors: Priors
+    seen: Observations
+    ridge: Ridge
+    growth: Growth  # if the priors hold it fixed
 
 
 @compiled
-def log_density(
-    point: np.ndarray, priors: Priors, seen: Observations
-) -> tuple[float, np.ndarray, Unknowns, Fitted]:
+def log_density(point: np.ndarray, site: Site) -> tuple[float, np.ndarray, Unknowns, Fitted]:
     """The value up to a constant, its gradient, and what the point stands for."""
-    years, normals = seen.years, priors.weights.shape[1]
-    swings_at = normals + years
-    gradient, rows, by_rows = (
-        np.zeros(len(point)),
-        np.empty(len(priors.mean)),
-        np.zeros(len(priors.mean)),
-    )
-    for row in range(len(rows)):
-        rows[row] = priors.mean[row] + dot(priors.weights[row], point)
-    x = Unknowns(rows, np.empty(CLASSES), np.zeros((3, years)), np.zeros(seen.swing.shape))
-    by = Unknowns(by_rows, np.zeros(CLASSES), np.zeros((3, years)), np.zeros(seen.swing.shape))
+    priors, seen, gradient = site.priors, site.seen, np.zeros(len(point))
+    normals = priors.weights.shape[1]
+    swings = normals + seen.years
+    flat, by_flat = np.zeros(count_unknowns(seen)), np.zeros(count_unknowns(seen))
+    x, by = name_unknowns(flat, seen), name_unknowns(by_flat, seen)
+    point, bend = _shear(point, site.ridge)
+    for row in range(len(priors.mean)):
+        flat[row] = priors.mean[row]
+    add_matvec(flat, 1.0, priors.weights, point, False)
+    for year in range(seen.years):
+        x.recruits[year] = point[normals + year]
+    _add_swings(point[swings:], seen, x)
+    unsoftened = _soften_shocks(x)
 
-    for size in range(CLASSES):
-        x.first_spring[size] = math.exp(rows[_SIZES + size])
-    scale = math.exp(rows[ADULTS]) / total_of(x.first_spring)
-    for size in range(CLASSES):
-        x.first_spring[size] *= scale
-    for year in range(years):
-        x.yearly[0, year] = point[normals + year]
-    for winter in range(years - 1):
-        for part in range(2):
-            x.yearly[1 + part, winter] = rows[_WINTERS + part * (years - 1) + winter]
-    variance = math.exp(2 * rows[SWING_SD])
-    share = np.empty(len(seen.swing_crabs))  # of the variance that its catch leaves to each swing
-    for swing in range(len(share)):
-        share[swing] = 1 / (1 + variance / (1 / (seen.swing_crabs[swing] + 0.5) + 0.1))
-    for season in range(len(seen.swing)):
-        for period in range(PERIODS):
-            swing = seen.swing[season, period]
-            if swing >= 0:
-                x.swings[season, period] = (
-                    math.sqrt(variance * share[swing]) * point[swings_at + swing] - variance / 2
-                )
-                if season == seen.elsewhere:
-                    x.swings[season, period] += rows[STUDY] - rows[HAZARDS]
+    value, fitted = log_likelihood(x, site.growth, seen, by)
 
-    value, fitted = log_likelihood(x, seen, by)
-
-    for season in range(len(seen.swing)):
-        for period in range(PERIODS):
-            swing = seen.swing[season, period]
-            if swing >= 0:
-                slope, sd = by.swings[season, period], math.sqrt(variance * share[swing])
-                gradient[swings_at + swing] += slope * sd
-                by_rows[SWING_SD] += slope * (
-                    sd * point[swings_at + swing] * share[swing] - variance
-                )
-                if season == seen.elsewhere:
-                    by_rows[STUDY] += slope
-                    by_rows[HAZARDS] -= slope
-    for swing in range(len(share)):  # each number is Normal(0, 1/√share)
-        z, kept = point[swings_at + swing], share[swing]
-        value += (math.log(kept) - kept * z * z) / 2
-        gradient[swings_at + swing] -= kept * z
-        by_rows[SWING_SD] += (1 - kept) * (kept * z * z - 1)
-    for year in range(years):
-        z = (x.yearly[0, year] - rows[LOCATION]) / math.exp(rows[SCALE])
-        penalty, slope = _ceiling(x.yearly[0, year])
-        value += penalty - z * z / 2 - rows[SCALE]
-        gradient[normals + year] = by.yearly[0, year] + slope - z / math.exp(rows[SCALE])
-        by_rows[LOCATION] += z / math.exp(rows[SCALE])
-        by_rows[SCALE] += z * z - 1
-    for winter in range(years - 1):
-        for part in range(2):
-            by_rows[_WINTERS + part * (years - 1) + winter] = by.yearly[1 + part, winter]
-    by_adults, (penalty, slope) = dot(by.first_spring, x.first_spring), _ceiling(rows[ADULTS])
-    by_rows[ADULTS] += by_adults + slope
-    for size in range(CLASSES):
-        by_rows[_SIZES + size] = x.first_spring[size] * (
-            by.first_spring[size] - by_adults / math.exp(rows[ADULTS])
-        )
-    for row in range(len(rows)):
-        add(gradient, by_rows[row], priors.weights[row])
+    value += _of_shocks(unsoftened, x, by) + _of_recruits(x, by)
+    value += _of_swings(point[swings:], seen, x, by, gradient[swings:])
+    for year in range(seen.years):
+        gradient[normals + year] = by.recruits[year]
+    add_vecmat(gradient, by_flat, priors.weights, False)
     for i in range(normals):
         value -= point[i] ** 2 / 2
         gradient[i] -= point[i]
-    return value + penalty, gradient, x, fitted
+    _shear_adjoint(gradient, site.ridge, bend)
+    return value, gradient, x, fitted
+
+
+@pasted
+def energy(point: np.ndarray, site: Site) -> tuple[float, np.ndarray]:
+    """Minus the log density, and its gradient."""
+    value, gradient, _, _ = log_density(point, site)
+    for i in range(len(gradient)):
+        gradient[i] = -gradient[i]
+    return -value, gradient
+
+
+@compiled
+def step(
+    site: Site, position: np.ndarray, root: np.ndarray, size: float, random: np.random.Generator
+) -> nuts.Step:
+    """The sampler's step, compiled with this density."""
+    return nuts.step(energy, site, position, root, size, random)
+
+
+@inlined
+def _softplus(x: float) -> tuple[float, float]:
+    """log(1 + exp(x)), and its slope."""
+    return max(x, 0) + math.log1p(math.exp(-abs(x))), 1 / (1 + math.exp(-x))
+
+
+@inlined
+def _shear(point: np.ndarray, ridge: Ridge) -> tuple[np.ndarray, float]:
+    """It keeps volumes, since it leaves the hazard as it was. And the slope of its bend."""
+    hazard, sheared = ridge.hazard, np.empty(len(point))
+    for i in range(len(point)):
+        hazard += ridge.slopes[i] * point[i]
+    more, bend = _softplus(hazard)
+    for i in range(len(point)):
+        sheared[i] = point[i] + more * ridge.crabs[i]
+    return sheared, bend
+
+
+@inlined
+def _shear_adjoint(gradient: np.ndarray, ridge: Ridge, bend: float) -> None:
+    by_crabs = 0.0
+    for i in range(len(gradient)):
+        by_crabs += gradient[i] * ridge.crabs[i]
+    for i in range(len(gradient)):
+        gradient[i] += by_crabs * bend * ridge.slopes[i]
+
+
+@inlined
+def _soften_shocks(x: Unknowns) -> np.ndarray:
+    """Return what they were."""
+    unsoftened = np.empty(len(x.shocks))
+    for winter in range(len(x.shocks)):
+        unsoftened[winter] = x.shocks[winter]
+        root, _ = _softplus((unsoftened[winter] - _HARD_WINTER) / 2)
+        x.shocks[winter] = _HARD_WINTER + 2 * math.log(root)
+    return unsoftened
+
+
+@inlined
+def _of_shocks(unsoftened: np.ndarray, x: Unknowns, by: Unknowns) -> float:
+    """The adjoint of `_soften_shocks`; and what moves their prior onto the softened values."""
+    median, value = x.scalars[AT.winter_shock_median], 0.0
+    for winter in range(len(x.shocks)):
+        root, slope = _softplus((unsoftened[winter] - _HARD_WINTER) / 2)
+        was, now, stretch = unsoftened[winter] - median, x.shocks[winter] - median, slope / root
+        value += _SHOCK_PRECISION * (was**2 - now**2) / 2 + math.log(stretch)
+        by_softened = by.shocks[winter] - _SHOCK_PRECISION * now
+        by.shocks[winter] = (
+            by_softened * stretch + _SHOCK_PRECISION * was + (1 - slope - stretch) / 2
+        )
+        by.scalars[AT.winter_shock_median] += _SHOCK_PRECISION * (now - was)
+    return value
+
+
+@inlined
+def _kept(variance: float, crabs: float) -> float:
+    """The share of a swing's variance that its catch leaves to it."""
+    return 1 / (1 + variance / (1 / (crabs + 0.5) + 0.1))
+
+
+@inlined
+def _add_swings(numbers: np.ndarray, seen: Observations, x: Unknowns) -> None:
+    variance = math.exp(2 * x.scalars[AT.catchability_sd])
+    for season in range(len(seen.swing)):
+        for period in range(PERIODS):
+            swing = seen.swing[season, period]
+            if swing >= 0:
+                sd = math.sqrt(variance * _kept(variance, seen.swing_crabs[swing]))
+                x.swings[season, period] += sd * numbers[swing] - variance / 2
+
+
+@inlined
+def _of_swings(
+    numbers: np.ndarray, seen: Observations, x: Unknowns, by: Unknowns, by_numbers: np.ndarray
+) -> float:
+    """The adjoint of `_add_swings`; and the prior of each number, Normal(0, 1/√kept)."""
+    variance, value = math.exp(2 * x.scalars[AT.catchability_sd]), 0.0
+    for season in range(len(seen.swing)):
+        for period in range(PERIODS):
+            swing = seen.swing[season, period]
+            if swing >= 0:
+                slope, kept = by.swings[season, period], _kept(variance, seen.swing_crabs[swing])
+                sd = math.sqrt(variance * kept)
+                by_numbers[swing] += slope * sd
+                by.scalars[AT.catchability_sd] += slope * (sd * numbers[swing] * kept - variance)
+    for swing in range(len(numbers)):
+        z, kept = numbers[swing], _kept(variance, seen.swing_crabs[swing])
+        value += (math.log(kept) - kept * z * z) / 2
+        by_numbers[swing] -= kept * z
+        by.scalars[AT.catchability_sd] += (1 - kept) * (kept * z * z - 1)
+    return value
+
+
+@inlined
+def _of_recruits(x: Unknowns, by: Unknowns) -> float:
+    """Their prior, with the soft limit on them and on the first adults."""
+    location, log_scale = x.scalars[AT.recruitment_location], x.scalars[AT.recruitment_scale]
+    value, slope = _ceiling(x.scalars[AT.first_adults])
+    by.scalars[AT.first_adults] += slope
+    for year in range(len(x.recruits)):
+        z = (x.recruits[year] - location) / math.exp(log_scale)
+        penalty, slope = _ceiling(x.recruits[year])
+        value += penalty - z * z / 2 - log_scale
+        by.recruits[year] += slope - z / math.exp(log_scale)
+        by.scalars[AT.recruitment_location] += z / math.exp(log_scale)
+        by.scalars[AT.recruitment_scale] += z * z - 1
+    return value
 
 
 @inlined

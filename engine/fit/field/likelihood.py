@@ -2,18 +2,10 @@
 
 Crabs arrive in Poisson numbers, and each grows, dies and is caught on its own. Every catch is then
 Poisson around its expected value, whatever was caught before, so only expected values need be
-carried forward. With h the hazard of all traps in a period, and h_c that of one cell:
+carried forward. A half-month's catch is shared among its cells in proportion to their hazards.
 
-    expected_c = N·(1 − exp(−h))·h_c/h
-    N ← survival·K·(N·exp(−h) + marked)
-    and R crabs removed by other means, at sizes w, first leave N·exp(−R·w/Σ w·N)
-    next spring = W·exp(−ε)/(1 + α_o·ΣW/x²)
-
-Crabs come to traps in groups, so a cell's count is negative binomial, with 1 + φ times that
-variance, and its sizes are Dirichlet-multinomial, of precision κ.
-
-The gradient is the adjoint: `by_x` is the slope of the log-likelihood by x, and one pass backward
-through the lines above finds them all.
+`_project` takes the steps of `engine.model.year`, `_observe` weighs each cell, and `_go_back` takes
+the steps' adjoints in reverse. `by_x` is the slope of the log-likelihood by x.
 """
 
 import math
@@ -21,262 +13,220 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.compiling.running import inlined
-from engine.fit.field import slopes
+from engine.compiling.running import inlined, pasted
+from engine.compiling.sizes import PADDED, Sizes, as_sizes, every_size, new_table, total
+from engine.compiling.vectors import decay
+from engine.fit.field import chances, rates
 from engine.fit.field.observations import Observations
-from engine.fit.field.slopes import (
-    BASE,
-    CLUMPING,
-    GROWTH_SD,
-    HAZARDS,
-    PRECISION,
-    RECRUIT_MEAN,
-    RECRUIT_SD,
-    SMALL,
-    add,
-    dot,
-    total_of,
-)
-from engine.model.grid import CLASSES, PERIODS, RECRUIT_PERIOD, SIZE_MM
-from engine.model.rates import STRAYS
-
-_BY_SIZE = SIZE_MM**-2
+from engine.fit.field.rates import Growth
+from engine.fit.field.unknowns import AT, Unknowns
+from engine.model import year
+from engine.model.grid import PERIODS, RECRUIT_PERIOD
 
 
-class Unknowns(NamedTuple):
-    """All that the likelihood depends on, or its slope by each."""
+class _Rates(NamedTuple):
+    growth: Growth
+    hazards: Sizes  # [trap]
+    recruit_shares: Sizes
+    survival: Sizes
 
-    u: np.ndarray  # see `slopes`
-    first_spring: np.ndarray  # [size]
-    yearly: np.ndarray  # [3, year]: the logarithms of recruits, α_o and ε
-    swings: np.ndarray  # [season, period]: the logarithm of what multiplies all hazards
+
+class _Track(NamedTuple):
+    """Each is [season, period, size]. The last two are set only where traps were."""
+
+    present: np.ndarray  # before each catch, and last entering the winter
+    unremoved: np.ndarray
+    left: np.ndarray
+    grown: np.ndarray
+    hazard: np.ndarray
+    escape: np.ndarray
+
+
+class _Slopes(NamedTuple):
+    """What the cells alone say."""
+
+    caught: Sizes  # [season, period]
+    hazard: Sizes  # [season, period]: of all its traps
+    hazards: Sizes  # [trap]
 
 
 class Fitted(NamedTuple):
-    """What one set of parameters implies."""
+    """What one set of parameters implies. Sizes are padded."""
 
+    growth: Growth
     present: np.ndarray  # [season, period, size]: before each catch, and last entering the winter
     expected: np.ndarray  # [cell, size]
     log_chances: np.ndarray  # [cell]
 
 
-@inlined
-def log_likelihood(x: Unknowns, seen: Observations, by: Unknowns) -> tuple[float, Fitted]:
-    """Add the gradient to `by`, and return the value."""
-    seasons, u = len(seen.effort), x.u
-    kernels, bands, by_normal, mean_by_u = slopes.growth(u)
-    hazards, hazard_slopes = slopes.trap_hazards(u)
-    shares = slopes.recruit_shares(u[RECRUIT_MEAN], u[RECRUIT_SD])
-    base, small = math.exp(u[BASE]), math.exp(u[SMALL])
-    survival, winter = np.empty(CLASSES), np.empty((seen.years, CLASSES))
-    for size in range(CLASSES):
-        survival[size] = math.exp(-base - small * _BY_SIZE[size])
+@pasted
+def log_likelihood(
+    x: Unknowns, held: Growth, seen: Observations, by: Unknowns
+) -> tuple[float, Fitted]:
+    """Add the gradient to `by`, and return the value. Growth is `held`, unless that is empty."""
+    growth = held if len(held.means) else rates.growth(x)
+    hazards, (base, small) = as_sizes(new_table(len(seen.is_bell))), rates.summer_hazards(x)
+    for trap in range(len(hazards)):
+        hazards[trap] = rates.trap_hazard(x, trap, seen.is_bell[trap])[0]
+    given = _Rates(growth, hazards, rates.recruit_shares(x), decay(base + small))
+    track = _project(x, given, seen)
+    value, expected, log_chances, slopes = _observe(x, given, seen, track, by)
+    worth = _go_back(x, given, seen, track, slopes, by)
+    if not len(held.means):
+        rates.growth_adjoint(x, growth, track.left, worth, by)
+    return value, Fitted(growth, track.present, expected, log_chances)
 
-    shape = seasons, PERIODS + 1, CLASSES
-    present, hazard, taken = np.zeros(shape), np.zeros(shape), np.zeros(shape)
-    left, by_present, by_hazard = np.zeros(shape), np.zeros(shape), np.zeros(shape)
-    within_reach = np.zeros((seasons, PERIODS))
-    for size in range(CLASSES):
-        present[0, 0, size] = x.first_spring[size]
+
+@inlined
+def _project(x: Unknowns, given: _Rates, seen: Observations) -> _Track:
+    """A study's season holds only its marked crabs, and its catch is released."""
+    seasons, kernels = len(seen.effort), as_sizes(given.growth.by_source)
+    table = new_table(6, seasons, PERIODS + 1)
+    track = _Track(table[0], table[1], table[2], table[3], table[4], table[5])
+    crabs = rates.first_spring(x)
     for season in range(seasons):
         is_year = season < seen.years
         for period in range(PERIODS):
-            crabs, later = present[season, period], present[season, period + 1]
+            now = season, period
             if is_year and period == RECRUIT_PERIOD:
-                add(crabs, math.exp(x.yearly[0, season]), shares)
-            if seen.swing[season, period] >= 0:
-                for trap in range(len(hazards)):
-                    days = math.exp(x.swings[season, period]) * seen.effort[season, period, trap]
-                    add(hazard[season, period], days, hazards[trap])
-                for size in range(CLASSES):
-                    taken[season, period, size] = -math.expm1(-hazard[season, period, size])
-            for source in range(CLASSES):
-                escape = 1 - taken[season, period, source] if is_year else 1.0
-                left[season, period, source] = (
-                    crabs[source] * escape + seen.marked[season, period, source]
-                )
-            if seen.removed[season, period]:
-                sizes = seen.removed_sizes[season, period]
-                within_reach[season, period] = dot(sizes, left[season, period]) + 1e-9
-                for size in range(CLASSES):
-                    left[season, period, size] *= math.exp(
-                        -seen.removed[season, period] * sizes[size] / within_reach[season, period]
-                    )
-            for source in range(CLASSES):
-                count = left[season, period, source]
-                for to in range(bands[period, source, 0], bands[period, source, 1]):
-                    later[to] += kernels[period, source, to] * count
-            if period < PERIODS - 1:
-                for size in range(CLASSES):
-                    later[size] *= survival[size]
-        if season < seen.years - 1:
-            autumn = present[season, PERIODS]
-            crowding = math.exp(x.yearly[1, season]) * total_of(autumn)
-            spared = math.exp(-math.exp(x.yearly[2, season]))
-            for size in range(CLASSES):
-                winter[season, size] = spared / (1 + crowding * _BY_SIZE[size])
-                present[season + 1, 0, size] = autumn[size] * winter[season, size]
-
-    expected, log_chances = np.empty(seen.sizes.shape), np.empty(len(seen.cells))
-    by_hazards, by_expected = np.zeros(hazards.shape), np.empty(CLASSES)
-    own, per_hazard = np.empty(CLASSES), np.empty(CLASSES)
-    for cell in range(len(seen.cells)):
-        season, period = seen.cells[cell, 0], seen.cells[cell, 1]
-        crabs, h, caught = present[season, period], hazard[season, period], taken[season, period]
-        swing, effort = math.exp(x.swings[season, period]), seen.cell_effort[cell]
-        for size in range(CLASSES):
-            own[size] = 0
-            for trap in range(len(hazards)):
-                own[size] += swing * effort[trap] * hazards[trap, size]
-            per_hazard[size] = caught[size] / h[size] if h[size] > 1e-7 else 1 - h[size] / 2
-            expected[cell, size] = crabs[size] * per_hazard[size] * own[size]
-        log_chances[cell] = seen.constants[cell] + _log_chance(
-            u,
-            expected[cell],
-            season < seen.years,
-            seen.crabs[cell],
-            seen.sizes[cell],
-            by_expected,
-            by.u,
-        )
-        for size in range(CLASSES):
-            bend = (1 - caught[size] - per_hazard[size]) / h[size] if h[size] > 1e-7 else -0.5
-            by_own = by_expected[size] * crabs[size] * per_hazard[size]
-            by_present[season, period, size] += by_expected[size] * per_hazard[size] * own[size]
-            by_hazard[season, period, size] += by_expected[size] * crabs[size] * own[size] * bend
-            by.swings[season, period] += by_own * own[size]
-            for trap in range(len(hazards)):
-                by_hazards[trap, size] += by_own * swing * effort[trap]
-
-    total = total_of(log_chances)
-    for year in range(seen.years):
-        precision = seen.adults[year, 1]
-        if precision:
-            adults = total_of(present[year, 0])
-            miss = math.log(adults) - seen.adults[year, 0]
-            total -= precision * miss**2 / 2
-            for size in range(CLASSES):
-                by_present[year, 0, size] -= precision * miss / adults
-
-    by_shares, by_mean = np.zeros(CLASSES), np.zeros((PERIODS, CLASSES))
-    by_grown, by_left = np.empty(CLASSES), np.empty(CLASSES)
-    by_base = by_small = by_sd = 0.0
-    for season in range(seasons - 1, -1, -1):
-        is_year = season < seen.years
-        if season < seen.years - 1:
-            count = total_of(present[season, PERIODS])
-            crowding = math.exp(x.yearly[1, season]) * count
-            for size in range(CLASSES):
-                by_log = by_present[season + 1, 0, size] * present[season + 1, 0, size]
-                by.yearly[1, season] -= by_log * (1 - 1 / (1 + crowding * _BY_SIZE[size]))
-                by.yearly[2, season] -= by_log * math.exp(x.yearly[2, season])
-            for size in range(CLASSES):
-                by_present[season, PERIODS, size] = (
-                    by_present[season + 1, 0, size] * winter[season, size]
-                    + by.yearly[1, season] / count
-                )
-        for period in range(PERIODS - 1, -1, -1):
-            crabs, by_crabs = present[season, period], by_present[season, period]
-            for size in range(CLASSES):
-                by_grown[size] = by_present[season, period + 1, size]
-                if period < PERIODS - 1:
-                    by_log = by_grown[size] * present[season, period + 1, size]
-                    if is_year and period + 1 == RECRUIT_PERIOD:  # who arrived after these deaths
-                        by_log -= by_grown[size] * math.exp(x.yearly[0, season]) * shares[size]
-                    by_base -= by_log * base
-                    by_small -= by_log * small * _BY_SIZE[size]
-                    by_grown[size] *= survival[size]
-            for source in range(CLASSES):
-                worth = shifted = spread = 0.0
-                for to in range(bands[period, source, 0], bands[period, source, 1]):
-                    worth += by_grown[to] * kernels[period, source, to]
-                    shifted += by_grown[to] * by_normal[period, source, to, 0]
-                    spread += by_grown[to] * by_normal[period, source, to, 1]
-                by_mean[period, source] += shifted * left[season, period, source]
-                by_sd += spread * left[season, period, source]
-                by_left[source] = worth
-            if seen.removed[season, period]:
-                sizes, reach = seen.removed_sizes[season, period], within_reach[season, period]
-                share, relief = seen.removed[season, period] / reach, 0.0
-                for size in range(CLASSES):
-                    relief += (
-                        by_left[size] * left[season, period, size] * sizes[size] * share / reach
-                    )
-                for size in range(CLASSES):
-                    by_left[size] = (
-                        by_left[size] * math.exp(-share * sizes[size]) + relief * sizes[size]
-                    )
-            for size in range(CLASSES):
+                crabs = year.recruit(crabs, math.exp(x.recruits[season]), given.recruit_shares)
+            as_sizes(track.present)[now] = crabs
+            if seen.swing[now] >= 0:
+                hazard = every_size(0)
+                for trap in range(len(given.hazards)):
+                    hazard += seen.effort[season, period, trap] * given.hazards[trap]
+                as_sizes(track.hazard)[now] = hazard = hazard * math.exp(x.swings[now])
+                as_sizes(track.escape)[now] = escape = decay(hazard)
                 if is_year:
-                    by_left[size] *= 1 - taken[season, period, size]
-                    by_hazard[season, period, size] -= by_left[size] * crabs[size]
-                by_crabs[size] += by_left[size]
-            if seen.swing[season, period] >= 0:
-                by.swings[season, period] += dot(by_hazard[season, period], hazard[season, period])
-                for trap in range(len(hazards)):
-                    days = math.exp(x.swings[season, period]) * seen.effort[season, period, trap]
-                    add(by_hazards[trap], days, by_hazard[season, period])
-            if is_year and period == RECRUIT_PERIOD:
-                by.yearly[0, season] += math.exp(x.yearly[0, season]) * dot(by_crabs, shares)
-                add(by_shares, math.exp(x.yearly[0, season]), by_crabs)
-    add(by.first_spring, 1.0, by_present[0, 0])
-
-    by.u[BASE] += by_base
-    by.u[SMALL] += by_small
-    by.u[GROWTH_SD] += by_sd
-    for period in range(PERIODS):
-        for source in range(CLASSES):
-            add(by.u, by_mean[period, source], mean_by_u[period, source])
-    for trap in range(len(hazards)):
-        for part in range(3):
-            for size in range(CLASSES):
-                by_log = by_hazards[trap, size] * hazards[trap, size]
-                by.u[HAZARDS + 3 * trap + part] += by_log * hazard_slopes[trap, part, size]
-    # Two slopes of one small function: differences are quick enough.
-    now, nudge = dot(by_shares, shares), 1e-7
-    larger = slopes.recruit_shares(u[RECRUIT_MEAN] + nudge, u[RECRUIT_SD])
-    wider = slopes.recruit_shares(u[RECRUIT_MEAN], u[RECRUIT_SD] + nudge)
-    by.u[RECRUIT_MEAN] += (dot(by_shares, larger) - now) / nudge
-    by.u[RECRUIT_SD] += (dot(by_shares, wider) - now) / nudge
-    return total, Fitted(present, expected, log_chances)
+                    crabs, _ = year.catch(crabs, escape)
+            if not is_year:
+                crabs += as_sizes(seen.marked)[now]
+            if seen.removed[now]:
+                as_sizes(track.unremoved)[now] = crabs
+                crabs = year.remove(crabs, seen.removed[now], as_sizes(seen.removed_sizes)[now])
+            as_sizes(track.left)[now] = crabs
+            as_sizes(track.grown)[now] = crabs = year.grow(crabs, kernels, period)
+            if period < PERIODS - 1:
+                crabs = year.survive(crabs, given.survival)
+        as_sizes(track.present)[season, PERIODS] = crabs
+        if season < seen.years - 1:
+            crabs *= year.winter(*rates.winter_hazards(x, season, crabs), True)
+        else:
+            crabs = every_size(0)
+    return track
 
 
 @inlined
-def _log_chance(
-    u: np.ndarray,
-    expected: np.ndarray,
-    in_groups: bool,  # marked crabs are too rare to be
-    crabs: float,
-    sizes: np.ndarray,
-    by_expected: np.ndarray,  # out
-    by_u: np.ndarray,  # added to
-) -> float:
-    """One cell's count and sizes, less their factorials."""
-    mean = total_of(expected) + 1e-12
-    if in_groups:
-        clumping = math.exp(u[CLUMPING])
-        shape, excess = mean / clumping, math.log1p(clumping)
-        value, by_shape = slopes.log_rising(shape, crabs)
-        value += crabs * (u[CLUMPING] - excess) - shape * excess
-        by_u[CLUMPING] += (crabs - mean) / (1 + clumping) - shape * (by_shape - excess)
-        by_mean = (by_shape - excess) / clumping
-    else:
-        value, by_mean = crabs * math.log(mean) - mean, crabs / mean - 1
+def _observe(
+    x: Unknowns, given: _Rates, seen: Observations, track: _Track, by: Unknowns
+) -> tuple[float, np.ndarray, np.ndarray, _Slopes]:
+    """The value of the cells and any estimate of adults; each cell's expected catch and value."""
+    cells, traps, scratch = len(seen.cells), len(given.hazards), np.zeros(PADDED)
+    by_size, log_chances = new_table(cells), np.empty(cells)
+    by_half_month = as_sizes(np.zeros((2, len(seen.effort), PERIODS, PADDED)))
+    slopes = _Slopes(by_half_month[0], by_half_month[1], as_sizes(np.zeros((traps, PADDED))))
+    clumping, patchiness = math.exp(x.scalars[AT.trap_clumping]), math.exp(x.scalars[AT.patchiness])
+    precision, value = math.exp(x.scalars[AT.size_precision]), 0.0
+    for cell in range(cells):
+        now = seen.cells[cell, 0], seen.cells[cell, 1]
+        _, caught = year.catch(as_sizes(track.present)[now], as_sizes(track.escape)[now])
+        own, per_hazard = every_size(0), 1 / as_sizes(track.hazard)[now]
+        swing = math.exp(x.swings[now])
+        for trap in range(traps):
+            own += swing * seen.cell_effort[cell, trap] * given.hazards[trap]
+        as_sizes(by_size)[cell] = expected = caught * own * per_hazard
+        mean = total(expected) + 1e-12
 
-    precision = math.exp(u[PRECISION])
-    ways, slope = slopes.log_rising(precision, total_of(sizes))
-    value -= ways
-    by_u[PRECISION] -= slope * precision
-    for size in range(CLASSES):
-        by_expected[size] = 0
-        if sizes[size]:
-            share = expected[size] / mean
-            alpha = precision * ((1 - STRAYS) * share + STRAYS / CLASSES)
-            ways, slope = slopes.log_rising(alpha, sizes[size])
-            value += ways
-            by_u[PRECISION] += slope * alpha
-            by_expected[size] = slope * precision * (1 - STRAYS) / mean
-            by_mean -= by_expected[size] * share
-    for size in range(CLASSES):
-        by_expected[size] += by_mean
-    return value
+        if now[0] < seen.years:
+            excess = clumping + patchiness * mean
+            of_count, by_mean, by_excess = chances.of_count(seen.crabs[cell], mean, excess)
+            by_mean += by_excess * patchiness
+            by.scalars[AT.trap_clumping] += by_excess * clumping
+            by.scalars[AT.patchiness] += by_excess * patchiness * mean
+        else:
+            of_count, by_mean = chances.of_recaptures(seen.crabs[cell], mean)
+        shares = expected * (1 / mean)
+        of_sizes, by_shares, by_precision = chances.of_sizes(
+            seen.sizes, cell, seen.measured[cell], shares, precision, scratch
+        )
+        by.scalars[AT.size_precision] += by_precision
+        log_chances[cell] = seen.constants[cell] + of_count + of_sizes
+        value += log_chances[cell]
+
+        by_expected = by_mean + (by_shares - total(by_shares * shares)) * (1 / mean)
+        slopes.caught[now] += by_expected * own * per_hazard
+        slopes.hazard[now] -= by_expected * expected * per_hazard
+        by.swings[now] += total(by_expected * expected)
+        for trap in range(traps):
+            days = swing * seen.cell_effort[cell, trap]
+            slopes.hazards[trap] += by_expected * caught * per_hazard * days
+    for spring in range(seen.years):
+        value += _of_estimate(seen, spring, as_sizes(track.present)[spring, 0])[0]
+    return value, by_size, log_chances, slopes
+
+
+@inlined
+def _of_estimate(seen: Observations, spring: int, crabs: Sizes) -> tuple[float, float]:
+    """The log chance of an independent estimate of these adults, and its slope by each."""
+    miss, precision = math.log(total(crabs)) - seen.adults[spring, 0], seen.adults[spring, 1]
+    return -precision * miss**2 / 2, -precision * miss / total(crabs)
+
+
+@inlined
+def _go_back(
+    x: Unknowns, given: _Rates, seen: Observations, track: _Track, slopes: _Slopes, by: Unknowns
+) -> np.ndarray:
+    """Return the worth of the crabs that had just grown: [season, period, size]."""
+    kernels, worth_grown = as_sizes(given.growth.by_target), new_table(len(seen.effort), PERIODS)
+    worth = by_shares = by_survival = every_size(0)
+    for season in range(len(seen.effort) - 1, -1, -1):
+        is_year = season < seen.years
+        if season < seen.years - 1:
+            worth = _back_to_autumn(x, season, as_sizes(track.present)[season, PERIODS], worth, by)
+        else:
+            worth = every_size(0)
+        for period in range(PERIODS - 1, -1, -1):
+            now = season, period
+            if period < PERIODS - 1:
+                worth, slope = year.survive_adjoint(
+                    worth, as_sizes(track.grown)[now], given.survival
+                )
+                by_survival += slope
+            as_sizes(worth_grown)[now] = worth
+            worth = year.grow(worth, kernels, period)
+            if seen.removed[now]:
+                crabs, readiness = as_sizes(track.unremoved)[now], as_sizes(seen.removed_sizes)[now]
+                worth = year.remove_adjoint(worth, crabs, seen.removed[now], readiness)
+            if seen.swing[now] >= 0:
+                escape, released = as_sizes(track.escape)[now], every_size(0) if is_year else worth
+                left, _ = year.catch(as_sizes(track.present)[now], escape)
+                worth, by_escape = year.catch_adjoint(
+                    worth, slopes.caught[now] + released, left, escape
+                )
+                by_hazard, swing = slopes.hazard[now] - by_escape, math.exp(x.swings[now])
+                by.swings[now] += total(by_hazard * as_sizes(track.hazard)[now])
+                for trap in range(len(slopes.hazards)):
+                    slopes.hazards[trap] += swing * seen.effort[season, period, trap] * by_hazard
+            if is_year and period == RECRUIT_PERIOD:
+                recruits = math.exp(x.recruits[season])
+                by_recruits, slope = year.recruit_adjoint(worth, recruits, given.recruit_shares)
+                by.recruits[season] += recruits * total(by_recruits)
+                by_shares += slope
+        if is_year:
+            worth += _of_estimate(seen, season, as_sizes(track.present)[season, 0])[1]
+
+    rates.first_spring_adjoint(x, worth, by)
+    rates.summer_survival_adjoint(x, by_survival, by)
+    rates.recruit_shares_adjoint(x, given.recruit_shares, by_shares, by)
+    for trap in range(len(slopes.hazards)):
+        rates.trap_hazard_adjoint(x, trap, seen.is_bell[trap], slopes.hazards[trap], by)
+    return worth_grown
+
+
+@inlined
+def _back_to_autumn(x: Unknowns, winter: int, crabs: Sizes, worth: Sizes, by: Unknowns) -> Sizes:
+    """The worth of the `crabs` entering a winter, who crowd the rest, from that in spring."""
+    crowding, shock = rates.winter_hazards(x, winter, crabs)
+    worth, by_crowding, by_shock = year.winter_adjoint(worth, crabs, crowding, shock, True)
+    by.crowding[winter], by.shocks[winter] = total(by_crowding * crowding), total(by_shock * shock)
+    return worth + by.crowding[winter] / total(crabs)

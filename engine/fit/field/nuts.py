@@ -1,102 +1,111 @@
 """One step of the No-U-Turn sampler, with draws chosen in proportion to their density.
 
 See Betancourt, "A Conceptual Introduction to Hamiltonian Monte Carlo". Momenta are standard
-normal, and `root` turns them into velocities: root·rootᵀ is about the posterior's covariance.
+normal, and `root` turns them into velocities: root·rootᵀ is about the posterior's covariance, and
+`root` is lower triangular.
+`step.py_func` runs as plain Python for any density, and `step` compiles with one that numba
+can.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
-from engine.fit.mode import Energy
+from engine.compiling.matrices import add_matvec, add_vecmat, summing
+from engine.compiling.running import pasted
 
-_DEEPEST = 8
+DEEPEST = 8
 _DIVERGENT = 1000  # an error in the energy
 
 
-class Point(NamedTuple):
+class Step(NamedTuple):
     position: np.ndarray
-    energy: float
-    gradient: np.ndarray  # in the momenta's coordinates
-    momentum: np.ndarray
-
-    @property
-    def hamiltonian(self) -> float:
-        return self.energy + self.momentum @ self.momentum / 2
+    gradient: np.ndarray  # of the energy
+    hamiltonian: float
+    acceptance: float
+    diverged: bool
+    cut_off: bool  # by the limit on its length, before it had turned back
 
 
-class _Path(NamedTuple):
-    first: Point
-    last: Point
-    chosen: Point
-    log_weight: float
-    momenta: np.ndarray  # their sum
+@pasted
+def step(
+    energy: Callable[[np.ndarray, Any], tuple[float, np.ndarray]],
+    about: Any,
+    position: np.ndarray,
+    root: np.ndarray,
+    size: float,
+    random: np.random.Generator,
+) -> Step:
+    """Double a path of leapfrog steps, forward or back at random, until it turns back."""
+    count, middle = len(position), 2**DEEPEST
+    # A point's place is its time. `sums` holds running totals of the momenta.
+    momenta, sums = np.empty((2 * middle, count)), np.empty((2 * middle, count))
+    positions, forces = np.empty((2, count)), np.zeros((2, count))  # at the path's two ends
+    total, gradient = energy(position, about)
+    add_vecmat(forces[0], gradient, root, True)
+    for i in range(count):
+        momenta[middle, i] = sums[middle, i] = random.standard_normal()
+        total += momenta[middle, i] ** 2 / 2
+        positions[0, i], positions[1, i], forces[1, i] = position[i], position[i], forces[0, i]
+    chosen = position, gradient, total
+    first, last, weight, accepted, tried = middle, middle, 1.0, 0.0, 0
+
+    for depth in range(DEEPEST):
+        end = int(random.random() < 0.5)
+        way, at = (1, last) if end else (-1, first)
+        offered, new_weight, here, force = chosen, 0.0, positions[end], forces[end]
+        for made in range(1, 2**depth + 1):
+            at, momentum = at + way, momenta[at + way]
+            for i in range(count):
+                momentum[i] = momenta[at - way, i] - way * size / 2 * force[i]
+                force[i] = 0
+            add_matvec(here, way * size, root, momentum, True)
+            hamiltonian, gradient = energy(here, about)
+            add_vecmat(force, gradient, root, True)
+            for i in range(count):
+                momentum[i] -= way * size / 2 * force[i]
+                hamiltonian += momentum[i] ** 2 / 2
+                sums[at, i] = sums[at - way, i] + (momentum[i] if end else -momenta[at + 1, i])
+            tried += 1
+            if not abs(total - hamiltonian) < _DIVERGENT:  # or NaN
+                return Step(*chosen, accepted / tried, True, False)
+            chance = math.exp(min(total - hamiltonian, 600))
+            accepted, new_weight = accepted + min(chance, 1), new_weight + chance
+            if random.random() * new_weight < chance:
+                offered = here.copy(), gradient, hamiltonian
+            length = 2
+            while made % length == 0:  # each part of the tree that this point completes
+                if _has_turned(momenta, sums, at - (length - 1) * end, length):
+                    return Step(*chosen, accepted / tried, False, False)
+                length *= 2
+        if random.random() * weight < new_weight:
+            chosen = offered
+        first, last, weight = min(first, at), max(last, at), weight + new_weight
+        if _has_turned(momenta, sums, first, last - first + 1):
+            return Step(*chosen, accepted / tried, False, False)
+    return Step(*chosen, accepted / tried, False, True)
 
 
-class Chain:
-    """Steps through one posterior. After each step, `acceptance` and `diverged` describe it."""
+@register_jitable
+def _has_turned(momenta: np.ndarray, sums: np.ndarray, first: int, length: int) -> bool:
+    """Whether a stretch of the path turns back on itself, overall or where its halves meet."""
+    middle, last = first + length // 2, first + length - 1
+    return _turns_back(momenta, sums, first, last) or (
+        length > 2
+        and (
+            _turns_back(momenta, sums, first, middle)
+            or _turns_back(momenta, sums, middle - 1, last)
+        )
+    )
 
-    def __init__(self, energy: Energy, position: np.ndarray, random: np.random.Generator) -> None:
-        self.position, self._energy, self._random = position, energy, random
-        self.diverged, self.acceptance = False, 0.0
 
-    def use(self, root: np.ndarray) -> None:
-        """Take on a new scale."""
-        energy, gradient = self._energy(self.position)
-        self._root, self.point = root, Point(self.position, energy, gradient @ root, gradient)
-
-    def step(self, size: float) -> None:
-        if self._random.random() < 0.1:  # a short step now and then frees a chain from a tight spot
-            size /= 2
-        momentum = self._random.standard_normal(len(self.position))
-        start = self.point._replace(momentum=momentum)
-        self._total, self.diverged = start.hamiltonian, False
-        self._accepted: list[float] = []
-        path, chosen = _Path(start, start, start, 0.0, momentum), start
-        for depth in range(_DEEPEST):
-            if self._random.random() < 0.5:  # grow from the other end
-                path, size = path._replace(first=path.last, last=path.first), -size
-            if not (more := self._grow(path.last, size, depth)):
-                break
-            if -self._random.standard_exponential() < more.log_weight - path.log_weight:
-                chosen = more.chosen
-            if not (longer := self._join(path, more)):
-                break
-            path = longer
-        self.point, self.position = chosen, chosen.position
-        self.acceptance = sum(self._accepted) / len(self._accepted)
-
-    def _grow(self, end: Point, size: float, depth: int) -> _Path | None:
-        """2^depth leapfrog steps on from `end`, or None if they turn back or diverge."""
-        if depth:
-            near = self._grow(end, size, depth - 1)
-            far = near and self._grow(near.last, size, depth - 1)
-            return self._join(near, far) if near and far else None
-        momentum = end.momentum - size / 2 * end.gradient
-        position = end.position + self._root @ (size * momentum)
-        energy, gradient = self._energy(position)
-        gradient = gradient @ self._root
-        momentum -= size / 2 * gradient
-        log_weight = self._total - energy - momentum @ momentum / 2
-        if not abs(log_weight) < _DIVERGENT:  # or NaN
-            self.diverged = True
-            self._accepted.append(0)
-            return None
-        self._accepted.append(math.exp(min(log_weight, 0)))
-        point = Point(position, energy, gradient, momentum)
-        return _Path(point, point, point, log_weight, momentum)
-
-    def _join(self, near: _Path, far: _Path) -> _Path | None:
-        """Two paths as one, or None if it turns back on itself, overall or where they meet."""
-        momenta = near.momenta + far.momenta
-        spans = [(momenta, near.first, far.last)]
-        if near.first is not near.last:
-            spans.append((near.momenta + far.first.momentum, near.first, far.first))
-            spans.append((far.momenta + near.last.momentum, near.last, far.last))
-        for total, one, other in spans:
-            if total @ one.momentum <= 0 or total @ other.momentum <= 0:
-                return None
-        log_weight = np.logaddexp(near.log_weight, far.log_weight)
-        is_far = self._random.random() < math.exp(far.log_weight - log_weight)
-        return _Path(near.first, far.last, (far if is_far else near).chosen, log_weight, momenta)
+@summing
+def _turns_back(momenta: np.ndarray, sums: np.ndarray, first: int, last: int) -> bool:
+    at_first = at_last = 0.0
+    for i in range(momenta.shape[1]):
+        whole = sums[last, i] - sums[first, i] + momenta[first, i]
+        at_first, at_last = at_first + whole * momenta[first, i], at_last + whole * momenta[last, i]
+    return at_first <= 0 or at_last <= 0

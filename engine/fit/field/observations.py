@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
+from engine.compiling.sizes import padded
 from engine.model.grid import CLASSES, PERIODS, SIZE_MM
-from engine.model.traps import TRAPS
+from engine.model.traps import curves_of
 from engine.records.studies import Studies
 from engine.records.trap_log import TrapRecords
 
@@ -20,20 +21,21 @@ _TAKEN_AS = 1e-3 + np.vstack([np.exp(-0.5 * ((SIZE_MM - SIZE_MM[:, None]) / 8) *
 
 
 class Observations(NamedTuple):
-    """What was done, and what was seen."""
+    """What was done, and what was seen. Sizes are padded."""
 
     years: int
+    is_bell: np.ndarray  # [trap]: the shape of its size curve
     effort: np.ndarray  # [season, period, trap]
     marked: np.ndarray  # [season, period, size]: released after that period's catch
     removed: np.ndarray  # [season, period]: crabs taken with no usable effort, after its catch
     removed_sizes: np.ndarray  # [season, period, size]: how readily each size was taken
-    elsewhere: int  # the season of a study from another place, or −1
     swing: np.ndarray  # [season, period]: which swing in catchability it has, or −1
     swing_crabs: np.ndarray  # [swing]: the crabs caught under it
     cells: np.ndarray  # [cell, 2]: season and period
     cell_effort: np.ndarray  # [cell, trap]
     crabs: np.ndarray  # [cell]
     sizes: np.ndarray  # [cell, size]: those measured
+    measured: np.ndarray  # [cell]
     constants: np.ndarray  # [cell]: the factorials in its log-likelihood
     adults: np.ndarray  # [year, 2]: the mean and precision of an estimate of log adults
 
@@ -41,19 +43,22 @@ class Observations(NamedTuple):
 def observations(records: TrapRecords, studies: Studies) -> Observations:
     years, (year, period, trap) = len(records.years), np.nonzero(records.effort)
     seasons = years + len(studies.markings)
-    effort, marked = np.zeros((seasons, PERIODS, len(TRAPS))), np.zeros((seasons, PERIODS, CLASSES))
+    effort, marked = (
+        np.zeros((seasons, PERIODS, len(records.traps))),
+        np.zeros((seasons, PERIODS, CLASSES)),
+    )
     effort[:years] = records.effort
     cells = [np.column_stack([year, period])]
-    cell_effort = [records.effort[year, period] * np.eye(len(TRAPS))[trap]]
+    cell_effort = [records.effort[year, period] * np.eye(len(records.traps))[trap]]
     crabs = [records.all_crabs[year, period, trap]]
     sizes = [records.catch[year, period, trap] * records.has_sizes]
     half_month = np.arange(seasons * PERIODS).reshape(seasons, PERIODS)
     for season, study in enumerate(studies.markings, years):
         seen = study.recapturing
-        effort[season, study.periods[seen]] = study.effort[seen]
+        effort[season, study.periods[seen]] = study.effort_of(records.traps)[seen]
         marked[season, study.periods] = study.marked
         cells.append(np.column_stack([np.full(seen.sum(), season), study.periods[seen]]))
-        cell_effort.append(study.effort[seen])
+        cell_effort.append(effort[season, study.periods[seen]])
         crabs.append(study.recaptured[seen].sum(axis=1))
         sizes.append(study.recaptured[seen])
         if study is studies.own_mark_recapture:  # its traps met the same swings as the log's
@@ -69,17 +74,18 @@ def observations(records: TrapRecords, studies: Studies) -> Observations:
         adults[known.year - records.first_year] = mean, sd**-2
     return Observations(
         years,
+        np.array([curve.is_bell for curve in curves_of(records.own_traps).values()]),
         effort,
-        marked,
+        padded(marked),
         removed.sum(axis=2),
-        removed @ _TAKEN_AS,
-        years if studies.mark_recapture else -1,
+        padded(removed @ _TAKEN_AS),
         swing,
         np.bincount(swing[tuple(where.T)], counts),
         np.ascontiguousarray(where),
         np.concatenate(cell_effort),
         counts,
         measured,
+        measured.sum(axis=1),
         gammaln(measured.sum(axis=1) + 1) - gammaln(measured + 1).sum(axis=1) - gammaln(counts + 1),
         adults,
     )

@@ -1,7 +1,7 @@
 """The field model's priors. Each spread is our assumption; docs/field-model.md gives reasons.
 
-All but the recruits and the swings are jointly normal on the log scale. So each is written as a
-row: its mean, and then its weight on each of some independent standard normals.
+All but the recruits and the half-months' own swings are jointly normal on the log scale. So each is
+written as a row: its mean, and then its weight on each of some independent standard normals.
 """
 
 from collections.abc import Mapping, Sequence
@@ -9,10 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.fit.field.slopes import SCALARS
+from engine.compiling.sizes import padded
+from engine.fit.field.unknowns import SCALARS
+from engine.model.catch_noise import DRIFT_SHAPES
 from engine.model.grid import SIZE_MM
+from engine.model.parameters import GROWTH
 from engine.model.rates import Parameters
+from engine.model.traps import curves_of
 from engine.model.versions import FIELD
+from engine.records.studies import Studies
 from engine.records.trap_log import TrapRecords
 
 # name: (median, log sd)
@@ -24,6 +29,7 @@ _LOG_NORMAL = {
     "recruitment_scale": (1.2, 0.3),
     "catchability_sd": (0.5, 0.5),
     "size_precision": (100, 1),
+    "patchiness": (0.1, 1),
     "winter_shock_median": (0.1, 1),
 }
 # For a fit that borrows nothing: each spans about the range of the paper's uniform prior.
@@ -38,10 +44,13 @@ _VAGUE_SHAPES = {
     "shrimp_steepness": (0.4, 0.6),
     "shrimp_midpoint": (50, 0.3),
 }
-_SHAPES = (*SCALARS[:4], *_VAGUE_SHAPES)
+_SHAPES = (*GROWTH, *_VAGUE_SHAPES)
 # Sites differ, so what is borrowed is twice as wide, though not widened past this log sd: looser
 # growth lets dense records explain their sizes in several ways, some of them absurd.
 _WIDEST = 0.2
+# How far a trap type of the site's own may be from the one that it is like: the log sds of its top
+# hazard, and of a logistic's or a bell's two shapes.
+_UNLIKE = {False: (2, 0.5, 0.25), True: (2, 0.2, 0.4)}
 _CROWDING = 2500  # as many crabs as a typical year class halve the survival of one of 50 mm
 # A settled population has several year classes, so bumps tilt the first spring's log shares.
 FIRST_SIZES = -0.5 * (np.log(SIZE_MM / 58) / 0.25) ** 2 - np.log(SIZE_MM)
@@ -49,18 +58,18 @@ _BUMPS = 1.5 * np.exp(-0.5 * ((SIZE_MM[:, None] - np.arange(25, 100, 10)) / 7) *
 
 
 class Priors(NamedTuple):
-    """mean + weights·z gives `u`, the first spring's log shares, then each log α_o and log ε."""
+    """mean + weights·z gives the `Unknowns` that come before the recruits."""
 
     mean: np.ndarray
     weights: np.ndarray
 
 
 def field_priors(
-    records: TrapRecords, donor: Parameters | None, growth: Parameters, *, has_study: bool
+    records: TrapRecords, studies: Studies, donor: Parameters | None, growth: Parameters
 ) -> Priors:
     """`donor` holds the draws of a fit to borrow from, and `growth` those of a growth study."""
     years = len(records.years)
-    normals = iter(np.eye(64 + 2 * years))
+    normals = iter(np.eye(72 + 7 * years + 3 * len(records.own_traps)))
     one = next(normals)
 
     def log_normal(median: float, log_sd: float) -> np.ndarray:
@@ -87,6 +96,11 @@ def field_priors(
     for name in "fukui_max_hazard", "minnow_max_hazard":
         ratio = (np.median(donor[name] / donor["shrimp_max_hazard"]), 1) if donor else (0.3, 2)
         rows[name] = rows["shrimp_max_hazard"] + log_normal(*ratio)
+    curves = curves_of(records.own_traps)
+    for trap, kind in records.own_traps.items():
+        pairs = zip(curves[trap].variables, curves[kind].variables, strict=True)
+        for (name, known), log_sd in zip(pairs, _UNLIKE[curves[trap].is_bell], strict=True):
+            rows[name] = rows[known] + log_normal(1, log_sd)
     rows["recruitment_location"] = rows["first_adults"] + log_normal(1, 1.5)
     rows["winter_mortality_median"] = log_normal(_CROWDING, 1) - rows["recruitment_location"]
     first_sizes = np.outer(FIRST_SIZES, one) + _BUMPS @ [next(normals) for _ in _BUMPS.T]
@@ -99,12 +113,28 @@ def field_priors(
         for _ in range(years - 1)
     ]
 
+    def drift() -> np.ndarray:
+        wander = DRIFT_SHAPES @ [next(normals) for _ in DRIFT_SHAPES.T]
+        return FIELD.drift_sd * wander - FIELD.drift_sd**2 / 2 * one
+
+    # Catchability steps back from the last season, whose hazards a forecast then uses.
+    steps = [0 * one, *(FIELD.step_sd * next(normals) for _ in range(years - 1))]
+    levels = np.cumsum(steps, axis=0)[::-1]
+    seasons = [level + drift() for level in levels]
+    if studies.mark_recapture:  # its traps, at another place, have a strength of their own
+        seasons.append(rows["study_max_hazard"] - rows["fukui_max_hazard"] + drift())
+    if here := studies.own_mark_recapture:
+        seasons.append(seasons[here.year - records.first_year])
+
     # What the records cannot inform is held at its mean.
-    if not has_study:
+    if not studies.mark_recapture:
         rows["study_max_hazard"] *= one
     if not records.has_sizes:
-        rows |= {name: rows[name] * one for name in (*_SHAPES, "size_precision")}
-    table = np.array([*(rows[name] for name in SCALARS), *first_sizes, *winters])
+        shapes = (name for curve in curves.values() for name in curve.shape)
+        rows |= {name: rows[name] * one for name in (*_SHAPES, *shapes, "size_precision")}
+    named = [*SCALARS, *(name for curve in curves.values() for name in curve.variables)]
+    table = np.array([*(rows[name] for name in named), *padded(first_sizes.T).T, *winters])
+    table = np.vstack([table, levels, *seasons])
     weights = table[:, 1:]
     return Priors(table[:, 0].copy(), np.ascontiguousarray(weights[:, weights.any(axis=0)]))
 

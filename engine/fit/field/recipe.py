@@ -8,21 +8,34 @@ import xarray as xr
 
 from engine.fit import notes
 from engine.fit.donors import field_donor
-from engine.fit.field import checks, sampler
-from engine.fit.field.density import log_density
+from engine.fit.field import checks, density, sampler
+from engine.fit.field.density import Ridge, Site
 from engine.fit.field.observations import Observations, observations
 from engine.fit.field.priors import Priors, field_priors
-from engine.fit.field.slopes import HAZARDS, SCALARS
-from engine.fit.mode import Energy, find_mode
+from engine.fit.field.rates import NOT_HELD
+from engine.fit.field.unknowns import (
+    AT,
+    NOT_LOGGED,
+    SCALARS,
+    TOP,
+    Unknowns,
+    count_unknowns,
+    name_unknowns,
+)
+from engine.fit.mode import Energy, Mode, find_mode, rival_modes, scatter
 from engine.fit.recipe import Draws, Progress, Recipe, Sampled, Sampling
 from engine.model.conditions import stream
+from engine.model.grid import CLASSES
 from engine.model.parameters import GROWTH, PARAMETERS
 from engine.model.rates import Parameters
+from engine.model.traps import curves_of
+from engine.model.versions import FIELD
 from engine.posterior.loading import load_early_fit
 from engine.records.studies import SizeAtAge
 
 _SEARCHES = 6
-_NOT_LOGGED = ("growth_phase", "recruitment_location")
+# Free from the start, growth can slow until recruits seem to come a year earlier: a false mode.
+_HELD_AT_FIRST = (*GROWTH, "growth_sd", "recruit_size_mean", "recruit_size_sd")
 
 
 class FieldRecipe(Recipe):
@@ -36,24 +49,35 @@ class FieldRecipe(Recipe):
         donor = None
         if not self.studies.complete:
             donor = (load_early_fit() if self.early_priors else field_donor(self.records)).draws
-        return field_priors(
-            self.records,
-            donor,
-            self._growth(sampling, progress),
-            has_study=bool(self.studies.mark_recapture),
-        )
+        return field_priors(self.records, self.studies, donor, self._growth(sampling, progress))
+
+    def site(self, priors: Priors) -> Site:
+        """All that the density takes."""
+        site = Site(priors, self.seen, self._ridge(priors), NOT_HELD)
+        if priors.weights[[getattr(AT, name) for name in (*GROWTH, "growth_sd")]].any():
+            return site
+        return site._replace(growth=density.log_density(0 * site.ridge.crabs, site)[3].growth)
+
+    def _ridge(self, priors: Priors) -> Ridge:
+        """A season's hazard is averaged over the cells, by their catch."""
+        seen, records = self.seen, self.records
+        weights = name_unknowns.py_func(flat := np.zeros(count_unknowns.py_func(seen)), seen)
+        shares = records.all_crabs / records.all_crabs.sum()
+        weights.curves[:, TOP], weights.levels[:] = shares.sum(axis=(0, 1)), shares.sum(axis=(1, 2))
+        days = np.sum(shares.sum(axis=1) * np.log(records.effort.sum(axis=1) + 1e-9))
+        rows, adults = flat[: len(priors.mean)], priors.weights[AT.first_adults]
+        slopes = np.r_[rows @ priors.weights, np.zeros(seen.years + len(seen.swing_crabs))]
+        crabs = np.r_[adults / (adults @ adults), np.ones(seen.years), 0 * seen.swing_crabs]
+        return Ridge(float(rows @ priors.mean + days - np.log(2)), slopes, crabs)
 
     def sample(self, sampling: Sampling, progress: Progress) -> Iterator[Sampled]:
-        priors, seen = self.priors(sampling, progress), self.seen
-
-        def energy(point: np.ndarray) -> tuple[float, np.ndarray]:
-            value, gradient, _, _ = log_density(point, priors, seen)
-            return -value, -gradient
-
-        mode = self._best_mode(energy, priors, sampling.seed)
-        for run, steps_per_draw in sampler.runs(energy, mode, sampling, progress):
+        site = self.site(self.priors(sampling, progress))
+        energy, step = partial(density.energy.py_func, site=site), partial(density.step, site)
+        modes = self._modes(energy, site.priors, sampling.seed)
+        starts = scatter(energy, modes, sampling)
+        for run, steps in sampler.runs(step, starts, modes[0], sampling, progress):
             yield Sampled(
-                self._draws(run.positions, priors), run.diverged, run.energy, steps_per_draw
+                self._draws(run.positions, site), run.diverged, run.energy, steps, run.cut_off
             )
 
     def evidence(self, p: Parameters, chains: int, seed: int) -> dict[str, xr.Dataset]:
@@ -76,40 +100,45 @@ class FieldRecipe(Recipe):
         draws = {name: normal(*prior) for name, prior in (source or {}).items()}
         return {name: v if name == "growth_phase" else abs(v) for name, v in draws.items()}
 
-    def _best_mode(self, energy: Energy, priors: Priors, seed: int) -> np.ndarray:
-        """Growth can slow until recruits seem to come a year earlier, so try several starts."""
+    def _modes(self, energy: Energy, priors: Priors, seed: int) -> list[Mode]:
         normals, random = priors.weights.shape[1], stream(seed, "starts")
         recruits = np.log(5 * self.records.all_crabs.sum(axis=(1, 2)).max())
         start = np.r_[np.zeros(normals), [recruits] * self.seen.years, 0 * self.seen.swing_crabs]
-        is_growth = np.zeros(len(start), bool)
-        is_growth[:normals] = priors.weights[:HAZARDS].any(axis=0)
-        modes = [
-            find_mode(energy, start + min(search, 1) * random.normal(0, 0.7, len(start)), is_growth)
-            for search in range(_SEARCHES)
-        ]
-        return min(modes, key=lambda mode: energy(mode)[0])
+        is_held = np.zeros(len(start), bool)
+        is_held[:normals] = priors.weights[[getattr(AT, n) for n in _HELD_AT_FIRST]].any(axis=0)
+        starts = (start + min(n, 1) * random.normal(0, 0.7, len(start)) for n in range(_SEARCHES))
+        return rival_modes(energy, (find_mode(energy, start, is_held) for start in starts))
 
-    def _draws(self, positions: np.ndarray, priors: Priors) -> Draws:
-        rows = []
+    def _draws(self, positions: np.ndarray, site: Site) -> Draws:
+        years, rows = self.seen.years, []
         for point in np.concatenate(positions):
-            _, _, x, fitted = log_density(point, priors, self.seen)
-            rows.append((x.u[: len(SCALARS)], x.yearly, x.swings, *fitted))
-        u, yearly, swings, present, expected, log_chances = map(np.array, zip(*rows, strict=True))
-        p = {n: v if n in _NOT_LOGGED else np.exp(v) for n, v in zip(SCALARS, u.T, strict=True)}
+            _, _, x, fitted = density.log_density(point, site)
+            present, expected = fitted.present[:years, :, :CLASSES], fitted.expected[:, :CLASSES]
+            rows.append((*x, present.copy(), expected, fitted.log_chances))
+        *unknowns, present, expected, log_chances = map(np.array, zip(*rows, strict=True))
+        x = Unknowns(*unknowns)
+        p = {
+            n: v if n in NOT_LOGGED else np.exp(v)
+            for n, v in zip(SCALARS, x.scalars.T, strict=True)
+        }
+        for trap, curve in enumerate(curves_of(self.records.own_traps).values()):
+            p |= zip(curve.variables, np.exp(x.curves[:, trap].T), strict=True)
         if not self.studies.mark_recapture:
             del p["study_max_hazard"]
-        years = self.seen.years
         p |= {
-            "recruits": np.exp(yearly[:, 0]),
-            "winter_mortality": np.exp(yearly[:, 1, :-1]),
-            "winter_shock": np.exp(yearly[:, 2, :-1]),
-            "spring_abundance": present[:, :years, 0],
+            "recruits": np.exp(x.recruits),
+            "catchability": np.exp(x.levels),
+            "drift_sd": np.full(len(rows), FIELD.drift_sd),
+            "step_sd": np.full(len(rows), FIELD.step_sd),
+            "winter_mortality": np.exp(x.crowding),
+            "winter_shock": np.exp(x.shocks),
+            "spring_abundance": present[:, :, 0],
         }
         p = {name: np.minimum(values, PARAMETERS[name].high) for name, values in p.items()}
         p |= {
-            "_abundance": present[:, :years, :-1],
-            "_entering_winter": present[:, :years, -1],
-            "_catchability": np.exp(swings[:, :years]),
+            "_abundance": present[:, :, :-1],
+            "_entering_winter": present[:, :, -1],
+            "_catchability": np.exp(x.swings[:, :years]),
             "_expected": expected,
             "_log_chances": log_chances,
         }

@@ -10,14 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.fit.field.nuts import Chain
-from engine.fit.mode import Energy, scatter
+from engine.fit.field.nuts import Step
+from engine.fit.mode import Mode
 from engine.fit.recipe import Progress, Sampling
 from engine.fit.threads import side_by_side
 from engine.posterior.diagnostics import MOST_DIVERGENT
 
+# `nuts.step` for one density. It takes a position, a root, a step size and a random generator.
+Stepper = Callable[[np.ndarray, np.ndarray, float, np.random.Generator], Step]
+
 _WARMUP_SHARES = (0.15, 0.25, 0.4, 0.2)  # the scale is refined after each but the last
-_ACCEPTANCE = 0.9
+_ACCEPTANCE = 0.85
 
 
 class Run(NamedTuple):
@@ -27,13 +30,14 @@ class Run(NamedTuple):
     gradients: np.ndarray
     diverged: np.ndarray
     energy: np.ndarray
+    cut_off: np.ndarray  # how many of the steps behind it were
 
 
 def runs(
-    energy: Energy, mode: np.ndarray, sampling: Sampling, progress: Progress
+    step: Stepper, starts: np.ndarray, mode: Mode, sampling: Sampling, progress: Progress
 ) -> Iterator[tuple[Run, int]]:
     """The draws, and the steps behind each. Every further run is twice as long as the last."""
-    chains = _Chains(energy, mode, sampling, progress)
+    chains = _Chains(step, starts, mode.root, sampling.seed, progress)
     lengths = [max(round(share * sampling.warmup), 2) for share in _WARMUP_SHARES]
     draws, thin = sampling.draws, sampling.thin
     chains.begin("Fitting", sum(lengths) + draws * thin)
@@ -53,7 +57,9 @@ def runs(
         chains.rescale(kept)
         chains.run(lengths[-1], tuning=True)
         odd, even = (Run(*(part[:, i : 2 * old : 2] for part in kept)) for i in (0, 1))
-        halved = even._replace(diverged=odd.diverged | even.diverged)
+        halved = even._replace(
+            diverged=odd.diverged | even.diverged, cut_off=odd.cut_off + even.cut_off
+        )
         more = chains.run(draws - old, thin)
         kept = Run(*(np.concatenate(parts, axis=1) for parts in zip(halved, more, strict=True)))
         yield kept, thin
@@ -61,46 +67,45 @@ def runs(
 
 class _Chains:
     def __init__(
-        self, energy: Energy, mode: np.ndarray, sampling: Sampling, progress: Progress
+        self, step: Stepper, starts: np.ndarray, root: np.ndarray, seed: int, progress: Progress
     ) -> None:
-        starts, covariance = scatter(energy, mode, sampling)
-        randoms = np.random.default_rng(sampling.seed).spawn(sampling.chains)
-        self._chains = [Chain(energy, *pair) for pair in zip(starts, randoms, strict=True)]
-        self._root, self._size, self._progress = np.linalg.cholesky(covariance), 0.2, progress
-        self.acceptance = _ACCEPTANCE
+        self._step, self._positions, self._root, self._progress = step, starts, root, progress
+        self._randoms = np.random.default_rng(seed).spawn(len(starts))
+        self._size, self.acceptance = 0.2, _ACCEPTANCE
 
     def begin(self, stage: str, steps: int) -> None:
         """Count progress afresh, toward these many steps of each chain."""
-        done, total = count(1), steps * len(self._chains)
+        done, total = count(1), steps * len(self._positions)
         self._report = lambda: self._progress(stage, next(done), total)
 
     def run(self, draws: int, thin: int = 1, *, tuning: bool = False) -> Run:
         """While `tuning`, each chain seeks its step size; all then take their geometric mean."""
+        root = np.ascontiguousarray(np.linalg.qr(self._root.T).R.T)  # the same scale, as a triangle
 
-        def walk(chain: Chain, stepped: Callable[[], None]) -> tuple[list[np.ndarray], float]:
-            chain.use(self._root)
-            log_sizes = [np.log(self._size)]
-            rows: list[tuple[np.ndarray, np.ndarray, bool, float]] = []
-            while len(rows) < draws:
-                diverged = False
+        def walk(chain: int, stepped: Callable[[], None]) -> tuple[list[np.ndarray], float]:
+            position, random = self._positions[chain], self._randoms[chain]
+            log_sizes, rows = [np.log(self._size)], []
+            for _ in range(draws):
+                diverged, cut_off = False, 0
                 for _ in range(thin):
-                    with np.errstate(all="ignore"):  # a divergent path may overflow
-                        chain.step(np.exp(log_sizes[-1]))
-                    diverged |= chain.diverged
+                    # A short step now and then frees a chain from a tight spot.
+                    size = np.exp(log_sizes[-1]) / (2 if random.random() < 0.1 else 1)
+                    made = self._step(position, root, size, random)
+                    position, diverged = made.position, diverged or made.diverged
+                    cut_off += made.cut_off
                     stepped()
                 if tuning:
                     gain = 3 / (len(log_sizes) + 10) ** 0.6
-                    log_sizes.append(log_sizes[-1] + gain * (chain.acceptance - self.acceptance))
-                rows.append(
-                    (chain.position, chain.point.gradient, diverged, chain.point.hamiltonian)
-                )
+                    log_sizes.append(log_sizes[-1] + gain * (made.acceptance - self.acceptance))
+                rows.append((position, made.gradient, diverged, made.hamiltonian, cut_off))
             columns = [np.array(column) for column in zip(*rows, strict=True)]
             return columns, float(np.mean(log_sizes[len(log_sizes) // 2 :]))
 
-        columns, log_sizes = zip(*side_by_side(walk, self._chains, self._report), strict=True)
-        self._size = np.exp(np.mean(log_sizes))
-        positions, gradients, diverged, energy = map(np.array, zip(*columns, strict=True))
-        return Run(positions, gradients @ np.linalg.inv(self._root), diverged, energy)
+        chains = range(len(self._positions))
+        columns, log_sizes = zip(*side_by_side(walk, chains, self._report), strict=True)
+        run = Run(*map(np.array, zip(*columns, strict=True)))
+        self._size, self._positions = np.exp(np.mean(log_sizes)), run.positions[:, -1]
+        return run
 
     def rescale(self, run: Run) -> None:
         """Take the geometric mean of the draws' covariance and the inverse of their gradients'."""

@@ -12,7 +12,7 @@ from engine.fit import groups
 from engine.fit.published import likelihood
 from engine.model import rates
 from engine.model.conditions import stream
-from engine.model.simulation import whole_crabs
+from engine.model.season import whole_crabs
 from engine.model.traps import TRAPS
 from engine.records.studies import Studies
 from engine.records.trap_log import TrapRecords

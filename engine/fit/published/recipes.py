@@ -99,6 +99,11 @@ class PublishedRecipe(Recipe):
                 "These records have no carapace widths, and the published models need them. The "
                 "field model can borrow sizes: choose it on the page, or use --model field."
             )
+        if self.records.own_traps:
+            raise InputError(
+                "The published models have only Fukui, minnow and shrimp traps. Pool your own "
+                "types with those, or use --model field."
+            )
         if self.studies.own_mark_recapture or self.studies.adults:
             raise InputError(
                 "Only the field model takes an estimate of adults, or a study at the site "

@@ -18,16 +18,17 @@ from numpyro.distributions import biject_to
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo, constrain_fn, potential_energy
 
-from engine.fit.mode import find_mode, scatter
+from engine.fit.mode import find_mode, rival_modes, scatter
 from engine.fit.recipe import Sampled, Sampling
 from engine.fit.threads import side_by_side
 
 _ROUNDS = 3  # of warm-up
+_DEEPEST = 7
 _NUTS = {
     "dense_mass": True,
     "adapt_mass_matrix": False,
     "step_size": 0.05,
-    "max_tree_depth": 7,
+    "max_tree_depth": _DEEPEST,
     "target_accept_prob": 0.95,
 }
 
@@ -48,7 +49,8 @@ def sample(
     energy = jax.jit(lambda z: potential_energy(model, (), {}, unravel(z)))
     slope = jax.jit(jax.value_and_grad(energy))
     is_held = ravel_pytree({n: np.full(z.shape, n in held) for n, z in unravel(flat).items()})[0]
-    positions, covariance = scatter(slope, find_mode(slope, flat, is_held), sampling)
+    (mode,) = rival_modes(slope, [find_mode(slope, flat, is_held)])
+    positions, covariance = scatter(slope, [mode], sampling), mode.root @ mode.root.T
 
     begin, advance = hmc(energy)
     step = jax.jit(advance)
@@ -57,10 +59,11 @@ def sample(
     done = count(1)
 
     def run(length: int, state: Any, stepped: Callable[[], None]) -> list[np.ndarray]:
-        path: list[tuple[np.ndarray, bool, float]] = []
+        path: list[tuple[np.ndarray, bool, float, bool]] = []
         while len(path) < length:
             state = step(state)
-            path.append((np.asarray(state.z), bool(state.diverging), float(state.energy)))
+            is_cut = int(state.num_steps) == 2**_DEEPEST - 1  # or it turned at just that length
+            path.append((np.asarray(state.z), bool(state.diverging), float(state.energy), is_cut))
             stepped()
         return [np.array(column) for column in zip(*path, strict=True)]
 
@@ -75,7 +78,7 @@ def sample(
         step(states[0])  # compile once, before the threads race to
         length = tuning + (sampling.draws * sampling.thin if round_ == _ROUNDS else 0)
         walks = side_by_side(partial(run, length), states, lambda: progress(next(done), steps))
-        paths, diverged, energies = map(np.array, zip(*walks, strict=True))
+        paths, diverged, energies, cut = map(np.array, zip(*walks, strict=True))
         positions, seen = paths[:, -1], np.concatenate(paths[:, tuning // 5 :])
         trust = len(seen) / (len(seen) + 2 * len(flat))
         covariance = trust * np.cov(seen.T) + (1 - trust) * covariance
@@ -85,7 +88,8 @@ def sample(
     shape = sampling.chains, sampling.draws
     draws = jax.tree.map(lambda *x: np.reshape(x, shape + np.shape(x[0])), *rows)
     diverging = diverged[:, tuning:].reshape(*shape, -1).max(axis=2)
-    return Sampled(draws, diverging, energies[:, tuning :: sampling.thin], sampling.thin)
+    cut_off = cut[:, tuning:].reshape(*shape, -1).sum(axis=2)
+    return Sampled(draws, diverging, energies[:, tuning :: sampling.thin], sampling.thin, cut_off)
 
 
 def _unconstrained(model: Callable[[], object], start: Mapping[str, Any]) -> dict[str, Any]:

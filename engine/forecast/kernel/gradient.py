@@ -108,7 +108,7 @@ def smooth_outcome(
 def _back_to_autumn(
     worth: Lanes, crabs: Lanes, rates: Rates, block: int, conditions: Lanes
 ) -> None:
-    """Turn `worth` [size] in spring into that of the `crabs` entering winter, who crowd the rest."""
+    """Turn `worth` [size] in spring into that of the autumn's `crabs`, who crowd the rest."""
     by_size, flat = winter_terms(rates, block, conditions, crabs)
     mortality, shared = conditions[2], flat - conditions[3]  # α_o/ΣW, in the additive forms
     crowding = splat(0)

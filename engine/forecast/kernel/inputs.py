@@ -8,6 +8,7 @@ from engine.compiling.running import CORES, share_out
 from engine.forecast.kernel.counts import UNIFORM_MARGIN
 from engine.forecast.kernel.projection import Rates
 from engine.model import rates
+from engine.model.catch_noise import CatchNoise
 from engine.model.conditions import stream
 from engine.model.grid import CLASSES, PERIODS, SIZE_MM
 from engine.model.versions import Version
@@ -41,14 +42,14 @@ def pack_rates(p: rates.Parameters, version: Version, winter_form: str) -> Rates
     source = np.arange(CLASSES)
     in_band = (source >= first[..., None]) & (source < end[..., None])
     form = rates.WINTER_FORMS[winter_form]
-    swings, weights = version.swings(p)
+    swings, weights = (noise := version.catch_noise(p)).nodes()
     return Rates(
         kernels=to_blocks(kernels[:, in_band].reshape(len(kernels), -1)),
         bands=np.stack([first, end], axis=-1).astype(np.uint64),
         hazards=to_blocks(rates.trap_hazards(p)),
         swings=to_blocks(swings),
         swing_weights=weights.astype(np.float32),
-        clumping=to_blocks(version.catch_noise(p)[1]),
+        clumping=to_blocks(noise.clumping),
         recruit_shares=to_blocks(rates.recruit_shares(p)),
         winter_size_mortality=to_blocks(p.get("winter_size_mortality", np.zeros(len(kernels)))),
         winter_by_size=(SIZE_MM**-form.size_power).astype(np.float32),
@@ -80,10 +81,18 @@ def sighting_uniforms(seed: int, years: int, draws: int) -> np.ndarray:
     return uniforms.clip(UNIFORM_MARGIN, 1 - UNIFORM_MARGIN)
 
 
-def pack_sightings(swing_sd: np.ndarray, seed: int, years: int) -> np.ndarray:
+def sighting_steps(seed: int, years: int, draws: int) -> np.ndarray:
+    """The standard normals behind each season's own catchability: [year, draw, 1]."""
+    return stream(seed, "steps").standard_normal((years, draws, 1))
+
+
+def pack_sightings(noise: CatchNoise, seed: int, years: int) -> np.ndarray:
     """What makes the catch that a crew sees differ from the expected one."""
-    uniforms, sd = sighting_uniforms(seed, years, len(swing_sd)), swing_sd[:, None]
-    normals = special.ndtri(uniforms)
-    swings = np.exp(sd * normals[..., :PERIODS] - sd**2 / 2)
+    draws = len(noise.swing_sd)
+    normals = special.ndtri(uniforms := sighting_uniforms(seed, years, draws))
+    sd = np.hypot(noise.in_season_sd, np.sqrt(np.log1p(noise.patchiness)))[:, None]
+    step_sd = noise.step_sd[:, None] / np.sqrt(2)  # two seasons then differ by one step
+    steps = step_sd * sighting_steps(seed, years, draws) - step_sd**2 / 2
+    swings = np.exp(sd * normals[..., :PERIODS] - sd**2 / 2 + steps)
     parts = swings, normals[..., -2:-1], uniforms[..., -1:], normals[..., -1:]
     return to_blocks(np.concatenate(parts, axis=-1).swapaxes(0, 1))

@@ -1,0 +1,211 @@
+"""The rates of `engine.model.rates` for one set of parameters, compiled, each with its adjoint.
+
+A fit needs some 200,000 gradients, and these take a small part of the time that JAX does. The
+tests hold them to the plain rates. An adjoint adds the slopes by the unknowns to `by`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.compiling.running import inlined
+from engine.compiling.sizes import (
+    Sizes,
+    as_sizes,
+    every_size,
+    new_table,
+    padded,
+    sizes_of,
+    total,
+)
+from engine.compiling.vectors import decay, maximum, minimum, where
+from engine.fit.field.unknowns import AT, FIRST, SECOND, TOP, Unknowns
+from engine.model.grid import CLASS_WIDTH_MM, CLASSES, EDGES_MM, MODEL_TIME, PERIODS, SIZE_MM
+from engine.model.rates import NODES, WEIGHTS
+
+IS_CLASS, PER_AREA = padded(np.ones(CLASSES)), padded(SIZE_MM**-2)
+_SIZE_MM = padded(SIZE_MM)
+_NODES = padded(EDGES_MM[:-1] / CLASS_WIDTH_MM + (NODES[:, None] + 1) / 2, fill=1)  # [node, size]
+_LOG_NODES, _IS_FIRST = np.log(_NODES), padded(np.ones(1))
+
+
+class Growth(NamedTuple):
+    """The chances of growing from one class to another, in each period."""
+
+    by_source: np.ndarray  # [period, from, to]
+    by_target: np.ndarray  # [period, to, from]
+    # For the adjoint.
+    means: np.ndarray  # [period, from]
+    densities: np.ndarray  # [period, edge, from]: of the normal, over its mass on the grid
+
+
+NOT_HELD = Growth(np.empty((0, 0, 0)), np.empty((0, 0, 0)), np.empty((0, 0)), np.empty((0, 0, 0)))
+
+
+@inlined
+def _growth_left(x: Unknowns, period: int) -> tuple[float, float, float]:
+    """The log share of the gap to the limit that is left; its seasonal part; its slope by phase."""
+    u, start, end = x.scalars, MODEL_TIME[period], MODEL_TIME[period + 1]
+    rate = math.exp(u[AT.growth_rate])
+    amplitude = rate * math.exp(u[AT.growth_seasonality])
+    opens, closes = 2 * np.pi * (start - u[AT.growth_phase]), 2 * np.pi * (end - u[AT.growth_phase])
+    seasonal = -amplitude / (2 * np.pi) * (math.sin(closes) - math.sin(opens))
+    return (
+        seasonal - rate * (end - start),
+        seasonal,
+        amplitude * (math.cos(closes) - math.cos(opens)),
+    )
+
+
+@inlined
+def _normal(z: Sizes) -> tuple[Sizes, Sizes]:
+    """The distribution function, by Abramowitz and Stegun's 26.2.17, and the density."""
+    density, t = decay(z * z * 0.5) * (2 * np.pi) ** -0.5, 1 / (1 + 0.2316419 * maximum(z, -z))
+    series = -0.356563782 + t * (1.781477937 + t * (-1.821255978 + t * 1.330274429))
+    tail = density * t * (0.319381530 + t * series)
+    return where(z > 0, 1 - tail, tail), density
+
+
+@inlined
+def growth(x: Unknowns) -> Growth:
+    limit, sd = math.exp(x.scalars[AT.asymptotic_size]), math.exp(x.scalars[AT.growth_sd])
+    by_source, by_target = new_table(PERIODS, CLASSES), new_table(PERIODS, CLASSES)
+    made = Growth(by_source, by_target, new_table(PERIODS), new_table(PERIODS, CLASSES + 1))
+    chances, means, densities = as_sizes(by_target), as_sizes(made.means), as_sizes(made.densities)
+    below = as_sizes(new_table(CLASSES + 1))
+    for period in range(PERIODS):
+        mean = limit - (limit - sizes_of(_SIZE_MM)) * math.exp(_growth_left(x, period)[0])
+        # A mean far off the grid would leave nothing to renormalise.
+        means[period] = mean = minimum(maximum(mean, -4 * sd), EDGES_MM[-1] + 4 * sd)
+        for edge in range(CLASSES + 1):
+            below[edge], densities[period, edge] = _normal((EDGES_MM[edge] - mean) * (1 / sd))
+        scale = sizes_of(IS_CLASS) / (below[CLASSES] - below[0])
+        for edge in range(CLASSES + 1):
+            densities[period, edge] *= scale
+        for size in range(CLASSES):
+            chances[period, size] = (below[size + 1] - below[size]) * scale
+            as_sizes(by_source)[period, size] = every_size(0)
+        for source in range(CLASSES):
+            for to in range(CLASSES):
+                by_source[period, source, to] = by_target[period, to, source]
+    return made
+
+
+@inlined
+def growth_adjoint(
+    x: Unknowns, made: Growth, left: np.ndarray, worth: np.ndarray, by: Unknowns
+) -> None:
+    """`left` grew, and what it became had this `worth`. Each is [season, period, size]."""
+    limit, sd = math.exp(x.scalars[AT.asymptotic_size]), math.exp(x.scalars[AT.growth_sd])
+    chances, densities, crabs = as_sizes(made.by_target), as_sizes(made.densities), as_sizes(left)
+    for period in range(PERIODS):
+        # Moving an edge shifts crabs between the classes beside it, and the ends renormalise.
+        mean = as_sizes(made.means)[period]
+        lower = average = by_mean = by_sd = every_size(0)
+        for edge in range(CLASSES + 1):
+            upper = every_size(0)
+            if edge < CLASSES:
+                for season in range(len(left)):
+                    upper += worth[season, period, edge] * crabs[season, period]
+                average += upper * chances[period, edge]
+            shift, lower = (upper - lower) * densities[period, edge], upper
+            by_mean += shift
+            by_sd += shift * (EDGES_MM[edge] - mean)
+        first, last = average * densities[period, 0], average * densities[period, CLASSES]
+        by_mean = (by_mean + last - first) * (1 / sd)
+        by_sd = (by_sd + last * (EDGES_MM[-1] - mean) + first * mean) * (1 / sd)
+
+        log_left, seasonal, by_phase = _growth_left(x, period)
+        gap = (limit - sizes_of(_SIZE_MM)) * math.exp(log_left)
+        held = (limit - gap > EDGES_MM[-1] + 4 * sd) - (limit - gap < -4 * sd)
+        by.scalars[AT.growth_sd] += total(by_sd + by_mean * held * (4 * sd))
+        by_mean = where(held, 0, by_mean)
+        by_log_left = -total(by_mean * gap)
+        by.scalars[AT.asymptotic_size] -= total(by_mean) * limit * math.expm1(log_left)
+        by.scalars[AT.growth_rate] += by_log_left * log_left
+        by.scalars[AT.growth_seasonality] += by_log_left * seasonal
+        by.scalars[AT.growth_phase] += by_log_left * by_phase
+
+
+@inlined
+def trap_hazard(x: Unknowns, trap: int, is_bell: bool) -> tuple[Sizes, Sizes, Sizes]:
+    """The hazard of a trap-day, and the slopes of its logarithm by the curve's two shapes."""
+    top, size = math.exp(x.curves[trap, TOP]), sizes_of(_SIZE_MM)
+    if is_bell:
+        peak, width = math.exp(x.curves[trap, FIRST]), math.exp(x.curves[trap, SECOND])
+        z = (size - peak) * (1 / width)
+        return top * decay(z * z * 0.5), z * (peak / width), z * z
+    steepness, midpoint = math.exp(x.curves[trap, FIRST]), math.exp(x.curves[trap, SECOND])
+    z = steepness * (size - midpoint)
+    share = 1 / (1 + decay(maximum(z, -80)))
+    return top * share, (1 - share) * z, (share - 1) * (steepness * midpoint)
+
+
+@inlined
+def trap_hazard_adjoint(x: Unknowns, trap: int, is_bell: bool, slope: Sizes, by: Unknowns) -> None:
+    hazard, by_first, by_second = trap_hazard(x, trap, is_bell)
+    by.curves[trap, TOP] += total(slope * hazard)
+    by.curves[trap, FIRST] += total(slope * hazard * by_first)
+    by.curves[trap, SECOND] += total(slope * hazard * by_second)
+
+
+@inlined
+def _recruit_shares(log_mean: float, log_sd: float) -> Sizes:
+    shape, typical = math.exp(2 * (log_mean - log_sd)), math.exp(log_mean) / CLASS_WIDTH_MM
+    power, shares = where(sizes_of(_IS_FIRST), 1 / min(shape, 1), 1), every_size(0)
+    for node in range(len(NODES)):
+        log_node = as_sizes(_LOG_NODES)[node]
+        size = decay(-power * log_node)
+        # Less its value at the mean, so that it cannot overflow.
+        log_mass = shape * (power * log_node - math.log(typical) + 1 - size * (1 / typical))
+        shares += WEIGHTS[node] * power * decay(log_node - log_mass)
+    return shares * sizes_of(IS_CLASS) * (1 / total(shares * sizes_of(IS_CLASS)))
+
+
+@inlined
+def recruit_shares(x: Unknowns) -> Sizes:
+    return _recruit_shares(x.scalars[AT.recruit_size_mean], x.scalars[AT.recruit_size_sd])
+
+
+@inlined
+def recruit_shares_adjoint(x: Unknowns, shares: Sizes, slope: Sizes, by: Unknowns) -> None:
+    """Two slopes of one small function: differences are quick enough."""
+    mean, sd, nudge = x.scalars[AT.recruit_size_mean], x.scalars[AT.recruit_size_sd], 1e-7
+    larger, wider = _recruit_shares(mean + nudge, sd), _recruit_shares(mean, sd + nudge)
+    by.scalars[AT.recruit_size_mean] += total(slope * (larger - shares)) / nudge
+    by.scalars[AT.recruit_size_sd] += total(slope * (wider - shares)) / nudge
+
+
+@inlined
+def first_spring(x: Unknowns) -> Sizes:
+    shares = decay(-sizes_of(x.first_sizes)) * sizes_of(IS_CLASS)
+    return shares * (math.exp(x.scalars[AT.first_adults]) / total(shares))
+
+
+@inlined
+def first_spring_adjoint(x: Unknowns, worth: Sizes, by: Unknowns) -> None:
+    crabs = first_spring(x)
+    by.scalars[AT.first_adults] += total(worth * crabs)
+    as_sizes(by.first_sizes)[()] = crabs * (worth - total(worth * crabs) / total(crabs))
+
+
+@inlined
+def summer_hazards(x: Unknowns) -> tuple[float, Sizes]:
+    """Of a half-month's natural death: at any size, and for being small."""
+    small = math.exp(x.scalars[AT.size_mortality]) * sizes_of(PER_AREA)
+    return math.exp(x.scalars[AT.base_mortality]), small
+
+
+@inlined
+def summer_survival_adjoint(x: Unknowns, by_log_survival: Sizes, by: Unknowns) -> None:
+    base, small = summer_hazards(x)
+    by.scalars[AT.base_mortality] -= total(by_log_survival) * base
+    by.scalars[AT.size_mortality] -= total(by_log_survival * small)
+
+
+@inlined
+def winter_hazards(x: Unknowns, winter: int, crabs: Sizes) -> tuple[Sizes, Sizes]:
+    """With these crabs entering it: from crowding, and from its shock."""
+    crowding = math.exp(x.crowding[winter]) * total(crabs) * sizes_of(PER_AREA)
+    return crowding, every_size(math.exp(x.shocks[winter]))

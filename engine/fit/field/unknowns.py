@@ -1,0 +1,75 @@
+"""All that the field model's likelihood depends on, laid end to end and addressed by name."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.compiling.running import inlined
+from engine.compiling.sizes import PADDED
+from engine.fit.field.observations import Observations
+
+
+class _Scalars(NamedTuple):
+    asymptotic_size: int
+    growth_rate: int
+    growth_seasonality: int
+    growth_phase: int
+    growth_sd: int
+    recruit_size_mean: int
+    recruit_size_sd: int
+    base_mortality: int
+    size_mortality: int
+    trap_clumping: int
+    patchiness: int
+    size_precision: int
+    catchability_sd: int
+    first_adults: int
+    recruitment_location: int
+    recruitment_scale: int
+    winter_mortality_median: int
+    winter_shock_median: int
+    study_max_hazard: int
+
+
+SCALARS = _Scalars._fields
+AT = _Scalars(*range(len(SCALARS)))  # the place of each
+NOT_LOGGED = ("growth_phase", "recruitment_location")
+TOP, FIRST, SECOND = range(3)  # of a trap type's `Curve.variables`
+
+
+class Unknowns(NamedTuple):
+    """Each is a logarithm, but for those `NOT_LOGGED`. Or each is the slope by that."""
+
+    scalars: np.ndarray  # see `AT`
+    curves: np.ndarray  # [trap, 3]
+    first_sizes: np.ndarray  # [size]: in proportion to the first spring's crabs
+    crowding: np.ndarray  # [winter]: α_o
+    shocks: np.ndarray  # [winter]: ε
+    levels: np.ndarray  # [year]: of catchability. They are kept only to be reported
+    swings: np.ndarray  # [season, period]: all that multiplies the hazards
+    recruits: np.ndarray  # [year]
+
+
+@inlined
+def count_unknowns(seen: Observations) -> int:
+    return len(SCALARS) + 3 * len(seen.is_bell) + PADDED + 4 * seen.years - 2 + seen.swing.size
+
+
+@inlined
+def name_unknowns(flat: np.ndarray, seen: Observations) -> Unknowns:
+    """Views of `flat`, which starts with the rows of `Priors`."""
+    traps, winters = len(seen.is_bell), seen.years - 1
+    sizes = len(SCALARS) + 3 * traps
+    crowding = sizes + PADDED
+    levels = crowding + 2 * winters
+    swings, recruits = levels + seen.years, len(flat) - seen.years
+    return Unknowns(
+        flat[: len(SCALARS)],
+        flat[len(SCALARS) : sizes].reshape((traps, 3)),
+        flat[sizes:crowding],
+        flat[crowding : crowding + winters],
+        flat[crowding + winters : levels],
+        flat[levels:swings],
+        flat[swings:recruits].reshape(seen.swing.shape),
+        flat[recruits:],
+    )

@@ -1,0 +1,76 @@
+"""How far real catches stray from what a trap's usual hazard gives: see docs/field-model.md."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from engine.model.grid import PERIODS
+
+_NODES = 7
+
+
+def _drift_shapes(count: int = 4, length: float = 3) -> np.ndarray:
+    """Smooth curves [period, count] that, times standard normals, wander with variance about 1."""
+    apart = np.subtract.outer(range(PERIODS), range(PERIODS)) / length
+    variances, shapes = np.linalg.eigh(np.exp(-(apart**2) / 2))
+    return (shapes * np.sign(shapes[0]))[:, -count:] * np.sqrt(variances[-count:])
+
+
+DRIFT_SHAPES = _drift_shapes()
+
+
+class CatchNoise(NamedTuple):
+    """Each is [draw], and 0 in a fit that lacks it. The first three are log sds of catchability."""
+
+    swing_sd: np.ndarray  # of single half-months
+    drift_sd: np.ndarray  # smoothly, within a season
+    step_sd: np.ndarray  # from one season to the next
+    clumping: np.ndarray  # φ
+    patchiness: np.ndarray  # c
+
+    def excess(self, mean: np.ndarray) -> np.ndarray:
+        """A count with this `mean` [draw, ...] has 1 + this times the Poisson variance."""
+        return (self.clumping + self.patchiness * mean.T).T
+
+    @property
+    def in_season_sd(self) -> np.ndarray:
+        return np.hypot(self.swing_sd, self.drift_sd)
+
+    def nodes(self) -> tuple[np.ndarray, np.ndarray]:
+        """What a half-month may multiply all hazards by [draw, node], and each node's weight."""
+        sd = self.in_season_sd[:, None]
+        nodes, weights = special.roots_hermitenorm(_NODES if sd.any() else 1)
+        return np.exp(sd * nodes - sd**2 / 2), weights / weights.sum()
+
+    @property
+    def loadings(self) -> np.ndarray:
+        """How some standard normals move a season's log catchability: [draw, period, normal]."""
+        step = np.multiply.outer(self.step_sd, np.ones((PERIODS, 1)))
+        return np.concatenate([step, np.multiply.outer(self.drift_sd, DRIFT_SHAPES)], axis=-1)
+
+    def catchability(self, normals: np.ndarray) -> np.ndarray:
+        """Of the next season, but for its swings: [..., draw, period]."""
+        return np.exp(np.matvec(self.loadings, normals) - self.drift_sd[:, None] ** 2 / 2)
+
+    def draw_season(self, count: int, random: np.random.Generator) -> np.ndarray:
+        """The `catchability` of `count` such seasons."""
+        shape = count, len(self.step_sd), 1 + DRIFT_SHAPES.shape[1]
+        return self.catchability(
+            random.normal(size=shape) if self.loadings.any() else np.zeros(shape)
+        )
+
+    def draw_half_month(
+        self, expected: np.ndarray, random: np.random.Generator, swing: np.ndarray | None = None
+    ) -> np.ndarray:
+        """What multiplies the hazard of trap types that expect such catches [draw, trap].
+
+        The half-month's `swing` [draw, 1] is drawn too, unless it is known.
+        """
+        if not self.clumping.any():
+            return np.ones(expected.shape)
+        if swing is None:
+            swing = random.lognormal(-(self.swing_sd**2) / 2, self.swing_sd)[:, None]
+        mean = np.maximum(swing * expected, 1e-9)
+        shape = mean / self.excess(mean)
+        return swing * random.gamma(shape, 1 / shape)
