@@ -16,10 +16,10 @@ from numpyro.handlers import substitute, trace
 
 from benchmarks import recovery
 from engine import Forecaster, Scenario, load_posterior
-from engine.fit.published import checks, growth, likelihood, yearly
+from engine.fit.published import checks, growth, likelihood, population, yearly
 from engine.fit.published.sampler import sample
 from engine.fit.recipe import Sampling
-from engine.model import rates
+from engine.model import rates, season
 from engine.model.grid import SIZE_MM
 from engine.model.simulation import simulate_mark_recapture
 from engine.posterior import evidence
@@ -228,3 +228,28 @@ def test_the_stretched_mortality_is_still_gamma(shape):
         stats.gamma.cdf(mortality[seen], shape, scale=1 / 90),
         atol=4e-3,
     )
+
+
+def test_the_jax_year_takes_the_steps_of_the_whole_crab_year(posterior):
+    p, random = posterior.take(0), np.random.default_rng(0)
+    kernels, spring, base = rates.growth_kernels(p), p["spring_abundance"][0], np.array(0.02)
+    caught, present = random.uniform(0, 0.2, (15, 22)), []
+
+    def trap(period, crabs):
+        present.append(crabs)
+        return crabs - caught[period]
+
+    autumn = season.through_the_season(p, kernels.__getitem__, spring, 500, base, trap)
+    arrivals = np.outer(np.arange(15) == 7, 500 * rates.recruit_shares(p))
+    survival = rates.season_survival(base, p["size_mortality"])
+    in_jax, _ = population._season(spring, arrivals, caught, None, kernels, survival)
+    np.testing.assert_allclose(in_jax, present, atol=1e-9)
+
+    autumn = np.tile(autumn.clip(0), (4000, 1))
+    whole = season.winter(p, posterior.winter_form, autumn, np.array(2.0), np.array(0.1), random)
+    hazard = rates.winter_hazard(
+        {"winter_mortality": np.array(2.0)}, posterior.winter_form, autumn[0].sum()
+    )
+    smooth = population._survivors(autumn, hazard + 0.1, random.normal(size=autumn.shape))
+    np.testing.assert_allclose(smooth.mean(axis=0), whole.mean(axis=0), rtol=0.02, atol=0.15)
+    assert smooth.sum(axis=1).std() == pytest.approx(whole.sum(axis=1).std(), rel=0.15)

@@ -1,19 +1,19 @@
 """Which fit of Drayton Harbor another fit may borrow from."""
 
-from functools import cache
+from functools import cache, partial
 
 from engine.posterior.draws import Posterior
 from engine.posterior.loading import load_early_fit, load_posterior
 from engine.records.trap_log import TrapRecords
 
-_drayton = cache(load_posterior)
+_drayton = cache(partial(load_posterior, "drayton-harbor-field"))
 
 
 def field_donor(records: TrapRecords) -> Posterior:
     """The fit of all four seasons, unless these records are among them and would count twice."""
     if any(is_drayton(records, year) for year in records.years):
         return load_early_fit()
-    return load_posterior("drayton-harbor-field")
+    return _drayton()
 
 
 def is_drayton(records: TrapRecords, year: int) -> bool:
@@ -22,7 +22,7 @@ def is_drayton(records: TrapRecords, year: int) -> bool:
         return False
     pairs = {"constant_data/effort": records.effort, "observed_data/catch": records.all_crabs}
     for path, ours in pairs.items():
-        theirs = shipped.tree[path].sel(year=year).to_numpy()
+        theirs = shipped.tree[path].to_numpy()[shipped.years.index(year)]
         ours = ours[year - records.first_year]
         if records.own_traps:  # which may be one of its types, renamed
             ours, theirs = ours.sum(axis=1), theirs.sum(axis=1)

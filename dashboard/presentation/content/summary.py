@@ -22,7 +22,6 @@ def summary(forecast: Forecast) -> str:
             detail = "includes new young"
         else:
             change = wording.percent_with_span(result.percent_change)
-            detail = "% from no trapping" if measure == "total" else detail
         figures.append(
             {
                 "name": wording.capital(name),
