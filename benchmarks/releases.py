@@ -9,12 +9,14 @@ import subprocess
 import sys
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import psutil
 
 HERE = Path(__file__).parents[1]
+SEEDS = (1, 2, 3)  # whether a fit must run on is partly luck
 FORECAST = """
 import engine, timeit
 forecaster = engine.Forecaster(engine.load_posterior("drayton-harbor"), threads=1)
@@ -50,13 +52,14 @@ def main(other, *logs):
     with tempfile.TemporaryDirectory() as scratch:
         for log in logs:
             fit = "-m", "dashboard.cli", "fit", "--traps", Path(log).resolve(), "--format", "json"
-            fit, seconds = (*fit, "--out", Path(scratch, "fit.nc")), {}
-            for name, folder in folders.items():
+            fit, seconds = (*fit, "--out", Path(scratch, "fit.nc")), dict.fromkeys(folders, 0.0)
+            for folder in folders.values():
                 run(folder, *fit, "--warmup", 10, "--draws", 10)  # compiles
-                output, seconds[name], megabytes = run(folder, *fit)
-                found = json.loads(output)
-                chains = {n: round(found[n], 3) for n in ("converged", "max_rhat", "min_ess_bulk")}
-                print(f"  {name:7}{seconds[name]:6.1f} s {megabytes:5.0f} MB  {chains}", flush=True)
+            for seed, (name, folder) in product(SEEDS, folders.items()):
+                output, taken, megabytes = run(folder, *fit, "--seed", seed)
+                found, seconds[name] = json.loads(output), seconds[name] + taken
+                chains = f"converged: {found['converged']}, ESS {found['min_ess_bulk']:.0f}"
+                print(f"  {name:7}{taken:6.1f} s {megabytes:5.0f} MB  {chains}", flush=True)
             print(f"{Path(log).name}: {seconds['theirs'] / seconds['ours']:.1f} times as fast")
 
 

@@ -146,6 +146,24 @@ def forecast_and_report(page: Page) -> None:
     save("evidence", screen(page))
 
 
+def own_gear(page: Page, log: Path) -> None:
+    """Half of the example's traps become a type of their own."""
+    rows = pd.read_csv(log, dtype=str)
+    rows.loc[rows["Trap #"].str[-1] < "5", "Gear"] = "Fukui"
+    rows.to_csv(log := log.with_stem("Simulated gear"), index=False)
+    press(page, "Your data", "tab")
+    page.get_by_label("Choose the trap log").set_input_files(log)
+    expect(page.get_by_role("heading", name="Other gear is left out")).to_be_visible()
+    page.get_by_role("combobox", name="trap type is “Folding”").select_option("like-fukui")
+    expect(page.get_by_text("Read 1,680 trap sets")).to_be_visible()
+    press(page, "Fit these records")
+    page.get_by_role("button", name="Forecast with it: Simulated gear").click(timeout=FIT_MS)
+    press(page, "Folding")
+    expect(page.locator(".headline").first).to_contain_text("Folding trap-days")
+    page.locator(".headline").first.evaluate("line => line.scrollIntoView({block: 'end'})")
+    save("own-gear", screen(page).crop((0, 0, WIDTH, 480)))
+
+
 def main() -> None:
     PICTURES.mkdir(exist_ok=True)
     expect.set_options(timeout=PATIENCE_MS)
@@ -159,8 +177,9 @@ def main() -> None:
         page.goto(address)
         slider(page)
         best_plan(page)
-        read_and_fit(page, messy_log(Path(folder)))
+        read_and_fit(page, log := messy_log(Path(folder)))
         forecast_and_report(page)
+        own_gear(page, log)
 
 
 if __name__ == "__main__":

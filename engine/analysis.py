@@ -62,7 +62,7 @@ def read_records(
 def fit_model(
     records: Reading, *, site: str = "Your site", credit: str = "", model: str = "field", **how: Any
 ) -> Posterior:
-    """Fit a site's records. The field model takes about a minute, and runs on until it converges.
+    """Fit a site's records. The field model takes seconds, and runs on until it converges.
 
     Parameters
     ----------

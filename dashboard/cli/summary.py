@@ -45,6 +45,7 @@ def print_summary(posterior: Posterior, style: str) -> None:
             "notes": posterior.notes,
             "site": posterior.site,
             "model": posterior.model,
+            "traps": posterior.traps,
             "draws": len(posterior),
         }
         medians = {name: {y: e.median for y, e in years.items()} for name, years in by_year.items()}

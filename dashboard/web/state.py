@@ -48,6 +48,7 @@ class State(param.Parameterized):
         super().__init__(sites={})
         self.secret = secret or secrets.token_urlsafe(32)
         self.store = FitStore(self.secret)
+        self._offered: tuple[str, ...] = ()
         self.param.watch(self._keep_to_its_traps, ["sites", "site"])  # before any view hears of it
         self.set_sites(open_sites() if in_haste else self.own_fits()[1])
 
@@ -73,7 +74,10 @@ class State(param.Parameterized):
     def _keep_to_its_traps(self, *_: object) -> None:
         """Effort in trap types that a newly chosen fit does not offer moves to its first type."""
         posterior, scenario = self.forecaster.posterior, self.scenario
-        offered = {trap_key(trap): trap for trap in offered_traps(posterior)}
+        before, self._offered = self._offered, (*offered_traps(posterior), *posterior.own_traps)
+        if self._offered == before:
+            return
+        offered = set(map(trap_key, offered_traps(posterior)))
         if trap_key(scenario.standard_trap) not in map(trap_key, posterior.traps):
             scenario = replace(scenario, standard_trap=Scenario.standard_trap)
         lack, first = Plan.of(CURRENT, scenario).lack_in(posterior), slider_traps(posterior)[0]

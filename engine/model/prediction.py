@@ -14,6 +14,7 @@ differ in their recruits and catchability. A rough likelihood picks those worth 
 weights then undo its roughness (Pitt and Shephard's auxiliary particle filter).
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -28,6 +29,7 @@ from engine.model.versions import Version
 
 SIMULATIONS = 4000
 _OFFERS = 80_000  # seasons, among all draws
+_MOST_CELLS = 45  # with more of them known, fewer seasons are offered, which bounds the memory
 _SWINGS = np.linspace(-4, 4, 24, endpoint=False)  # in sds; each simulation shifts them at random
 # A catch that would leave fewer draws than this counts for less, by these steps: the powers to
 # which the likelihoods of its counts and of its sizes are raised. Our choices.
@@ -71,15 +73,14 @@ def predict(
 ) -> Prediction:
     """The season with this `effort` [period, trap]."""
     draws = len(start.crabs)
-    offers = -(-(_OFFERS if known else SIMULATIONS) // draws)
-    years = start.conditions(offers)
     if not known:
-        catchability, picked = (
-            start.version.catch_noise(start.p).draw_season(offers, random),
-            np.arange(offers * draws),
-        )
-        return _simulate(start, years, catchability, picked, effort, None, random)[0]
+        offers = math.ceil(SIMULATIONS / draws)
+        catchability = start.version.catch_noise(start.p).draw_season(offers, random)
+        years, every = start.conditions(offers), np.arange(offers * draws)
+        return _simulate(start, years, catchability, every, effort, None, random)[0]
 
+    cells = max(np.sum(~np.isnan(known.crabs[effort > 0])), _MOST_CELLS)
+    years = start.conditions(math.ceil(_OFFERS * _MOST_CELLS / cells / draws))
     catchability, odds, rough = _offer(start, years, effort, known, random)
     enough = min(_ENOUGH_DRAWS, draws / 4)
     for trust in _TRUSTS:
@@ -150,9 +151,8 @@ def _simulate(
         trap,
     )
     later = season.winter(p, start.winter_form, autumn, *year[2:], random)
-    return Prediction(
-        catch, spring.sum(axis=1), year.recruits, later, len(start.crabs)
-    ), log_chances
+    found = Prediction(catch, spring.sum(axis=1), year.recruits, later, len(start.crabs))
+    return found, log_chances
 
 
 def given_catch(
@@ -210,17 +210,15 @@ def _offer(
 
     The catch is taken to be linear in the recruits and the catchability, and cells independent.
     """
-    noise, cells = (
-        start.version.catch_noise(start.p),
-        np.argwhere((effort > 0) & ~np.isnan(known.crabs)),
-    )
+    noise = start.version.catch_noise(start.p)
+    cells = np.argwhere((effort > 0) & ~np.isnan(known.crabs))
     usual = CatchNoise(*(np.median(part, keepdims=True) for part in noise))
     clumping, precision = float(usual.clumping[0]), float(np.median(_precision(start.p)))
     shape = (1 + clumping) / max(float(usual.swing_sd[0] ** 2 + usual.patchiness[0]), 1e-3)
     recruits, by_size = years.recruits.astype("f4"), _expected_catch(start, years, effort)
     means, rough = np.empty((*recruits.shape, len(cells)), "f4"), np.zeros((2, *recruits.shape))
     for cell, (period, trap) in enumerate(cells):
-        (old, young), sizes = by_size[period][:, :, trap].astype("f4"), known.sizes[period, trap]
+        (old, young), sizes = by_size[period][:, :, trap], known.sizes[period, trap]
         means[..., cell] = in_all = old.sum(axis=1) + recruits * young.sum(axis=1) + 1e-6
         for size in np.flatnonzero(sizes):
             alpha = precision * _with_strays((old[:, size] + recruits * young[:, size]) / in_all)
@@ -247,7 +245,7 @@ def _expected_catch(start: Start, years: Conditions, effort: np.ndarray) -> list
     def trap(period: int, crabs: np.ndarray) -> np.ndarray:
         hazard = np.maximum(effort[period] @ hazards, 1e-30)
         per_hazard = crabs * -np.expm1(-hazard) / hazard
-        catches.append(per_hazard[:, :, None] * effort[period, :, None] * hazards)
+        catches.append((per_hazard[:, :, None] * effort[period, :, None] * hazards).astype("f4"))
         return crabs * np.exp(-hazard)
 
     crabs, recruits = np.stack([start.crabs, 0 * start.crabs]), np.array([[0.0], [1.0]])

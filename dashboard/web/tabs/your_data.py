@@ -26,7 +26,7 @@ _TURNED_OFF = (
     "computer."
 )
 _HOW_LONG = (
-    "A full fit takes a minute or a few. A quick look is too short to converge, so its figures are "
+    "A full fit takes about a minute. A quick look is too short to converge, so its figures are "
     "rough."
 )
 
