@@ -161,7 +161,7 @@ def own_gear(page: Page, log: Path) -> None:
     press(page, "Folding")
     expect(page.locator(".headline").first).to_contain_text("Folding trap-days")
     page.locator(".headline").first.evaluate("line => line.scrollIntoView({block: 'end'})")
-    save("own-gear", screen(page).crop((0, 0, WIDTH, 480)))
+    save("own-gear", screen(page))
 
 
 def main() -> None:

@@ -18,6 +18,7 @@ from engine.fit import fitting, validation
 from engine.fit.recipe import Progress, Sampling
 from engine.forecast.forecaster import Forecaster
 from engine.forecast.scenario import Scenario
+from engine.model.traps import find_trap
 from engine.model.versions import VERSIONS
 from engine.posterior.diagnostics import convergence
 from engine.posterior.draws import Posterior
@@ -146,7 +147,7 @@ def compare_plans(
     if len({scenario.assumptions for scenario in scenarios}) != 1:
         raise InputError("Give one or more plans, all with the same assumptions.")
     posterior, named = forecaster.posterior, tuple(Plan.of(*plan) for plan in plans.items())
-    given = check_kind("costs", costs, Costs), check_kind("target", target, Target)
+    given = _checked(costs, forecaster), check_kind("target", target, Target)
     assumed = scenarios[-1] if named[-1].lack_in(posterior) else scenarios[-1].for_fit(posterior)
     chosen = PlanSet(posterior.name, posterior.fingerprint, assumed, named, *given)
     return Comparison(forecaster, compare(forecaster, chosen, with_last_season=True), chosen)
@@ -197,7 +198,7 @@ def best_plan(
     allowed = offered_traps(forecaster.posterior) if traps is None else traps
     limits, logged = Limits(allowed, periods, cap, caps, forecaster.posterior.traps), _logged()
     given = (
-        check_kind("costs", costs, Costs),
+        _checked(costs, forecaster),
         limits,
         lambda s: logged("Searching", int(100 * s), 100),
     )
@@ -211,6 +212,12 @@ def best_plan(
     return search.cheapest_for_target(
         forecaster, assumptions, target, chance, *given, across=across
     )
+
+
+def _checked(costs: Costs, forecaster: Forecaster) -> Costs:
+    for trap in check_kind("costs", costs, Costs).traps:  # a slip would leave an assumed cost
+        find_trap(trap, forecaster.posterior.traps, "costs")
+    return costs
 
 
 def _problem(records: Reading, model: str, how: dict[str, Any]) -> tuple[tuple[Any, ...], Sampling]:

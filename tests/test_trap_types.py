@@ -21,6 +21,7 @@ from engine.forecast.other_fits import other_fits
 from engine.model import rates
 from engine.model.traps import TRAPS
 from engine.records.reader import read_records
+from engine.records.settings import Questions
 from tests.conftest import OWN_TRAP as OWN
 from tests.test_report import text_of
 
@@ -59,6 +60,26 @@ def test_two_files_share_their_own_types():
     catch = b"date,trap type,crabs\n2024-05-02,cone,7\n2024-05-02,pot,2\n"
     reading = read(log, catch, pot="like-shrimp", cone="like-minnow")
     assert crabs_by_type(reading) == {"pot": 2, "cone": 7}
+
+
+def test_a_new_seasons_log_is_read_with_the_fits_types():
+    fitted = {'1/2" SHRIMP': "shrimp", "Russell": "fukui", "Mix (own)": "minnow"}
+    names = "RUSSELL", "mix", "Shrimp", "1/2 in SHRIMP", "Russel", "cone"
+    log = "date,trap type,traps,crabs\n" + "".join(f"2025-05-01,{name},9,1\n" for name in names)
+    source = Source("log.csv", log.encode())
+    with pytest.raises(Questions) as asked:
+        read_records(source, fitted=fitted)
+    guesses = {setting.key: setting.guess for setting in asked.value.open}
+    assert guesses == {"trap-type:1/2 in SHRIMP": '1/2" SHRIMP', "trap-type:Russel": "Russell"}
+    reading = read_records(source, None, guesses | {"trap-type:RUSSELL": "like-fukui"}, fitted)
+    assert crabs_by_type(reading) == {"Russell": 2, "Mix (own)": 1, "shrimp": 1, '1/2" SHRIMP': 1}
+    assert "like-" not in " ".join(reading.books["reason"])
+
+
+def test_a_slip_in_a_name_is_never_passed_over(renamed, crabcast):
+    with pytest.raises(InputError, match="costs has the trap type “rusel”"):
+        engine.best_plan(renamed, budget=9, costs=Costs(traps={"rusel": 9}))
+    assert "“fukui” twice" in crabcast("forecast", "--fukui", 10, "--trap", "Fukui=500")[2]
 
 
 def test_eight_types_are_the_most():
@@ -158,7 +179,7 @@ def test_the_commands_follow_the_fits_list(renamed, crabcast, tmp_path):
     assert found("optimize", "--budget", 300, "--objective", "large")["trap_days"][OWN] == 300
     (log := tmp_path / "log.csv").write_text(f"date,trap type,traps,crabs\n2024-04-20,{OWN},10,4\n")
     season = found("outlook", "--last-season", "--traps", log)
-    assert (season["by_period"][1][OWN]["median"], season["warnings"]) == (
+    assert (season["by_period"][1]["by_trap"][OWN]["median"], season["warnings"]) == (
         4,
         renamed.posterior.notes,
     )
@@ -184,6 +205,8 @@ def test_changing_site_on_the_page_loses_no_pinned_plan(renamed):
     assert state.scenario == Scenario(shrimp=560)
     assert "Its types are fukui, minnow and shrimp. Its effort has moved" in state.problem
     assert (len(state.plans.pinned), len(state.usable_plans.pinned)) == (1, 0)
+    state.site = "ours"
+    assert (state.problem, len(state.usable_plans.pinned)) == ("", 1)
 
 
 @pytest.mark.parametrize(

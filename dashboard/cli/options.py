@@ -175,6 +175,9 @@ def changed(value: Any, args: Namespace, prefix: str = "") -> Any:
     given = {field.name: getattr(args, prefix + field.name, None) for field in fields(value)}
     if "traps" in given:  # and not the log that --traps names
         named = getattr(args, f"{prefix}trap", [])
+        keys = [*(trap_key(name) for name, _ in named), *(t for t in TRAPS if given[t] is not None)]
+        if twice := [key for key in keys if keys.count(key) > 1]:
+            raise InputError(f"The flags name the trap type “{twice[0]}” twice.")
         given["traps"] = dict(
             {trap_key(n): (n, v) for n, v in [*value.traps.items(), *named]}.values()
         )
@@ -193,6 +196,9 @@ def read_costs(args: Namespace, posterior: Posterior, start: Costs) -> Costs:
     """`start`, as `add_costs`'s flags change it."""
     for trap, _ in args.cost_trap:
         find_trap(trap, posterior.traps, "--cost-trap")
+    for trap in start.traps:  # saved plans may hold the costs of another site's gear
+        if trap_key(trap) not in map(trap_key, posterior.traps):
+            print(f"The cost of “{trap}” is not used: this fit has no such type.", file=sys.stderr)
     return changed(start, args, "cost_")
 
 

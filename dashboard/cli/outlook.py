@@ -12,7 +12,6 @@ from engine import Forecaster, InputError, Scenario, load_posterior
 from engine.forecast.outlook import outlook
 from engine.forecast.result import start_year
 from engine.records.so_far import Entry, SoFar, entries_in
-from engine.records.trap_types import as_answers
 
 _ENTRY = re.compile(r"([^:]+):(.+?):([-+\d.eE]+)(?::([-+\d.eE]+))?")  # a name may hold a colon
 
@@ -38,11 +37,11 @@ def run(args: Namespace) -> None:
     posterior, sizes = forecaster.posterior, None
     warnings = wording.cautions(posterior)
     if args.traps:
-        reading = records_options.read(args, as_answers(posterior.own_traps))
+        reading = records_options.read(args, posterior.own_traps)
         logged, sizes = entries_in(
             reading.records, start_year(posterior, scenario), posterior.traps
         )
-        entries, warnings = logged + entries, warnings + log_warnings(reading, posterior)
+        entries, warnings = logged + entries, warnings + log_warnings(reading)
     elif args.catch:
         raise InputError("--catch needs its effort too: give that file with --traps.")
     found = outlook(

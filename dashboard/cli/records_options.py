@@ -2,13 +2,13 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
-from collections.abc import Mapping
 from pathlib import Path
 from string import ascii_lowercase
 
 from engine import InputError
 from engine.errors import check_choice
 from engine.files import Source, write_bytes
+from engine.model.traps import OwnTraps
 from engine.records.layout import FURTHER
 from engine.records.reader import read_records
 from engine.records.reading import Reading
@@ -75,14 +75,14 @@ def add_arguments(parser: ArgumentParser, *, required: bool = True) -> None:
         answers.add_argument(f"--{flag}", action="append", default=[], metavar=form, help=about)
 
 
-def read(args: Namespace, known: Mapping[str, str] = {}) -> Reading:
-    """A person at a terminal is asked any questions there, but for those `known` already."""
+def read(args: Namespace, fitted: OwnTraps | None = None) -> Reading:
+    """A person at a terminal is asked any questions there. `fitted` is as for the reader."""
     flags = _flags(args)
-    answers = {**known, **(read_answers(*Source.at(args.answers)) if args.answers else {}), **flags}
+    answers = (read_answers(*Source.at(args.answers)) if args.answers else {}) | flags
     files = Source.at(args.traps), args.catch and Source.at(args.catch)
     while True:
         try:
-            reading = read_records(*files, answers)
+            reading = read_records(*files, answers, fitted)
             break
         except Questions as asked:
             if not (asked.open and sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):

@@ -10,10 +10,10 @@ if TYPE_CHECKING:  # the page's frame needs colours before the engine is loaded
     from engine import Forecast
 
 # By place in a fit's list. The first five are from Okabe and Ito's colour-blind-safe palette, and
-# the next four from Paul Tol's muted one.
+# most of the rest from Paul Tol's muted one.
 _TRAP_COLOURS = (
     *("#0072B2", "#009E73", "#D55E00", "#E69F00", "#56B4E9"),
-    *("#882255", "#332288", "#999933", "#CC6677", "#5C3A00", "#000000"),
+    *("#882255", "#332288", "#999933", "#CC6677", "#5C3A00", "#44AA99"),
 )
 MIX_COLOUR = "#AA4499"
 GREY = "#6B7280"

@@ -84,8 +84,7 @@ class State(param.Parameterized):
         if any(days and trap_key(t) not in offered for t, days in scenario.trap_days.items()):
             scenario = scenario.all_in(first)
         self.scenario = scenario.for_fit(posterior)
-        if lack:
-            self.problem = f"{lack} Its effort has moved to {wording.trap_name(first)} traps."
+        self.problem = lack and f"{lack} Its effort has moved to {wording.trap_name(first)} traps."
 
     def switch_fit(self, name: str) -> None:
         if name in self.sites:  # it may have been removed since it was offered

@@ -9,6 +9,7 @@ from dashboard.presentation.content.catch_rates import catch_rates
 from engine.errors import InputError
 from engine.files import Source
 from engine.isolation import isolated
+from engine.model.traps import OwnTraps
 from engine.records.reader import rates_at_every_site, read_records
 from engine.records.reading import Reading
 from engine.records.settings import Preview, Questions, Setting
@@ -31,14 +32,16 @@ def read(source: Source, parse: Callable[[str, bytes], T]) -> T:
     return isolated(source.name, len(source.content), parse, *source)
 
 
-def records(files: Mapping[str, Source], answers: Mapping[str, str]) -> Outcome:
+def records(
+    files: Mapping[str, Source], answers: Mapping[str, str], fitted: OwnTraps | None = None
+) -> Outcome:
     """Read the `traps`, and any `catch`."""
     if "traps" not in files:
         return Outcome([Words("Now choose the trap log.")] if files or answers else [])
     names = " with ".join(source.name for source in files.values())
     try:
         return isolated(
-            names, sum(len(s.content) for s in files.values()), _outcome, files, answers
+            names, sum(len(s.content) for s in files.values()), _outcome, files, answers, fitted
         )
     except InputError as error:
         return Outcome([Words(str(error), "warning")])
@@ -53,9 +56,11 @@ def _nothing() -> None:
     pass
 
 
-def _outcome(files: dict[str, Source], answers: dict[str, str]) -> Outcome:
+def _outcome(
+    files: dict[str, Source], answers: dict[str, str], fitted: OwnTraps | None = None
+) -> Outcome:
     try:
-        reading = read_records(**files, answers=answers)
+        reading = read_records(**files, answers=answers, fitted=fitted)
     except Questions as asked:
         is_open = [setting.key for setting in asked.open]
         rates = rates_at_every_site(**files, answers=answers) if is_open == ["site"] else None

@@ -15,6 +15,7 @@ from engine.forecast.scenario import Scenario
 from engine.model.conditions import Conditions, stream
 from engine.model.prediction import SIMULATIONS, Known, Prediction, Start, predict
 from engine.model.rates import growth_by_draw
+from engine.model.traps import TRAPS
 from engine.records.so_far import SoFar
 
 LEAST_DRAWS_LEFT = 50  # enough for a rough 90% interval; our choice
@@ -74,7 +75,10 @@ class Outlook:
         for period, effort in enumerate(self.effort):
             catch = season.catch[:, period]
             types = {t: caught(catch[:, i], effort[i]) for i, t in enumerate(traps) if effort[i]}
-            by_period.append(types | {"period": period, **caught(catch.sum(axis=1), effort.sum())})
+            whole = {"period": period, **caught(catch.sum(axis=1), effort.sum())}
+            by_period.append(
+                whole | {t: types[t] for t in TRAPS if t in types} | {"by_trap": types}
+            )
         so_far = self.so_far and {
             "caught": self.so_far.caught,
             "expected": self.expected_so_far()._asdict(),

@@ -69,7 +69,10 @@ def sweep(
 ) -> pd.DataFrame:
     """A row for each posterior, scenario and measure. What the journal holds is not run again."""
     for posterior, scenario in product(posteriors, scenarios):  # before any work is done
-        scenario.for_fit(posterior)
+        try:
+            scenario.for_fit(posterior)
+        except InputError as error:
+            raise InputError(f"{posterior.name}: {error}") from None
     done: Results = {}
     for line in journal.read_bytes().splitlines() if journal.exists() else []:
         with suppress(ValueError, TypeError):  # cut short by the interruption
@@ -94,9 +97,10 @@ def sweep(
         for s in scenarios
     ]
     rows = [
-        [posterior.name, posterior.fingerprint, *fields.values(), measure, *figures]
+        [posterior.name, posterior.fingerprint, *(fields | standard).values(), measure, *figures]
         for posterior in posteriors
         for scenario, fields in zip(scenarios, described, strict=True)
+        for standard in [{"standard_trap": scenario.for_fit(posterior).standard_trap}]
         for measure, figures in zip(MEASURES, done[_key(posterior, scenario)], strict=True)
     ]
     return pd.DataFrame(

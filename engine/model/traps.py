@@ -64,7 +64,9 @@ def curves_in(variables: Container[str]) -> list[Curve]:
 
 
 def trap_name(trap: str) -> str:
-    """As it is written within a sentence."""
+    """As it is written within a sentence, where a number of trap-days may come before it."""
+    if trap[:1].isdigit():
+        return f"“{trap}”"
     return "Fukui" if trap == "fukui" else trap
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from engine.errors import InputError
 from engine.files import Source
+from engine.model.traps import OwnTraps
 from engine.records import books, crabs, dates, effort, joining, sites, tally, timing, trap_types
 from engine.records.cells import Column
 from engine.records.columns import find_layout
@@ -48,11 +49,17 @@ class _Pass(NamedTuple):
 
 
 def read_records(
-    traps: Source, catch: Source | None = None, answers: Mapping[str, str] | None = None
+    traps: Source,
+    catch: Source | None = None,
+    answers: Mapping[str, str] | None = None,
+    fitted: OwnTraps | None = None,
 ) -> Reading:
-    """Read one log, or effort and catch apart. Raises `Questions` where a file is ambiguous."""
+    """Read one log, or effort and catch apart. Raises `Questions` where a file is ambiguous.
+
+    A new season's log is read with the `fitted` trap types of the site's own, and can add none.
+    """
     answers = answers or {}
-    settings = Settings(answers)
+    settings = Settings(answers, fitted)
     try:
         sheets = [
             open_sheet(source, settings, is_catch=bool(at), has_catch=bool(catch))
@@ -66,7 +73,7 @@ def read_records(
 
     def read_otherwise(more: Mapping[str, str]) -> Totals | None:
         try:
-            return _read(sheets, shared, Settings({**answers, **more})).totals
+            return _read(sheets, shared, Settings({**answers, **more}, fitted)).totals
         except InputError:
             return None
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from engine.errors import InputError
 from engine.files import readable_json
+from engine.model.traps import OwnTraps
 from engine.text_tables import decode, fold
 
 NONE = "none"
@@ -66,12 +67,16 @@ class Preview(NamedTuple):
 class Settings:
     """Collects each decision as the reader comes to it. Each gives the user's answer, if any."""
 
-    def __init__(self, answers: Mapping[str, str]) -> None:
+    def __init__(self, answers: Mapping[str, str], fitted: OwnTraps | None = None) -> None:
         self._answers = {folded(key): answer for key, answer in answers.items()}
         self.made: dict[str, Setting] = {}
         self.doubts: dict[str, Doubt] = {}
         self.previews: list[Preview] = []
-        self.own_traps: dict[str, tuple[str, str]] = {}  # by folded text: its name, and its like
+        # By folded text: its name, and the type that it is like.
+        self.own_traps = {
+            fold(n.removesuffix(" (own)")): (n, like) for n, like in (fitted or {}).items()
+        }
+        self.is_for_a_fit = fitted is not None
 
     def decide(self, key: str, question: str, choices: Choices, guess: str) -> str:
         """Where the file leaves no doubt."""
@@ -137,6 +142,10 @@ class Questions(InputError):
             needed = f"{len(self.open)} answers" if self.open[1:] else "an answer"
             lines.append(f"The records need {needed} before they can be read.")
             lines += [f"- {s.question} Answer with {s.flag}." for s in self.open]
+            if any("like-fukui" in s.choices for s in self.open):
+                lines.append(
+                    "“fukui” pools gear with Fukui traps; “like-fukui” makes it a new type."
+                )
             giving = f", which give {totals}" if totals else ""
             lines.append(
                 f"Here are our guesses{giving}. Correct them, and add them to the command:"

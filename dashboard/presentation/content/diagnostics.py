@@ -9,6 +9,7 @@ from dashboard.presentation.colours import ramp
 from dashboard.presentation.content.evidence import chart_of
 from engine import Posterior
 from engine.model.rates import WINTER_FORMS
+from engine.model.traps import curves_of
 from engine.posterior import evidence
 from engine.posterior.diagnostics import convergence, rank_counts
 
@@ -42,15 +43,16 @@ def diagnostics(posterior: Posterior) -> list[Block]:
         ],
         "R-hat and effective sample sizes (ESS) are ArviZ's rank-normalised ones.",
     )
-    plots = []
+    plots, own = [], {curves_of(posterior.own_traps)[t].stem: t for t in posterior.own_traps}
     for name in table.sort_values("rhat", ascending=False).index[:6]:
-        counts = rank_counts(posterior, name)
+        counts, (stem, _, rest) = rank_counts(posterior, name), name.partition("_")
+        title = f"{own[stem]} {rest}" if stem in own else name
         ranks = 100 * (np.arange(counts.shape[1]) + 0.5) / counts.shape[1]
         series = [
             Series(f"Chain {i}", colour, ranks, c)
             for i, (c, colour) in enumerate(zip(counts, ramp(len(counts)), strict=True), 1)
         ]
-        plots.append(Plot(series, Axis("Rank among all draws (%)", (0, 100)), Axis("Draws"), name))
+        plots.append(Plot(series, Axis("Rank among all draws (%)", (0, 100)), Axis("Draws"), title))
     note = (
         "The six parameters with the highest R-hat. Chains that agree give lines that are level "
         "and intertwined."

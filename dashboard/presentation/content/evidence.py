@@ -254,7 +254,7 @@ def _catch(posterior: Posterior) -> Block:
         f"{inside.sum()} of the {inside.size} catches ({inside.mean():.0%}) fall inside the "
         "model's interval; with a perfect model about 95% would."
     )
-    return _chart(posterior, title, sentence, plots)
+    return _chart(posterior, title, sentence, plots, columns=1 if len(plots) <= 3 else 2)
 
 
 def what_to_measure(forecaster: Forecaster, scenario: Scenario, measure: str) -> Block:

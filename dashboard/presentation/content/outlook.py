@@ -9,7 +9,7 @@ from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table, Words
 from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series
 from dashboard.presentation.colours import trap_colour
-from engine import Forecaster, Posterior
+from engine import Forecaster
 from engine.forecast import outlook as seasonal
 from engine.forecast.estimates import Estimate, estimate
 from engine.forecast.other_fits import trusted_others
@@ -17,7 +17,6 @@ from engine.forecast.outlook import LEAST_DRAWS_LEFT, Outlook, counts
 from engine.forecast.result import start_year
 from engine.forecast.scenario import as_effort
 from engine.model.grid import MONTHS, PERIODS, period_name
-from engine.records.trap_types import as_answers
 
 if TYPE_CHECKING:
     from engine.records.reading import Reading
@@ -59,11 +58,10 @@ def blocks(outlook: Outlook, opinion: Iterable[Words] = ()) -> list[Block]:
     return [*said, _chart(outlook, as_rate=False), _chart(outlook, as_rate=True), _table(outlook)]
 
 
-def log_warnings(reading: "Reading", posterior: Posterior) -> list[str]:
+def log_warnings(reading: "Reading") -> list[str]:
     """What its reader warned of, and any crabs that the outlook will not count."""
     lost = reading.books.query("reason != '' and rows > 0 and crabs > 0")
-    unasked = [reading.idle.get(key) for key in as_answers(posterior.own_traps)]
-    return [warning for warning in reading.warnings if warning not in unasked] + [
+    return reading.warnings + [
         f"Crabs left out of {row.file}: {row.crabs:,.0f}, because {row.reason}."
         for row in lost.itertuples()
     ]

@@ -1,7 +1,6 @@
 """The Best plan tab: what can my budget buy, and what does my target cost?"""
 
 import threading
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -15,9 +14,10 @@ from dashboard.web.tabs.tab import Tab
 from dashboard.web.widgets.blocks_view import BlocksView, Drawn, lead_and_rest
 from dashboard.web.widgets.controls import Text, button, column
 from dashboard.web.widgets.search_form import SearchForm
-from engine import Scenario
+from engine import Posterior, Scenario
 from engine.cache import Cache
-from engine.decision.plans import Plan
+from engine.decision.plans import Costs, Plan
+from engine.forecast.other_fits import is_same_site
 
 _answers = Cache(megabytes=2)  # most visitors open the tab with the same question
 
@@ -26,7 +26,8 @@ class _Found(NamedTuple):
     lead: Drawn
     offers: list[tuple[str, Scenario]]  # the best plan first
     details: Drawn
-    calendar: Callable[[Scenario], bytes]
+    costs: Costs
+    posterior: Posterior
 
 
 class BestPlanTab(Tab):
@@ -48,9 +49,15 @@ class BestPlanTab(Tab):
         self._stale, self._details = Text(), BlocksView(self.browser)
         self._form = SearchForm(self.state, self._mark_if_stale, self._find, self._cancel)
         self.jobs.on_page(partial(self._search, is_opening=True))
+        self.when_changed(["site"], self._follow_the_site, is_stale=False)
         answer = column(self._lead, self._actions, gap=4)
         form = column(self._form, self._progress, self._stale, gap=6)
         return column(answer, form, self._details, self._others, gap=16)
+
+    def _follow_the_site(self) -> None:
+        """An answer for another place, or for other gear, would mislead."""
+        if self._found and not is_same_site(self._found.posterior, self.state.forecaster.posterior):
+            self._search()
 
     def _mark_if_stale(self) -> None:
         changed = Words("The settings have changed since the search above. Run it again.")
@@ -81,10 +88,7 @@ class BestPlanTab(Tab):
                 ]
                 blocks = content.answer_blocks(answer, costs, others)
                 lead, details = lead_and_rest(blocks, answer.best.forecast.posterior)
-                calendar = partial(
-                    content.calendar_file, costs=costs, posterior=answer.forecast.posterior
-                )
-                return _Found(lead, offers, details, calendar)
+                return _Found(lead, offers, details, costs, answer.forecast.posterior)
 
             def show(found: _Found) -> None:
                 self._found, self._asked = found, choices
@@ -115,5 +119,7 @@ class BestPlanTab(Tab):
                     best = Plan.of("Best", scenario).under(self.state.scenario)
                     self.state.scenario = best.for_fit(self.state.forecaster.posterior)
             else:
-                calendar = partial(self._found.calendar, scenario)
+                calendar = partial(
+                    content.calendar_file, scenario, self._found.costs, self._found.posterior
+                )
                 self.browser.download("crabcast-field-calendar.csv", calendar)

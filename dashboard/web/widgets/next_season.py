@@ -26,7 +26,6 @@ from engine.model.grid import PERIODS, period_name
 from engine.records.reading import Reading
 from engine.records.settings import NONE, Setting
 from engine.records.so_far import SoFar, entries_in
-from engine.records.trap_types import as_answers
 
 _COLUMNS = ("crabs", "trap-days")
 _FILES = {"traps": "Upload this season's log", "catch": "Upload its catch, if kept apart"}
@@ -138,8 +137,8 @@ class NextSeason(pn.viewable.Viewer):
         self._read()
 
     def _read(self) -> None:
-        answers = as_answers(self._state.forecaster.posterior.own_traps) | self._answers
-        read = partial(uploads.records, dict(self._files), answers)
+        fitted = self._state.forecaster.posterior.own_traps
+        read = partial(uploads.records, dict(self._files), dict(self._answers), fitted)
         self._jobs.submit(read, self._show_reading, pool=UPLOADS)
 
     def _show_reading(self, outcome: uploads.Outcome) -> None:
@@ -162,7 +161,7 @@ class NextSeason(pn.viewable.Viewer):
         try:
             year, said = (
                 start_year(posterior, self._state.scenario),
-                log_warnings(reading, posterior),
+                log_warnings(reading),
             )
             entries, self._sizes = entries_in(reading.records, year, posterior.traps)
         except InputError as error:

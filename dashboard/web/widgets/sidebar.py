@@ -51,7 +51,7 @@ class Sidebar(pn.viewable.Viewer):
         self.trap = on_edit(pmui.RadioButtonGroup(sx=WRAPPING, **FIELD), self._choose_trap)
         # A slider is made when its trap type is first shown.
         self._efforts: dict[str, pn.Column] = {}
-        self._sliders = column(gap=12)
+        self._sliders = column(gap=0)
         self.months = on_edit(month_picker(), self._choose_months)
         self.assumptions = _assumptions(state)
         rule = _rule()
@@ -110,7 +110,10 @@ class Sidebar(pn.viewable.Viewer):
     def _offer(self, traps: list[str]) -> None:
         """Have a button and a slider's place for each of these trap types."""
         if traps != list(self._efforts):
-            self._efforts = {t: self._efforts.get(t) or column(visible=False) for t in traps}
+            self._efforts = {
+                t: self._efforts.get(t) or column(visible=False, gap=0, margin=(0, 0, 12, 0))
+                for t in traps
+            }
             self._sliders[:] = list(self._efforts.values())
             chosen = self.trap.value if self.trap.value in (*traps, "mix") else traps[0]
             quietly(self.trap, options=trap_options(traps) | {"Mix": "mix"}, value=chosen)
