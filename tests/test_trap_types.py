@@ -135,6 +135,7 @@ def test_a_plan_with_a_type_that_the_fit_lacks_is_told_its_types(field, crabcast
 def test_the_papers_types_may_be_named_either_way():
     assert Scenario(traps={"Shrimp": 560, "pot": 0}) == Scenario(shrimp=560)
     assert Costs(traps={"FUKUI": 3}) == Costs(fukui=3)
+    assert Scenario(traps={"Año": 5}).traps_like(Scenario(traps={"AN\u0303O": 5}))
     assert not Scenario(traps={"a": 5}).traps_like(Scenario(traps={"b": 5}))
 
 

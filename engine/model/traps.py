@@ -4,6 +4,7 @@ A type of its own has its user's name, and is like one of the three in the shape
 Its variables are numbered, so that no user's text names one.
 """
 
+import unicodedata
 from collections.abc import Container, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -71,8 +72,8 @@ def trap_name(trap: str) -> str:
 
 
 def trap_key(name: str) -> str:
-    """Names that differ only in case or spacing are one trap type."""
-    return " ".join(name.casefold().split())
+    """Names that differ only in case, spacing or the encoding of accents are one trap type."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def find_trap(name: str, traps: Sequence[str], whose: str = "The plan") -> str:

@@ -76,7 +76,9 @@ def _save(folder: Path, posterior: Posterior, progress: Progress, tallies: bytes
 
 def _fit(folder: Path, job: dict[str, Any], files: dict[str, Source], progress: Progress) -> None:
     study = files.pop("study", None)
-    records = read_records(files["traps"], files.get("catch"), job["answers"]).records
+    records = read_records(
+        traps=files["traps"], catch=files.get("catch"), answers=job["answers"]
+    ).records
     tallies = {
         "crabcast_tallies": 2,  # version 1 lacks the next two
         "own_traps": records.own_traps,
