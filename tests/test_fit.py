@@ -129,8 +129,11 @@ def test_each_version_fits_simulated_records_from_the_command_line(
     truth = posterior.take(0)
     truth["fukui_max_hazard"] *= 5  # as in the example
     studies = write_studies(tmp_path, truth) if model != "original" else ()
+    # The field model takes no scale from a study elsewhere, and these records barely give one.
+    size = ("--adults", "2021=250-650") if model == "field" else ()
     status, out, _ = crabcast(
         *("fit", "--traps", ROOT / "assets" / "simulated-example.csv", "--model", model, *studies),
+        *size,
         *("--out", tmp_path / "fit.nc", "--format", "json"),
         *["--chains", "2", "--warmup", "30", "--draws", "20", "--thin", "1"],
     )
