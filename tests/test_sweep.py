@@ -62,7 +62,7 @@ def test_a_cluster_gives_the_same_even_when_a_worker_is_killed_but_refuses_anoth
         found = sweep.sweep(
             [posterior], sweep.grid(GRID), tmp_path / "journal", cluster.scheduler_address, kill_one
         )
-        client.run(exec, "import engine.forecast.sweep as s; s._version = lambda: '0.1.0'", {})
+        client.run(exec, "import engine.cluster as c; c.version = lambda: '0.1.0'", {})
         with pytest.raises(InputError, match=r"needs Crabcast .* and has Crabcast 0\.1\.0"):
             sweep.sweep([posterior], [Scenario()], tmp_path / "other", cluster.scheduler_address)
     assert not victims

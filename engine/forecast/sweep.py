@@ -5,7 +5,6 @@ Each finished batch is added to a journal at once, so an interrupted sweep loses
 
 import hashlib
 import json
-import zlib
 from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
@@ -17,9 +16,9 @@ from typing import Any
 
 import pandas as pd
 
+from engine.cluster import on_cluster, version
 from engine.compiling.running import CORES
 from engine.errors import InputError
-from engine.files import crabcast_version
 from engine.forecast.forecaster import Forecaster
 from engine.forecast.result import MEASURES
 from engine.forecast.scenario import PLAN_FIELDS, Scenario
@@ -83,7 +82,9 @@ def sweep(
         batches += [(posterior, missing[at : at + _BATCH]) for at in range(0, len(missing), _BATCH)]
     total = len(posteriors) * len(scenarios)
     progress(finished := total - sum(len(batch) for _, batch in batches), total)
-    running = _on_cluster(batches, scheduler) if scheduler else _on_threads(batches)
+    running = (
+        on_cluster(scheduler, _run, batches, posteriors) if scheduler else _on_threads(batches)
+    )
     with journal.open("a") as log, closing(running):
         for results in running:
             print(f"\n{json.dumps(results)}", end="", file=log, flush=True)
@@ -112,25 +113,8 @@ def _cell(value: Any) -> Any:
     return " ".join(f"{x:g}" for x in value) if isinstance(value, tuple) else value
 
 
-@lru_cache
-def _version() -> str:
-    """The release, and a checksum of its forecasting code, which a checkout may have changed."""
-    engine = Path(__file__).parents[1]
-    files = sorted(
-        path
-        for part in ("compiling", "model", "forecast")
-        for path in engine.glob(f"{part}/**/*.py")
-    )
-    code = "".join(path.read_text(encoding="utf-8") for path in files)
-    return f"{crabcast_version()} ({zlib.crc32(code.encode()):08x})"
-
-
-def _version_here() -> str:
-    return _version()
-
-
 def _key(posterior: Posterior, scenario: Scenario) -> str:
-    about = _version(), posterior.fingerprint, posterior.model, posterior.winter_form, scenario
+    about = version(), posterior.fingerprint, posterior.model, posterior.winter_form, scenario
     return hashlib.sha256(repr(about).encode()).hexdigest()[:20]
 
 
@@ -156,47 +140,3 @@ def _on_threads(batches: list[Batch]) -> Generator[Results, None, None]:
         yield from pool.map(lambda batch: _run(*batch), batches)
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-def _on_cluster(batches: list[Batch], scheduler: str) -> Generator[Results, None, None]:
-    try:
-        from distributed import Client, as_completed
-
-        client = Client(scheduler, timeout=10, set_as_default=False)
-    except ImportError as error:
-        raise InputError('A scheduler needs the "dask" extra: pip install ".[dask]"') from error
-    except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {scheduler}.") from error
-    with client:
-        for worker, version in client.run(_version_here, on_error="return").items():
-            if version != _version():
-                theirs = f"Crabcast {version}" if isinstance(version, str) else "another, or none"
-                raise InputError(
-                    f"The worker at {worker} needs Crabcast {_version()}, and has {theirs}. "
-                    "Install the same one on every worker."
-                )
-        # As tasks and not scattered data, which the scheduler could not replace if a worker died.
-        sent = {
-            p: client.submit(_same, p, pure=False) for p in {posterior for posterior, _ in batches}
-        }
-        futures = [
-            client.submit(_run_as, _version(), sent[posterior], batch, pure=False)
-            for posterior, batch in batches
-        ]
-        try:
-            for future in as_completed(futures, loop=client.loop):
-                yield future.result()
-        except Exception as error:  # whatever a worker or the scheduler raised
-            raise InputError(
-                f"The cluster failed: {error!r:.300}. Run the sweep again to resume."
-            ) from error
-
-
-def _run_as(version: str, posterior: Posterior, scenarios: list[Scenario]) -> Results:
-    if version != _version():  # it joined after the check
-        raise InputError(f"A worker has Crabcast {_version()}, not {version}.")
-    return _run(posterior, scenarios)
-
-
-def _same(posterior: Posterior) -> Posterior:
-    return posterior
