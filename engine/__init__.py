@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from engine.forecast.scenario import Scenario
     from engine.posterior.draws import Posterior
     from engine.posterior.loading import load_posterior
+    from engine.programme.analysis import allocate, fit_programme, validate_programme
+    from engine.programme.fitted import Programme
+    from engine.programme.storage import load_programme
 
 __all__ = [
     "Costs",
@@ -26,14 +29,19 @@ __all__ = [
     "Forecaster",
     "InputError",
     "Posterior",
+    "Programme",
     "Scenario",
     "Target",
+    "allocate",
     "best_plan",
     "compare_plans",
     "fit_model",
+    "fit_programme",
     "load_posterior",
+    "load_programme",
     "read_records",
     "validate_model",
+    "validate_programme",
 ]
 
 # Each is imported when first used, so that the page can answer before numba and pandas load.
@@ -42,14 +50,19 @@ _HOMES = {
     "Forecast": "forecast.result",
     "Forecaster": "forecast.forecaster",
     "Posterior": "posterior.draws",
+    "Programme": "programme.fitted",
     "Scenario": "forecast.scenario",
     "Target": "decision.plans",
+    "allocate": "programme.analysis",
     "best_plan": "analysis",
     "compare_plans": "analysis",
     "fit_model": "analysis",
+    "fit_programme": "programme.analysis",
     "load_posterior": "posterior.loading",
+    "load_programme": "programme.storage",
     "read_records": "analysis",
     "validate_model": "analysis",
+    "validate_programme": "programme.analysis",
 }
 
 if not TYPE_CHECKING:

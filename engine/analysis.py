@@ -15,7 +15,7 @@ from engine.decision.schedules import MOST_PER_PERIOD, Limits, within_the_record
 from engine.errors import InputError, check_choice, check_kind
 from engine.files import Source, shipped
 from engine.fit import fitting, validation
-from engine.fit.recipe import Progress, Sampling
+from engine.fit.recipe import Sampling, logged_progress
 from engine.forecast.forecaster import Forecaster
 from engine.forecast.scenario import Scenario
 from engine.model.traps import find_trap
@@ -85,7 +85,7 @@ def fit_model(
     """
     problem, sampling = _problem(records, model, how)
     about = {"site": site, "credit": credit, "command": "engine.fit_model"}
-    posterior = fitting.fit(*problem, sampling=sampling, about=about, progress=_logged())
+    posterior = fitting.fit(*problem, sampling=sampling, about=about, progress=logged_progress())
     if not (chains := convergence(posterior)).converged:
         _log.warning("The fit has not converged, so its figures are rough: %s", chains)
     for note in posterior.notes:
@@ -111,7 +111,9 @@ def validate_model(
     Reference: docs/field-model.md, "Seasons it has not seen", which defines the scores.
     """
     problem, sampling = _problem(records, model, how)
-    return validation.validate(*problem, seasons=seasons, sampling=sampling, progress=_logged())
+    return validation.validate(
+        *problem, seasons=seasons, sampling=sampling, progress=logged_progress()
+    )
 
 
 def compare_plans(
@@ -196,7 +198,10 @@ def best_plan(
     caps = within_the_records(forecaster.posterior) if within_records else ()
     periods = check_kind("assumptions", assumptions, Scenario).periods
     allowed = offered_traps(forecaster.posterior) if traps is None else traps
-    limits, logged = Limits(allowed, periods, cap, caps, forecaster.posterior.traps), _logged()
+    limits, logged = (
+        Limits(allowed, periods, cap, caps, forecaster.posterior.traps),
+        logged_progress(),
+    )
     given = (
         _checked(costs, forecaster),
         limits,
@@ -225,15 +230,3 @@ def _problem(records: Reading, model: str, how: dict[str, Any]) -> tuple[tuple[A
     version = VERSIONS[check_choice("model", model, VERSIONS)]
     problem = check_kind("records", records, Reading).records, read_studies(**how), version
     return problem, Sampling.of(**lengths)
-
-
-def _logged() -> Progress:
-    """Logs each quarter of each stage."""
-    said = set()
-
-    def progress(stage: str, done: int, total: int) -> None:
-        if (step := (stage, 25 * (4 * done // total))) not in said:
-            said.add(step)
-            _log.info("%s: %d%%", *step)
-
-    return progress

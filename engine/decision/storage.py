@@ -72,19 +72,18 @@ def _from_plain(data: Any) -> PlanSet:
             f"to {FORMAT_VERSION}."
         )
     for name, kind in _PARTS.items():
-        data[name] = _build(kind, data.get(name, {}), name)
+        data[name] = build(kind, data.get(name, {}), name)
     if not isinstance(pinned := data.get("pinned", []), list):
         raise InputError("pinned must be a list of plans.")
     data["pinned"] = tuple(
-        _build(
-            Plan, {"name": ""} | plan if isinstance(plan, dict) else plan, f"pinned plan {index}"
-        )
+        build(Plan, {"name": ""} | plan if isinstance(plan, dict) else plan, f"pinned plan {index}")
         for index, plan in enumerate(pinned, 1)
     )
-    return _build(PlanSet, data, "the plans")
+    return build(PlanSet, data, "the plans")
 
 
-def _build(kind: type[T], data: Any, where: str) -> T:
+def build(kind: type[T], data: Any, where: str) -> T:
+    """A dataclass from the fields that a file gives."""
     if not isinstance(data, dict):
         raise InputError(f"{where} must be a set of named fields.")
     if unknown := data.keys() - {field.name for field in fields(kind)}:  # type: ignore[arg-type]

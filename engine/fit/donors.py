@@ -6,19 +6,19 @@ from engine.posterior.draws import Posterior
 from engine.posterior.loading import load_early_fit, load_posterior
 from engine.records.trap_log import TrapRecords
 
-_drayton = cache(partial(load_posterior, "drayton-harbor-field"))
+drayton = cache(partial(load_posterior, "drayton-harbor-field"))
 
 
 def field_donor(records: TrapRecords) -> Posterior:
     """The fit of all four seasons, unless these records are among them and would count twice."""
     if any(is_drayton(records, year) for year in records.years):
         return load_early_fit()
-    return _drayton()
+    return drayton()
 
 
 def is_drayton(records: TrapRecords, year: int) -> bool:
     """Whether a season's effort and catch are nearly Drayton Harbor's, under whatever name."""
-    if year not in (shipped := _drayton()).years:
+    if year not in (shipped := drayton()).years:
         return False
     pairs = {"constant_data/effort": records.effort, "observed_data/catch": records.all_crabs}
     for path, ours in pairs.items():

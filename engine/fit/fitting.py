@@ -26,7 +26,7 @@ _RECIPES = {
     REVISED: "engine.fit.published.recipes:RevisedRecipe",
     FIELD: "engine.fit.field.recipe:FieldRecipe",
 }
-_BORROWED = (
+BORROWED_PRIORS = (
     "Fitted by Crabcast, with priors from the Drayton Harbor data and model of Keller, Goldstein, "
     "Skare and de Valpine (doi:10.5281/zenodo.16995755)."
 )
@@ -58,7 +58,7 @@ def fit(
     if records.own_traps:
         attrs["own_traps"] = json.dumps(records.own_traps)
     if not studies.complete:
-        attrs["credit"] = f"{about.get('credit', '')} {_BORROWED}".strip()
+        attrs["credit"] = f"{about.get('credit', '')} {BORROWED_PRIORS}".strip()
 
     for draws, diverging, energy, steps_per_draw, cut_off in recipe.sample(sampling, progress):
         _add_next_spring(draws, version, form, sampling.seed)

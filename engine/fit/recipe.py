@@ -1,5 +1,6 @@
 """What it takes to fit one version of the model."""
 
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -15,6 +16,18 @@ from engine.records.trap_log import TrapRecords
 
 Draws = dict[str, np.ndarray]  # each [chain, draw, ...]
 Progress = Callable[[str, int, int], None]  # stage, steps done, steps in all
+
+
+def logged_progress() -> Progress:
+    """Logs each quarter of each stage."""
+    said = set()
+
+    def progress(stage: str, done: int, total: int) -> None:
+        if (step := (stage, 25 * (4 * done // total))) not in said:
+            said.add(step)
+            logging.getLogger("crabcast").info("%s: %d%%", *step)
+
+    return progress
 
 
 @dataclass(frozen=True)

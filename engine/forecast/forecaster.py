@@ -29,6 +29,11 @@ _forecasts = Cache(megabytes=64)
 _NO_SIGHTINGS = empty_blocks(0, 0, 0)
 
 
+def draw_order(draws: int) -> np.ndarray:
+    """Forecasts take draws from the front of this order, which mixes the chains."""
+    return stream(0, "draws").permutation(draws)
+
+
 class Forecaster:
     """Forecasts scenarios from one posterior. Threads may share it.
 
@@ -49,8 +54,7 @@ class Forecaster:
             raise InputError("Forecaster needs a posterior, such as load_posterior returns.")
         self.posterior = posterior
         self.threads = CORES if threads is None else check_whole("threads", threads, 1, 1024)
-        # Forecasts take draws from the front of this order, which mixes the chains.
-        self._order = stream(0, "draws").permutation(len(posterior))
+        self._order = draw_order(len(posterior))
         self.key = object()  # stands for this forecaster in caches, without keeping it alive
 
     def run(self, scenario: Scenario) -> Forecast:
@@ -86,12 +90,13 @@ class Forecaster:
             return _inputs.get((self.key, draws, make.__name__, *about), make)
 
         def rates() -> Rates:
-            return pack_rates(posterior.take(chosen), version, posterior.winter_form)
+            return self._rates(chosen)
 
         def yearly() -> np.ndarray:
-            return to_blocks(
-                np.stack(conditions(version, posterior.take(chosen), scenario, years)).T
+            drawn = conditions(
+                version, posterior.take(chosen), scenario, years, self._good_years(scenario)
             )
+            return to_blocks(np.stack(drawn).T)
 
         def sightings() -> np.ndarray:
             return pack_sightings(version.catch_noise(posterior.take(chosen)), seed, years)
@@ -105,6 +110,14 @@ class Forecaster:
             kept(sightings, seed, years) if scenario.is_rule else _NO_SIGHTINGS,
         )
         return kept(rates), future, kept(start, spring)
+
+    def _rates(self, chosen: np.ndarray) -> Rates:
+        posterior = self.posterior
+        return pack_rates(posterior.take(chosen), posterior.version, posterior.winter_form)
+
+    def _good_years(self, scenario: Scenario) -> np.ndarray | None:
+        """One site of a programme shares these with its neighbours."""
+        return None
 
     def surges_first(self, scenario: Scenario) -> bool:
         """Whether a rule's first season is a surge, by the last catch rates in the records."""

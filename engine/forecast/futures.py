@@ -19,9 +19,15 @@ ASSUMED_FUTURE = (
 )
 
 
-def conditions(version: Version, p: Parameters, scenario: Scenario, years: int) -> Conditions:
+def conditions(
+    version: Version,
+    p: Parameters,
+    scenario: Scenario,
+    years: int,
+    uniform: np.ndarray | None = None,
+) -> Conditions:
     """Future years for each draw in `p`. Booms come on top of the fit's own strong years."""
-    drawn = version.draw_conditions(p, years, scenario.seed, scenario.recruitment)
+    drawn = version.draw_conditions(p, years, scenario.seed, scenario.recruitment, uniform)
     is_boom = stream(scenario.seed, "booms").random(drawn.recruits.shape) < scenario.boom_chance
     trend = (1 + scenario.recruitment_trend / 100) ** np.arange(years)[:, None]
     more = scenario.recruitment_multiplier * trend * np.where(is_boom, scenario.boom_multiplier, 1)

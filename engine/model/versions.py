@@ -47,11 +47,20 @@ class Version(ABC):
         return self.yearly.get(name) or _DIMENSIONS.get(name, ())
 
     def draw_conditions(
-        self, p: Parameters, years: int, seed: int, recruitment: str = "fitted"
+        self,
+        p: Parameters,
+        years: int,
+        seed: int,
+        recruitment: str = "fitted",
+        uniform: np.ndarray | None = None,
     ) -> Conditions:
-        """Draw future years for each posterior draw in `p`."""
+        """Draw future years for each posterior draw in `p`.
+
+        `uniform` [year, draw] says how good each year's recruitment is, if others must share it.
+        """
         draws, fitted_years = p["recruits"].shape
-        uniform = stream(seed, "recruits").random((years, draws))
+        if uniform is None:
+            uniform = stream(seed, "recruits").random((years, draws))
         if recruitment == "observed":
             recruits = p["recruits"][np.arange(draws), (uniform * fitted_years).astype(int)]
         else:

@@ -61,9 +61,12 @@ def convergence(posterior: Posterior) -> Convergence:
     return Convergence(rhat, bulk, divergences, share, converged, tail, count("cut_off")[1])
 
 
-def note_convergence(posterior: Posterior) -> None:
-    """Keep R-hat and the sample sizes with the draws, since ArviZ takes seconds to import."""
-    found = convergence(posterior)
+def note_convergence(posterior: Posterior, found: Convergence | None = None) -> None:
+    """Keep R-hat and the sample sizes with the draws, since ArviZ takes seconds to import.
+
+    Draws that were picked from other chains keep what was `found` of those.
+    """
+    found = found or convergence(posterior)
     figures = f"{found.max_rhat} {found.min_ess_bulk} {found.min_ess_tail}"
     posterior.tree.attrs["convergence"] = f"{_judged(posterior)} {figures}"
 

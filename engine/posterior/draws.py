@@ -21,7 +21,7 @@ from engine.model.versions import VERSIONS, Version
 from engine.notebook_display import Tabular
 from engine.posterior.chains import parameter_table
 from engine.posterior.layout import GROUPS, fits_the_draws
-from engine.posterior.netcdf import write_netcdf
+from engine.posterior.netcdf import PROGRAMME_MARK, write_netcdf
 
 FORMAT_VERSION = 2  # it adds to version 1, whose files open as they are
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -150,6 +150,11 @@ def build_tree(
 
 def _check_format(tree: xr.DataTree) -> None:
     found = tree.attrs.get("crabcast_format")
+    if PROGRAMME_MARK in tree.attrs:
+        raise InputError(
+            "this is a programme of many sites. To take one site's posterior from it, run: "
+            "crabcast programme report FILE --site NAME --out SITE.nc"
+        )
     if found is None or "posterior" not in tree.children:
         raise InputError(
             "not a Crabcast posterior. It needs a posterior group and a crabcast_format attribute."

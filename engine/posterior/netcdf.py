@@ -8,7 +8,8 @@ import errno
 import io
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,15 +18,17 @@ import numpy as np
 import xarray as xr
 
 from engine.errors import InputError, check_size
-from engine.files import write_bytes
+from engine.files import Source, write_bytes
 from engine.model.parameters import PARAMETERS
 from engine.model.traps import MOST_TRAPS, TRAPS
 from engine.posterior.layout import GROUPS
 
+PROGRAMME_MARK = "crabcast_programme"
 _MOST_MB = 300
 _ATTRIBUTES = (
     *("crabcast_format", "crabcast_version", "model", "winter_form", "created"),
     *("site", "credit", "command", "notes", "steps_per_draw", "convergence", "own_traps"),
+    PROGRAMME_MARK,
 )
 _DIMENSIONS = (
     *("chain", "draw", "year", "winter", "spring", "size", "period", "trap"),
@@ -35,30 +38,63 @@ _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "dtype"
 
 
 def write_netcdf(tree: xr.DataTree, path: Path) -> None:
+    write_bytes(path, netcdf_bytes(tree))
+
+
+def netcdf_bytes(tree: xr.DataTree) -> bytes:
     """Made in memory, since HDF5 crashes the process if the disk fills while it writes."""
     encoding = {
         group.path: {name: {"zlib": True, "shuffle": True} for name in group.data_vars}
         for group in tree.children.values()
     }
     tree.to_netcdf(content := io.BytesIO(), engine="h5netcdf", encoding=encoding)
-    write_bytes(path, content.getvalue())
+    return content.getvalue()
 
 
-def read_netcdf(path: Path) -> xr.DataTree:
+def read_netcdf(source: Path | Source) -> xr.DataTree:
     """A posterior file's groups, in memory."""
-    try:
-        with h5py.File(path) as file:
-            reader, groups = _Reader(path.name), {"/": xr.Dataset(attrs=_attributes(file))}
-            for name, variables in [("posterior", list(PARAMETERS)), *GROUPS.items()]:
-                if (group := reader.member(file, name, h5py.Group)) is not None:
-                    groups[name] = reader.dataset(group, variables)
+    with _opened(source) as file:
+        reader, groups = _Reader(source.name), {"/": xr.Dataset(attrs=_attributes(file))}
+        for name, variables in [("posterior", list(PARAMETERS)), *GROUPS.items()]:
+            if (group := reader.member(file, name, h5py.Group)) is not None:
+                groups[name] = reader.dataset(group, variables)
         return xr.DataTree.from_dict(groups)
+
+
+def read_arrays(
+    path: Path, attributes: Iterable[str], groups: Mapping[str, Iterable[str]]
+) -> tuple[dict[str, Any], dict[str, dict[str, np.ndarray]]]:
+    """Those that it has of these root attributes, and of each group's arrays of numbers."""
+    with _opened(path) as file:
+        reader, found = _Reader(path.name), {}
+        for name, variables in groups.items():
+            if (group := reader.member(file, name, h5py.Group)) is not None:
+                arrays = {v: reader.member(group, v) for v in variables}
+                found[name] = {v: reader.values(v, a) for v, a in arrays.items() if a is not None}
+        return _attributes(file, attributes), found
+
+
+def is_programme(path: Path) -> bool:
+    """Whether the file is of many sites."""
+    return PROGRAMME_MARK in read_arrays(path, [PROGRAMME_MARK], {})[0]
+
+
+@contextmanager
+def _opened(source: Path | Source) -> Iterator[h5py.File]:
+    try:
+        with h5py.File(source if isinstance(source, Path) else io.BytesIO(source.content)) as file:
+            yield file
     except InputError:
         raise
     except Exception as error:  # a damaged HDF5 file can fail in almost any way
-        if (number := getattr(error, "errno", 0)) in (errno.EACCES, errno.EAGAIN, errno.EIO):
-            raise InputError(f"Cannot read {path.name}: {os.strerror(number)}.") from error
-        raise InputError(f"{path.name} is damaged, or is not a NetCDF-4 file.") from error
+        if (number := getattr(error, "errno", 0)) in (
+            errno.EACCES,
+            errno.EAGAIN,
+            errno.EIO,
+            errno.ENOENT,
+        ):
+            raise InputError(f"Cannot read {source.name}: {os.strerror(number)}.") from error
+        raise InputError(f"{source.name} is damaged, or is not a NetCDF-4 file.") from error
 
 
 class _Reader:
@@ -90,6 +126,10 @@ class _Reader:
         return xr.Dataset(variables, coords, _attributes(group))
 
     def _numbers(self, name: str, array: h5py.Dataset, dims: list[str]) -> xr.Variable:
+        # fastpath, or xarray imports Dask, if it is there
+        return xr.Variable(dims, self.values(name, array), fastpath=True)
+
+    def values(self, name: str, array: h5py.Dataset) -> np.ndarray:
         if array.dtype.kind not in "fiub":
             raise InputError(f"{self._name}: {name} must hold numbers.")
         self._bytes += array.dtype.itemsize * max(array.size, math.prod(array.chunks or ()))
@@ -102,7 +142,7 @@ class _Reader:
                 values = np.where(values == mark, np.nan, values)
         if packing.keys() & {"scale_factor", "add_offset"}:
             values = values * packing.get("scale_factor", 1) + packing.get("add_offset", 0)
-        return xr.Variable(dims, values, fastpath=True)  # or xarray imports Dask, if it is there
+        return values
 
     def _labels(self, dim: str, array: h5py.Dataset) -> Any:
         if _attributes(array, ["NAME"]).get("NAME", "").startswith("This is a netCDF dimension"):

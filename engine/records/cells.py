@@ -39,10 +39,14 @@ def degrees(text: str) -> float:
     number = r"(\d+(?:[.,]\d+)?)"
     minutes = rf"(?:[°º˚d: ]+{number}?(?:['′’m: ]+{number}?[\"″”']*)?)?"
     form = rf"([NSEW])? ?([-−+])?{number}{minutes} ?([NSEW])?"
-    if not (match := re.fullmatch(form, text)):
+    text = re.sub(
+        r"^[nsew](?=[ \d])|(?<![a-z])[new]$|(?<=[ '′’\"″”°])s$", lambda m: m[0].upper(), text
+    )
+    if not (match := re.fullmatch(form, re.sub(r"(?<=['′’m]) +(?=\d)", "", text))):
         return np.nan
     before, sign, *parts, after = match.groups("")
-    size = sum(to_number(part or "0") / 60**place for place, part in enumerate(parts))
+    whole, *sixtieths = (to_number(part or "0") for part in parts)
+    size = whole + sixtieths[0] / 60 + sixtieths[1] / 3600 if max(sixtieths) <= 60 else np.nan
     return -size if set(before + sign + after) & set("-−SW") else size
 
 

@@ -289,7 +289,8 @@ def _position(name: str, axis: str, most: int) -> Fit:
         is_named = c.says_any(name)
         if not (is_named or axis in words(c.heading)) or c.says_any("rate days hours soak"):
             return 0
-        in_degrees = c.share(lambda text: abs(degrees(text)) <= most and not text.isdecimal())
+        limit = 360 if is_named else most  # a programme's reader asks about swapped positions
+        in_degrees = c.share(lambda text: abs(degrees(text)) <= limit and not text.isdecimal())
         return (in_degrees > 0.5) * (1 + is_named)
 
     return fit

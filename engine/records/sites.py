@@ -11,6 +11,7 @@ import pandas as pd
 from engine.records.cells import Column, degrees, identifier
 from engine.records.rows import Rows
 from engine.records.settings import ALL_SITES
+from engine.records.words import words
 from engine.text_tables import each, fold
 
 OTHER_SITE = "it is from another site"
@@ -122,14 +123,26 @@ def choose_site(files: list[Rows]) -> None:
 
 def warn_of_far_rows(log: Rows) -> None:
     """Rows that are read as one site may be of several, with no column to say so."""
-    if "latitude" in log and "longitude" in log and log.values["site"][log.usable].nunique() == 1:
-        low, high = _degrees(log)[log.usable].quantile([0.05, 0.95]).to_numpy()
-        km = 111 * np.hypot(*(high - low) * [1, np.cos(np.radians(low[0]))])
-        if km > _WIDEST_SITE_KM:
-            log.warn(
-                f"Its traps lie some {km:,.0f} km apart, but are read as one site. If they are of "
-                "several, give a column that names the site."
-            )
+    if "latitude" not in log or "longitude" not in log:
+        return
+    by_site = _degrees(log)[log.usable].groupby(log.values["site"])
+    low, high = by_site.quantile(0.05), by_site.quantile(0.95)
+    north, east = (high - low).to_numpy().T
+    km = 111 * np.hypot(north, east * np.cos(np.radians(low["latitude"])))
+    if not (is_wide := km > _WIDEST_SITE_KM).any():
+        return
+    if len(km) == 1:
+        log.warn(
+            f"Its traps lie some {km.max():,.0f} km apart, but are read as one site. If they are "
+            "of several, give a column that names the site."
+        )
+    else:
+        names = log.values.groupby("site")["site_name"].first()[km.index[is_wide]]
+        log.warn(
+            f"The rows of one site lie over {_WIDEST_SITE_KM} km apart, at: "
+            f"{', '.join(names):.300}. Check whether two places share a name, or a position is "
+            "mistyped."
+        )
 
 
 def _degrees(rows: Rows) -> pd.DataFrame:
@@ -138,6 +151,9 @@ def _degrees(rows: Rows) -> pd.DataFrame:
 
 
 def positions(files: list[Rows]) -> pd.DataFrame:
-    """The median latitude and longitude of each site's rows, in degrees."""
+    """The median latitude and longitude of each site's rows, in degrees; and any region."""
     found = [_degrees(rows).groupby(rows.values["site"]).median() for rows in files]
-    return found[0].combine_first(found[-1])
+    placed, log = found[0].combine_first(found[-1]), files[0]
+    if regions := [c for c in log.layout.unused if {"region", "basin"} & set(words(c.heading))]:
+        placed["region"] = regions[0].text.replace("", None).groupby(log.values["site"]).first()
+    return placed

@@ -1,5 +1,6 @@
 """The two side studies that inform growth and catchability."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -63,6 +64,16 @@ class AdultsEstimate:
                 "its low end."
             )
 
+    @classmethod
+    def written(cls, text: str) -> "AdultsEstimate":
+        """From text such as 2023=2000-6000."""
+        number = r"(\d{1,3}(?:,\d{3})+|\d+(?:\.\d+)?)"
+        if not (
+            parts := re.fullmatch(rf"(\d{{4}})[=:]{number}[-–]{number}", text.replace(" ", ""))
+        ):
+            raise InputError(f"{text!r:.40} is not a year and a range, such as 2023=2000-6000")
+        return cls(int(parts[1]), *(float(end.replace(",", "")) for end in parts.groups()[1:]))
+
     @property
     def log_normal(self) -> tuple[float, float]:
         """The log mean and log sd that have this range."""
@@ -86,6 +97,10 @@ class Studies:
     mark_recapture: MarkRecapture | None = None  # from another place
     own_mark_recapture: MarkRecapture | None = None
     adults: AdultsEstimate | None = None
+    # From the rest of a programme. The first is [year, 2]: the mean and sd of each year's log
+    # recruits, where without it they are 0 and 1. The second is over that of its typical site.
+    good_years: np.ndarray | None = None
+    relative_area: float = 1
 
     @property
     def markings(self) -> list[MarkRecapture]:

@@ -66,7 +66,7 @@ def log_density(point: np.ndarray, site: Site) -> tuple[float, np.ndarray, Unkno
 
     value, fitted = log_likelihood(x, site.growth, seen, by)
 
-    value += _of_shocks(unsoftened, x, by) + _of_recruits(x, by)
+    value += _of_shocks(unsoftened, x, by) + _of_recruits(x, seen, by)
     value += _of_swings(point[swings:], seen, x, by, gradient[swings:])
     for year in range(seen.years):
         gradient[normals + year] = by.recruits[year]
@@ -189,18 +189,20 @@ def _of_swings(
 
 
 @inlined
-def _of_recruits(x: Unknowns, by: Unknowns) -> float:
+def _of_recruits(x: Unknowns, seen: Observations, by: Unknowns) -> float:
     """Their prior, with the soft limit on them and on the first adults."""
     location, log_scale = x.scalars[AT.recruitment_location], x.scalars[AT.recruitment_scale]
     value, slope = _ceiling(x.scalars[AT.first_adults])
     by.scalars[AT.first_adults] += slope
     for year in range(len(x.recruits)):
         z = (x.recruits[year] - location) / math.exp(log_scale)
+        miss = (z - seen.good_years[year, 0]) / seen.good_years[year, 1]
+        pull = miss / seen.good_years[year, 1]
         penalty, slope = _ceiling(x.recruits[year])
-        value += penalty - z * z / 2 - log_scale
-        by.recruits[year] += slope - z / math.exp(log_scale)
-        by.scalars[AT.recruitment_location] += z / math.exp(log_scale)
-        by.scalars[AT.recruitment_scale] += z * z - 1
+        value += penalty - miss * miss / 2 - log_scale
+        by.recruits[year] += slope - pull / math.exp(log_scale)
+        by.scalars[AT.recruitment_location] += pull / math.exp(log_scale)
+        by.scalars[AT.recruitment_scale] += pull * z - 1
     return value
 
 

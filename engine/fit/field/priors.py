@@ -15,7 +15,7 @@ from engine.model.catch_noise import DRIFT_SHAPES
 from engine.model.grid import SIZE_MM
 from engine.model.parameters import GROWTH
 from engine.model.rates import Parameters
-from engine.model.traps import curves_of
+from engine.model.traps import PAPERS_CURVES, OwnTraps, curves_of
 from engine.model.versions import FIELD
 from engine.records.studies import Studies
 from engine.records.trap_log import TrapRecords
@@ -86,7 +86,8 @@ def field_priors(
     rows["trap_clumping"] = log_normal(*_clumping(records))
     # A dense site is taken to have more crabs, and not better traps.
     catch_rate = records.all_crabs.sum() / records.effort.sum()
-    rows["first_adults"] = log_normal(1000 * max(catch_rate, 1), 2)
+    rows["first_adults"] = log_normal(1000 * max(catch_rate, 1) * studies.relative_area, 2)
+    rows["shrimp_max_hazard"] -= np.log(studies.relative_area) * one
     if donor:
         rows |= like(donor, [name for name in _SHAPES if name not in growth], widen=True)
     else:
@@ -94,8 +95,7 @@ def field_priors(
     if growth:
         rows |= like(growth, list(growth), widen=False)
     for name in "fukui_max_hazard", "minnow_max_hazard":
-        ratio = (np.median(donor[name] / donor["shrimp_max_hazard"]), 1) if donor else (0.3, 2)
-        rows[name] = rows["shrimp_max_hazard"] + log_normal(*ratio)
+        rows[name] = rows["shrimp_max_hazard"] + log_normal(*_over_shrimp(name, donor))
     curves = curves_of(records.own_traps)
     for trap, kind in records.own_traps.items():
         pairs = zip(curves[trap].variables, curves[kind].variables, strict=True)
@@ -137,6 +137,19 @@ def field_priors(
     table = np.vstack([table, levels, *seasons])
     weights = table[:, 1:]
     return Priors(table[:, 0].copy(), np.ascontiguousarray(weights[:, weights.any(axis=0)]))
+
+
+def hazard_prior(trap: str, own: OwnTraps, donor: Parameters) -> tuple[float, float]:
+    """The mean and sd of the log of one trap type's top hazard, at a site of typical area."""
+    steps, like = [_LOG_NORMAL["shrimp_max_hazard"]], PAPERS_CURVES[own.get(trap, trap)]
+    steps += [_over_shrimp(like.top, donor)] * (like.stem != "shrimp")
+    steps += [(1, _UNLIKE[like.is_bell][0])] * (trap in own)
+    medians, sds = np.transpose(steps)
+    return float(np.log(medians).sum()), float(np.linalg.norm(sds))
+
+
+def _over_shrimp(top: str, donor: Parameters | None) -> tuple[float, float]:
+    return (np.median(donor[top] / donor["shrimp_max_hazard"]), 1) if donor else (0.3, 2)
 
 
 def _clumping(records: TrapRecords) -> tuple[float, float]:

@@ -1,0 +1,1 @@
+"""Many sites: catch rates in space and time, a forecast for each, and one budget among them."""

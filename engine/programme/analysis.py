@@ -1,0 +1,134 @@
+"""A whole programme, for scripts and notebooks. Progress goes to the logger "crabcast"."""
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from engine.decision.storage import build
+from engine.errors import check_kind
+from engine.files import Source, check_writable, shipped
+from engine.fit.recipe import Sampling, logged_progress
+from engine.programme import fitting, validation
+from engine.programme.budget.allocation import Allocation, check_budget
+from engine.programme.budget.menu import Menu
+from engine.programme.budget.terms import Terms
+from engine.programme.fitted import Programme
+from engine.programme.reader import read_programme
+from engine.programme.storage import SIMULATED, save_programme
+from engine.records.studies import read_own_mark_recapture
+
+_log = logging.getLogger("crabcast")
+EXAMPLE = {
+    role: shipped("dashboard", "assets") / f"{name}.csv"
+    for role, name in {"traps": "simulated-programme", "sites": "simulated-sites"}.items()
+}
+
+
+def fit_programme(
+    traps: str | Path,
+    catch: str | Path | None = None,
+    *,
+    sites: str | Path | None = None,
+    answers: Mapping[str, str] | None = None,
+    name: str | None = None,
+    credit: str = "",
+    standard_trap: str | None = None,
+    rates_only: bool = False,
+    out: str | Path | None = None,
+    refit: bool = False,
+    scheduler: str | None = None,
+    own_mark_recapture: Mapping[str, str | Path] | None = None,
+    **sampling: int,
+) -> Programme:
+    """Fit the catch rates of every site in a log, and then each site's population.
+
+    Parameters
+    ----------
+    traps, catch, answers : as for `read_records`; "simulated" is the example, with its sites
+    sites : a table of sites, with their positions and what else is known of them
+    name, credit : the programme's name, and who collected its data
+    standard_trap : the type whose catch rates are given; by default, the most widely set
+    rates_only : skip the sites' populations, which take some seconds each
+    out : a file to save it in. An interrupted fit then resumes, and a later one keeps the fits of
+        sites whose records have not changed, unless `refit`
+    scheduler : the address of a Dask scheduler, in place of this computer's cores
+    own_mark_recapture : files of studies, by the name of their site
+    **sampling : chains, warmup, draws, thin or seed, as for `fit_model`
+
+    >>> fit_programme("simulated", rates_only=True, name="Ours")
+    <Programme Ours: 12 sites, 2020 to 2025>
+
+    Reference: docs/programme.md.
+    """
+    if traps == SIMULATED:
+        traps, sites = EXAMPLE["traps"], sites or EXAMPLE["sites"]
+    log = Source.at(Path(traps))
+    listed, table = (Source.at(Path(path)) if path else None for path in (catch, sites))
+    studies = {
+        site: read_own_mark_recapture(*Source.at(Path(path)))
+        for site, path in (own_mark_recapture or {}).items()
+    }
+    job = fitting.SiteJob(studies, Sampling.of(**sampling), scheduler=scheduler)
+    if out:
+        check_writable(Path(out))
+        job = job.toward(Path(out), refit=refit)
+    programme = fitting.fit(
+        read_programme(log, listed, table, answers, for_rates_only=rates_only),
+        None if rates_only else job,
+        name=name or Path(traps).stem[:60],
+        credit=credit,
+        standard_trap=standard_trap,
+        progress=logged_progress(),
+    )
+    for caution in programme.cautions:
+        _log.warning(caution)
+    if out:
+        save_programme(programme, Path(out))
+        if not rates_only:
+            job.finish()
+    return programme
+
+
+def validate_programme(
+    programme: Programme, *, seasons: int | None = None
+) -> validation.ProgrammeSkill:
+    """Refit the catch rates before each of the last `seasons` (up to five), and score them.
+
+    >>> skill = validate_programme(load_programme("simulated"), seasons=1)
+    >>> set(skill.to_frame()["year"])
+    {2025}
+
+    Reference: docs/programme.md, "How well it predicts".
+    """
+    survey = check_kind("programme", programme, Programme).survey
+    return validation.validate(survey, seasons, logged_progress())
+
+
+def allocate(programme: Programme, budget: float, **terms: Any) -> Allocation:
+    """Share a year's budget among a programme's sites.
+
+    Parameters
+    ----------
+    programme : with its sites' populations
+    budget : in the unit of the costs
+    **terms : any of
+        objective : "large" (the fewest large crabs), "biomass", or "catch_rate" (the most sites
+            under `threshold` crabs per 100 trap-days)
+        costs, visit_cost : a `Costs` for trap-days, and the yearly cost of each site trapped
+        traps, periods, cap : the types and half-months allowed, and the most traps at one visit
+        floor : the least trap-days at each site where no crab was ever caught
+        sites : by name, any of a site's priority, visit_cost, cap, floor and fixed
+
+    >>> shared = allocate(load_programme("simulated"), 5000, sites={"Simulated A": {"fixed": 0}})
+    >>> shared.to_frame().set_index("site")["cost"]["Simulated A"].item()
+    0.0
+
+    Reference: docs/budget.md.
+    """
+    check_budget(
+        check_kind("programme", programme, Programme),
+        given := build(Terms, terms, "the terms"),
+        budget,
+    )
+    return Allocation(Menu(programme, given, logged_progress()), budget)

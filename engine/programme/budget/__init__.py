@@ -1,0 +1,1 @@
+"""One budget among a programme's sites."""

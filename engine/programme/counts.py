@@ -1,0 +1,83 @@
+"""The chance of a programme's counts, given the log catch rate of each total.
+
+A cell's crabs are negative binomial, with mean m = trap-days × rate × the half-month's multiple,
+and variance m·(1 + grouping) + m²·(patchiness + clumping / sets). Crabs come to a trap in groups.
+More traps even out the clumping among them, but not a good or bad day.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, special
+
+from engine.programme.survey import TOTAL
+
+
+class Noise(NamedTuple):
+    patchiness: float
+    clumping: float
+    grouping: float
+    season: np.ndarray  # [period]: the log of each half-month's multiple
+
+
+class Counts:
+    """The likelihood of some cells. Its `totals` are [total, 3], as `TOTAL` names them."""
+
+    def __init__(self, cells: pd.DataFrame, noise: Noise) -> None:
+        self.totals, self._of = np.unique(cells[TOTAL].to_numpy(int), axis=0, return_inverse=True)
+        self._periods = cells["period"].to_numpy(int)
+        self._sets, self._days, self._crabs = (
+            cells[["sets", "trap_days", "crabs"]].to_numpy(float).T
+        )
+        self._sum = sparse.csr_array((np.ones(len(cells)), (self._of, np.arange(len(cells)))))
+        self.assume(noise)
+
+    def assume(self, noise: Noise) -> None:
+        self._noise, self._spread = noise, noise.patchiness + noise.clumping / self._sets
+        self._effort = self._days * np.exp(noise.season[self._periods])
+
+    def rough(self) -> tuple[np.ndarray, np.ndarray]:
+        """A first guess at each total's log rate, and at how precise that is."""
+        crabs = self._sum @ self._crabs + 0.5
+        precision = 1 / ((1 + self._noise.grouping) / crabs + 1 / (self._sum @ (1 / self._spread)))
+        return np.log(crabs / (self._sum @ self._effort)), precision
+
+    @property
+    def most_precision(self) -> np.ndarray:
+        """The greatest curvature that each total's log-likelihood can have."""
+        return self._sum @ (self._crabs + 1 / self._spread)
+
+    def log_chance(self, log_rates: np.ndarray) -> np.ndarray:
+        """Of each total's counts, at each of several log rates: [total, node]."""
+        (_, odds, size), crabs = self._shape(log_rates), self._crabs[:, None]
+        logs, some = -(crabs + size) * np.log1p(odds), self._crabs > 0
+        crabs, odds, size = crabs[some], odds[some], size[some]
+        logs[some] += crabs * np.log(odds) - special.betaln(crabs, size) - np.log(crabs)
+        return self._sum @ logs
+
+    def slopes(self, log_rates: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The weighted mean slope of `log_chance`, by the logs of the noise and of the season."""
+        (mean, odds, size), crabs = self._shape(log_rates), self._crabs[:, None]
+        by_mean = size * (special.digamma(crabs + size) - special.digamma(size) - np.log1p(odds))
+        by_odds = ((crabs - mean) / (1 + odds) - by_mean) / odds
+        noise, weights = self._noise, weights[self._of]
+        by_spread = np.vecdot(weights, by_odds * mean)
+        by_effort = np.vecdot(weights, by_mean) + by_spread * self._spread
+        return np.r_[
+            noise.patchiness * by_spread.sum(),
+            noise.clumping * (by_spread / self._sets).sum(),
+            noise.grouping * np.vdot(weights, by_odds),
+            np.bincount(self._periods, by_effort, len(noise.season)),
+        ]
+
+    def simulate(self, log_rates: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """The crabs in all the cells together, for each draw of the log rates [total, draw]."""
+        _, odds, size = self._shape(log_rates)
+        return random.poisson(np.minimum(random.gamma(size, odds).sum(axis=0), 1e12))
+
+    def _shape(self, log_rates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each cell's mean, its variance over that less 1, and the negative binomial's size."""
+        mean = np.exp(log_rates.clip(-100, 100))[self._of] * self._effort[:, None]
+        odds = self._noise.grouping + mean * self._spread[:, None]
+        return mean, odds, mean / odds

@@ -1,0 +1,149 @@
+"""A fitted programme."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from engine.errors import check_number, check_whole
+from engine.fit.fitting import BORROWED_PRIORS
+from engine.notebook_display import Tabular
+from engine.posterior.draws import Posterior
+from engine.programme.rates import Rates
+from engine.programme.site_fits import SiteFit
+from engine.programme.site_forecasts import SiteForecasts
+from engine.programme.survey import Survey
+from engine.programme.validation import ProgrammeSkill
+
+THRESHOLD = 10  # crabs per 100 trap-days, unless the user sets another
+PROBABLY = 0.8
+CAUGHT, NONE_CAUGHT, NOT_TRAPPED = "caught", "none caught", "not trapped"
+
+
+class Populations(NamedTuple):
+    """The sites' own fits, why any failed, and the sites whose fits had a study of their size."""
+
+    fits: Mapping[int, SiteFit] = {}
+    failures: Mapping[int, str] = {}
+    marked: Sequence[int] = ()
+    unconverged: Sequence[int] = ()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Programme(Tabular):
+    """Many sites, fitted together. Get one from `fit_programme` or `load_programme`.
+
+    >>> programme = load_programme("simulated")
+    >>> int(programme.to_frame(2025)["is_rising"].sum())
+    4
+    >>> programme.posterior("Simulated A").name
+    'Simulated A (Simulated programme)'
+    """
+
+    name: str
+    survey: Survey
+    rates: Rates
+    populations: Populations | None = None  # None if only the catch rates were fitted
+    credit: str = ""
+    notes: Sequence[str] = field(default_factory=list)  # what must go with its results
+    skill: ProgrammeSkill | None = None
+
+    def __repr__(self) -> str:
+        years = self.survey.years
+        return (
+            f"<Programme {self.name}: {len(self.survey.sites):,} sites, {years[0]} to {years[-1]}>"
+        )
+
+    @property
+    def years(self) -> range:
+        """Those of the records, and then the next."""
+        return range(self.survey.years.start, self.survey.years.stop + 1)
+
+    @property
+    def standard_trap(self) -> str:
+        """The trap type whose catch rates are given."""
+        return self.survey.traps[self.rates.standard]
+
+    def to_frame(self, year: int | None = None, *, threshold: float = THRESHOLD) -> pd.DataFrame:
+        """A row for each site in one year, or by default in each. See docs/formats.md.
+
+        Rates, and the `threshold`, are crabs per 100 trap-days in the standard trap.
+        """
+        check_number("The threshold", threshold, 0.001, 1e6)
+        if year is None:
+            tables = (self.to_frame(each, threshold=threshold) for each in self.years)
+            return pd.concat(tables, ignore_index=True)
+        survey, rates = self.survey, self.rates
+        at = check_whole("The year", year, self.years[0], self.years[-1]) - self.years[0]
+        days, crabs = (np.pad(a, [(0, 0), (0, 1)])[:, at] for a in (survey.trap_days, survey.crabs))
+        table = survey.sites[["site", "region", "latitude", "longitude"]].assign(
+            year=year,
+            status=np.select([crabs > 0, days > 0], [CAUGHT, NONE_CAUGHT], NOT_TRAPPED),
+            trap_days=days,
+            crabs=crabs.astype(int),
+            **{end: values[:, at] for end, values in rates.estimate._asdict().items()},
+            chance_rising=rates.rising[:, at],
+            # A rise among the neighbours is not yet one at a site that has shown no crab.
+            is_rising=(rates.rising[:, at] >= PROBABLY) & (crabs > 0),
+            chance_above=rates.chance_above(threshold, at),
+            chance_missed=np.nan,
+        )
+        cells = survey.cells[(survey.cells["year"] == year) & (crabs[survey.cells["site"]] == 0)]
+        if len(cells):
+            table["chance_missed"] = rates.chance_of_none(cells, threshold)
+        return table
+
+    def _shown(self) -> pd.DataFrame:
+        return self.to_frame(self.survey.years[-1])
+
+    def posterior(self, site: str) -> Posterior:
+        """One site's, to forecast with. Its `notes` say if it only borrows others' biology."""
+        place = self.survey.find(site)
+        return self.forecasts.posterior(place, self.posterior_name(place))
+
+    def posterior_name(self, site: int) -> str:
+        return f"{self.survey.names[site]} ({self.name})"
+
+    @property
+    def cautions(self) -> list[str]:
+        """Its `notes`, and each site that could not be fitted."""
+        failures = (self.populations or Populations()).failures
+        return [
+            *(
+                f"“{self.survey.names[s]}” could not be fitted, so it borrows the others' biology. "
+                f"{why}"
+                for s, why in failures.items()
+            ),
+            *self.notes,
+        ]
+
+    @property
+    def unconverged(self) -> Sequence[int]:
+        return (self.populations or Populations()).unconverged
+
+    @cached_property
+    def key(self) -> object:
+        """It stands for this programme in caches, without keeping it alive."""
+        return object()
+
+    def has_own_fit(self, site: int) -> bool:
+        return self.populations is not None and site in self.populations.fits
+
+    @cached_property
+    def forecasts(self) -> SiteForecasts:
+        fits, _, marked, unconverged = self.populations or Populations()
+        credit = f"{self.credit} {BORROWED_PRIORS}".strip()
+        return SiteForecasts(self.survey, self.rates, fits, marked, unconverged, credit)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A short hash, which tells one fit from another."""
+        digest = hashlib.sha256(self.rates.log_quantiles.astype("<f4").tobytes())
+        digest.update(self.survey.sites.to_csv().encode(errors="replace"))
+        for fit in (self.populations or Populations()).fits.values():
+            digest.update(fit.key.encode())
+        return digest.hexdigest()[:12]

@@ -1,0 +1,145 @@
+"""From a programme's records to its catch rates, and then to a fit of each site."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from engine.errors import InputError, check_text
+from engine.fit.recipe import Progress, Sampling
+from engine.model.traps import find_trap, trap_name
+from engine.posterior.draws import lines_of
+from engine.programme.fitted import Populations, Programme
+from engine.programme.rate_model import RateModel, fit_rates
+from engine.programme.rates import site_rates
+from engine.programme.reader import ProgrammeRecords
+from engine.programme.site_fits import SiteFit, Task, fit_sites, in_journal
+from engine.programme.site_sizes import relative_areas
+from engine.programme.storage import load_programme
+from engine.programme.survey import ADULTS
+from engine.records.studies import AdultsEstimate, MarkRecapture, Studies
+
+LEAST_CRABS, LEAST_SEASONS = 20, 2  # for a fit of a site's own; our choice
+# We assume this correlation of a year's recruits with the next year's catch rates nearby.
+RECRUITS_WITH_RATES = 0.7
+_WORTH_THREADS = 2500  # totals
+
+
+@dataclass(frozen=True)
+class SiteJob:
+    """How the sites' own fits are run. `studies` are of marked crabs, by the site's name."""
+
+    studies: Mapping[str, MarkRecapture] = field(default_factory=dict)
+    sampling: Sampling = field(default_factory=Sampling)
+    earlier: Iterable[SiteFit] = ()
+    journal: Path | None = None
+    scheduler: str | None = None
+
+    def toward(self, out: Path, *, refit: bool = False) -> "SiteJob":
+        """With a journal beside `out`, and the fits that it and `out` already hold."""
+        journal = out.with_name(f"{out.name}.resume")
+        earlier = list(in_journal(journal))
+        return replace(self, journal=journal, earlier=earlier if refit else fits_in(out) + earlier)
+
+    def finish(self) -> None:
+        """Once the programme is saved, the journal has served."""
+        with suppress(OSError):
+            if self.journal:
+                for path in self.journal.glob("* *.nc"):
+                    path.unlink()
+                self.journal.rmdir()
+
+
+def fits_in(path: Path) -> list[SiteFit]:
+    """Those of the programme in this file, if it holds one."""
+    with suppress(InputError):
+        return list((load_programme(path).populations or Populations()).fits.values())
+    return []
+
+
+def fit(
+    records: ProgrammeRecords,
+    job: SiteJob | None,
+    *,
+    name: str,
+    credit: str = "",
+    standard_trap: str | None = None,
+    progress: Progress = lambda *_: None,
+) -> Programme:
+    """With no `job`, only the catch rates are fitted."""
+    survey = records.survey
+    check_text("The programme's name", name)
+    survey.check_size()
+    standard = survey.traps_set[0]
+    if standard_trap:
+        standard = survey.traps.index(find_trap(standard_trap, survey.traps, "The standard trap"))
+        if standard not in survey.traps_set:
+            raise InputError(
+                f"The records have no {trap_name(standard_trap)} traps to be the standard."
+            )
+    studies = _studies(records, job) if job else {}
+    with threadpool_limits(None if len(survey.totals) > _WORTH_THREADS else 1):
+        model = fit_rates(survey, lambda share: progress("Catch rates", int(80 * share), 100))
+        rates = site_rates(model, survey, standard)
+        tasks = (
+            {
+                site: _task(records, model, site, told, job.sampling)
+                for site, told in studies.items()
+            }
+            if job
+            else {}
+        )
+    progress("Catch rates", 100, 100)
+    notes = [line for warning in records.reading.warnings for line in lines_of(warning)]
+    if not model.posterior.is_settled:
+        notes.insert(0, "The fit of the catch rates did not settle, so treat them as rough.")
+    del model  # it is large, and the rest is long
+    populations = None
+    if job:
+        fits, failures = fit_sites(tasks, job.earlier, job.journal, job.scheduler, progress)
+        marked = [site for site in fits if studies[site].adults or studies[site].markings]
+        populations = Populations(
+            fits, failures, marked, [s for s, own in fits.items() if not own.has_converged]
+        )
+    return Programme(name, survey, rates, populations, " ".join(lines_of(credit)), notes)
+
+
+def _studies(records: ProgrammeRecords, job: SiteJob) -> dict[int, Studies]:
+    """Of each site that is to have its own fit. Any fault in them shows before the long work."""
+    survey, studies = records.survey, {}
+    markings = {survey.find(name, "The study's site"): study for name, study in job.studies.items()}
+    for site, (name, area) in enumerate(zip(survey.names, relative_areas(survey), strict=True)):
+        year, low, high = survey.sites.loc[site, ADULTS]
+        adults = None if np.isnan(year) else AdultsEstimate(int(year), low, high)
+        told = Studies(None, None, markings.get(site), adults, relative_area=float(area))
+        trapped, crabs = np.flatnonzero(survey.trap_days[site]), survey.crabs[site].sum()
+        if adults or told.markings:
+            try:
+                if not crabs:
+                    raise InputError(
+                        "Its records hold no crabs, so a study of its size cannot be used."
+                    )
+                told.check_years(survey.years[trapped[0] : trapped[-1] + 1])
+                for study in told.markings:
+                    study.effort_of(survey.traps)
+            except InputError as error:
+                raise InputError(f"“{name}”: {error}") from None
+        elif crabs < LEAST_CRABS or len(trapped) < LEAST_SEASONS:
+            continue
+        studies[site] = told
+    return studies
+
+
+def _task(
+    records: ProgrammeRecords, model: RateModel, site: int, told: Studies, sampling: Sampling
+) -> Task:
+    survey = records.survey
+    own = records.reading.tally.records(records.in_log[site])
+    if len(own.years) > 1:  # a year's recruits are first caught in numbers the year after
+        good, known = model.neighbours_years(site, own.years + 1)
+        sd = np.sqrt(1 - RECRUITS_WITH_RATES**2 * known.clip(0, 1))
+        told = replace(told, good_years=np.column_stack([RECRUITS_WITH_RATES * good, sd]))
+    return Task(survey.names[site], own, told, float(survey.sites["area"][site]), sampling)

@@ -1,0 +1,128 @@
+"""How alike two log catch rates are beforehand: the sum of some independent normal parts.
+
+A part is shared by one site, by sites near each other, by a region, or by all. It is either fixed,
+or changes each year. Of a yearly part, some fades by a carry-over, and some lasts as a random
+walk: an invasion that has taken hold does not return to where it began.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from engine.programme import globe
+from engine.programme.survey import Survey
+
+Values = Mapping[str, float]
+
+
+class Part(NamedTuple):
+    """It has the value `{name}_sd`; and it may have a reach in km and a carry-over, by name."""
+
+    name: str
+    among: str  # site, near, region or all
+    reach: str = ""
+    carry: str = ""
+    is_by_trap: bool = False
+
+    @property
+    def sd(self) -> str:
+        return f"{self.name}_sd"
+
+
+PARTS = [
+    Part("site_level", "site"),
+    Part("near_level", "near", "level_km"),
+    Part("region_level", "region"),
+    Part("site_trap", "site", is_by_trap=True),
+    Part("site_year", "site", carry="site_carry"),
+    Part("near_year", "near", "year_km", "near_carry"),
+    Part("region_year", "region", carry="near_carry"),
+    Part("all_year", "all", carry="all_carry"),
+]
+_OVERALL_SD, _TRAP_SD = 3, 1.5  # of the whole programme's level, and of each trap type's
+
+
+class Kinship:
+    """Of a programme's sites. Points are [point, 3]: a site, a year and a trap type."""
+
+    def __init__(self, survey: Survey) -> None:
+        sites, self._first_year = survey.sites, survey.years[0]
+        degrees = survey.degrees
+        self.km = globe.distances(degrees, degrees)
+        np.fill_diagonal(self.km, 0)
+        named = sites["region"].to_numpy(object)
+        self.regions = np.where(named == "", -1 - np.arange(len(sites)), pd.factorize(named)[0])
+        has = {
+            "near": np.isfinite(degrees).all(axis=1).sum() > 1,
+            "region": 1 < len(set(self.regions)) < len(sites),
+        }
+        self.parts = [part for part in PARTS if has.get(part.among, True)]
+
+    def covariance(self, values: Values, these: np.ndarray, those: np.ndarray) -> np.ndarray:
+        total = _OVERALL_SD**2 + _TRAP_SD**2 * np.equal.outer(these[:, 2], those[:, 2])
+        for _, *terms in self._terms(values, these, those):
+            total += sum(terms)
+        return total
+
+    def slopes(
+        self, values: Values, points: np.ndarray, by_covariance: np.ndarray
+    ) -> dict[str, float]:
+        """From the slope by each covariance, those by each value's log (a carry-over's logit)."""
+        slopes: dict[str, float] = defaultdict(float)
+        km = np.nan_to_num(self.km[np.ix_(points[:, 0], points[:, 0])], posinf=0)
+        lags = abs(np.subtract.outer(*[points[:, 1].astype(float)] * 2))
+        for part, term, lasting in self._terms(values, points, points):
+            if part.carry:
+                slopes[part.carry] += np.vdot(term, by_covariance * lags) * (1 - values[part.carry])
+                slopes["lasting"] += 2 * np.vdot(lasting, by_covariance)
+            term = (term + lasting) * by_covariance
+            slopes[part.sd] = 2 * term.sum()
+            if part.reach:
+                slopes[part.reach] = np.vdot(term, km) / values[part.reach]
+        return slopes
+
+    def yearly(self, values: Values) -> np.ndarray:
+        """The covariance of the sites' changes from year to year: [site, site]."""
+        sites = np.arange(len(self.km))
+        return np.sum([self._among(p, values, sites, sites) for p in self.parts if p.carry], axis=0)
+
+    def shared_years(self, values: Values, these: np.ndarray, those: np.ndarray) -> np.ndarray:
+        """The covariance by only the yearly parts that sites share."""
+        terms = self._terms(values, these, those)
+        return np.sum(
+            [a + b for part, a, b in terms if part.carry and part.among != "site"], axis=0
+        )
+
+    def _terms(
+        self, values: Values, these: np.ndarray, those: np.ndarray
+    ) -> Iterator[tuple[Part, np.ndarray, np.ndarray | float]]:
+        """Each part's covariance, and apart from it that of its random walk."""
+        (ours, rows), (theirs, columns) = (
+            np.unique(points[:, 0], return_inverse=True) for points in (these, those)
+        )
+        years, by_year = np.unique(these[:, 1], return_inverse=True)
+        steps = np.minimum.outer(years, those[:, 1]) - self._first_year
+        walk = (values["lasting"] ** 2 * steps)[by_year]
+        for part in self.parts:
+            term = self._among(part, values, ours, theirs).take(columns, 1)[rows]
+            if part.carry:
+                fading = values[part.carry] ** abs(years[:, None] - those[:, 1])
+                yield part, term * fading[by_year], term * walk
+            elif part.is_by_trap:
+                yield part, term * np.equal.outer(these[:, 2], those[:, 2]), 0.0
+            else:
+                yield part, term, 0.0
+
+    def _among(
+        self, part: Part, values: Values, ours: np.ndarray, theirs: np.ndarray
+    ) -> np.ndarray:
+        if part.among == "near":
+            alike = np.exp(self.km[np.ix_(ours, theirs)] / -values[part.reach])
+        else:
+            every = np.arange(len(self.km))
+            group = {"site": every, "region": self.regions, "all": 0 * every}[part.among]
+            alike = np.equal.outer(group[ours], group[theirs])
+        return values[part.sd] ** 2 * alike

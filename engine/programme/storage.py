@@ -1,0 +1,208 @@
+"""A programme as one NetCDF-4 file. docs/formats.md describes it."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from engine.errors import InputError, check_text
+from engine.files import crabcast_version, shipped
+from engine.model.grid import PERIODS
+from engine.model.traps import check_own_traps
+from engine.posterior.draws import lines_of
+from engine.posterior.netcdf import PROGRAMME_MARK, netcdf_bytes, read_arrays, write_netcdf
+from engine.programme.counts import Noise
+from engine.programme.fitted import Populations, Programme
+from engine.programme.kinship import Kinship
+from engine.programme.rates import SCORES, Rates
+from engine.programme.site_fits import SiteFit
+from engine.programme.survey import ADULTS, AMOUNTS, CELL, NUMBERS, POSITION, Survey
+from engine.programme.validation import COLUMNS, ProgrammeSkill
+from engine.records.tally import MOST_YEARS
+
+FORMAT_VERSION = 1
+SIMULATED = "simulated"
+_GROUPS = {
+    "sites": [*POSITION, *NUMBERS, *ADULTS],
+    "cells": [*CELL, *AMOUNTS],
+    "rates": ["log_quantiles", "rising", "gear", "season"],
+    "held_out": COLUMNS,
+    "fits": ["content"],
+}
+_RATE_DIMENSIONS = ("site", "year", "score"), ("site", "year"), ("trap", "moment"), ("period",)
+
+
+def load_programme(source: str | Path = SIMULATED) -> Programme:
+    """Open a programme's file, or `"simulated"` for the example that comes with Crabcast.
+
+    >>> load_programme("simulated")
+    <Programme Simulated programme: 12 sites, 2020 to 2025>
+    """
+    folder = shipped("engine", "posteriors") / "programmes"
+    path = folder / f"{SIMULATED}.nc" if source == SIMULATED else Path(source)
+    attrs, groups = read_arrays(path, [PROGRAMME_MARK, "about"], _GROUPS)
+    if PROGRAMME_MARK not in attrs:
+        raise InputError(f"{path.name} is not a programme. `crabcast programme fit` makes one.")
+    if str(attrs[PROGRAMME_MARK]) != str(FORMAT_VERSION):
+        raise InputError(
+            f"{path.name} has format version {attrs[PROGRAMME_MARK]!s:.20}, and this Crabcast "
+            f"reads version {FORMAT_VERSION}. A newer Crabcast may open it."
+        )
+    try:
+        return _from_parts(json.loads(attrs["about"]), groups)
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+    except (
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        ArithmeticError,
+        RecursionError,
+    ) as error:
+        raise InputError(f"{path.name} is damaged: its parts do not fit together.") from error
+
+
+def save_programme(programme: Programme, path: Path) -> None:
+    write_netcdf(to_tree(programme), path)
+
+
+def resave(source: Path, copy: Path) -> str:
+    """Write a copy that holds only what the formats name, and return its name."""
+    programme = load_programme(source)
+    if populations := programme.populations:
+        fits = {}
+        for site, fit in populations.fits.items():
+            programme.posterior(name := programme.survey.names[site])
+            fits[site] = fit._replace(content=netcdf_bytes(fit.open(name).tree))
+        programme = replace(programme, populations=populations._replace(fits=fits))
+    save_programme(programme, copy)
+    return programme.name
+
+
+def to_tree(programme: Programme) -> xr.DataTree:
+    survey, rates, populations = programme.survey, programme.rates, programme.populations
+    about: dict[str, Any] = {
+        "name": programme.name,
+        "credit": programme.credit,
+        "notes": list(programme.notes),
+        "sites": survey.names,
+        "regions": survey.sites["region"].tolist(),
+        "own_traps": dict(survey.own_traps),
+        "spread": survey.spread and [survey.spread.start, survey.spread.stop],
+        "standard_trap": programme.standard_trap,
+        "values": dict(rates.values),
+    }
+    arrays = rates.log_quantiles, rates.rising, rates.gear, rates.noise.season
+    groups = {
+        "sites": _columns(survey.sites, "sites", "site"),
+        "cells": _columns(survey.cells, "cells", "cell"),
+        "rates": xr.Dataset(
+            dict(zip(_GROUPS["rates"], zip(_RATE_DIMENSIONS, arrays, strict=True), strict=True)),
+            {"year": list(programme.years), "score": SCORES},
+        ),
+    }
+    if programme.skill:
+        rows = programme.skill.rows
+        groups["held_out"] = _columns(
+            rows.assign(site=rows["site"].map(survey.find)), "held_out", "row"
+        )
+    if populations:
+        about["populations"] = {
+            "fits": [[site, *fit[:2], len(fit.content)] for site, fit in populations.fits.items()],
+            "failures": list(populations.failures.items()),
+            "marked": list(populations.marked),
+            "unconverged": list(populations.unconverged),
+        }
+        content = np.frombuffer(
+            b"".join(fit.content for fit in populations.fits.values()), np.uint8
+        )
+        groups |= {"fits": xr.Dataset({"content": ("byte", content)})} if content.size else {}
+    attrs = {
+        PROGRAMME_MARK: FORMAT_VERSION,
+        "crabcast_version": crabcast_version(),
+        "created": str(date.today()),
+    }
+    return xr.DataTree.from_dict(
+        {"/": xr.Dataset(attrs=attrs | {"about": json.dumps(about)}), **groups}
+    )
+
+
+def _columns(table: pd.DataFrame, group: str, row: str) -> xr.Dataset:
+    return xr.Dataset({name: (row, table[name].to_numpy()) for name in _GROUPS[group]})
+
+
+def _from_parts(about: dict[str, Any], groups: Mapping[str, dict[str, np.ndarray]]) -> Programme:
+    survey = _survey(about, *(pd.DataFrame(groups[g])[_GROUPS[g]] for g in ("sites", "cells")))
+    log_quantiles, rising, gear, season = (
+        groups["rates"][n].astype(float) for n in _GROUPS["rates"]
+    )
+    values = {name: float(value) for name, value in about["values"].items()}
+    shape = len(survey.sites), len(survey.years) + 1
+    _require(log_quantiles.shape == (*shape, len(SCORES)), rising.shape == shape)
+    _require(gear.shape == (len(survey.traps), 2), season.shape == (PERIODS,))
+    _require(
+        *(abs(part) < 200 for part in (log_quantiles, gear, season)),
+        abs(rising[:, 1:] - 0.5) <= 0.5,
+    )
+    _require(np.diff(log_quantiles) >= 0, *(0 < value < 1e6 for value in values.values()))
+    Kinship(survey).yearly(values)  # it has all that it needs
+    noise = Noise(values["patchiness"], values["clumping"], values["grouping"], season)
+    rates = Rates(
+        survey.traps.index(about["standard_trap"]), log_quantiles, rising, gear, values, noise
+    )
+    skill = populations = None
+    if "held_out" in groups:
+        rows = pd.DataFrame(groups["held_out"])[COLUMNS]
+        _require(len(rows) > 0, rows >= 0, rows < 1e13)
+        rows = rows.astype({"year": int}).assign(site=[survey.names[site] for site in rows["site"]])
+        skill = ProgrammeSkill(rows)
+    if listed := about.get("populations"):
+        content = groups["fits"]["content"].tobytes() if listed["fits"] else b""
+        fits, start = {}, 0
+        for site, key, area, length in listed["fits"]:
+            fits[site] = SiteFit(str(key), float(area), content[start : (start := start + length)])
+            _require(0 < area < 1e6)
+        failures = {site: _line(why) for site, why in listed["failures"]}
+        _require(start == len(content), {*listed["marked"], *listed["unconverged"]} <= fits.keys())
+        _require(*(type(site) is int and 0 <= site < shape[0] for site in [*fits, *failures]))
+        populations = Populations(fits, failures, listed["marked"], listed["unconverged"])
+    check_text("The programme's name", about["name"])
+    notes = [_line(note) for note in about["notes"]]
+    return Programme(
+        about["name"], survey, rates, populations, _line(about["credit"]), notes, skill
+    )
+
+
+def _survey(about: dict[str, Any], sites: pd.DataFrame, cells: pd.DataFrame) -> Survey:
+    sites = sites.astype(float).assign(
+        site=[*map(_line, about["sites"])], region=[*map(_line, about["regions"])]
+    )
+    spread = about["spread"] and range(*about["spread"])
+    _require(len(cells) > 0, cells >= 0, cells < 1e12, cells[["sets", "trap_days"]] > 0)
+    cells = cells.astype(dict.fromkeys(CELL, int) | dict.fromkeys(AMOUNTS, float))
+    survey = Survey(sites, cells, check_own_traps(about["own_traps"]), spread or None)
+    survey.check_size()
+    _require(
+        cells[["site", "trap", "period", "year"]] < [len(sites), len(survey.traps), PERIODS, 9000]
+    )
+    _require(len(survey.years) <= MOST_YEARS, sites["site"].is_unique, sites["site"].ne(""))
+    _require(~(abs(survey.degrees) > [90, 180]), np.isnan(survey.degrees).sum(axis=1) != 1)
+    _require(sites[NUMBERS].fillna(0).abs() < 1e12, ~(sites["area"] <= 0))
+    _require(not spread or 0 <= spread.start < spread.stop <= PERIODS)
+    return survey
+
+
+def _line(text: str) -> str:
+    return " ".join(lines_of(text))[:2000]
+
+
+def _require(*conditions: Any) -> None:
+    if not all(np.all(np.asarray(condition)) for condition in conditions):
+        raise ValueError

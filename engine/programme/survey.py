@@ -1,0 +1,123 @@
+"""A programme's sites, and the effort and catch at each."""
+
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from engine.errors import InputError
+from engine.model.grid import PERIODS
+from engine.model.traps import TRAPS, OwnTraps
+from engine.records.cells import identifier
+
+MOST_SITES = 2000
+MOST_TOTALS = 8000  # the model holds a square table of them
+TOTAL = ["site", "year", "trap"]  # what names one trap type's season at one site
+CELL = [*TOTAL, "period"]
+AMOUNTS = ["sets", "trap_days", "crabs"]
+# What a table of sites may say of each, as numbers. Any may be NaN.
+POSITION = ["latitude", "longitude"]
+NUMBERS = ["area", "priority", "visit_cost", "cap", "floor", "fixed"]
+ADULTS = ["adults_year", "adults_low", "adults_high"]
+AS_LAST_SEASON = -1  # in `fixed`
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """What a programme did and caught.
+
+    `sites` has a row for each: site (its name), region, `POSITION`, `NUMBERS` and `ADULTS`.
+    `cells` has a row for each trap type in each half-month at each site: the
+    columns `CELL` and `AMOUNTS`. There a site is its place in `sites`, and a year is a calendar
+    year. Records that give only years are in one cell a season, and were `spread` over a range.
+    """
+
+    sites: pd.DataFrame
+    cells: pd.DataFrame
+    own_traps: OwnTraps = field(default_factory=dict)
+    spread: range | None = None
+
+    def check_size(self) -> None:
+        """Refuse, before any work, what would take too long or too much memory."""
+        for count, most, what in [
+            (len(self.sites), MOST_SITES, "sites"),
+            (len(self.totals), MOST_TOTALS, "totals of one trap type at one site in one year"),
+        ]:
+            if count > most:
+                raise InputError(
+                    f"These records have {count:,} {what}, and a programme can have {most:,}. Fit "
+                    "each region apart, or leave out the earliest years."
+                )
+
+    @property
+    def traps(self) -> tuple[str, ...]:
+        """The names of the trap types, as a fit of one site would list them."""
+        return *TRAPS, *self.own_traps
+
+    @cached_property
+    def traps_set(self) -> list[int]:
+        """The trap types in the records; first the one that was set in most sites' seasons."""
+        return self.totals["trap"].value_counts().index.tolist()
+
+    @cached_property
+    def names(self) -> list[str]:
+        return self.sites["site"].tolist()
+
+    @cached_property
+    def degrees(self) -> np.ndarray:
+        """Latitude and longitude: [site, 2]."""
+        return self.sites[POSITION].to_numpy(float)
+
+    def find(self, name: str, where: str = "The site") -> int:
+        """A site's place in `sites`, whatever the letter case of its name."""
+        if name in self.names:
+            return self.names.index(name)
+        keys = [identifier(known) for known in self.names]
+        if (key := identifier(str(name).strip())) in keys:
+            return keys.index(key)
+        near = get_close_matches(str(name), self.names, 1)
+        advice = f" Is it “{near[0]}”?" if near else ""
+        raise InputError(f"{where} “{name!s:.100}” is not one of this programme's sites.{advice}")
+
+    @cached_property
+    def years(self) -> range:
+        return range(self.cells["year"].min(), self.cells["year"].max() + 1)
+
+    @cached_property
+    def totals(self) -> pd.DataFrame:
+        """The cells added up over each season, in the order of `TOTAL`."""
+        return self.cells.groupby(TOTAL, as_index=False)[AMOUNTS].sum()
+
+    @cached_property
+    def trap_days(self) -> np.ndarray:
+        """Of all types: [site, year]."""
+        return self._by_year("trap_days")
+
+    @cached_property
+    def crabs(self) -> np.ndarray:
+        """In all types: [site, year]."""
+        return self._by_year("crabs")
+
+    def by_half_month(self, site: int, amount: str = "trap_days") -> np.ndarray:
+        """One site's effort or catch: [year, period, trap]."""
+        cells = self.cells[self.cells["site"] == site]
+        tally = np.zeros((len(self.years), PERIODS, len(self.traps)))
+        where = cells["year"] - self.years[0], cells["period"], cells["trap"]
+        np.add.at(tally, where, cells[amount].to_numpy())
+        if self.spread:
+            shares = np.isin(range(PERIODS), self.spread)[:, None] / len(self.spread)
+            return tally.sum(axis=1, keepdims=True) * shares
+        return tally
+
+    def only(self, kept: pd.Series | np.ndarray) -> "Survey":
+        """The same sites, with just these cells."""
+        return replace(self, cells=self.cells[kept])
+
+    def _by_year(self, amount: str) -> np.ndarray:
+        tally, totals = np.zeros((len(self.sites), len(self.years))), self.totals
+        np.add.at(
+            tally, (totals["site"], totals["year"] - self.years[0]), totals[amount].to_numpy()
+        )
+        return tally
