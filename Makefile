@@ -4,7 +4,7 @@ VENV ?= .venv
 PORT ?= 5006
 BIN = $(VENV)/bin
 
-.PHONY: serve test test-all lint benchmarks pictures posteriors field-posteriors
+.PHONY: serve test test-all lint benchmarks pictures posteriors field-posteriors example-programme
 
 serve: $(VENV)/.serve
 	$(BIN)/crabcast serve --port $(PORT) --show
@@ -70,3 +70,10 @@ field-posteriors: $(VENV)/.test
 		--out posteriors/priors/drayton-harbor-2021.nc
 	$(BIN)/crabcast validate $(FIELD) --traps $(DATA)/trap_log.csv \
 		--out posteriors/drayton-harbor-field.nc
+
+example-programme: $(VENV)/.test
+	$(BIN)/python -m tests.simulated_programmes
+	$(BIN)/crabcast programme validate --traps assets/simulated-programme.csv --refit \
+		--sites assets/simulated-sites.csv --name "Simulated programme" \
+		--credit "These records are simulated, and describe no real place." \
+		--out posteriors/programmes/simulated.nc

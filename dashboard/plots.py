@@ -14,17 +14,20 @@ from typing import Any
 from dashboard.presentation.charts import forecast as charts
 from dashboard.presentation.charts.chart import Chart
 from dashboard.presentation.charts.composable import to_holoviews
-from dashboard.presentation.content import compare
+from dashboard.presentation.content import budget, compare
 from dashboard.presentation.content import records as about_records
+from dashboard.presentation.content import sites as about_sites
 from dashboard.presentation.content.catch_rates import catch_rates
 from engine import Forecast
 from engine.decision.comparison import Comparison
 from engine.errors import check_choice, check_kind
 from engine.forecast.estimates import INTERVALS
 from engine.forecast.summaries import CHARTED, effort_curves
+from engine.programme.budget.allocation import Allocation
+from engine.programme.fitted import THRESHOLD, Programme
 from engine.records.reading import Reading
 
-__all__ = ["comparison", "effort", "path", "records", "size_distribution"]
+__all__ = ["comparison", "effort", "path", "records", "sites", "size_distribution"]
 
 
 def size_distribution(forecast: Forecast, *, interval: str = "90") -> Any:
@@ -57,6 +60,17 @@ def records(reading: Reading) -> Any:
     check_kind("reading", reading, Reading)
     blocks = [*catch_rates(reading.catch_rates), *about_records.charts(reading)]
     return to_holoviews([block for block in blocks if isinstance(block, Chart)])
+
+
+def sites(programme: Programme | Allocation, year: int | None = None) -> Any:
+    """The map of a programme's catch rates in one year; or from `engine.allocate`, of its shares.
+
+    With no positions, it is a small chart for each site.
+    """
+    if isinstance(programme, Allocation):
+        return to_holoviews([budget.chart(programme)])
+    last = check_kind("programme", programme, Programme).survey.years[-1]
+    return to_holoviews([about_sites.chart(programme, last if year is None else year, THRESHOLD)])
 
 
 def _check(forecast: Forecast, interval: str, measure: str = "total") -> None:

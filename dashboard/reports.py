@@ -3,25 +3,36 @@
 from pathlib import Path
 
 from dashboard.presentation import report
+from dashboard.presentation.report import programme as of_a_programme
 from dashboard.sites import with_shipped
 from engine.decision.comparison import Comparison
 from engine.errors import check_choice, check_kind
 from engine.files import check_writable, write_bytes
+from engine.programme.budget.allocation import Allocation
+from engine.programme.fitted import Programme
 
 
-def write_report(compared: Comparison, path: str | Path, *, evidence: bool = False) -> None:
-    """Write up a comparison, with a closer look at its last plan.
+def write_report(
+    compared: Comparison | Programme | Allocation, path: str | Path, *, evidence: bool = False
+) -> None:
+    """Write up a comparison, with a closer look at its last plan; or a programme, or its shares.
 
     Parameters
     ----------
-    compared : from `engine.compare_plans`
-    path : ending in .pdf, .docx, .html or .xlsx
+    compared : from `engine.compare_plans`, `engine.fit_programme` or `engine.allocate`
+    path : ending in .pdf, .docx, .html or .xlsx; for a programme, also .geojson, .csv, .png or .svg
     evidence : add the Evidence tab as an appendix
 
     >>> forecaster = engine.Forecaster(engine.load_posterior())
     >>> compared = engine.compare_plans(forecaster, {"Ours": engine.Scenario(shrimp=560, draws=99)})
     >>> write_report(compared, "report.xlsx")
     """
+    if isinstance(compared, Programme | Allocation):
+        suffix = of_a_programme.format_of(Path(path))
+        shared = compared if isinstance(compared, Allocation) else None
+        whole = compared.menu.programme if isinstance(compared, Allocation) else compared
+        write_bytes(Path(path), of_a_programme.write(suffix, whole, shared))
+        return
     suffix = check_choice("The report's ending", Path(path).suffix.lower()[1:], report.FORMATS)
     check_writable(Path(path))
     forecaster = check_kind("compared", compared, Comparison).forecaster

@@ -23,6 +23,7 @@ _COMMANDS = (
     "check",
     "fit",
     "validate",
+    "programme",
     "winter-forms",
     "stock",
     "assess",

@@ -1,6 +1,5 @@
 """Fit the model to a site's trap records, and write a posterior."""
 
-import re
 import shlex
 import signal
 import sys
@@ -10,22 +9,20 @@ import time
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
 from dashboard.cli import options, output, records_options
 from dashboard.cli.summary import print_summary
 from dashboard.presentation.content.records import account
-from engine import InputError, Posterior
+from engine import InputError
 from engine.files import check_writable
 from engine.fit.fitting import fit
 from engine.fit.recipe import Progress, Sampling
 from engine.model.rates import DEFAULT_WINTER_FORM, WINTER_FORMS
 from engine.model.versions import FIELD, ORIGINAL, VERSIONS, Version
-from engine.records.studies import (
-    Studies,
-    read_studies,
-)
+from engine.records.studies import AdultsEstimate, Studies, read_studies
 from engine.records.trap_log import TrapRecords
 
 _SAMPLING = {
@@ -77,12 +74,20 @@ def add_inputs(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--credit", default="", help="who collected the data, shown with every result"
     )
+    add_sampling(parser)
+    options.add_format(parser)
+
+
+def add_sampling(parser: ArgumentParser) -> None:
     lengths = parser.add_argument_group(
         "sampling", "The field model runs on until it converges, unless you set a length."
     )
     for name, about in _SAMPLING.items():
         lengths.add_argument(f"--{name}", type=int, metavar="N", help=about)
-    options.add_format(parser)
+
+
+def read_sampling(args: Namespace) -> Sampling:
+    return Sampling.of(**{n: getattr(args, n) for n in _SAMPLING if getattr(args, n) is not None})
 
 
 def run(args: Namespace) -> None:
@@ -91,7 +96,7 @@ def run(args: Namespace) -> None:
     with watching() as progress:
         posterior = fit(*problem, about=about, progress=progress, **how)
     with saving() as save:
-        save(posterior, args.out)
+        save(posterior.save, args.out)
         print_summary(posterior, args.format)
 
 
@@ -107,30 +112,31 @@ def watching() -> Iterator[Progress]:
 
 
 @contextmanager
-def saving() -> Iterator[Callable[[Posterior, Path], None]]:
+def saving() -> Iterator[Callable[[Callable[[Path], None], Path], bool]]:
     """Save fits, elsewhere if need be. The command then ends its work, and only then fails.
 
     It must fail, or a script would go on with whatever was at that path before.
     """
     missed = []
 
-    def save(posterior: Posterior, path: Path) -> None:
+    def save(write: Callable[[Path], None], path: Path) -> bool:
         try:
-            posterior.save(path)
+            write(path)
         except InputError as error:
-            missed.append(f"{error} {_save_elsewhere(posterior, path)}")
+            missed.append(f"{error} {_save_elsewhere(write, path)}")
             print(missed[-1], file=sys.stderr)  # now too, in case the rest is cut short
+        return not missed
 
     yield save
     if missed:
         raise InputError("\n".join(missed))
 
 
-def _save_elsewhere(posterior: Posterior, path: Path) -> str:
+def _save_elsewhere(write: Callable[[Path], None], path: Path) -> str:
     name = f"{path.stem}-{time.strftime('%Y%m%d-%H%M%S')}.nc"
     for folder in path.parent.resolve, Path.home, tempfile.gettempdir:
         with suppress(InputError, OSError, RuntimeError):  # the last, if there is no home
-            posterior.save(other := Path(folder(), name))
+            write(other := Path(folder(), name))
             return f"The fit is saved as {other} instead."
     return "Nor could the fit be saved in your home folder or the temporary one."
 
@@ -154,9 +160,6 @@ def read_inputs(
     is_published = studies.growth or studies.mark_recapture or winter_form in ORIGINAL.winter_forms
     is_own = studies.own_mark_recapture or studies.adults
     version = VERSIONS.get(args.model, ORIGINAL if is_published and not is_own else FIELD)
-    sampling = Sampling.of(
-        **{n: getattr(args, n) for n in _SAMPLING if getattr(args, n) is not None}
-    )
     about = {
         "site": args.name or reading.site or args.traps.stem,
         "credit": args.credit,
@@ -166,16 +169,16 @@ def read_inputs(
         output.print_blocks(account(reading))
     return (
         (reading.records, studies, version),
-        {"winter_form": winter_form, "sampling": sampling},
+        {"winter_form": winter_form, "sampling": read_sampling(args)},
         about,
     )
 
 
 def _adults(text: str) -> tuple[int, float, float]:
-    number = r"(\d{1,3}(?:,\d{3})+|\d+(?:\.\d+)?)"
-    if not (parts := re.fullmatch(rf"(\d{{4}})[=:]{number}[-–]{number}", text.replace(" ", ""))):
-        raise ArgumentTypeError(f"{text!r} is not a year and a range, such as 2023=2000-6000")
-    return int(parts[1]), float(parts[2].replace(",", "")), float(parts[3].replace(",", ""))
+    try:
+        return astuple(AdultsEstimate.written(text))
+    except InputError as error:
+        raise ArgumentTypeError(str(error)) from None
 
 
 def _without_folders(args: Namespace) -> str:

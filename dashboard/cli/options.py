@@ -98,6 +98,11 @@ def add_scenario(parser: ArgumentParser) -> None:
 
 
 def add_assumptions(parser: ArgumentParser, **many: Any) -> None:
+    add_periods(parser, **many)
+    _add_fields(parser, _ASSUMPTIONS, **many)
+
+
+def add_periods(parser: Any, **many: Any) -> None:
     parser.add_argument(
         "--periods",
         type=_periods,
@@ -105,7 +110,6 @@ def add_assumptions(parser: ArgumentParser, **many: Any) -> None:
         **many,
         help="half-months to trap in, from 0 (1-15 April) to 14, such as 0-3,10 (default: 0-13)",
     )
-    _add_fields(parser, _ASSUMPTIONS, **many)
 
 
 def _add_fields(parser: ArgumentParser, flags: dict[str, tuple[Any, str]], **many: Any) -> None:

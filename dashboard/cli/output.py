@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 import textwrap
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -28,6 +29,12 @@ def print_blocks(blocks: Iterable[Block]) -> None:
             print(block.title)
             print_table([block.header, *block.rows])
             print_blocks([Words(block.note)] if block.note else [])
+
+
+def print_aside(texts: Iterable[str]) -> None:
+    """On standard error, since standard output is for the result."""
+    for text in texts:
+        print(text, file=sys.stderr)
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:

@@ -2,6 +2,8 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from string import ascii_lowercase
 
@@ -51,9 +53,10 @@ _PAIRS = {
     "green-crab": ("TEXT=ANSWER", "yes if this species is green crab too, or no"),
     "keep-year": ("YEAR=ANSWER", "yes if a year far from the others is right, or no"),
 }
+More = tuple[dict[str, str], dict[str, tuple[str, str]]]  # flags of each kind, beyond those
 
 
-def add_arguments(parser: ArgumentParser, *, required: bool = True) -> None:
+def add_arguments(parser: ArgumentParser, *, required: bool = True, more: More = ({}, {})) -> None:
     parser.add_argument(
         "--traps",
         required=required,
@@ -69,20 +72,25 @@ def add_arguments(parser: ArgumentParser, *, required: bool = True) -> None:
     answers.add_argument(
         "--save-answers", type=Path, metavar="FILE", help="write all the answers given"
     )
-    for flag, about in _ANSWERS.items():
+    for flag, about in (_ANSWERS | more[0]).items():
         answers.add_argument(f"--{flag}", metavar="ANSWER", help=about)
-    for flag, (form, about) in _PAIRS.items():
+    for flag, (form, about) in (_PAIRS | more[1]).items():
         answers.add_argument(f"--{flag}", action="append", default=[], metavar=form, help=about)
 
 
 def read(args: Namespace, fitted: OwnTraps | None = None) -> Reading:
-    """A person at a terminal is asked any questions there. `fitted` is as for the reader."""
-    flags = _flags(args)
+    """`fitted` is as for the reader."""
+    return answered(args, partial(read_records, fitted=fitted))
+
+
+def answered(args: Namespace, read_with: Callable[..., Reading], more: More = ({}, {})) -> Reading:
+    """`read_with(traps, catch, answers)`. A person at a terminal is asked any questions there."""
+    flags = _flags(args, more)
     answers = (read_answers(*Source.at(args.answers)) if args.answers else {}) | flags
     files = Source.at(args.traps), args.catch and Source.at(args.catch)
     while True:
         try:
-            reading = read_records(*files, answers, fitted)
+            reading = read_with(*files, answers)
             break
         except Questions as asked:
             if not (asked.open and sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
@@ -102,10 +110,10 @@ def read(args: Namespace, fitted: OwnTraps | None = None) -> Reading:
     return reading
 
 
-def _flags(args: Namespace) -> dict[str, str]:
+def _flags(args: Namespace, more: More) -> dict[str, str]:
     given = {name.replace("_", "-"): value for name, value in vars(args).items()}
-    answers = {flag: given[flag] for flag in _ANSWERS if given[flag] is not None}
-    for flag, (form, _) in _PAIRS.items():
+    answers = {flag: given[flag] for flag in _ANSWERS | more[0] if given[flag] is not None}
+    for flag, (form, _) in (_PAIRS | more[1]).items():
         is_role = form.startswith("ROLE")
         for pair in given[flag]:
             about, equals, answer = pair.partition("=") if is_role else pair.rpartition("=")

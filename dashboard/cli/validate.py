@@ -37,7 +37,7 @@ def run(args: Namespace) -> None:
             posterior = fitting.fit(*problem, about=about, progress=progress, **how)
     with fit.saving() as save:
         if args.out:
-            save(skill.stored_in(posterior), args.out)
+            save(skill.stored_in(posterior).save, args.out)
         _print(skill, problem[2].name, problem[0].traps, args.format)
 
 

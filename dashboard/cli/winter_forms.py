@@ -29,7 +29,7 @@ def run(args: Namespace) -> None:
                 options = how | {"winter_form": form, "about": about, "progress": progress}
                 posteriors.append(fitting.fit(*problem, **options))
             if paths:
-                save(posteriors[-1], paths[form])
+                save(posteriors[-1].save, paths[form])
         _print(posteriors, args.format)
 
 

@@ -14,6 +14,7 @@ TABS = {
     "Forecast": "forecast:ForecastTab",
     "Compare": "compare:CompareTab",
     "Best plan": "best_plan:BestPlanTab",
+    "Sites": "sites:SitesTab",
     "Evidence": "evidence:EvidenceTab",
     "Your data": "your_data:YourDataTab",
     "Other stocks": "stocks:StocksTab",

@@ -79,6 +79,11 @@ class Jobs:
             self._document.on_event("document_ready", self._ready)
             self.on_page(lambda: internals.accept_changes(self._document))
 
+    @property
+    def has_left(self) -> bool:
+        """Whether the visitor's session has ended, so that long work for them can stop."""
+        return self._document is not None and self._document.session_context is None
+
     def on_page(self, change: Callable[[], None]) -> None:
         """Make a change to the page, from any thread."""
 

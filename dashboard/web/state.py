@@ -4,6 +4,7 @@ import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from importlib import import_module
 from itertools import count
 from typing import Any
 
@@ -26,6 +27,7 @@ PLAN_SET = ["site", "scenario", "pinned", "costs", "target"]
 # Lower than the engine's own limits, since visitors share the server.
 MOST_DRAWS = 4000
 MOST_DRAW_YEARS = 100_000
+_MOST_ADOPTED = 12
 
 
 class State(param.Parameterized):
@@ -37,6 +39,8 @@ class State(param.Parameterized):
     pinned = param.Parameter(())
     costs = param.Parameter(Costs())
     target = param.Parameter(Target())
+    programme = param.String(doc="The one wanted in the Sites tab; by default, the newest.")
+    programmes = param.Parameter((), doc="The files of the visitor's own, when last listed.")
     tab = param.String()
     problem = param.String(doc="Why the last change was refused.")
 
@@ -48,16 +52,17 @@ class State(param.Parameterized):
         super().__init__(sites={})
         self.secret = secret or secrets.token_urlsafe(32)
         self.store = FitStore(self.secret)
+        self._adopted: dict[str, Forecaster] = {}
         self._offered: tuple[str, ...] = ()
         self.param.watch(self._keep_to_its_traps, ["sites", "site"])  # before any view hears of it
         self.set_sites(open_sites() if in_haste else self.own_fits()[1])
 
     def own_fits(self) -> tuple[list[Fit], dict[str, Forecaster]]:
         """The visitor's fits, and all the sites that they can choose. It changes nothing."""
-        fits, sites = self.store.fits(), public_sites()
+        fits, sites = self.store.fits(), public_sites() | self._adopted
         for index, fit in enumerate(fits):
             try:
-                if fit.state == "finished":
+                if fit.state == "finished" and not fit.is_programme:
                     known = self.sites.get(fit.name)
                     if not known or (fit.is_tested and not stored_skill(known.posterior)):
                         known = Forecaster(fit.load())
@@ -70,6 +75,21 @@ class State(param.Parameterized):
         site = self.site if self.site in sites else next(iter(sites))
         if (sites, site) != (self.sites, self.site):
             self.param.update(sites=sites, site=site)
+
+    def adopt(
+        self, forecaster: Forecaster, plan: Scenario | None = None, costs: Costs | None = None
+    ) -> None:
+        """Forecast with one site of a programme; with a `plan`, just that effort."""
+        name = forecaster.posterior.name
+        self._adopted = dict([*self._adopted.items(), (name, forecaster)][-_MOST_ADOPTED:])
+        self.param.update(sites=self.sites | {name: forecaster}, site=name)
+        if plan:
+            scenario = self.scenario.with_effort(traps=plan.efforts)
+            self.param.update(
+                scenario=replace(scenario, standard_trap=plan.standard_trap),
+                costs=costs or self.costs,
+            )
+            self.problem = ""
 
     def _keep_to_its_traps(self, *_: object) -> None:
         """Effort in trap types that a newly chosen fit does not offer moves to its first type."""
@@ -152,15 +172,23 @@ class State(param.Parameterized):
         _affordable(plans.scenario)
         same = (n for n, f in self.sites.items() if f.posterior.fingerprint == plans.fingerprint)
         site = next(same, plans.posterior)
-        if site not in self.sites:
+        if not (forecaster := self.sites.get(site) or self._of_a_programme(site)):
             raise InputError(
                 f"The plans were not opened. They need the posterior “{site:.80}”, which is not "
                 "loaded here."
             )
-        scenario = plans.scenario.for_fit(self.sites[site].posterior)
+        scenario = plans.scenario.for_fit(forecaster.posterior)
+        if site not in self.sites:
+            self.adopt(forecaster)
         self.site = site
         self.param.update({name: getattr(plans, name) for name in PLAN_SET[2:]}, scenario=scenario)
         self.problem = wording.refit_notice(plans, self.forecaster.posterior)
+
+    def _of_a_programme(self, name: str) -> Forecaster | None:
+        if not name.endswith(")"):
+            return None
+        found = import_module("dashboard.web.programmes").site_named(self.store, name)
+        return found and Forecaster(found[0].posterior(found[1]))
 
 
 def _affordable(scenario: Scenario) -> Scenario:

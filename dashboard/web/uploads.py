@@ -1,6 +1,7 @@
 """Reading visitors' files, each in a process that is stopped if the file swells."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 from dashboard.presentation.blocks import Block, Words
@@ -26,6 +27,10 @@ class Outcome(NamedTuple):
     previews: Sequence[Preview] = ()
     rates: Sequence[Block] = ()
 
+    @property
+    def has_many_sites(self) -> bool:
+        return any(s.key == "site" and len(s.choices) > 2 for s in self.settings)
+
 
 def read(source: Source, parse: Callable[[str, bytes], T]) -> T:
     """`parse` of one file's name and content."""
@@ -33,16 +38,19 @@ def read(source: Source, parse: Callable[[str, bytes], T]) -> T:
 
 
 def records(
-    files: Mapping[str, Source], answers: Mapping[str, str], fitted: OwnTraps | None = None
+    files: Mapping[str, Source],
+    answers: Mapping[str, str],
+    fitted: OwnTraps | None = None,
+    *,
+    as_programme: bool = False,
 ) -> Outcome:
-    """Read the `traps`, and any `catch`."""
+    """Read the `traps`, and any `catch`; and for a programme, any table of `sites`."""
     if "traps" not in files:
         return Outcome([Words("Now choose the trap log.")] if files or answers else [])
     names = " with ".join(source.name for source in files.values())
     try:
-        return isolated(
-            names, sum(len(s.content) for s in files.values()), _outcome, files, answers, fitted
-        )
+        read = _of_a_programme if as_programme else partial(_outcome, fitted=fitted)
+        return isolated(names, sum(len(s.content) for s in files.values()), read, files, answers)
     except InputError as error:
         return Outcome([Words(str(error), "warning")])
 
@@ -64,12 +72,28 @@ def _outcome(
     except Questions as asked:
         is_open = [setting.key for setting in asked.open]
         rates = rates_at_every_site(**files, answers=answers) if is_open == ["site"] else None
-        top = [Words(asked.why, "warning")] if asked.why else []
-        if asked.totals:
-            top = [Words(f"So far, by our guesses: {asked.totals}.", "headline")]
-        return Outcome(
-            top, None, asked.settings, asked.previews, [] if rates is None else catch_rates(rates)
-        )
+        return _asking(asked, [] if rates is None else catch_rates(rates))
     rates = None if reading.has_every_site else rates_at_every_site(**files, answers=answers)
     shown = catch_rates(reading.catch_rates if rates is None else rates)
     return Outcome(content.totals(reading), reading, reading.settings, reading.previews, shown)
+
+
+def _of_a_programme(files: dict[str, Source], answers: dict[str, str]) -> Outcome:
+    from engine.programme.reader import read_programme
+
+    try:
+        reading, survey, _ = read_programme(
+            files["traps"], files.get("catch"), files.get("sites"), answers
+        )
+    except Questions as asked:
+        return _asking(asked)
+    return Outcome(
+        content.of_programme(reading, survey), reading, reading.settings, reading.previews
+    )
+
+
+def _asking(asked: Questions, rates: Sequence[Block] = ()) -> Outcome:
+    top = [Words(asked.why, "warning")] if asked.why else []
+    if asked.totals:
+        top = [Words(f"So far, by our guesses: {asked.totals}.", "headline")]
+    return Outcome(top, None, asked.settings, asked.previews, rates)

@@ -4,13 +4,16 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
 from dashboard.presentation.colours import SHAPES
 from dashboard.presentation.wording import amount, number
 from engine.forecast.estimates import Estimate
+
+if TYPE_CHECKING:
+    from dashboard.presentation.charts.site_map import SiteMap
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,7 @@ class Plot:
     y: Axis
     title: str = ""
     cells: Cells | None = None
+    map: "SiteMap | None" = None  # then its series are only the legend
 
     @property
     def is_sideways(self) -> bool:

@@ -29,6 +29,10 @@ def to_holoviews(charts: Sequence[Chart]) -> Any:
 
 def overlay(plot: Plot) -> Any:
     """One panel. Its limits are soft, so that it makes room for whatever it is laid over."""
+    if plot.map:
+        from dashboard.presentation.charts import composable_map
+
+        return composable_map.overlay(plot.map)
     (x_ends, y_ends), layers = plot.limits(), [*_heat_map(plot)]
     x, y = (
         hv.Dimension(plot.x.label, soft_range=x_ends),

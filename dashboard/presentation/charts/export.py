@@ -56,6 +56,8 @@ def export(chart: Chart, suffix: str, *, captioned: bool = True) -> bytes:
         chart.note,
         chart.caption,
         *(series.label for series in chart.legend),
+        *(plot.title for plot in chart.plots),
+        *(tip for plot in chart.plots if plot.map for tip in plot.map.marks["tip"]),
     ]
     families = [fonts.FAMILY, *(font.name for font in fonts.fallbacks("".join(texts)))]
     style = _STYLE | {"font.family": families}
@@ -86,6 +88,8 @@ def numbers(chart: Chart) -> pd.DataFrame:
     """A row for each point of each series."""
     parts = []
     for plot in chart.plots:
+        if plot.map:
+            return plot.map.numbers
         if cells := plot.cells:
             names = pd.Index(map(plot.y.name_of, cells.y), name=plot.y.label)
             grid = pd.DataFrame(cells.values, names, pd.Index(cells.x, name=plot.x.label))
@@ -115,12 +119,8 @@ def _figure(chart: Chart, captioned: bool) -> "Figure":
     per_row = max(1, min(5, 90 // max((len(s.label) + 7 for s in chart.legend), default=1)))
     legend = 0.2 * math.ceil(len(chart.legend) / per_row) + 0.1
     panel = 2.8 if chart.plots[0].is_sideways else 2.0
-    height = (
-        ((3.5 if captioned else 2.3) if len(chart.plots) == 1 else 0.4 + panel * rows)
-        + legend
-        + below
-        + above
-    )
+    alone = 5.4 if chart.plots[0].map else 3.5 if captioned else 2.3
+    height = (alone if len(chart.plots) == 1 else 0.4 + panel * rows) + legend + below + above
     fig = Figure(figsize=(_WIDTH_INCHES, height))
     fig.set_layout_engine(
         "constrained", rect=(0.01, below / height, 0.97, 1 - (below + above + legend) / height)
@@ -159,6 +159,11 @@ def _look(series: Series) -> dict[str, Any]:
 
 
 def _draw(axes: "Axes", plot: Plot) -> None:
+    if plot.map:
+        from dashboard.presentation.charts import printed_map
+
+        printed_map.draw(axes, plot.map)
+        return
     if cells := plot.cells:
         mesh = axes.pcolormesh(cells.x, cells.y, cells.values, cmap=cells.colour_map)
         mesh.set_clim(*cells.limits)

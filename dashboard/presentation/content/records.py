@@ -1,6 +1,7 @@
 """What was read from a site's files, shown before any fit."""
 
 from itertools import islice
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,9 @@ from engine.records.reading import Reading
 from engine.records.roles import ROLES
 from engine.records.settings import NONE, Setting
 
+if TYPE_CHECKING:
+    from engine.programme.survey import Survey
+
 _MOST_POINTS = 1500
 _MOST_REASONS = 25
 _EVERY_LINE = "The list of rows (--rows FILE, or the download) has every line."
@@ -26,7 +30,7 @@ ROLE_NAMES = {NONE: "Not used"} | {
 ROLE_NAMES |= {f"also:{kind}": wording.capital(meaning) for kind, meaning in FURTHER.items()}
 
 
-def account(reading: Reading) -> list[Block]:
+def account(reading: Reading, survey: "Survey | None" = None) -> list[Block]:
     """The totals, each column's role, all that was assumed, and the lines that were left out."""
     roles = [
         f"In {preview.file}: "
@@ -41,9 +45,10 @@ def account(reading: Reading) -> list[Block]:
     decided = [
         f"{s.question} {wording.capital(s.labels.get(str(s.value), str(s.value)))}."
         for s in reading.settings
-        if not is_of_a_column(s)
+        if not is_of_a_column(s) and not (survey and s.key == "site")
     ]
-    return [*totals(reading), Bullets([*roles, *decided]), *books(reading)]
+    top = of_programme(reading, survey) if survey else totals(reading)
+    return [*top, Bullets([*roles, *decided]), *books(reading)]
 
 
 def is_of_a_column(setting: Setting) -> bool:
@@ -65,6 +70,25 @@ def totals(reading: Reading) -> list[Block]:
         f"{wording.years(reading.records.years.tolist())}{place and f', at {place}'}."
     )
     return [Words(headline, "headline"), *(Words(text, "warning") for text in warnings(reading))]
+
+
+def of_programme(reading: Reading, survey: "Survey") -> list[Block]:
+    """The same, where each site stays apart."""
+    placed, (sets, days, crabs) = (
+        np.isfinite(survey.degrees[:, 0]).sum(),
+        survey.cells[["sets", "trap_days", "crabs"]].sum(),
+    )
+    where = (
+        f"{placed:,} of them have positions."
+        if placed
+        else "None has a position, so there will be no map unless you add a table of sites."
+    )
+    headline = (
+        f"Read {sets:,.0f} trap sets, {wording.amount(days)} trap-days and {crabs:,.0f} crabs, "
+        "from "
+        f"{wording.years(survey.years)}, at {len(survey.sites):,} sites. {where}"
+    )
+    return [Words(headline, "headline"), *(Words(text, "warning") for text in reading.warnings)]
 
 
 def warnings(reading: Reading) -> list[str]:

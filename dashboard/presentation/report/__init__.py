@@ -2,9 +2,13 @@
 
 from collections.abc import Iterable
 from importlib import import_module
+from typing import TYPE_CHECKING
 
 from engine import Forecaster
 from engine.decision.plans import PlanSet
+
+if TYPE_CHECKING:
+    from dashboard.presentation.report.document import Report
 
 FORMATS = {
     "pdf": "Report (PDF)",
@@ -12,6 +16,11 @@ FORMATS = {
     "html": "Report (web page)",
     "xlsx": "Numbers (Excel)",
 }
+METHOD = (
+    "The forecasts use the model of Keller, Goldstein, Skare and de Valpine, “An integrated "
+    "integral projection model (IPM²) to disentangle size-structured harvest and natural "
+    "mortality”."
+)
 
 
 def write(
@@ -23,5 +32,10 @@ def write(
     appendix: bool = False,
 ) -> bytes:
     """The report on these plans. The ranking is checked against `others` of the same site."""
-    content, writer = (import_module(f"{__name__}.{name}") for name in ("content", f"as_{suffix}"))
-    return writer.write(content.build(forecaster, plans, others, appendix))
+    content = import_module(f"{__name__}.content")
+    return set_in(suffix, content.build(forecaster, plans, others, appendix))
+
+
+def set_in(suffix: str, report: "Report") -> bytes:
+    """Any report, in one of `FORMATS`."""
+    return import_module(f"{__name__}.as_{suffix}").write(report)

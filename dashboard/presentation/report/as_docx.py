@@ -12,7 +12,7 @@ from docx.shared import Inches, Pt, RGBColor
 from dashboard.presentation.blocks import Bullets, Table, Words
 from dashboard.presentation.charts.export import export
 from dashboard.presentation.colours import BRAND, MUTED
-from dashboard.presentation.report.content import Report
+from dashboard.presentation.report.document import Report
 
 _WIDTH_INCHES = 6.7
 _STYLES = {

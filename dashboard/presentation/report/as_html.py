@@ -5,7 +5,7 @@ import base64
 from dashboard.presentation import resources
 from dashboard.presentation.charts.chart import Chart
 from dashboard.presentation.charts.export import export
-from dashboard.presentation.report.content import Report
+from dashboard.presentation.report.document import Report
 
 
 def write(report: Report) -> bytes:

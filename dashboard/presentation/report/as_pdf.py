@@ -21,7 +21,7 @@ from dashboard.presentation.blocks import Block, Bullets, Table, Words
 from dashboard.presentation.charts.chart import Chart
 from dashboard.presentation.charts.export import export
 from dashboard.presentation.colours import BRAND, GRID, INK, MUTED
-from dashboard.presentation.report.content import Report
+from dashboard.presentation.report.document import Report
 
 _VIEWERS_FONTS = {"STSong-Light": "gbk", "HYSMyeongJo-Medium": "euc_kr", "HeiseiMin-W3": "cp932"}
 _MARGIN = 56

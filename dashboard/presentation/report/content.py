@@ -1,8 +1,8 @@
 """What the report says."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from datetime import date
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial
 
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Bullets, Table, Words
@@ -15,23 +15,15 @@ from dashboard.presentation.content.diagnostics import diagnostics
 from dashboard.presentation.content.marking import marking
 from dashboard.presentation.content.outlook import headline as next_season
 from dashboard.presentation.content.ranking import ranking
+from dashboard.presentation.report import METHOD
+from dashboard.presentation.report.document import Report
+from dashboard.presentation.report.sheets import sheets
 from engine import Forecast, Forecaster
 from engine.decision import storage
 from engine.decision.comparison import LAST, Compared, compare
 from engine.decision.plans import PlanSet
 from engine.forecast.outlook import outlook
 from engine.forecast.summaries import effort_curves, size_is_uncertain
-
-
-@dataclass(frozen=True)
-class Report:
-    """The blocks of a document, and the results behind them for the workbook."""
-
-    title: str
-    subtitle: str
-    blocks: list[Block]
-    rows: list[Compared]
-    plans: PlanSet
 
 
 def build(
@@ -67,7 +59,7 @@ def build(
         Words("Limits", "heading"),
         Bullets([wording.site_limit(posterior), fit_verdict.in_brief(posterior), *_LIMITS]),
         Words("Credit", "heading"),
-        Words(f"{_METHOD} {posterior.credit}"),
+        Words(f"{METHOD} {posterior.credit}"),
     ]
     if appendix:
         blocks += [
@@ -79,11 +71,9 @@ def build(
             *diagnostics(posterior),
         ]
     blocks += _to_reproduce(current, plans)
-    today = date.today()
-    subtitle = f"A forecast by Crabcast, {today.day} {today:%B %Y}"
     title = f"Trapping green crab at {posterior.site}"
     tabled = sorted(shown, key=lambda row: row.letter == LAST)  # after the user's own plans
-    return Report(title, subtitle, list(_numbered(blocks)), tabled, plans)
+    return Report.of(title, "A forecast", blocks, partial(sheets, tabled, plans))
 
 
 def _findings(rows: Sequence[Compared]) -> list[Block]:
@@ -155,11 +145,6 @@ def _to_reproduce(forecast: Forecast, plans: PlanSet) -> list[Block]:
     ]
 
 
-_METHOD = (
-    "The forecasts use the model of Keller, Goldstein, Skare and de Valpine, “An integrated "
-    "integral projection model (IPM²) to disentangle size-structured harvest and natural "
-    "mortality”."
-)
 _LIMITS = [
     "A few years of records say little about how many young crabs will arrive in future, and that "
     "sets the level of the forecast. Trust the comparisons between plans more than the counts.",
@@ -169,15 +154,3 @@ _LIMITS = [
     "extrapolations.",
     "The default crab mass was fitted to crabs of 33 to 63 mm, and is extrapolated to larger ones.",
 ]
-
-
-def _numbered(blocks: list[Block]) -> Iterator[Block]:
-    figures = tables = 0
-    for block in blocks:
-        if isinstance(block, Chart):
-            title, note = f"Figure {(figures := figures + 1)}. {block.title}", block.note
-            yield replace(block, title=title, note=f"{note} {block.subtitle}".strip())
-        elif isinstance(block, Table):
-            yield replace(block, title=f"Table {(tables := tables + 1)}. {block.title}")
-        else:
-            yield block

@@ -6,8 +6,9 @@ Each fit is a folder, and its state is which files it holds:
     progress.json   rewritten every second by the worker, so its age hints at a dead one
     cancel          asks the worker to stop
     error.txt       why it failed
-    posterior.nc    the result, which appears only when whole
+    posterior.nc    the result, a site's or a programme's, which appears only when whole
     tallies.json    effort, catch and sizes by half-month, kept so that it can be tested
+    resume/         a programme's sites that are fitted so far
     test/           its test on unseen seasons: a folder like this one
 
 A file that cannot be read says nothing about the fit, and is never a reason to delete it.
@@ -32,12 +33,14 @@ from engine.errors import check_text
 from engine.files import Source, patiently, write_bytes
 from engine.isolation import isolated, python_running
 from engine.posterior.loading import resave
+from engine.posterior.netcdf import is_programme
 
 if TYPE_CHECKING:
     from engine.records.studies import AdultsEstimate
 
 MOST_RUNNING = 2  # on the whole server
 MOST_KEPT = 10  # for each visitor
+MOST_FILE_BYTES = 50_000_000  # of an uploaded fit
 _FIT_BYTES = 15_000_000  # room enough for a fit of 30 years
 TALLIES, TEST = "tallies.json", "test"
 _WORKER = "dashboard.web.fits.worker"
@@ -61,6 +64,7 @@ class Fit(NamedTuple):
     percent: int = 0
     test: "Fit | None" = None
     can_be_tested: bool = False
+    is_programme: bool = False
 
     @property
     def name(self) -> str:
@@ -105,9 +109,11 @@ class FitStore:
         answers: Mapping[str, str],
         sampling: Mapping[str, int],
         adults: "AdultsEstimate | None" = None,
+        programme: Literal["", "rates", "whole"] = "",
     ) -> None:
-        """Fit in a process of its own. `files` are the `traps`, and any `catch` and `study`."""
-        needed = _FIT_BYTES + sum(len(source.content) for source in files.values())
+        """Fit in a process of its own. `files` are `traps`, and any `catch`, `study` or `sites`."""
+        needed = MOST_FILE_BYTES if programme == "whole" else _FIT_BYTES
+        needed += sum(len(source.content) for source in files.values())
         with _starting:
             self._check_running()
             with _filling(self._new_folder(site, needed)) as folder:
@@ -115,17 +121,22 @@ class FitStore:
                     write_bytes(folder / f"{role}.upload", source.content)
                 names = {role: source.name for role, source in files.items()}
                 job = {"site": site, "files": names, "answers": answers, "sampling": sampling}
-                _launch(folder, job | {"adults": adults and astuple(adults)})
+                _launch(
+                    folder,
+                    job
+                    | {"adults": adults and astuple(adults)}
+                    | ({"programme": programme} if programme else {}),
+                )
 
     def test(self, fit: Fit) -> None:
         """Test a finished fit on its last seasons, in a process of its own."""
         with _starting, _explained():
             self._check_running()
-            patiently(room.make_room, self._root, _FIT_BYTES)
+            patiently(room.make_room, self._root, max(_FIT_BYTES, fit.path.stat().st_size))
             with _filling(fit.folder / TEST) as folder:
                 patiently(_delete, folder)
                 patiently(folder.mkdir)
-                _launch(folder, {"site": fit.site})
+                _launch(folder, {"site": fit.site, "programme": "test" * fit.is_programme})
 
     def _check_running(self) -> None:
         if any(map(_is_working, self.fits())):
@@ -147,15 +158,15 @@ class FitStore:
         with _filling(folder):
             write_bytes(given := folder / "given.nc", upload.content)
             try:
-                site = isolated(
-                    upload.name, len(upload.content), resave, given, folder / "posterior.nc"
+                job = isolated(
+                    upload.name, len(upload.content), _resave, given, folder / "posterior.nc"
                 )
             except InputError as error:
                 raise InputError(str(error).replace("given.nc", upload.name)) from error
             patiently(given.unlink)
-            check_text("The site's name", site)
+            check_text("The site's name", job["site"])
             patiently(room.make_room, self._root, 0)
-            write_bytes(folder / "job.json", json.dumps({"site": site}).encode())
+            write_bytes(folder / "job.json", json.dumps(job).encode())
 
     def remove(self, fit: Fit) -> None:
         """Cancel a running fit, or delete any other."""
@@ -180,6 +191,15 @@ class FitStore:
             raise InputError(
                 "The server has no folder of its own to keep fits in. Set CRABCAST_DATA."
             ) from error
+
+
+def _resave(given: Path, copy: Path) -> dict[str, str]:
+    """Returns what the job of such a fit would say."""
+    if not is_programme(given):
+        return {"site": resave(given, copy)}
+    from engine.programme import storage
+
+    return {"site": storage.resave(given, copy), "programme": "uploaded"}
 
 
 @contextmanager
@@ -243,10 +263,11 @@ def _read_state(folder: Path) -> Fit | None:
     names = room.names_in(folder)
     if "job.json" not in names or "cancel" in names:
         return None
-    (site,) = _fields(folder / "job.json", site="Your site")
+    site, programme = _fields(folder / "job.json", site="Your site", programme="")
     if "posterior.nc" in names:
         test = _state_of(folder / TEST)
-        return Fit(folder, site, "finished", test=test, can_be_tested=TALLIES in names)
+        can_be_tested = TALLIES in names or bool(programme)
+        return Fit(folder, site, "finished", "", 0, test, can_be_tested, bool(programme))
     if "error.txt" in names:
         why = (folder / "error.txt").read_bytes().decode(errors="replace")
         return Fit(folder, site, "failed", why)

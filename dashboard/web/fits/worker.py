@@ -6,14 +6,16 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import psutil
+import xarray as xr
 
 from dashboard.web.fits.store import TALLIES, TEST
-from engine import InputError, Posterior, load_posterior
+from engine import InputError, load_posterior
 from engine.files import Source, patiently, read_bytes, write_bytes
 from engine.fit.fitting import fit
 from engine.fit.recipe import Progress, Sampling
@@ -47,7 +49,9 @@ def main(folder: Path) -> None:
             with suppress(OSError):  # the server tries again
                 upload.unlink()
         threading.Thread(target=beat, daemon=True).start()
-        if folder.name == TEST:
+        if job.get("programme"):
+            _programme(folder, job, files, progress)
+        elif folder.name == TEST:
             _test(folder, progress)
         else:
             _fit(folder, job, files, progress)
@@ -62,14 +66,14 @@ def _is_wanted(folder: Path) -> bool:
         return not isinstance(error, FileNotFoundError)
 
 
-def _save(folder: Path, posterior: Posterior, progress: Progress, tallies: bytes = b"") -> None:
+def _save(folder: Path, tree: xr.DataTree, progress: Progress, tallies: bytes = b"") -> None:
     """Hold the result until it is saved or cancelled: a full disk can be cleared meanwhile."""
     while True:
         if tallies:
             with suppress(InputError):  # without them the fit only cannot be tested
                 write_bytes(folder / TALLIES, tallies)
         with suppress(InputError):
-            return write_netcdf(posterior.tree, folder / "posterior.nc")
+            return write_netcdf(tree, folder / "posterior.nc")
         progress("Finished, but it cannot be saved yet. Is the disk full? Trying again", 0, 1)
         time.sleep(5)
 
@@ -99,7 +103,7 @@ def _fit(folder: Path, job: dict[str, Any], files: dict[str, Source], progress: 
         about={"site": job["site"], "command": f"From the page: {json.dumps(job)}"},
         progress=progress,
     )
-    _save(folder, posterior, progress, json.dumps(tallies).encode())
+    _save(folder, posterior.tree, progress, json.dumps(tallies).encode())
 
 
 def _test(folder: Path, progress: Progress) -> None:
@@ -107,7 +111,38 @@ def _test(folder: Path, progress: Progress) -> None:
     posterior = patiently(load_posterior, folder.parent / "posterior.nc")
     records, sampling = stored_records(tallies), Sampling.of(**tallies["sampling"])
     skill = validate(records, _studies(tallies), FIELD, sampling=sampling, progress=progress)
-    _save(folder, skill.stored_in(posterior), progress)
+    _save(folder, skill.stored_in(posterior).tree, progress)
+
+
+def _programme(
+    folder: Path, job: dict[str, Any], files: dict[str, Source], progress: Progress
+) -> None:
+    """It keeps the sites that the visitor's other programmes, even stopped ones, have fitted."""
+    from engine.programme import fitting, reader, site_fits, storage, validation
+
+    if folder.name == TEST:
+        programme = patiently(storage.load_programme, folder.parent / "posterior.nc")
+        skill = validation.validate(programme.survey, None, progress)
+        return _save(folder, storage.to_tree(replace(programme, skill=skill)), progress)
+    earlier = (
+        done
+        for other in folder.parent.iterdir()
+        for done in (
+            *fitting.fits_in(other / "posterior.nc"),
+            *site_fits.in_journal(other / "resume"),
+        )
+    )
+    sites = fitting.SiteJob({}, Sampling.of(**job["sampling"]), earlier, folder / "resume")
+    records = reader.read_programme(
+        files["traps"], files.get("catch"), files.get("sites"), job["answers"]
+    )
+    whole = sites if job["programme"] == "whole" else None
+    _save(
+        folder,
+        storage.to_tree(fitting.fit(records, whole, name=job["site"], progress=progress)),
+        progress,
+    )
+    return sites.finish()
 
 
 def stored_records(tallies: dict[str, Any]) -> TrapRecords:

@@ -2,6 +2,7 @@
 
 from functools import partial
 from pathlib import PurePath
+from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
@@ -10,15 +11,16 @@ from dashboard import settings
 from dashboard.web import uploads
 from dashboard.web.jobs import UPLOADS
 from dashboard.web.tabs.tab import Tab
-from dashboard.web.widgets.controls import button, column, field, row, text
+from dashboard.web.widgets.controls import Text, button, column, field, row, text
 from dashboard.web.widgets.records_reader import RecordsReader
 from dashboard.web.widgets.site_size import SiteSize
 from dashboard.web.widgets.your_fits import YourFits
 from engine.records.reading import Reading
 
 _LENGTHS = {"Full fit": {}, "Quick look": {"chains": 2, "warmup": 120, "draws": 100, "thin": 1}}
+_RATES_ONLY = "Catch rates only"
 _ABOUT = (
-    "Each site needs its own fit. Choose your trap log as you keep it, in CSV or a spreadsheet. If "
+    "Choose your trap log as you keep it, of one site or of many, in CSV or a spreadsheet. If "
     "effort and catch are kept apart, choose the effort as the trap log and add the catch file."
 )
 _TURNED_OFF = (
@@ -28,6 +30,10 @@ _TURNED_OFF = (
 _HOW_LONG = (
     "A full fit takes about a minute. A quick look is too short to converge, so its figures are "
     "rough."
+)
+_HOW_LONG_FOR_MANY = (
+    "The catch rates take seconds. A full fit also gives every site a forecast, which sharing a "
+    "budget needs, and takes about 15 seconds more for each site with 20 crabs or more."
 )
 
 
@@ -46,6 +52,7 @@ class YourDataTab(Tab):
         self._length = pmui.RadioButtonGroup(
             options=list(_LENGTHS), size="small", margin=0, align="center"
         )
+        self._how_long = Text()
         self._size = SiteSize(self.state, self.jobs, self.browser)
         self._your_fits = YourFits(self.state, self.jobs, self.browser)
         start = row(
@@ -55,7 +62,7 @@ class YourDataTab(Tab):
             text("heading", "Fit the model"),
             self._size,
             start,
-            text("note", _HOW_LONG),
+            self._how_long,
             visible=False,
         )
         self._reader = RecordsReader(
@@ -69,21 +76,28 @@ class YourDataTab(Tab):
 
     def _follow(self, reading: Reading | None) -> None:
         self._reading = reading
-        self._fitting.visible = bool(reading and not reading.records.obstacle)
+        is_programme = bool(reading) and self._reader.is_programme
+        self._fitting.visible = bool(reading and (is_programme or not reading.records.obstacle))
+        if reading:
+            lengths = [*_LENGTHS, *[_RATES_ONLY] * is_programme]
+            chosen = self._length.value if self._length.value in lengths else lengths[0]
+            self._length.param.update(options=lengths, value=chosen)
+            self._name.label = "Programme name" if is_programme else "Site name"
+            self._size.__panel__().visible = not is_programme
+            self._how_long.show("note", _HOW_LONG_FOR_MANY if is_programme else _HOW_LONG)
         if reading and self._name.value == self._suggested:  # unless the visitor has named it
             self._name.value = self._suggested = reading.site[:60] or self._stem
 
     def _fit(self) -> None:
+        if not self._reading:
+            return
         with self.state.refusing():
-            studies, study = self._size.studies(), self._size.study
-            if self._reading:
-                studies.check_years(self._reading.records.years.tolist())
-                files = self._reader.files | ({"study": study} if study else {})
-                job = (
-                    files,
-                    dict(self._reader.answers),
-                    _LENGTHS[self._length.value],
-                    studies.adults,
-                )
-                start = partial(self.state.store.start, self._name.value, *job)
-                self.jobs.submit(start, self._your_fits.refresh)
+            files, length = dict(self._reader.files), self._length.value
+            if self._reader.is_programme:
+                more: dict[str, Any] = {"programme": "rates" if length == _RATES_ONLY else "whole"}
+            else:
+                (studies := self._size.studies()).check_years(self._reading.records.years.tolist())
+                files |= {"study": self._size.study} if self._size.study else {}
+                more = {"adults": studies.adults}
+            job = self._name.value, files, dict(self._reader.answers), _LENGTHS.get(length, {})
+            self.jobs.submit(partial(self.state.store.start, *job, **more), self._your_fits.refresh)

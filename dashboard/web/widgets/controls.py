@@ -26,6 +26,13 @@ WRAPPING = {
     "flexWrap": "wrap",
     "& button": {"flex": "1 1 auto", "width": "auto"},
 }  # a group of buttons
+# A finger moves it only by its handle, so that a swipe to scroll does not change the plan.
+BY_TOUCH = {
+    "@media (pointer: coarse)": {
+        "&.MuiSlider-root": {"pointerEvents": "none"},
+        "& .MuiSlider-thumb": {"pointerEvents": "auto"},
+    }
+}
 # The − and + buttons have no names for screen readers; the arrow keys still step.
 _NO_STEPPERS = {"& .MuiInputAdornment-root": {"display": "none"}, "& input": {"px": 1.75}}
 
@@ -43,11 +50,17 @@ class Text(JSComponent):
     _esm = """
     export function render({model, el}) {
       const draw = () => {
-        // A button keeps the keyboard's focus when what it switches is drawn again.
-        const focused = el.getRootNode().activeElement
+        // A button keeps the keyboard's focus when it is drawn again, and a list its place.
+        const focused = el.getRootNode().activeElement, list = el.querySelector(".sites")
+        const [top, chosen] = [list?.scrollTop ?? 0, list?.dataset.chosen]
         el.innerHTML = model.html
-        const isIt = (b) => b.dataset.action == "switch" && b.value == focused?.value
-        Array.from(el.querySelectorAll("button")).find(isIt)?.focus()
+        const isIt = (b) => ["switch", "sort", "choose"].includes(b.dataset.action) &&
+          b.value == focused?.value && b.dataset.action == focused.dataset.action &&
+          b.dataset.index == focused.dataset.index
+        Array.from(el.querySelectorAll("button")).find(isIt)?.focus({preventScroll: true})
+        const now = el.querySelector(".sites"), line = now?.querySelector("[aria-current]")
+        const isNew = line && now.dataset.chosen != chosen
+        if (now) now.scrollTop = isNew ? line.offsetTop - now.clientHeight / 2 : top
       }
       model.on("html", draw)
       draw()
@@ -154,6 +167,32 @@ def _updating(widget: Any) -> Iterator[None]:
         yield
     finally:
         widget.is_updating = False
+
+
+def quick_slider(
+    label: str, options: dict[str, Any], take: Callable[[Any], None], **params: Any
+) -> pmui.DiscreteSlider:
+    """A slider whose moves reach `take` at once. Only screen readers are given its label."""
+    look = {
+        "show_value": False,
+        "sx": BY_TOUCH,
+        "stylesheets": [".MuiFormLabel-root { display: none }"],
+        "sizing_mode": "stretch_width",
+        "margin": (0, 20),
+        "styles": {"flex": "1 1 240px"},
+    }
+    slider = pmui.DiscreteSlider(label=label, options=options, **look | params)
+
+    def moved(changes: dict[str, Any]) -> None:
+        if "value" in changes:
+            with param.parameterized.discard_events(slider):
+                slider.value = list(slider.options.values())[changes["value"]]
+            with pn.io.hold():
+                take(slider.value)
+
+    internals.send_promptly(slider, 5)  # `Latest` merges moves better
+    internals.take_moves(slider, moved)
+    return on_edit(slider, take)
 
 
 def field(width: int) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The box above an effort slider."""
+"""A box for an exact figure, such as that above an effort slider."""
 
 from collections.abc import Callable
 from typing import ClassVar
@@ -34,8 +34,10 @@ class EffortBox(JSComponent):
     }
     """
 
-    def __init__(self, label: str, take: Callable[[str], None]) -> None:
-        super().__init__(label=label, sizing_mode="stretch_width", margin=0)
+    def __init__(self, label: str, take: Callable[[str], None], width: int | None = None) -> None:
+        super().__init__(
+            label=label, sizing_mode="fixed" if width else "stretch_width", width=width, margin=0
+        )
         self._take = take
 
     def _handle_msg(self, typed: str) -> None:

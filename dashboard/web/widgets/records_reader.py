@@ -37,13 +37,17 @@ class RecordsReader(pn.viewable.Viewer):
         super().__init__()
         self.files: dict[str, Source] = {}
         self.answers: dict[str, str] = {}
+        self.is_programme = False
         self._saved: dict[str, str] = {}  # which outlast a change of file
         self._browser, self._on_read, self._on_log = browser, on_read, on_log
         self._read = Latest(jobs, self._prepare, self._show, UPLOADS).request
         self._chosen, self._questions, self._previews, self._site, self._gear, self._guesses = (
             Text(on_action=self._act) for _ in range(6)
         )
-        self._top, self._periods = Text(), Text()
+        self._top, self._periods, self._many = Text(), Text(), Text(on_action=self._act)
+        self._table = FilePicker(
+            "Add a table of sites", RECORD_KINDS, 10**7, partial(self._take, "sites"), state
+        )
         self._rates, self._account, self._charts = (BlocksView(browser) for _ in range(3))
         self._corrections = Fold("Correct a guess: units, dates, trap types", self._guesses)
         self._details = Fold("Effort, catch and sizes through time", self._charts, self._periods)
@@ -61,11 +65,12 @@ class RecordsReader(pn.viewable.Viewer):
         self._layout = column(
             log,
             self._top,
+            self._many,
             self._questions,
             self._site,
             self._gear,
             self._chosen,
-            row(*pickers, gap=6),
+            row(self._table, *pickers, gap=6),
             self._previews,
             self._corrections,
             self._account,
@@ -82,9 +87,15 @@ class RecordsReader(pn.viewable.Viewer):
         self.files[role] = Source(name, content)
         if role == "traps":
             self.answers = dict(self._saved)
+            self._as_programme("sites" in self.files)
             self._on_log(name)
         self._show(Outcome([Words("Reading…")]))
         self._read()
+
+    def _as_programme(self, is_one: bool) -> None:
+        self.is_programme = is_one
+        if not is_one:
+            self.files.pop("sites", None)
 
     def _take_answers(self, name: str, content: bytes) -> None:
         self._saved = read_answers(name, content)
@@ -93,7 +104,9 @@ class RecordsReader(pn.viewable.Viewer):
         self._read()
 
     def _prepare(self) -> Callable[[], Outcome]:
-        return partial(uploads.records, dict(self.files), dict(self.answers))
+        return partial(
+            uploads.records, dict(self.files), dict(self.answers), as_programme=self.is_programme
+        )
 
     def _show(self, outcome: Outcome) -> None:
         self._outcome, reading = outcome, outcome.reading
@@ -104,7 +117,7 @@ class RecordsReader(pn.viewable.Viewer):
         sites, asked, gear, guessed = [], [], [], []
         for index, setting in enumerate(outcome.settings):
             if setting.key == "site" and len(setting.choices) > 2:
-                sites.append((index, setting))
+                sites += [] if self.is_programme else [(index, setting)]
             elif setting.value is None:
                 asked.append((index, setting))
             elif setting.key.startswith("trap-type:") and setting.guess == NONE:
@@ -112,8 +125,13 @@ class RecordsReader(pn.viewable.Viewer):
             elif not content.is_of_a_column(setting):
                 guessed.append((index, setting))
         self._top.show("blocks", outcome.top)
+        self._many.show("many_sites", self.is_programme)
+        self._many.visible, self._table.visible = (
+            self.is_programme or outcome.has_many_sites,
+            self.is_programme,
+        )
         self._questions.show("settings", asked, "Please answer, so that the records can be read")
-        self._site.show("settings", sites, "" if reading else "Please pick a site")
+        self._site.show("settings", sites, "" if reading else "Or pick one site")
         self._gear.show("settings", gear, "Other gear is left out, unless you give it a type")
         self._previews.show("previews", outcome.previews, content.ROLE_NAMES)
         self._guesses.show("settings", guessed)
@@ -132,7 +150,7 @@ class RecordsReader(pn.viewable.Viewer):
 
     def _act(self, action: str, index: int, value: str) -> None:
         outcome, example = self._outcome, resources.FOLDER / "simulated-example.csv"
-        if action in ("template", "simulated-example"):
+        if action in ("template", "simulated-example", "simulated-programme", "simulated-sites"):
             self._browser.download(
                 f"crabcast-{action}.csv", (resources.FOLDER / f"{action}.csv").read_bytes
             )
@@ -148,6 +166,9 @@ class RecordsReader(pn.viewable.Viewer):
         else:
             if action == "clear":
                 self.files, self.answers, self._saved = {}, {}, {}
+                self._as_programme(False)
+            elif action in ("programme", "one-site"):
+                self._as_programme(action == "programme")
             elif action == "answer" and index < len(outcome.settings):
                 self.answers[outcome.settings[index].key] = value
             for preview in outcome.previews:

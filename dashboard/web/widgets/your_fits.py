@@ -6,15 +6,13 @@ from typing import Any
 import panel as pn
 
 from dashboard.presentation.safe_text import file_name
-from dashboard.web.fits.store import Fit
+from dashboard.web.fits.store import MOST_FILE_BYTES, Fit
 from dashboard.web.jobs import SLOW, UPLOADS, Jobs, Latest
 from dashboard.web.state import State
 from dashboard.web.widgets.browser import Browser
 from dashboard.web.widgets.controls import Text, column, row, text
 from dashboard.web.widgets.file_picker import FilePicker
 from engine.files import Source
-
-_MOST_POSTERIOR_BYTES = 50_000_000
 
 
 class YourFits(pn.viewable.Viewer):
@@ -27,7 +25,7 @@ class YourFits(pn.viewable.Viewer):
         self._list, self._progress = Text(on_action=self._act), Text()
         self.refresh = Latest(jobs, lambda: state.own_fits, self._show, SLOW).request
         self._polling = pn.state.add_periodic_callback(self.refresh, 1000, start=False)
-        upload = FilePicker("Upload a fit (.nc)", ".nc", _MOST_POSTERIOR_BYTES, self._upload, state)
+        upload = FilePicker("Upload a fit (.nc)", ".nc", MOST_FILE_BYTES, self._upload, state)
         note = text(
             "note",
             "Only this browser sees your fits. If the server runs short of room, any over 30 days "
@@ -42,6 +40,7 @@ class YourFits(pn.viewable.Viewer):
     def _show(self, found: tuple[list[Fit], dict[str, Any]]) -> None:
         self._fits, sites = found
         self._state.set_sites(sites)
+        self._state.programmes = tuple(fit.path for fit in self._fits if fit.is_programme)
         running = [fit.running for fit in self._fits if fit.running]
         self._list.show("fits", self._fits)
         self._progress.show("progress", running)
@@ -56,7 +55,9 @@ class YourFits(pn.viewable.Viewer):
         for fit in self._fits:
             if fit.folder.name != str(number):
                 continue
-            if action in ("use", "evidence"):
+            if action in ("use", "evidence") and fit.is_programme:
+                self._state.param.update(programme=fit.name, tab="Sites")
+            elif action in ("use", "evidence"):
                 tab = "Forecast" if action == "use" else "Evidence"
                 self._state.param.update(site=fit.name, tab=tab)
             elif action == "test":

@@ -1,0 +1,203 @@
+"""`crabcast programme allocate` and `report`."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+from pathlib import Path
+
+from dashboard.cli import options, output
+from dashboard.cli.programme_fit import add_threshold
+from dashboard.presentation.blocks import Bullets, Words
+from dashboard.presentation.content import budget as content
+from dashboard.presentation.report import programme as reports
+from engine import InputError
+from engine.errors import check_choice
+from engine.files import Source, check_writable, write_bytes
+from engine.forecast.result import LAST_SEASON
+from engine.programme.budget import terms as settings
+from engine.programme.budget.allocation import Allocation, check_budget
+from engine.programme.budget.menu import Menu
+from engine.programme.budget.terms import AIMS, SiteTerms, Terms
+from engine.programme.fitted import THRESHOLD, Programme
+from engine.programme.site_table import read_site_table
+from engine.programme.storage import SIMULATED, load_programme
+from engine.records.settings import Settings
+from engine.text_tables import to_number
+
+_WHOLE_PROGRAMME = ("objective", "threshold", "traps", "periods", "visit_cost", "cap", "floor")
+
+
+def add_allocate(parser: ArgumentParser) -> None:
+    _add_terms(parser)
+    parser.add_argument(
+        "--save-settings", type=Path, metavar="FILE", help="write the budget and its terms"
+    )
+    options.add_format(parser)
+
+
+def add_report(parser: ArgumentParser) -> None:
+    _add_terms(parser)
+    endings = ", ".join(f".{suffix}" for suffix in reports.FORMATS)
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="FILE", help=f"{endings}; or .nc, with --site"
+    )
+    parser.add_argument(
+        "--year", type=int, help="of the catch rates (default: the last of the records)"
+    )
+    parser.add_argument(
+        "--site", metavar="NAME", help="write this site's posterior, to forecast with"
+    )
+
+
+def _add_terms(parser: ArgumentParser) -> None:
+    parser.add_argument("programme", metavar="FILE", help=f"from `programme fit`, or `{SIMULATED}`")
+    add_threshold(parser, None)
+    terms = parser.add_argument_group("sharing a budget")
+    terms.add_argument("--budget", type=float, metavar="N", help="the most to spend a year")
+    terms.add_argument(
+        "--settings", type=Path, metavar="FILE", help="saved settings; flags override them"
+    )
+    terms.add_argument(
+        "--objective",
+        choices=AIMS,
+        help="catch_rate keeps the most sites under --threshold (default: large)",
+    )
+    terms.add_argument(
+        "--trap-types",
+        dest="traps",
+        nargs="+",
+        metavar="TYPE",
+        help="the trap types allowed (default: those in the records)",
+    )
+    options.add_periods(terms)
+    terms.add_argument(
+        "--visit-cost",
+        type=float,
+        metavar="N",
+        help="the yearly cost of trapping a site at all (default: 0)",
+    )
+    terms.add_argument(
+        "--cap", type=int, metavar="N", help="the most traps at one site in a half-month"
+    )
+    terms.add_argument(
+        "--floor",
+        type=int,
+        metavar="N",
+        help="the least trap-days a year where no crab was ever caught",
+    )
+    terms.add_argument(
+        "--sites",
+        type=Path,
+        metavar="FILE",
+        help="a table of sites' own priority, visit cost, cap, floor or fixed",
+    )
+    for flag, about in {
+        "priority": "how much its crabs count (default: 1)",
+        "fixed": f"its trap-days a year, or {LAST_SEASON}",
+    }.items():
+        terms.add_argument(
+            f"--{flag}",
+            action="append",
+            default=[],
+            metavar="SITE=N",
+            help=f"{about}; it may be repeated",
+        )
+    options.add_costs(parser)
+
+
+def allocate(args: Namespace) -> None:
+    """Share a year's budget among the sites."""
+    if args.save_settings:
+        check_writable(args.save_settings)
+    shared = _shared(args, load_programme(args.programme))
+    if args.save_settings:
+        write_bytes(args.save_settings, settings.to_file(shared.budget, shared.menu.terms))
+    programme, notes = shared.menu.programme, content.cautions(shared)
+    if args.format == "text":
+        cautions = map(Words, [*notes, *programme.cautions])
+        answer = Words(content.headline(shared)), content.listing(shared).sorted
+        output.print_blocks(
+            [*answer, *content.worth(shared), *cautions, Bullets(content.assumptions(shared))]
+        )
+        return
+    listed = shared.to_frame().to_dict("records")
+    for site, row in enumerate(listed):
+        by_trap = zip(programme.survey.traps, shared.schedule(site).T, strict=True)
+        row["schedule"] = {trap: days for trap, days in by_trap if days.any()}
+    more = shared.next_tenth
+    output.print_json(
+        {
+            "budget": shared.budget,
+            "cost": shared.best.costs.sum(),
+            "objective": shared.menu.terms.objective,
+            "sites": listed,
+            "outcomes": shared.to_frame("rule").set_index("rule").to_dict("index"),
+            "no_trapping": {"mean": shared.menu.untrapped.mean()},
+            "next_tenth": {"cost": more.costs.sum(), "mean": more.outcomes.mean()},
+            "notes": [*notes, *programme.cautions],
+        }
+    )
+
+
+def report(args: Namespace) -> None:
+    """Write the map and table, as a report or for a GIS; with a budget, its shares too."""
+    ending = args.out.suffix.lower()[1:]
+    suffix = (
+        check_choice("With --site, --out's ending", ending, ["nc"])
+        if args.site
+        else reports.format_of(args.out)
+    )
+    check_writable(args.out)
+    if args.out.exists() and Path(args.programme).exists() and args.out.samefile(args.programme):
+        raise InputError(f"--out would overwrite the programme, {args.out.name}.")
+    programme = load_programme(args.programme)
+    if args.site:
+        programme.posterior(args.site).save(args.out)
+    else:
+        programme.to_frame(args.year or programme.years[0])  # a wrong year shows before long work
+        given = [args.settings, args.sites, *args.priority, *args.fixed]
+        given += [
+            getattr(args, name) for name in ("budget", *_WHOLE_PROGRAMME) if name != "threshold"
+        ]
+        shared = _shared(args, programme) if any(value is not None for value in given) else None
+        threshold = (
+            shared.menu.terms.threshold
+            if shared
+            else THRESHOLD
+            if args.threshold is None
+            else args.threshold
+        )
+        write_bytes(args.out, reports.write(suffix, programme, shared, args.year, threshold))
+    print(f"Wrote {args.out}")
+
+
+def _shared(args: Namespace, programme: Programme) -> Allocation:
+    budget, terms = (
+        settings.from_file(*Source.at(args.settings)) if args.settings else (None, Terms())
+    )
+    if (budget := budget if args.budget is None else args.budget) is None:
+        raise InputError("Give the budget, with --budget N or in --settings.")
+    given = {name: value for name in _WHOLE_PROGRAMME if (value := getattr(args, name)) is not None}
+    terms, survey = (
+        replace(terms, **given, costs=options.changed(terms.costs, args, "cost_")),
+        programme.survey,
+    )
+    own = []
+    if args.sites:
+        table, notes = read_site_table(Source.at(args.sites), survey.names, Settings({}))
+        output.print_aside(notes)
+        where = f"In {args.sites.name}, the site"
+        own += [
+            (survey.find(str(name), where), SiteTerms.of_row(row))
+            for name, row in table.to_dict("index").items()
+        ]
+    for flag in "priority", "fixed":
+        for pair in getattr(args, flag):
+            name, _, text = pair.rpartition("=")
+            value = text if flag == "fixed" and text == LAST_SEASON else to_number(text)
+            if not name or value != value:
+                raise InputError(f"--{flag} takes SITE=N, not {pair!r}.")
+            own.append((survey.find(name, f"In --{flag}, the site"), SiteTerms(**{flag: value})))  # type: ignore[arg-type]
+    terms = terms.with_sites(survey, own)
+    check_budget(programme, terms, budget)
+    with output.progress_bars() as progress:
+        return Allocation(Menu(programme, terms, progress), budget)

@@ -1,0 +1,86 @@
+"""The map of sites as a HoloViews object, to pan, zoom and hover over."""
+
+from typing import Any
+
+import holoviews as hv
+import holoviews.plotting.bokeh  # its options are those of this backend
+import numpy as np
+from bokeh import models
+
+from dashboard.presentation.charts.site_map import LAND, PALETTE, RATE_LABEL, SHORE, WATER, SiteMap
+
+_TIP = '<span style="white-space: pre-line; font-size: 13px">@tip</span>'
+
+
+def overlay(found: SiteMap) -> Any:
+    """In its Bokeh figure, the renderer of the sites is named "sites"."""
+    ground, axes = found.ground, ["x", "y"]
+    layers = []
+    for is_land, colour in (True, LAND), (False, WATER):
+        # As one shape with gaps, since thousands of islands would take seconds.
+        gapped = [
+            np.r_[points, [[np.nan] * 2]] for kind, points in ground.outlines if kind == is_land
+        ]
+        if gapped:
+            layers.append(_shores(np.concatenate(gapped).astype(np.float32), colour))
+
+    def finish(plot: Any, _: object) -> None:
+        figure = plot.state
+        (sites := figure.renderers[-1]).update(
+            name="sites", nonselection_glyph=None, muted_glyph=None
+        )
+        glyph = {"fill_color": "fill", "line_color": "line", "marker": "shape", "size": "size"}
+        sites.glyph.update(**glyph, hit_dilation=1.3, fill_alpha=0.9)
+        sites.data_source.data = found.marks
+        zoom = models.WheelZoomTool(modifiers={"ctrl": True})
+        steps = models.ZoomInTool(factor=0.5), models.ZoomOutTool(factor=0.5)
+        hover = models.HoverTool(renderers=[sites], tooltips=_TIP, limit=2, visible=False)
+        figure.tools = [models.PanTool(visible=False), *steps, zoom, models.ResetTool(), hover]
+        figure.toolbar.update(logo=None, active_scroll=zoom)
+        # The corners, unseen, set what is shown at first; the ranges then keep the scale true.
+        corners = figure.scatter(*ground.box.T, alpha=0)
+        figure.update(
+            **{
+                f"{a}_range": models.DataRange1d(renderers=[corners], range_padding=0) for a in axes
+            },
+            match_aspect=True,
+            toolbar_inner=True,
+        )
+        low, high = ground.limits
+        colours = models.ColorBar(
+            color_mapper=models.LogColorMapper(palette=PALETTE, low=low, high=high),
+            ticker=models.FixedTicker(ticks=ground.ticks),
+            formatter=models.NumeralTickFormatter(format="0,0.[00000]"),
+            title=RATE_LABEL,
+            title_text_font_style="normal",
+            width=12,
+        )
+        figure.add_layout(colours, "right")
+        # The page's theme would paint over a background.
+        figure.add_layout(
+            models.BoxAnnotation(fill_color=WATER, fill_alpha=1, line_alpha=0, level="image")
+        )
+        unit = {"unit": "km", "dimensional": models.MetricLength(), "margin": 4, "padding": 2}
+        unit |= {"background_fill_alpha": 0, "border_line_color": None, "label_standoff": 0}
+        figure.add_layout(models.ScaleBar(range=figure.x_range, location="bottom_left", **unit))
+
+    sites = hv.Points({axis: found.marks[axis] for axis in axes}, axes)
+    look = {
+        "xaxis": None,
+        "yaxis": None,
+        "bgcolor": WATER,
+        "show_legend": False,
+        "shared_axes": False,
+    }
+    return hv.Overlay([*layers, sites]).opts(
+        **look, hooks=[finish], toolbar="right", backend="bokeh"
+    )
+
+
+def _shores(points: np.ndarray, colour: str) -> Any:
+    def fill(plot: Any, _: object) -> None:
+        plot.handles["glyph_renderer"].update(
+            glyph=models.Patch(x="x", y="y", fill_color=colour, line_color=SHORE, line_width=0.6)
+        )
+
+    return hv.Curve(points, "x", "y").opts(hooks=[fill], backend="bokeh")

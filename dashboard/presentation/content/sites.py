@@ -1,0 +1,389 @@
+"""A programme's catch rates: where the crabs are, where they are rising, and where missed."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dashboard.presentation import wording
+from dashboard.presentation.blocks import Block, Table, Words
+from dashboard.presentation.charts import site_map
+from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series, up_to
+from dashboard.presentation.colours import BRAND, INK, MUTED, trap_colour
+from engine.programme.fitted import CAUGHT, NONE_CAUGHT, NOT_TRAPPED, PROBABLY, Programme
+from engine.programme.validation import LEAST_CRABS, WAYS, ProgrammeSkill
+from engine.records.rows import counted
+
+_SMALL_CHARTS = 12
+_ENOUGH_TO_JUDGE = 20  # seasons; our choice
+_KEYS = {
+    "circle": ("Crabs caught", "points", site_map.PALETTE[150]),
+    "triangle": ("Probably rising", "points", site_map.PALETTE[150]),
+    "none": ("None caught", "hollow", INK),
+    "square": ("Not trapped", "points", MUTED),
+}
+
+
+class Listing(NamedTuple):
+    """A table with a row for each site, and what each column sorts by."""
+
+    table: Table
+    keys: Sequence[Sequence]  # [column][site]
+    first_by: int
+
+    def order(self, column: int, *, reverse: bool = False) -> list[int]:
+        """Names from A, and figures from the largest. Those with none come last."""
+        keys = pd.Series(self.keys[column])
+        is_text = keys.dtype.kind not in "fiub"
+        keys = keys.str.casefold() if is_text else keys
+        return keys.sort_values(ascending=is_text != reverse, kind="stable").index.tolist()
+
+    @property
+    def sorted(self) -> Table:
+        rows = [self.table.rows[site] for site in self.order(self.first_by)]
+        return Table(self.table.title, self.table.header, rows, self.table.note)
+
+
+def rate(value: float) -> str:
+    """A catch rate. Below this the model's figures mean only "next to none"."""
+    return "under 0.01" if value < 0.01 else wording.number(value)
+
+
+def rate_span(low: float, high: float) -> str:
+    return "" if high < 0.01 else f"{'0' if low < 0.01 else rate(low)} to {rate(high)}"
+
+
+def unit(programme: Programme) -> str:
+    return f"crabs per 100 {wording.trap_name(programme.standard_trap)} trap-days"
+
+
+def headline(programme: Programme, year: int) -> str:
+    table = programme.to_frame(year)
+    trapped, caught = table[table["status"] != NOT_TRAPPED], table[table["status"] == CAUGHT]
+    top = (caught if len(caught) else table).nlargest(1, "median").iloc[0]
+    highest = (
+        f"at {top['site']}: about {rate(top['median'])} ({rate_span(top['low'], top['high'])}) "
+        f"{unit(programme)}."
+    )
+    if trapped.empty:
+        if not programme.survey.crabs.any():
+            return "No green crab has been caught at any of these sites."
+        if year > programme.survey.years[-1]:
+            return f"In {year} we expect the most crabs {highest} A year ahead is hard to foresee."
+        return f"No site was trapped in {year}, so its figures rest on the other years."
+    sites = (
+        f"the {len(trapped):,} sites trapped in {year}"
+        if len(trapped) > 1
+        else f"the one site trapped in {year}"
+    )
+    if caught.empty:
+        return f"No green crab was caught at {'any of ' * (len(trapped) > 1)}{sites}."
+    if year == programme.years[0]:
+        return f"Crabs were caught at {len(caught):,} of {sites}, most {highest}"
+    verb = "are" if year == programme.survey.years[-1] else "were"
+    if (rising := table[table["is_rising"]]).empty:
+        return (
+            f"Crabs {verb} not clearly rising at any of {sites}. Of those, they {verb} most "
+            f"plentiful {highest}"
+        )
+    before = programme.rates.estimate.median[rising.index, year - programme.years[0] - 1]
+    most = rising["site"][(rising["median"] - before).nlargest(3).index]
+    lead = ", most at" if len(rising) > len(most) else ":"
+    return (
+        f"Crabs {verb} probably rising at {len(rising):,} of {sites}{lead} {wording.listed(most)}."
+    )
+
+
+def tips(table: pd.DataFrame) -> list[str]:
+    found = []
+    for row in table.itertuples():
+        estimate, _, ends = _rate_cell(row).partition("\n")
+        lines = [
+            f"{estimate} per 100 trap-days{ends and f' ({ends})'}",
+            " ".join(_caught_cell(row).split()),
+        ]
+        found.append("\n".join([str(row.site), *lines, *["Probably rising"] * bool(row.is_rising)]))
+    return found
+
+
+def _rate_cell(row: Any) -> str:
+    if row.status == NONE_CAUGHT:
+        return rate(row.high) if row.high < 0.01 else f"up to {rate(row.high)}"
+    return f"{rate(row.median)}\n{rate_span(row.low, row.high)}".strip()
+
+
+def _caught_cell(row: Any) -> str:
+    if row.status == NOT_TRAPPED:
+        return "Not trapped"
+    return (
+        f"{counted(row.crabs, 'crab') if row.crabs else 'None'}\nin {row.trap_days:,.0f} trap-days"
+    )
+
+
+def listing(programme: Programme, year: int, threshold: float) -> Listing:
+    table, level = programme.to_frame(year, threshold=threshold), wording.amount(threshold)
+    has_shown = programme.survey.crabs[:, : year - programme.years[0] + 1].any(axis=1)
+    rising = table["chance_rising"].where(has_shown & (table["status"] != NONE_CAUGHT))
+
+    def chance(share: float) -> str:
+        return "–" if np.isnan(share) else wording.chance(share)
+
+    rows = [
+        [
+            f"{row.site}\n{row.region}".strip(),
+            _rate_cell(row),
+            chance(up) + " ▲" * bool(row.is_rising),
+            chance(row.chance_above),
+            _caught_cell(row),
+            chance(row.chance_missed),
+        ]
+        for row, up in zip(table.itertuples(), rising, strict=True)
+    ]
+    header = [
+        "Site",
+        "Catch rate",
+        "Chance rising",
+        f"Chance over {level}",
+        "Caught",
+        f"Could miss {level}",
+    ]
+    note = (
+        f"Catch rates are {unit(programme)}, with the middle 90% below. Where none were caught, it "
+        "is the highest rate that stays plausible. Rising means above the year before. “Could "
+        f"miss” is the chance that the season's traps would catch nothing at a rate of {level}. "
+        f"{finding(programme, threshold)}"
+    )
+    crabs = table["crabs"].where(table["status"] != NOT_TRAPPED)
+    keys = [
+        table["site"],
+        table["median"],
+        rising,
+        table["chance_above"].clip(0.01, 0.99) + 1e-9 * np.log(table["median"]),
+        crabs,
+        table["chance_missed"],
+    ]
+    return Listing(
+        Table(f"Every site in {year}", header, rows, note), [k.tolist() for k in keys], 3
+    )
+
+
+def finding(programme: Programme, threshold: float) -> str:
+    """How many traps would show a rate."""
+    traps, kind = (
+        programme.rates.traps_to_find(threshold),
+        wording.trap_name(programme.standard_trap),
+    )
+    many = (
+        "over a million"
+        if np.isnan(traps)
+        else f"about {wording.number(traps) if traps > 9 else int(traps)}"
+    )
+    return (
+        f"To find a rate of {wording.amount(threshold)} with a 90% chance takes {many} {kind} "
+        f"{'trap' if traps == 1 else 'traps'} for one night."
+    )
+
+
+def numbers(programme: Programme, year: int | None, threshold: float) -> pd.DataFrame:
+    """For a spreadsheet or a GIS."""
+    table = programme.to_frame(year, threshold=threshold)
+    return table.assign(standard_trap=programme.standard_trap, threshold=threshold).rename(
+        columns={end: f"per_100_trap_days_{end}" for end in ("median", "low", "high")}
+    )
+
+
+def caption(programme: Programme) -> str:
+    return (
+        f"{programme.name}, {wording.years(programme.survey.years)}. Catch rates are "
+        f"{unit(programme)}, estimated from each site's records and its neighbours'. "
+        f"{programme.credit} Coastline: GSHHG (Wessel and Smith)."
+    ).replace("  ", " ")
+
+
+def keys(*names: str) -> list[Series]:
+    """A map's legend."""
+    return [
+        Series(label, colour, [], [], style=style, shape=name.replace("none", "circle"))  # type: ignore[arg-type]
+        for name in names
+        for label, style, colour in [_KEYS[name]]
+    ]
+
+
+def as_chart(
+    programme: Programme,
+    title: str,
+    note: str,
+    legend: list[Series],
+    found: site_map.SiteMap,
+    said: str,
+) -> Chart:
+    plot = Plot(legend, Axis(""), Axis(""), map=found)
+    return Chart(title, note, [plot], caption(programme), subtitle=said)
+
+
+def chart(programme: Programme, year: int, threshold: float) -> Chart:
+    """The map; or with no positions, the small charts."""
+    if not (ground := site_map.ground_of(programme)):
+        return small_charts(programme)
+    table = programme.to_frame(year)
+    found = site_map.SiteMap(
+        ground, site_map.marks(ground, table, tips(table)), numbers(programme, year, threshold)
+    )
+    is_forecast = table["status"].eq(NOT_TRAPPED).all()
+    note = "Colours are on a log scale." + (
+        f" A site is probably rising if it caught crabs, with a chance of {PROBABLY:.0%} or more "
+        "that its rate is above the year before. A site that was not trapped has the colour that "
+        "its neighbours and its other years suggest, or is grey if that is below the scale."
+    ) * (not is_forecast)
+    title = f"{'Expected catch' if is_forecast else 'Catch'} rates in {year}"
+    return as_chart(
+        programme,
+        title,
+        note,
+        [] if is_forecast else keys(*_KEYS),
+        found,
+        headline(programme, year),
+    )
+
+
+def _site_plot(programme: Programme, site: int, title: str = "") -> Plot:
+    survey, years = programme.survey, np.array(programme.years)
+    median, low, high = (part[site] for part in programme.rates.estimate)
+    series = [
+        Series("Estimate", BRAND, years[:-1], median[:-1], low[:-1], high[:-1]),
+        Series("Next season", BRAND, years[-2:], median[-2:], low[-2:], high[-2:], style="dashed"),
+    ]
+    top = [median.max(), min(high[:-1].max(), 4 * median.max()), 1]
+    for trap, totals in survey.totals[survey.totals["site"] == site].groupby("trap"):
+        seen = 100 * totals["crabs"] / totals["trap_days"] / np.exp(programme.rates.gear[trap, 0])
+        is_standard, name = trap == programme.rates.standard, survey.traps[trap]
+        label = f"{wording.trap_title(name)} catch{'' if is_standard else ', converted'}"
+        colour = trap_colour(name, survey.traps)
+        series.append(
+            Series(label, colour, totals["year"], seen, style="points" if is_standard else "hollow")
+        )
+        top.append(seen.max())
+    ticks = {float(y): str(y) for y in years[:: 1 + len(years) // (5 if title else 10)].tolist()}
+    most = up_to(top)[1]
+    y = Axis("Per 100 trap-days", (-0.04 * most, most))
+    return Plot(series, Axis("Year", (years[0] - 0.3, years[-1] + 0.3), ticks), y, title)
+
+
+_ABOUT_SITE_CHARTS = (
+    "Bands hold the middle 90%, and may run off the top. Other trap types' catches are converted "
+    "by how well they catch across the programme."
+)
+
+
+def small_charts(programme: Programme) -> Chart:
+    crabs, names = programme.survey.crabs.sum(axis=1), programme.survey.names
+    shown = np.argsort(-crabs, kind="stable")[:_SMALL_CHARTS]
+    some = f" These are the {len(shown)} sites that caught most." * (len(names) > len(shown))
+    plots = [_site_plot(programme, site, names[site][:36]) for site in shown]
+    note = f"{_ABOUT_SITE_CHARTS} Each site has its own scale.{some}"
+    return Chart("Catch rates, site by site", note, plots, caption(programme), min(len(plots), 3))
+
+
+def one_site(programme: Programme, site: int, threshold: float) -> list[Block]:
+    """Its records against the estimate."""
+    name, last = programme.survey.names[site], programme.survey.years[-1]
+    now, coming = (programme.to_frame(y, threshold=threshold).iloc[site] for y in (last, last + 1))
+
+    def about(row: pd.Series) -> str:
+        span = rate_span(row["low"], row["high"])
+        roughly = "about " if row["median"] >= 0.01 else ""
+        return f"{roughly}{rate(row['median'])}{span and f' ({span})'}"
+
+    if now["status"] == NONE_CAUGHT:
+        said = (
+            f"None were caught in {last}. With its neighbours' records, the highest plausible rate "
+            f"is {rate(now['high'])} {unit(programme)}. Its own traps would have missed a rate of "
+            f"{wording.amount(threshold)} with a chance of {wording.chance(now['chance_missed'])}. "
+            f"{finding(programme, threshold)}"
+        )
+    elif now["status"] == NOT_TRAPPED:
+        said = (
+            f"It was not trapped in {last}. The sites that were, and its other years, suggest "
+            f"{about(now)} {unit(programme)}."
+        )
+    else:
+        said = f"In {last} its catch rate was {about(now)} {unit(programme)}."
+    plot = _site_plot(programme, site)
+    return [
+        Words(f"{said} In {last + 1} we expect {about(coming)}."),
+        Chart(f"{name}: records and estimate", _ABOUT_SITE_CHARTS, [plot], caption(programme)),
+    ]
+
+
+def skill_sentence(skill: ProgrammeSkill | None) -> str:
+    if not skill:
+        return (
+            "These estimates have not been tested on this programme's own seasons. To test them, "
+            "use “Test on unseen seasons” under Your data, or crabcast programme validate."
+        )
+    rows, (ahead, informed) = skill.rows, map(skill.score, WAYS)
+    said = (
+        f"It was tested on {len(rows):,} unseen {'season' if len(rows) == 1 else 'seasons'} of "
+        f"sites with a past, in {wording.years(sorted(set(rows['year'])))}. A year ahead it "
+        f"{_against_naive(ahead.error_ratio)}. Knowing the other sites' catch that season, it "
+        f"{_against_naive(informed.error_ratio)}. The 90% ranges held {ahead.coverage_90:.0%} and "
+        f"{informed.coverage_90:.0%} of the catches."
+    )
+    return said + " That is too few seasons to judge it by." * (len(rows) < _ENOUGH_TO_JUDGE)
+
+
+def _against_naive(ratio: float) -> str:
+    if np.isnan(ratio):
+        return "could not beat “same as last year”, which made no error"
+    verdict = (
+        "did better than"
+        if ratio < 0.85
+        else "did worse than"
+        if ratio > 1.15
+        else "did about as well as"
+    )
+    return f"{verdict} “same as last year” ({ratio:.2f} of its error)"
+
+
+def skill(found: ProgrammeSkill | None) -> list[Block]:
+    if not found:
+        return [Words(skill_sentence(None))]
+    parts = [*((str(year), rows) for year, rows in found.rows.groupby("year")), ("All", found.rows)]
+    rows = [
+        [
+            label,
+            f"{len(part):,}",
+            *(
+                cell
+                for ratio, inside in map(ProgrammeSkill(part).score, WAYS)
+                for cell in ("–" if np.isnan(ratio) else f"{ratio:.2f}", f"{inside:.0%}")
+            ),
+        ]
+        for label, part in parts
+    ]
+    header = [
+        "Year",
+        "Sites",
+        "A year ahead: error",
+        "In the 90% range",
+        "With neighbours: error",
+        "In the 90% range",
+    ]
+    note = (
+        "The error is the mean of |log((median + 1) / (caught + 1))| for a site's season, over "
+        "that of each trap type's latest catch rate times the effort. Under 1 is better. Only "
+        f"sites that already had {LEAST_CRABS} crabs and two seasons are scored, so this does not "
+        "show how well it foresees crabs arriving at a new site."
+    )
+    return [Words(skill_sentence(found)), Table("Seasons that it had not seen", header, rows, note)]
+
+
+LIMITS = [
+    "A catch rate is not a number of crabs. Traps catch more in warm months, and a smaller share "
+    "of the crabs at a larger site.",
+    "Distance is a straight line, so sites on either side of a headland count as neighbours.",
+    "Where a site has few records its estimate is mostly its neighbours'. Crabs can arrive at one "
+    "site alone, and only traps there will show it.",
+    "The ranges leave out doubt about how alike neighbours are, which matters most with few sites.",
+]

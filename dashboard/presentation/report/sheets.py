@@ -1,0 +1,102 @@
+"""The numbers behind the report on plans, unrounded, for its workbook."""
+
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+
+from dashboard.presentation import wording
+from dashboard.presentation.blocks import Bullets, Words
+from dashboard.presentation.content.best_plan import calendar
+from dashboard.presentation.content.compare import year_met
+from dashboard.presentation.report.document import Report
+from engine.decision.comparison import UNTRAPPED, Compared, chance_of_fewer
+from engine.decision.plans import PlanSet
+from engine.forecast.estimates import estimate
+from engine.forecast.result import MEASURES
+from engine.forecast.summaries import outcome
+
+_RANGE = ["Median", "Low (5%)", "High (95%)"]
+
+
+def sheets(
+    rows: Sequence[Compared], plans: PlanSet, report: Report
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    costs, measure = plans.costs, plans.target.measure
+    names = {UNTRAPPED: "No trapping"} | {row.letter: row.name for row in rows}
+    yield (
+        "Plans",
+        pd.DataFrame(
+            [
+                [
+                    r.name,
+                    wording.plan(r.forecast.scenario),
+                    r.cost,
+                    *estimate(costs.by_draw(r.forecast))[1:],
+                    r.chance,
+                    year_met(r, measure) or float("nan"),
+                    ", ".join(names[letter] for letter in r.dominated_by),
+                ]
+                for r in rows
+            ],
+            columns=[
+                "Plan",
+                "Effort",
+                f"Cost a year ({costs.unit})",
+                "Cost: low (5%)",
+                "Cost: high (95%)",
+                f"Chance to {wording.target(plans.target, plans.scenario)}",
+                "Typically met by",
+                "Beaten by",
+            ],
+        ),
+    )
+
+    outcomes, sizes, years = [], [], []
+    for name, forecast in [
+        ("No trapping", rows[0].forecast.no_trapping),
+        *((r.name, r.forecast) for r in rows),
+    ]:
+        by_size = zip(
+            forecast.size_mm,
+            forecast.size_distribution.mean(axis=0),
+            *estimate(forecast.size_distribution),
+            strict=True,
+        )
+        sizes += [[name, *values] for values in by_size]
+        for each in MEASURES:
+            label, result = wording.measure_axis(each, plans.scenario), outcome(forecast, each)
+            outcomes.append([name, label, result.mean, *result.level, *result.percent_change])
+            by_year = forecast.calendar_years(each), *estimate(forecast.by_year(each))
+            years += [[name, label, *values] for values in zip(*by_year, strict=True)]
+    changes = [f"% change from no trapping: {part.lower()}" for part in _RANGE]
+    yield "Long run", pd.DataFrame(outcomes, columns=["Plan", "Measure", "Mean", *_RANGE, *changes])
+    yield (
+        "Crabs by size",
+        pd.DataFrame(sizes, columns=["Plan", "Carapace width (mm)", "Mean", *_RANGE]),
+    )
+    yield "By year", pd.DataFrame(years, columns=["Plan", "Measure", "Year", *_RANGE])
+    if pairs := [
+        [a.name, b.name, chance_of_fewer(a, b, measure)] for a in rows for b in rows if a is not b
+    ]:
+        yield (
+            "Head to head",
+            pd.DataFrame(
+                pairs,
+                columns=["Plan", "Other plan", f"Chance that it leaves {wording.less_of(measure)}"],
+            ),
+        )
+    calendars = pd.concat(
+        {r.name: calendar(r.forecast.scenario, costs, r.forecast.posterior) for r in rows},
+        names=["Plan"],
+    )
+    yield "Schedules", calendars.reset_index(level=0)
+
+    start = report.blocks.index(Words("Assumptions", "heading"))
+    about = [report.subtitle, *wording.cautions(rows[0].forecast.posterior)]
+    about += [b.text for b in report.blocks[:start] if isinstance(b, Words) and b.about_fit][:1]
+    for block in report.blocks[start:]:
+        if isinstance(block, Bullets):
+            about += block.items
+        elif isinstance(block, Words):
+            about.append(block.text)
+    yield "About", pd.DataFrame({report.title: about})

@@ -1,0 +1,91 @@
+"""What the Sites tab shows, worked out off the event loop. A slider's part comes first."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from dashboard.presentation.blocks import Block, Bullets, Words, one_caution
+from dashboard.presentation.charts import site_map
+from dashboard.presentation.content import budget, sites
+from dashboard.presentation.resources import fragment
+from engine.errors import InputError
+from engine.programme.budget.allocation import Allocation
+from engine.programme.budget.menu import Menu
+from engine.programme.fitted import THRESHOLD, Programme
+
+
+class Top(NamedTuple):
+    """What follows a slider: the sentence and the map."""
+
+    words: str
+    legend: str = ""
+    marks: dict[str, list[Any]] | None = None
+    shared: Allocation | None = None
+
+
+class Rest(NamedTuple):
+    """What follows once the slider rests."""
+
+    listing: sites.Listing
+    blocks: Sequence[Sequence[Block]]  # a caution, the chosen site's words and its chart, and more
+
+
+def saying(text: str, share_done: float | None = None) -> Top:
+    return Top(fragment("working", text, share_done))
+
+
+def of_year(programme: Programme, year: int) -> Top:
+    words = fragment("headline", sites.headline(programme, year))
+    chart = sites.chart(programme, year, THRESHOLD) if site_map.ground_of(programme) else None
+    found = chart and chart.plots[0].map
+    return Top(
+        words, fragment("legend", chart.legend if chart else []), found.marks if found else None
+    )
+
+
+def of_budget(menu: Menu, amount: float, most: float) -> Top:
+    """A site that had the `most` would have the largest mark."""
+    try:
+        shared = Allocation(menu, amount)
+    except InputError as error:
+        return saying(str(error))
+    ground = site_map.ground_of(menu.programme)
+    marks = budget.marks(shared, ground, _last_year(menu.programme), most) if ground else None
+    return Top(
+        fragment("headline", budget.headline(shared)),
+        fragment("legend", budget.KEYS),
+        marks,
+        shared,
+    )
+
+
+@lru_cache(6)
+def _last_year(programme: Programme) -> pd.DataFrame:
+    return programme.to_frame(programme.survey.years[-1])
+
+
+def rest(
+    programme: Programme, shared: Allocation | None, year: int, threshold: float, site: int | None
+) -> Rest:
+    of_site: list[Block] = []
+    if site is not None:
+        said, chart = sites.one_site(programme, site, threshold)
+        words = budget.one_site(shared, site) if shared else [said]
+        source = Words(budget.source_of_forecast(programme, site), "note")
+        of_site = [Words(programme.survey.names[site], "heading"), *words, source, chart]
+    below: list[Block] = [] if site_map.ground_of(programme) else [sites.small_charts(programme)]
+    if shared:
+        listing, cautions = budget.listing(shared), budget.cautions(shared) + programme.cautions
+        below, limits = [*budget.worth(shared), *below], budget.assumptions(shared)
+    else:
+        listing, cautions = sites.listing(programme, year, threshold), programme.cautions
+        below += [Words("How well it predicts", "heading"), *sites.skill(programme.skill)]
+        limits = sites.LIMITS
+    below += [
+        Words("Assumptions and limits", "heading"),
+        Bullets(limits),
+        Words(sites.caption(programme), "note"),
+    ]
+    return Rest(listing, [one_caution([], cautions), of_site[:-1], of_site[-1:], below])

@@ -1,0 +1,225 @@
+"""The budget's slider, and the terms on which it is shared."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import panel_material_ui as pmui
+import param
+
+from dashboard.presentation import wording
+from dashboard.presentation.content.budget import AIMS
+from dashboard.web.state import State
+from dashboard.web.widgets.browser import Browser
+from dashboard.web.widgets.controls import (
+    WRAPPING,
+    button,
+    field,
+    labelled,
+    month_picker,
+    on_edit,
+    periods_of,
+    quick_slider,
+    quietly,
+    row,
+    send,
+    text,
+    typed_number,
+)
+from dashboard.web.widgets.effort_box import EffortBox
+from dashboard.web.widgets.file_picker import FilePicker
+from dashboard.web.widgets.fold import Fold
+from dashboard.web.widgets.trap_choices import trap_options
+from engine.errors import InputError, check_number
+from engine.forecast.result import LAST_SEASON
+from engine.model.traps import trap_key
+from engine.programme.budget import terms as settings
+from engine.programme.budget.menu import ladders_of, last_seasons_costs
+from engine.programme.budget.terms import SiteTerms, Terms
+from engine.programme.fitted import Programme
+from engine.text_tables import fold
+
+_ROUND = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
+_LIMITS = {
+    "visit_cost": "Cost of trapping a site at all",
+    "cap": "Most traps at one visit",
+    "floor": "Trap-days where none caught",
+}
+_ABOUT = (
+    "Costs are of one trap-day. The starting ones are only our assumption of relative effort, so "
+    "enter your own. A table of sites can give any site its own priority, cost, cap and floor."
+)
+
+
+def stops_around(budget: float) -> list[float]:
+    """Round figures from about a tenth of it to ten times it."""
+    power = math.floor(math.log10(budget := max(budget, 10)))
+    every = [float(f"{r * 10.0**p:.2g}") for p in range(power - 1, power + 3) for r in _ROUND]
+    middle = min(range(len(every)), key=lambda at: abs(math.log(every[at] / budget)))
+    return every[middle - len(_ROUND) : middle + len(_ROUND) + 1]
+
+
+class BudgetForm(param.Parameterized):
+    """It holds one programme's budget and terms, and refuses any that the programme cannot have."""
+
+    budget = param.Number()
+    terms = param.Parameter()
+
+    def __init__(
+        self, programme: Programme, state: State, browser: Browser, threshold: float
+    ) -> None:
+        own = programme.survey.own_traps
+        super().__init__(terms=Terms(costs=state.costs.for_fit(own), threshold=threshold))
+        self._programme, self._state, self._site = programme, state, 0
+        self.stops = stops_around(last_seasons_costs(programme, self.terms).sum())
+        self.budget = self.stops[len(self.stops) // 2]
+        self._slider = quick_slider(
+            "Budget a year", self._options(), partial(setattr, self, "budget")
+        )
+        self._box = EffortBox(
+            "Budget a year", lambda typed: self._set_budget(typed_number(typed, 0)), width=130
+        )
+        aims = {label: aim for aim, label in AIMS.items()}
+        self._aim = on_edit(
+            pmui.Select(label="Aim", options=aims, **field(215)), partial(self._edit, "objective")
+        )
+        self.top = [self._box, self._slider, self._aim]
+
+        survey = programme.survey
+        self._usual = [survey.traps[trap] for trap in survey.traps_set]
+        traps = pmui.CheckButtonGroup(
+            options=trap_options(survey.traps), sx=WRAPPING, size="small", margin=0
+        )
+        self._traps = on_edit(traps, partial(self._edit, "traps"))
+        self._months = on_edit(
+            month_picker(**field(340)), lambda months: self._edit("periods", periods_of(months))
+        )
+        self._costs = {
+            t: EffortBox(f"{wording.trap_title(t)} cost", partial(self._price, t), width=120)
+            for t in survey.traps
+        }
+        self._unit = EffortBox("Cost unit", lambda unit: self._edit("costs", unit=unit), width=130)
+        self._limits = {
+            name: EffortBox(label, partial(self._limit, name), width=215)
+            for name, label in _LIMITS.items()
+        }
+        save = button(
+            "Save these settings",
+            lambda: browser.download(
+                "crabcast-budget.json", partial(settings.to_file, self.budget, self.terms)
+            ),
+        )
+        self.more = Fold(
+            "Costs, limits and saved settings",
+            text("note", _ABOUT),
+            row(*self._costs.values(), self._unit),
+            row(*self._limits.values()),
+            row(
+                labelled("Trap types", self._traps), labelled("Months", self._months), align="start"
+            ),
+            row(save, FilePicker("Open settings", ".json", settings.MOST_BYTES, self._open, state)),
+        )
+        self._priority = EffortBox("Priority", partial(self._at_site, "priority"), width=110)
+        self._fixed = EffortBox("Fix its trap-days at", partial(self._at_site, "fixed"), width=170)
+        as_before = button("Fix as last season", partial(self._at_site, "fixed", LAST_SEASON))
+        self.of_site = row(
+            self._priority,
+            self._fixed,
+            as_before,
+            button("Free it", partial(self._at_site, "fixed", "")),
+        )
+        self._follow_budget()
+        self._follow_terms()
+        self.param.watch(self._follow_budget, "budget")
+        self.param.watch(self._follow_terms, "terms")
+
+    def choose(self, site: int) -> None:
+        """Make `of_site` this site's."""
+        self._site = site
+        self._follow_terms()
+
+    def change(self, make: Callable[[], Terms]) -> None:
+        with self._state.refusing():
+            ladders_of(self._programme, terms := make())
+            self.terms = terms
+        self._follow_terms()
+
+    def _edit(self, name: str, value: Any = None, **of_costs: Any) -> None:
+        def make() -> Terms:
+            if name == "traps" and not value:
+                raise InputError("Allow at least one trap type.")
+            return replace(
+                self.terms, **{name: replace(self.terms.costs, **of_costs) if of_costs else value}
+            )
+
+        self.change(make)
+
+    def _price(self, trap: str, typed: str) -> None:
+        others = {t: c for t, c in self.terms.costs.traps.items() if trap_key(t) != trap_key(trap)}
+        self._edit("costs", traps=others | {trap: typed_number(typed, "")})
+
+    def _limit(self, name: str, typed: str) -> None:
+        self._edit(name, typed_number(typed, getattr(Terms, name)))
+
+    def _at_site(self, name: str, typed: str) -> None:
+        value = (
+            LAST_SEASON
+            if fold(typed) == fold(LAST_SEASON)
+            else typed_number(typed, 1 if name == "priority" else False)
+        )
+        more = [(self._site, SiteTerms(**{name: value}))]  # type: ignore[arg-type]
+        self.change(lambda: self.terms.with_sites(self._programme.survey, more))
+
+    def _set_budget(self, budget: float) -> None:
+        with self._state.refusing():
+            self.budget = check_number("The budget", budget, 0, 1e12)
+
+    def _open(self, name: str, content: bytes) -> None:
+        budget, terms = settings.from_file(name, content)
+        ladders_of(self._programme, terms)
+        self.param.update(budget=budget, terms=terms)
+
+    def _options(self) -> dict[str, float]:
+        return {wording.amount(stop): stop for stop in self.stops}
+
+    def _follow_budget(self, *_: object) -> None:
+        if self.budget and not self.stops[0] <= self.budget <= self.stops[-1]:
+            self.stops = stops_around(self.budget)
+        nearest = min(self.stops, key=lambda stop: abs(stop - self.budget))
+        marks = [{"value": at, "label": wording.amount(self.stops[at])} for at in (0, 10, 20)]
+        quietly(self._slider, options=self._options(), marks=marks, value=nearest)
+        send(self._box, "shown", wording.amount(self.budget))
+
+    def _follow_terms(self, *_: object) -> None:
+        terms, survey = self.terms, self._programme.survey
+        allowed = [
+            t for t in survey.traps if trap_key(t) in map(trap_key, terms.traps or self._usual)
+        ]
+        quietly(self._aim, value=terms.objective)
+        quietly(self._traps, value=allowed)
+        quietly(self._months, value=sorted({period // 2 for period in terms.periods}))
+        for (trap, box), price in zip(
+            self._costs.items(),
+            terms.costs.for_fit(survey.own_traps).per_day(survey.traps),
+            strict=True,
+        ):
+            box.visible = trap in (*allowed, *self._usual)
+            send(box, "shown", f"{price:.10g}")
+        send(self._unit, "shown", terms.costs.unit)
+        for name, box in self._limits.items():
+            value = getattr(terms, name)
+            send(
+                box, "shown", "" if name == "cap" and value == Terms.cap else wording.amount(value)
+            )
+        own = terms.by_site(survey)[self._site]
+        fixed = (
+            ""
+            if own.fixed is False
+            else "last season"
+            if own.fixed == LAST_SEASON
+            else wording.amount(own.fixed)
+        )
+        send(self._priority, "shown", f"{own.priority:g}")
+        send(self._fixed, "shown", fixed)

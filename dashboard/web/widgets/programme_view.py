@@ -1,0 +1,276 @@
+"""One programme on the page: a slider, a sentence, the map and table, and a chosen site."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import takewhile
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+
+from dashboard.presentation import wording
+from dashboard.presentation.content import sites
+from dashboard.presentation.report import programme as reports
+from dashboard.presentation.safe_text import file_name
+from dashboard.web import site_views
+from dashboard.web.jobs import IDLE, QUICK, SEARCHES, Cancelled, Jobs, Latest
+from dashboard.web.site_views import Rest, Top
+from dashboard.web.state import State
+from dashboard.web.widgets.blocks_view import BlocksView, Drawn
+from dashboard.web.widgets.browser import Browser
+from dashboard.web.widgets.budget_form import BudgetForm
+from dashboard.web.widgets.controls import (
+    Text,
+    button,
+    column,
+    on_edit,
+    quick_slider,
+    row,
+    send,
+    typed_number,
+)
+from dashboard.web.widgets.effort_box import EffortBox
+from dashboard.web.widgets.site_explorer import SiteExplorer
+from engine import Forecaster, InputError
+from engine.programme.budget.menu import Menu, is_ready
+from engine.programme.fitted import THRESHOLD, Programme
+
+_RATES, _BUDGET = "Catch rates", "Share a budget"
+_WORKING = "Working out each site's outcome against cost. This is done once."
+
+
+class ProgrammeView(pn.viewable.Viewer):
+    """It is made off the event loop. `choosing` are the controls that pick another programme."""
+
+    def __init__(
+        self,
+        programme: Programme,
+        choosing: Sequence[Any],
+        state: State,
+        jobs: Jobs,
+        browser: Browser,
+    ) -> None:
+        super().__init__()
+        self._programme, self._state, self._jobs, self._browser = programme, state, jobs, browser
+        self._year, self._top = programme.survey.years[-1], Top("")
+        self._menu: Menu | str | None = None  # or why there is none
+        self._wanted: object = None  # the terms of the menu that is coming
+        self._years: dict[int, Top] = {}
+        self._budgets: dict[tuple[float, float], Top] = {}
+        self._form = form = BudgetForm(programme, state, browser, THRESHOLD)
+        form.param.watch(self.refresh, ["budget", "terms"])
+
+        self._mode = on_edit(
+            pmui.RadioButtonGroup(options=[_RATES, _BUDGET], size="small", margin=0), self.refresh
+        )
+        years = programme.years
+        ends = [*years[: -1 : 1 + len(years) // 12], years[-1]]
+        labels = [
+            {"value": year - years[0], "label": "Next" if year == years[-1] else str(year)}
+            for year in ends
+        ]
+        self._by_year = quick_slider(
+            "Year",
+            {str(year): year for year in years},
+            self._set_year,
+            value=self._year,
+            marks=labels,
+        )
+        self._threshold = EffortBox("A rate that matters (per 100)", self._set_threshold, width=200)
+        items = [{"label": label, "suffix": suffix} for suffix, label in reports.FORMATS.items()]
+        self._downloads = pmui.MenuButton(
+            label="Download",
+            icon="download",
+            items=items,
+            on_click=self._download,
+            variant="outlined",
+            size="small",
+            margin=0,
+        )
+        self._controls, self._words = row(), Text()
+        self._views = caution, of_site, its_chart, below = [BlocksView(browser) for _ in range(4)]
+        self._forecast = button("Open its forecast", self._open_forecast, variant="contained")
+        closing = button("Close", partial(self._choose, None), variant="text")
+        self._site = column(
+            of_site,
+            row(self._forecast, closing),
+            form.of_site,
+            its_chart,
+            visible=False,
+            gap=10,
+        )
+        found = sites.chart(programme, self._year, THRESHOLD).plots[0].map
+        self._explorer = SiteExplorer(found, self._choose, [caution, self._site])
+        heading = row(self._mode, *choosing, pn.Spacer(styles={"flex": "1"}), self._downloads)
+        self._layout = column(
+            heading,
+            self._controls,
+            self._words,
+            self._explorer,
+            form.more,
+            below,
+            gap=10,
+        )
+
+        self._latest = Latest(jobs, lambda: self._top_of(self._stop), self._show_top)
+        self._at_rest = jobs.after_a_pause(
+            Latest(jobs, self._prepare_rest, self._show_rest).request, 150
+        )
+        self._use_the_pause = jobs.after_a_pause(
+            Latest(jobs, self._prepare_stops, lambda _: None, IDLE).request, 400
+        )
+
+    def __panel__(self) -> pn.Column:
+        return self._layout
+
+    def close(self) -> None:
+        self._wanted = None  # which ends its long work
+
+    def refresh(self, *_: object) -> None:
+        form, is_budget = self._form, self._is_budget
+        has_threshold = not is_budget or form.terms.objective == "catch_rate"
+        controls = [
+            *(form.top if is_budget else [self._by_year]),
+            *[self._threshold] * has_threshold,
+        ]
+        if controls != self._controls.objects:
+            self._controls[:] = controls
+            form.more.visible = form.of_site.visible = is_budget
+            self._forecast.label = (
+                "Open its share in Forecast" if is_budget else "Open its forecast"
+            )
+        send(self._threshold, "shown", wording.amount(form.terms.threshold))
+        if is_budget and self._wanted != form.terms:
+            self._make_menu()
+        QUICK.note_demand()
+        kept: dict[Any, Top] = self._budgets if is_budget else self._years
+        self._latest.show_or_request(kept.get(self._stop))
+
+    @property
+    def _is_budget(self) -> bool:
+        return self._mode.value == _BUDGET
+
+    @property
+    def _stop(self) -> Any:
+        """Where the slider is."""
+        return (self._form.budget, self._form.stops[-1]) if self._is_budget else self._year
+
+    def _top_of(self, stop: Any) -> Callable[[], Top]:
+        menu, years, budgets = self._menu, self._years, self._budgets
+        if not self._is_budget:
+            return lambda: (
+                years.get(stop) or years.setdefault(stop, site_views.of_year(self._programme, stop))
+            )
+        if not isinstance(menu, Menu):
+            return partial(site_views.saying, menu or "Working it out…")
+        return lambda: (
+            budgets.get(stop) or budgets.setdefault(stop, site_views.of_budget(menu, *stop))
+        )
+
+    def _make_menu(self) -> None:
+        self._wanted = terms = self._form.terms
+        self._menu, self._budgets = None, {}
+
+        def tell(share: float) -> None:
+            if self._wanted is terms and self._is_budget and self._menu is None:
+                self._words.set(site_views.saying(_WORKING, share).words)
+
+        def progress(_: str, done: int, total: int) -> None:
+            if self._wanted is not terms or self._jobs.has_left:
+                raise Cancelled
+            if total > 3:
+                self._jobs.on_page(partial(tell, done / total))
+
+        def make() -> Menu | str:
+            progress("", 0, 1)
+            try:
+                return Menu(self._programme, terms, progress)
+            except InputError as error:
+                return str(error)
+
+        def made(menu: Menu | str) -> None:
+            if self._wanted is terms:
+                self._menu, self._budgets = menu, {}
+                self.refresh()
+
+        def ended() -> None:
+            if (
+                self._wanted is terms and self._menu is None
+            ):  # it was refused, and may be asked again
+                self._wanted = None
+
+        is_quick = not self._programme.populations or is_ready(self._programme, terms)
+        self._jobs.submit(make, made, ended, QUICK if is_quick else SEARCHES)
+
+    def _show_top(self, top: Top) -> None:
+        self._top = top
+        self._words.set(top.words)
+        if top.marks:
+            self._explorer.legend.set(top.legend)
+            self._explorer.show_marks(top.marks)
+        if self._menu is not None or not self._is_budget:
+            self._at_rest()
+            self._use_the_pause()
+
+    def _prepare_rest(self) -> Callable[[], Rest]:
+        year = self._programme.survey.years[-1] if self._is_budget else self._year
+        given = self._programme, self._top.shared, year, self._form.terms.threshold
+        rest = partial(site_views.rest, *given, self._explorer.chosen)
+        return lambda: (found := rest())._replace(blocks=[*map(Drawn, found.blocks)])
+
+    def _show_rest(self, rest: Rest) -> None:
+        self._explorer.show_listing(rest.listing)
+        for view, blocks in zip(self._views, rest.blocks, strict=True):
+            view.show(blocks)
+        self._site.visible = bool(rest.blocks[1])
+
+    def _prepare_stops(self) -> Callable[[], object]:
+        """Make the slider's other stops ready, for as long as nobody is waiting."""
+        stops: list[Any] = list(self._programme.years[::-1])
+        if self._is_budget:
+            nearest = sorted(self._form.stops, key=lambda stop: abs(stop - self._form.budget))
+            stops = [(stop, self._form.stops[-1]) for stop in nearest]
+        works = [self._top_of(stop) for stop in stops]
+        return lambda: [work() for work in takewhile(lambda _: not QUICK.is_in_demand, works)]
+
+    def _set_year(self, year: int) -> None:
+        self._year = year
+        self.refresh()
+
+    def _set_threshold(self, typed: str) -> None:
+        with self._state.refusing():
+            self._form.terms = replace(self._form.terms, threshold=typed_number(typed, THRESHOLD))
+
+    def _choose(self, site: int | None) -> None:
+        self._explorer.mark(site)
+        self._form.choose(site or 0)
+        self._at_rest()
+
+    def _open_forecast(self) -> None:
+        if (site := self._explorer.chosen) is None:
+            return
+        name, shared = self._programme.survey.names[site], self._top.shared
+
+        def show(forecaster: Forecaster) -> None:
+            self._state.adopt(
+                forecaster, *((shared.plan(name), shared.menu.terms.costs) if shared else ())
+            )
+            self._state.tab = "Forecast"
+
+        self._jobs.submit(lambda: Forecaster(self._programme.posterior(name)), show)
+
+    def _download(self, item: dict[str, str]) -> None:
+        shared, suffix = self._top.shared, item["suffix"]
+        if self._is_budget and not shared:
+            self._state.problem = "There are no shares to download yet."
+            return
+        year = self._programme.survey.years[-1] if shared else self._year
+        name = file_name(f"{'budget' if shared else year} {self._programme.name}", suffix)
+        make = partial(
+            reports.write, suffix, self._programme, shared, year, self._form.terms.threshold
+        )
+        self._downloads.param.update(label="Writing…", disabled=True)
+        self._browser.download(
+            name, make, partial(self._downloads.param.update, label="Download", disabled=False)
+        )

@@ -1,0 +1,129 @@
+"""The map of a programme's sites and their table, each of which follows a choice in the other."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import holoviews as hv
+import panel as pn
+from bokeh.core.property.validation import validate
+from bokeh.models import ColumnDataSource, TapTool
+
+from dashboard.presentation.charts import composable_map
+from dashboard.presentation.charts.site_map import SiteMap
+from dashboard.presentation.colours import BRAND
+from dashboard.presentation.content.sites import Listing
+from dashboard.web.widgets.controls import Text, column, row, styled, text
+
+_HEIGHT = "clamp(340px, 100vh - 325px, 640px)"
+_HINT = "Click a site to choose it. Drag to move the map, and hold Ctrl and scroll to zoom."
+
+
+class Drawn(NamedTuple):
+    """A map's Bokeh figure, and the sources of its sites and of the ring round the chosen one."""
+
+    figure: Any
+    sites: ColumnDataSource
+    ring: ColumnDataSource
+
+    @classmethod
+    def of(cls, found: SiteMap) -> "Drawn":
+        """HoloViews draws it once. A slider then changes only the sites' data, which is quick."""
+        plot = composable_map.overlay(found).opts(responsive=True)
+        figure = hv.render(plot, backend="bokeh")
+        sites, ring = (
+            figure.select_one({"name": "sites"}),
+            ColumnDataSource({"x": [], "y": [], "size": []}),
+        )
+        figure.scatter(source=ring, size="size", fill_color=None, line_color=BRAND, line_width=2.5)
+        figure.add_tools(TapTool(renderers=[sites], visible=False))
+        figure.update(styles={"font-size": "13px"}, min_border=0, outline_line_color=None)
+        sites.data_source.name = "sites' marks"
+        for model in figure.references():  # only a click need reach the server
+            model.syncable = model is sites.data_source.selected
+        return cls(figure, sites.data_source, ring)
+
+
+class SiteExplorer(pn.viewable.Viewer):
+    """Calls `choose` with a site that is clicked. The first of `beside` goes above the table."""
+
+    def __init__(
+        self, found: SiteMap | None, choose: Callable[[int], None], beside: Sequence[Any]
+    ) -> None:
+        super().__init__()
+        self._choose, self._drawn = choose, Drawn.of(found) if found else None
+        self._listing: Listing | None = None
+        self._sorting: tuple[int, bool] | None = None
+        self.chosen: int | None = None
+        self.legend, self._note = Text(), Text()
+        self._table = Text(on_action=self._act, stylesheets=[f".sites {{ max-height: {_HEIGHT} }}"])
+        self._layout = row(
+            column(beside[0], self._table, *beside[1:], self._note, gap=8, basis=520),
+            gap=16,
+            align="start",
+        )
+        if drawn := self._drawn:
+            box = column(
+                pn.pane.Bokeh(drawn.figure, sizing_mode="stretch_both", margin=0), gap=0, height=400
+            )
+            styled(box, f":host {{ height: {_HEIGHT} !important; flex: none !important }}")
+            self._layout.insert(0, column(box, self.legend, text("note", _HINT), gap=2, basis=440))
+            drawn.sites.selected.on_change("indices", self._tapped)
+
+    def __panel__(self) -> pn.Row:
+        return self._layout
+
+    def show_marks(self, marks: dict[str, list[Any]] | None) -> None:
+        if self._drawn and marks:
+            with validate(False):
+                self._drawn.sites.data = marks
+            self._ring()
+
+    def show_listing(self, listing: Listing) -> None:
+        if self._listing and len(self._listing.keys) != len(listing.keys):
+            self._sorting = None
+        self._listing = listing
+        self._note.show("note", listing.table.note)
+        self._list()
+
+    def mark(self, site: int | None) -> None:
+        self.chosen = site
+        self._ring()
+        self._list()
+
+    def _ring(self) -> None:
+        if drawn := self._drawn:
+            marks = drawn.sites.data
+            at = [index for index, site in enumerate(marks["site"]) if site == self.chosen]
+            wider = {"x": 0, "y": 0, "size": 10}
+            ring = {
+                name: [marks[name][index] + more for index in at] for name, more in wider.items()
+            }
+            if ring != drawn.ring.data:
+                drawn.ring.data = ring
+
+    def _list(self) -> None:
+        if listing := self._listing:
+            by, reverse = self._sorting or (listing.first_by, False)
+            is_rising = (by == 0) != reverse
+            self._table.show(
+                "sites",
+                listing.table,
+                listing.order(by, reverse=reverse),
+                by,
+                is_rising,
+                self.chosen,
+            )
+
+    def _tapped(self, _: str, __: object, indices: list[int]) -> None:
+        if self._drawn and indices:
+            self._drawn.sites.selected.indices = []  # the marks are reordered from year to year
+            self._choose(self._drawn.sites.data["site"][max(indices)])
+
+    def _act(self, action: str, index: int, _: str) -> None:
+        if not (listing := self._listing):
+            return
+        if action == "sort" and index < len(listing.keys):
+            self._sorting = index, (self._sorting or (listing.first_by, False)) == (index, False)
+            self._list()
+        elif action == "choose" and index < len(listing.table.rows):
+            self._choose(index)
