@@ -29,6 +29,9 @@ benchmarks: $(VENV)/.test
 	$(BIN)/python -m benchmarks.page_speed
 	$(BIN)/python -m benchmarks.opening_a_tab
 	$(BIN)/python -m benchmarks.workshop
+	$(BIN)/python -m benchmarks.programme
+	$(BIN)/python -m benchmarks.sites_tab
+	$(BIN)/python -m benchmarks.shares
 
 pictures: $(VENV)/.test
 	$(BIN)/python -m docs.make_pictures

@@ -12,8 +12,8 @@ from tests.browser.driver import ROOT, chromium, panel_serve
 
 OURS, BARE = ROOT / "app.py", ROOT / "benchmarks/bare_page.py"
 # Milliseconds from the next key press until every chart has new data and a frame is painted.
-ARM = """() => {
-  const sources = [...Bokeh.documents[0].all_models].filter(m => m.name == "lines")
+ARM = """name => {
+  const sources = [...Bokeh.documents[0].all_models].filter(m => m.name == name)
   const pressed = new Promise(done => addEventListener(
     "keydown", () => done(performance.now()), {once: true, capture: true}))
   const changed = sources.map(source => new Promise(done => {
@@ -32,10 +32,10 @@ def open_page(browser, address):
     return page
 
 
-def round_trip(page, step):
-    page.get_by_role("slider").first.focus()
+def round_trip(page, step, source="lines", slider=None):
+    page.get_by_role("slider", name=slider).first.focus()
     page.wait_for_timeout(250 if step else 2000)  # let the page come to rest
-    page.evaluate(ARM)
+    page.evaluate(ARM, source)
     page.keyboard.press("ArrowRight" if step % 20 < 10 else "ArrowLeft")
     return page.evaluate("Promise.race([trip, new Promise((_, fail) => setTimeout(fail, 1e4))])")
 

@@ -90,3 +90,9 @@ def scratch_for_fits(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("CRABCAST_DATA", str(tmp_path_factory.mktemp("fits")))
         yield
+
+
+@pytest.fixture(scope="session")
+def simulated():
+    """The shipped programme."""
+    return engine.load_programme("simulated")

@@ -8,8 +8,10 @@ import errno
 import io
 import math
 import os
+import sys
+import threading
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +37,7 @@ _DIMENSIONS = (
     *("half_month", "study", "replicate", "cell", "season"),
 )
 _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "dtype")
+_writing = threading.Lock()
 
 
 def write_netcdf(tree: xr.DataTree, path: Path) -> None:
@@ -47,7 +50,10 @@ def netcdf_bytes(tree: xr.DataTree) -> bytes:
         group.path: {name: {"zlib": True, "shuffle": True} for name in group.data_vars}
         for group in tree.children.values()
     }
-    tree.to_netcdf(content := io.BytesIO(), engine="h5netcdf", encoding=encoding)
+    # Beside a Dask cluster, xarray would ask it for a lock on a file that has no name.
+    dask = sys.modules.get("dask.config") if "distributed" in sys.modules else None
+    with _writing, dask.set(scheduler="threads") if dask else nullcontext():
+        tree.to_netcdf(content := io.BytesIO(), engine="h5netcdf", encoding=encoding)
     return content.getvalue()
 
 

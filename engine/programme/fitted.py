@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from engine.errors import check_number, check_whole
+from engine.errors import InputError, check_number
 from engine.fit.fitting import BORROWED_PRIORS
 from engine.notebook_display import Tabular
 from engine.posterior.draws import Posterior
@@ -78,7 +78,9 @@ class Programme(Tabular):
             tables = (self.to_frame(each, threshold=threshold) for each in self.years)
             return pd.concat(tables, ignore_index=True)
         survey, rates = self.survey, self.rates
-        at = check_whole("The year", year, self.years[0], self.years[-1]) - self.years[0]
+        if year not in (years := self.years):
+            raise InputError(f"The year must be from {years[0]} to {years[-1]}, not {year!r:.20}.")
+        at = years.index(year)
         days, crabs = (np.pad(a, [(0, 0), (0, 1)])[:, at] for a in (survey.trap_days, survey.crabs))
         table = survey.sites[["site", "region", "latitude", "longitude"]].assign(
             year=year,

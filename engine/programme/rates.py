@@ -78,7 +78,7 @@ def site_rates(model: RateModel, survey: Survey, standard: int) -> Rates:
         theirs = np.flatnonzero(np.isin(totals[:, 0], some))
         mean, covariance = model.predict(np.r_[wanted, totals[theirs]])
         for at, (site, year, _) in enumerate(wanted):
-            own = np.flatnonzero((totals[theirs, :2] == [site, year]).all(axis=1))
+            own = np.flatnonzero(totals[theirs, 0] == site)
             joint = np.r_[at, len(wanted) + own]
             normal = mean[joint], covariance[np.ix_(joint, joint)]
             quantiles[site, year - years[0]] = corrections.quantiles(*normal, theirs[own])
@@ -92,7 +92,7 @@ def site_rates(model: RateModel, survey: Survey, standard: int) -> Rates:
 class _Corrections:
     """A count of zero rules out high rates and says nothing of low ones, which no normal can show.
 
-    So a season's own counts take the place of their factors, as in Cseke and Heskes, "Approximate
+    So a site's own counts take the place of their factors, as in Cseke and Heskes, "Approximate
     marginals in latent Gaussian models".
     """
 

@@ -133,7 +133,10 @@ def _survey(reading: Reading, table: pd.DataFrame) -> Survey:
     names = pd.Series([" ".join(lines_of(name))[:_LONGEST_NAME] for name in table.index])
     names = names.mask(names.duplicated(), names + " (" + (names.index + 1).astype(str) + ")")
     written = (
-        table["region"].fillna("").map(lambda region: " ".join(lines_of(region))[:_LONGEST_NAME])
+        table["region"]
+        .astype(object)
+        .fillna("")
+        .map(lambda region: " ".join(lines_of(region))[:_LONGEST_NAME])
     )
     regions = written.groupby(written.map(fold)).transform("first").to_numpy()
     sites = table.drop(columns="region").astype(float).reset_index(drop=True)

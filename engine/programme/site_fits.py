@@ -34,7 +34,7 @@ from engine.records.trap_log import TrapRecords
 
 DRAWS = 1000  # kept of each site
 _MOST_THIN = 8  # so that one stubborn site cannot hold up the rest
-_KEPT_GROUPS = ("constant_data", "observed_data", "checks", "recaptures")
+_KEPT_GROUPS = ("constant_data", "observed_data", "posterior_predictive", "checks", "recaptures")
 _DIVERGED = "Too many of its sampler's steps diverged, so treat its figures as rough."
 _log = logging.getLogger("crabcast")
 

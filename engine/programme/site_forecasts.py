@@ -124,7 +124,7 @@ class SiteForecasts:
             )
         if not self._survey.trap_days[site, -LATELY:].any():
             then = self._rates.estimate.median[site, fitted.years[-1] - self._survey.years[0]]
-            times = (self._lately(site) / then).clip(1e-6, 100)
+            times = (self._catch_rates(site)[1] / then).clip(1e-6, 100)
             moved = dict(p)
             _scale(moved, times)
             p |= {name: moved[name] for name in ("recruitment_location", "winter_mortality_median")}
@@ -141,16 +141,25 @@ class SiteForecasts:
 
     def _borrowed(self, site: int, name: str) -> Posterior:
         survey, (biology, rate, chains, whose) = self._survey, self._biology
-        p, hazards, rates = biology.posterior.draws, np.empty(DRAWS), self._lately(site)
+        p, hazards, (by_year, rates) = (
+            biology.posterior.draws,
+            np.empty(DRAWS),
+            self._catch_rates(site),
+        )
         for half, places in enumerate(_HALVES):
             hazards[places] = np.exp(self._sizes.borrowed(site, half, len(places)))
         stronger = hazards.clip(max=1) / p[self._top]
         p |= {top: (p[top] * stronger).clip(max=1) for top in self._tops}
         _scale(p, (rates / (rate * stronger)).clip(1e-9, MOST_CRABS / 20))
         self._set_gear(p, site, self._rates.standard, survey.traps_set)
+        # Its past years follow its catch rates, and recruits those of the year after.
+        by_year /= rates[:, None]
+        p["spring_abundance"] = p["spring_abundance"][:, :1] * by_year[..., None]
+        p["recruits"] = p["recruits"] * by_year[:, 1:]
+        p["winter_mortality"] = p["winter_mortality"].repeat(len(survey.years), axis=1)
         groups = {
             group: xr.Dataset(
-                {of: (("year", "period", "trap"), survey.by_half_month(site, amount)[-1:])}
+                {of: (("year", "period", "trap"), survey.by_half_month(site, amount))}
             )
             for group, of, amount in [
                 ("constant_data", "effort", "trap_days"),
@@ -159,18 +168,18 @@ class SiteForecasts:
         }
         lately = " to ".join(dict.fromkeys(map(str, [survey.years[-LATELY:][0], survey.years[-1]])))
         note = BORROWED.format(whose=whose, years=lately)
-        return self._made(p, site, name, survey.years[-1], [note], chains, groups)
+        return self._made(p, site, name, survey.years[0], [note], chains, groups)
 
-    def _lately(self, site: int) -> np.ndarray:
-        """Its mean catch rate in the programme's last few seasons: [draw]."""
-        normals, years = np.empty(DRAWS), range(len(self._survey.years))[-LATELY:]
+    def _catch_rates(self, site: int) -> tuple[np.ndarray, np.ndarray]:
+        """In each year and the next [draw, year]; and their mean in the last few seasons [draw]."""
+        normals, years = np.empty(DRAWS), range(len(self._survey.years) + 1)
         for half, places in enumerate(_HALVES):
             random = stream(half, f"rate at {self._survey.names[site]}")
             normals[places] = stratified_normals(random, len(places))
-        rates = np.mean([self._rates.draws(site, year, normals) for year in years], axis=0)
+        rates = np.transpose([self._rates.draws(site, year, normals) for year in years])
         # Long after its last visit, a site's range reaches rates that no trap could hold.
-        seen = self._rates.estimate.high[:, :-1][self._survey.trap_days > 0]
-        return rates.clip(max=seen.max())
+        rates = rates.clip(max=self._rates.estimate.high[:, :-1][self._survey.trap_days > 0].max())
+        return rates, rates[:, :-1][:, -LATELY:].mean(axis=1)
 
     def _set_gear(self, p: Draws, site: int, known: int, others: Collection[int]) -> None:
         """Make each of the `others` catch as the programme has found, beside the `known` type."""

@@ -1,0 +1,243 @@
+"""Catch rates in space and time: against a sampler, known truths and seasons left out."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from dashboard.presentation.content import sites
+from engine import InputError
+from engine.programme import fitting, globe, rate_model, validation
+from engine.programme.kinship import Kinship
+from engine.programme.rates import SCORES, site_rates
+from engine.programme.survey import TOTAL
+from tests.simulated_programmes import counts, read
+
+
+def rates_of(log, table=None):
+    return fitting.fit(read(log, table), None, name="Test")
+
+
+@pytest.fixture(scope="module")
+def made_up():
+    log, truth = counts(sites=30, years=5, seed=1)
+    return log, truth, rates_of(log)
+
+
+def test_distances_and_the_map_are_true_to_the_globe():
+    places = np.array([[48.0, -123], [49, -123], [48, -122], [51, 179.9], [51, -179.9]])
+    km = globe.distances(places, places)
+    assert km[0, 1:3] == pytest.approx([111.2, 74.4], abs=0.1)
+    assert km[3, 4] == pytest.approx(14.0, abs=0.1)
+    for some in places[:3], places[3:]:
+        flat = globe.flattened(some, globe.middle(some))
+        assert np.linalg.norm(flat[0] - flat[1]) == pytest.approx(
+            globe.distances(some, some)[0, 1], rel=1e-3
+        )
+    assert (flat[1] - flat[0])[0] > 0  # east is to the right, across the date line too
+
+
+def test_the_approximation_matches_a_sampler_where_many_counts_are_zero():
+    log, _ = counts(sites=5, years=3, seed=2)
+    log["crabs"] *= ~log["site"].isin(["Site 0000", "Site 0001"])
+    survey = read(log).survey
+    model = rate_model.fit_rates(survey)
+    wanted = [(site, year, 0) for site in range(5) for year in (2024, 2025, 2026)]
+    points, which = np.unique(np.r_[wanted, survey.cells[TOTAL]], axis=0, return_inverse=True)
+    before = model.kinship.covariance(model.values, points, points)
+    precision = np.linalg.pinv(before, 1e-10, hermitian=True)  # gear differs alike in every year
+    cells, noise = survey.cells, model.noise
+    effort = (cells["trap_days"] * np.exp(noise.season[cells["period"]])).to_numpy()
+    spread = (noise.patchiness + noise.clumping / cells["sets"]).to_numpy()
+
+    def log_posterior(x):
+        mean = effort * np.exp(x[:, which[len(wanted) :]])
+        odds = noise.grouping + mean * spread
+        seen = stats.nbinom.logpmf(cells["crabs"].to_numpy(), mean / odds, 1 / (1 + odds))
+        return seen.sum(axis=1) - np.vecdot((x - model.centre) @ precision, x - model.centre) / 2
+
+    # Metropolis chains, side by side. The approximation only shapes their steps.
+    random, (centre, covariance) = np.random.default_rng(0), model.predict(points)
+    sizes, axes = np.linalg.eigh(covariance)
+    root = (axes * np.sqrt(abs(sizes)))[:, sizes > 1e-9]
+    z = random.standard_normal((500, root.shape[1]))
+    now, kept = log_posterior(centre + z @ root.T) + (z**2).sum(axis=1) / 2, []
+    for step in range(300):
+        tried = 0.8 * z + 0.6 * random.standard_normal(z.shape)
+        then = log_posterior(centre + tried @ root.T) + (tried**2).sum(axis=1) / 2
+        moves = np.log(random.random(len(z))) < then - now
+        z[moves], now[moves] = tried[moves], then[moves]
+        kept += [centre + z @ root.T] * (step >= 100)
+    draws = np.concatenate(kept)[:, which[: len(wanted)]].reshape(-1, 5, 3) + np.log(100)
+
+    rates = site_rates(model, survey, 0)
+    below = (draws[..., None] < rates.log_quantiles[:, 1:]).mean(axis=0)
+    misses = abs(below - stats.norm.cdf(SCORES))
+    assert misses[..., [2, 6]].max() < 0.015  # the ends of the middle 90%
+    assert misses.max() < 0.03
+    assert (np.diff(draws) > 0).mean(axis=0) == pytest.approx(rates.rising[:, 2:], abs=0.03)
+
+
+def test_the_gradient_matches_differences():
+    log, _ = counts(sites=8, years=4, seed=3)
+    survey = read(
+        log.assign(region=np.where(log["latitude"] > log["latitude"].median(), "N", "S"))
+    ).survey
+    search, random = (
+        rate_model._Search(survey, Kinship(survey), lambda _: None),
+        np.random.default_rng(0),
+    )
+    assert search.names == list(rate_model.PRIORS)
+    point = random.normal(0, 0.5, len(search.names) + 5)
+    gradient = [search.energy(point)[1] for _ in range(2)][-1]
+    steps = 0.02 * np.eye(len(point))
+    slopes = [(search.energy(point + s)[0] - search.energy(point - s)[0]) / 0.04 for s in steps]
+    assert gradient == pytest.approx(slopes, abs=0.08, rel=0.02)
+
+
+def test_intervals_cover_the_truth_and_the_gear_and_season_are_found(made_up):
+    _, truth, programme = made_up
+    _, low, high = (part[:, :-1].T for part in programme.rates.estimate)
+    inside, is_trapped = (low < truth) & (truth < high), programme.survey.trap_days.T > 0
+    assert 0.82 < inside[is_trapped].mean() < 0.98
+    assert inside[~is_trapped].mean() > 0.75
+    assert programme.rates.gear[1, 0] == pytest.approx(-1, abs=0.25)
+    season = programme.rates.noise.season
+    assert season[6] - season[2] == pytest.approx(0.5 * (np.sin(0.5) - np.sin(-1.5)), abs=0.25)
+    claimed = programme.rates.rising[:, 1:-1].T > 0.8
+    assert (np.diff(truth, axis=0) > 0)[claimed].mean() > 0.85
+
+
+def test_batches_change_little(made_up, monkeypatch):
+    log, _, whole = made_up
+    monkeypatch.setattr(rate_model, "_LARGEST_BATCH", 90)
+    ratios = (rates_of(log).rates.estimate.median / whole.rates.estimate.median)[:, :-1]
+    assert 0 < np.median(abs(np.log(ratios))) < 0.05
+
+
+@pytest.mark.parametrize("linked_by", ["position", "region", "nothing"])
+def test_a_boom_among_neighbours_reaches_a_site_not_yet_visited(linked_by):
+    rows = [
+        (
+            f"{side}{n}",
+            f"{year}-07-01",
+            "fukui",
+            60,
+            20 + n + 400 * ((side, year) in [("N", 2022), ("N", 2025), ("S", 2023)]),
+            north + n / 100,
+            -124.1,
+            side,
+        )
+        for side, north in {"N": 47, "S": 44}.items()
+        for n in range(5)
+        for year in range(2020, 2026)
+        if n or year < 2025
+    ]
+    columns = ["site", "date", "trap_type", "traps", "crabs", "latitude", "longitude", "region"]
+    unknown = {"position": columns[7:], "region": columns[5:7], "nothing": columns[5:]}[linked_by]
+    table = rates_of(pd.DataFrame(rows, columns=columns).drop(columns=unknown)).to_frame(2025)
+    north, south = (row for _, row in table[table["status"] == "not trapped"].iterrows())
+    if linked_by == "nothing":  # all share alike
+        assert north["median"] == pytest.approx(south["median"], rel=0.5)
+        assert north["high"] > 5 * north["low"]
+    else:
+        assert north["median"] > 8 * south["median"]
+        assert north["chance_rising"] > 0.95
+        assert not north["is_rising"]  # nobody has seen it
+
+
+def test_where_none_were_caught_more_traps_leave_less_room(made_up):
+    log = made_up[0]
+    empty = [
+        log[:1].assign(site=f"{n} traps", date="2025-07-10", traps=n, crabs=0) for n in (3, 300)
+    ]
+    programme = rates_of(pd.concat([log, *empty]))
+    few, many = (programme.to_frame(2025).set_index("site").loc[f"{n} traps"] for n in (3, 300))
+    assert (few["status"], many["status"]) == ("none caught",) * 2
+    assert few["high"] > 2 * many["high"]
+    assert few["chance_missed"] > 0.6 > 0.05 > many["chance_missed"]
+
+    noise, traps = programme.rates.noise, programme.rates.traps_to_find(10)
+    mean = np.array([traps - 1, traps]) * 0.1
+    odds = noise.grouping + mean * (noise.patchiness + noise.clumping / (10 * mean))
+    short, enough = stats.nbinom.sf(0, mean / odds, 1 / (1 + odds))
+    assert short < 0.9 <= enough
+    median = programme.to_frame(2025)["median"][5]
+    assert programme.to_frame(2025, threshold=median)["chance_above"][5] == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        (lambda log: log.assign(crabs=0), "No green crab was caught at any of the"),
+        (lambda log: log[log["date"] > "2025"], "Crabs were caught at"),
+        (lambda log: log[log["site"] < "Site 0002"], "Crabs are"),
+        (lambda log: log.assign(latitude=47.0, longitude=-124.1), "Crabs are"),
+        (lambda log: log.assign(crabs=log["crabs"] * 900), "Crabs are"),
+        (lambda log: log[~log["date"].str.startswith("2024")], "Crabs are"),
+    ],
+)
+def test_odd_programmes_still_give_every_year(change, said):
+    programme = rates_of(change(counts(sites=6, years=3, seed=4, visited=1)[0]))
+    assert sites.headline(programme, 2025).startswith(said)
+    for year in programme.years:
+        assert "nan" not in str(sites.listing(programme, year, 10).table) + sites.headline(
+            programme, year
+        )
+    assert np.isfinite(programme.rates.log_quantiles).all()
+    assert not [note for note in programme.notes if "settle" in note]
+
+
+def test_nothing_of_a_held_out_season_reaches_its_prediction_or_the_choice_of_sites(made_up):
+    survey = made_up[2].survey
+    before = validation.validate(survey, 1).rows.set_index("site")
+    cells, site = survey.cells, before.index[3]
+    is_held_out = (cells["year"] == 2025) & (cells["site"] == survey.find(site))
+    predictions = before.columns.drop("observed")
+    for crabs in 0, 5000:
+        changed = replace(survey, cells=cells.assign(crabs=cells["crabs"].mask(is_held_out, crabs)))
+        after = validation.validate(changed, 1).rows.set_index("site")
+        assert after.index.equals(before.index)
+        assert after.loc[site, "observed"] != before.loc[site, "observed"]
+        assert after.loc[site, predictions].equals(before.loc[site, predictions])
+        assert after.filter(like="ahead").equals(before.filter(like="ahead"))
+        assert not after.filter(like="neighbours").equals(before.filter(like="neighbours"))
+
+
+def test_the_rule_to_beat_and_the_seasons_that_count():
+    rows = [
+        *[("A", 2020, "fukui", 10, 5), ("A", 2021, "fukui", 20, 8), ("A", 2020, "minnow", 8, 2)],
+        *[("A", 2022, "fukui", 30, 1), ("A", 2022, "minnow", 16, 2), ("A", 2022, "shrimp", 9, 70)],
+        *[("Few crabs", y, "fukui", 10, 4 if y < 2022 else 99) for y in (2020, 2021, 2022)],
+        *[("New", y, "fukui", 10, 50) for y in (2021, 2022)],
+        *[("Few traps", y, "fukui", 10 if y < 2022 else 5, 50) for y in (2020, 2021, 2022)],
+    ]
+    survey = read(
+        pd.DataFrame(rows, columns=["site", "year", "trap_type", "traps", "crabs"])
+    ).survey
+    skill = validation.validate(survey)
+    assert skill.rows.iloc[:, :4].to_numpy().tolist() == [["A", 2022, 3, 30 * 8 / 20 + 16 * 2 / 8]]
+    assert "too few seasons to judge" in sites.skill_sentence(skill)
+    with pytest.raises(InputError, match="3 seasons or more"):
+        validation.validate(survey.only(survey.cells["year"] > 2020))
+
+
+@pytest.mark.slow
+def test_on_the_pacific_coast_neighbours_say_a_great_deal(crabcast, published):
+    log = published / "programmes" / "pacific_coast.csv"
+    status, out, _ = crabcast(
+        "programme", "validate", "--traps", log, "--seasons", 10, "--format", "json"
+    )
+    rows = pd.json_normalize(json.loads(out)["rows"])
+    assert (status, len(rows)) == (0, 93)
+    naive = abs(np.log((rows["naive"] + 1) / (rows["observed"] + 1))).mean()
+    for way, most in {"ahead": 1.0, "with_neighbours": 0.6}.items():
+        assert (
+            abs(np.log((rows[f"{way}.median"] + 1) / (rows["observed"] + 1))).mean() <= most * naive
+        )
+        assert (
+            0.85 <= rows["observed"].between(rows[f"{way}.low"], rows[f"{way}.high"]).mean() <= 0.97
+        )
