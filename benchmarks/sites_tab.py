@@ -40,36 +40,36 @@ def seconds_until(page, text, act):
 
 
 def main():
-    with tempfile.TemporaryDirectory() as scratch, chromium() as browser:
-        with panel_serve(Path(scratch, "log"), CRABCAST_DATA=f"{scratch}/fits") as (address, _):
-            (page := open_page(browser, address)).set_default_timeout(300_000)
-            page.get_by_text("What more effort buys").wait_for()
-            print(f"Forecast's slider: {(forecast := median_trip(page)):.0f} ms")
-            upload(page, 75, 8, scratch)
-            waited = seconds_until(
-                page, "a year at", page.get_by_role("button", name="Share a budget").click
-            )
-            print(f"75 sites' curves: {waited:.0f} s")
-            trip = median_trip(page, MARKS, "Budget a year")
-            print(f"the budget's slider, 75 sites: {trip:.0f} ms, {trip / forecast:.2f} times")
-            page.get_by_role("button", name="Site 0040").click()
-            for box, typed, said in (
-                ("Priority", "9", "counted by priority"),
-                ("Fix its trap-days at", "42", "Its share is 42"),
-            ):
-                page.get_by_label(box, exact=True).fill(typed)
-                page.wait_for_timeout(2000)
-                print(
-                    f"{box}: {seconds_until(page, said, lambda: page.keyboard.press('Enter')):.2f} "
-                    "s"
-                )
-            upload(page, 900, 20, scratch)
-            page.get_by_role("slider", name="Year").press("Home")
-            trip = median_trip(page, MARKS, "Year")
-            print(
-                f"the year's slider, {page.locator('.sites tbody tr').count()} sites: {trip:.0f} "
-                f"ms, {trip / forecast:.2f} times"
-            )
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        chromium() as browser,
+        panel_serve(Path(scratch, "log"), CRABCAST_DATA=f"{scratch}/fits") as (address, _),
+    ):
+        (page := open_page(browser, address)).set_default_timeout(300_000)
+        page.get_by_text("What more effort buys").wait_for()
+        print(f"Forecast's slider: {(forecast := median_trip(page)):.0f} ms")
+        upload(page, 75, 8, scratch)
+        waited = seconds_until(
+            page, "a year at", page.get_by_role("button", name="Share a budget").click
+        )
+        print(f"75 sites' curves: {waited:.0f} s")
+        trip = median_trip(page, MARKS, "Budget a year")
+        print(f"the budget's slider, 75 sites: {trip:.0f} ms, {trip / forecast:.2f} times")
+        page.get_by_role("button", name="Site 0040").click()
+        for box, typed, said in (
+            ("Priority", "9", "counted by priority"),
+            ("Fix its trap-days at", "42", "Its share is 42"),
+        ):
+            page.get_by_label(box, exact=True).fill(typed)
+            page.wait_for_timeout(2000)
+            print(f"{box}: {seconds_until(page, said, lambda: page.keyboard.press('Enter')):.2f} s")
+        upload(page, 900, 20, scratch)
+        page.get_by_role("slider", name="Year").press("Home")
+        trip = median_trip(page, MARKS, "Year")
+        print(
+            f"the year's slider, {page.locator('.sites tbody tr').count()} sites: {trip:.0f} ms, "
+            f"{trip / forecast:.2f} times"
+        )
 
 
 if __name__ == "__main__":

@@ -90,6 +90,18 @@ def best_plan(page: Page) -> None:
     save("best-plan", screen(page))
 
 
+def sites(page: Page) -> None:
+    press(page, "Sites", "tab")
+    page.get_by_role("button", name="Simulated J").wait_for()
+    save("sites", screen(page))
+    press(page, "Share a budget")
+    page.get_by_role("textbox", name="Budget a year").fill("5000")
+    page.keyboard.press("Enter")
+    page.get_by_text("A tenth more (500").wait_for()
+    page.get_by_role("heading", name="Crabcast").click()
+    save("budget", screen(page))
+
+
 def messy_log(folder: Path) -> Path:
     """The simulated example with other headings, and a crew's own name for its Fukui traps."""
     log = pd.read_csv(FOLDER / "simulated-example.csv", skiprows=1, dtype=str)
@@ -177,6 +189,7 @@ def main() -> None:
         page.goto(address)
         slider(page)
         best_plan(page)
+        sites(page)
         read_and_fit(page, log := messy_log(Path(folder)))
         forecast_and_report(page)
         own_gear(page, log)

@@ -94,6 +94,19 @@ def test_the_answer_keeps_every_term_in_numbers_that_a_crew_can_set(simulated):
         assert shares.costs[[1, 9]].tolist() == shared.best.costs[[1, 9]].tolist()
 
 
+def test_the_lower_of_two_caps_holds_and_a_site_never_trapped_gets_no_guess(simulated):
+    assert {own.cap for own in Terms(cap=5).by_site(simulated.survey)} == {5}
+    assert {own.cap for own in Terms(cap=50).by_site(simulated.survey)} == {30}
+    unvisited = replace(
+        simulated, survey=simulated.survey.only(simulated.survey.cells["site"] != 8)
+    )
+    assert [bool(ladder.traps) for ladder in menu.ladders_of(unvisited, Terms())[2][7:10]] == [
+        True,
+        False,
+        True,
+    ]
+
+
 def test_the_score_is_an_ordinary_forecast_on_draws_that_the_search_did_not_see(shared, simulated):
     total = 0
     for site, name in enumerate(simulated.survey.names):

@@ -116,8 +116,9 @@ def test_a_table_as_a_spreadsheet_saves_it():
             "positions",
             "swapped-west",
         ),
+        (TABLE.assign(longitude=TABLE["longitude"] * [1, -1, -1, -1, -1, -1]), "positions", "west"),
         (with_cell("longitude", 122.5), "position:Site 0002", "west"),
-        (with_cell("latitude", -48.58), "position:Site 0002", "south"),
+        (with_cell("latitude", -48.58), "position:Site 0002", "north"),
         (
             with_cell("latitude", -122.5).assign(
                 longitude=with_cell("longitude", 48.58)["longitude"]
@@ -175,6 +176,20 @@ def test_a_site_that_is_only_in_the_table_is_named_and_estimated():
     assert rates["status"]["Planned"] == "not trapped"
     assert rates["low"]["Planned"] < rates["median"]["Site 0000"] < rates["high"]["Planned"]
     assert read(LOG, table, **{"unknown-sites": "leave-out"}).survey.names == NAMES
+
+
+def test_a_slip_in_a_sites_name_does_not_pass_in_silence():
+    log = LOG.replace({"Site 0000": "Mill Creek"})
+    slip = log.assign(
+        site=log["site"].mask((log["site"] == "Mill Creek") & (log["date"] > "2025"), "Mill Crk")
+    )
+    assert "“Mill Creek” and “Mill Crk”" in read(slip).reading.warnings[-1]
+    effort, catch = (
+        log.drop(columns="crabs"),
+        log.drop(columns="traps").replace({"Mill Creek": "Mill Ck"}),
+    )
+    with pytest.raises(Questions, match="no trap sets: “mill ck”"):
+        read_programme(as_csv(effort), as_csv(catch, "catch.csv"))
 
 
 def test_too_much_or_too_little_is_refused_at_once():

@@ -149,6 +149,17 @@ def test_a_boom_among_neighbours_reaches_a_site_not_yet_visited(linked_by):
         assert not north["is_rising"]  # nobody has seen it
 
 
+def test_a_first_catch_among_empty_sites_is_not_taken_for_a_fluke():
+    log = counts(sites=40, years=6, seed=9, months=range(4, 10), traps=["fukui"], visited=1)[0]
+    log["crabs"] = np.where(log["site"] < "Site 0008", log["crabs"] + 3, 0)
+    log.loc[(log["site"] == "Site 0030") & (log["date"] == "2025-08-10"), "crabs"] = 12
+    programme = rates_of(log)
+    now, coming = (programme.to_frame(year).iloc[30] for year in (2025, 2026))
+    assert now["low"] < 100 * 12 / 36 < 2 * now["high"]
+    assert (now["is_rising"], now["chance_above"] > 0.25, coming["median"] > 3) == (True,) * 3
+    assert sites.headline(programme, 2025).endswith("The first ever were caught at Site 0030.")
+
+
 def test_where_none_were_caught_more_traps_leave_less_room(made_up):
     log = made_up[0]
     empty = [

@@ -14,9 +14,10 @@ from dashboard.cli import options, output, records_options
 from dashboard.presentation.blocks import Words
 from dashboard.presentation.content import sites
 from dashboard.presentation.content.records import account
+from dashboard.presentation.safe_text import csv_bytes
 from engine import InputError
 from engine.errors import check_number
-from engine.files import Source, check_writable
+from engine.files import Source, check_writable, write_bytes
 from engine.fit.recipe import Progress
 from engine.programme import fitting, validation
 from engine.programme.fitted import NONE_CAUGHT, THRESHOLD, Populations, Programme
@@ -27,9 +28,11 @@ from engine.records.studies import read_own_mark_recapture
 
 _ANSWERS = {
     "positions": (
-        "how to read them all: as-written, west, south, south-west, swapped, swapped-west or none"
+        "how to read them all: as-written, west, east, north, south, south-west, swapped, "
+        "swapped-west or none"
     ),
     "unknown-sites": "add or leave-out: for sites that only the table lists",
+    "stray-catch": "yes to go on without the catch of sites that have no trap sets",
     "sites-sheet": "the workbook's sheet of sites",
 }
 _PAIRS = {"position": ("SITE=ANSWER", "the same as --positions, for one site")}
@@ -67,6 +70,9 @@ def _add_inputs(parser: ArgumentParser) -> None:
         type=Path,
         metavar="FILE",
         help="a table of sites: name, latitude, longitude and more",
+    )
+    parser.add_argument(
+        "--rows", type=Path, metavar="FILE", help="list each row left out or changed, as CSV"
     )
     parser.add_argument("--name", help="the programme's name (default: the trap log's file name)")
     parser.add_argument(
@@ -180,6 +186,8 @@ def _read(args: Namespace, *, for_rates_only: bool) -> ProgrammeRecords:
         return found[0].reading
 
     reading = records_options.answered(args, read, more=(_ANSWERS, _PAIRS))
+    if args.rows:
+        write_bytes(args.rows, csv_bytes(reading.remarks))
     with redirect_stdout(sys.stderr):  # standard output is for the result
         output.print_blocks(account(reading, found[0].survey))
     return found[0]
@@ -256,6 +264,7 @@ _YEARLY = (
     "crabs",
     "chance_rising",
     "is_rising",
+    "is_first_catch",
     "chance_above",
     "chance_missed",
 )

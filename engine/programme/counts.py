@@ -26,6 +26,7 @@ class Counts:
 
     def __init__(self, cells: pd.DataFrame, noise: Noise) -> None:
         self.totals, self._of = np.unique(cells[TOTAL].to_numpy(int), axis=0, return_inverse=True)
+        self._cells = cells
         self._periods = cells["period"].to_numpy(int)
         self._sets, self._days, self._crabs = (
             cells[["sets", "trap_days", "crabs"]].to_numpy(float).T
@@ -36,6 +37,10 @@ class Counts:
     def assume(self, noise: Noise) -> None:
         self._noise, self._spread = noise, noise.patchiness + noise.clumping / self._sets
         self._effort = self._days * np.exp(noise.season[self._periods])
+
+    def of(self, totals: np.ndarray) -> "Counts":
+        """Of only the totals where this is true."""
+        return Counts(self._cells[totals[self._of]], self._noise)
 
     def rough(self) -> tuple[np.ndarray, np.ndarray]:
         """A first guess at each total's log rate, and at how precise that is."""

@@ -82,6 +82,7 @@ class Programme(Tabular):
             raise InputError(f"The year must be from {years[0]} to {years[-1]}, not {year!r:.20}.")
         at = years.index(year)
         days, crabs = (np.pad(a, [(0, 0), (0, 1)])[:, at] for a in (survey.trap_days, survey.crabs))
+        was_clear = survey.trap_days[:, :at].any(axis=1) & ~survey.crabs[:, :at].any(axis=1)
         table = survey.sites[["site", "region", "latitude", "longitude"]].assign(
             year=year,
             status=np.select([crabs > 0, days > 0], [CAUGHT, NONE_CAUGHT], NOT_TRAPPED),
@@ -91,6 +92,7 @@ class Programme(Tabular):
             chance_rising=rates.rising[:, at],
             # A rise among the neighbours is not yet one at a site that has shown no crab.
             is_rising=(rates.rising[:, at] >= PROBABLY) & (crabs > 0),
+            is_first_catch=(crabs > 0) & was_clear,
             chance_above=rates.chance_above(threshold, at),
             chance_missed=np.nan,
         )

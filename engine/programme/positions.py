@@ -12,14 +12,16 @@ from engine.programme.coast import km_to_the_sea
 from engine.records.settings import NONE, Settings
 
 AS_WRITTEN = "as-written"
-# name: (what it means, whether the two change places, and their signs)
+# name: (what it means, whether the two change places, and any sign that each must have)
 _READINGS = {
-    AS_WRITTEN: ("as written", False, (1, 1)),
-    "west": ("with the longitude's sign changed", False, (1, -1)),
-    "swapped": ("with latitude and longitude swapped", True, (1, 1)),
-    "swapped-west": ("swapped, with the longitude's sign changed", True, (1, -1)),
-    "south": ("with the latitude's sign changed", False, (-1, 1)),
-    "south-west": ("with both signs changed", False, (-1, -1)),
+    AS_WRITTEN: ("as written", False, (0, 0)),
+    "west": ("as west of Greenwich", False, (0, -1)),
+    "swapped": ("with latitude and longitude swapped", True, (0, 0)),
+    "swapped-west": ("swapped, and west of Greenwich", True, (0, -1)),
+    "east": ("as east of Greenwich", False, (0, 1)),
+    "north": ("as north of the equator", False, (1, 0)),
+    "south": ("as south of the equator", False, (-1, 0)),
+    "south-west": ("as south and west", False, (-1, -1)),
 }
 _COASTAL_KM, _NEAR_KM, _FAR_KM = 60, 150, 500  # our choices
 _MOST_QUESTIONS = 20
@@ -47,7 +49,8 @@ def _readings(degrees: np.ndarray) -> dict[str, np.ndarray]:
     for name, (_, is_swapped, signs) in _READINGS.items():
         north, east = (degrees[:, ::-1] if is_swapped else degrees).T
         east = np.where((east > 180) & (east <= 360), east - 360, east)
-        read = np.column_stack([north, east]) * signs
+        read = np.column_stack([north, east])
+        read = np.where(signs, abs(read) * signs, read)
         found[name] = np.where((abs(read) <= [90, 180]).all(axis=1, keepdims=True), read, np.nan)
     return found | {NONE: np.nan * degrees}
 
@@ -123,7 +126,8 @@ def _choices(
             place = (
                 f"{abs(north):.2f}° {'NS'[int(north < 0)]}, {abs(east):.2f}° {'EW'[int(east < 0)]}"
             )
-            choices[name] = f"{_READINGS[name][0]} ({place})"
+            if every or not any(place in label for label in choices.values()):
+                choices[name] = f"{_READINGS[name][0]} ({place})"
     return choices
 
 

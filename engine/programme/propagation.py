@@ -114,7 +114,8 @@ class Approximation:
         mass = shares.sum(axis=1)
         self._shares = shares = shares / mass[:, None]
         width = (_NODES[1] - _NODES[0]) * sd / np.sqrt(2 * np.pi * variance)
-        self.log_evidence = float(self._log_ratio + np.sum(top + np.log(mass * width)))
+        self.log_chances = top + np.log(mass * width)  # of each total's counts, given the rest
+        self.log_evidence = float(self._log_ratio + self.log_chances.sum())
 
         shift = shares @ _NODES
         spread = np.maximum(shares @ _NODES**2 - shift**2, 0.05)

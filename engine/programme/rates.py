@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import special
 
 from engine.forecast.estimates import Estimate
+from engine.programme.arrivals import allow_for_arrivals
 from engine.programme.counts import Counts, Noise
 from engine.programme.kinship import Values
 from engine.programme.rate_model import RateModel
@@ -86,6 +87,7 @@ def site_rates(model: RateModel, survey: Survey, standard: int) -> Rates:
                 step = [-1, 1] @ covariance[at - 1 : at + 1, at - 1 : at + 1] @ [-1, 1]
                 rising[site, year - years[0]] = special.ndtr((mean[at] - mean[at - 1]) / step**0.5)
     gear = _gear(model, survey, standard)
+    allow_for_arrivals(model, survey, gear, SCORES, quantiles, rising)
     return Rates(standard, quantiles + np.log(100), rising, gear, model.values, model.noise)
 
 

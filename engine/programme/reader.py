@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from difflib import SequenceMatcher
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +11,13 @@ import pandas as pd
 from engine.errors import InputError
 from engine.files import Source
 from engine.posterior.draws import lines_of
-from engine.programme import positions
+from engine.programme import globe, positions
 from engine.programme.site_table import read_site_table
 from engine.programme.survey import ADULTS, AMOUNTS, CELL, NUMBERS, POSITION, Survey
 from engine.records.reader import read_records
 from engine.records.reading import Reading
 from engine.records.settings import ALL_SITES, Questions, Settings
+from engine.records.sites import telling_marks
 from engine.text_tables import fold
 
 _LONGEST_NAME = 100
@@ -59,6 +61,8 @@ def read_programme(
         warnings.append(
             f"{lifts:,.0f} trap sets with {crabs:,.0f} crabs name no site, so they are left out."
         )
+    if catch:
+        _query_stray_catch(reading, catch.name, settings)
     table, notes = listed.reindex(columns=[*POSITION, "region", *NUMBERS, *ADULTS]), list[str]()
     if sites:
         given, notes = read_site_table(sites, listed.index.tolist(), settings)
@@ -73,6 +77,10 @@ def read_programme(
         said.append(
             "These sites have no position, so they are not on the map: "
             f"{_listed(survey.sites['site'][unplaced])}."
+        )
+    if twins := _near_names(survey):
+        said.append(
+            f"These may be one site spelt in two ways, and are kept apart: {'; '.join(twins[:8])}."
         )
     idle = {
         key: (
@@ -94,6 +102,39 @@ def read_programme(
     )
 
 
+def _query_stray_catch(reading: Reading, file: str, settings: Settings) -> None:
+    """A site whose catch is under another name would seem to have no crabs."""
+    lost = reading.remarks[reading.remarks["reason"].str.contains("matches this catch")]
+    strays = reading.positions.index.difference([*reading.sets["site_key"], ""])
+    if len(strays) and lost["crabs"].sum():
+        question = (
+            f"{file} has sites with no trap sets: {_listed(strays)}. {lost['crabs'].sum():,} crabs "
+            "match no set. If a name is misspelt, mend it, or that site will seem to have none. Go "
+            "on without them?"
+        )
+        settings.ask("stray-catch", question, {"yes": "leave those crabs out"})
+
+
+def _near_names(survey: Survey) -> list[str]:
+    """Pairs that are spelt nearly alike, lie together or have no position, and share no season."""
+    km, names = (
+        globe.distances(survey.degrees, survey.degrees),
+        [n.casefold() for n in survey.names],
+    )
+    is_trapped, initials = survey.trap_days > 0, np.array([name[:2] for name in names])
+    could = (
+        ((km < 0.5) | np.isinf(km))
+        & np.equal.outer(initials, initials)
+        & ~(is_trapped @ is_trapped.T)
+    )
+    return [
+        f"“{survey.names[a]}” and “{survey.names[b]}”"
+        for a, b in np.argwhere(np.triu(could, 1))[:20_000]
+        if telling_marks(names[a]) == telling_marks(names[b])
+        and SequenceMatcher(None, names[a], names[b]).ratio() > 0.87
+    ]
+
+
 def _with_table(
     log: pd.DataFrame, given: pd.DataFrame, file: str, settings: Settings, warnings: list[str]
 ) -> pd.DataFrame:
@@ -106,7 +147,7 @@ def _with_table(
         if len(unlisted):
             question = (
                 f"{said} It lacks {_listed(unlisted)}. If a name is misspelt, mend it. If not, "
-                "what is to be done with the first?"
+                "what is to be done with those that are not in the records?"
             )
         say = settings.ask if len(unlisted) else settings.decide
         if say("unknown-sites", question, choices, "add") == "add":

@@ -26,15 +26,26 @@ _HEADINGS = {
     "longitude": "longitude lon long lng x",
     "priority": "priority weight",
     "visit_cost": "cost",
-    "cap": "cap",
-    "floor": "floor",
+    "cap": "cap max maximum",
+    "floor": "floor min minimum",
     "fixed": "fixed",
     "adults": "adults",
     "region": "region basin",
     "area": "area hectares ha acres",
     "site": "site name location station",
 }
-_NOT_OF_THE_SITE = {"contact", "owner", "volunteer", "lead", "type", "notes", "description"}
+_NOT_OF_THE_SITE = {
+    "contact",
+    "owner",
+    "volunteer",
+    "lead",
+    "type",
+    "notes",
+    "description",
+    "depth",
+    "temperature",
+    "salinity",
+}
 
 
 def read_site_table(
@@ -96,7 +107,10 @@ def read_site_table(
         if identifier(a) != identifier(b)
     ]
     if unused := [h for h in table.cells if not any(h in headings for headings in found.values())]:
-        notes.append(f"columns not used: {', '.join(unused)}")
+        notes.append(
+            f"columns not used: {', '.join(unused):.200} (it can have "
+            f"{', '.join(_HEADINGS).replace('_', ' ')})"
+        )
     return sites.set_index("site"), [f"{source.name}: {'; '.join(notes):.400}."] if notes else []
 
 

@@ -12,6 +12,7 @@ from engine.records.layout import NAMES, WHEN, Layout
 from engine.records.roles import ROLES
 from engine.records.settings import Evidence, Settings
 from engine.records.sheets import Sheet
+from engine.records.words import names_a_region
 from engine.text_tables import each, to_number
 
 MOST_IN_A_ROW = 100_000
@@ -43,8 +44,9 @@ class Rows:
         self._repeat_from_above()
         for role in NAMES:
             self.values[role] = each(self.text(role), identifier)
-        if layout.unused:
-            self.note(f"Columns not used: {', '.join(c.heading for c in layout.unused):.300}.")
+        unused = [c.heading for c in layout.unused]
+        if unused := [h for h in unused if not ("site" in self and names_a_region(h))]:
+            self.note(f"Columns not used: {', '.join(unused):.300}.")
         self.remark(
             sheet.spilled, "it has cells past the last heading; check for a stray separator"
         )

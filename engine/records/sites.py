@@ -11,7 +11,7 @@ import pandas as pd
 from engine.records.cells import Column, degrees, identifier
 from engine.records.rows import Rows
 from engine.records.settings import ALL_SITES
-from engine.records.words import words
+from engine.records.words import names_a_region
 from engine.text_tables import each, fold
 
 OTHER_SITE = "it is from another site"
@@ -63,7 +63,7 @@ def join_names(names: Iterable[str], known: Collection[str]) -> dict[str, str]:
         free = {name.casefold(): name for name in known if name not in joined.values()}
         for name in left:
             close = get_close_matches(name.casefold(), free, 2, 0.9)
-            if len(close) == 1 and _marks(close[0]) == _marks(name.casefold()):
+            if len(close) == 1 and telling_marks(close[0]) == telling_marks(name.casefold()):
                 joined[name] = free[close[0]]
     return joined
 
@@ -76,7 +76,7 @@ def _bracketed(name: str) -> str:
     return fold("".join(re.findall(r"[(\[](.*?)[)\]]", name)))
 
 
-def _marks(name: str) -> list[str]:
+def telling_marks(name: str) -> list[str]:
     """What tells neighbours apart, however alike their names."""
     return re.findall(r"\d+|\b\w{1,2}\b|north|south|east|west", name)
 
@@ -154,6 +154,6 @@ def positions(files: list[Rows]) -> pd.DataFrame:
     """The median latitude and longitude of each site's rows, in degrees; and any region."""
     found = [_degrees(rows).groupby(rows.values["site"]).median() for rows in files]
     placed, log = found[0].combine_first(found[-1]), files[0]
-    if regions := [c for c in log.layout.unused if {"region", "basin"} & set(words(c.heading))]:
+    if regions := [c for c in log.layout.unused if names_a_region(c.heading)]:
         placed["region"] = regions[0].text.replace("", None).groupby(log.values["site"]).first()
     return placed

@@ -134,6 +134,10 @@ def trap_named(text: str) -> str | None:
     return found[0] if len(found) == 1 else None
 
 
+def names_a_region(heading: str) -> bool:
+    return not {"region", "basin"}.isdisjoint(words(heading))
+
+
 def is_green_crab(text: str) -> bool:
     """Whether a label names the species. Metacarcinus and the green shore crab are others."""
     said = words(text)

@@ -15,6 +15,7 @@ from engine import Costs, Scenario
 from engine.decision.schedules import MOST_PER_PERIOD
 from engine.forecast.estimates import Estimate, estimate
 from engine.forecast.past_effort import WELL_BEYOND
+from engine.model.grid import PERIODS
 from engine.programme.budget.allocation import NEARLY_AS_GOOD, Allocation, Shares
 from engine.programme.fitted import Programme
 from engine.programme.site_forecasts import BY_AREA, LATELY
@@ -41,6 +42,20 @@ def _named(shared: Allocation, places: Iterable[int], most: int = 4) -> str:
     return wording.listed([*names[:most], *rest])
 
 
+def _less(change: Estimate, measure: str) -> str:
+    """16% fewer large crabs than no trapping (2% to 67% fewer)."""
+    said, fewer = wording.more_or_fewer(change, measure), wording.less_of(measure).split()[0]
+    ends = f"{wording.percent(change.low)} to {wording.percent(change.high)}"
+    if change.high < 0.5:
+        ends = (
+            " to ".join(wording.percent(end).lstrip("−") for end in (change.high, change.low))
+            + f" {fewer}"
+        )
+    if said.startswith("about as"):
+        return f"{said} as no trapping ({ends})"
+    return f"{said} than no trapping ({ends})"
+
+
 def headline(shared: Allocation) -> str:
     """If a simple rule is nearly as good, that comes first."""
     best, menu = shared.best, shared.menu
@@ -50,21 +65,16 @@ def headline(shared: Allocation) -> str:
         )
     spent = f"{_cost(best.costs.sum(), shared)} a year at {count:,} of {len(best.costs):,} sites"
     if menu.terms.objective == "catch_rate":
-        under = [estimate(menu.priorities.sum() - over) for over in (best.outcomes, menu.untrapped)]
-        weighted = ", counted by priority," * bool((menu.priorities != 1).any())
+        under, without = (menu.sites_under(options) for options in (best.options, None))
+        _, low, high = estimate(under.astype(float))
         result = (
-            f"keeps about {under[0].median:,.0f} sites ({under[0].low:,.0f} to "
-            f"{under[0].high:,.0f}){weighted} under {wording.amount(menu.terms.threshold)} "
-            f"{sites.unit(menu.programme)}, against {under[1].median:,.0f} with no trapping"
+            f"keeps {under.mean():,.1f} of them on average ({low:,.0f} to {high:,.0f}) under "
+            f"{wording.amount(menu.terms.threshold)} {sites.unit(menu.programme)}, against "
+            f"{without.mean():,.1f} with no trapping"
         )
     else:
-        change = shared.change(best)
-        result = (
-            f"leaves {wording.more_or_fewer(change, menu.terms.objective)} than no trapping "
-            f"({wording.percent(change.low)} to {wording.percent(change.high)})"
-            + ", counted by priority"
-            * bool(np.ptp(menu.priorities))
-        )
+        result = f"leaves {_less(shared.change(best), menu.terms.objective)}"
+        result += ", counted by priority" * bool(np.ptp(menu.priorities))
     shares = {rule: shared.share_of_benefit(found) for rule, found in shared.rules.items()}
     rule, lead = max(shares, key=lambda rule: np.nan_to_num(shares[rule])), ""
     if shares[rule] >= NEARLY_AS_GOOD:
@@ -240,11 +250,11 @@ def _on_size(shared: Allocation) -> list[str]:
         shared.benefit(shared.best),
     )
     if (turning := table[table["turns_on_size"]]).empty or benefit <= 0:
-        return ["No site's share turns much on how many crabs lie behind its catch."]
+        return ["No site's share depends much on how many crabs lie behind its catch."]
     site, (many, few, _, gain) = turning.index[0], turning.iloc[0]
     said = (
         "Catches rarely tell many crabs that are hard to catch from few that are easy to catch. "
-        f"The shares of {_named(shared, turning.index)} turn on that."
+        f"Which it is would change the money for {_named(shared, turning.index)}."
     )
     if gain < 0.005 * benefit:
         return [f"{said} Yet knowing it at any one site would add little to the benefit."]
@@ -269,10 +279,20 @@ def cautions(shared: Allocation) -> list[str]:
     days = {site: shared.schedule(site).sum() for site in dearest}
     if beyond := [s for s in dearest if days[s] > WELL_BEYOND * survey.trap_days[s].max() > 0]:
         times = wording.number(days[beyond[0]] / survey.trap_days[beyond[0]].max())
-        others = f" It is one at {_named(shared, beyond[1:])} too." if beyond[1:] else ""
+        others = (
+            f" Effort more than doubles at {_named(shared, beyond[1:])} too." if beyond[1:] else ""
+        )
         said.append(
             f"This is an extrapolation: {_named(shared, beyond[:1])} gets {times} times the most "
-            f"trap-days ever set there in a year.{others} A cap on traps keeps it closer."
+            f"trap-days ever set there in a year.{others} A lower cap on traps limits that."
+        )
+    by_period = sum((shared.schedule(site).sum(axis=1) for site in dearest), np.zeros(PERIODS))
+    seen = np.isin(np.arange(PERIODS) // 2, np.array(survey.spread or survey.cells["period"]) // 2)
+    if by_period[~seen].sum() > by_period.sum() / 4:
+        said.append(
+            "Many traps are in months that the records never cover "
+            f"({wording.season(np.flatnonzero(by_period * ~seen).tolist())}), so that timing rests "
+            "on the model alone."
         )
     if stale := [site for site in dearest if not survey.trap_days[site, -LATELY:].any()]:
         said.append(
@@ -328,6 +348,10 @@ def assumptions(shared: Allocation) -> list[str]:
         "Good and bad years for young crabs come to neighbours together, and hard winters to all. "
         "Trapping at one site does not change the young crabs that reach another, and a site with "
         "next to no crabs is assumed to stay so.",
+        *(
+            ["A site that was never trapped gets only its floor, or what is fixed."]
+            * (not survey.trap_days.any(axis=1).all())
+        ),
         *([BY_AREA] if survey.sites["area"].notna().any() else []),
     ]
 
@@ -343,10 +367,7 @@ def one_site(shared: Allocation, site: int) -> list[Block]:
             "for one night in each half-month."
         )
         if not np.isnan(change.median):
-            said += (
-                f" That leaves {wording.more_or_fewer(change, shared.menu.terms.objective)} there "
-                f"({wording.percent(change.low)} to {wording.percent(change.high)})."
-            )
+            said += f" That leaves {_less(change, shared.menu.terms.objective)}."
     return [Words(said)]
 
 

@@ -60,6 +60,12 @@ def unit(programme: Programme) -> str:
 
 def headline(programme: Programme, year: int) -> str:
     table = programme.to_frame(year)
+    said, new = _trend(programme, year, table), table[table["is_first_catch"]]
+    names = [*new.nlargest(3, "crabs")["site"], *[f"{len(new) - 3:,} more"] * (len(new) > 3)]
+    return f"{said} The first ever were caught at {wording.listed(names)}." if names else said
+
+
+def _trend(programme: Programme, year: int, table: pd.DataFrame) -> str:
     trapped, caught = table[table["status"] != NOT_TRAPPED], table[table["status"] == CAUGHT]
     top = (caught if len(caught) else table).nlargest(1, "median").iloc[0]
     highest = (
@@ -116,9 +122,8 @@ def _rate_cell(row: Any) -> str:
 def _caught_cell(row: Any) -> str:
     if row.status == NOT_TRAPPED:
         return "Not trapped"
-    return (
-        f"{counted(row.crabs, 'crab') if row.crabs else 'None'}\nin {row.trap_days:,.0f} trap-days"
-    )
+    crabs = counted(row.crabs, "crab") + ", its first" * bool(row.is_first_catch)
+    return f"{crabs if row.crabs else 'None'}\nin {row.trap_days:,.0f} trap-days"
 
 
 def listing(programme: Programme, year: int, threshold: float) -> Listing:
@@ -135,7 +140,7 @@ def listing(programme: Programme, year: int, threshold: float) -> Listing:
             _rate_cell(row),
             chance(up) + " ▲" * bool(row.is_rising),
             chance(row.chance_above),
-            _caught_cell(row),
+            _caught_cell(row) if year <= programme.survey.years[-1] else "–",
             chance(row.chance_missed),
         ]
         for row, up in zip(table.itertuples(), rising, strict=True)
@@ -145,14 +150,14 @@ def listing(programme: Programme, year: int, threshold: float) -> Listing:
         "Catch rate",
         "Chance rising",
         f"Chance over {level}",
-        "Caught",
-        f"Could miss {level}",
+        "Caught, in all traps" if programme.survey.traps_set[1:] else "Caught",
+        "Chance missed",
     ]
     note = (
-        f"Catch rates are {unit(programme)}, with the middle 90% below. Where none were caught, it "
-        "is the highest rate that stays plausible. Rising means above the year before. “Could "
-        f"miss” is the chance that the season's traps would catch nothing at a rate of {level}. "
-        f"{finding(programme, threshold)}"
+        f"Catch rates are {unit(programme)}, with the middle 90% below. Other trap types count by "
+        "how well they catch. Where none were caught, it is the highest rate that stays plausible. "
+        "Rising means above the year before. “Chance missed” is the chance that the season's traps "
+        f"would have caught nothing if the rate were {level}. {finding(programme, threshold)}"
     )
     crabs = table["crabs"].where(table["status"] != NOT_TRAPPED)
     keys = [
@@ -324,11 +329,11 @@ def skill_sentence(skill: ProgrammeSkill | None) -> str:
         )
     rows, (ahead, informed) = skill.rows, map(skill.score, WAYS)
     said = (
-        f"It was tested on {len(rows):,} unseen {'season' if len(rows) == 1 else 'seasons'} of "
-        f"sites with a past, in {wording.years(sorted(set(rows['year'])))}. A year ahead it "
-        f"{_against_naive(ahead.error_ratio)}. Knowing the other sites' catch that season, it "
-        f"{_against_naive(informed.error_ratio)}. The 90% ranges held {ahead.coverage_90:.0%} and "
-        f"{informed.coverage_90:.0%} of the catches."
+        f"It was tested on {counted(len(rows), 'unseen season')} of sites with a past, in "
+        f"{wording.years(sorted(set(rows['year'])))}. A year ahead it "
+        f"{_against_naive(ahead.error_ratio)}, and its 90% ranges held {ahead.coverage_90:.0%} of "
+        "the catches. Knowing the other sites' catch that season, it "
+        f"{_against_naive(informed.error_ratio)}, and they held {informed.coverage_90:.0%}."
     )
     return said + " That is too few seasons to judge it by." * (len(rows) < _ENOUGH_TO_JUDGE)
 
@@ -371,10 +376,10 @@ def skill(found: ProgrammeSkill | None) -> list[Block]:
         "In the 90% range",
     ]
     note = (
-        "The error is the mean of |log((median + 1) / (caught + 1))| for a site's season, over "
-        "that of each trap type's latest catch rate times the effort. Under 1 is better. Only "
-        f"sites that already had {LEAST_CRABS} crabs and two seasons are scored, so this does not "
-        "show how well it foresees crabs arriving at a new site."
+        "An error of 1 is that of guessing “same as last year”, and lower is better. Being out by "
+        f"a factor of two counts the same at any site. Only sites that already had {LEAST_CRABS} "
+        "crabs and two seasons are scored, so this does not show how well it foresees crabs "
+        "arriving at a new site."
     )
     return [Words(skill_sentence(found)), Table("Seasons that it had not seen", header, rows, note)]
 

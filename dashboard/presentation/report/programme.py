@@ -30,6 +30,15 @@ FORMATS = {
     "csv": "Table (CSV)",
     "geojson": "Map and table (GeoJSON)",
 } | report.FORMATS
+_HEADINGS = {
+    "next_tenth": "More, if the budget rose a tenth",
+    "cost_if_many": "Share if it holds many crabs",
+    "cost_if_few": "Share if it holds few",
+    "turns_on_size": "Share depends on that",
+    "gain": "Gain in the aim from knowing",
+    "chance_above": "Chance over the threshold",
+    "mean": "The aim: mean",
+}
 
 
 def format_of(path: Path) -> str:
@@ -126,7 +135,10 @@ def _sheets(
 ) -> Iterator[tuple[str, pd.DataFrame]]:
     if shared:
         yield "Shares", _titled(budget.numbers(shared))
-        yield "Simple rules", _titled(shared.to_frame("rule"))
+        yield (
+            "Simple rules",
+            _titled(shared.to_frame("rule").replace({"best": "The best shares"} | budget.RULES)),
+        )
     yield "Catch rates", _titled(sites.numbers(programme, None, threshold))
     if programme.skill:
         yield "Unseen seasons", _titled(programme.skill.to_frame())
@@ -145,7 +157,9 @@ def _sheets(
 def _titled(table: pd.DataFrame) -> pd.DataFrame:
     flags = table.select_dtypes(bool)
     table = table.assign(**{name: np.where(flags[name], "yes", "no") for name in flags})
-    return table.rename(columns=lambda name: wording.capital(name.replace("_", " ")))
+    return table.rename(
+        columns=lambda name: _HEADINGS.get(name) or wording.capital(name.replace("_", " "))
+    )
 
 
 def _calendar(shared: Allocation, site: int) -> pd.DataFrame:

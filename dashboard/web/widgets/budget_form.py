@@ -79,7 +79,9 @@ class BudgetForm(param.Parameterized):
             "Budget a year", self._options(), partial(setattr, self, "budget")
         )
         self._box = EffortBox(
-            "Budget a year", lambda typed: self._set_budget(typed_number(typed, 0)), width=130
+            "Budget a year",
+            lambda typed: self._set_budget(typed_number(typed.strip("$€£ "), 0)),
+            width=130,
         )
         aims = {label: aim for aim, label in AIMS.items()}
         self._aim = on_edit(

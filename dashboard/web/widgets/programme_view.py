@@ -77,7 +77,7 @@ class ProgrammeView(pn.viewable.Viewer):
             value=self._year,
             marks=labels,
         )
-        self._threshold = EffortBox("A rate that matters (per 100)", self._set_threshold, width=200)
+        self._threshold = EffortBox("Catch rate to watch for", self._set_threshold, width=200)
         items = [{"label": label, "suffix": suffix} for suffix, label in reports.FORMATS.items()]
         self._downloads = pmui.MenuButton(
             label="Download",
@@ -136,9 +136,10 @@ class ProgrammeView(pn.viewable.Viewer):
         ]
         if controls != self._controls.objects:
             self._controls[:] = controls
-            form.more.visible = form.of_site.visible = is_budget
+            has_shares = is_budget and bool(self._programme.populations)
+            form.more.visible = form.of_site.visible = has_shares
             self._forecast.label = (
-                "Open its share in Forecast" if is_budget else "Open its forecast"
+                "Open its share in Forecast" if has_shares else "Open its forecast"
             )
         send(self._threshold, "shown", wording.amount(form.terms.threshold))
         if is_budget and self._wanted != form.terms:

@@ -55,15 +55,18 @@ class Menu:
         by_rung = self.counted(site, simulations.outcomes[1:, draws], blurred=True).mean(axis=1)
         return np.interp(self.curves[site].places, range(len(by_rung)), by_rung)
 
-    def score(self, options: Sequence[int] | np.ndarray | None) -> np.ndarray:
+    def score(self, options: np.ndarray | None) -> np.ndarray:
         """The objective in each draw that the search did not see; with None, of no trapping."""
-        total = np.zeros(self.curves[0].unseen.shape[1])
-        for site, curve in enumerate(self.curves):
-            outcomes = (
-                curve.unseen[0] if options is None else curve.scored.at(curve.places[options[site]])
-            )
-            total += self.counted(site, outcomes)
-        return total
+        return np.sum([self.counted(*each) for each in enumerate(self._outcomes(options))], axis=0)
+
+    def sites_under(self, options: np.ndarray | None) -> np.ndarray:
+        """How many are under the threshold in each such draw, whatever their priority."""
+        return np.sum([o <= self.terms.threshold for o in self._outcomes(options)], axis=0)
+
+    def _outcomes(self, options: np.ndarray | None) -> list[np.ndarray]:
+        if options is None:
+            return [curve.unseen[0] for curve in self.curves]
+        return [c.scored.at(c.places[o]) for c, o in zip(self.curves, options, strict=True)]
 
     @cached_property
     def untrapped(self) -> np.ndarray:
@@ -86,8 +89,8 @@ def ladders_of(
     survey = programme.survey
     if programme.populations is None:
         raise InputError(
-            f"“{programme.name}” has only catch rates. To share a budget, fit it again with a "
-            "forecast for every site (without --rates-only)."
+            f"“{programme.name}” has only catch rates. Sharing a budget needs a forecast for every "
+            "site: choose Full fit on the page, or leave out --rates-only."
         )
     for trap in terms.costs.traps:  # a slip would leave an assumed cost
         find_trap(trap, survey.traps, "The list of costs")
@@ -113,7 +116,8 @@ def ladders_of(
                 f"{cap:,} traps allows only {cap * len(terms.periods):,} in the months chosen."
             )
         ladder = Ladder(terms.objective, programme.standard_trap, tuple(map(tuple, start.tolist())))
-        if own.fixed is False and cap:
+        # Where nobody has ever set a trap, there is only a guess to spend on.
+        if own.fixed is False and cap and survey.trap_days[site].any():
             # Only the prices' ratios shape a ladder, so a change of currency costs no time.
             ratios = np.where(
                 np.isin(range(len(prices)), allowed), prices / prices[allowed].min(), 0

@@ -124,6 +124,7 @@ class Terms:
             floor = 0 if survey.crabs[site].any() else self.floor
             usual = SiteTerms(1, self.visit_cost, self.cap, floor, False)
             listed = SiteTerms.of_row(row).checked(row["site"])
+            listed = replace(listed, cap=None if listed.cap is None else min(listed.cap, self.cap))
             found.append(own.get(site, SiteTerms()).over(listed.over(usual)))
         return found
 
@@ -133,7 +134,8 @@ def to_file(budget: float, terms: Terms) -> bytes:
         n: {k: v for k, v in vars(own).items() if v is not None} for n, own in terms.sites.items()
     }
     parts = {"costs": vars(terms.costs), "sites": sites}
-    return readable_json({_MARK: FORMAT_VERSION, "budget": budget} | vars(terms) | parts)
+    given = {name: v for name, v in vars(terms).items() if (name, v) != ("cap", Terms.cap)}
+    return readable_json({_MARK: FORMAT_VERSION, "budget": budget} | given | parts)
 
 
 def from_file(name: str, content: bytes) -> tuple[float, Terms]:
