@@ -32,10 +32,11 @@ def median_trip(page, *slider):
     return statistics.median(round_trip(page, step, *slider) for step in range(20))
 
 
-def seconds_until(page, text, act):
+def seconds_until(page, text, act, wait_ms=30):
     began = time.perf_counter()
     act()
-    page.get_by_text(text).first.wait_for()
+    while not page.get_by_text(text).count():  # `wait_for` would look only twice a second
+        page.wait_for_timeout(wait_ms)
     return time.perf_counter() - began
 
 
@@ -50,7 +51,7 @@ def main():
         print(f"Forecast's slider: {(forecast := median_trip(page)):.0f} ms")
         upload(page, 75, 8, scratch)
         waited = seconds_until(
-            page, "a year at", page.get_by_role("button", name="Share a budget").click
+            page, "a year at", page.get_by_role("button", name="Share a budget").click, 1000
         )
         print(f"75 sites' curves: {waited:.0f} s")
         trip = median_trip(page, MARKS, "Budget a year")
@@ -63,6 +64,8 @@ def main():
             page.get_by_label(box, exact=True).fill(typed)
             page.wait_for_timeout(2000)
             print(f"{box}: {seconds_until(page, said, lambda: page.keyboard.press('Enter')):.2f} s")
+        page.close()
+        (page := open_page(browser, address)).set_default_timeout(300_000)
         upload(page, 900, 20, scratch)
         page.get_by_role("slider", name="Year").press("Home")
         trip = median_trip(page, MARKS, "Year")

@@ -7,10 +7,11 @@ import pytest
 
 from dashboard.presentation.content.verdict import verdict
 from dashboard.web.fits.worker import stored_records
-from engine import Forecaster, Scenario, load_posterior
+from engine import Forecaster, Scenario, load_posterior, load_programme
 from engine.decision import storage
 from engine.decision.plans import Costs, Plan, PlanSet, Target
 from engine.posterior.diagnostics import convergence
+from engine.programme.budget import terms
 
 STORED = Path(__file__).parent / "stored"
 
@@ -69,3 +70,29 @@ def test_a_visitors_tallies_format_2():
     records = stored_records(json.loads((STORED / "tallies-2.json").read_bytes()))
     assert (records.traps[-1], records.is_spread) == ("RUSSELL", False)
     assert records.effort.sum(axis=1).tolist() == [[1, 0, 0, 1], [0, 0, 0, 1]]
+
+
+def test_programme_format_1():
+    programme = load_programme(STORED / "programme-1.nc")
+    assert programme.to_frame(2025)["median"].tolist() == pytest.approx(
+        [53.2495, 1.32797, 1.43814], 1e-4
+    )
+    own, borrowed = (Forecaster(programme.posterior(name)) for name in ("Site 0000", "Site 0001"))
+    totals = [
+        f.run(Scenario(fukui=560, draws=200)).long_run("total").mean() for f in (own, borrowed)
+    ]
+    assert totals == pytest.approx([31669.8, 2236.8], rel=5e-3)
+
+
+def test_a_budgets_settings_format_1():
+    assert terms.from_file("", (STORED / "budget-1.json").read_bytes()) == (
+        4000,
+        terms.Terms(
+            objective="catch_rate",
+            threshold=5,
+            floor=30,
+            cap=40,
+            costs=Costs(fukui=2, unit="$"),
+            sites={"Año": {"priority": 3, "fixed": "last-season"}},
+        ),
+    )

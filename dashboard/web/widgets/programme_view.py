@@ -114,9 +114,8 @@ class ProgrammeView(pn.viewable.Viewer):
         )
 
         self._latest = Latest(jobs, lambda: self._top_of(self._stop), self._show_top)
-        self._at_rest = jobs.after_a_pause(
-            Latest(jobs, self._prepare_rest, self._show_rest).request, 150
-        )
+        self._rest = Latest(jobs, self._prepare_rest, self._show_rest).request
+        self._at_rest, self._is_sliding = jobs.after_a_pause(self._rest, 300), False
         self._use_the_pause = jobs.after_a_pause(
             Latest(jobs, self._prepare_stops, lambda _: None, IDLE).request, 400
         )
@@ -171,7 +170,7 @@ class ProgrammeView(pn.viewable.Viewer):
 
     def _make_menu(self) -> None:
         self._wanted = terms = self._form.terms
-        self._menu, self._budgets = None, {}
+        self._menu, self._budgets, self._is_sliding = None, {}, False
 
         def tell(share: float) -> None:
             if self._wanted is terms and self._is_budget and self._menu is None:
@@ -211,7 +210,8 @@ class ProgrammeView(pn.viewable.Viewer):
             self._explorer.legend.set(top.legend)
             self._explorer.show_marks(top.marks)
         if self._menu is not None or not self._is_budget:
-            self._at_rest()
+            self._at_rest() if self._is_sliding else self._rest()
+            self._is_sliding = True
             self._use_the_pause()
 
     def _prepare_rest(self) -> Callable[[], Rest]:
@@ -246,7 +246,7 @@ class ProgrammeView(pn.viewable.Viewer):
     def _choose(self, site: int | None) -> None:
         self._explorer.mark(site)
         self._form.choose(site or 0)
-        self._at_rest()
+        self._rest()
 
     def _open_forecast(self) -> None:
         if (site := self._explorer.chosen) is None:

@@ -35,6 +35,8 @@ class Drawn(NamedTuple):
             ColumnDataSource({"x": [], "y": [], "size": []}),
         )
         figure.scatter(source=ring, size="size", fill_color=None, line_color=BRAND, line_width=2.5)
+        for renderer in sites, figure.renderers[-1]:  # so that the coast need not be painted again
+            renderer.level = "overlay"
         figure.add_tools(TapTool(renderers=[sites], visible=False))
         figure.update(styles={"font-size": "13px"}, min_border=0, outline_line_color=None)
         sites.data_source.name = "sites' marks"

@@ -83,36 +83,42 @@ def work_out(forecasts: SiteForecasts, site: int, ladder: Ladder) -> Curve:
 
 def curve_of(forecaster: Forecaster, ladder: Ladder, log_hazards: np.ndarray) -> Curve:
     fit = Rehearsal(forecaster, Scenario(draws=DRAWS // 2, standard_trap=ladder.standard_trap))
-    rungs, start = [np.array(ladder.start)], np.array(ladder.start)
+    start, traps = np.array(ladder.start), forecaster.posterior.traps
+    rungs, seen = _climb(fit, start, ladder) if ladder.traps else ([start], [])
+    unseen = [
+        fit.score(**as_effort(plan, traps)).long_run(ladder.measure) for plan in [0 * start, *rungs]
+    ]
+    hazards = [log_hazards[f.chosen(fit.seen.draws)] for f in (fit.searcher, fit.scorer)]
+    thirds = np.digitize(hazards, np.quantile(hazards, [1 / 3, 2 / 3])).astype(np.int8)
+    places, shares, trap_days = _options(plans := np.array(rungs), np.array(ladder.prices))
+    # With one plan there is nothing to search, so the scoring draws stand in.
+    searched, scored = (np.array(part, np.float32) for part in (seen or unseen, unseen))
+    return Curve(plans, places, shares, trap_days, searched, scored, thirds)
+
+
+def _climb(
+    fit: Rehearsal, start: np.ndarray, ladder: Ladder
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """The rungs; and the smooth outcomes of no trapping, and of each."""
 
     def smooth(plan: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return smooth_outcomes(fit.searcher, fit.seen, ladder.measure, plan, fit.seen.draws)
 
-    seen = [smooth(0 * start)[0]]
+    rungs, seen = [start], [smooth(0 * start)[0]]
     # Keeping under a rate is a matter of each draw's own share, and not of the draws' sum.
     weights = 1 / (seen[0] + 1e-30) if ladder.measure == "catch_rate" else np.ones(len(seen[0]))
     while True:
         outcomes, slopes = smooth(rungs[-1])
         seen.append(outcomes)
         if (plan := _next_rung(rungs[-1], start, slopes @ weights, ladder)) is None:
-            break
+            return rungs, seen
         rungs.append(plan)
-    traps = forecaster.posterior.traps
-    unseen = [
-        fit.score(**as_effort(plan, traps)).long_run(ladder.measure) for plan in [0 * start, *rungs]
-    ]
-    hazards = [log_hazards[f.chosen(len(seen[0]))] for f in (fit.searcher, fit.scorer)]
-    thirds = np.digitize(hazards, np.quantile(hazards, [1 / 3, 2 / 3])).astype(np.int8)
-    plans, simulated = np.array(rungs), (np.array(part, np.float32) for part in (seen, unseen))
-    return Curve(plans, *_options(plans, np.array(ladder.prices)), *simulated, thirds)  # type: ignore[call-arg]
 
 
 def _next_rung(
     plan: np.ndarray, start: np.ndarray, slopes: np.ndarray, ladder: Ladder
 ) -> np.ndarray | None:
     """Where a month is at its cap, dearer traps may take the place of cheaper ones."""
-    if not ladder.traps:
-        return None
     prices, more, moves = np.array(ladder.prices), plan.copy(), []
     left = (plan @ prices).sum() * (_GROWTH if plan.sum() < _FAST_FROM else 1)
     for month in np.unique(_MONTH[list(ladder.periods)]):
