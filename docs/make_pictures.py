@@ -2,14 +2,16 @@
 
 import io
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from PIL import Image
+from PIL import Image, ImageColor
 from playwright.sync_api import Locator, Page, expect
 from scipy.spatial import KDTree
 
+from dashboard.presentation.charts.site_map import PALETTE
 from dashboard.presentation.resources import FOLDER
 from tests.browser.driver import chromium, panel_serve
 
@@ -19,13 +21,14 @@ PATIENCE_MS = 180_000
 FIT_MS = 1_200_000
 
 
-def few_colours(image: Image.Image, most: int = 256) -> Image.Image:
+def few_colours(image: Image.Image, most: int = 256, keep: Sequence[str] = ()) -> Image.Image:
     """Keep the commonest colours exactly. Pillow's own palettes lose the page's pale tints."""
     pixels = np.asarray(image.convert("RGB"))
     packed = pixels.reshape(-1, 3) @ [65536, 256, 1]
     _, first, which, counts = np.unique_all(packed)
     colours = pixels.reshape(-1, 3)[first]
-    palette = colours[np.argsort(-counts)[:most]]
+    kept = np.array([ImageColor.getrgb(colour) for colour in keep], np.uint8).reshape(-1, 3)
+    palette = np.r_[colours[np.argsort(-counts)[: most - len(kept)]], kept]
     nearest = KDTree(palette).query(colours)[1].astype(np.uint8)
     result = Image.fromarray(nearest[which].reshape(pixels.shape[:2]))
     result.putpalette(palette.tobytes())
@@ -38,8 +41,8 @@ def screen(page: Page) -> Image.Image:
     return Image.open(io.BytesIO(page.screenshot()))
 
 
-def save(name: str, image: Image.Image) -> None:
-    few_colours(image).save(PICTURES / f"{name}.png", optimize=True)
+def save(name: str, image: Image.Image, keep: Sequence[str] = ()) -> None:
+    few_colours(image, keep=keep).save(PICTURES / f"{name}.png", optimize=True)
     print(name, flush=True)
 
 
@@ -93,13 +96,13 @@ def best_plan(page: Page) -> None:
 def sites(page: Page) -> None:
     press(page, "Sites", "tab")
     page.get_by_role("button", name="Simulated J").wait_for()
-    save("sites", screen(page))
+    save("sites", screen(page), PALETTE[::4])
     press(page, "Share a budget")
     page.get_by_role("textbox", name="Budget a year").fill("5000")
     page.keyboard.press("Enter")
     page.get_by_text("A tenth more (500").wait_for()
     page.get_by_role("heading", name="Crabcast").click()
-    save("budget", screen(page))
+    save("budget", screen(page), PALETTE[::4])
 
 
 def messy_log(folder: Path) -> Path:

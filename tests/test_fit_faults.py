@@ -108,7 +108,7 @@ class Life:
 
     def _resave(self, name, size, resave, given, copy):
         write_bytes(copy, DRAWS)
-        return "Bay"
+        return {"site": "Bay"}
 
 
 @pytest.fixture

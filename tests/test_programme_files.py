@@ -364,7 +364,8 @@ def test_a_visitor_fits_tests_uploads_and_links_to_a_programme():
     files = {"traps": as_csv(LOG), "sites": as_csv(TABLE, "sites.csv")}
     assert uploads.records({"traps": files["traps"]}, {}).has_many_sites
     assert "6 of them have positions" in uploads.records(files, {}, as_programme=True).top[0].text
-    (store := FitStore("coordinator")).start("Ours", files, {}, {}, programme="rates")
+    short = {"chains": 2, "warmup": 20, "draws": 20}
+    (store := FitStore("coordinator")).start("Ours", files, {}, short, programme="whole")
     until(lambda: store.fits()[0].state != "running")
     store.test(store.fits()[0])
     until(lambda: store.fits()[0].is_tested)
@@ -372,6 +373,7 @@ def test_a_visitor_fits_tests_uploads_and_links_to_a_programme():
     listed = programmes.listed(store)
     assert list(listed) == ["Ours (fit 2)", "Ours (fit 1)", "Simulated programme"]
     assert len(programmes.opened("Ours (fit 2)", listed["Ours (fit 2)"]).skill.rows) > 0
+    assert programmes.opened("Ours (fit 2)", listed["Ours (fit 2)"]).populations.fits
     assert list(programmes.listed(FitStore("another"))) == ["Simulated programme"]
 
     (state := State("coordinator")).restore(PlanSet("Site 0003 (Ours (fit 1))"))

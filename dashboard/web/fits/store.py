@@ -132,7 +132,9 @@ class FitStore:
         """Test a finished fit on its last seasons, in a process of its own."""
         with _starting, _explained():
             self._check_running()
-            patiently(room.make_room, self._root, max(_FIT_BYTES, fit.path.stat().st_size))
+            patiently(
+                room.make_room, self._root, MOST_FILE_BYTES if fit.is_programme else _FIT_BYTES
+            )
             with _filling(fit.folder / TEST) as folder:
                 patiently(_delete, folder)
                 patiently(folder.mkdir)

@@ -33,7 +33,7 @@ _HOW_LONG = (
 )
 _HOW_LONG_FOR_MANY = (
     "The catch rates take seconds. A full fit also gives every site a forecast, which sharing a "
-    "budget needs, and takes about 15 seconds more for each site with 20 crabs or more."
+    "budget needs, and takes about 5 seconds more for each site with 20 crabs or more."
 )
 
 
