@@ -97,6 +97,7 @@ def test_a_table_as_a_spreadsheet_saves_it():
     text = "Our sites\n\n" + table.to_csv(index=False, sep=";", decimal=",").replace(
         "1200,5", "1.200,5"
     )
+    text += "Total;291,9;-736,2;1218,5;;\n"
     for content in book.getvalue(), text.encode("cp1252"), text.encode("utf-16"):
         records = read_programme(as_csv(LOG), None, Source("sites", content))
         found = records.survey.sites

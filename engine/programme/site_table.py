@@ -95,7 +95,8 @@ def read_site_table(
         & sites.drop(columns="site").replace("", np.nan).notna().any(axis=1)
     ).any():
         raise InputError(f"{source.name}, line {nameless.idxmax()}: the site has no name.")
-    sites = sites[names.ne("")].drop_duplicates()
+    is_site = ~each(names, text_tables.fold).isin(["", "total", "totals"]) | names.isin(known)
+    sites = sites[is_site].drop_duplicates()
     if (again := each(sites["site"], identifier).duplicated()).any():
         raise InputError(
             f"{source.name}, line {again.idxmax()}: “{names[again.idxmax()]}” is listed twice, "
@@ -167,7 +168,9 @@ def _numbers(
 ) -> pd.Series:
     def number(cell: str) -> float:
         if column not in NUMBERS:
-            return degrees(cell)
+            return (
+                to_number(cell) if re.fullmatch(r"-?[\d.,]+[eE][-+]\d\d?", cell) else degrees(cell)
+            )
         if column == "fixed" and text_tables.fold(cell) in ("yes", "true", "lastseason"):
             return AS_LAST_SEASON
         cell = re.sub(r"[$€£\s]", "", cell)

@@ -44,6 +44,7 @@ def overlay(found: SiteMap) -> Any:
                 f"{a}_range": models.DataRange1d(renderers=[corners], range_padding=0) for a in axes
             },
             match_aspect=True,
+            output_backend="canvas",  # WebGL gives the wrong shapes once some sites are out of view
             toolbar_inner=True,
         )
         low, high = ground.limits

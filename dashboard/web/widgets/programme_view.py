@@ -217,8 +217,13 @@ class ProgrammeView(pn.viewable.Viewer):
     def _prepare_rest(self) -> Callable[[], Rest]:
         year = self._programme.survey.years[-1] if self._is_budget else self._year
         given = self._programme, self._top.shared, year, self._form.terms.threshold
-        rest = partial(site_views.rest, *given, self._explorer.chosen)
-        return lambda: (found := rest())._replace(blocks=[*map(Drawn, found.blocks)])
+        chosen = self._explorer.chosen
+
+        def work() -> Rest:
+            listing, blocks = site_views.rest(*given, chosen)
+            return Rest(listing, [*map(Drawn, blocks)])
+
+        return work
 
     def _show_rest(self, rest: Rest) -> None:
         self._explorer.show_listing(rest.listing)
