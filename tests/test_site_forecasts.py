@@ -1,5 +1,7 @@
 """A forecast for every site of a programme, and the long job that makes them."""
 
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +19,7 @@ from engine.fit.recipe import Sampling
 from engine.programme import fitting, rate_model, site_fits
 from engine.programme.site_sizes import SiteSizes
 from engine.records.studies import Studies
+from tests.conftest import ROOT
 from tests.simulated_programmes import counts, read
 
 SHORT = {"chains": 2, "warmup": 20, "draws": 20}
@@ -73,6 +76,26 @@ def test_an_interrupted_job_resumes_and_a_later_one_refits_only_what_changed(
         fitted.clear()
         fit(tmp_path, changed, **how)
         assert sorted(fitted) == expected
+
+
+@pytest.mark.slow
+def test_no_large_library_is_first_imported_by_the_jobs_threads(tmp_path):
+    LOG.to_csv(tmp_path / "log.csv", index=False)
+    script = f"""if True:
+        import sys, threading, engine
+
+        late = set()
+
+        class Watch:
+            def find_spec(name, *_):
+                if threading.current_thread() is not threading.main_thread():
+                    late.add(name)
+
+        sys.meta_path.insert(0, Watch)
+        assert len(engine.fit_programme(sys.argv[1], **{SHORT}).populations.fits) == 3
+        assert not late & {{"dask", "dask.array", "distributed", "arviz_stats", "h5netcdf"}}, late
+    """
+    subprocess.run([sys.executable, "-c", script, tmp_path / "log.csv"], cwd=ROOT, check=True)
 
 
 def test_one_sites_failure_is_reported_and_spoils_no_other(whole, monkeypatch, crabcast, tmp_path):

@@ -12,6 +12,7 @@ from collections.abc import Callable, Generator, Iterable, Mapping
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from contextlib import closing, suppress
 from dataclasses import astuple, replace
+from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
@@ -129,6 +130,8 @@ def _write(journal: Path, done: SiteFit) -> None:
 
 def _on_threads(todo: list[tuple[int, Task]]) -> Generator[tuple[int, SiteFit | str], None, None]:
     """A fit has threads of its own, but spends some of its time on one."""
+    if todo:
+        _import_ahead()
     pool, stop = ThreadPoolExecutor(1 + CORES // 2), threading.Event()
 
     def step(*_: object) -> None:
@@ -140,6 +143,13 @@ def _on_threads(todo: list[tuple[int, Task]]) -> Generator[tuple[int, SiteFit | 
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
+
+
+def _import_ahead() -> None:
+    """xarray imports Dask late, and two threads that both begin that can leave it half made."""
+    for module in "engine.fit.field.recipe", "arviz_stats.base":
+        import_module(module)
+    netcdf_bytes(xr.DataTree.from_dict({"draws": xr.Dataset({"x": ("draw", np.zeros(1))})}))
 
 
 def _try(
