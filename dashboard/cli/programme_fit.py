@@ -16,11 +16,10 @@ from dashboard.presentation.content import sites
 from dashboard.presentation.content.records import account
 from dashboard.presentation.safe_text import csv_bytes
 from engine import InputError
-from engine.errors import check_number
 from engine.files import Source, check_writable, write_bytes
 from engine.fit.recipe import Progress
 from engine.programme import fitting, validation
-from engine.programme.fitted import NONE_CAUGHT, THRESHOLD, Populations, Programme
+from engine.programme.fitted import NONE_CAUGHT, THRESHOLD, Populations, Programme, check_threshold
 from engine.programme.reader import ProgrammeRecords, read_programme
 from engine.programme.storage import save_programme
 from engine.records.settings import ALL_SITES
@@ -106,7 +105,7 @@ def _add_inputs(parser: ArgumentParser) -> None:
 
 def fit(args: Namespace) -> None:
     """Fit every site's catch rates, and then its population. Run it again to resume."""
-    check_number("--threshold", args.threshold, 0.001, 1e6)
+    check_threshold(args.threshold, "--threshold")
     job, records = _job(args), _read(args, for_rates_only=args.rates_only)
     programme = _fitted(args, records, job)
     with _saving(programme, args, job):

@@ -24,6 +24,10 @@ PROBABLY = 0.8
 CAUGHT, NONE_CAUGHT, NOT_TRAPPED = "caught", "none caught", "not trapped"
 
 
+def check_threshold(rate: float, name: str = "The threshold") -> float:
+    return check_number(name, rate, 0.001, 1e6)
+
+
 class Populations(NamedTuple):
     """The sites' own fits, why any failed, and the sites whose fits had a study of their size."""
 
@@ -73,7 +77,7 @@ class Programme(Tabular):
 
         Rates, and the `threshold`, are crabs per 100 trap-days in the standard trap.
         """
-        check_number("The threshold", threshold, 0.001, 1e6)
+        check_threshold(threshold)
         if year is None:
             tables = (self.to_frame(each, threshold=threshold) for each in self.years)
             return pd.concat(tables, ignore_index=True)
@@ -107,10 +111,7 @@ class Programme(Tabular):
     def posterior(self, site: str) -> Posterior:
         """One site's, to forecast with. Its `notes` say if it only borrows others' biology."""
         place = self.survey.find(site)
-        return self.forecasts.posterior(place, self.posterior_name(place))
-
-    def posterior_name(self, site: int) -> str:
-        return f"{self.survey.names[site]} ({self.name})"
+        return self.forecasts.posterior(place, f"{self.survey.names[place]} ({self.name})")
 
     @property
     def cautions(self) -> list[str]:

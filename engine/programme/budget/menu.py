@@ -101,6 +101,8 @@ def ladders_of(
     ]
     allowed = list(dict.fromkeys(named)) or survey.traps_set
     watching = programme.rates.standard if programme.rates.standard in allowed else allowed[0]
+    # Only the prices' ratios shape a ladder, so a change of currency costs no time.
+    ratios = np.where(np.isin(range(len(prices)), allowed), prices / prices[allowed].min(), 0)
     sites, ladders = terms.by_site(survey), []
     for site, own in enumerate(sites):
         start, cap = np.zeros((PERIODS, len(prices))), own.cap or 0
@@ -118,10 +120,6 @@ def ladders_of(
         ladder = Ladder(terms.objective, programme.standard_trap, tuple(map(tuple, start.tolist())))
         # Where nobody has ever set a trap, there is only a guess to spend on.
         if own.fixed is False and cap and survey.trap_days[site].any():
-            # Only the prices' ratios shape a ladder, so a change of currency costs no time.
-            ratios = np.where(
-                np.isin(range(len(prices)), allowed), prices / prices[allowed].min(), 0
-            )
             ladder = ladder._replace(
                 prices=tuple(ratios.round(9).tolist()),
                 traps=tuple(sorted(allowed)),

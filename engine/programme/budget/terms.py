@@ -15,7 +15,7 @@ from engine.files import readable_json
 from engine.forecast.result import LAST_SEASON
 from engine.forecast.scenario import MOST_TRAP_DAYS, Scenario, check_periods
 from engine.model.traps import ByTrap
-from engine.programme.fitted import THRESHOLD
+from engine.programme.fitted import THRESHOLD, check_threshold
 from engine.programme.survey import AS_LAST_SEASON, Survey
 from engine.text_tables import decode
 
@@ -96,7 +96,7 @@ class Terms:
             for name, own in check_kind("sites", self.sites, Mapping).items()
         }
         checked = {
-            "threshold": check_number("The threshold", self.threshold, 0.001, 1e6),
+            "threshold": check_threshold(self.threshold),
             "traps": tuple(self.traps),
             "periods": check_periods(self.periods),
             "visit_cost": check_number("The cost of visiting a site", self.visit_cost, 0, 1e12),
