@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from dashboard.presentation.content import sites
+from dashboard.presentation.content import programme_skill, sites
 from engine import InputError
 from engine.programme import fitting, globe, rate_model, validation
 from engine.programme.kinship import Kinship
@@ -231,7 +231,7 @@ def test_the_rule_to_beat_and_the_seasons_that_count():
     ).survey
     skill = validation.validate(survey)
     assert skill.rows.iloc[:, :4].to_numpy().tolist() == [["A", 2022, 3, 30 * 8 / 20 + 16 * 2 / 8]]
-    assert "too few seasons to judge" in sites.skill_sentence(skill)
+    assert "too few seasons to judge" in programme_skill.skill_sentence(skill)
     with pytest.raises(InputError, match="3 seasons or more"):
         validation.validate(survey.only(survey.cells["year"] > 2020))
 

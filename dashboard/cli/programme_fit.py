@@ -12,7 +12,7 @@ from typing import Any
 from dashboard.cli import fit as one_site
 from dashboard.cli import options, output, records_options
 from dashboard.presentation.blocks import Words
-from dashboard.presentation.content import sites
+from dashboard.presentation.content import programme_skill, sites
 from dashboard.presentation.content.records import account
 from dashboard.presentation.safe_text import csv_bytes
 from engine import InputError
@@ -134,7 +134,7 @@ def validate(args: Namespace) -> None:
     programme = replace(_fitted(args, records, job), skill=skill) if args.out else None
     with _saving(programme, args, job):
         if args.format == "text":
-            output.print_blocks(sites.skill(skill))
+            output.print_blocks(programme_skill.skill(skill))
             return
         rows = [
             {name: row[name] for name in validation.COLUMNS[:4]}

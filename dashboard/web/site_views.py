@@ -8,7 +8,7 @@ import pandas as pd
 
 from dashboard.presentation.blocks import Block, Bullets, Words, one_caution
 from dashboard.presentation.charts import site_map
-from dashboard.presentation.content import budget, sites
+from dashboard.presentation.content import budget, programme_skill, sites
 from dashboard.presentation.resources import fragment
 from engine.errors import InputError
 from engine.programme.budget.allocation import Allocation
@@ -81,7 +81,7 @@ def rest(
         below, limits = [*budget.worth(shared), *below], budget.assumptions(shared)
     else:
         listing, cautions = sites.listing(programme, year, threshold), programme.cautions
-        below += [Words("How well it predicts", "heading"), *sites.skill(programme.skill)]
+        below += [Words("How well it predicts", "heading"), *programme_skill.skill(programme.skill)]
         limits = sites.LIMITS
     below += [
         Words("Assumptions and limits", "heading"),

@@ -12,7 +12,7 @@ import pandas as pd
 from dashboard.presentation import report, wording
 from dashboard.presentation.blocks import Block, Bullets, Words
 from dashboard.presentation.charts import export
-from dashboard.presentation.content import budget, sites
+from dashboard.presentation.content import budget, programme_skill, sites
 from dashboard.presentation.report.document import Report
 from dashboard.presentation.safe_text import csv_bytes
 from engine.errors import InputError, check_choice
@@ -106,7 +106,7 @@ def _build(programme: Programme, shared: Allocation | None, year: int, threshold
         *([sites.small_charts(programme)] if has_map else []),
         sites.listing(programme, year, threshold).sorted,
         Words("How well it predicts", "heading"),
-        *sites.skill(programme.skill),
+        *programme_skill.skill(programme.skill),
         Words("Assumptions and limits", "heading"),
         Bullets([*(budget.assumptions(shared) if shared else []), *sites.LIMITS]),
         Words("Credit", "heading"),
