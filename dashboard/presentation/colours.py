@@ -22,6 +22,7 @@ MUTED = "#555E6C"
 GRID = "#E5E7EB"
 BRAND = "#134E5E"
 SHAPES = ("circle", "square", "triangle", "diamond", "inverted_triangle")  # as Bokeh names them
+MARKERS = dict(zip(SHAPES, "os^dv", strict=True)) | {"star": "*"}  # as Matplotlib does
 
 
 def trap_colour(trap: str, traps: Sequence[str]) -> str:

@@ -1,5 +1,6 @@
 """The map of sites as a HoloViews object, to pan, zoom and hover over."""
 
+from itertools import product
 from typing import Any
 
 import holoviews as hv
@@ -7,9 +8,21 @@ import holoviews.plotting.bokeh  # its options are those of this backend
 import numpy as np
 from bokeh import models
 
-from dashboard.presentation.charts.site_map import LAND, PALETTE, RATE_LABEL, SHORE, WATER, SiteMap
+from dashboard.presentation import resources
+from dashboard.presentation.charts import labels
+from dashboard.presentation.charts.site_map import (
+    LAND,
+    PALETTE,
+    RATE_LABEL,
+    SHORE,
+    WATER,
+    SiteMap,
+    shows_rates,
+)
+from dashboard.presentation.colours import INK
 
 _TIP = '<span style="white-space: pre-line; font-size: 13px">@tip</span>'
+_FONT_SIZE, _FONT = "12px", "Helvetica, Arial, sans-serif"
 
 
 def overlay(found: SiteMap) -> Any:
@@ -30,7 +43,7 @@ def overlay(found: SiteMap) -> Any:
             name="sites", nonselection_glyph=None, muted_glyph=None
         )
         glyph = {"fill_color": "fill", "line_color": "line", "marker": "shape", "size": "size"}
-        sites.glyph.update(**glyph, hit_dilation=1.3, fill_alpha=0.9)
+        sites.glyph.update(**glyph, line_width="line_width", hit_dilation=1.3, fill_alpha=0.9)
         sites.data_source.data = found.marks
         zoom = models.WheelZoomTool(modifiers={"ctrl": True})
         steps = models.ZoomInTool(factor=0.5), models.ZoomOutTool(factor=0.5)
@@ -55,6 +68,7 @@ def overlay(found: SiteMap) -> Any:
             title=RATE_LABEL,
             title_text_font_style="normal",
             width=12,
+            visible=shows_rates(found.marks),
         )
         figure.add_layout(colours, "right")
         # The page's theme would paint over a background.
@@ -64,6 +78,7 @@ def overlay(found: SiteMap) -> Any:
         unit = {"unit": "km", "dimensional": models.MetricLength(), "margin": 4, "padding": 2}
         unit |= {"background_fill_alpha": 0, "border_line_color": None, "label_standoff": 0}
         figure.add_layout(models.ScaleBar(range=figure.x_range, location="bottom_left", **unit))
+        _name_sites(figure, sites.data_source)
 
     sites = hv.Points({axis: found.marks[axis] for axis in axes}, axes)
     look = {
@@ -76,6 +91,33 @@ def overlay(found: SiteMap) -> Any:
     return hv.Overlay([*layers, sites]).opts(
         **look, hooks=[finish], toolbar="right", backend="bokeh"
     )
+
+
+def _name_sites(figure: Any, sites: models.ColumnDataSource) -> None:
+    """The browser places the names, and again whenever the view or the marks change."""
+    columns = "text", "x", "y", "x0", "y0", "x1", "y1"
+    names = models.ColumnDataSource({column: [] for column in columns}, name="sites' names")
+    leaders = figure.segment("x0", "y0", "x1", "y1", source=names, color=INK, line_width=0.8)
+    texts = figure.text(
+        source=names,
+        anchor="center",
+        text_color=INK,
+        text_font={"value": _FONT},
+        text_font_size=_FONT_SIZE,
+        background_fill_color="white",
+        background_fill_alpha=0.75,
+        padding=(2, 1),
+    )
+    for renderer in leaders, texts:
+        renderer.update(level="overlay", nonselection_glyph=None, muted_glyph=None)
+    given = {"figure": figure, "sites": sites, "names": names, "font": f"{_FONT_SIZE} {_FONT}"}
+    given |= {"most": labels.MOST_LABELS, "sides": labels.SIDES, "gaps": labels.GAPS}
+    place = models.CustomJS(args=given, code=resources.text("map_labels.js"), module=True)
+    sites.js_on_change("data", place)
+    for size in "inner_width", "inner_height":
+        figure.js_on_change(size, place)
+    for span, end in product((figure.x_range, figure.y_range), ("start", "end")):
+        span.js_on_change(end, place)
 
 
 def _shores(points: np.ndarray, colour: str) -> Any:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from dashboard.presentation.charts.chart import Chart, Plot, Series
-from dashboard.presentation.colours import GRID, INK, SHAPES
+from dashboard.presentation.colours import GRID, INK, MARKERS
 from dashboard.presentation.safe_text import csv_bytes
 
 if TYPE_CHECKING:
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 FORMATS = {"png": "Picture (PNG)", "svg": "Drawing (SVG)", "pdf": "PDF", "csv": "Numbers (CSV)"}
 
 _WIDTH_INCHES = 7.5
-_MARKERS = dict(zip(SHAPES, "os^dv", strict=True))
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "text.parse_math": False,  # a user's dollar signs are text
@@ -152,8 +151,8 @@ def _look(series: Series) -> dict[str, Any]:
     return {
         "color": series.colour,
         "linestyle": "",
-        "marker": _MARKERS[series.shape],
-        "markersize": 5,
+        "marker": MARKERS[series.shape],
+        "markersize": 9 if series.shape == "star" else 5,
         "markerfacecolor": fill,
     }
 

@@ -1,6 +1,7 @@
 """A programme's catch rates: where the crabs are, where they are rising, and where missed."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,17 +11,28 @@ from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table, Words
 from dashboard.presentation.charts import site_map
 from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series, up_to
-from dashboard.presentation.colours import BRAND, INK, MUTED, trap_colour
+from dashboard.presentation.colours import BRAND, INK, trap_colour
 from engine.programme.fitted import CAUGHT, NONE_CAUGHT, NOT_TRAPPED, PROBABLY, Programme
 from engine.records.rows import counted
 
 _SMALL_CHARTS = 12
 _KEYS = {
-    "circle": ("Crabs caught", "points", site_map.PALETTE[150]),
-    "triangle": ("Probably rising", "points", site_map.PALETTE[150]),
-    "none": ("None caught", "hollow", INK),
-    "square": ("Not trapped", "points", MUTED),
+    "first": Series("First catch", site_map.FIRST_CATCH, [], [], style="points", shape="star"),
+    "rising": Series(
+        "Probably rising", site_map.PALETTE[150], [], [], style="points", shape="triangle"
+    ),
+    "caught": Series("Crabs caught", site_map.PALETTE[150], [], [], style="points"),
+    "none": Series("None caught", INK, [], [], style="hollow"),
+    "guess": Series(
+        "Not trapped: a guess", site_map.PALETTE[150], [], [], style="hollow", shape="square"
+    ),
 }
+MOVE_KEYS = [
+    replace(_KEYS["first"], label="Needs a response"),
+    Series("More effort", site_map.MORE, [], [], style="points", shape="triangle"),
+    Series("Less effort", site_map.LESS, [], [], style="points", shape="inverted_triangle"),
+    Series("As last season", site_map.FAINT, [], [], style="points"),
+]
 
 
 class Listing(NamedTuple):
@@ -28,10 +40,16 @@ class Listing(NamedTuple):
 
     table: Table
     keys: Sequence[Sequence]  # [column][site]
-    first_by: int
+    first_by: int | None  # the column that sorts it at first, or None for `first_order`
+    folded: Sequence[int] = ()  # the sites for which `folded_line` stands
+    folded_line: str = ""
+    first_order: Sequence[int] = ()
+    guessed: Sequence[int] = ()  # the sites whose figures rest on no traps of their own
 
-    def order(self, column: int, *, reverse: bool = False) -> list[int]:
-        """Names from A, and figures from the largest. Those with none come last."""
+    def order(self, column: int | None, *, reverse: bool = False) -> list[int]:
+        """Every site. Names go from A, and figures from the largest. Those with none come last."""
+        if column is None:
+            return list(dict.fromkeys([*map(int, self.first_order), *range(len(self.table.rows))]))
         keys = pd.Series(self.keys[column])
         is_text = keys.dtype.kind not in "fiub"
         keys = keys.str.casefold() if is_text else keys
@@ -39,8 +57,11 @@ class Listing(NamedTuple):
 
     @property
     def sorted(self) -> Table:
-        rows = [self.table.rows[site] for site in self.order(self.first_by)]
-        return Table(self.table.title, self.table.header, rows, self.table.note)
+        """For print. The folded sites are left out, and their line leads the note."""
+        folded = set(self.folded)
+        rows = [self.table.rows[site] for site in self.order(self.first_by) if site not in folded]
+        note = f"{self.folded_line} {self.table.note}".strip() if folded else self.table.note
+        return replace(self.table, rows=rows, note=note)
 
 
 def rate(value: float) -> str:
@@ -124,7 +145,8 @@ def _caught_cell(row: Any) -> str:
     return f"{crabs if row.crabs else 'None'}\nin {row.trap_days:,.0f} trap-days"
 
 
-def listing(programme: Programme, year: int, threshold: float) -> Listing:
+def listing(programme: Programme, year: int, threshold: float, *, fold: bool = False) -> Listing:
+    """With `fold`, one line stands for the sites that had caught no crab by that year."""
     table, level = programme.to_frame(year, threshold=threshold), wording.amount(threshold)
     has_shown = programme.survey.crabs[:, : year - programme.years[0] + 1].any(axis=1)
     rising = table["chance_rising"].where(has_shown & (table["status"] != NONE_CAUGHT))
@@ -166,9 +188,28 @@ def listing(programme: Programme, year: int, threshold: float) -> Listing:
         crabs,
         table["chance_missed"],
     ]
+    clear = table[~has_shown] if fold else table[:0]
     return Listing(
-        Table(f"Every site in {year}", header, rows, note), [k.tolist() for k in keys], 3
+        Table(f"Every site in {year}", header, rows, note),
+        [key.tolist() for key in keys],
+        3,
+        folded=clear.index.tolist(),
+        folded_line=_never_caught(clear, year, threshold) if len(clear) else "",
     )
+
+
+def _never_caught(clear: pd.DataFrame, year: int, threshold: float) -> str:
+    said = f"Not listed: {counted(len(clear), 'site')} where no crab had been caught by {year}."
+    missed = clear["chance_missed"].dropna()
+    if len(missed):
+        ends = dict.fromkeys(map(wording.chance, (missed.min(), missed.max())))
+        said += (
+            f" The chance that a site's traps missed a rate of {wording.amount(threshold)} that "
+            f"year is {' to '.join(ends)}."
+        )
+    if untrapped := len(clear) - len(missed):
+        said += f" No traps were set that year at {untrapped:,} of them."
+    return said
 
 
 def finding(programme: Programme, threshold: float) -> str:
@@ -206,11 +247,7 @@ def caption(programme: Programme) -> str:
 
 def keys(*names: str) -> list[Series]:
     """A map's legend."""
-    return [
-        Series(label, colour, [], [], style=style, shape=name.replace("none", "circle"))  # type: ignore[arg-type]
-        for name in names
-        for label, style, colour in [_KEYS[name]]
-    ]
+    return [_KEYS[name] for name in names]
 
 
 def as_chart(

@@ -54,7 +54,7 @@ class Text(JSComponent):
         const focused = el.getRootNode().activeElement, list = el.querySelector(".sites")
         const [top, chosen] = [list?.scrollTop ?? 0, list?.dataset.chosen]
         el.innerHTML = model.html
-        const isIt = (b) => ["switch", "sort", "choose"].includes(b.dataset.action) &&
+        const isIt = (b) => ["switch", "sort", "choose", "unfold"].includes(b.dataset.action) &&
           b.value == focused?.value && b.dataset.action == focused.dataset.action &&
           b.dataset.index == focused.dataset.index
         Array.from(el.querySelectorAll("button")).find(isIt)?.focus({preventScroll: true})

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import holoviews as hv
 import panel as pn
 from bokeh.core.property.validation import validate
-from bokeh.models import ColumnDataSource, TapTool
+from bokeh.models import ColorBar, ColumnDataSource, TapTool
 
 from dashboard.presentation.charts import composable_map
-from dashboard.presentation.charts.site_map import SiteMap
+from dashboard.presentation.charts.site_map import Marks, SiteMap, shows_rates
 from dashboard.presentation.colours import BRAND
 from dashboard.presentation.content.sites import Listing
 from dashboard.web.widgets.controls import Text, column, row, styled, text
@@ -24,6 +24,7 @@ class Drawn(NamedTuple):
     figure: Any
     sites: ColumnDataSource
     ring: ColumnDataSource
+    colour_bar: ColorBar
 
     @classmethod
     def of(cls, found: SiteMap) -> "Drawn":
@@ -42,7 +43,7 @@ class Drawn(NamedTuple):
         sites.data_source.name = "sites' marks"
         for model in figure.references():  # only a click need reach the server
             model.syncable = model is sites.data_source.selected
-        return cls(figure, sites.data_source, ring)
+        return cls(figure, sites.data_source, ring, figure.select_one({"type": ColorBar}))
 
 
 class SiteExplorer(pn.viewable.Viewer):
@@ -55,6 +56,7 @@ class SiteExplorer(pn.viewable.Viewer):
         self._choose, self._drawn = choose, Drawn.of(found) if found else None
         self._listing: Listing | None = None
         self._sorting: tuple[int, bool] | None = None
+        self._is_unfolded = False
         self.chosen: int | None = None
         self.legend, self._note = Text(), Text()
         self._table = Text(on_action=self._act, stylesheets=[f".sites {{ max-height: {_HEIGHT} }}"])
@@ -74,15 +76,17 @@ class SiteExplorer(pn.viewable.Viewer):
     def __panel__(self) -> pn.Row:
         return self._layout
 
-    def show_marks(self, marks: dict[str, list[Any]] | None) -> None:
+    def show_marks(self, marks: Marks | None) -> None:
         if self._drawn and marks:
             with validate(False):
                 self._drawn.sites.data = marks
+            self._drawn.colour_bar.visible = shows_rates(marks)
             self._ring()
 
     def show_listing(self, listing: Listing) -> None:
         if self._listing and len(self._listing.keys) != len(listing.keys):
             self._sorting = None
+            self._is_unfolded = False
         self._listing = listing
         self._note.show("note", listing.table.note)
         self._list()
@@ -106,14 +110,17 @@ class SiteExplorer(pn.viewable.Viewer):
     def _list(self) -> None:
         if listing := self._listing:
             by, reverse = self._sorting or (listing.first_by, False)
-            is_rising = (by == 0) != reverse
+            order, folded = listing.order(by, reverse=reverse), set(listing.folded)
+            unfolded = folded if self._is_unfolded else folded & {self.chosen}
             self._table.show(
                 "sites",
-                listing.table,
-                listing.order(by, reverse=reverse),
-                by,
-                is_rising,
-                self.chosen,
+                listing,
+                above=[site for site in order if site not in folded],
+                below=[site for site in order if site in unfolded],
+                by=by,
+                is_rising=(by == 0) != reverse,
+                is_unfolded=self._is_unfolded,
+                chosen=self.chosen,
             )
 
     def _tapped(self, _: str, __: object, indices: list[int]) -> None:
@@ -126,6 +133,9 @@ class SiteExplorer(pn.viewable.Viewer):
             return
         if action == "sort" and index < len(listing.keys):
             self._sorting = index, (self._sorting or (listing.first_by, False)) == (index, False)
+            self._list()
+        elif action == "unfold":
+            self._is_unfolded = not self._is_unfolded
             self._list()
         elif action == "choose" and index < len(listing.table.rows):
             self._choose(index)
