@@ -17,7 +17,7 @@ from PIL import Image
 
 import engine
 from dashboard.presentation.charts.site_map import ground_of
-from dashboard.presentation.content import sites
+from dashboard.presentation.content import programme_skill, sites
 from dashboard.presentation.report import programme as reports
 from dashboard.web import programmes, uploads
 from dashboard.web.fits.store import FitStore
@@ -32,6 +32,7 @@ from tests.conftest import OWN_TRAP
 from tests.simulated_programmes import SHORES, as_csv, counts, read
 from tests.test_fit_store import until
 from tests.test_fuzz import CELLS, VALUES
+from tests.test_stored_formats import STORED
 
 NAMES = [f"Site {n:04}" for n in range(6)]
 LOG = counts(sites=6, years=3, seed=5, visited=1)[0].drop(columns=["latitude", "longitude"])
@@ -252,9 +253,31 @@ def test_a_programme_is_the_same_after_saving_and_a_newer_format_is_refused(simu
     pd.testing.assert_frame_equal(copy.skill.rows, simulated.skill.rows)
     assert (copy.fingerprint, copy.populations) == (simulated.fingerprint, simulated.populations)
     with h5py.File(path, "r+") as file:
-        file.attrs["crabcast_programme"] = 2
-    with pytest.raises(InputError, match="format version 2"):
+        file.attrs["crabcast_programme"] = 3
+    with pytest.raises(InputError, match="format version 3"):
         engine.load_programme(path)
+
+
+def test_format_1_keeps_its_scores_and_gains_the_rival_but_no_50_percent_ranges(tmp_path):
+    storage.resave(STORED / "programme-1-tested.nc", copy := tmp_path / "copy.nc")
+    for path in STORED / "programme-1-tested.nc", copy:
+        programme = engine.load_programme(path)
+        assert programme.to_frame(2025)["chance_missed"].max() == pytest.approx(0.041301, rel=1e-4)
+        assert programme.skill.score("ahead") == pytest.approx((0.84153, 1.0), rel=1e-4)
+        assert programme.skill.rival_error_ratio == pytest.approx(1.0, rel=1e-4)
+        assert np.isnan(programme.skill.coverage_50("ahead"))
+        words, table = programme_skill.skill(programme.skill)
+        assert "50%" not in words.text
+        assert table.rows[-1][3].endswith("% / –")
+
+
+def test_format_2():
+    programme = engine.load_programme(STORED / "programme-2.nc")
+    medians = programme.to_frame(2025)["median"].tolist()
+    assert medians == pytest.approx([0.50387, 8.2239, 0.86348, 0.22722], rel=1e-4)
+    assert programme.rates.values["capacity"] == 40
+    assert programme.skill.coverage_50("ahead") == pytest.approx(1 / 2)
+    assert programme.skill.rival_error_ratio == pytest.approx(1.0, rel=1e-4)
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

@@ -6,13 +6,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from dashboard.presentation.content import programme_skill, sites
 from engine import InputError
+from engine.files import Source
 from engine.programme import fitting, globe, rate_model, validation
 from engine.programme.kinship import Kinship
 from engine.programme.rates import SCORES, site_rates
+from engine.programme.reader import read_programme
+from engine.programme.saturation import Saturation
 from engine.programme.survey import TOTAL
 from tests.simulated_programmes import counts, read
 
@@ -54,7 +57,7 @@ def test_the_approximation_matches_a_sampler_where_many_counts_are_zero():
     spread = (noise.patchiness + noise.clumping / cells["sets"]).to_numpy()
 
     def log_posterior(x):
-        mean = effort * np.exp(x[:, which[len(wanted) :]])
+        mean = effort * np.exp(noise.saturation.log_rate(x[:, which[len(wanted) :]]))
         odds = noise.grouping + mean * spread
         seen = stats.nbinom.logpmf(cells["crabs"].to_numpy(), mean / odds, 1 / (1 + odds))
         return seen.sum(axis=1) - np.vecdot((x - model.centre) @ precision, x - model.centre) / 2
@@ -71,7 +74,8 @@ def test_the_approximation_matches_a_sampler_where_many_counts_are_zero():
         moves = np.log(random.random(len(z))) < then - now
         z[moves], now[moves] = tried[moves], then[moves]
         kept += [centre + z @ root.T] * (step >= 100)
-    draws = np.concatenate(kept)[:, which[: len(wanted)]].reshape(-1, 5, 3) + np.log(100)
+    latent = np.concatenate(kept)[:, which[: len(wanted)]].reshape(-1, 5, 3)
+    draws = noise.saturation.log_rate(latent) + np.log(100)
 
     rates = site_rates(model, survey, 0)
     below = (draws[..., None] < rates.log_quantiles[:, 1:]).mean(axis=0)
@@ -83,6 +87,7 @@ def test_the_approximation_matches_a_sampler_where_many_counts_are_zero():
 
 def test_the_gradient_matches_differences():
     log, _ = counts(sites=8, years=4, seed=3)
+    log["crabs"] *= 8  # enough to crowd the traps
     survey = read(
         log.assign(region=np.where(log["latitude"] > log["latitude"].median(), "N", "S"))
     ).survey
@@ -96,6 +101,57 @@ def test_the_gradient_matches_differences():
     steps = 0.02 * np.eye(len(point))
     slopes = [(search.energy(point + s)[0] - search.energy(point - s)[0]) / 0.04 for s in steps]
     assert gradient == pytest.approx(slopes, abs=0.08, rel=0.02)
+
+
+def test_saturation_spares_low_rates_and_its_slopes_match_differences():
+    link = Saturation(capacity=200, onset=20, crowding=0.7)
+    assert np.exp(link.log_rate(np.log([0.01, 1e20]))) == pytest.approx([0.01, 200], rel=1e-3)
+    latent = np.linspace(-8, 12, 21)
+    assert link.latent(link.log_rate(latent)) == pytest.approx(latent, abs=1e-3)
+    step = 1e-6
+    moved = {
+        "onset": link._replace(onset=20 * np.exp(step)),
+        "crowding": link._replace(crowding=special.expit(special.logit(0.7) + step)),
+    }
+    for name, slopes in link.parameter_slopes(latent).items():
+        change = moved[name].log_rate(latent) - link.log_rate(latent)
+        assert slopes == pytest.approx(change / step, abs=1e-5)
+    change = link.log_rate(latent + step) - link.log_rate(latent)
+    assert link.slope(latent) == pytest.approx(change / step, abs=1e-5)
+
+
+def yearly_log(crabs):
+    """From each site's catch in 20 traps, year by year from 2000."""
+    rows = [
+        (site, 2000 + year, "fukui", 20, caught)
+        for site, catches in crabs.items()
+        for year, caught in enumerate(catches)
+    ]
+    return pd.DataFrame(rows, columns=["site", "year", "trap_type", "traps", "crabs"])
+
+
+def test_a_site_long_unvisited_stays_within_what_a_trap_can_hold():
+    swings = np.random.default_rng(0).normal(0, 1.2, (8, 20)).cumsum(axis=1)
+    crabs = {f"Cove {n}": (1200 / (1 + 20 * np.exp(row))).round() for n, row in enumerate(swings)}
+    programme = rates_of(yearly_log(crabs | {"Left": [300, 1200]}))
+    most_caught = 100 * 1200 / 20
+    assert programme.rates.estimate.high.max() < 1.5 * most_caught
+    assert np.exp(programme.rates.log_quantiles.max()) <= 2 * most_caught
+
+
+def test_the_walk_stops_widening(made_up):
+    programme = made_up[2]
+    points = np.array([(0, programme.survey.years[0] + years, 0) for years in (0, 5, 200, 400)])
+    covariance = Kinship(programme.survey).covariance(programme.rates.values, points, points)
+    first, soon, late, later = covariance.diagonal()
+    assert first < soon < late == pytest.approx(later)
+
+
+def test_low_catches_put_no_ceiling_on_a_growing_invasion():
+    crabs = {f"Cove {n}": [0, 1, 3 + n, 9 + n, 30 + n] for n in range(6)}
+    estimate = rates_of(yearly_log(crabs)).rates.estimate
+    most_caught = 100 * 35 / 20
+    assert estimate.high[:, -1].min() > 2 * most_caught
 
 
 def test_intervals_cover_the_truth_and_the_gear_and_season_are_found(made_up):
@@ -236,6 +292,37 @@ def test_the_rule_to_beat_and_the_seasons_that_count():
         validation.validate(survey.only(survey.cells["year"] > 2020))
 
 
+def test_the_rival_follows_only_the_other_sites_of_its_year():
+    rows = pd.DataFrame(
+        [(2021, 19, 9), (2021, 79, 9), (2021, 0, 4), (2022, 7, 30), (2023, 0, 99), (2023, 5, 1)],
+        columns=["year", "observed", "naive"],
+    )
+    times = np.sqrt([8 / 5, 2 / 5, 2 * 8])
+    expected = [*([10, 10, 5] * times - 1), 30, 100 * 3 - 1, 0]
+    assert validation.naive_with_neighbours(rows).tolist() == pytest.approx(expected)
+
+
+def test_validate_reports_the_rival_and_the_50_percent_ranges(crabcast, made_up, tmp_path):
+    made_up[0].to_csv(log := tmp_path / "log.csv", index=False)
+    command = "programme", "validate", "--traps", log, "--seasons", 1
+    found = json.loads(crabcast(*command, "--format", "json")[1])
+    rows = pd.json_normalize(found["rows"])
+    said = " ".join(crabcast(*command)[1].split())
+    for way in validation.WAYS:
+        ends = rows[[f"{way}.{end}" for end in ("low", "low_50", "median", "high_50", "high")]]
+        assert (np.diff(ends) >= 0).all()
+        assert (np.diff(ends).sum(axis=0) > 0).all()
+        inside = rows["observed"].between(rows[f"{way}.low_50"], rows[f"{way}.high_50"]).mean()
+        assert found[way]["coverage_50"] == pytest.approx(inside)
+        assert f"its 50% ranges {inside:.0%}" in said
+    rival, naive = (
+        abs(np.log1p(rows[rule]) - np.log1p(rows["observed"])).mean()
+        for rule in ("naive_with_neighbours", "naive")
+    )
+    assert found["naive_with_neighbours"]["error_ratio"] == pytest.approx(rival / naive)
+    assert f"against {rival / naive:.2f})" in said
+
+
 @pytest.mark.slow
 def test_on_the_pacific_coast_neighbours_say_a_great_deal(crabcast, published):
     log = published / "programmes" / "pacific_coast.csv"
@@ -252,3 +339,17 @@ def test_on_the_pacific_coast_neighbours_say_a_great_deal(crabcast, published):
         assert (
             0.85 <= rows["observed"].between(rows[f"{way}.low"], rows[f"{way}.high"]).mean() <= 0.97
         )
+    found = json.loads(out)
+    assert found["naive_with_neighbours"]["error_ratio"] == pytest.approx(0.695, abs=0.001)
+    assert 0.4 <= found["ahead"]["coverage_50"] <= 0.6
+    assert 0.4 <= found["with_neighbours"]["coverage_50"] <= 0.67  # wider than they should be
+
+
+@pytest.mark.slow
+def test_on_the_pacific_coast_no_range_goes_far_past_the_most_ever_caught(published):
+    log = Source.at(published / "programmes" / "pacific_coast.csv")
+    programme = fitting.fit(read_programme(log, for_rates_only=True), None, name="Coast")
+    totals = programme.survey.totals
+    most_caught = 100 * (totals["crabs"] / totals["trap_days"]).max()
+    assert most_caught / 2 < programme.rates.estimate.high.max() < 1.2 * most_caught
+    assert not [note for note in programme.notes if "settle" in note]

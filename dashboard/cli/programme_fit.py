@@ -18,6 +18,7 @@ from dashboard.presentation.safe_text import csv_bytes
 from engine import InputError
 from engine.files import Source, check_writable, write_bytes
 from engine.fit.recipe import Progress
+from engine.forecast.estimates import Estimate
 from engine.programme import fitting, validation
 from engine.programme.fitted import NONE_CAUGHT, THRESHOLD, Populations, Programme, check_threshold
 from engine.programme.reader import ProgrammeRecords, read_programme
@@ -137,16 +138,19 @@ def validate(args: Namespace) -> None:
             output.print_blocks(programme_skill.skill(skill))
             return
         rows = [
-            {name: row[name] for name in validation.COLUMNS[:4]}
+            {name: row[name] for name in ("site", "year", "observed", "naive", validation.RIVAL)}
             | {
-                way: {end: row[f"{way}_{end}"] for end in validation.ENDS}
+                way: {end: row[f"{way}_{end}"] for end in validation.QUANTILES}
                 for way in validation.WAYS
             }
             for row in skill.rows.to_dict("records")
         ]
-        output.print_json(
-            {"rows": rows} | {way: skill.score(way)._asdict() for way in validation.WAYS}
-        )
+        scores = {
+            way: skill.score(way)._asdict() | {"coverage_50": skill.coverage_50(way)}
+            for way in validation.WAYS
+        }
+        rival = {validation.RIVAL: {"error_ratio": skill.rival_error_ratio}}
+        output.print_json({"rows": rows} | scores | rival)
 
 
 def _job(args: Namespace) -> fitting.SiteJob | None:
@@ -229,7 +233,7 @@ def _plain(programme: Programme, threshold: float) -> dict[str, Any]:
     table, listed = programme.to_frame(threshold=threshold), []
     for site, rows in table.groupby(table.index % len(programme.survey.sites)):
         years = [
-            {"year": row["year"], "catch_rate": {end: row[end] for end in validation.ENDS}}
+            {"year": row["year"], "catch_rate": {end: row[end] for end in Estimate._fields}}
             | {name: row[name] for name in _YEARLY}
             | {"highest_plausible": row["high"] if row["status"] == NONE_CAUGHT else None}
             for row in rows.to_dict("records")

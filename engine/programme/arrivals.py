@@ -8,13 +8,14 @@ is a blend of the two, in that season and until it is next trapped.
 import numpy as np
 from scipy import special
 
+from engine.programme.kinship import walk_variance
 from engine.programme.rate_model import RateModel
 from engine.programme.survey import Survey
 
 ARRIVAL_CHANCE = 0.02  # at any site in any season; our assumption
 _ARRIVAL_SD = 2  # of its log rate
 _WORTH_BLENDING = 0.1
-_LOG_RATES = np.linspace(-14, 8, 441)  # per trap-day
+_LOG_RATES = np.linspace(-14, 14, 561)  # latent, per trap-day
 
 
 def allow_for_arrivals(
@@ -25,7 +26,7 @@ def allow_for_arrivals(
     quantiles: np.ndarray,
     rising: np.ndarray,
 ) -> None:
-    """Change the log `quantiles` [site, year, score] and the chances of `rising`, in place."""
+    """Change the latent `quantiles` [site, year, score] and the chances of `rising`, in place."""
     if not (is_caught := survey.crabs > 0).any():
         return
     totals, usual = model.counts.totals, quantiles[:, :-1, len(scores) // 2][is_caught].mean()
@@ -45,10 +46,8 @@ def allow_for_arrivals(
         for later in range(year, quantiles.shape[1]):
             if year < later < len(survey.years) and survey.trap_days[site, later]:
                 break
-            rates, sd = (
-                np.union1d(_LOG_RATES, quantiles[site, later]),
-                0.05 + step_sd * (later - year) ** 0.5,
-            )
+            rates = np.union1d(_LOG_RATES, quantiles[site, later])
+            sd = 0.05 + step_sd * np.sqrt(walk_variance(model.values, later - year))
             arrived = special.ndtr((rates[:, None] - _LOG_RATES) / sd) @ mass
             below = special.ndtr(np.interp(rates, quantiles[site, later], scores, -9, 9))
             quantiles[site, later] = np.interp(

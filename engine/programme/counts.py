@@ -1,8 +1,9 @@
-"""The chance of a programme's counts, given the log catch rate of each total.
+"""The chance of a programme's counts, given the latent log rate of each total.
 
 A cell's crabs are negative binomial, with mean m = trap-days × rate × the half-month's multiple,
 and variance m·(1 + grouping) + m²·(patchiness + clumping / sets). Crabs come to a trap in groups.
-More traps even out the clumping among them, but not a good or bad day.
+More traps even out the clumping among them, but not a good or bad day. The rate is the latent one
+after the trap's `Saturation`.
 """
 
 from typing import NamedTuple
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
+from engine.programme.saturation import Saturation
 from engine.programme.survey import TOTAL
 
 
@@ -19,6 +21,12 @@ class Noise(NamedTuple):
     clumping: float
     grouping: float
     season: np.ndarray  # [period]: the log of each half-month's multiple
+    saturation: Saturation = Saturation()
+
+
+class NoiseSlopes(NamedTuple):
+    by_name: dict[str, float]  # by each value's log, or a share's logit
+    by_period: np.ndarray  # by the season's curve
 
 
 class Counts:
@@ -46,7 +54,10 @@ class Counts:
         """A first guess at each total's log rate, and at how precise that is."""
         crabs = self._sum @ self._crabs + 0.5
         precision = 1 / ((1 + self._noise.grouping) / crabs + 1 / (self._sum @ (1 / self._spread)))
-        return np.log(crabs / (self._sum @ self._effort)), precision
+        saturation = self._noise.saturation
+        rate = np.minimum(crabs / (self._sum @ self._effort), 0.9 * saturation.capacity)
+        latent = saturation.latent(np.log(rate))
+        return latent, precision * saturation.slope(latent) ** 2
 
     @property
     def most_precision(self) -> np.ndarray:
@@ -61,20 +72,24 @@ class Counts:
         logs[some] += crabs * np.log(odds) - special.betaln(crabs, size) - np.log(crabs)
         return self._sum @ logs
 
-    def slopes(self, log_rates: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """The weighted mean slope of `log_chance`, by the logs of the noise and of the season."""
+    def slopes(self, log_rates: np.ndarray, weights: np.ndarray) -> NoiseSlopes:
+        """The weighted mean slopes of `log_chance`."""
         (mean, odds, size), crabs = self._shape(log_rates), self._crabs[:, None]
         by_mean = size * (special.digamma(crabs + size) - special.digamma(size) - np.log1p(odds))
         by_odds = ((crabs - mean) / (1 + odds) - by_mean) / odds
         noise, weights = self._noise, weights[self._of]
         by_spread = np.vecdot(weights, by_odds * mean)
-        by_effort = np.vecdot(weights, by_mean) + by_spread * self._spread
-        return np.r_[
-            noise.patchiness * by_spread.sum(),
-            noise.clumping * (by_spread / self._sets).sum(),
-            noise.grouping * np.vdot(weights, by_odds),
-            np.bincount(self._periods, by_effort, len(noise.season)),
-        ]
+        by_log_mean = weights * (by_mean + by_odds * mean * self._spread[:, None])
+        by_name = {
+            "patchiness": noise.patchiness * by_spread.sum(),
+            "clumping": noise.clumping * (by_spread / self._sets).sum(),
+            "grouping": noise.grouping * np.vdot(weights, by_odds),
+        }
+        by_log_rate = self._sum @ by_log_mean
+        for name, slopes in noise.saturation.parameter_slopes(log_rates).items():
+            by_name[name] = np.vdot(by_log_rate, slopes)
+        by_period = np.bincount(self._periods, by_log_mean.sum(axis=1), len(noise.season))
+        return NoiseSlopes(by_name, by_period)
 
     def simulate(self, log_rates: np.ndarray, random: np.random.Generator) -> np.ndarray:
         """The crabs in all the cells together, for each draw of the log rates [total, draw]."""
@@ -83,6 +98,7 @@ class Counts:
 
     def _shape(self, log_rates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each cell's mean, its variance over that less 1, and the negative binomial's size."""
-        mean = np.exp(log_rates.clip(-100, 100))[self._of] * self._effort[:, None]
+        rates = np.exp(self._noise.saturation.log_rate(log_rates.clip(-100, 100)))
+        mean = rates[self._of] * self._effort[:, None]
         odds = self._noise.grouping + mean * self._spread[:, None]
         return mean, odds, mean / odds

@@ -1,8 +1,9 @@
 """How alike two log catch rates are beforehand: the sum of some independent normal parts.
 
 A part is shared by one site, by sites near each other, by a region, or by all. It is either fixed,
-or changes each year. Of a yearly part, some fades by a carry-over, and some lasts as a random
-walk: an invasion that has taken hold does not return to where it began.
+or changes each year. A yearly part is the sum of two AR(1) processes. One is stationary, and fades
+by the part's carry-over. The other lasts: a damped random walk, whose variance is bounded. It
+starts from 0 in the first year, so that it does not pull a site's level toward the programme's.
 """
 
 from collections import defaultdict
@@ -45,6 +46,12 @@ PARTS = [
 _OVERALL_SD, _TRAP_SD = 3, 1.5  # of the whole programme's level, and of each trap type's
 
 
+def walk_variance(values: Values, steps: np.ndarray | int) -> np.ndarray | float:
+    """The variance of the damped random walk after so many steps, each of variance 1."""
+    carry = values["lasting_carry"]
+    return (1 - carry ** (2 * steps)) / (1 - carry**2)
+
+
 class Kinship:
     """Of a programme's sites. Points are [point, 3]: a site, a year and a trap type."""
 
@@ -74,10 +81,12 @@ class Kinship:
         slopes: dict[str, float] = defaultdict(float)
         km = np.nan_to_num(self.km[np.ix_(points[:, 0], points[:, 0])], posinf=0)
         lags = abs(np.subtract.outer(*[points[:, 1].astype(float)] * 2))
+        by_lasting_carry = by_covariance * self._log_walk_slopes(values, points[:, 1])
         for part, term, lasting in self._terms(values, points, points):
             if part.carry:
                 slopes[part.carry] += np.vdot(term, by_covariance * lags) * (1 - values[part.carry])
                 slopes["lasting"] += 2 * np.vdot(lasting, by_covariance)
+                slopes["lasting_carry"] += np.vdot(lasting, by_lasting_carry)
             term = (term + lasting) * by_covariance
             slopes[part.sd] = 2 * term.sum()
             if part.reach:
@@ -99,22 +108,34 @@ class Kinship:
     def _terms(
         self, values: Values, these: np.ndarray, those: np.ndarray
     ) -> Iterator[tuple[Part, np.ndarray, np.ndarray | float]]:
-        """Each part's covariance, and apart from it that of its random walk."""
+        """Each part's covariance, and apart from it that of its damped walk."""
         (ours, rows), (theirs, columns) = (
             np.unique(points[:, 0], return_inverse=True) for points in (these, those)
         )
         years, by_year = np.unique(these[:, 1], return_inverse=True)
         steps = np.minimum.outer(years, those[:, 1]) - self._first_year
-        walk = (values["lasting"] ** 2 * steps)[by_year]
+        lags = abs(years[:, None] - those[:, 1])
+        damped = walk_variance(values, steps) * values["lasting_carry"] ** lags
+        walk = (values["lasting"] ** 2 * damped)[by_year]
         for part in self.parts:
             term = self._among(part, values, ours, theirs).take(columns, 1)[rows]
             if part.carry:
-                fading = values[part.carry] ** abs(years[:, None] - those[:, 1])
+                fading = values[part.carry] ** lags
                 yield part, term * fading[by_year], term * walk
             elif part.is_by_trap:
                 yield part, term * np.equal.outer(these[:, 2], those[:, 2]), 0.0
             else:
                 yield part, term, 0.0
+
+    def _log_walk_slopes(self, values: Values, years: np.ndarray) -> np.ndarray:
+        """The slopes of the log of the walk's covariance, by the logit of its carry-over."""
+        carry = values["lasting_carry"]
+        years, by_year = np.unique(years, return_inverse=True)
+        lags = abs(np.subtract.outer(years, years))
+        # With no steps the covariance is 0, and any finite slope will do.
+        steps = np.maximum(np.minimum.outer(years, years) - self._first_year, 1)
+        by_log = lags + 2 / (carry**-2 - 1) - 2 * steps / (carry ** (-2 * steps) - 1)
+        return ((1 - carry) * by_log)[np.ix_(by_year, by_year)]
 
     def _among(
         self, part: Part, values: Values, ours: np.ndarray, theirs: np.ndarray

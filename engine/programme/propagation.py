@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from engine.errors import InputError
-from engine.programme.counts import Counts
+from engine.programme.counts import Counts, NoiseSlopes
 
 _NODES = np.linspace(-6, 6, 33)  # in standard deviations
 _LEAST_PRECISION = 1e-6
@@ -78,8 +78,8 @@ class Approximation:
         """Of the covariance with each factor's variance added."""
         return self._root.T @ self._root
 
-    def noise_slopes(self) -> np.ndarray:
-        """Of `log_evidence`, as `Counts.slopes` orders them."""
+    def noise_slopes(self) -> NoiseSlopes:
+        """Of `log_evidence`."""
         return self._counts.slopes(self._nodes, self._shares)
 
     def _solve(self, covariance: np.ndarray) -> None:

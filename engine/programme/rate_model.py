@@ -10,11 +10,12 @@ from threadpoolctl import threadpool_limits
 from engine.model.grid import PERIODS
 from engine.programme import globe
 from engine.programme.counts import Counts, Noise
-from engine.programme.kinship import Kinship, Values
+from engine.programme.kinship import PARTS, Kinship, Part, Values
 from engine.programme.propagation import Approximation, Factors
+from engine.programme.saturation import Saturation
 from engine.programme.survey import Survey
 
-# name: (median, and the sd of its log or of a carry-over's logit). Each is our assumption.
+# name: (median, and the sd of its log or of a share's logit). Each is our assumption.
 PRIORS = {
     "patchiness": (0.2, 1),
     "clumping": (1, 1),
@@ -33,7 +34,14 @@ PRIORS = {
     "site_carry": (0.5, 1),
     "near_carry": (0.5, 1),
     "all_carry": (0.5, 1),
+    "lasting_carry": (0.9, 1),
+    "onset": (1, 1.5),
+    "crowding": (0.5, 1),
 }
+_HEADROOM = 2  # a trap's capacity, over the highest rate in the records; our assumption
+# Crabs per trap-day, about where the Pacific coast's traps begin to crowd. Records that never reach
+# it show few crabs and not full traps, so they must not cap an invasion that is still growing.
+_CROWDED = 20
 _LARGEST_BATCH = 600  # totals
 _MOST_STEPS = 60
 _CHUNK = 500
@@ -48,7 +56,10 @@ def _season_shapes() -> np.ndarray:
 
 @dataclass(frozen=True)
 class RateModel:
-    """Log rates are per trap-day, in the half-months in which the programme traps."""
+    """Log rates are per trap-day, in the half-months in which the programme traps.
+
+    They are latent: `noise.saturation` gives what a trap would catch.
+    """
 
     kinship: Kinship
     values: Values
@@ -83,13 +94,21 @@ def fit_rates(survey: Survey, stepped: Callable[[float], None] = lambda share: N
     cells, kinship = survey.cells, Kinship(survey)
     search = _Search(survey, kinship, stepped)
     start = np.zeros(len(search.names) + search.shapes.shape[1])
+    # The first step is as long as the gradient, which grows with the records. Unscaled, it lands
+    # where the priors are so wide that a full trap could explain any catch.
+    scale = len(survey.totals)
     best = threadpool_limits.wrap(1)(optimize.minimize)(
-        search.energy,
+        lambda normals: [part / scale for part in search.energy(normals)],
         start,
         jac=True,
         method="L-BFGS-B",
         bounds=[(-5, 5)] * len(start),
-        options={"maxfun": _MOST_STEPS, "ftol": 0.01 / len(cells), "gtol": 0.05, "maxcor": 30},
+        options={
+            "maxfun": _MOST_STEPS,
+            "ftol": 0.01 / len(cells),
+            "gtol": 0.05 / scale,
+            "maxcor": 30,
+        },
     )
     values, noise = search.named(best.x)
     counts = Counts(cells, noise)
@@ -110,12 +129,14 @@ class _Search:
 
     def __init__(self, survey: Survey, kinship: Kinship, stepped: Callable[[float], None]) -> None:
         cells, self._kinship, self._stepped, self._steps = survey.cells, kinship, stepped, 0
-        used = {name for part in kinship.parts for name in (part.sd, part.reach, part.carry)}
-        self.names = [
-            name for name in PRIORS if name in used or name in (*Noise._fields, "lasting")
-        ]
+        highest = float((survey.totals["crabs"] / survey.totals["trap_days"]).max())
+        self._capacity = _HEADROOM * max(highest, _CROWDED)
+        unused = _names_of(PARTS) - _names_of(kinship.parts)
+        if highest < _CROWDED:
+            unused |= {"onset", "crowding"}
+        self.names = [name for name in PRIORS if name not in unused]
         self._medians, self._sds = np.transpose([PRIORS[name] for name in self.names])
-        self._is_share = np.array([name.endswith("carry") for name in self.names])
+        self._is_share = np.array([name.endswith(("carry", "crowding")) for name in self.names])
         shapes = _season_shapes()
         self.shapes = shapes - shapes[cells["period"]].mean(axis=0)
         noise = self.named(np.zeros(len(self.names) + shapes.shape[1]))[1]
@@ -131,8 +152,14 @@ class _Search:
         moved = self._medians * np.exp(self._sds * sizes)
         moved = np.where(self._is_share, moved / (1 - self._medians + moved), moved)
         values = dict(zip(self.names, moved.tolist(), strict=True))
+        values["capacity"] = self._capacity
+        saturation = Saturation(**{n: values[n] for n in Saturation._fields if n in values})
         return values, Noise(
-            values["patchiness"], values["clumping"], values["grouping"], self.shapes @ curve
+            values["patchiness"],
+            values["clumping"],
+            values["grouping"],
+            self.shapes @ curve,
+            saturation,
         )
 
     def energy(self, normals: np.ndarray) -> tuple[float, np.ndarray]:
@@ -143,17 +170,21 @@ class _Search:
             batch.assume(noise)
             covariance = self._kinship.covariance(values, batch.totals, batch.totals)
             found = Approximation(batch, self.centre, covariance, self.factors[index], 0.01)
-            self.factors[index] = found.factors
+            if found.is_settled:  # or it would spoil the next step's start
+                self.factors[index] = found.factors
             by_covariance = (np.outer(found.weights, found.weights) - found.inverse()) / 2
             slopes = self._kinship.slopes(values, batch.totals, by_covariance)
-            slopes["patchiness"], slopes["clumping"], slopes["grouping"], *by_period = (
-                found.noise_slopes()
-            )
+            by_name, by_period = found.noise_slopes()
+            slopes |= by_name
             energy -= found.log_evidence
             gradient -= np.r_[self._sds * [slopes[n] for n in self.names], by_period @ self.shapes]
         self._steps += 1
         self._stepped(1 - np.exp(-self._steps / 15))  # the number of steps is not known ahead
         return energy, gradient
+
+
+def _names_of(parts: list[Part]) -> set[str]:
+    return {name for part in parts for name in (part.sd, part.reach, part.carry)}
 
 
 def _batches(survey: Survey, kinship: Kinship) -> Iterator[np.ndarray]:

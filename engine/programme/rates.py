@@ -12,6 +12,7 @@ from engine.programme.arrivals import allow_for_arrivals
 from engine.programme.counts import Counts, Noise
 from engine.programme.kinship import Values
 from engine.programme.rate_model import RateModel
+from engine.programme.saturation import Saturation
 from engine.programme.survey import Survey
 
 # A rate is kept as its quantiles at these normal scores. ±1.645 are the ends of the middle 90%.
@@ -32,7 +33,7 @@ class Rates:
     rising: np.ndarray  # [site, year]: the chance of being above the year before
     gear: np.ndarray  # [trap, 2]: the mean and sd of its log rate less the standard's, at any site
     values: Values
-    noise: Noise
+    noise: Noise  # with no saturation, which these rates already allow for
 
     @cached_property
     def estimate(self) -> Estimate:
@@ -88,7 +89,18 @@ def site_rates(model: RateModel, survey: Survey, standard: int) -> Rates:
                 rising[site, year - years[0]] = special.ndtr((mean[at] - mean[at - 1]) / step**0.5)
     gear = _gear(model, survey, standard)
     allow_for_arrivals(model, survey, gear, SCORES, quantiles, rising)
-    return Rates(standard, quantiles + np.log(100), rising, gear, model.values, model.noise)
+    log_quantiles = model.noise.saturation.log_rate(quantiles) + np.log(100)
+    noise = model.noise._replace(saturation=Saturation())
+    return Rates(
+        standard, log_quantiles, rising, gear * _mean_slope(model, survey), model.values, noise
+    )
+
+
+def _mean_slope(model: RateModel, survey: Survey) -> float:
+    """How much of a latent difference shows in the catch, over the totals that caught crabs."""
+    slopes = model.noise.saturation.slope(model.posterior.marginals()[0])
+    is_caught = survey.totals["crabs"].to_numpy() > 0
+    return float(slopes[is_caught].mean()) if is_caught.any() else 1.0
 
 
 class _Corrections:
@@ -126,7 +138,7 @@ class _Corrections:
 
 
 def _gear(model: RateModel, survey: Survey, standard: int) -> np.ndarray:
-    """Found as the difference between two types, averaged over some of the sites."""
+    """Found as the latent difference between two types, averaged over some of the sites."""
     sites = np.unique(np.linspace(0, len(survey.sites) - 1, 30).astype(int))
     traps = np.arange(len(survey.traps))
     mean, covariance = model.predict(

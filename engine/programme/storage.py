@@ -23,10 +23,16 @@ from engine.programme.kinship import Kinship
 from engine.programme.rates import SCORES, Rates
 from engine.programme.site_fits import SiteFit
 from engine.programme.survey import ADULTS, AMOUNTS, CELL, NUMBERS, POSITION, Survey
-from engine.programme.validation import COLUMNS, ProgrammeSkill
+from engine.programme.validation import (
+    COLUMNS,
+    RANGES_50,
+    RIVAL,
+    ProgrammeSkill,
+    naive_with_neighbours,
+)
 from engine.records.tally import MOST_YEARS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SIMULATED = "simulated"
 _GROUPS = {
     "sites": [*POSITION, *NUMBERS, *ADULTS],
@@ -49,10 +55,10 @@ def load_programme(source: str | Path = SIMULATED) -> Programme:
     attrs, groups = read_arrays(path, [PROGRAMME_MARK, "about"], _GROUPS)
     if PROGRAMME_MARK not in attrs:
         raise InputError(f"{path.name} is not a programme. `crabcast programme fit` makes one.")
-    if str(attrs[PROGRAMME_MARK]) != str(FORMAT_VERSION):
+    if str(attrs[PROGRAMME_MARK]) not in map(str, range(1, FORMAT_VERSION + 1)):
         raise InputError(
             f"{path.name} has format version {attrs[PROGRAMME_MARK]!s:.20}, and this Crabcast "
-            f"reads version {FORMAT_VERSION}. A newer Crabcast may open it."
+            f"reads up to version {FORMAT_VERSION}. A newer Crabcast may open it."
         )
     try:
         return _from_parts(json.loads(attrs["about"]), groups)
@@ -159,10 +165,7 @@ def _from_parts(about: dict[str, Any], groups: Mapping[str, dict[str, np.ndarray
     )
     skill = populations = None
     if "held_out" in groups:
-        rows = pd.DataFrame(groups["held_out"])[COLUMNS]
-        _require(len(rows) > 0, rows >= 0, rows < 1e13)
-        rows = rows.astype({"year": int}).assign(site=[survey.names[site] for site in rows["site"]])
-        skill = ProgrammeSkill(rows)
+        skill = _skill(pd.DataFrame(groups["held_out"]), survey)
     if listed := about.get("populations"):
         content = groups["fits"]["content"].tobytes() if listed["fits"] else b""
         fits, start = {}, 0
@@ -178,6 +181,17 @@ def _from_parts(about: dict[str, Any], groups: Mapping[str, dict[str, np.ndarray
     return Programme(
         about["name"], survey, rates, populations, _line(about["credit"]), notes, skill
     )
+
+
+def _skill(rows: pd.DataFrame, survey: Survey) -> ProgrammeSkill:
+    _require(len(rows) > 0, (rows >= 0) | rows.isna(), ~(rows >= 1e13))
+    if RIVAL not in rows:  # version 1, whose 50% ranges cannot be recovered
+        rows[RIVAL] = naive_with_neighbours(rows)
+        rows[RANGES_50] = np.nan
+    rows = rows[COLUMNS]
+    _require(rows.drop(columns=RANGES_50).notna())
+    names = [survey.names[site] for site in rows["site"]]
+    return ProgrammeSkill(rows.astype({"year": int}).assign(site=names))
 
 
 def _survey(about: dict[str, Any], sites: pd.DataFrame, cells: pd.DataFrame) -> Survey:

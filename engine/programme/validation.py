@@ -20,8 +20,16 @@ from engine.programme.survey import TOTAL, Survey
 DEFAULT_SEASONS = 5
 LEAST_CRABS, LEAST_SEASONS, LEAST_SETS = 10, 2, 6
 WAYS = ("ahead", "with_neighbours")
-ENDS = ("median", "low", "high")
-COLUMNS = ["site", "year", "observed", "naive", *(f"{w}_{end}" for w in WAYS for end in ENDS)]
+QUANTILES = {"median": 0.5, "low": 0.05, "high": 0.95, "low_50": 0.25, "high_50": 0.75}
+RIVAL = "naive_with_neighbours"
+# Scripts may read these by position, so new ones go last.
+RANGES_50 = [f"{way}_{end}" for way in WAYS for end in ("low_50", "high_50")]
+COLUMNS = [
+    *("site", "year", "observed", "naive"),
+    *(f"{way}_{end}" for way in WAYS for end in ("median", "low", "high")),
+    *RANGES_50,
+    RIVAL,
+]
 _DRAWS = 4000
 _MOST_NEIGHBOURS = 250  # totals; the rest of a large programme adds nothing but time
 
@@ -46,13 +54,28 @@ class ProgrammeSkill(Tabular):
 
     def score(self, way: str) -> Score:
         """Of the predictions made `"ahead"`, or `"with_neighbours"`."""
-        rows, observed = self.rows, self.rows["observed"]
-        ours, naive = (
-            abs(np.log1p(rows[column]) - np.log1p(observed)).mean()
-            for column in (f"{way}_median", "naive")
-        )
-        inside = observed.between(rows[f"{way}_low"], rows[f"{way}_high"])
-        return Score(float(ours / naive) if naive else np.nan, float(inside.mean()))
+        coverage = self._coverage(f"{way}_low", f"{way}_high")
+        return Score(self._error_ratio(f"{way}_median"), coverage)
+
+    def coverage_50(self, way: str) -> float:
+        """The share of catches inside the 50% ranges. It is NaN if a file did not keep them."""
+        return self._coverage(f"{way}_low_50", f"{way}_high_50")
+
+    @property
+    def rival_error_ratio(self) -> float:
+        """The error ratio of "last year's rate, times the other sites' average change"."""
+        return self._error_ratio(RIVAL)
+
+    def _error_ratio(self, column: str) -> float:
+        observed = np.log1p(self.rows["observed"])
+        error, naive = (abs(np.log1p(self.rows[c]) - observed).mean() for c in (column, "naive"))
+        return float(error / naive) if naive else np.nan
+
+    def _coverage(self, low: str, high: str) -> float:
+        rows = self.rows
+        if rows[low].isna().any():
+            return np.nan
+        return float(rows["observed"].between(rows[low], rows[high]).mean())
 
 
 @threadpool_limits.wrap(1)
@@ -65,7 +88,7 @@ def validate(
     if not years:
         raise InputError(f"A test needs records of {LEAST_SEASONS + 1} seasons or more.")
     count = DEFAULT_SEASONS if seasons is None else check_whole("seasons", seasons, 1, len(years))
-    rows: list[list[Any]] = []
+    rows: list[dict[str, Any]] = []
     for done, year in enumerate(years := years[-count:]):
         progress("Testing", done, len(years))
         rows += _held_out(survey, year)
@@ -75,7 +98,22 @@ def validate(
             f"No site can be tested. One needs {LEAST_CRABS} crabs in {LEAST_SEASONS} or more "
             f"earlier seasons, and then {LEAST_SETS} or more sets of a trap type that it had used."
         )
-    return ProgrammeSkill(pd.DataFrame(rows, columns=COLUMNS))
+    table = pd.DataFrame(rows)
+    table[RIVAL] = naive_with_neighbours(table)
+    return ProgrammeSkill(table[COLUMNS])
+
+
+def naive_with_neighbours(rows: pd.DataFrame) -> pd.Series:
+    """Each `naive` forecast, times the geometric mean change at its year's other scored sites.
+
+    As in the error, 1 is added to each catch first.
+    """
+    changes = np.log1p(rows["observed"]) - np.log1p(rows["naive"])
+    others = pd.Series(0.0, rows.index)
+    for _, season in changes.groupby(rows["year"]):
+        if len(season) > 1:
+            others[season.index] = [season.drop(row).mean() for row in season.index]
+    return (rows["naive"] + (rows["naive"] + 1) * np.expm1(others)).clip(lower=0)
 
 
 def scored_totals(survey: Survey, year: int) -> pd.DataFrame:
@@ -91,7 +129,7 @@ def scored_totals(survey: Survey, year: int) -> pd.DataFrame:
     return now.assign(naive=now["rate"] * now["trap_days"])
 
 
-def _held_out(survey: Survey, year: int) -> Iterator[list[Any]]:
+def _held_out(survey: Survey, year: int) -> Iterator[dict[str, Any]]:
     if (scored := scored_totals(survey, year)).empty:
         return
     model = fit_rates(survey.only(survey.cells["year"] < year))
@@ -114,9 +152,15 @@ def _held_out(survey: Survey, year: int) -> Iterator[list[Any]]:
             found = Approximation(counts, mean[others], among, Factors.rough(counts), 0.01)
             explained = found.whitened(linked)
             informed = ahead[0] + found.weights @ linked, ahead[1] - explained.T @ explained
-        row = [name := survey.names[site], year, totals["crabs"].sum(), totals["naive"].sum()]
-        for normal in ahead, informed:
-            random = stream(year, name)
+        row = {
+            "site": survey.names[site],
+            "year": year,
+            "observed": totals["crabs"].sum(),
+            "naive": totals["naive"].sum(),
+        }
+        for way, normal in zip(WAYS, (ahead, informed), strict=True):
+            random = stream(year, row["site"])
             crabs = own.simulate(random.multivariate_normal(*normal, _DRAWS).T, random)
-            row += np.quantile(crabs, [0.5, 0.05, 0.95], method="inverted_cdf").tolist()
+            for end, share in QUANTILES.items():
+                row[f"{way}_{end}"] = int(np.quantile(crabs, share, method="inverted_cdf"))
         yield row
