@@ -4,7 +4,7 @@ from pathlib import Path
 
 from dashboard.presentation import report
 from dashboard.presentation.report import programme as of_a_programme
-from dashboard.sites import with_shipped
+from dashboard.sites import fit_to_plan_on, with_shipped
 from engine.decision.comparison import Comparison
 from engine.errors import check_choice, check_kind
 from engine.files import check_writable, write_bytes
@@ -16,6 +16,9 @@ def write_report(
     compared: Comparison | Programme | Allocation, path: str | Path, *, evidence: bool = False
 ) -> None:
     """Write up a comparison, with a closer look at its last plan; or a programme, or its shares.
+
+    A comparison on `engine.load_posterior()`, with no fit named, is written up by the catch-matched
+    fit, which we advise, with the paper's figures beside it. A fit that was named leads.
 
     Parameters
     ----------
@@ -35,7 +38,8 @@ def write_report(
         return
     suffix = check_choice("The report's ending", Path(path).suffix.lower()[1:], report.FORMATS)
     check_writable(Path(path))
-    forecaster = check_kind("compared", compared, Comparison).forecaster
+    plans = check_kind("compared", compared, Comparison).plans
+    forecaster = fit_to_plan_on(compared.forecaster, is_chosen=plans.fit_is_chosen)
     others = with_shipped(forecaster).values()
-    content = report.write(suffix, forecaster, compared.plans, others, appendix=evidence)
+    content = report.write(suffix, forecaster, plans, others, appendix=evidence)
     write_bytes(Path(path), content)

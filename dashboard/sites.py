@@ -7,7 +7,7 @@ from cachetools import cached
 
 from dashboard import settings
 from engine import Forecaster, load_posterior
-from engine.posterior.loading import DEFAULT_POSTERIOR, shipped_posteriors
+from engine.posterior.loading import ADVISED_POSTERIOR, DEFAULT_POSTERIOR, shipped_posteriors
 
 _loaded: dict[tuple[str], Forecaster] = {}
 
@@ -23,6 +23,18 @@ def with_shipped(first: Forecaster) -> dict[str, Forecaster]:
     return {name: first} | {
         other: _forecaster(other) for other in shipped_posteriors() if other != name
     }
+
+
+def fit_to_plan_on(forecaster: Forecaster, *, is_chosen: bool) -> Forecaster:
+    """The fit behind advice and reports: this one, unless it is the paper's only by default."""
+    if is_chosen or forecaster.posterior.name != DEFAULT_POSTERIOR:
+        return forecaster
+    return _forecaster(ADVISED_POSTERIOR)
+
+
+def first_site_is_chosen() -> bool:
+    """Whether whoever started the server named the fit that the page opens with."""
+    return bool(os.environ.get(settings.POSTERIOR))
 
 
 def first_site() -> Forecaster:

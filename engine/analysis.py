@@ -151,7 +151,14 @@ def compare_plans(
     posterior, named = forecaster.posterior, tuple(Plan.of(*plan) for plan in plans.items())
     given = _checked(costs, forecaster), check_kind("target", target, Target)
     assumed = scenarios[-1] if named[-1].lack_in(posterior) else scenarios[-1].for_fit(posterior)
-    chosen = PlanSet(posterior.name, posterior.fingerprint, assumed, named, *given)
+    chosen = PlanSet(
+        posterior.name,
+        posterior.fingerprint,
+        assumed,
+        named,
+        *given,
+        fit_is_chosen=posterior.is_chosen,
+    )
     return Comparison(forecaster, compare(forecaster, chosen, with_last_season=True), chosen)
 
 

@@ -68,7 +68,8 @@ def test_a_damaged_link_is_refused(at, cut):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"crabcast_plans": 4}, "format version 4"),
+        ({"crabcast_plans": 5}, "format version 5"),
+        ({"fit_is_chosen": "no"}, "fit_is_chosen must be true or false"),
         ({"scenario": {"draws": 10**9}}, "In scenario: draws must be from 1 to 10,000"),
         ({"scenario": {"shrimps": 3}}, "no field 'shrimps'"),
         ({"pinned": [{"name": "a", "fukui": -1}]}, "In pinned plan 1: fukui"),

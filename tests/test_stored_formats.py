@@ -42,6 +42,12 @@ def test_posterior_format_2():
     assert "Given the catch to 30 June" in verdict(posterior)[0].text
 
 
+def test_plans_format_4():
+    assert storage.from_file((STORED / "plans-4.json").read_bytes(), "plans-4.json") == PlanSet(
+        scenario=Scenario(shrimp=560), pinned=(Plan("Año", fukui=112),), fit_is_chosen=False
+    )
+
+
 def test_plans_format_3():
     assert storage.from_file((STORED / "plans-3.json").read_bytes(), "plans-3.json") == PlanSet(
         scenario=Scenario(fukui=28, traps={"RUSSELL": 200}, standard_trap="RUSSELL"),

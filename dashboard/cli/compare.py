@@ -8,7 +8,8 @@ from dashboard.cli import options, output
 from dashboard.presentation.content import compare as content
 from dashboard.presentation.content.experiment import experiment
 from dashboard.presentation.content.ranking import ranking
-from dashboard.sites import with_shipped
+from dashboard.sites import fit_to_plan_on, with_shipped
+from engine import Forecaster, Scenario
 from engine.decision.comparison import (
     HARDER_FUTURES,
     RECRUITMENT_CASES,
@@ -20,6 +21,7 @@ from engine.decision.comparison import (
     robustness,
     safest,
 )
+from engine.decision.plans import PlanSet
 from engine.forecast.estimates import estimate
 from engine.forecast.summaries import describe
 
@@ -34,28 +36,35 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     forecaster, plans = options.read_plans(args)
-    others = with_shipped(forecaster).values()
     if args.experiment:
-        results = paper_experiment(forecaster, plans.scenario)
-        if args.format == "json":
-            output.print_json(
-                {
-                    "experiment": [
-                        {"trap": trap, "trap_days": days} | describe(f)
-                        for days in results
-                        for trap, f in results[days].items()
-                    ]
-                }
-            )
-        else:
-            output.print_blocks(experiment(results, others))
+        _print_experiment(forecaster, plans.scenario, args.format)
         return
-
-    rows = compare(forecaster, plans, with_last_season=args.format == "text")
+    advised = fit_to_plan_on(forecaster, is_chosen=plans.fit_is_chosen)
     if args.format == "text":
+        rows = compare(advised, plans, with_last_season=True)
+        others = with_shipped(advised).values()
         ranks = ranking(rows, plans, others, as_table=True)
         output.print_blocks(content.comparison(rows, plans, others) + ranks)
         return
+    advice = None if advised is forecaster else _described(advised, plans)
+    output.print_json(_described(forecaster, plans) | {"advised": advice})
+
+
+def _print_experiment(forecaster: Forecaster, assumptions: Scenario, format_: str) -> None:
+    results = paper_experiment(forecaster, assumptions)
+    if format_ == "text":
+        output.print_blocks(experiment(results, with_shipped(forecaster).values()))
+        return
+    described = [
+        {"trap": trap, "trap_days": days} | describe(forecast)
+        for days in results
+        for trap, forecast in results[days].items()
+    ]
+    output.print_json({"experiment": described})
+
+
+def _described(forecaster: Forecaster, plans: PlanSet) -> dict[str, Any]:
+    rows = compare(forecaster, plans)
     measure, costs = plans.target.measure, plans.costs
     names = {UNTRAPPED: "No trapping"} | {row.letter: row.name for row in rows}
     described = []
@@ -75,7 +84,7 @@ def run(args: Namespace) -> None:
             }
             | describe(row.forecast)
         )
-    cases = robustness(others, rows, measure)
+    cases = robustness(with_shipped(forecaster).values(), rows, measure)
 
     def ranks_in(futures: Collection[str], key: str) -> list[dict[str, Any]]:
         return [
@@ -84,11 +93,9 @@ def run(args: Namespace) -> None:
             if case.future in futures
         ]
 
-    output.print_json(
-        {
-            "plans": described,
-            "rankings": ranks_in(RECRUITMENT_CASES, "recruitment"),
-            "harder_futures": ranks_in(HARDER_FUTURES, "future"),
-            "safest": rows[safest(cases)[0]].name,
-        }
-    )
+    return {
+        "plans": described,
+        "rankings": ranks_in(RECRUITMENT_CASES, "recruitment"),
+        "harder_futures": ranks_in(HARDER_FUTURES, "future"),
+        "safest": rows[safest(cases)[0]].name,
+    }

@@ -24,7 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    forecaster = Forecaster(load_posterior(options.posterior_source(args)))
+    forecaster = Forecaster(load_posterior(args.posterior))
     scenario = options.read_scenario(args, forecaster.posterior, Scenario())
     forecast = forecaster.run(scenario)
     if args.format == "json":

@@ -6,7 +6,7 @@ from typing import Any
 
 from dashboard.cli import options, output
 from dashboard.presentation.content import best_plan as content
-from dashboard.sites import with_shipped
+from dashboard.sites import fit_to_plan_on, with_shipped
 from engine import Forecaster, InputError, Scenario, load_posterior
 from engine.decision.plans import OBJECTIVES, Costs, Target
 from engine.decision.schedules import MOST_PER_PERIOD, Limits, within_the_records
@@ -49,7 +49,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         parser.add_argument(flag, action="store_true", help=about)
     parser.add_argument("--calendar", type=Path, metavar="FILE", help="write the schedule as CSV")
     options.add_costs(parser)
-    options.add_posterior(parser)
+    options.add_posterior(parser, options.ADVISED_FIT)
     options.add_assumptions(parser)
     options.add_format(parser)
 
@@ -78,15 +78,22 @@ def _search(args: Namespace, forecaster: Forecaster, costs: Costs) -> Answer:
 
 
 def run(args: Namespace) -> None:
-    forecaster = Forecaster(load_posterior(options.posterior_source(args)))
+    forecaster = Forecaster(load_posterior(args.posterior))
     costs = options.read_costs(args, forecaster.posterior, Costs())
-    answer = _search(args, forecaster, costs)
+    advised = fit_to_plan_on(forecaster, is_chosen=forecaster.posterior.is_chosen)
+    answer = _search(args, advised if args.format == "text" else forecaster, costs)
     best = answer.best.forecast
     if args.calendar:
         write_bytes(args.calendar, content.calendar_file(best.scenario, costs, best.posterior))
     if args.format == "text":
-        output.print_blocks(content.answer_blocks(answer, costs, with_shipped(forecaster).values()))
+        output.print_blocks(content.answer_blocks(answer, costs, with_shipped(advised).values()))
         return
+    advice = None if advised is forecaster else _described(_search(args, advised, costs))
+    output.print_json(_described(answer) | {"advised": advice})
+
+
+def _described(answer: Answer) -> dict[str, Any]:
+    best = answer.best.forecast
 
     def brief(option: Option) -> dict[str, Any]:
         scenario, mean = option.forecast.scenario, option.forecast.long_run(answer.measure).mean()
@@ -106,11 +113,11 @@ def run(args: Namespace) -> None:
     if answer.target:
         chance = min(map(answer.target.chance, answer.best.by_fit))
         found |= {"reachable": answer.reachable, "chance": chance}
-    if args.rule:
+    if answer.sought_rule:
         found["rule"] = answer.rule and brief(answer.rule) | {
             "surge": answer.rule.forecast.scenario.surge,
             "trigger": answer.rule.forecast.scenario.trigger,
             "gain_percent": answer.rule_gain,
         }
     others = {name: list(map(brief, getattr(answer, name))) for name in ("simpler", "frontier")}
-    output.print_json(found | describe(best) | others)
+    return found | describe(best) | others

@@ -20,9 +20,10 @@ from engine.forecast.scenario import STARTS
 from engine.model.conditions import RECRUITMENTS
 from engine.model.grid import PERIODS
 from engine.model.traps import TRAPS, find_trap, trap_key
-from engine.posterior.loading import DEFAULT_POSTERIOR, shipped_posteriors
+from engine.posterior.loading import ADVISED_POSTERIOR, DEFAULT_POSTERIOR, shipped_posteriors
 
 ABOUT_LEVEL = "the target: a level not to pass, in crabs, kg, or crabs per 100 trap-days"
+ADVISED_FIT = f"{ADVISED_POSTERIOR} for advice, with {DEFAULT_POSTERIOR} beside it"
 _ASSUMPTIONS: dict[str, tuple[Any, str]] = {
     "years": (int, "years to project"),
     "burn_in": (int, "first years to leave out of long-run figures"),
@@ -51,17 +52,13 @@ _RULE: dict[str, tuple[Any, str]] = {
 }
 
 
-def add_posterior(parser: ArgumentParser, **many: Any) -> None:
+def add_posterior(parser: ArgumentParser, default: str = DEFAULT_POSTERIOR, **many: Any) -> None:
     parser.add_argument(
         "--posterior",
         metavar="P",
         **many,
-        help=f"a shipped name, or a .nc, .csv or .rds file (default: {DEFAULT_POSTERIOR})",
+        help=f"a shipped name, or a .nc, .csv or .rds file (default: {default})",
     )
-
-
-def posterior_source(args: Namespace) -> str:
-    return DEFAULT_POSTERIOR if args.posterior is None else args.posterior
 
 
 def add_format(parser: ArgumentParser) -> None:
@@ -85,9 +82,9 @@ def add_effort(parser: ArgumentParser, **many: Any) -> None:
     _add_fields(parser, _RULE, **many)
 
 
-def add_scenario(parser: ArgumentParser) -> None:
+def add_scenario(parser: ArgumentParser, default_fit: str = DEFAULT_POSTERIOR) -> None:
     """The posterior, one plan, and the assumptions."""
-    add_posterior(parser)
+    add_posterior(parser, default_fit)
     parser.add_argument(
         "--last-season",
         action="store_true",
@@ -150,7 +147,7 @@ def add_plans(parser: ArgumentParser) -> None:
         metavar="PLANS",
         help="a file saved from the page; flags override it",
     )
-    add_scenario(parser)
+    add_scenario(parser, ADVISED_FIT)
     add_costs(parser)
     parser.add_argument("--target-measure", choices=OBJECTIVES, help=f"(default: {Target.measure})")
     amount = parser.add_mutually_exclusive_group()
@@ -208,7 +205,9 @@ def read_costs(args: Namespace, posterior: Posterior, start: Costs) -> Costs:
 
 def read_plans(args: Namespace) -> tuple[Forecaster, PlanSet]:
     """The plans and their forecaster. A file may name a shipped posterior, but never a path."""
-    plans = storage.from_file(read_bytes(args.plans), args.plans.name) if args.plans else PlanSet()
+    plans = PlanSet(fit_is_chosen=False)
+    if args.plans:
+        plans = storage.from_file(read_bytes(args.plans), args.plans.name)
     if args.posterior is None and plans.posterior not in shipped_posteriors():
         raise InputError(
             f"The plans need the posterior {plans.posterior}. Give its file with --posterior."
@@ -222,6 +221,7 @@ def read_plans(args: Namespace) -> tuple[Forecaster, PlanSet]:
         scenario=read_scenario(args, posterior, plans.scenario),
         costs=read_costs(args, posterior, plans.costs),
         target=changed(target, args, "target_"),
+        fit_is_chosen=plans.fit_is_chosen or args.posterior is not None,
     )
 
 

@@ -32,7 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    forecaster = Forecaster(load_posterior(options.posterior_source(args)))
+    forecaster = Forecaster(load_posterior(args.posterior))
     scenario, entries = options.read_scenario(args, forecaster.posterior, Scenario()), args.caught
     posterior, sizes = forecaster.posterior, None
     warnings = wording.cautions(posterior)

@@ -6,7 +6,7 @@ from pathlib import Path
 from dashboard.cli import options
 from dashboard.presentation import report
 from dashboard.presentation.report import slider
-from dashboard.sites import with_shipped
+from dashboard.sites import fit_to_plan_on, with_shipped
 from engine.errors import check_choice
 from engine.files import check_writable, write_bytes
 
@@ -26,6 +26,7 @@ def run(args: Namespace) -> None:
     suffix = check_choice("The ending of --out", args.out.suffix.lower()[1:], endings)
     check_writable(args.out)
     forecaster, plans = options.read_plans(args)
+    forecaster = fit_to_plan_on(forecaster, is_chosen=plans.fit_is_chosen)
     others = with_shipped(forecaster).values()
     if args.slider:
         content = slider.write(forecaster, plans.scenario, others)

@@ -22,7 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    print_summary(load_posterior(options.posterior_source(args)), args.format)
+    print_summary(load_posterior(args.posterior), args.format)
 
 
 def print_summary(posterior: Posterior, style: str) -> None:

@@ -11,19 +11,21 @@ from typing import Any
 import param
 
 from dashboard.presentation import wording
-from dashboard.presentation.stops import slider_traps
-from dashboard.sites import open_sites, public_sites
+from dashboard.presentation.stops import opening_plan, slider_traps
+from dashboard.sites import first_site_is_chosen, fit_to_plan_on, open_sites, public_sites
 from dashboard.web.fits.store import Fit, FitStore
 from engine import Forecaster, InputError, Scenario
 from engine.decision.comparison import CURRENT
 from engine.decision.plans import Costs, Plan, PlanSet, Target
 from engine.errors import MOST_CHARACTERS
+from engine.forecast.other_fits import is_same_site
 from engine.forecast.past_effort import as_last_season
 from engine.model.traps import trap_key
 from engine.posterior.evidence import offered_traps
 from engine.posterior.skill import stored_skill
 
-PLAN_SET = ["site", "scenario", "pinned", "costs", "target"]
+FIT = ["site", "fit_is_chosen"]  # what `deciding` depends on
+PLAN_SET = [*FIT, "scenario", "pinned", "costs", "target"]
 # Lower than the engine's own limits, since visitors share the server.
 MOST_DRAWS = 4000
 MOST_DRAW_YEARS = 100_000
@@ -35,7 +37,8 @@ class State(param.Parameterized):
 
     sites = param.Dict(doc="Forecasters by posterior name.")
     site = param.String()
-    scenario = param.Parameter(Scenario(shrimp=560))
+    fit_is_chosen = param.Boolean(doc="Whether the visitor picked `site`, or it is the default.")
+    scenario = param.Parameter(Scenario())
     pinned = param.Parameter(())
     costs = param.Parameter(Costs())
     target = param.Parameter(Target())
@@ -73,23 +76,49 @@ class State(param.Parameterized):
 
     def set_sites(self, sites: dict[str, Forecaster]) -> None:
         site = self.site if self.site in sites else next(iter(sites))
-        if (sites, site) != (self.sites, self.site):
-            self.param.update(sites=sites, site=site)
+        if site != self.site:  # on arrival, or when the visitor's fit has been removed
+            keeps_plan = bool(self.site) and self._keeps_plan_at(sites[site])
+            self._go_to(site, sites, keeps_plan=keeps_plan, is_chosen=first_site_is_chosen())
+        elif sites != self.sites:
+            self.sites = sites
 
     def adopt(
         self, forecaster: Forecaster, plan: Scenario | None = None, costs: Costs | None = None
     ) -> None:
-        """Forecast with one site of a programme; with a `plan`, just that effort."""
+        """Forecast with one site of a programme; with a `plan`, that effort and not its own."""
         name = forecaster.posterior.name
         self._adopted = dict([*self._adopted.items(), (name, forecaster)][-_MOST_ADOPTED:])
-        self.param.update(sites=self.sites | {name: forecaster}, site=name)
+        self._go_to(name, self.sites | {name: forecaster}, keeps_plan=False)
         if plan:
             scenario = self.scenario.with_effort(traps=plan.efforts)
             self.param.update(
                 scenario=replace(scenario, standard_trap=plan.standard_trap),
                 costs=costs or self.costs,
             )
-            self.problem = ""
+
+    def open_site(self, name: str) -> None:
+        """Forecast with one of the visitor's fits, from that site's own last season."""
+        if name in self.sites:  # it may have been removed since it was offered
+            self._go_to(name, self.sites, keeps_plan=False)
+
+    def switch_fit(self, name: str) -> None:
+        """Obey the visitor's pick. A plan of their own making goes with them."""
+        if name in self.sites:
+            self._go_to(name, self.sites, keeps_plan=self._keeps_plan_at(self.sites[name]))
+
+    def _keeps_plan_at(self, other: Forecaster) -> bool:
+        posterior = self.forecaster.posterior
+        is_untouched = self.scenario.traps_like(opening_plan(posterior, self.scenario))
+        return is_same_site(posterior, other.posterior) or not is_untouched
+
+    def _go_to(
+        self, site: str, sites: dict[str, Forecaster], *, keeps_plan: bool, is_chosen: bool = True
+    ) -> None:
+        """The fit and the plan change together, so that no view works on a mismatched pair."""
+        changes = {"sites": sites, "site": site, "fit_is_chosen": is_chosen}
+        if not keeps_plan:
+            changes["scenario"] = opening_plan(sites[site].posterior, self.scenario)
+        self.param.update(changes)
 
     def _keep_to_its_traps(self, *_: object) -> None:
         """Effort in trap types that a newly chosen fit does not offer moves to its first type."""
@@ -106,18 +135,19 @@ class State(param.Parameterized):
         self.scenario = scenario.for_fit(posterior)
         self.problem = lack and f"{lack} Its effort has moved to {wording.trap_name(first)} traps."
 
-    def switch_fit(self, name: str) -> None:
-        if name in self.sites:  # it may have been removed since it was offered
-            self.site = name
-
     @property
     def forecaster(self) -> Forecaster:
         return self.sites[self.site]
 
     @property
+    def deciding(self) -> Forecaster:
+        """The fit behind Best plan, Compare and reports: ours, until the visitor picks one."""
+        return fit_to_plan_on(self.forecaster, is_chosen=self.fit_is_chosen)
+
+    @property
     def plans(self) -> PlanSet:
-        fingerprint = self.forecaster.posterior.fingerprint
-        return PlanSet(self.site, fingerprint, self.scenario, self.pinned, self.costs, self.target)
+        parts = {name: getattr(self, name) for name in PLAN_SET[1:]}
+        return PlanSet(self.site, self.forecaster.posterior.fingerprint, **parts)
 
     @property
     def usable_plans(self) -> PlanSet:
@@ -180,8 +210,9 @@ class State(param.Parameterized):
         scenario = plans.scenario.for_fit(forecaster.posterior)
         if site not in self.sites:
             self.adopt(forecaster)
-        self.site = site
-        self.param.update({name: getattr(plans, name) for name in PLAN_SET[2:]}, scenario=scenario)
+        parts = {name: getattr(plans, name) for name in PLAN_SET[1:]}
+        self.param.update(site=site, fit_is_chosen=plans.fit_is_chosen)
+        self.param.update(parts, scenario=scenario)
         self.problem = wording.refit_notice(plans, self.forecaster.posterior)
 
     def _of_a_programme(self, name: str) -> Forecaster | None:

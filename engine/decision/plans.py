@@ -210,7 +210,10 @@ class Target:
 
 @dataclass(frozen=True)
 class PlanSet:
-    """All that a saved file or a link holds: the current scenario, and the pinned plans."""
+    """All that a saved file or a link holds: the current scenario, and the pinned plans.
+
+    Unless `fit_is_chosen`, the posterior is only the default, and advice comes from another fit.
+    """
 
     posterior: str = DEFAULT_POSTERIOR
     fingerprint: str = ""
@@ -218,12 +221,15 @@ class PlanSet:
     pinned: tuple[Plan, ...] = ()
     costs: Costs = Costs()
     target: Target = Target()
+    fit_is_chosen: bool = True
 
     def __post_init__(self) -> None:
         if not all(
             isinstance(t, str) and is_one_line(t) for t in (self.posterior, self.fingerprint)
         ):
             raise InputError("posterior and fingerprint must be text.")
+        if not isinstance(self.fit_is_chosen, bool):
+            raise InputError("fit_is_chosen must be true or false.")
         if len(self.pinned) > MOST_PLANS:
             raise InputError(f"At most {MOST_PLANS} plans can be pinned.")
         names = [plan.name for plan in self.pinned]

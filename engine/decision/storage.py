@@ -12,7 +12,7 @@ from engine.files import readable_json
 from engine.forecast.scenario import Scenario
 from engine.text_tables import decode
 
-FORMAT_VERSION = 3  # each version adds fields, and older files take their defaults
+FORMAT_VERSION = 4  # each version adds fields, and older files take their defaults
 MOST_BYTES = 200_000
 
 _PARTS = {"scenario": Scenario, "costs": Costs, "target": Target}
@@ -79,6 +79,7 @@ def _from_plain(data: Any) -> PlanSet:
         build(Plan, {"name": ""} | plan if isinstance(plan, dict) else plan, f"pinned plan {index}")
         for index, plan in enumerate(pinned, 1)
     )
+    data.setdefault("fit_is_chosen", "posterior" in data)
     return build(PlanSet, data, "the plans")
 
 

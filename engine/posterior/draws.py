@@ -40,6 +40,8 @@ class Posterior(Tabular):
     a variable with its chains joined end to end: [draw, ...]. `traps` names its trap types.
     """
 
+    is_chosen = True  # False if it was opened only because the user named no fit
+
     def __init__(self, tree: xr.DataTree, name: str) -> None:
         self.tree, self.name = tree, (name := " ".join(lines_of(name)))
         try:

@@ -77,6 +77,12 @@ def last_season(posterior: Posterior) -> np.ndarray | None:
     return None if effort is None or not effort[-1].any() else effort[-1]
 
 
+def last_trapped_season(posterior: Posterior) -> np.ndarray | None:
+    """The same for the last season in which any trap was set, however long ago."""
+    effort = stored(posterior, "constant_data/effort")
+    return None if effort is None or not effort.any() else effort[effort.any(axis=(1, 2))][-1]
+
+
 def last_catch_rate(posterior: Posterior, trap_days: np.ndarray) -> float:
     """Crabs per 100 of these trap-days [trap], at the last season's rates; NaN if it had none."""
     effort, catch = last_season(posterior), stored(posterior, "observed_data/catch")

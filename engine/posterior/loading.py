@@ -9,6 +9,7 @@ from engine.posterior.draws import Posterior
 from engine.posterior.netcdf import read_netcdf
 
 DEFAULT_POSTERIOR = "drayton-harbor"
+ADVISED_POSTERIOR = "drayton-harbor-field"  # to plan on, since it matches the site's own catch
 _SHIPPED = shipped("engine", "posteriors")
 _HDF5 = b"\x89HDF"
 
@@ -18,15 +19,20 @@ def shipped_posteriors() -> list[str]:
     return sorted(path.stem for path in _SHIPPED.glob("*.nc"))
 
 
-def load_posterior(source: str | Path = DEFAULT_POSTERIOR) -> Posterior:
+def load_posterior(source: str | Path | None = None) -> Posterior:
     """Open a shipped posterior by name, a Crabcast NetCDF file, or NIMBLE output (CSV or RDS).
 
     The shipped names are `drayton-harbor` (the paper's model), `drayton-harbor-field` and
-    `drayton-harbor-revised`. docs/formats.md describes the files.
+    `drayton-harbor-revised`. docs/formats.md describes the files. With no source it opens the
+    paper's fit, and a report on its plans then leads with the fit that we advise.
 
     >>> load_posterior("drayton-harbor-field")
     <Posterior drayton-harbor-field: Drayton Harbor, field model, 2000 draws>
     """
+    if source is None:
+        posterior = load_posterior(DEFAULT_POSTERIOR)
+        posterior.is_chosen = False
+        return posterior
     if source in shipped_posteriors():
         return Posterior(read_netcdf(_SHIPPED / f"{source}.nc"), str(source))
     path = Path(source)

@@ -10,7 +10,7 @@ from engine import Scenario
 from engine.decision import storage
 from engine.decision.plans import Plan, PlanSet
 from engine.forecast.past_effort import as_last_season
-from tests.browser.test_forecast_tab import shows
+from tests.browser.test_forecast_tab import shows, shows_in_crabs
 
 
 def press(page, name, role="button"):
@@ -25,7 +25,7 @@ def saved(page, item):
 
 
 @pytest.mark.slow
-def test_pin_optimise_reload_and_report(visit, forecaster):
+def test_pin_optimise_reload_and_report(visit, field):
     page = visit()
     for number, (trap, name) in enumerate([("Fukui", "<b>Año 1</b>"), ("Shrimp", "=1+1")], 1):
         press(page, trap)
@@ -51,7 +51,7 @@ def test_pin_optimise_reload_and_report(visit, forecaster):
     assert "C: Current plan" in table
 
     again = visit(page.url)
-    shows(again, forecaster, best)
+    shows_in_crabs(again, field, best)
     press(again, "Compare", "tab")
     expect(again.get_by_role("table", name="Cost, and the target")).to_have_text(
         table, use_inner_text=True
@@ -68,6 +68,37 @@ def test_pin_optimise_reload_and_report(visit, forecaster):
     expect(page.get_by_role("rowheader", name="A: ../x").first).to_be_visible()
     press(page, "Run the paper's experiment")
     expect(page.get_by_text("1,400 trap-days", exact=True)).to_be_visible()
+
+
+@pytest.mark.slow
+def test_advice_is_by_the_advised_fit_until_the_visitor_picks_one(visit):
+    def leads_with(page, fit):
+        expect(page.get_by_role("combobox", name="Site")).to_contain_text(fit)
+        first_named = re.compile(rf"^((?!by the ).)*by the {fit}")
+        expect(page.locator(".headline:visible").first).to_contain_text(first_named)
+
+    page = visit()
+    leads_with(page, "paper's fit")
+    assert "by the catch-matched fit, and" in " ".join(
+        PdfReader(saved(page, "Report (PDF)")).pages[0].extract_text().split()
+    )
+    for tab in "Compare", "Best plan":
+        press(page, tab, "tab")
+        leads_with(page, "catch-matched fit")
+    expect(page.get_by_text("The best plan under both fits")).to_be_visible()
+    press(page, "Forecast", "tab")
+    leads_with(page, "paper's fit")
+
+    press(page, "Best plan", "tab")
+    page.get_by_role("combobox", name="Site").click()
+    page.get_by_role("option", name="paper's fit").click()
+    leads_with(page, "paper's fit")
+    expect(page.get_by_text("The catch-matched fit gives")).to_be_visible()
+    page.reload()
+    press(page, "Compare", "tab")
+    expect(page.get_by_text("by the paper's fit, and")).to_be_visible()
+    page.get_by_role("button", name="Catch-matched fit").click()
+    leads_with(page, "catch-matched fit")
 
 
 def test_a_damaged_link_or_file_changes_nothing(visit, address, forecaster):

@@ -10,7 +10,7 @@ from dashboard.presentation import wording
 from dashboard.presentation.content.other_fits import sentence
 from engine import Forecaster, Scenario, load_posterior
 from engine.forecast.other_fits import disagreement
-from engine.forecast.summaries import outcome
+from engine.forecast.summaries import outcome, size_is_uncertain
 from tests.browser.driver import LINES
 
 
@@ -22,6 +22,14 @@ def shows(page, forecaster, scenario):
     same = f"""([label, median]) => ({LINES})().some(
         lines => median.every((crabs, size) => Math.abs(lines[label]?.[size] - crabs) < 1e-4))"""
     page.wait_for_function(same, arg=[wording.effort(scenario), median])
+
+
+def shows_in_crabs(page, forecaster, scenario):
+    """Until the chart has turned to Scaled by itself, a press on Crabs would change nothing."""
+    if size_is_uncertain(forecaster.run(scenario)):
+        expect(page.get_by_role("button", name="Scaled")).to_have_attribute("aria-pressed", "true")
+        page.get_by_role("button", name="Crabs", exact=True).click()
+    shows(page, forecaster, scenario)
 
 
 def test_charts_follow_a_drag_and_end_on_its_last_value(visit, forecaster):

@@ -7,9 +7,7 @@ from engine import Scenario
 from engine.forecast.estimates import Estimate, estimate
 
 
-def test_the_slider_file_works_alone_by_keyboard_on_a_phone(
-    browser, crabcast, forecaster, tmp_path
-):
+def test_the_slider_file_works_alone_by_keyboard_on_a_phone(browser, crabcast, field, tmp_path):
     path = tmp_path / "slider.html"
     assert crabcast("report", "--slider", "--fukui", 100, "--draws", 200, "--out", path)[0] == 0
     assert path.stat().st_size < 8e6
@@ -23,7 +21,7 @@ def test_the_slider_file_works_alone_by_keyboard_on_a_phone(
         expect(page.locator(".headline")).to_contain_text("With 100 Fukui trap-days")
         page.get_by_role("radio", name="Fukui").press("ArrowUp")
         page.get_by_role("slider").press("End")
-        forecast = forecaster.run(Scenario(shrimp=11200, draws=200))
+        forecast = field.run(Scenario(shrimp=11200, draws=200))
         expect(page.locator(".headline")).to_have_text(wording.headline(forecast))
         for caution in "This is an extrapolation", "increases small crabs", "Keller", "seed 0":
             expect(page.get_by_text(caution).first).to_be_visible()

@@ -1,6 +1,7 @@
 """What a budget can buy, and what a target costs."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -40,61 +41,85 @@ def options(answer: Answer) -> list[Option]:
     return [answer.best, *answer.simpler, *filter(None, [answer.rule])]
 
 
-def verdict(answer: Answer, costs: Costs) -> str:
-    """The answer in a sentence."""
-    forecast, fits = answer.best.forecast, len(answer.best.by_fit)
-    across = {1: "", 2: " under both fits"}.get(fits, " under every fit")
-    scenario = forecast.scenario
-    plan = f"{wording.plan(scenario)}, at a cost of {wording.cost(answer.best.cost, costs)}"
-    if answer.target is None:
-        if not answer.best.cost:
-            return "No trapping that this budget can buy does better than none."
-        change = outcome(forecast, answer.measure).percent_change
-        ends = "{} to {}".format(*map(wording.percent, change[1:]))
-        by = f"by {wording.fit_name(forecast.posterior)} " * bool(across)
-        return (
-            f"The best plan{across} is {plan}; {by}it leaves "
-            f"{wording.more_or_fewer(change, answer.measure)} than no trapping ({ends})."
-        )
-    goal = f"{wording.target(answer.target, scenario)}, with a chance of {answer.chance_wanted:.0%}"
-    goal += across
-    chance = min(map(answer.target.chance, answer.best.by_fit))
+def verdict(answer: Answer, costs: Costs, other: Forecast | None = None) -> str:
+    """The answer in a sentence. With the plan's forecast by an `other` fit, it gives both."""
+    if answer.target:
+        return _for_a_target(answer, answer.target, costs, other)
+    if not answer.best.cost:
+        return "No trapping that this budget can buy does better than none."
+    forecast, measure = answer.best.forecast, answer.measure
+    change = outcome(forecast, measure).percent_change
+    ends = "{} to {}".format(*map(wording.percent, change[1:]))
+    by = f"by {wording.fit_name(forecast.posterior)} " if other else ""
+    said = (
+        f"The best plan{_across(answer)} is {_priced(answer.best, costs)}; {by}it leaves "
+        f"{wording.more_or_fewer(change, measure)} than no trapping ({ends})."
+    )
+    if not other:
+        return said
+    theirs = wording.more_or_fewer(outcome(other, measure).percent_change, measure)
+    return f"{said} {wording.capital(wording.fit_name(other.posterior))} gives {theirs}."
+
+
+def _for_a_target(answer: Answer, target: Target, costs: Costs, other: Forecast | None) -> str:
+    forecast = answer.best.forecast
+    goal = (
+        f"{wording.target(target, forecast.scenario)}, with a chance of "
+        f"{answer.chance_wanted:.0%}{_across(answer)}"
+    )
+    chances = other_fits.chances(target, forecast, other)
+    shortfall = answer.chance_wanted - min(map(target.chance, answer.best.by_fit))
     if not answer.reachable:
-        nearest = f"The nearest found, {wording.effort(scenario)}, has a chance of"
-        close = ", which is too close to call" if chance >= answer.chance_wanted - 0.02 else ""
+        close = "; that is too close to call" if shortfall <= 0.02 else ""
         return (
-            f"No plan within these limits can be relied on to {goal}, whatever the budget. "
-            f"{nearest} {wording.chance(chance)}{close}."
+            f"No plan within these limits can be relied on to {goal}, whatever the budget. The "
+            f"nearest found, {wording.effort(forecast.scenario)}, has a chance of {chances}{close}."
         )
     if not answer.best.cost:
-        return f"No trapping is needed to {goal}."
-    short = ", a little short of that" if chance < answer.chance_wanted else ""
+        both = f" Its chance is {chances}." if other else ""
+        return f"No trapping is needed to {goal}.{both}"
+    short = " That falls a little short of the chance wanted." if shortfall > 0 else ""
     return (
-        f"The cheapest way found to {goal}, is {plan}; in fresh simulations its chance is "
-        f"{wording.chance(chance)}{short}."
+        f"The cheapest way found to {goal}, is {_priced(answer.best, costs)}; in fresh simulations "
+        f"its chance is {chances}.{short}"
     )
 
 
+def _across(answer: Answer) -> str:
+    return {1: "", 2: " under both fits"}.get(len(answer.best.by_fit), " under every fit")
+
+
+def _priced(option: Option, costs: Costs) -> str:
+    plan = wording.plan(option.forecast.scenario)
+    return f"{plan}, at a cost of {wording.cost(option.cost, costs)}"
+
+
 def answer_blocks(answer: Answer, costs: Costs, others: Collection[Forecaster]) -> list[Block]:
-    """The verdict and its calendar, the plan's answer by both fits, and the details."""
-    best, said = answer.best.forecast, verdict(answer, costs)
-    blocks: list[Block] = [Words(said, "headline")]
+    """The verdict and its calendar, which fit to plan on, and the details."""
+    best = answer.best.forecast
+    other = _by_the_other_fit(answer.best, others)
+    blocks: list[Block] = [Words(verdict(answer, costs, other), "headline")]
     blocks += [_calendar_chart(best, costs)] if answer.best.cost else []
     blocks += _remarks(answer, costs)
     if answer.best.cost:
         blocks.append(_schedule(best.scenario, costs, best.posterior))
-    both = other_fits.two_fits(best, others, answer.measure, "this plan")
     if len(answer.best.by_fit) > 1:
         blocks.append(_by_fit(answer))
-    elif both and answer.target and (other := counterpart(best.posterior, others)):
-        chance = wording.chance(answer.target.chance(other.recall(best.scenario)))
-        name = wording.fit_name(other.posterior)
-        blocks.append(Words(f"By {name}, this plan's chance of meeting the target is {chance}."))
     if len(answer.frontier) > 1:
         blocks.append(_frontier(answer, costs))
     if len(options(answer)) > 1:
         blocks.append(_alternatives(answer, costs))
+    if both := other_fits.two_fits(best, others, answer.measure):
+        both = replace(both, text=both.advice)  # the verdict has both figures already
     return other_fits.told(blocks, both)
+
+
+def _by_the_other_fit(option: Option, fits: Collection[Forecaster]) -> Forecast | None:
+    """The search's own score where it has one, so that every figure for that fit agrees."""
+    if not (other := counterpart(option.forecast.posterior, fits)):
+        return None
+    scored = (forecast for forecast in option.by_fit if forecast.posterior is other.posterior)
+    return next(scored, None) or other.recall(option.forecast.scenario)
 
 
 def _remarks(answer: Answer, costs: Costs) -> Iterator[Words]:

@@ -26,7 +26,7 @@ from engine.decision.comparison import (
     against_last_season,
     chance_of_fewer,
 )
-from engine.decision.plans import Costs, PlanSet
+from engine.decision.plans import Costs, PlanSet, Target
 from engine.forecast.estimates import Estimate, estimate
 from engine.forecast.other_fits import counterpart
 from engine.forecast.result import BASELINES
@@ -72,12 +72,11 @@ def comparison(
     """One sentence and the charts; both fits' answers; and then the verdict and the tables."""
     row = lead(rows)
     forecast, name = row.forecast, f"“{row.name}”"
-    chances, said = wording.chance(row.chance), verdict(rows, plans)
-    if other := counterpart(forecast.posterior, others):
-        ours, theirs = (wording.fit_name(f.posterior) for f in (forecast, other))
-        chance = wording.chance(plans.target.chance(other.recall(forecast.scenario)))
-        chances += f" by {ours}, and {chance} by {theirs}"
-        said = f"By {ours}: {said}"
+    other = counterpart(forecast.posterior, others)
+    chances = other_fits.chances(plans.target, forecast, other and other.recall(forecast.scenario))
+    said = verdict(rows, plans)
+    if other:
+        said = f"By {wording.fit_name(forecast.posterior)}: {said}"
     headline = (
         f"The chance that {name} will {wording.target(plans.target, plans.scenario)} is {chances}."
     )
@@ -86,7 +85,7 @@ def comparison(
         *charts(rows, plans),
         *(Words(warning, "warning") for warning in warnings(rows, plans.target.measure)),
         Words(said),
-        *_tables(rows, plans),
+        *_tables(rows, plans, other),
     ]
     return other_fits.told(
         blocks, other_fits.two_fits(forecast, others, plans.target.measure, name), name
@@ -104,7 +103,14 @@ def _cheapest(rows: Sequence[Compared]) -> list[Compared]:
     return [row for row in rows if row.cost <= _SAME_COST * least]
 
 
-def _tables(rows: Sequence[Compared], plans: PlanSet) -> list[Block]:
+def _chance_cell(row: Compared, target: Target, other: Forecaster | None) -> str:
+    if not other:
+        return wording.chance(row.chance)
+    theirs = wording.chance(target.chance(other.recall(row.forecast.scenario)))
+    return f"{wording.chance(row.chance)}\n{theirs} by {wording.fit_name(other.posterior)}"
+
+
+def _tables(rows: Sequence[Compared], plans: PlanSet, other: Forecaster | None) -> list[Block]:
     scenario, measure, costs = plans.scenario, plans.target.measure, plans.costs
     name, untrapped = wording.measure_name(measure, scenario), rows[0].forecast.no_trapping
     baseline = wording.baseline(plans.target.baseline, untrapped.posterior)
@@ -123,7 +129,7 @@ def _tables(rows: Sequence[Compared], plans: PlanSet) -> list[Block]:
                 f"{row.label}\n{wording.plan(row.forecast.scenario)}",
                 cost_cell(row.forecast, costs),
                 change_cell(row.forecast, measure, plans.target.baseline),
-                wording.chance(row.chance),
+                _chance_cell(row, plans.target, other),
                 str(year_met(row, measure) or "–"),
                 wording.capital(wording.listed(row.dominated_by)) if row.dominated_by else "None",
             ]

@@ -6,7 +6,7 @@ from dataclasses import replace
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, TwoFits
 from dashboard.presentation.charts.chart import Chart
-from engine import Forecast, Forecaster, Posterior
+from engine import Forecast, Forecaster, Posterior, Target
 from engine.forecast.other_fits import Disagreement, counterpart, disagreement
 from engine.forecast.summaries import outcome
 
@@ -32,6 +32,32 @@ def sentence(found: Disagreement | None, plan: str = "") -> str:
     return f"{said}: {_reason(found.this.posterior, found.other.posterior)}."
 
 
+def _side_by_side(found: Disagreement, plan: str) -> str:
+    """This fit's answer and then the other's, for a reader who is on the advised fit already."""
+
+    def answer(forecast: Forecast) -> str:
+        result = outcome(forecast, found.measure)
+        figure = wording.more_or_fewer(result.percent_change, found.measure)
+        if found.on_level:
+            figure = f"about {wording.quantity(result.level.median, 'total')} crabs"
+        return f"{wording.fit_name(forecast.posterior)} gives {figure}"
+
+    said = f"{answer(found.this)}, and {answer(found.other)}."
+    if not found.on_level:
+        said = f"beside no trapping, {said}"
+    return f"For {plan}, {said}" if plan else wording.capital(said)
+
+
+def chances(target: Target, forecast: Forecast, other: Forecast | None) -> str:
+    """The chance of meeting a target; with the plan's forecast by an `other` fit, by each."""
+    if not other:
+        return wording.chance(target.chance(forecast))
+    return ", and ".join(
+        f"{wording.chance(target.chance(f))} by {wording.fit_name(f.posterior)}"
+        for f in (forecast, other)
+    )
+
+
 def two_fits(
     forecast: Forecast, fits: Iterable[Forecaster], measure: str = "large", plan: str = ""
 ) -> TwoFits | None:
@@ -49,7 +75,10 @@ def two_fits(
         choice, why = second if changes[1] > changes[0] else first, "it expects less of trapping"
     advice = f"Plan on {wording.fit_name(choice)}: {why}."
     said = f"{wording.capital(wording.fit_name(other.posterior))} gives much the same answer."
-    if found := disagreement(forecast, [other], [measure]):
+    found = disagreement(forecast, [other], [measure])
+    if found and choice is forecast.posterior:
+        said = f"{_side_by_side(found, plan)} We advise the first: {why}."
+    elif found:
         said = f"{sentence(found, plan)} Plan on {wording.fit_name(choice)}."
     return TwoFits(
         said,
@@ -68,7 +97,8 @@ def with_both(chart: Chart, both: TwoFits | None, plan: str = "") -> Chart:
     """A chart that carries both answers when it is exported."""
     if not both:
         return chart
-    figures = " | ".join(f"{label} {figure}" for _, label, figure in both.fits)
+    shown_first = sorted(both.fits, key=lambda fit: fit[0] == both.about_fit)
+    figures = " | ".join(f"{label} {figure}" for _, label, figure in shown_first)
     subtitle = f"{both.shown} Change in {both.measure}{plan and f' under {plan}'}: {figures}."
     return replace(chart, subtitle=subtitle, caption=f"{chart.caption} {both.text}")
 

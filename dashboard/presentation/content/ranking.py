@@ -31,7 +31,8 @@ def ranking(
     as_table: bool = False,
 ) -> list[Block]:
     """The verdict and the safest plan, over a picture of every case, or else their table."""
-    cases = robustness(forecasters, rows, plans.target.measure)
+    own_first = sorted(forecasters, key=lambda fit: fit.posterior is not rows[0].forecast.posterior)
+    cases = robustness(own_first, rows, plans.target.measure)
     sentences = [
         _verdict(rows, cases, plans),
         _safest(rows, cases, plans),

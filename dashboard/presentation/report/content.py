@@ -22,6 +22,7 @@ from engine import Forecast, Forecaster
 from engine.decision import storage
 from engine.decision.comparison import LAST, Compared, compare
 from engine.decision.plans import PlanSet
+from engine.forecast.other_fits import counterpart
 from engine.forecast.outlook import outlook
 from engine.forecast.summaries import effort_curves, size_is_uncertain
 
@@ -31,7 +32,9 @@ def build(
 ) -> Report:
     """Forecast the plans, and write them up."""
     posterior = forecaster.posterior
-    plans = replace(plans, posterior=posterior.name, fingerprint=posterior.fingerprint)
+    plans = replace(
+        plans, posterior=posterior.name, fingerprint=posterior.fingerprint, fit_is_chosen=True
+    )
     rows, others = compare(forecaster, plans), list(others)
     current, measure = forecaster.recall(plans.scenario), plans.target.measure
     shown = compare(forecaster, plans, with_last_season=len(rows) > 1)
@@ -73,7 +76,8 @@ def build(
     blocks += _to_reproduce(current, plans)
     title = f"Trapping green crab at {posterior.site}"
     tabled = sorted(shown, key=lambda row: row.letter == LAST)  # after the user's own plans
-    return Report.of(title, "A forecast", blocks, partial(sheets, tabled, plans))
+    other = counterpart(posterior, others)
+    return Report.of(title, "A forecast", blocks, partial(sheets, tabled, plans, other))
 
 
 def _findings(rows: Sequence[Compared]) -> list[Block]:

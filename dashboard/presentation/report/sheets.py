@@ -9,6 +9,7 @@ from dashboard.presentation.blocks import Bullets, Words
 from dashboard.presentation.content.best_plan import calendar
 from dashboard.presentation.content.compare import year_met
 from dashboard.presentation.report.document import Report
+from engine import Forecaster
 from engine.decision.comparison import UNTRAPPED, Compared, chance_of_fewer
 from engine.decision.plans import PlanSet
 from engine.forecast.estimates import estimate
@@ -18,38 +19,47 @@ from engine.forecast.summaries import outcome
 _RANGE = ["Median", "Low (5%)", "High (95%)"]
 
 
-def sheets(
-    rows: Sequence[Compared], plans: PlanSet, report: Report
-) -> Iterator[tuple[str, pd.DataFrame]]:
-    costs, measure = plans.costs, plans.target.measure
+def _plans(rows: Sequence[Compared], plans: PlanSet, other: Forecaster | None) -> pd.DataFrame:
+    costs, target = plans.costs, plans.target
     names = {UNTRAPPED: "No trapping"} | {row.letter: row.name for row in rows}
-    yield (
-        "Plans",
-        pd.DataFrame(
+    table = pd.DataFrame(
+        [
             [
-                [
-                    r.name,
-                    wording.plan(r.forecast.scenario),
-                    r.cost,
-                    *estimate(costs.by_draw(r.forecast))[1:],
-                    r.chance,
-                    year_met(r, measure) or float("nan"),
-                    ", ".join(names[letter] for letter in r.dominated_by),
-                ]
-                for r in rows
-            ],
-            columns=[
-                "Plan",
-                "Effort",
-                f"Cost a year ({costs.unit})",
-                "Cost: low (5%)",
-                "Cost: high (95%)",
-                f"Chance to {wording.target(plans.target, plans.scenario)}",
-                "Typically met by",
-                "Beaten by",
-            ],
-        ),
+                r.name,
+                wording.plan(r.forecast.scenario),
+                r.cost,
+                *estimate(costs.by_draw(r.forecast))[1:],
+                r.chance,
+                year_met(r, target.measure) or float("nan"),
+                ", ".join(names[letter] for letter in r.dominated_by),
+            ]
+            for r in rows
+        ],
+        columns=[
+            "Plan",
+            "Effort",
+            f"Cost a year ({costs.unit})",
+            "Cost: low (5%)",
+            "Cost: high (95%)",
+            f"Chance to {wording.target(target, plans.scenario)}",
+            "Typically met by",
+            "Beaten by",
+        ],
     )
+    if other:
+        table["Fit"] = wording.capital(wording.fit_label(rows[0].forecast.posterior))
+        table[f"Chance by {wording.fit_name(other.posterior)}"] = [
+            target.chance(other.recall(row.forecast.scenario)) for row in rows
+        ]
+    return table
+
+
+def sheets(
+    rows: Sequence[Compared], plans: PlanSet, other: Forecaster | None, report: Report
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The workbook's sheets by name. The `other` fit's chances stand beside the plans' own."""
+    costs, measure = plans.costs, plans.target.measure
+    yield "Plans", _plans(rows, plans, other)
 
     outcomes, sizes, years = [], [], []
     for name, forecast in [

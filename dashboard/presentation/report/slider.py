@@ -13,7 +13,7 @@ from dashboard.presentation.charts.forecast import size_chart
 from dashboard.presentation.colours import trap_colour
 from dashboard.presentation.content.other_fits import two_fits
 from dashboard.presentation.content.summary import limits, summary
-from dashboard.presentation.stops import STOPS, slider_traps
+from dashboard.presentation.stops import STOPS, opening_plan, slider_traps
 from engine import Forecast, Forecaster, Scenario
 from engine.forecast.estimates import Estimate
 from engine.forecast.summaries import size_is_uncertain
@@ -22,11 +22,14 @@ from engine.forecast.summaries import size_is_uncertain
 def write(forecaster: Forecaster, scenario: Scenario, others: Iterable[Forecaster]) -> bytes:
     """Each trap type alone, over the scenario's months. It opens at the scenario's main effort."""
     periods = wording.trapped_periods(scenario) or scenario.periods or Scenario.periods
-    base, others = scenario.with_effort(periods=periods), list(others)
-    posterior = forecaster.posterior
-    traps, planned = slider_traps(posterior), scenario.for_fit(posterior).trap_days
+    posterior, others = forecaster.posterior, list(others)
+    traps = slider_traps(posterior)
+    scenario = scenario.for_fit(posterior)
+    if not any(map(scenario.trap_days.get, traps)):
+        scenario = opening_plan(posterior, scenario)
+    base, planned = scenario.with_effort(periods=periods), scenario.trap_days
     first = max(traps, key=lambda trap: planned.get(trap, 0))
-    start = round(planned.get(first, 0), 2) or 560
+    start = round(planned.get(first, 0), 2)
     stops = sorted({*STOPS, start})
     site_limits = limits(forecaster.posterior)  # first, or each thread would compile the fragments
 

@@ -32,6 +32,11 @@ def fit_name(posterior: Posterior) -> str:
     return f"the {label}" if posterior.name in FIT_NAMES else f"“{label}”"
 
 
+def by_fit(posterior: Posterior) -> str:
+    """What follows a figure to say which shipped fit gave it; nothing for a site's own fit."""
+    return f" by {fit_name(posterior)}" if posterior.name in FIT_NAMES else ""
+
+
 def source(posterior: Posterior) -> str:
     """The site and the fit, for a caption."""
     fit = f"{fit_name(posterior)}, " if posterior.name in FIT_NAMES else ""

@@ -14,7 +14,7 @@ from dashboard.presentation.wording.figures import (
     span,
     years,
 )
-from dashboard.presentation.wording.fits import cautions, source
+from dashboard.presentation.wording.fits import by_fit, cautions, source
 from dashboard.presentation.wording.plans import (
     beyond_the_records,
     effort,
@@ -38,6 +38,7 @@ def headline(forecast: Forecast) -> str:
     scenario, site = forecast.scenario, forecast.posterior.site
     total, large = outcome(forecast, "total"), outcome(forecast, "large")
     settles = f"{site} settles at about {quantity(total.level.median, 'total')} crabs each spring"
+    settles += by_fit(forecast.posterior)
     if not trapped_periods(scenario):
         return f"With no trapping, {settles}."
     changes = f"{more_or_fewer(total.percent_change, 'total')} than with no trapping"

@@ -10,6 +10,7 @@ import panel_material_ui as pmui
 from dashboard.presentation.blocks import Words
 from dashboard.presentation.content import best_plan as content
 from dashboard.web.jobs import QUICK, SEARCHES, Cancelled
+from dashboard.web.state import FIT
 from dashboard.web.tabs.tab import Tab
 from dashboard.web.widgets.blocks_view import BlocksView, Drawn, lead_and_rest
 from dashboard.web.widgets.controls import Text, button, column
@@ -17,7 +18,6 @@ from dashboard.web.widgets.search_form import SearchForm
 from engine import Posterior, Scenario
 from engine.cache import Cache
 from engine.decision.plans import Costs, Plan
-from engine.forecast.other_fits import is_same_site
 
 _answers = Cache(megabytes=2)  # most visitors open the tab with the same question
 
@@ -44,19 +44,19 @@ class BestPlanTab(Tab):
         self._progress = pmui.LinearProgress(
             value=0, variant="determinate", sizing_mode="stretch_width", visible=False, margin=0
         )
-        self._lead = BlocksView(self.browser, self._search_with, is_coming=True)
+        self._lead = BlocksView(self.browser, self.state.switch_fit, is_coming=True)
         self._actions, self._others = Text(on_action=self._act), Text(on_action=self._act)
         self._stale, self._details = Text(), BlocksView(self.browser)
         self._form = SearchForm(self.state, self._mark_if_stale, self._find, self._cancel)
         self.jobs.on_page(partial(self._search, is_opening=True))
-        self.when_changed(["site"], self._follow_the_site, is_stale=False)
+        self.when_changed(FIT, self._follow_the_fit, is_stale=False)
         answer = column(self._lead, self._actions, gap=4)
         form = column(self._form, self._progress, self._stale, gap=6)
         return column(answer, form, self._details, self._others, gap=16)
 
-    def _follow_the_site(self) -> None:
-        """An answer for another place, or for other gear, would mislead."""
-        if self._found and not is_same_site(self._found.posterior, self.state.forecaster.posterior):
+    def _follow_the_fit(self) -> None:
+        """An answer for another place, or by another fit than the chosen one, would mislead."""
+        if self._found and self._found.posterior is not self.state.deciding.posterior:
             self._search()
 
     def _mark_if_stale(self) -> None:
@@ -102,10 +102,6 @@ class BestPlanTab(Tab):
             job = partial(_answers.get, choices, work) if is_opening else work
             self.jobs.submit(job, show, partial(self._busy, False), SEARCHES)
 
-    def _search_with(self, fit: str) -> None:
-        self.state.switch_fit(fit)
-        self._search()
-
     def _busy(self, busy: bool) -> None:
         self._find.disabled = self._cancel.visible = busy
         self._progress.param.update(visible=busy, value=0)
@@ -115,7 +111,8 @@ class BestPlanTab(Tab):
             _, scenario = self._found.offers[index]
             if action == "use":
                 self._form.keep_budget()  # an answer may leave some of it unspent
-                with self.state.refusing():  # the site may have changed since
+                self.state.switch_fit(self._found.posterior.name)  # so that Forecast agrees
+                with self.state.refusing():  # that fit may have been removed since
                     best = Plan.of("Best", scenario).under(self.state.scenario)
                     self.state.scenario = best.for_fit(self.state.forecaster.posterior)
             else:

@@ -90,14 +90,14 @@ class CompareTab(Tab):
             state.set_pinned(plans)
 
     def _comparison(self) -> Callable[[], tuple[Drawn, Drawn]]:
-        forecaster, plans, sites = self.state.forecaster, self.state.usable_plans, self.state.sites
+        forecaster, plans, sites = self.state.deciding, self.state.usable_plans, self.state.sites
         return lambda: lead_and_rest(
             content.comparison(_rows(forecaster, plans), plans, sites.values()),
             forecaster.posterior,
         )
 
     def _ranking(self) -> Callable[[], list[Block]]:
-        forecaster, plans, sites = self.state.forecaster, self.state.usable_plans, self.state.sites
+        forecaster, plans, sites = self.state.deciding, self.state.usable_plans, self.state.sites
         return lambda: ranking(_rows(forecaster, plans), plans, sites.values())
 
     def _run_experiment(self) -> Callable[[], Any]:

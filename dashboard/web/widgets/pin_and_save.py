@@ -46,7 +46,7 @@ def files(state: State, browser: Browser) -> pn.Column:
         state.restore(storage.from_file(content, name))
 
     def save(item: dict[str, Any]) -> None:
-        plans, forecaster, kind = state.plans, state.forecaster, item["kind"]
+        plans, forecaster, kind = state.plans, state.deciding, item["kind"]
         site = forecaster.posterior.site
         if kind == "json":
             browser.download("crabcast-plans.json", partial(storage.to_file, plans))

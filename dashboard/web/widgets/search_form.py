@@ -9,7 +9,7 @@ import panel_material_ui as pmui
 
 from dashboard.presentation import wording
 from dashboard.web import internals
-from dashboard.web.state import State
+from dashboard.web.state import FIT, State
 from dashboard.web.widgets.controls import (
     WRAPPING,
     column,
@@ -78,7 +78,7 @@ class SearchForm(pn.viewable.Viewer):
         self._own += [self._in_all, self._across, self._rule]
         for widget in self._own:
             widget.param.watch(lambda _: on_change(), "value")
-        state.param.watch(lambda *_: on_change(), ["site", "scenario", "costs", "target"])
+        state.param.watch(lambda *_: on_change(), [*FIT, "scenario", "costs", "target"])
         asked = self._question, *measure_inputs(state), self._budget, *self._target, self._chance
         self._layout = column(
             row(*asked, *buttons),
@@ -99,7 +99,7 @@ class SearchForm(pn.viewable.Viewer):
         self._budget.visible = self._rule.visible = self._question.value == "budget"
         self._budget.label = f"Budget a year ({self._state.costs.unit})"
         state = self._state
-        self._across.visible = bool(counterpart(state.forecaster.posterior, state.sites.values()))
+        self._across.visible = bool(counterpart(state.deciding.posterior, state.sites.values()))
         self._chance.visible = not self._budget.visible
         for widget in self._target:
             widget.visible = self._question.value == "target"
@@ -150,7 +150,7 @@ class SearchForm(pn.viewable.Viewer):
         )
         fits = [f.key for f in state.sites.values()]
         return (
-            state.forecaster.key,
+            state.deciding.key,
             *fits,
             state.scenario.assumptions,
             state.costs,
@@ -160,7 +160,7 @@ class SearchForm(pn.viewable.Viewer):
 
     def search(self) -> Callable[..., Answer]:
         """The search, which takes a callback for its progress. Raises `InputError`."""
-        state, forecaster = self._state, self._state.forecaster
+        state, forecaster = self._state, self._state.deciding
         known, typed = forecaster.posterior.traps, {t: box.value for t, box in self._caps.items()}
         caps = [typed_number(typed.get(trap, "0"), MOST_PER_PERIOD) for trap in known]
         in_all = typed_number(self._in_all.value, MOST_PER_PERIOD)

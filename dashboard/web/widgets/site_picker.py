@@ -5,22 +5,26 @@ from typing import Any
 import panel_material_ui as pmui
 
 from dashboard.presentation import wording
-from dashboard.web.state import State
+from dashboard.web.state import FIT, State
 from dashboard.web.widgets.controls import on_edit, quietly
 from engine import Posterior
 
+_DECIDING_TABS = ("Compare", "Best plan")
+
 
 def site_picker(state: State, **look: Any) -> pmui.Select:
-    """A list of the visitor's posteriors."""
-    picker = on_edit(pmui.Select(label="Site", **look), lambda name: state.param.update(site=name))
+    """A list of the visitor's posteriors. It shows the one behind the tab on screen."""
+    picker = on_edit(pmui.Select(label="Site", **look), state.switch_fit)
 
     def follow(*_: object) -> None:
         posteriors = [forecaster.posterior for forecaster in state.sites.values()]
         options = {_site_label(posterior, posteriors): posterior.name for posterior in posteriors}
-        quietly(picker, options=options, value=state.site)
+        fit = state.deciding if state.tab in _DECIDING_TABS else state.forecaster
+        is_listed = fit.posterior.name in state.sites  # the first screen does not wait for them all
+        quietly(picker, options=options, value=fit.posterior.name if is_listed else state.site)
 
     follow()
-    state.param.watch(follow, ["sites", "site"])
+    state.param.watch(follow, ["sites", *FIT, "tab"])
     return picker
 
 

@@ -57,9 +57,12 @@ class YourFits(pn.viewable.Viewer):
                 continue
             if action in ("use", "evidence") and fit.is_programme:
                 self._state.param.update(programme=fit.name, tab="Sites")
-            elif action in ("use", "evidence"):
-                tab = "Forecast" if action == "use" else "Evidence"
-                self._state.param.update(site=fit.name, tab=tab)
+            elif action == "evidence":
+                self._state.switch_fit(fit.name)
+                self._state.tab = "Evidence"
+            elif action == "use":
+                self._state.open_site(fit.name)
+                self._state.tab = "Forecast"
             elif action == "test":
                 self._state.problem = ""
                 self._jobs.submit(partial(self._state.store.test, fit), self.refresh)
