@@ -57,7 +57,8 @@ def test_only_a_converged_fit_of_the_same_site_that_really_differs_is_cited(fore
     ],
 )
 def test_commands_say_so(crabcast, words):
-    assert "catch-matched fit gives" in " ".join(crabcast(*words.split())[1].split())
+    said = crabcast(*words.split(), "--posterior", "drayton-harbor")[1]
+    assert "catch-matched fit gives" in " ".join(said.split())
 
 
 def test_reports_say_so_in_the_summary_and_under_the_figures(forecaster):

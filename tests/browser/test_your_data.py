@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,19 +7,11 @@ from playwright.sync_api import expect
 
 from dashboard.presentation.resources import FOLDER
 from engine import Forecaster, Scenario, load_posterior
-from engine.forecast.summaries import size_is_uncertain
+from engine.forecast.past_effort import as_last_season
 from tests.browser.test_decision import press
-from tests.browser.test_forecast_tab import shows
+from tests.browser.test_forecast_tab import shows, shows_in_crabs
 from tests.conftest import OWN_TRAP
 from tests.test_records import FIELD
-
-
-def shows_in_crabs(page, forecaster, scenario):
-    """Until the chart has turned to Scaled by itself, a press on Crabs would change nothing."""
-    if size_is_uncertain(forecaster.run(scenario)):
-        expect(page.get_by_role("button", name="Scaled")).to_have_attribute("aria-pressed", "true")
-        press(page, "Crabs")
-    shows(page, forecaster, scenario)
 
 
 @pytest.mark.slow
@@ -94,7 +88,7 @@ def test_from_upload_to_a_forecast(visit, forecaster, tmp_path):
     expect(page.get_by_text("Tested on 2022 without seeing it")).to_be_visible()
     press(page, "Your data", "tab")
     page.get_by_role("button", name="Forecast with it").click()
-    shows_in_crabs(page, Forecaster(fitted), Scenario(shrimp=560))
+    shows_in_crabs(page, Forecaster(fitted), as_last_season(fitted, Scenario()))
     page.get_by_text("more to note").click()
     expect(page.get_by_text("2 years of records cannot describe recruitment")).to_be_visible()
     press(page, "Evidence", "tab")
@@ -159,9 +153,11 @@ def test_a_trap_type_of_its_own_from_the_question_to_the_best_plan(visit, rename
     page.get_by_role("button", name="Forecast with it").click()
     expect(page.get_by_role("slider", name=OWN_TRAP)).to_be_visible()
     expect(page.get_by_role("button", name="Shrimp", exact=True)).to_have_count(0)
-    shows_in_crabs(page, renamed, Scenario(traps={OWN_TRAP: 560}))
+    shows_in_crabs(page, renamed, as_last_season(renamed.posterior, Scenario()))
     press(page, "Best plan", "tab")
-    expect(page.get_by_text(f"The best plan is 560 {OWN_TRAP} trap-days")).to_be_visible()
+    expect(
+        page.get_by_text(re.compile(f"The best plan is .*{re.escape(OWN_TRAP)} trap-days"))
+    ).to_be_visible()
     press(page, "What the crew can do, and what it costs")
     expect(page.get_by_label(f"Most {OWN_TRAP}")).to_have_value("112")
     expect(page.get_by_label(f"{OWN_TRAP} cost")).to_have_value("1")
