@@ -13,7 +13,7 @@ from dashboard.presentation.resources import fragment
 from engine.errors import InputError
 from engine.programme.budget.allocation import Allocation
 from engine.programme.budget.menu import Menu
-from engine.programme.fitted import THRESHOLD, Programme
+from engine.programme.fitted import Programme
 
 
 class Top(NamedTuple):
@@ -38,11 +38,11 @@ def saying(text: str, share_done: float | None = None) -> Top:
 
 def of_year(programme: Programme, year: int) -> Top:
     words = fragment("headline", sites.headline(programme, year))
-    chart = sites.chart(programme, year, THRESHOLD) if site_map.ground_of(programme) else None
-    found = chart and chart.plots[0].map
-    return Top(
-        words, fragment("legend", chart.legend if chart else []), found.marks if found else None
-    )
+    if not (ground := site_map.ground_of(programme)):
+        return Top(words)
+    table = programme.to_frame(year)
+    marks = site_map.marks(ground, table, sites.tips(programme, table))
+    return Top(words, fragment("legend", sites.map_keys(table)), marks)
 
 
 def of_budget(menu: Menu, amount: float, most: float) -> Top:

@@ -1,5 +1,6 @@
 """A programme's catch rates: where the crabs are, where they are rising, and where missed."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -11,11 +12,14 @@ from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table, Words
 from dashboard.presentation.charts import site_map
 from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series, up_to
+from dashboard.presentation.charts.labels import shortened
 from dashboard.presentation.colours import BRAND, INK, trap_colour
 from engine.programme.fitted import CAUGHT, NONE_CAUGHT, NOT_TRAPPED, PROBABLY, Programme
 from engine.records.rows import counted
 
 _SMALL_CHARTS = 12
+_TITLE_LETTERS = 22
+_FEW_CRABS = 5
 _KEYS = {
     "first": Series("First catch", site_map.FIRST_CATCH, [], [], style="points", shape="star"),
     "rising": Series(
@@ -120,19 +124,41 @@ def _trend(programme: Programme, year: int, table: pd.DataFrame) -> str:
     )
 
 
-def tips(table: pd.DataFrame) -> list[str]:
-    found = []
+def _adjusted_for(programme: Programme) -> str:
+    """What lies between a site's catch and its estimate."""
+    gear = ["trap type"] if programme.survey.traps_set[1:] else []
+    return wording.listed(["season", *gear, "neighbours"])
+
+
+def tips(programme: Programme, table: pd.DataFrame) -> list[str]:
+    """For each row of `Programme.to_frame`: what was caught, and then the estimate."""
+    adjusted, found = f"Adjusted for {_adjusted_for(programme)}:", []
     for row in table.itertuples():
-        estimate, _, ends = _rate_cell(row).partition("\n")
-        lines = [
-            f"{estimate} per 100 trap-days{ends and f' ({ends})'}",
-            " ".join(_caught_cell(row).split()),
-        ]
-        found.append("\n".join([str(row.site), *lines, *["Probably rising"] * bool(row.is_rising)]))
+        estimate, _, ends = _estimate(row).partition("\n")
+        estimate = f"{estimate} per 100 trap-days{ends and f' ({ends})'}"
+        if row.status == NOT_TRAPPED:
+            lines = [row.site, "Not trapped, so only a guess:", estimate]
+        else:
+            lines = [row.site, f"Caught {_as_caught(row)}", adjusted, estimate]
+        if row.is_first_catch or row.is_rising:
+            lines.append("Its first catch" if row.is_first_catch else "Probably rising")
+        found.append("\n".join(lines))
     return found
 
 
-def _rate_cell(row: Any) -> str:
+def _as_caught(row: Any) -> str:
+    """1 crab in 36 trap-days (2.8 per 100)."""
+    if not row.crabs:
+        return f"none in {_effort(row)}"
+    per_100 = wording.number(100 * row.crabs / row.trap_days)
+    return f"{counted(row.crabs, 'crab')} in {_effort(row)} ({per_100} per 100)"
+
+
+def _effort(row: Any) -> str:
+    return counted(max(round(row.trap_days), 1), "trap-day")
+
+
+def _estimate(row: Any) -> str:
     if row.status == NONE_CAUGHT:
         return rate(row.high) if row.high < 0.01 else f"up to {rate(row.high)}"
     return f"{rate(row.median)}\n{rate_span(row.low, row.high)}".strip()
@@ -141,60 +167,82 @@ def _rate_cell(row: Any) -> str:
 def _caught_cell(row: Any) -> str:
     if row.status == NOT_TRAPPED:
         return "Not trapped"
-    crabs = counted(row.crabs, "crab") + ", its first" * bool(row.is_first_catch)
-    return f"{crabs if row.crabs else 'None'}\nin {row.trap_days:,.0f} trap-days"
+    crabs = counted(row.crabs, "crab") if row.crabs else "None"
+    return f"{crabs}{', its first' if row.is_first_catch else ''}\nin {_effort(row)}"
+
+
+def _chance_cell(share: float) -> str:
+    return "–" if math.isnan(share) else wording.chance(share)
 
 
 def listing(programme: Programme, year: int, threshold: float, *, fold: bool = False) -> Listing:
-    """With `fold`, one line stands for the sites that had caught no crab by that year."""
+    """First catches lead, and guesses come last.
+
+    With `fold`, one line stands for the sites that had caught no crab by that year.
+    """
     table, level = programme.to_frame(year, threshold=threshold), wording.amount(threshold)
     has_shown = programme.survey.crabs[:, : year - programme.years[0] + 1].any(axis=1)
+    is_guess = table["status"] == NOT_TRAPPED
     rising = table["chance_rising"].where(has_shown & (table["status"] != NONE_CAUGHT))
-
-    def chance(share: float) -> str:
-        return "–" if np.isnan(share) else wording.chance(share)
-
     rows = [
         [
             f"{row.site}\n{row.region}".strip(),
-            _rate_cell(row),
-            chance(up) + " ▲" * bool(row.is_rising),
-            chance(row.chance_above),
             _caught_cell(row) if year <= programme.survey.years[-1] else "–",
-            chance(row.chance_missed),
+            f"Guess: {_estimate(row)}" if row.status == NOT_TRAPPED else _estimate(row),
+            f"{_chance_cell(up)} ▲" if row.is_rising else _chance_cell(up),
+            _chance_cell(row.chance_above),
+            _chance_cell(row.chance_missed),
         ]
         for row, up in zip(table.itertuples(), rising, strict=True)
     ]
     header = [
         "Site",
-        "Catch rate",
+        "Caught, in all traps" if programme.survey.traps_set[1:] else "Caught",
+        "Adjusted rate",
         "Chance rising",
         f"Chance over {level}",
-        "Caught, in all traps" if programme.survey.traps_set[1:] else "Caught",
         "Chance missed",
     ]
     note = (
-        f"Catch rates are {unit(programme)}, with the middle 90% below. Other trap types count by "
-        "how well they catch. Where none were caught, it is the highest rate that stays plausible. "
+        f"Rates are {unit(programme)}, with the middle 90% below. {_about_adjusting(programme)} "
+        "Where none were caught, it is the highest rate that stays plausible. "
         "Rising means above the year before. “Chance missed” is the chance that the season's traps "
         f"would have caught nothing if the rate were {level}. {finding(programme, threshold)}"
     )
-    crabs = table["crabs"].where(table["status"] != NOT_TRAPPED)
+    # Where none were caught, the table shows the top of the range.
+    shown_rate = table["median"].mask(table["status"] == NONE_CAUGHT, table["high"])
     keys = [
         table["site"],
-        table["median"],
+        table["crabs"].mask(is_guess),
+        shown_rate,
         rising,
         table["chance_above"].clip(0.01, 0.99) + 1e-9 * np.log(table["median"]),
-        crabs,
         table["chance_missed"],
     ]
+    order = np.lexsort([shown_rate, table["crabs"] > 0, ~is_guess, table["is_first_catch"]])
     clear = table[~has_shown] if fold else table[:0]
     return Listing(
-        Table(f"Every site in {year}", header, rows, note),
+        Table(f"{'Sites' if len(clear) else 'Every site'} in {year}", header, rows, note),
         [key.tolist() for key in keys],
-        3,
+        first_by=None,
+        first_order=order[::-1].tolist(),
         folded=clear.index.tolist(),
         folded_line=_never_caught(clear, year, threshold) if len(clear) else "",
+        guessed=table.index[is_guess].tolist(),
+    )
+
+
+def names_only(programme: Programme) -> Listing:
+    """For choosing a site when there is no answer to list."""
+    names = programme.survey.names
+    return Listing(Table("Every site", ["Site"], [[name] for name in names]), [names], 0)
+
+
+def _about_adjusting(programme: Programme) -> str:
+    gear = " and the trap type" if programme.survey.traps_set[1:] else ""
+    return (
+        f"An adjusted rate allows for the time of year{gear}, and leans on the neighbours and the "
+        "site's other years, so with few crabs it can be far from the rate as caught."
     )
 
 
@@ -262,38 +310,50 @@ def as_chart(
     return Chart(title, note, [plot], caption(programme), subtitle=said)
 
 
+def map_keys(table: pd.DataFrame) -> list[Series]:
+    """The legend of one year of `Programme.to_frame`."""
+    return keys("guess") if table["status"].eq(NOT_TRAPPED).all() else keys(*_KEYS)
+
+
 def chart(programme: Programme, year: int, threshold: float) -> Chart:
     """The map; or with no positions, the small charts."""
     if not (ground := site_map.ground_of(programme)):
         return small_charts(programme)
     table = programme.to_frame(year)
-    found = site_map.SiteMap(
-        ground, site_map.marks(ground, table, tips(table)), numbers(programme, year, threshold)
+    marks = site_map.marks(ground, table, tips(programme, table))
+    found = site_map.SiteMap(ground, marks, numbers(programme, year, threshold))
+    note = (
+        "Colours are on a log scale. A guess has the colour that the site's neighbours and its "
+        "other years suggest, or is grey if that is below the scale."
     )
-    is_forecast = table["status"].eq(NOT_TRAPPED).all()
-    note = "Colours are on a log scale." + (
-        f" A site is probably rising if it caught crabs, with a chance of {PROBABLY:.0%} or more "
-        "that its rate is above the year before. A site that was not trapped has the colour that "
-        "its neighbours and its other years suggest, or is grey if that is below the scale."
-    ) * (not is_forecast)
-    title = f"{'Expected catch' if is_forecast else 'Catch'} rates in {year}"
-    return as_chart(
-        programme,
-        title,
-        note,
-        [] if is_forecast else keys(*_KEYS),
-        found,
-        headline(programme, year),
-    )
+    title = f"Expected catch rates in {year}"
+    if table["status"].ne(NOT_TRAPPED).any():
+        title = f"Catch rates in {year}"
+        note += (
+            f" A site is probably rising if it caught crabs, with a chance of {PROBABLY:.0%} or "
+            "more that its rate is above the year before."
+        )
+    return as_chart(programme, title, note, map_keys(table), found, headline(programme, year))
+
+
+def _estimates(programme: Programme, site: int) -> list[Series]:
+    """A line through each run of trapped years, and a guess standing alone for each other year."""
+    is_trapped = np.r_[programme.survey.trap_days[site] > 0, False]
+    columns = np.array([programme.years, *(part[site] for part in programme.rates.estimate)])
+    trapped = np.flatnonzero(is_trapped)
+    runs = np.split(trapped, np.flatnonzero(np.diff(trapped) > 1) + 1)
+    series = [Series("Estimate", BRAND, *columns[:, run]) for run in runs if len(run) > 1]
+    if lone := [run[0] for run in runs if len(run) == 1]:
+        look: dict[str, Any] = {"style": "points", "shape": "diamond"}
+        series.append(Series("Estimate for a lone year", BRAND, *columns[:, lone], **look))
+    x, y, low, high = columns[:, ~is_trapped]
+    return [*series, replace(_KEYS["guess"], colour=site_map.FAINT, x=x, y=y, low=low, high=high)]
 
 
 def _site_plot(programme: Programme, site: int, title: str = "") -> Plot:
     survey, years = programme.survey, np.array(programme.years)
-    median, low, high = (part[site] for part in programme.rates.estimate)
-    series = [
-        Series("Estimate", BRAND, years[:-1], median[:-1], low[:-1], high[:-1]),
-        Series("Next season", BRAND, years[-2:], median[-2:], low[-2:], high[-2:], style="dashed"),
-    ]
+    median, _, high = (part[site] for part in programme.rates.estimate)
+    series = _estimates(programme, site)
     top = [median.max(), min(high[:-1].max(), 4 * median.max()), 1]
     for trap, totals in survey.totals[survey.totals["site"] == site].groupby("trap"):
         seen = 100 * totals["crabs"] / totals["trap_days"] / np.exp(programme.rates.gear[trap, 0])
@@ -311,8 +371,9 @@ def _site_plot(programme: Programme, site: int, title: str = "") -> Plot:
 
 
 _ABOUT_SITE_CHARTS = (
-    "Bands hold the middle 90%, and may run off the top. Other trap types' catches are converted "
-    "by how well they catch across the programme."
+    "Bands and upright lines hold the middle 90%, and may run off the top. A guess rests on the "
+    "neighbours and the site's other years. Other trap types' catches are converted by how well "
+    "they catch across the programme."
 )
 
 
@@ -320,7 +381,8 @@ def small_charts(programme: Programme) -> Chart:
     crabs, names = programme.survey.crabs.sum(axis=1), programme.survey.names
     shown = np.argsort(-crabs, kind="stable")[:_SMALL_CHARTS]
     some = f" These are the {len(shown)} sites that caught most." * (len(names) > len(shown))
-    plots = [_site_plot(programme, site, names[site][:36]) for site in shown]
+    titles = shortened(names, _TITLE_LETTERS)
+    plots = [_site_plot(programme, site, titles[site]) for site in shown]
     note = f"{_ABOUT_SITE_CHARTS} Each site has its own scale.{some}"
     return Chart("Catch rates, site by site", note, plots, caption(programme), min(len(plots), 3))
 
@@ -335,20 +397,22 @@ def one_site(programme: Programme, site: int, threshold: float) -> list[Block]:
         roughly = "about " if row["median"] >= 0.01 else ""
         return f"{roughly}{rate(row['median'])}{span and f' ({span})'}"
 
+    caught = f"In {last} it caught {_as_caught(now)}. Adjusted for {_adjusted_for(programme)},"
     if now["status"] == NONE_CAUGHT:
         said = (
-            f"None were caught in {last}. With its neighbours' records, the highest plausible rate "
-            f"is {rate(now['high'])} {unit(programme)}. Its own traps would have missed a rate of "
-            f"{wording.amount(threshold)} with a chance of {wording.chance(now['chance_missed'])}. "
-            f"{finding(programme, threshold)}"
+            f"{caught} the highest plausible rate is {rate(now['high'])} {unit(programme)}. Its "
+            f"own traps would have missed a rate of {wording.amount(threshold)} with a chance of "
+            f"{wording.chance(now['chance_missed'])}. {finding(programme, threshold)}"
         )
     elif now["status"] == NOT_TRAPPED:
         said = (
-            f"It was not trapped in {last}. The sites that were, and its other years, suggest "
-            f"{about(now)} {unit(programme)}."
+            f"It was not trapped in {last}. From the sites that were, and its other years, we "
+            f"guess {about(now)} {unit(programme)}."
         )
     else:
-        said = f"In {last} its catch rate was {about(now)} {unit(programme)}."
+        said = f"{caught} its rate was {about(now)} {unit(programme)}."
+        if now["crabs"] < _FEW_CRABS:
+            said += " So few crabs say little, so that leans on its neighbours and its other years."
     plot = _site_plot(programme, site)
     return [
         Words(f"{said} In {last + 1} we expect {about(coming)}."),
