@@ -27,12 +27,16 @@ function place(named, marks, width, height, sides, gaps) {
       const x = leader[2] + across * half
       const y = leader[3] + up * HEIGHT / 2
       const box = [x - half, y - HEIGHT / 2, x + half, y + HEIGHT / 2]
+      const line = boxOf(leader)
       const isInside = box[0] >= 0 && box[1] >= 0 && box[2] <= width && box[3] <= height
-      const isBlocked = boxes.some((other) => overlaps(box, other) || overlaps(boxOf(leader), other))
+      const isBlocked = boxes.some((other) => overlaps(box, other) || overlaps(line, other))
         || leaders.some((other) => overlaps(box, other))
       if (!isInside || isBlocked) continue
       let cost = gap
-      for (const other of marks) if (overlaps(box, other.box)) cost += named.includes(other) ? 20 : 1
+      for (const other of marks) {
+        const harm = overlaps(box, other.box) + (other != mark && overlaps(line, other.box)) / 4
+        if (harm) cost += harm * (named.includes(other) ? 20 : 1)
+      }
       if (cost < best.cost) best = {cost, x, y, box, leader, text: mark.label}
     }
     if (best.box) {

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+from dashboard.presentation.blocks import Table
 from dashboard.presentation.charts import export, labels, printed_map, site_map
 from dashboard.presentation.content import sites
 from dashboard.web.widgets.site_explorer import SiteExplorer
@@ -42,6 +43,11 @@ def moves(crowded):
 
 def by_site(marks, column):
     return dict(zip(marks["site"], marks[column], strict=True))
+
+
+def shown_sites(explorer):
+    rows = explorer._table.html.split('data-action="choose" data-index="')[1:]
+    return [int(row.partition('"')[0]) for row in rows]
 
 
 def printed(found):
@@ -120,13 +126,55 @@ def test_on_the_page_a_fold_opens_and_never_hides_the_chosen_site(crowded):
     listing = sites.listing(crowded, 2025, 10, fold=True)
     explorer = SiteExplorer(None, print, [None])
     explorer.show_listing(listing._replace(first_by=None, first_order=[9, 7]))
-
-    def shown():
-        rows = explorer._table.html.split('data-action="choose" data-index="')[1:]
-        return [int(row.partition('"')[0]) for row in rows]
-
-    assert (shown()[:3], len(shown())) == ([9, 7, 0], 27)
+    assert (shown_sites(explorer)[:3], len(shown_sites(explorer))) == ([9, 7, 0], 27)
     explorer.mark(CLEAR[1])
-    assert shown()[27:] == [CLEAR[1]]
+    assert shown_sites(explorer)[27:] == [CLEAR[1]]
     explorer._act("unfold", 0, "")
-    assert shown()[27:] == CLEAR
+    assert shown_sites(explorer)[27:] == CLEAR
+
+
+def test_a_long_table_comes_in_parts_with_the_chosen_site_always_among_them():
+    names = [f"Site {number:03}" for number in range(100)]
+    explorer = SiteExplorer(None, print, [None])
+    explorer.show_listing(sites.Listing(Table("", ["Site"], [[n] for n in names]), [names], 0))
+    explorer.mark(99)
+    assert shown_sites(explorer) == [*range(40), 99]
+    assert "(59 to go)" in explorer._table.html
+    explorer._act("more", 0, "")
+    assert shown_sites(explorer) == list(range(100))
+
+
+def test_the_catch_comes_before_the_estimate_and_what_was_adjusted_is_said(crowded):
+    listing, table = sites.listing(crowded, 2025, 10), crowded.to_frame(2025)
+    assert listing.sorted.header[1:3] == ["Caught", "Adjusted rate"]
+    name, caught, *_ = listing.sorted.rows[0]
+    assert (name.endswith("00\n★ First catch"), caught) == (True, "1 crab\nin 6 trap-days")
+    for said in sites.tips(crowded, table)[FIRST], sites.one_site(crowded, FIRST, 10)[0].text:
+        before, _, after = said.partition("Adjusted for season and neighbours")
+        assert "1 crab in 6 trap-days (17 per 100)" in before
+        assert sites.rate(table["median"][FIRST]) in after
+
+
+def test_a_year_that_was_not_trapped_is_a_guess_everywhere(crowded):
+    for year, guesses in (2023, [GAPPED]), (2026, list(range(30))):
+        marks = sites.chart(crowded, year, 10).plots[0].map.marks
+        assert (
+            sorted(s for s, shape in by_site(marks, "shape").items() if shape == "square")
+            == guesses
+        )
+        assert sorted(s for s, tip in by_site(marks, "tip").items() if "guess" in tip) == guesses
+        listing = sites.listing(crowded, year, 10)
+        assert listing.guessed == guesses
+        assert all(row[2].startswith("Guess") for row in listing.sorted.rows[-len(guesses) :])
+    series = sites.one_site(crowded, GAPPED, 10)[1].plots[0].series
+    assert {each.label: list(each.x) for each in series[:3]} == {
+        "Estimate": [2024, 2025],
+        "Estimate for a lone year": [2022],
+        "Not trapped: a guess": [2023, 2026],
+    }
+
+
+def test_small_charts_of_names_that_begin_alike_have_distinct_titles(crowded):
+    titles = [plot.title for plot in sites.small_charts(crowded).plots]
+    assert len(set(titles)) == len(titles) == 12
+    assert max(map(len, titles)) <= 22

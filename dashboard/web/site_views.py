@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -10,7 +10,6 @@ from dashboard.presentation.blocks import Block, Bullets, Words, one_caution
 from dashboard.presentation.charts import site_map
 from dashboard.presentation.content import budget, programme_skill, sites
 from dashboard.presentation.resources import fragment
-from engine.errors import InputError
 from engine.programme.budget.allocation import Allocation
 from engine.programme.budget.menu import Menu
 from engine.programme.fitted import Programme
@@ -21,19 +20,29 @@ class Top(NamedTuple):
 
     words: str
     legend: str = ""
-    marks: dict[str, list[Any]] | None = None
+    marks: site_map.Marks | None = None
     shared: Allocation | None = None
+    has_answer: bool = True
+
+    @property
+    def is_year(self) -> bool:
+        """Whether it shows one year's catch rates."""
+        return self.has_answer and self.shared is None
 
 
 class Rest(NamedTuple):
     """What follows once the slider rests."""
 
     listing: sites.Listing
-    blocks: Sequence[Sequence[Block]]  # a caution, the chosen site's words and its chart, and more
+    # The chosen site's words and its chart; and with an answer, a caution and what goes below.
+    blocks: Sequence[Sequence[Block]]
 
 
-def saying(text: str, share_done: float | None = None) -> Top:
-    return Top(fragment("working", text, share_done))
+def without_answer(programme: Programme, why: str) -> Top:
+    """The map then shows only where the sites are."""
+    ground = site_map.ground_of(programme)
+    marks = site_map.plain_marks(ground, programme.survey.names) if ground else None
+    return Top(fragment("working", why, None), marks=marks, has_answer=False)
 
 
 def of_year(programme: Programme, year: int) -> Top:
@@ -47,10 +56,7 @@ def of_year(programme: Programme, year: int) -> Top:
 
 def of_budget(menu: Menu, amount: float, most: float) -> Top:
     """A site that had the `most` would have the largest mark."""
-    try:
-        shared = Allocation(menu, amount)
-    except InputError as error:
-        return saying(str(error))
+    shared = Allocation(menu, amount)
     ground = site_map.ground_of(menu.programme)
     marks = budget.marks(shared, ground, _last_year(menu.programme), most) if ground else None
     return Top(
@@ -88,4 +94,13 @@ def rest(
         Bullets(limits),
         Words(sites.caption(programme), "note"),
     ]
-    return Rest(listing, [one_caution([], cautions), of_site[:-1], of_site[-1:], below])
+    return Rest(listing, [of_site[:-1], of_site[-1:], one_caution([], cautions), below])
+
+
+def rest_without_answer(programme: Programme, threshold: float, site: int | None) -> Rest:
+    """A site can still be chosen, since its own terms may be what needs to change."""
+    if site is None:
+        return Rest(sites.names_only(programme), [[], []])
+    _, chart = sites.one_site(programme, site, threshold)
+    name = Words(programme.survey.names[site], "heading")
+    return Rest(sites.names_only(programme), [[name], [chart]])

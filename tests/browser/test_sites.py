@@ -1,4 +1,5 @@
 import json
+from itertools import combinations
 
 import pytest
 from playwright.sync_api import expect
@@ -17,6 +18,19 @@ PLACE = f"""site => {{
   return [box.left + x_scale.compute(data.x[at]), box.top + y_scale.compute(data.y[at])]
 }}"""
 
+# Each name on the map, with the left, top, right and bottom of its text on the screen.
+NAMES = """() => {
+  const view = [...Bokeh.index.all_views()].find(v => v.model.name == "sites").parent
+  const {data} = [...Bokeh.documents[0].all_models].find(m => m.name == "sites' names")
+  const pen = document.createElement("canvas").getContext("2d")
+  pen.font = "12px Helvetica, Arial, sans-serif"
+  return Object.fromEntries(data.text.map((text, i) => {
+    const x = view.frame.x_scale.compute(data.x[i]), y = view.frame.y_scale.compute(data.y[i])
+    const half = pen.measureText(text).width / 2
+    return [text, [x - half, y - 7, x + half, y + 7]]
+  }))
+}"""
+
 
 def type_in(page, label, text):
     page.get_by_label(label, exact=True).fill(text)
@@ -29,7 +43,7 @@ def test_the_map_table_and_sliders_follow_each_other_and_a_share_opens_as_a_plan
     press(page, "Sites", "tab")
     expect(page.get_by_text("Crabs are probably rising at 4 of the 10 sites")).to_be_visible()
     first = page.locator(".sites tbody th button").first
-    expect(first).to_have_text("Simulated J")
+    expect(first).to_have_text("Simulated K")  # J has a higher rate, but only as a guess
     press(page, "Site")
     expect(first).to_have_text("Simulated A")
     page.mouse.click(*page.evaluate(PLACE, 10))
@@ -58,6 +72,58 @@ def test_the_map_table_and_sliders_follow_each_other_and_a_share_opens_as_a_plan
     expect(
         visit(page.url).get_by_text("With 42 Fukui trap-days a year, Simulated K")
     ).to_be_visible()
+
+
+@pytest.mark.slow
+def test_names_follow_the_view_and_never_lie_over_each_other(visit):
+    page = visit()
+    press(page, "Sites", "tab")
+    page.locator(".sites").wait_for()
+
+    def settled(other_than):
+        changed = f"was => JSON.stringify(({NAMES})()) != JSON.stringify(was)"
+        page.wait_for_timeout(1500)  # until it is laid out
+        page.wait_for_function(changed, arg=other_than)
+        names = page.evaluate(NAMES)
+        for a, b in combinations(names.values(), 2):
+            assert a[2] <= b[0] or b[2] <= a[0] or a[3] <= b[1] or b[3] <= a[1], names
+        return names
+
+    assert len(names := settled({})) == 12
+    page.set_viewport_size({"width": 390, "height": 720})
+    assert len(names := settled(names)) > 8
+    page.get_by_title("Zoom Out").click()
+    assert "Simulated K" in (names := settled(names))  # the weightiest keeps its name
+    page.get_by_title("Zoom In").click(click_count=3)
+    assert 0 < len(settled(names)) < 12
+
+
+@pytest.mark.slow
+def test_an_error_leaves_nothing_of_the_answer_before_it(visit):
+    page = visit()
+    press(page, "Sites", "tab")
+    press(page, "Simulated K")
+    press(page, "Share a budget")
+    legend = page.locator(".legend:visible", has_not_text="Estimate").locator("li")
+    expect(page.get_by_label("Fix its trap-days at")).to_be_visible()
+    expect(legend.first).to_be_visible()
+    type_in(page, "Fix its trap-days at", "42")
+    expect(page.locator(".sites [aria-current]")).to_contain_text("42")
+
+    page.get_by_role("textbox", name="Budget a year").fill("1")  # which cannot pay for that
+    page.keyboard.press("Enter")
+    expect(page.locator(".sites thead th")).to_have_text(["Site"])
+    expect(legend).to_have_count(0)
+    expect(page.get_by_text("Assumptions and limits")).to_be_hidden()
+    expect(page.locator(".blocks:visible", has_text="42")).to_have_count(0)
+    assert len(set(page.evaluate(SIZES).values())) == 1
+    page.get_by_role("button", name="Download").first.click()
+    page.get_by_role("menuitem", name="Table (CSV)").click()
+    expect(page.get_by_role("alert")).to_contain_text("no shares to download")
+
+    press(page, "Catch rates")
+    expect(page.get_by_text("Assumptions and limits")).to_be_visible()
+    expect(page.locator(".sites [aria-current]")).to_contain_text("19 crabs")
 
 
 @pytest.mark.slow

@@ -51,7 +51,8 @@ def overlay(found: SiteMap) -> Any:
         figure.tools = [models.PanTool(visible=False), *steps, zoom, models.ResetTool(), hover]
         figure.toolbar.update(logo=None, active_scroll=zoom)
         # The corners, unseen, set what is shown at first; the ranges then keep the scale true.
-        corners = figure.scatter(*ground.box.T, alpha=0)
+        for_toolbar = [[0, 0], [0.08 * np.ptp(ground.box[:, 0]), 0]]
+        corners = figure.scatter(*(ground.box + for_toolbar).T, alpha=0)
         figure.update(
             **{
                 f"{a}_range": models.DataRange1d(renderers=[corners], range_padding=0) for a in axes

@@ -64,7 +64,7 @@ def place(
     frame: np.ndarray,
     taken: Sequence[np.ndarray] = (),
 ) -> list[Label]:
-    """Each label in turn takes the free place that hides fewest marks, or is left out.
+    """Each label in turn takes the free place that hides or crosses fewest marks, or is left out.
 
     `sizes` has the width and height of each named mark's label. `frame` and `taken` are boxes.
     """
@@ -75,6 +75,7 @@ def place(
     leaders = np.empty((0, 2, 2))
     placed = []
     for mark, size in sizes.items():
+        is_other = np.arange(len(marks)) != mark
         best = None
         least = np.inf
         for gap, side in product(GAPS, np.array(SIDES)):
@@ -87,7 +88,8 @@ def place(
                 or _overlaps(box, leaders).any()
                 or _overlaps(np.sort(leader, axis=0), boxes).any()
             )
-            cost = weights[_overlaps(box, marks)].sum() + gap
+            is_crossed = _overlaps(np.sort(leader, axis=0), marks) & is_other
+            cost = weights @ (_overlaps(box, marks) + is_crossed / 4) + gap
             if is_inside and not is_blocked and cost < least:
                 best = Label(mark, box, leader)
                 least = cost

@@ -127,7 +127,7 @@ class LivePlot:
         )
 
 
-class _Plain(list[Any], Serializable):
+class PlainColumn(list[Any], Serializable):
     """A column of plain JSON values, which Bokeh would otherwise encode one at a time."""
 
     def to_serializable(self, serializer: object) -> list[Any]:
@@ -135,13 +135,15 @@ class _Plain(list[Any], Serializable):
 
 
 @lru_cache(300)  # visitors share the plots of common plans
-def _drawn(plot: Plot) -> tuple[Any, dict[str, dict[str, _Plain]]]:
+def _drawn(plot: Plot) -> tuple[Any, dict[str, dict[str, PlainColumn]]]:
     """Its limits, and the data of each source."""
     rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in _COLUMNS}
     for series in plot.series:
         _add_rows(rows, series, plot)
     return plot.limits(), {
-        name: {column: _Plain(row[i] for row in rows[name]) for i, column in enumerate(columns)}
+        name: {
+            column: PlainColumn(row[i] for row in rows[name]) for i, column in enumerate(columns)
+        }
         for name, columns in _COLUMNS.items()
     }
 

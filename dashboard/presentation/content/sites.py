@@ -164,11 +164,16 @@ def _estimate(row: Any) -> str:
     return f"{rate(row.median)}\n{rate_span(row.low, row.high)}".strip()
 
 
+def _site_cell(row: Any) -> str:
+    about = ["★ First catch" if row.is_first_catch else "", row.region]
+    return f"{row.site}\n{', '.join(filter(None, about))}".strip()
+
+
 def _caught_cell(row: Any) -> str:
     if row.status == NOT_TRAPPED:
         return "Not trapped"
     crabs = counted(row.crabs, "crab") if row.crabs else "None"
-    return f"{crabs}{', its first' if row.is_first_catch else ''}\nin {_effort(row)}"
+    return f"{crabs}\nin {_effort(row)}"
 
 
 def _chance_cell(share: float) -> str:
@@ -186,7 +191,7 @@ def listing(programme: Programme, year: int, threshold: float, *, fold: bool = F
     rising = table["chance_rising"].where(has_shown & (table["status"] != NONE_CAUGHT))
     rows = [
         [
-            f"{row.site}\n{row.region}".strip(),
+            _site_cell(row),
             _caught_cell(row) if year <= programme.survey.years[-1] else "–",
             f"Guess: {_estimate(row)}" if row.status == NOT_TRAPPED else _estimate(row),
             f"{_chance_cell(up)} ▲" if row.is_rising else _chance_cell(up),
@@ -412,7 +417,7 @@ def one_site(programme: Programme, site: int, threshold: float) -> list[Block]:
     else:
         said = f"{caught} its rate was {about(now)} {unit(programme)}."
         if now["crabs"] < _FEW_CRABS:
-            said += " So few crabs say little, so that leans on its neighbours and its other years."
+            said += " With so few crabs, that leans on its neighbours and its other years."
     plot = _site_plot(programme, site)
     return [
         Words(f"{said} In {last + 1} we expect {about(coming)}."),

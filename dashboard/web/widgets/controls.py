@@ -45,6 +45,7 @@ class Text(JSComponent):
     """
 
     html = param.String()
+    veil = param.String(doc='"faded" or "hidden" while it is out of date. It keeps its room.')
 
     _stylesheets: ClassVar = [STYLESHEET]
     _esm = """
@@ -54,7 +55,8 @@ class Text(JSComponent):
         const focused = el.getRootNode().activeElement, list = el.querySelector(".sites")
         const [top, chosen] = [list?.scrollTop ?? 0, list?.dataset.chosen]
         el.innerHTML = model.html
-        const isIt = (b) => ["switch", "sort", "choose", "unfold"].includes(b.dataset.action) &&
+        const kept = ["switch", "sort", "choose", "unfold", "more"]
+        const isIt = (b) => kept.includes(b.dataset.action) &&
           b.value == focused?.value && b.dataset.action == focused.dataset.action &&
           b.dataset.index == focused.dataset.index
         Array.from(el.querySelectorAll("button")).find(isIt)?.focus({preventScroll: true})
@@ -62,8 +64,11 @@ class Text(JSComponent):
         const isNew = line && now.dataset.chosen != chosen
         if (now) now.scrollTop = isNew ? line.offsetTop - now.clientHeight / 2 : top
       }
+      const cover = () => { el.dataset.veil = model.veil }
       model.on("html", draw)
+      model.on("veil", cover)
       draw()
+      cover()
       const send = (tag) => ({target}) => target.tagName == tag &&
         model.send_msg([target.dataset.action, +target.dataset.index, target.value])
       el.addEventListener("click", send("BUTTON"))

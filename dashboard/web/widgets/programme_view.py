@@ -1,6 +1,7 @@
 """One programme on the page: a slider, a sentence, the map and table, and a chosen site."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import takewhile
@@ -12,6 +13,7 @@ import panel_material_ui as pmui
 from dashboard.presentation import wording
 from dashboard.presentation.content import sites
 from dashboard.presentation.report import programme as reports
+from dashboard.presentation.resources import fragment
 from dashboard.presentation.safe_text import file_name
 from dashboard.web import site_views
 from dashboard.web.jobs import IDLE, QUICK, SEARCHES, Cancelled, Jobs, Latest
@@ -33,6 +35,7 @@ from dashboard.web.widgets.controls import (
 from dashboard.web.widgets.effort_box import EffortBox
 from dashboard.web.widgets.site_explorer import SiteExplorer
 from engine import Forecaster, InputError
+from engine.programme.budget.allocation import Allocation
 from engine.programme.budget.menu import Menu, is_ready
 from engine.programme.fitted import THRESHOLD, Programme
 
@@ -53,7 +56,7 @@ class ProgrammeView(pn.viewable.Viewer):
     ) -> None:
         super().__init__()
         self._programme, self._state, self._jobs, self._browser = programme, state, jobs, browser
-        self._year, self._top = programme.survey.years[-1], Top("")
+        self._year, self._top = programme.survey.years[-1], Top("", has_answer=False)
         self._menu: Menu | str | None = None  # or why there is none
         self._wanted: object = None  # the terms of the menu that is coming
         self._years: dict[int, Top] = {}
@@ -89,7 +92,7 @@ class ProgrammeView(pn.viewable.Viewer):
             margin=0,
         )
         self._controls, self._words = row(), Text()
-        self._views = caution, of_site, its_chart, below = [BlocksView(browser) for _ in range(4)]
+        self._views = of_site, its_chart, caution, below = [BlocksView(browser) for _ in range(4)]
         self._forecast = button("Open its forecast", self._open_forecast, variant="contained")
         closing = button("Close", partial(self._choose, None), variant="text")
         self._site = column(
@@ -102,6 +105,7 @@ class ProgrammeView(pn.viewable.Viewer):
         )
         found = sites.chart(programme, self._year, THRESHOLD).plots[0].map
         self._explorer = SiteExplorer(found, self._choose, [caution, self._site])
+        self._of_budget = [view.__panel__() for view in (of_site, caution, below)]
         heading = row(self._mode, *choosing, pn.Spacer(styles={"flex": "1"}), self._downloads)
         self._layout = column(
             heading,
@@ -113,9 +117,9 @@ class ProgrammeView(pn.viewable.Viewer):
             gap=10,
         )
 
-        self._latest = Latest(jobs, lambda: self._top_of(self._stop), self._show_top)
+        self._latest = Latest(jobs, self._prepare_top, self._show_top)
         self._rest = Latest(jobs, self._prepare_rest, self._show_rest).request
-        self._at_rest, self._is_sliding = jobs.after_a_pause(self._rest, 300), False
+        self._at_rest = jobs.after_a_pause(self._rest, 300)
         self._use_the_pause = jobs.after_a_pause(
             Latest(jobs, self._prepare_stops, lambda _: None, IDLE).request, 400
         )
@@ -144,8 +148,7 @@ class ProgrammeView(pn.viewable.Viewer):
         if is_budget and self._wanted != form.terms:
             self._make_menu()
         QUICK.note_demand()
-        kept: dict[Any, Top] = self._budgets if is_budget else self._years
-        self._latest.show_or_request(kept.get(self._stop))
+        self._latest.show_or_request(self._known)
 
     @property
     def _is_budget(self) -> bool:
@@ -156,6 +159,31 @@ class ProgrammeView(pn.viewable.Viewer):
         """Where the slider is."""
         return (self._form.budget, self._form.stops[-1]) if self._is_budget else self._year
 
+    @property
+    def _known(self) -> Top | None:
+        """The answer to what the controls now ask, if it has been worked out."""
+        kept: dict[Any, Top] = self._budgets if self._is_budget else self._years
+        return kept.get(self._stop)
+
+    @property
+    def _shared(self) -> Allocation | None:
+        return known.shared if (known := self._known) else None
+
+    def _prepare_top(self) -> Callable[[], Top]:
+        work = self._top_of(self._stop)
+
+        def or_why_not() -> Top:
+            try:
+                return work()
+            except InputError as error:
+                return site_views.without_answer(self._programme, str(error))
+            except Exception:
+                failed = site_views.without_answer(self._programme, "There is no answer to show.")
+                self._jobs.on_page(partial(self._show_top, failed))
+                raise
+
+        return or_why_not
+
     def _top_of(self, stop: Any) -> Callable[[], Top]:
         menu, years, budgets = self._menu, self._years, self._budgets
         if not self._is_budget:
@@ -163,18 +191,18 @@ class ProgrammeView(pn.viewable.Viewer):
                 years.get(stop) or years.setdefault(stop, site_views.of_year(self._programme, stop))
             )
         if not isinstance(menu, Menu):
-            return partial(site_views.saying, menu or "Working it out…")
+            return partial(site_views.without_answer, self._programme, menu or "Working it out…")
         return lambda: (
             budgets.get(stop) or budgets.setdefault(stop, site_views.of_budget(menu, *stop))
         )
 
     def _make_menu(self) -> None:
         self._wanted = terms = self._form.terms
-        self._menu, self._budgets, self._is_sliding = None, {}, False
+        self._menu, self._budgets = None, {}
 
         def tell(share: float) -> None:
             if self._wanted is terms and self._is_budget and self._menu is None:
-                self._words.set(site_views.saying(_WORKING, share).words)
+                self._words.set(fragment("working", _WORKING, share))
 
         def progress(_: str, done: int, total: int) -> None:
             if self._wanted is not terms or self._jobs.has_left:
@@ -204,32 +232,47 @@ class ProgrammeView(pn.viewable.Viewer):
         self._jobs.submit(make, made, ended, QUICK if is_quick else SEARCHES)
 
     def _show_top(self, top: Top) -> None:
+        is_sliding = top.has_answer and self._top.has_answer and self._top.is_year == top.is_year
+        texts = [*self._explorer.texts, *([] if is_sliding and top.is_year else self._of_budget)]
         self._top = top
         self._words.set(top.words)
-        if top.marks:
-            self._explorer.legend.set(top.legend)
-            self._explorer.show_marks(top.marks)
-        if self._menu is not None or not self._is_budget:
-            self._at_rest() if self._is_sliding else self._rest()
-            self._is_sliding = True
+        self._explorer.legend.set(top.legend)
+        self._explorer.show_marks(top.marks)
+        # The rest follows later. Until then it must not pass for part of this answer.
+        for text in texts:
+            if text.veil != "hidden":
+                send(text, "veil", "faded" if is_sliding else "hidden")
+        if is_sliding:
+            self._at_rest()
+        else:
+            self._rest()
+        if top.has_answer:
             self._use_the_pause()
 
-    def _prepare_rest(self) -> Callable[[], Rest]:
+    def _prepare_rest(self) -> Callable[[], tuple[Top, Rest]]:
+        top, chosen, threshold = self._top, self._explorer.chosen, self._form.terms.threshold
         year = self._programme.survey.years[-1] if self._is_budget else self._year
-        given = self._programme, self._top.shared, year, self._form.terms.threshold
-        chosen = self._explorer.chosen
 
-        def work() -> Rest:
-            listing, blocks = site_views.rest(*given, chosen)
-            return Rest(listing, [*map(Drawn, blocks)])
+        def work() -> tuple[Top, Rest]:
+            if top.has_answer:
+                rest = site_views.rest(self._programme, top.shared, year, threshold, chosen)
+            else:
+                rest = site_views.rest_without_answer(self._programme, threshold, chosen)
+            return top, Rest(rest.listing, [*map(Drawn, rest.blocks)])
 
         return work
 
-    def _show_rest(self, rest: Rest) -> None:
+    def _show_rest(self, found: tuple[Top, Rest]) -> None:
+        top, rest = found
+        if top is not self._top:  # the answer has changed since, and its own rest is coming
+            return
         self._explorer.show_listing(rest.listing)
-        for view, blocks in zip(self._views, rest.blocks, strict=True):
+        for view, blocks in zip(self._views, rest.blocks, strict=False):
             view.show(blocks)
-        self._site.visible = bool(rest.blocks[1])
+            send(view.__panel__(), "veil", "")
+        for text in self._explorer.texts:
+            send(text, "veil", "")
+        self._site.visible = bool(rest.blocks[0])
 
     def _prepare_stops(self) -> Callable[[], object]:
         """Make the slider's other stops ready, for as long as nobody is waiting."""
@@ -238,7 +281,13 @@ class ProgrammeView(pn.viewable.Viewer):
             nearest = sorted(self._form.stops, key=lambda stop: abs(stop - self._form.budget))
             stops = [(stop, self._form.stops[-1]) for stop in nearest]
         works = [self._top_of(stop) for stop in stops]
-        return lambda: [work() for work in takewhile(lambda _: not QUICK.is_in_demand, works)]
+
+        def prepare() -> None:
+            for work in takewhile(lambda _: not QUICK.is_in_demand, works):
+                with suppress(InputError):  # it is told if the slider goes there
+                    work()
+
+        return prepare
 
     def _set_year(self, year: int) -> None:
         self._year = year
@@ -256,7 +305,7 @@ class ProgrammeView(pn.viewable.Viewer):
     def _open_forecast(self) -> None:
         if (site := self._explorer.chosen) is None:
             return
-        name, shared = self._programme.survey.names[site], self._top.shared
+        name, shared = self._programme.survey.names[site], self._shared
 
         def show(forecaster: Forecaster) -> None:
             self._state.adopt(
@@ -267,7 +316,7 @@ class ProgrammeView(pn.viewable.Viewer):
         self._jobs.submit(lambda: Forecaster(self._programme.posterior(name)), show)
 
     def _download(self, item: dict[str, str]) -> None:
-        shared, suffix = self._top.shared, item["suffix"]
+        shared, suffix = self._shared, item["suffix"]
         if self._is_budget and not shared:
             self._state.problem = "There are no shares to download yet."
             return

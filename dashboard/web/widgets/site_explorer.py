@@ -1,6 +1,6 @@
 """The map of a programme's sites and their table, each of which follows a choice in the other."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import holoviews as hv
@@ -9,6 +9,7 @@ from bokeh.core.property.validation import validate
 from bokeh.models import ColorBar, ColumnDataSource, TapTool
 
 from dashboard.presentation.charts import composable_map
+from dashboard.presentation.charts.live import PlainColumn
 from dashboard.presentation.charts.site_map import Marks, SiteMap, shows_rates
 from dashboard.presentation.colours import BRAND
 from dashboard.presentation.content.sites import Listing
@@ -16,6 +17,7 @@ from dashboard.web.widgets.controls import Text, column, row, styled, text
 
 _HEIGHT = "clamp(340px, 100vh - 325px, 640px)"
 _HINT = "Click a site to choose it. Drag to move the map, and hold Ctrl and scroll to zoom."
+_ROWS_AT_ONCE = 40  # laying out hundreds would hold up the next move of a slider
 
 
 class Drawn(NamedTuple):
@@ -46,20 +48,31 @@ class Drawn(NamedTuple):
         return cls(figure, sites.data_source, ring, figure.select_one({"type": ColorBar}))
 
 
+def _kind(listing: Listing) -> Hashable:
+    """What tells the table of catch rates from a budget's, whatever their figures."""
+    return len(listing.keys), *listing.table.header[:2]
+
+
 class SiteExplorer(pn.viewable.Viewer):
-    """Calls `choose` with a site that is clicked. The first of `beside` goes above the table."""
+    """Calls `choose` with a site that is clicked. The first of `beside` goes above the table.
+
+    `texts` are the table and its note.
+    """
 
     def __init__(
         self, found: SiteMap | None, choose: Callable[[int], None], beside: Sequence[Any]
     ) -> None:
         super().__init__()
         self._choose, self._drawn = choose, Drawn.of(found) if found else None
+        self._marks: Marks | None = None
         self._listing: Listing | None = None
-        self._sorting: tuple[int, bool] | None = None
+        self._sortings: dict[Hashable, tuple[int, bool]] = {}  # for each kind of table
         self._is_unfolded = False
+        self._most_rows = _ROWS_AT_ONCE
         self.chosen: int | None = None
         self.legend, self._note = Text(), Text()
         self._table = Text(on_action=self._act, stylesheets=[f".sites {{ max-height: {_HEIGHT} }}"])
+        self.texts = self._table, self._note
         self._layout = row(
             column(beside[0], self._table, *beside[1:], self._note, gap=8, basis=520),
             gap=16,
@@ -77,16 +90,14 @@ class SiteExplorer(pn.viewable.Viewer):
         return self._layout
 
     def show_marks(self, marks: Marks | None) -> None:
-        if self._drawn and marks:
+        if self._drawn and marks and marks is not self._marks:
+            self._marks = marks
             with validate(False):
-                self._drawn.sites.data = marks
+                self._drawn.sites.data = {name: PlainColumn(each) for name, each in marks.items()}
             self._drawn.colour_bar.visible = shows_rates(marks)
             self._ring()
 
     def show_listing(self, listing: Listing) -> None:
-        if self._listing and len(self._listing.keys) != len(listing.keys):
-            self._sorting = None
-            self._is_unfolded = False
         self._listing = listing
         self._note.show("note", listing.table.note)
         self._list()
@@ -108,20 +119,25 @@ class SiteExplorer(pn.viewable.Viewer):
                 drawn.ring.data = ring
 
     def _list(self) -> None:
-        if listing := self._listing:
-            by, reverse = self._sorting or (listing.first_by, False)
-            order, folded = listing.order(by, reverse=reverse), set(listing.folded)
-            unfolded = folded if self._is_unfolded else folded & {self.chosen}
-            self._table.show(
-                "sites",
-                listing,
-                above=[site for site in order if site not in folded],
-                below=[site for site in order if site in unfolded],
-                by=by,
-                is_rising=(by == 0) != reverse,
-                is_unfolded=self._is_unfolded,
-                chosen=self.chosen,
-            )
+        if not (listing := self._listing):
+            return
+        by, reverse = self._sortings.get(_kind(listing), (listing.first_by, False))
+        folded = set(listing.folded)
+        order = sorted(listing.order(by, reverse=reverse), key=folded.__contains__)
+        wanted = len(order) if self._is_unfolded else len(order) - len(folded)
+        count = min(wanted, self._most_rows)
+        shown = [site for at, site in enumerate(order) if at < count or site == self.chosen]
+        self._table.show(
+            "sites",
+            listing,
+            above=[site for site in shown if site not in folded],
+            below=[site for site in shown if site in folded],
+            left_out=len(set(order[:wanted]) - set(shown)),
+            by=by,
+            is_rising=(by == 0) != reverse,
+            is_unfolded=self._is_unfolded,
+            chosen=self.chosen,
+        )
 
     def _tapped(self, _: str, __: object, indices: list[int]) -> None:
         if self._drawn and indices:
@@ -132,10 +148,14 @@ class SiteExplorer(pn.viewable.Viewer):
         if not (listing := self._listing):
             return
         if action == "sort" and index < len(listing.keys):
-            self._sorting = index, (self._sorting or (listing.first_by, False)) == (index, False)
+            before = self._sortings.get(_kind(listing), (listing.first_by, False))
+            self._sortings[_kind(listing)] = index, before == (index, False)
             self._list()
         elif action == "unfold":
             self._is_unfolded = not self._is_unfolded
+            self._list()
+        elif action == "more":
+            self._most_rows *= 3
             self._list()
         elif action == "choose" and index < len(listing.table.rows):
             self._choose(index)
