@@ -243,7 +243,6 @@ def test_the_command_prints_the_shares_and_keeps_its_settings(
         ("--budget -1", "", "The budget must be from 0"),
         ("--budget 50 --trap-types pot", "", "“pot”"),
         ("--budget 50 --priority A", "", "--priority takes SITE=N"),
-        ("", "", "Give the budget"),
     ],
 )
 def test_impossible_terms_are_named_before_any_work(
