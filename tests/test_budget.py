@@ -14,10 +14,11 @@ import engine
 from dashboard.presentation.content import budget as content
 from engine import Costs, Forecaster, InputError
 from engine.decision.objective import Rehearsal
-from engine.programme.budget import curves, menu
+from engine.programme.budget import curves, menu, schedules
 from engine.programme.budget import terms as saved
 from engine.programme.budget.allocation import Allocation
 from engine.programme.budget.knapsack import Knapsack
+from engine.programme.budget.ladders import Constraints
 from engine.programme.budget.terms import Terms
 from tests.test_fuzz import VALUES
 
@@ -85,7 +86,7 @@ def test_the_answer_keeps_every_term_in_numbers_that_a_crew_can_set(simulated):
     at_once = visits.groupby(["site", "period"])["trap_days"].sum()
     assert at_once.max() <= 30
     assert at_once["Simulated K"].max() <= 7
-    assert at_once.min() >= curves.LEAST_TRAPS
+    assert at_once.min() >= schedules.LEAST_TRAPS
     for name, row in table.iterrows():
         visiting = (300 if name == "Simulated K" else 100) * (row["trap_days"] > 0)
         assert row["cost"] == costs.of(shared.plan(name)) + visiting
@@ -100,11 +101,8 @@ def test_the_lower_of_two_caps_holds_and_a_site_never_trapped_gets_no_guess(simu
     unvisited = replace(
         simulated, survey=simulated.survey.only(simulated.survey.cells["site"] != 8)
     )
-    assert [bool(ladder.traps) for ladder in menu.ladders_of(unvisited, Terms())[2][7:10]] == [
-        True,
-        False,
-        True,
-    ]
+    ladders = Constraints(unvisited, Terms()).ladders
+    assert [bool(ladder.room) for ladder in ladders[7:10]] == [True, False, True]
 
 
 def test_the_score_is_an_ordinary_forecast_on_draws_that_the_search_did_not_see(shared, simulated):
@@ -115,8 +113,51 @@ def test_the_score_is_an_ordinary_forecast_on_draws_that_the_search_did_not_see(
         assert fit.seen.seed != fit.unseen.seed
         total += shared.menu.priorities[site] * fit.scorer.run(fit.unseen).long_run("large")
     assert np.mean(shared.menu.untrapped - total) == pytest.approx(
-        shared.benefit(shared.best), rel=0.01
+        np.mean(shared.menu.untrapped - shared.best.outcomes), rel=0.01
     )
+
+    # Spoiling the scoring draws must change the score, and nothing that the search chooses by.
+    site = int(shared.best.costs.argmax())
+    honest = shared.menu.curves[site]
+    forecaster = simulated.forecasts.forecaster(site)
+    hazards = simulated.forecasts.log_hazards(forecaster.posterior)
+    forecaster.posterior["recruitment_location"].flags.writeable = True
+    forecaster.posterior["recruitment_location"][forecaster.chosen(500)] += 1
+    spoilt = curves.curve_of(forecaster, shared.menu.constraints.ladders[site], hazards)
+    assert np.array_equal(spoilt.plans, honest.plans)
+    assert np.array_equal(spoilt.searched.outcomes, honest.searched.outcomes)
+    assert spoilt.scored.outcomes.mean() > 1.1 * honest.scored.outcomes.mean()
+    assert shared.menu.values[site] == pytest.approx(
+        -shared.menu.mean_benefits(site, spoilt.searched)
+    )
+
+
+def without_the_top(curve, share):
+    """The curve with no search draw among those where its dearest plan gains most."""
+    outcomes, thirds = curve.searched
+    gains = outcomes[0] - curve.weights[curve.main - 1] @ outcomes
+    kept = gains <= np.quantile(gains, 1 - share)
+    return replace(curve, searched=curves.Simulations(outcomes[:, kept], thirds[kept]))
+
+
+def test_dropping_the_top_draws_moves_little_of_the_money(shared, simulated, monkeypatch):
+    trimmed = [without_the_top(curve, 0.02) for curve in shared.menu.curves]
+    monkeypatch.setattr(menu, "_worked_out", lambda *_: trimmed)
+    other = menu.Menu(simulated, shared.menu.terms)
+    for budget in 1000, 4000, 9000:
+        ours, theirs = (Allocation(each, budget).best.costs for each in (shared.menu, other))
+        assert abs(ours - theirs).sum() / 2 < 0.05 * budget
+
+
+def test_a_few_vast_draws_win_a_site_no_money(shared, simulated, monkeypatch):
+    site = simulated.survey.find("Simulated A")
+    outcomes, thirds = shared.menu.curves[site].searched
+    swollen = outcomes * np.where(np.arange(500) % 50, 1, 10_000)
+    found = list(shared.menu.curves)
+    found[site] = replace(found[site], searched=curves.Simulations(swollen, thirds))
+    monkeypatch.setattr(menu, "_worked_out", lambda *_: found)
+    costs = Allocation(menu.Menu(simulated, shared.menu.terms), shared.budget).best.costs
+    assert costs[site] - shared.best.costs[site] < 0.05 * shared.budget
 
 
 def test_a_sites_ladder_is_nearly_as_good_as_its_own_best_plan(simulated):
@@ -143,7 +184,7 @@ def test_the_rules_share_as_they_say_and_do_no_better(shared, simulated):
     more = shared.next_tenth
     assert (more.costs >= shared.best.costs).all()
     assert 4300 < more.costs.sum() <= 4400
-    assert shared.benefit(more) > shared.benefit(shared.best)
+    assert more.benefits.sum() > shared.best.benefits.sum()
 
 
 def test_a_rule_that_is_nearly_as_good_is_said_first(shared):
@@ -243,6 +284,9 @@ def test_the_command_prints_the_shares_and_keeps_its_settings(
         ("--budget -1", "", "The budget must be from 0"),
         ("--budget 50 --trap-types pot", "", "“pot”"),
         ("--budget 50 --priority A", "", "--priority takes SITE=N"),
+        ("--keep-share 50", "", "The share of effort to keep must be from 0 to 1"),
+        ("", "Simulated A,urgent,", "It must be High, Medium, Low, or a number"),
+        ("--floor 420 --cost-fukui 1 --cost-shrimp 1", "", "cannot meet the floors"),
     ],
 )
 def test_impossible_terms_are_named_before_any_work(
@@ -257,7 +301,14 @@ def test_impossible_terms_are_named_before_any_work(
 
 
 def test_saved_settings_open_whole_or_not_at_all():
-    terms = Terms(floor=12, traps=["fukui"], sites={"Año": {"priority": 2, "fixed": False}})
+    terms = Terms(
+        floor=12,
+        traps=["fukui"],
+        cap=9,
+        periods=[3],
+        within_records=True,
+        sites={"Año": {"priority": 2, "fixed": False}},
+    )
     content = saved.to_file(99.5, terms)
     assert saved.from_file("s", content) == (99.5, terms)
     with pytest.raises(InputError, match="The priority of “Año” must be from 0"):

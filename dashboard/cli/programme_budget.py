@@ -1,6 +1,6 @@
 """`crabcast programme allocate` and `report`."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,20 +10,32 @@ from dashboard.presentation.blocks import Bullets, Words
 from dashboard.presentation.content import budget as content
 from dashboard.presentation.report import programme as reports
 from engine import InputError
+from engine.decision.schedules import MOST_PER_PERIOD
 from engine.errors import check_choice
 from engine.files import Source, check_writable, write_bytes
 from engine.forecast.result import LAST_SEASON
 from engine.programme.budget import terms as settings
-from engine.programme.budget.allocation import Allocation, check_budget
+from engine.programme.budget.allocation import Allocation, Shares
+from engine.programme.budget.ladders import Constraints
 from engine.programme.budget.menu import Menu
-from engine.programme.budget.terms import AIMS, SiteTerms, Terms
+from engine.programme.budget.terms import AIMS, OF_THE_RECORDS, SiteTerms, Terms
 from engine.programme.fitted import THRESHOLD, Programme
 from engine.programme.site_table import read_site_table
 from engine.programme.storage import SIMULATED, load_programme
+from engine.programme.survey import priority_of
 from engine.records.settings import Settings
 from engine.text_tables import to_number
 
-_WHOLE_PROGRAMME = ("objective", "threshold", "traps", "periods", "visit_cost", "cap", "floor")
+_WHOLE_PROGRAMME = (
+    *("objective", "threshold", "traps", "periods", "visit_cost", "cap", "floor"),
+    *("within_records", *OF_THE_RECORDS),
+)
+_OF_THE_RECORDS = {
+    "keep_share": "the share of last season's effort that every site keeps",
+    "watch_below": "a site that caught fewer crabs than this last season keeps all its effort",
+    "response_seasons": "so does a site whose first catch was within this many seasons",
+    "survey_after": "a site not trapped in this many seasons gets no removal",
+}
 
 
 def add_allocate(parser: ArgumentParser) -> None:
@@ -52,7 +64,12 @@ def _add_terms(parser: ArgumentParser) -> None:
     parser.add_argument("programme", metavar="FILE", help=f"from `programme fit`, or `{SIMULATED}`")
     add_threshold(parser, None)
     terms = parser.add_argument_group("sharing a budget")
-    terms.add_argument("--budget", type=float, metavar="N", help="the most to spend a year")
+    terms.add_argument(
+        "--budget",
+        type=float,
+        metavar="N",
+        help="the most to spend a year (default: last season's cost)",
+    )
     terms.add_argument(
         "--settings", type=Path, metavar="FILE", help="saved settings; flags override them"
     )
@@ -76,7 +93,7 @@ def _add_terms(parser: ArgumentParser) -> None:
         help="the yearly cost of trapping a site at all (default: 0)",
     )
     terms.add_argument(
-        "--cap", type=int, metavar="N", help="the most traps at one site in a half-month"
+        "--cap", type=_cap, metavar="N", help="the most traps at one site in a half-month, or none"
     )
     terms.add_argument(
         "--floor",
@@ -91,7 +108,7 @@ def _add_terms(parser: ArgumentParser) -> None:
         help="a table of sites' own priority, visit cost, cap, floor or fixed",
     )
     for flag, about in {
-        "priority": "how much its crabs count (default: 1)",
+        "priority": "how much its crabs count, or high, medium or low (default: 1)",
         "fixed": f"its trap-days a year, or {LAST_SEASON}",
     }.items():
         terms.add_argument(
@@ -101,41 +118,75 @@ def _add_terms(parser: ArgumentParser) -> None:
             metavar="SITE=N",
             help=f"{about}; it may be repeated",
         )
+    records = parser.add_argument_group(
+        "the terms that the records set", "0 switches one off. Giving any implies --within-records."
+    )
+    records.add_argument(
+        "--within-records",
+        action=BooleanOptionalAction,
+        help="start from last season, and keep to the traps and months that the records show "
+        "(default: only with no --budget)",
+    )
+    for name, about in _OF_THE_RECORDS.items():
+        records.add_argument(
+            f"--{name.replace('_', '-')}",
+            type=float,
+            metavar="N",
+            help=f"{about} (default: {getattr(Terms, name)})",
+        )
     options.add_costs(parser)
 
 
+def _cap(text: str) -> int:
+    return MOST_PER_PERIOD if text.casefold() == "none" else int(text)
+
+
+_cap.__name__ = "whole number"  # as argparse calls it in an error
+
+
 def allocate(args: Namespace) -> None:
-    """Share a year's budget among the sites."""
+    """Share a year's budget among the sites: what to move from last season."""
     if args.save_settings:
         check_writable(args.save_settings)
     shared = _shared(args, load_programme(args.programme))
     if args.save_settings:
         write_bytes(args.save_settings, settings.to_file(shared.budget, shared.menu.terms))
-    programme, notes = shared.menu.programme, content.cautions(shared)
+    programme = shared.menu.programme
+    beyond = content.beyond_the_records(shared)
+    notes = [*content.cautions(shared), *programme.cautions]
     if args.format == "text":
-        cautions = map(Words, [*notes, *programme.cautions])
-        answer = Words(content.headline(shared)), content.listing(shared).sorted
         output.print_blocks(
-            [*answer, *content.worth(shared), *cautions, Bullets(content.assumptions(shared))]
+            [
+                *map(Words, [*beyond, content.headline(shared)]),
+                content.listing(shared).sorted,
+                *map(Words, notes),
+                *content.details(shared),
+                Bullets(content.assumptions(shared)),
+            ]
         )
         return
     listed = shared.to_frame().to_dict("records")
     for site, row in enumerate(listed):
-        by_trap = zip(programme.survey.traps, shared.schedule(site).T, strict=True)
+        by_trap = zip(programme.survey.traps, shared.best.plans[site].T, strict=True)
         row["schedule"] = {trap: days for trap, days in by_trap if days.any()}
-    more = shared.next_tenth
     output.print_json(
         {
             "budget": shared.budget,
             "cost": shared.best.costs.sum(),
             "objective": shared.menu.terms.objective,
+            "within_records": shared.menu.terms.within_records,
             "sites": listed,
             "outcomes": shared.to_frame("rule").set_index("rule").to_dict("index"),
             "no_trapping": {"mean": shared.menu.untrapped.mean()},
-            "next_tenth": {"cost": more.costs.sum(), "mean": more.outcomes.mean()},
-            "notes": [*notes, *programme.cautions],
+            "last_season": _cost_and_mean(shared.last_season),
+            "next_tenth": _cost_and_mean(shared.next_tenth),
+            "notes": [*beyond, *notes],
         }
     )
+
+
+def _cost_and_mean(shares: Shares) -> dict[str, float]:
+    return {"cost": shares.costs.sum(), "mean": shares.outcomes.mean()}
 
 
 def report(args: Namespace) -> None:
@@ -174,13 +225,12 @@ def _shared(args: Namespace, programme: Programme) -> Allocation:
     budget, terms = (
         settings.from_file(*Source.at(args.settings)) if args.settings else (None, Terms())
     )
-    if (budget := budget if args.budget is None else args.budget) is None:
-        raise InputError("Give the budget, with --budget N or in --settings.")
+    budget = budget if args.budget is None else args.budget
     given = {name: value for name in _WHOLE_PROGRAMME if (value := getattr(args, name)) is not None}
-    terms, survey = (
-        replace(terms, **given, costs=options.changed(terms.costs, args, "cost_")),
-        programme.survey,
-    )
+    if settings.keeps_to_records(budget, given):
+        given.setdefault("within_records", True)
+    terms = replace(terms, **given, costs=options.changed(terms.costs, args, "cost_"))
+    survey = programme.survey
     own = []
     if args.sites:
         table, notes = read_site_table(Source.at(args.sites), survey.names, Settings({}))
@@ -193,11 +243,12 @@ def _shared(args: Namespace, programme: Programme) -> Allocation:
     for flag in "priority", "fixed":
         for pair in getattr(args, flag):
             name, _, text = pair.rpartition("=")
-            value = text if flag == "fixed" and text == LAST_SEASON else to_number(text)
+            is_word = text == LAST_SEASON if flag == "fixed" else priority_of(text) != text
+            value = text if is_word else to_number(text)
             if not name or value != value:
                 raise InputError(f"--{flag} takes SITE=N, not {pair!r}.")
             own.append((survey.find(name, f"In --{flag}, the site"), SiteTerms(**{flag: value})))  # type: ignore[arg-type]
     terms = terms.with_sites(survey, own)
-    check_budget(programme, terms, budget)
+    budget = Constraints(programme, terms).checked_budget(budget)
     with output.progress_bars() as progress:
         return Allocation(Menu(programme, terms, progress), budget)

@@ -14,6 +14,8 @@ from engine.programme.budget.allocation import Allocation
 from engine.programme.budget.menu import Menu
 from engine.programme.fitted import Programme
 
+_HOW_TO_KEEP_WITHIN = "tick “Keep within the records”, under “Change the terms and costs”"
+
 
 class Top(NamedTuple):
     """What follows a slider: the sentence and the map."""
@@ -54,14 +56,13 @@ def of_year(programme: Programme, year: int) -> Top:
     return Top(words, fragment("legend", sites.map_keys(table)), marks)
 
 
-def of_budget(menu: Menu, amount: float, most: float) -> Top:
-    """A site that had the `most` would have the largest mark."""
+def of_budget(menu: Menu, amount: float) -> Top:
     shared = Allocation(menu, amount)
     ground = site_map.ground_of(menu.programme)
-    marks = budget.marks(shared, ground, _last_year(menu.programme), most) if ground else None
+    marks = budget.marks(shared, ground, _last_year(menu.programme)) if ground else None
     return Top(
         fragment("headline", budget.headline(shared)),
-        fragment("legend", budget.KEYS),
+        fragment("legend", sites.MOVE_KEYS),
         marks,
         shared,
     )
@@ -83,8 +84,11 @@ def rest(
         of_site = [Words(programme.survey.names[site], "heading"), *words, source, chart]
     below: list[Block] = [] if site_map.ground_of(programme) else [sites.small_charts(programme)]
     if shared:
-        listing, cautions = budget.listing(shared), budget.cautions(shared) + programme.cautions
-        below, limits = [*budget.worth(shared), *below], budget.assumptions(shared)
+        listing = budget.listing(shared)
+        beyond = budget.beyond_the_records(shared, _HOW_TO_KEEP_WITHIN)
+        cautions = [*beyond, *budget.cautions(shared), *programme.cautions]
+        below = [*budget.details(shared), *below]
+        limits = budget.assumptions(shared)
     else:
         listing, cautions = sites.listing(programme, year, threshold), programme.cautions
         below += [Words("How well it predicts", "heading"), *programme_skill.skill(programme.skill)]

@@ -10,9 +10,10 @@ from engine.errors import check_kind
 from engine.files import Source, check_writable, shipped
 from engine.fit.recipe import Sampling, logged_progress
 from engine.programme import fitting, validation
-from engine.programme.budget.allocation import Allocation, check_budget
+from engine.programme.budget.allocation import Allocation
+from engine.programme.budget.ladders import Constraints
 from engine.programme.budget.menu import Menu
-from engine.programme.budget.terms import Terms
+from engine.programme.budget.terms import Terms, keeps_to_records
 from engine.programme.fitted import Programme
 from engine.programme.reader import read_programme
 from engine.programme.storage import SIMULATED, save_programme
@@ -105,30 +106,35 @@ def validate_programme(
     return validation.validate(survey, seasons, logged_progress())
 
 
-def allocate(programme: Programme, budget: float, **terms: Any) -> Allocation:
+def allocate(programme: Programme, budget: float | None = None, **terms: Any) -> Allocation:
     """Share a year's budget among a programme's sites.
 
     Parameters
     ----------
     programme : with its sites' populations
-    budget : in the unit of the costs
+    budget : in the unit of the costs; by default, last season's cost
     **terms : any of
+        within_records : let the records set the terms. It is the default with no budget, or with
+            any of the next four, each of which 0 switches off
+        keep_share : the share of last season's effort that every site keeps
+        watch_below : a site that caught fewer crabs than this last season keeps all its effort
+        response_seasons : so does one whose first catch was within this many seasons
+        survey_after : a site not trapped in this many seasons gets no removal
         objective : "large" (the fewest large crabs), "biomass", or "catch_rate" (the most sites
             under `threshold` crabs per 100 trap-days)
         costs, visit_cost : a `Costs` for trap-days, and the yearly cost of each site trapped
-        traps, periods, cap : the types and half-months allowed, and the most traps at one visit
+        traps, periods, cap : the types and half-months allowed, and the most traps at one visit.
+            Each takes the place of the records'
         floor : the least trap-days at each site where no crab was ever caught
         sites : by name, any of a site's priority, visit_cost, cap, floor and fixed
 
-    >>> shared = allocate(load_programme("simulated"), 5000, sites={"Simulated A": {"fixed": 0}})
+    >>> shared = allocate(load_programme("simulated"), sites={"Simulated A": {"fixed": 0}})
     >>> shared.to_frame().set_index("site")["cost"]["Simulated A"].item()
     0.0
 
     Reference: docs/budget.md.
     """
-    check_budget(
-        check_kind("programme", programme, Programme),
-        given := build(Terms, terms, "the terms"),
-        budget,
-    )
+    check_kind("programme", programme, Programme)
+    given = build(Terms, {"within_records": keeps_to_records(budget, terms)} | terms, "the terms")
+    budget = Constraints(programme, given).checked_budget(budget)
     return Allocation(Menu(programme, given, logged_progress()), budget)

@@ -8,6 +8,7 @@ fixes their product.
 import json
 from collections.abc import Collection, Mapping
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -75,10 +76,17 @@ class SiteForecasts:
 
     def forecaster(self, site: int) -> Forecaster:
         """One whose good and bad years come with its neighbours'."""
-        return _AmongNeighbours(self, site, None if site in self._fits else self._biology[0])
+        if site in self._fits:
+            return _AmongNeighbours(self._own(site, "A site"), self, site, None)
+        lender = self._biology.forecaster
+        draws = _as_stored(self._borrowed_draws(site))
+        return _AmongNeighbours(_Redrawn(lender.posterior, draws), self, site, lender)
 
     def log_hazards(self, posterior: Posterior) -> np.ndarray:
-        """The lower it is, the more crabs lie behind the same catch."""
+        """The log of the standard trap's greatest hazard per trap-day, [draw].
+
+        It stands for the site's size: the lower it is, the more crabs lie behind the same catch.
+        """
         return np.log(posterior[self._top] + 1e-30)
 
     def good_years(self, site: int, seed: int, years: int, draws: int) -> np.ndarray:
@@ -124,7 +132,9 @@ class SiteForecasts:
             )
         if not self._survey.trap_days[site, -LATELY:].any():
             then = self._rates.estimate.median[site, fitted.years[-1] - self._survey.years[0]]
-            times = (self._catch_rates(site)[1] / then).clip(1e-6, 100)
+            times = self._catch_rates(site)[1] / then
+            # The fit has a tail of its own, and the product of two would hold most of the crabs.
+            times = times.clip(*np.quantile(times, [0.05, 0.95])).clip(1e-6, 100)
             moved = dict(p)
             _scale(moved, times)
             p |= {name: moved[name] for name in ("recruitment_location", "winter_mortality_median")}
@@ -139,24 +149,26 @@ class SiteForecasts:
         }
         return self._made(p, site, name, fitted.years[0], notes, convergence(fitted), groups)
 
-    def _borrowed(self, site: int, name: str) -> Posterior:
-        survey, (biology, rate, chains, whose) = self._survey, self._biology
-        p, hazards, (by_year, rates) = (
-            biology.posterior.draws,
-            np.empty(DRAWS),
-            self._catch_rates(site),
-        )
+    def _borrowed_draws(self, site: int) -> Draws:
+        survey = self._survey
+        p = self._biology.forecaster.posterior.draws
+        by_year, rates = self._catch_rates(site)
+        hazards = np.empty(DRAWS)
         for half, places in enumerate(_HALVES):
             hazards[places] = np.exp(self._sizes.borrowed(site, half, len(places)))
         stronger = hazards.clip(max=1) / p[self._top]
         p |= {top: (p[top] * stronger).clip(max=1) for top in self._tops}
-        _scale(p, (rates / (rate * stronger)).clip(1e-9, MOST_CRABS / 20))
+        _scale(p, (rates / (self._biology.catch_rates * stronger)).clip(1e-9, MOST_CRABS / 20))
         self._set_gear(p, site, self._rates.standard, survey.traps_set)
         # Its past years follow its catch rates, and recruits those of the year after.
         by_year /= rates[:, None]
         p["spring_abundance"] = p["spring_abundance"][:, :1] * by_year[..., None]
         p["recruits"] = p["recruits"] * by_year[:, 1:]
         p["winter_mortality"] = p["winter_mortality"].repeat(len(survey.years), axis=1)
+        return p
+
+    def _borrowed(self, site: int, name: str) -> Posterior:
+        survey = self._survey
         groups = {
             group: xr.Dataset(
                 {of: (("year", "period", "trap"), survey.by_half_month(site, amount))}
@@ -167,8 +179,9 @@ class SiteForecasts:
             ]
         }
         lately = " to ".join(dict.fromkeys(map(str, [survey.years[-LATELY:][0], survey.years[-1]])))
-        note = BORROWED.format(whose=whose, years=lately)
-        return self._made(p, site, name, survey.years[0], [note], chains, groups)
+        note = BORROWED.format(whose=self._biology.whose, years=lately)
+        p = self._borrowed_draws(site)
+        return self._made(p, site, name, survey.years[0], [note], self._biology.chains, groups)
 
     def _catch_rates(self, site: int) -> tuple[np.ndarray, np.ndarray]:
         """In each year and the next [draw, year]; and their mean in the last few seasons [draw]."""
@@ -218,12 +231,11 @@ class SiteForecasts:
         attrs = {"model": "field", "winter_form": "levelling", **about}
         if self._survey.own_traps:
             attrs["own_traps"] = json.dumps(self._survey.own_traps)
-        draws = {n: v[None].clip(max=PARAMETERS[n].high).astype(np.float32) for n, v in p.items()}
+        draws = {variable: values[None] for variable, values in _as_stored(p).items()}
         return Posterior(build_tree(draws, year, attrs, **groups), name)
 
     @cached_property
-    def _biology(self) -> tuple[Forecaster, np.ndarray, Convergence, str]:
-        """A site of one recruit a year, settled; its catch rates [draw]; and whence they come."""
+    def _biology(self) -> "_Biology":
         survey = self._survey
         best_known = sorted(self._sound, key=lambda site: -survey.crabs[site].sum())[:_MOST_LENDERS]
         lenders = [self._fits[site].open(survey.names[site]) for site in best_known]
@@ -250,7 +262,20 @@ class SiteForecasts:
         _scale(p, np.full(DRAWS, 1 / 1000))
         rate = settled.long_run("catch_rate")[back] / 1000 + 1e-30
         worst = max(map(convergence, lenders), key=lambda chains: chains.max_rhat)
-        return Forecaster(self._as_posterior(p, "biology", 0, {}, {})), rate, worst, whose
+        return _Biology(Forecaster(self._as_posterior(p, "biology", 0, {}, {})), rate, worst, whose)
+
+
+class _Biology(NamedTuple):
+    """What a site with no fit borrows: a settled population of one recruit a year."""
+
+    forecaster: Forecaster
+    catch_rates: np.ndarray  # [draw]
+    chains: Convergence  # of the worst of the fits that lent it
+    whose: str
+
+
+def _as_stored(p: Draws) -> Draws:
+    return {n: v.clip(max=PARAMETERS[n].high).astype(np.float32) for n, v in p.items()}
 
 
 def _scale(p: Draws, times: np.ndarray) -> None:
@@ -262,11 +287,24 @@ def _scale(p: Draws, times: np.ndarray) -> None:
     p["spring_abundance"] = p["spring_abundance"] * times[:, None, None]
 
 
+class _Redrawn(Posterior):
+    """A posterior with other draws, only to forecast with. Its `tree` is still the other's.
+
+    Building and checking a tree would take longer than all of a site's forecasts.
+    """
+
+    def __init__(self, other: Posterior, draws: Draws) -> None:
+        vars(self).update(vars(other))
+        self._draws = {name: values.astype(float) for name, values in draws.items()}
+
+
 class _AmongNeighbours(Forecaster):
     """A site that borrows its biology borrows the `lender`'s growth kernels too, ready made."""
 
-    def __init__(self, forecasts: SiteForecasts, site: int, lender: Forecaster | None) -> None:
-        super().__init__(forecasts.posterior(site, "A site"), threads=1)
+    def __init__(
+        self, posterior: Posterior, forecasts: SiteForecasts, site: int, lender: Forecaster | None
+    ) -> None:
+        super().__init__(posterior, threads=1)
         self._forecasts, self._site, self._lender = forecasts, site, lender
 
     def _rates(self, chosen: np.ndarray) -> PackedRates:

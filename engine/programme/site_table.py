@@ -11,7 +11,7 @@ from engine import text_tables
 from engine.errors import InputError, check_size
 from engine.files import Source
 from engine.forecast.result import LAST_SEASON
-from engine.programme.survey import ADULTS, AS_LAST_SEASON, MOST_SITES, NUMBERS
+from engine.programme.survey import ADULTS, AS_LAST_SEASON, MOST_SITES, NUMBERS, PRIORITIES
 from engine.records import workbook
 from engine.records.cells import degrees, identifier
 from engine.records.settings import Settings
@@ -173,6 +173,8 @@ def _numbers(
             )
         if column == "fixed" and text_tables.fold(cell) in ("yes", "true", "lastseason"):
             return AS_LAST_SEASON
+        if column == "priority" and text_tables.fold(cell) in PRIORITIES:
+            return PRIORITIES[text_tables.fold(cell)]
         cell = re.sub(r"[$€£\s]", "", cell)
         grouped = r"\d{1,3}(\.\d{3})+(,\d+)?" if has_commas else r"\d{1,3}(,\d{3})+(\.\d+)?"
         value = to_number(
@@ -189,6 +191,7 @@ def _numbers(
         line = wrong.idxmax()
         expected = {
             "area": "a number above 0",
+            "priority": "High, Medium, Low, or a number of 0 or more",
             "fixed": f"a number of trap-days, or “{LAST_SEASON}”",
         }.get(
             column,

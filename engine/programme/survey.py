@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,12 @@ POSITION = ["latitude", "longitude"]
 NUMBERS = ["area", "priority", "visit_cost", "cap", "floor", "fixed"]
 ADULTS = ["adults_year", "adults_low", "adults_high"]
 AS_LAST_SEASON = -1  # in `fixed`
+PRIORITIES = {"high": 2.0, "medium": 1.0, "low": 0.5}  # our assumption
+
+
+def priority_of(given: Any) -> Any:
+    """The number that High, Medium or Low stands for. Anything else is given back as it is."""
+    return PRIORITIES.get(given.strip().casefold(), given) if isinstance(given, str) else given
 
 
 @dataclass(frozen=True, eq=False)

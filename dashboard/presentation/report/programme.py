@@ -30,7 +30,12 @@ FORMATS = {
     "csv": "Table (CSV)",
     "geojson": "Map and table (GeoJSON)",
 } | report.FORMATS
+_WITHIN = "tick “Keep within the records” on the page, or add --within-records"
 _HEADINGS = {
+    "role": "Term that it comes under",
+    "most_traps": "Most traps at one visit",
+    "move_gain": "Gain in the aim from its move",
+    "survey_gain": "Gain in the aim from a survey, at most",
     "next_tenth": "More, if the budget rose a tenth",
     "cost_if_many": "Share if it holds many crabs",
     "cost_if_few": "Share if it holds few",
@@ -91,12 +96,13 @@ def _build(programme: Programme, shared: Allocation | None, year: int, threshold
     blocks: list[Block] = [Words("Summary", "heading")]
     if shared:
         blocks += [
+            *(Words(text, "warning") for text in budget.beyond_the_records(shared, _WITHIN)),
             Words(budget.headline(shared), "headline"),
+            budget.listing(shared).sorted,
             *([replace(budget.chart(shared), subtitle="")] if has_map else []),
             *(Words(text, "warning") for text in [*budget.cautions(shared), *cautions]),
-            Words("What the shares are worth", "heading"),
-            *budget.worth(shared),
-            budget.listing(shared).sorted,
+            Words("What lies behind the moves", "heading"),
+            *budget.details(shared),
             Words("Where the crabs are", "heading"),
             *rates,
         ]
@@ -104,7 +110,7 @@ def _build(programme: Programme, shared: Allocation | None, year: int, threshold
         blocks += [*rates, *(Words(text, "warning") for text in cautions)]
     blocks += [
         *([sites.small_charts(programme)] if has_map else []),
-        sites.listing(programme, year, threshold).sorted,
+        sites.listing(programme, year, threshold, fold=bool(shared)).sorted,
         Words("How well it predicts", "heading"),
         *programme_skill.skill(programme.skill),
         Words("Assumptions and limits", "heading"),
@@ -164,15 +170,15 @@ def _titled(table: pd.DataFrame) -> pd.DataFrame:
 
 def _calendar(shared: Allocation, site: int) -> pd.DataFrame:
     """A row for each half-month, whose costs add up to the site's share."""
-    menu, schedule = shared.menu, shared.schedule(site)
+    menu, schedule = shared.menu, shared.best.plans[site]
     survey, cost = menu.programme.survey, f"Cost ({menu.terms.costs.unit})"
     table = pd.DataFrame(
         {"Site": survey.names[site], "Dates": map(period_name, range(PERIODS))}, range(PERIODS)
     )
     for trap in np.flatnonzero(schedule.any(axis=0)):
         table[f"{wording.trap_title(survey.traps[trap])} traps, for one night"] = schedule[:, trap]
-    table[cost] = schedule @ menu.prices
-    if visiting := menu.sites[site].visit_cost:
+    table[cost] = schedule @ menu.constraints.prices
+    if visiting := menu.constraints.sites[site].visit_cost:
         table.loc[PERIODS, ["Site", "Dates", cost]] = (
             survey.names[site],
             "Going there at all",

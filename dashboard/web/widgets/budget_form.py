@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import panel_material_ui as pmui
 import param
 
@@ -16,6 +17,7 @@ from dashboard.web.widgets.browser import Browser
 from dashboard.web.widgets.controls import (
     WRAPPING,
     button,
+    column,
     field,
     labelled,
     month_picker,
@@ -26,19 +28,23 @@ from dashboard.web.widgets.controls import (
     row,
     send,
     text,
+    tick_box,
     typed_number,
 )
 from dashboard.web.widgets.effort_box import EffortBox
 from dashboard.web.widgets.file_picker import FilePicker
 from dashboard.web.widgets.fold import Fold
 from dashboard.web.widgets.trap_choices import trap_options
+from engine.decision.schedules import MOST_PER_PERIOD
 from engine.errors import InputError, check_number
 from engine.forecast.result import LAST_SEASON
+from engine.forecast.scenario import Scenario
 from engine.model.traps import trap_key
 from engine.programme.budget import terms as settings
-from engine.programme.budget.menu import ladders_of, last_seasons_costs
-from engine.programme.budget.terms import SiteTerms, Terms
+from engine.programme.budget.ladders import Constraints
+from engine.programme.budget.terms import MOST_BUDGET, SiteTerms, Terms
 from engine.programme.fitted import Programme
+from engine.programme.survey import priority_of
 from engine.text_tables import fold
 
 _ROUND = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
@@ -47,6 +53,16 @@ _LIMITS = {
     "cap": "Most traps at one visit",
     "floor": "Trap-days where none caught",
 }
+_OF_THE_RECORDS = {
+    "keep_share": "Effort that each site keeps (%)",
+    "watch_below": "Keep watch under (crabs)",
+    "response_seasons": "A first catch is recent for (seasons)",
+    "survey_after": "Survey first after (seasons)",
+}
+_ABOUT_THE_RECORDS = (
+    "The four figures are our assumptions, and 0 switches one off. A cap, months or trap types "
+    "that you give take the place of the records'. For no cap, type “none”."
+)
 _ABOUT = (
     "Costs are of one trap-day. The starting ones are only our assumption of relative effort, so "
     "enter your own. A table of sites can give any site its own priority, cost, cap and floor."
@@ -54,10 +70,11 @@ _ABOUT = (
 
 
 def stops_around(budget: float) -> list[float]:
-    """Round figures from about a tenth of it to ten times it."""
+    """The budget itself, among round figures from about a tenth of it to ten times it."""
     power = math.floor(math.log10(budget := max(budget, 10)))
     every = [float(f"{r * 10.0**p:.2g}") for p in range(power - 1, power + 3) for r in _ROUND]
     middle = min(range(len(every)), key=lambda at: abs(math.log(every[at] / budget)))
+    every[middle] = budget
     return every[middle - len(_ROUND) : middle + len(_ROUND) + 1]
 
 
@@ -71,16 +88,18 @@ class BudgetForm(param.Parameterized):
         self, programme: Programme, state: State, browser: Browser, threshold: float
     ) -> None:
         own = programme.survey.own_traps
-        super().__init__(terms=Terms(costs=state.costs.for_fit(own), threshold=threshold))
+        terms = Terms(costs=state.costs.for_fit(own), threshold=threshold, within_records=True)
+        super().__init__(terms=terms)
         self._programme, self._state, self._site = programme, state, 0
-        self.stops = stops_around(last_seasons_costs(programme, self.terms).sum())
-        self.budget = self.stops[len(self.stops) // 2]
+        self._constraints = Constraints(programme, terms)
+        self.budget = self._last_seasons_cost
+        self.stops = stops_around(self.budget)
         self._slider = quick_slider(
             "Budget a year", self._options(), partial(setattr, self, "budget")
         )
         self._box = EffortBox(
             "Budget a year",
-            lambda typed: self._set_budget(typed_number(typed.strip("$€£ "), 0)),
+            self._set_budget,
             width=130,
         )
         aims = {label: aim for aim, label in AIMS.items()}
@@ -104,9 +123,17 @@ class BudgetForm(param.Parameterized):
         }
         self._unit = EffortBox("Cost unit", lambda unit: self._edit("costs", unit=unit), width=130)
         self._limits = {
-            name: EffortBox(label, partial(self._limit, name), width=215)
-            for name, label in _LIMITS.items()
+            name: EffortBox(label, partial(self._limit, name), width=235)
+            for name, label in (_LIMITS | _OF_THE_RECORDS).items()
         }
+        self._within = on_edit(
+            tick_box("Keep within the records"),
+            partial(self._edit, "within_records"),
+        )
+        self._of_the_records = column(
+            row(*(self._limits[name] for name in _OF_THE_RECORDS)),
+            text("note", _ABOUT_THE_RECORDS),
+        )
         save = button(
             "Save these settings",
             lambda: browser.download(
@@ -114,10 +141,12 @@ class BudgetForm(param.Parameterized):
             ),
         )
         self.more = Fold(
-            "Costs, limits and saved settings",
+            "Change the terms and costs",
+            row(self._within, button("Back to the records' terms", self._reset)),
+            self._of_the_records,
             text("note", _ABOUT),
             row(*self._costs.values(), self._unit),
-            row(*self._limits.values()),
+            row(*(self._limits[name] for name in _LIMITS)),
             row(
                 labelled("Trap types", self._traps), labelled("Months", self._months), align="start"
             ),
@@ -143,10 +172,31 @@ class BudgetForm(param.Parameterized):
         self._follow_terms()
 
     def change(self, make: Callable[[], Terms]) -> None:
+        """A budget that is last season's cost stays so, as the prices change."""
         with self._state.refusing():
-            ladders_of(self._programme, terms := make())
-            self.terms = terms
+            self._adopt(make(), None if self.budget == self._last_seasons_cost else self.budget)
         self._follow_terms()
+
+    @property
+    def _last_seasons_cost(self) -> float:
+        return float(self._constraints.last_seasons_costs.sum())
+
+    def _adopt(self, terms: Terms, budget: float | None) -> None:
+        constraints = Constraints(self._programme, terms)
+        constraints.check()
+        self._constraints = constraints
+        if budget is None:
+            budget = self._last_seasons_cost
+            self.stops = stops_around(budget)
+        self.param.update(budget=budget, terms=terms)
+
+    def _reset(self) -> None:
+        """Drop every limit of the user's. The aim and the costs stay."""
+        kept = {
+            n: getattr(self.terms, n) for n in ("objective", "threshold", "costs", "visit_cost")
+        }
+        with self._state.refusing():
+            self._adopt(Terms(**kept, within_records=True), None)
 
     def _edit(self, name: str, value: Any = None, **of_costs: Any) -> None:
         def make() -> Terms:
@@ -163,25 +213,32 @@ class BudgetForm(param.Parameterized):
         self._edit("costs", traps=others | {trap: typed_number(typed, "")})
 
     def _limit(self, name: str, typed: str) -> None:
-        self._edit(name, typed_number(typed, getattr(Terms, name)))
+        value = typed_number(typed.strip("% "), None)
+        if name == "cap" and fold(typed) == "none":
+            value = MOST_PER_PERIOD
+        elif name == "keep_share" and value is not None:
+            with self._state.refusing():
+                self._edit(name, check_number("The effort kept, in percent,", value, 0, 100) / 100)
+            return
+        self._edit(name, getattr(Terms, name) if value is None else value)
 
     def _at_site(self, name: str, typed: str) -> None:
         value = (
             LAST_SEASON
             if fold(typed) == fold(LAST_SEASON)
-            else typed_number(typed, 1 if name == "priority" else False)
+            else priority_of(typed_number(typed, 1 if name == "priority" else False))
         )
         more = [(self._site, SiteTerms(**{name: value}))]  # type: ignore[arg-type]
         self.change(lambda: self.terms.with_sites(self._programme.survey, more))
 
-    def _set_budget(self, budget: float) -> None:
+    def _set_budget(self, typed: str) -> None:
+        budget = typed_number(typed.strip("$€£ "), self._last_seasons_cost)
         with self._state.refusing():
-            self.budget = check_number("The budget", budget, 0, 1e12)
+            self.budget = check_number("The budget", budget, 0, MOST_BUDGET)
 
     def _open(self, name: str, content: bytes) -> None:
         budget, terms = settings.from_file(name, content)
-        ladders_of(self._programme, terms)
-        self.param.update(budget=budget, terms=terms)
+        self._adopt(terms, budget)
 
     def _options(self) -> dict[str, float]:
         return {wording.amount(stop): stop for stop in self.stops}
@@ -194,6 +251,16 @@ class BudgetForm(param.Parameterized):
         quietly(self._slider, options=self._options(), marks=marks, value=nearest)
         send(self._box, "shown", wording.amount(self.budget))
 
+    def _limit_shown(self, name: str) -> str:
+        value = getattr(self.terms, name)
+        if name == "keep_share":
+            return wording.amount(100 * value)
+        if name == "cap" and value is None and self.terms.within_records:
+            return wording.amount(self._constraints.precedent.most_traps)
+        if name == "cap" and value in (None, MOST_PER_PERIOD):
+            return "none"
+        return wording.amount(value)
+
     def _follow_terms(self, *_: object) -> None:
         terms, survey = self.terms, self._programme.survey
         allowed = [
@@ -201,7 +268,12 @@ class BudgetForm(param.Parameterized):
         ]
         quietly(self._aim, value=terms.objective)
         quietly(self._traps, value=allowed)
-        quietly(self._months, value=sorted({period // 2 for period in terms.periods}))
+        quietly(self._within, value=terms.within_records)
+        self._of_the_records.visible = terms.within_records
+        precedent = self._constraints.precedent
+        recorded = np.flatnonzero(precedent.has_used_month.any(axis=0)).tolist()
+        periods = terms.periods or (recorded if terms.within_records else Scenario.periods)
+        quietly(self._months, value=sorted({period // 2 for period in periods}))
         for (trap, box), price in zip(
             self._costs.items(),
             terms.costs.for_fit(survey.own_traps).per_day(survey.traps),
@@ -211,17 +283,10 @@ class BudgetForm(param.Parameterized):
             send(box, "shown", f"{price:.10g}")
         send(self._unit, "shown", terms.costs.unit)
         for name, box in self._limits.items():
-            value = getattr(terms, name)
-            send(
-                box, "shown", "" if name == "cap" and value == Terms.cap else wording.amount(value)
-            )
-        own = terms.by_site(survey)[self._site]
-        fixed = (
-            ""
-            if own.fixed is False
-            else "last season"
-            if own.fixed == LAST_SEASON
-            else wording.amount(own.fixed)
-        )
+            send(box, "shown", self._limit_shown(name))
+        own = self._constraints.sites[self._site]
+        fixed = "" if own.fixed is False else "last season"
+        if isinstance(own.fixed, float):
+            fixed = wording.amount(own.fixed)
         send(self._priority, "shown", f"{own.priority:g}")
         send(self._fixed, "shown", fixed)

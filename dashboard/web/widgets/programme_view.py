@@ -60,7 +60,7 @@ class ProgrammeView(pn.viewable.Viewer):
         self._menu: Menu | str | None = None  # or why there is none
         self._wanted: object = None  # the terms of the menu that is coming
         self._years: dict[int, Top] = {}
-        self._budgets: dict[tuple[float, float], Top] = {}
+        self._budgets: dict[float, Top] = {}
         self._form = form = BudgetForm(programme, state, browser, THRESHOLD)
         form.param.watch(self.refresh, ["budget", "terms"])
 
@@ -157,7 +157,7 @@ class ProgrammeView(pn.viewable.Viewer):
     @property
     def _stop(self) -> Any:
         """Where the slider is."""
-        return (self._form.budget, self._form.stops[-1]) if self._is_budget else self._year
+        return self._form.budget if self._is_budget else self._year
 
     @property
     def _known(self) -> Top | None:
@@ -193,7 +193,7 @@ class ProgrammeView(pn.viewable.Viewer):
         if not isinstance(menu, Menu):
             return partial(site_views.without_answer, self._programme, menu or "Working it out…")
         return lambda: (
-            budgets.get(stop) or budgets.setdefault(stop, site_views.of_budget(menu, *stop))
+            budgets.get(stop) or budgets.setdefault(stop, site_views.of_budget(menu, stop))
         )
 
     def _make_menu(self) -> None:
@@ -278,8 +278,7 @@ class ProgrammeView(pn.viewable.Viewer):
         """Make the slider's other stops ready, for as long as nobody is waiting."""
         stops: list[Any] = list(self._programme.years[::-1])
         if self._is_budget:
-            nearest = sorted(self._form.stops, key=lambda stop: abs(stop - self._form.budget))
-            stops = [(stop, self._form.stops[-1]) for stop in nearest]
+            stops = sorted(self._form.stops, key=lambda stop: abs(stop - self._form.budget))
         works = [self._top_of(stop) for stop in stops]
 
         def prepare() -> None:

@@ -1,5 +1,6 @@
-"""The best shares of a budget, beside simple rules for sharing it."""
+"""The best shares of a budget, beside last season's and simple rules for sharing it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -7,27 +8,27 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from engine.errors import InputError, check_choice, check_number
+from engine.errors import check_choice
 from engine.forecast.estimates import Estimate, estimate, ratio
 from engine.forecast.scenario import Scenario, as_effort
 from engine.model.grid import period_name
 from engine.notebook_display import Tabular
+from engine.programme.budget import apportionment, opportunities
 from engine.programme.budget.knapsack import Knapsack
-from engine.programme.budget.menu import Menu, ladders_of
-from engine.programme.budget.terms import Terms
-from engine.programme.fitted import Programme
+from engine.programme.budget.ladders import ROUNDING
+from engine.programme.budget.menu import Menu
 
-RULES = ("even", "by_catch_rate", "last_season")
 NEARLY_AS_GOOD = 0.95  # of the best shares' benefit; our choice
-_WORTH_NAMING = 0.02  # of the budget
 
 
 class Shares(NamedTuple):
-    """Each site's option and its cost; and the objective in the draws that no search saw."""
+    """One way of sharing, scored on the draws that no search saw."""
 
-    options: np.ndarray
-    costs: np.ndarray
-    outcomes: np.ndarray
+    plans: np.ndarray  # [site, period, trap]
+    costs: np.ndarray  # [site]
+    benefits: np.ndarray  # [site]
+    by_site: np.ndarray  # [site, draw]: the long-run measure
+    outcomes: np.ndarray  # [draw]: the objective
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,187 +39,189 @@ class Allocation(Tabular):
     budget: float
 
     def __post_init__(self) -> None:
-        check_budget(
-            self.menu.programme, self.menu.terms, self.budget, self.menu.knapsack.least_cost
-        )
+        self.menu.constraints.checked_budget(self.budget)
 
     def __repr__(self) -> str:
         costs = self.best.costs
         sites = f"{np.count_nonzero(costs)} of {len(costs)} sites"
         return f"<Allocation of {costs.sum():,.10g} among {sites}>"
 
+    @property
+    def is_thinned(self) -> bool:
+        """Whether the budget is too small for the terms that the records set."""
+        return self.budget * ROUNDING < self.menu.knapsack.least_cost
+
+    @cached_property
+    def options(self) -> np.ndarray:
+        """Each site's option in the best shares."""
+        if self.is_thinned:
+            return apportionment.thinned_evenly(self.menu, self.budget)
+        return self.menu.kept + self.menu.knapsack.solve(self.budget)
+
     @cached_property
     def best(self) -> Shares:
-        return self._shares(self.menu.knapsack.solve(self.budget))
+        return self.shares(self.options)
+
+    @cached_property
+    def last_season(self) -> Shares:
+        """Last season's effort, repeated as it was, whatever the budget and the terms."""
+        menu = self.menu
+        by_site = [curve.last_season.outcomes for curve in menu.curves]
+        return Shares(
+            menu.constraints.last_season,
+            menu.constraints.last_seasons_costs,
+            menu.last_seasons_benefits,
+            np.array(by_site),
+            menu.total(by_site),
+        )
 
     @cached_property
     def rules(self) -> dict[str, Shares]:
-        """They keep the same terms and the same timing at each site, and differ only in shares."""
-        menu = self.menu
-        rates = menu.programme.rates.estimate.median[:, -2]
-        weights = np.ones(len(rates)), rates, menu.last_season
-        return {
-            rule: self._shares(self._in_proportion(w))
-            for rule, w in zip(RULES, weights, strict=True)
+        """Simple rules for the same budget. They keep the same terms."""
+        rates = self.menu.programme.rates.estimate.median[:, -2]
+        weights = {
+            "even": np.ones(len(rates)),
+            "by_catch_rate": rates,
+            "last_season": self.menu.constraints.last_seasons_costs,
         }
+        return {rule: self.in_proportion(each) for rule, each in weights.items()}
+
+    def in_proportion(self, weights: np.ndarray) -> Shares:
+        """The budget shared by these weights [site], once the terms are met."""
+        if self.is_thinned:
+            return self.best
+        return self.shares(apportionment.in_proportion(self.menu, self.budget, weights))
+
+    def shares(self, options: np.ndarray) -> Shares:
+        menu = self.menu
+
+        def chosen(by_option: Sequence[np.ndarray]) -> np.ndarray:
+            return np.array([each[at] for each, at in zip(by_option, options, strict=True)])
+
+        by_site = [curve.outcomes(at) for curve, at in zip(menu.curves, options, strict=True)]
+        return Shares(
+            chosen([curve.plans for curve in menu.curves]),
+            chosen(menu.costs),
+            chosen(menu.benefits),
+            np.array(by_site),
+            menu.total(by_site),
+        )
+
+    @cached_property
+    def is_moved(self) -> np.ndarray:
+        """Whether each site's plan differs from last season's."""
+        return (self.best.plans != self.last_season.plans).any(axis=(1, 2))
+
+    @property
+    def gains(self) -> np.ndarray:
+        """What each site's move adds to the benefit of repeating last season."""
+        return np.where(self.is_moved, self.best.benefits - self.last_season.benefits, 0)
+
+    @cached_property
+    def can_repeat(self) -> bool:
+        """Whether the budget and the terms allow last season's effort again."""
+        is_affordable = self.last_season.costs.sum() <= self.budget * ROUNDING
+        return bool(is_affordable) and self.menu.constraints.allows_last_season
 
     def change(self, shares: Shares) -> Estimate:
-        """In the objective, from no trapping, in percent."""
+        """The change in the objective from no trapping, in percent."""
         return estimate(100 * ratio(shares.outcomes, self.menu.untrapped) - 100)
 
-    def benefit(self, shares: Shares) -> float:
-        """The mean cut in the objective, from no trapping."""
-        return float(np.mean(self.menu.untrapped - shares.outcomes))
-
     def share_of_benefit(self, shares: Shares) -> float:
-        best = self.benefit(self.best)
-        return self.benefit(shares) / best if best > 0 else np.nan
+        best = self.best.benefits.sum()
+        return float(shares.benefits.sum() / best) if best > 0 else np.nan
 
     @cached_property
     def next_tenth(self) -> Shares:
-        """With a tenth more, and nothing taken from any site."""
-        now, menu = self.best.options, self.menu
-        costs, values = (
-            [a[first:] for a, first in zip(p, now, strict=True)] for p in (menu.costs, menu.values)
-        )
-        return self._shares(now + Knapsack(costs, values).solve(1.1 * self.budget))
+        """The best shares with a tenth more, and nothing taken from any site."""
+        menu = self.menu
+        more = 1.1 * self.budget
+        if self.is_thinned:
+            return Allocation(menu, more).best
+        dearer = [
+            np.flatnonzero(c >= c[now]) for c, now in zip(menu.costs, self.options, strict=True)
+        ]
+        dearer = [each[each >= first] for each, first in zip(dearer, menu.kept, strict=True)]
+        picked = Knapsack(
+            [costs[each] for costs, each in zip(menu.costs, dearer, strict=True)],
+            [values[each] for values, each in zip(menu.values, dearer, strict=True)],
+        ).solve(more)
+        return self.shares(np.array([each[at] for each, at in zip(dearer, picked, strict=True)]))
 
     @cached_property
     def by_size(self) -> pd.DataFrame:
-        """What each site would get if it were known to hold many, or few, crabs for its catch.
+        return opportunities.value_of_size(self.menu, self.budget, self.options)
 
-        `gain` is what knowing would add to the benefit, with money worth what it is elsewhere.
-        """
-        menu, rows = self.menu, []
-        worth = menu.knapsack.worth_of_money(self.budget)
-        for site, (curve, now) in enumerate(zip(menu.curves, self.best.options, strict=True)):
-            costs, shares, gain = menu.costs[site], [], 0.0
-            spare = self.budget - menu.knapsack.least_cost + costs[0]
-            for third in range(3):
-                seen, unseen = (
-                    menu.mean(site, s, third) + worth * costs
-                    for s in (curve.searched, curve.scored)
-                )
-                option = np.argmin(seen[: max(np.searchsorted(costs, spare, "right"), now + 1)])
-                shares.append(costs[option])
-                gain += (unseen[now] - unseen[option]) / 3
-            turns = max(shares) > 2 * min(shares) and np.ptp(shares) > _WORTH_NAMING * self.budget
-            rows.append((shares[0], shares[2], turns, max(gain, 0)))
-        return pd.DataFrame(rows, columns=["cost_if_many", "cost_if_few", "turns_on_size", "gain"])
+    @cached_property
+    def surveys(self) -> pd.DataFrame:
+        return opportunities.value_of_surveys(self.menu, self.budget)
 
-    def schedule(self, site: int) -> np.ndarray:
-        """Trap-days: [period, trap]."""
-        return self.menu.curves[site].plan(self.best.options[site])
+    @cached_property
+    def relaxation(self) -> opportunities.Relaxation | None:
+        unspent = self.budget - self.best.costs.sum()
+        return opportunities.best_relaxation(self.menu, unspent, self.options)
 
     def plan(self, site: str) -> Scenario:
         """A site's share, to forecast with `Programme.posterior(site)`."""
         programme = self.menu.programme
-        effort = as_effort(self.schedule(programme.survey.find(site)), programme.survey.traps)
+        effort = as_effort(self.best.plans[programme.survey.find(site)], programme.survey.traps)
         return Scenario(**effort, standard_trap=programme.standard_trap)
 
     def site_change(self, site: int) -> Estimate:
-        """In the site's own measure, from no trapping, in percent."""
-        curve = self.menu.curves[site]
-        left = curve.scored.at(curve.places[self.best.options[site]])
-        return estimate(100 * ratio(left.astype(float), curve.unseen[0]) - 100)
+        """The change in a site's own measure from no trapping, in percent."""
+        left = self.best.by_site[site]
+        return estimate(100 * ratio(left, self.menu.untrapped_by_site[site]) - 100)
 
     def to_frame(self, by: str = "site") -> pd.DataFrame:
         """A row for each site; by `"rule"`, each way of sharing; or by `"visit"`, the calendars."""
-        survey, menu = self.menu.programme.survey, self.menu
-        sites = range(len(survey.sites))
-        if check_choice("by", by, ("site", "rule", "visit")) == "rule":
-            rows = [
-                (
-                    rule,
-                    s.costs.sum(),
-                    s.outcomes.mean(),
-                    *estimate(s.outcomes),
-                    self.change(s).median,
-                    self.share_of_benefit(s),
-                )
-                for rule, s in ({"best": self.best} | self.rules).items()
-            ]
-            columns = [
-                "rule",
-                "cost",
-                "mean",
-                *Estimate._fields,
-                "percent_change",
-                "share_of_benefit",
-            ]
-            return pd.DataFrame(rows, columns=columns)
-        plans = [self.schedule(site) for site in sites]
-        if by == "visit":
-            visits = [
-                (name, period, period_name(period), survey.traps[trap], plan[period, trap])
-                for name, plan in zip(survey.names, plans, strict=True)
-                for period, trap in np.argwhere(plan)
-            ]
-            return pd.DataFrame(visits, columns=["site", "period", "dates", "trap", "trap_days"])
-        changes = np.transpose([self.site_change(site) for site in sites])
-        table = survey.sites[["site", "latitude", "longitude"]].assign(
+        tables = {"site": self._by_site, "rule": self._by_rule, "visit": self._by_visit}
+        return tables[check_choice("by", by, tables)]()
+
+    def _by_site(self) -> pd.DataFrame:
+        menu, best, before = self.menu, self.best, self.last_season
+        sites = range(len(best.costs))
+        changes = pd.DataFrame([self.site_change(site) for site in sites])
+        table = menu.programme.survey.sites[["site", "latitude", "longitude"]].assign(
             priority=menu.priorities,
-            cost=self.best.costs,
-            trap_days=[plan.sum() for plan in plans],
-            is_fixed=[own.fixed is not False for own in menu.sites],
+            cost=best.costs,
+            trap_days=best.plans.sum(axis=(1, 2)),
+            is_fixed=[own.fixed is not False for own in menu.constraints.sites],
             has_own_fit=[menu.programme.has_own_fit(site) for site in sites],
-            **dict(
-                zip(
-                    ("percent_change", "percent_change_low", "percent_change_high"),
-                    changes,
-                    strict=True,
-                )
-            ),
-            next_tenth=self.next_tenth.costs - self.best.costs,
+            percent_change=changes["median"],
+            percent_change_low=changes["low"],
+            percent_change_high=changes["high"],
+            next_tenth=self.next_tenth.costs - best.costs,
         )
-        return table.join(self.by_size)
-
-    def _shares(self, options: np.ndarray) -> Shares:
-        costs = [costs[option] for costs, option in zip(self.menu.costs, options, strict=True)]
-        return Shares(options, np.array(costs), self.menu.score(options))
-
-    def _in_proportion(self, weights: np.ndarray) -> np.ndarray:
-        """Raise whichever site is furthest below its share, for as long as the money lasts."""
-        costs, options = self.menu.costs, np.zeros(len(weights), int)
-        if not (given := [site for site in np.flatnonzero(weights > 0) if len(costs[site]) > 1]):
-            return options
-        sites = np.repeat(given, [len(costs[site]) - 1 for site in given])
-        steps = np.concatenate([np.diff(costs[site]) for site in given])
-        order = np.argsort(
-            np.concatenate([costs[s][1:] / weights[s] for s in given]), kind="stable"
+        return table.join(self.by_size).assign(
+            role=[role.value for role in menu.constraints.roles],
+            visits=best.plans.any(axis=2).sum(axis=1),
+            most_traps=best.plans.sum(axis=2).max(axis=1),
+            last_season_cost=before.costs,
+            last_season_trap_days=before.plans.sum(axis=(1, 2)),
+            last_season_visits=before.plans.any(axis=2).sum(axis=1),
+            move_gain=self.gains,
+            survey_gain=self.surveys["gain"],
         )
-        sites, steps = sites[order], steps[order]
-        left = self.budget * (1 + 1e-9) - self.menu.knapsack.least_cost
-        while len(steps):
-            taken = np.searchsorted(steps.cumsum(), left, "right")
-            options += np.bincount(sites[:taken], minlength=len(options))
-            left, sites, steps = left - steps[:taken].sum(), sites[taken:], steps[taken:]
-            # A site whose next step is too dear can take no later one.
-            present, first = np.unique(sites, return_index=True)
-            can = np.isin(sites, present[steps[first] <= left])
-            sites, steps = sites[can], steps[can]
-        return options
 
-
-def check_budget(programme: Programme, terms: Terms, budget: float, least: float = np.inf) -> None:
-    """Refuse one that cannot pay for the floors and the fixed sites. It forecasts nothing."""
-    if check_number("The budget", budget, 0, 1e12) >= least:
-        return
-    sites, prices, ladders = ladders_of(programme, terms)
-    owed: dict[str, dict[str, float]] = {"the floors of monitoring": {}, "the fixed effort": {}}
-    for name, own, ladder in zip(programme.survey.names, sites, ladders, strict=True):
-        if np.any(ladder.start):
-            cost = np.sum(ladder.start, axis=0) @ prices + (own.visit_cost or 0)
-            owed[list(owed)[own.fixed is not False]][name] = cost
-    if (total := sum(sum(costs.values()) for costs in owed.values())) > budget * (1 + 1e-9):
-        parts = [
-            f"{what} at {', '.join(f'“{name}”' for name in list(costs)[:5])}"
-            + (f" and {len(costs) - 5:,} more" if len(costs) > 5 else "")
-            + f" ({sum(costs.values()):,.10g})"
-            for what, costs in owed.items()
-            if costs
+    def _by_rule(self) -> pd.DataFrame:
+        rows = [
+            {
+                "rule": rule,
+                "cost": shares.costs.sum(),
+                "mean": shares.outcomes.mean(),
+                **estimate(shares.outcomes)._asdict(),
+                "percent_change": self.change(shares).median,
+                "share_of_benefit": self.share_of_benefit(shares),
+            }
+            for rule, shares in ({"best": self.best} | self.rules).items()
         ]
-        raise InputError(
-            f"A budget of {budget:,.10g} cannot meet {' and '.join(parts)}. It must be at least "
-            f"{total:,.10g}."
-        )
+        return pd.DataFrame(rows)
+
+    def _by_visit(self) -> pd.DataFrame:
+        survey = self.menu.programme.survey
+        visits = [
+            (name, period, period_name(period), survey.traps[trap], plan[period, trap])
+            for name, plan in zip(survey.names, self.best.plans, strict=True)
+            for period, trap in np.argwhere(plan)
+        ]
+        return pd.DataFrame(visits, columns=["site", "period", "dates", "trap", "trap_days"])

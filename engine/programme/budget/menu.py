@@ -1,4 +1,8 @@
-"""What every site could be given on some terms, with its cost and outcome."""
+"""What every site could be given on some terms, with its cost and its benefit.
+
+A benefit is the cut in the objective from no trapping. Its mean over the draws is winsorised, so
+that no share hangs on a few draws with a vast number of crabs.
+"""
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -9,38 +13,46 @@ from scipy import special
 
 from engine.cache import Cache
 from engine.compiling.running import CORES
-from engine.errors import InputError
 from engine.fit.recipe import Progress
-from engine.forecast.result import LAST_SEASON
-from engine.model.grid import PERIODS
-from engine.model.traps import find_trap
-from engine.programme.budget.curves import LEAST_TRAPS, Curve, Ladder, Simulations, work_out
+from engine.programme.budget.curves import Curve, Simulations, winsorised, work_out
 from engine.programme.budget.knapsack import Knapsack
-from engine.programme.budget.terms import SiteTerms, Terms
+from engine.programme.budget.ladders import Constraints, Ladder
+from engine.programme.budget.terms import Terms
 from engine.programme.fitted import Programme
 
-_curves = Cache(megabytes=200)
+# What a change must gain for each unit of its cost, as a share of last season's mean benefit for
+# a unit. Without them, crews would be moved for nothing. Both are our assumptions.
+CUT_HURDLE = 0.1
+RISE_HURDLE = 0.01
 _BLUR = 0.05  # of a log catch rate, so that a search is not led by single draws near the threshold
+_curves = Cache(megabytes=200)
 
 
 class Menu:
-    """Making the first takes a forecast of every site's ladder. Later ones reuse what they can."""
+    """Every site's options. Making the first forecasts every ladder, and later ones reuse those."""
 
     def __init__(
         self, programme: Programme, terms: Terms, progress: Progress = lambda *_: None
     ) -> None:
-        self.programme, self.terms = programme, terms
-        self.sites, self.prices, ladders = ladders_of(programme, terms)
-        self.curves = _worked_out(programme, ladders, progress)
-        self.priorities = np.array([own.priority for own in self.sites], float)
-        self.costs = [self.cost_of(site, curve.trap_days) for site, curve in enumerate(self.curves)]
-        self.values = [self.mean(site, curve.searched) for site, curve in enumerate(self.curves)]
-        self.last_season = last_seasons_costs(programme, terms)
-        self.knapsack = Knapsack(self.costs, self.values)
-
-    def cost_of(self, site: int, trap_days: np.ndarray) -> np.ndarray:
-        """Of trap-days [..., trap] at a site, with the cost of going there at all."""
-        return trap_days @ self.prices + trap_days.any(axis=-1) * (self.sites[site].visit_cost or 0)
+        self.programme = programme
+        self.terms = terms
+        self.constraints = Constraints(programme, terms)
+        self.curves = _worked_out(programme, self.constraints.ladders, progress)
+        self.priorities = np.array([own.priority for own in self.constraints.sites], float)
+        sites = list(enumerate(self.curves))
+        # Each of these lists has an array [option] for each site.
+        self.costs = [self.constraints.cost_of(site, curve.plans) for site, curve in sites]
+        self.benefits = [self.mean_benefits(site, curve.scored) for site, curve in sites]
+        self.hurdles = [self._hurdles(site) for site, _ in sites]
+        self.values = [
+            self.hurdles[site] - self.mean_benefits(site, curve.searched, blurred=True)
+            for site, curve in sites
+        ]
+        self.kept = np.array([curve.kept for curve in self.curves])
+        self.knapsack = Knapsack(
+            [costs[first:] for costs, first in zip(self.costs, self.kept, strict=True)],
+            [values[first:] for values, first in zip(self.values, self.kept, strict=True)],
+        )
 
     def counted(self, site: int, outcomes: np.ndarray, *, blurred: bool = False) -> np.ndarray:
         """What a site's outcomes add to the objective."""
@@ -49,99 +61,72 @@ class Menu:
             outcomes = special.expit(over / _BLUR) if blurred else over > 0
         return self.priorities[site] * outcomes.astype(float)
 
-    def mean(self, site: int, simulations: Simulations, third: int | None = None) -> np.ndarray:
-        """Of each option, over all the draws or one third of them."""
+    def cuts(
+        self, site: int, untrapped: np.ndarray, outcomes: np.ndarray, *, blurred: bool = False
+    ) -> np.ndarray:
+        """The benefit of a site's outcomes [..., draw], draw by draw, with no extreme ones."""
+        before, after = (self.counted(site, o, blurred=blurred) for o in (untrapped, outcomes))
+        # A site under a rate counts once at most, so that aim has no tail.
+        return (
+            before - after if self.terms.objective == "catch_rate" else winsorised(before - after)
+        )
+
+    def mean_benefits(
+        self,
+        site: int,
+        simulations: Simulations,
+        third: int | None = None,
+        *,
+        blurred: bool = False,
+    ) -> np.ndarray:
+        """The benefit of each of a site's options, over all the draws or one third of them."""
+        outcomes = simulations.outcomes
+        cuts = self.cuts(site, outcomes[0], outcomes, blurred=blurred)
         draws = slice(None) if third is None else simulations.thirds == third
-        by_rung = self.counted(site, simulations.outcomes[1:, draws], blurred=True).mean(axis=1)
-        return np.interp(self.curves[site].places, range(len(by_rung)), by_rung)
+        return self.curves[site].weights @ cuts[:, draws].mean(axis=1)
 
-    def score(self, options: np.ndarray | None) -> np.ndarray:
-        """The objective in each draw that the search did not see; with None, of no trapping."""
-        return np.sum([self.counted(*each) for each in enumerate(self._outcomes(options))], axis=0)
+    def scored_cuts(self, site: int, outcomes: np.ndarray) -> np.ndarray:
+        """The `cuts` of any plan's outcomes in the scoring draws."""
+        return self.cuts(site, self.curves[site].scored.outcomes[0], outcomes)
 
-    def sites_under(self, options: np.ndarray | None) -> np.ndarray:
-        """How many are under the threshold in each such draw, whatever their priority."""
-        return np.sum([o <= self.terms.threshold for o in self._outcomes(options)], axis=0)
+    def total(self, outcomes: Sequence[np.ndarray]) -> np.ndarray:
+        """The objective in each draw, from each site's outcomes."""
+        return np.sum([self.counted(*each) for each in enumerate(outcomes)], axis=0)
 
-    def _outcomes(self, options: np.ndarray | None) -> list[np.ndarray]:
-        if options is None:
-            return [curve.unseen[0] for curve in self.curves]
-        return [c.scored.at(c.places[o]) for c, o in zip(self.curves, options, strict=True)]
+    @cached_property
+    def untrapped_by_site(self) -> np.ndarray:
+        """The outcomes with no trapping: [site, scoring draw]."""
+        return np.array([curve.scored.outcomes[0] for curve in self.curves])
 
     @cached_property
     def untrapped(self) -> np.ndarray:
-        return self.score(None)
+        """The objective with no trapping, in each scoring draw."""
+        return self.total(list(self.untrapped_by_site))
 
+    @cached_property
+    def last_seasons_benefits(self) -> np.ndarray:
+        """The benefit at each site of repeating last season's effort."""
+        repeated = [curve.last_season.outcomes for curve in self.curves]
+        return np.array([self.scored_cuts(*each).mean() for each in enumerate(repeated)])
 
-def last_seasons_costs(programme: Programme, terms: Terms) -> np.ndarray:
-    """What each site's effort in the last season would cost."""
-    survey = programme.survey
-    last = survey.totals[survey.totals["year"] == survey.years[-1]]
-    prices = terms.costs.for_fit(survey.own_traps).per_day(survey.traps)
-    spent = np.bincount(last["site"], last["trap_days"] * prices[last["trap"]], len(survey.sites))
-    return spent + (spent > 0) * np.array([own.visit_cost for own in terms.by_site(survey)])
+    @cached_property
+    def usual_return(self) -> float:
+        """Last season's benefit for each unit of its cost."""
+        return max(self.last_seasons_benefits.sum(), 0) / self.constraints.last_seasons_costs.sum()
 
-
-def ladders_of(
-    programme: Programme, terms: Terms
-) -> tuple[list[SiteTerms], np.ndarray, list[Ladder]]:
-    """Each site's terms, each trap type's price, and each site's ladder. It forecasts nothing."""
-    survey = programme.survey
-    if programme.populations is None:
-        raise InputError(
-            f"“{programme.name}” has only catch rates. Sharing a budget needs a forecast for every "
-            "site: choose Full fit on the page, or leave out --rates-only."
-        )
-    for trap in terms.costs.traps:  # a slip would leave an assumed cost
-        find_trap(trap, survey.traps, "The list of costs")
-    prices = terms.costs.for_fit(survey.own_traps).per_day(survey.traps)
-    named = [
-        survey.traps.index(find_trap(trap, survey.traps, "The list of trap types"))
-        for trap in terms.traps
-    ]
-    allowed = list(dict.fromkeys(named)) or survey.traps_set
-    watching = programme.rates.standard if programme.rates.standard in allowed else allowed[0]
-    # Only the prices' ratios shape a ladder, so a change of currency costs no time.
-    ratios = np.where(np.isin(range(len(prices)), allowed), prices / prices[allowed].min(), 0)
-    sites, ladders = terms.by_site(survey), []
-    for site, own in enumerate(sites):
-        start, cap = np.zeros((PERIODS, len(prices))), own.cap or 0
-        if own.fixed == LAST_SEASON:
-            start = survey.by_half_month(site)[-1]
-        elif own.fixed is not False:
-            start[:, watching] = _spread(round(float(own.fixed or 0)), terms.periods, cap)
-        elif own.floor:
-            start[:, watching] = _spread(own.floor, terms.periods, cap)
-        if own.fixed != LAST_SEASON and start.sum(axis=1).max() > cap:
-            raise InputError(
-                f"“{survey.names[site]}” is to have {start.sum():,.0f} trap-days, but its cap of "
-                f"{cap:,} traps allows only {cap * len(terms.periods):,} in the months chosen."
-            )
-        ladder = Ladder(terms.objective, programme.standard_trap, tuple(map(tuple, start.tolist())))
-        # Where nobody has ever set a trap, there is only a guess to spend on.
-        if own.fixed is False and cap and survey.trap_days[site].any():
-            ladder = ladder._replace(
-                prices=tuple(ratios.round(9).tolist()),
-                traps=tuple(sorted(allowed)),
-                periods=tuple(terms.periods),
-                cap=cap,
-            )
-        ladders.append(ladder)
-    return sites, prices, ladders
-
-
-def _spread(trap_days: int, periods: Sequence[int], cap: int) -> np.ndarray:
-    """Whole traps in visits through the season, as many as leave each worth making."""
-    visits = min(max(trap_days // LEAST_TRAPS, -(-trap_days // max(cap, 1)), 1), len(periods))
-    when = np.take(periods, ((np.arange(visits) + 0.5) * len(periods) / visits).astype(int))
-    return np.bincount(
-        when, trap_days // visits + (np.arange(visits) < trap_days % visits), PERIODS
-    )
+    def _hurdles(self, site: int) -> np.ndarray:
+        """What each option must gain to be worth its change from last season."""
+        plans = self.curves[site].plans
+        if not self.terms.within_records:
+            return np.zeros(len(plans))
+        change = (plans - self.constraints.last_season[site]) * self.constraints.prices
+        hurdles = np.where(change < 0, -CUT_HURDLE, RISE_HURDLE) * change
+        return max(self.usual_return, 1e-12) * hurdles.sum(axis=(1, 2))
 
 
 def is_ready(programme: Programme, terms: Terms, but_for: int = 3) -> bool:
     """Whether all but a few of its curves have been worked out already."""
-    keys = _keys(programme, ladders_of(programme, terms)[2])
+    keys = _keys(programme, Constraints(programme, terms).ladders)
     return sum(_curves.peek(key) is None for key in keys) <= but_for
 
 

@@ -16,11 +16,14 @@ from engine.forecast.result import LAST_SEASON
 from engine.forecast.scenario import MOST_TRAP_DAYS, Scenario, check_periods
 from engine.model.traps import ByTrap
 from engine.programme.fitted import THRESHOLD, check_threshold
-from engine.programme.survey import AS_LAST_SEASON, Survey
+from engine.programme.site_forecasts import LATELY
+from engine.programme.survey import AS_LAST_SEASON, Survey, priority_of
 from engine.text_tables import decode
 
 AIMS = ("large", "biomass", "catch_rate")
-FORMAT_VERSION = 1
+OF_THE_RECORDS = ("keep_share", "watch_below", "response_seasons", "survey_after")
+FORMAT_VERSION = 2
+MOST_BUDGET = 1e12
 MOST_BYTES = 1_000_000
 _MARK = "crabcast_budget"
 _WHERE = "In the settings, the site"
@@ -30,7 +33,7 @@ _WHERE = "In the settings, the site"
 class SiteTerms:
     """One site's. Where one is None, the table of sites or the whole programme's holds."""
 
-    priority: float | None = None
+    priority: float | None = None  # or high, medium or low
     visit_cost: float | None = None
     cap: int | None = None
     floor: int | None = None
@@ -38,7 +41,8 @@ class SiteTerms:
 
     def checked(self, site: str) -> "SiteTerms":
         def number(name: str, high: float) -> float | None:
-            value, what = getattr(self, name), f"The {name.replace('_', ' ')} of “{site}”"
+            value = priority_of(self.priority) if name == "priority" else getattr(self, name)
+            what = f"The {name.replace('_', ' ')} of “{site}”"
             check = check_whole if name in ("cap", "floor") else check_number
             return None if value is None else check(what, value, 0, high)  # type: ignore[arg-type]
 
@@ -70,21 +74,32 @@ class SiteTerms:
 
 @dataclass(frozen=True, kw_only=True)
 class Terms:
-    """All but the budget. docs/budget.md explains each."""
+    """A programme's terms: all but the budget. docs/budget.md explains each.
+
+    With `within_records`, the records set the traps, periods and cap where none are given, and the
+    terms `OF_THE_RECORDS` hold. Each of those is our assumption, and 0 switches it off.
+    """
 
     objective: str = "large"
     threshold: float = THRESHOLD
     costs: Costs = Costs()
-    traps: Sequence[str] = ()  # by default, those in the records
-    periods: Sequence[int] = Scenario.periods
+    traps: Sequence[str] = ()
+    periods: Sequence[int] | None = None
     visit_cost: float = 0
-    cap: int = MOST_PER_PERIOD
+    cap: int | None = None
     floor: int = 0
     sites: Mapping[str, SiteTerms] = field(default_factory=ByTrap)
+    within_records: bool = False
+    keep_share: float = 0.5  # of last season's effort
+    watch_below: int = 10  # crabs caught last season
+    response_seasons: int = 2  # for which a first catch is recent
+    survey_after: int = LATELY  # seasons with no trapping
 
     def __post_init__(self) -> None:
         check_choice("The objective", self.objective, AIMS)
         check_kind("costs", self.costs, Costs)
+        if not isinstance(self.within_records, bool):
+            raise InputError("within_records must be true or false.")
         if isinstance(self.traps, str) or not all(
             isinstance(t, str) for t in check_kind("traps", self.traps, Sequence)
         ):
@@ -95,18 +110,26 @@ class Terms:
             else build(SiteTerms, own, f"the terms of “{name}”")
             for name, own in check_kind("sites", self.sites, Mapping).items()
         }
-        checked = {
+        checked: dict[str, Any] = {
             "threshold": check_threshold(self.threshold),
             "traps": tuple(self.traps),
-            "periods": check_periods(self.periods),
             "visit_cost": check_number("The cost of visiting a site", self.visit_cost, 0, 1e12),
-            "cap": check_whole("The cap on a site's traps", self.cap, 1, MOST_PER_PERIOD),
             "floor": check_whole("The floor of monitoring", self.floor, 0, MOST_TRAP_DAYS),
             "sites": ByTrap({n: own.checked(n) for n, own in sites.items() if own != SiteTerms()}),
+            "keep_share": check_number("The share of effort to keep", self.keep_share, 0, 1),
+            "watch_below": check_whole("The crabs that count as few", self.watch_below, 0, 10**9),
+            "response_seasons": check_whole(
+                "The seasons of response", self.response_seasons, 0, 99
+            ),
+            "survey_after": check_whole("The seasons before a survey", self.survey_after, 0, 99),
         }
+        if self.periods is not None:
+            checked["periods"] = check_periods(self.periods)
+        if self.cap is not None:
+            checked["cap"] = check_whole("The cap on a site's traps", self.cap, 1, MOST_PER_PERIOD)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-        if not self.periods:
+        if self.periods == ():
             raise InputError("Allow at least one month.")
 
     def with_sites(self, survey: Survey, more: Iterable[tuple[int, SiteTerms]]) -> "Terms":
@@ -124,9 +147,15 @@ class Terms:
             floor = 0 if survey.crabs[site].any() else self.floor
             usual = SiteTerms(1, self.visit_cost, self.cap, floor, False)
             listed = SiteTerms.of_row(row).checked(row["site"])
-            listed = replace(listed, cap=None if listed.cap is None else min(listed.cap, self.cap))
+            if listed.cap is not None and self.cap is not None:
+                listed = replace(listed, cap=min(listed.cap, self.cap))
             found.append(own.get(site, SiteTerms()).over(listed.over(usual)))
         return found
+
+
+def keeps_to_records(budget: float | None, given: Iterable[str]) -> bool:
+    """Whether a call that is silent on it is within the records, by the names of its terms."""
+    return budget is None or any(name in OF_THE_RECORDS for name in given)
 
 
 def to_file(budget: float, terms: Terms) -> bytes:
@@ -134,7 +163,7 @@ def to_file(budget: float, terms: Terms) -> bytes:
         n: {k: v for k, v in vars(own).items() if v is not None} for n, own in terms.sites.items()
     }
     parts = {"costs": vars(terms.costs), "sites": sites}
-    given = {name: v for name, v in vars(terms).items() if (name, v) != ("cap", Terms.cap)}
+    given = {name: value for name, value in vars(terms).items() if value is not None}
     return readable_json({_MARK: FORMAT_VERSION, "budget": budget} | given | parts)
 
 
@@ -146,12 +175,14 @@ def from_file(name: str, content: bytes) -> tuple[float, Terms]:
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(f"{name} is not a file of a budget's settings.") from error
     try:
-        if version != FORMAT_VERSION:
+        if version not in (1, FORMAT_VERSION):
             raise InputError(
-                f"It has format version {version!r:.20}, and this Crabcast reads version "
-                f"{FORMAT_VERSION}."
+                f"It has format version {version!r:.20}, and this Crabcast reads versions "
+                f"1 and {FORMAT_VERSION}."
             )
-        budget = check_number("The budget", data.pop("budget", None), 0, 1e12)
+        budget = check_number("The budget", data.pop("budget", None), 0, MOST_BUDGET)
+        if version == 1 and data.get("periods") == list(Scenario.periods):
+            del data["periods"]  # it wrote the default out, which would now overrule the records
         data["costs"] = build(Costs, data.get("costs", {}), "costs")
         return budget, build(Terms, data, "the settings")
     except InputError as error:

@@ -1,0 +1,93 @@
+"""Parts of sentences about a shared budget."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from dashboard.presentation import wording
+from engine.forecast.estimates import Estimate
+from engine.programme.budget.allocation import Allocation
+from engine.programme.budget.ladders import Role
+
+AIMS = {
+    "large": "Fewest large crabs",
+    "biomass": "Least biomass",
+    "catch_rate": "Most sites under a rate",
+}
+RULES = {
+    "even": "An even split",
+    "by_catch_rate": "A split by catch rate",
+    "last_season": "Keeping last season's shares",
+}
+# What a gain is counted in, for each aim: its unit, and the words for a gain and for a loss.
+_GAINS = {
+    "large": ("large crabs each spring", "fewer", "more"),
+    "biomass": ("biomass each spring", "kg less", "kg more"),
+    "catch_rate": ("sites under the rate", "more", "fewer"),
+}
+
+
+def cost(value: float, shared: Allocation) -> str:
+    return wording.cost(value, shared.menu.terms.costs)
+
+
+def last_year(shared: Allocation) -> int:
+    return shared.menu.programme.survey.years[-1]
+
+
+def with_role(shared: Allocation, role: Role) -> np.ndarray:
+    """Whether each site has it."""
+    return np.array([each == role for each in shared.menu.constraints.roles])
+
+
+def named(shared: Allocation, places: Iterable[int], most: int = 4) -> str:
+    """Aberdeen, Tokeland and 3 more."""
+    names = [shared.menu.programme.survey.names[site] for site in places]
+    rest = [f"{len(names) - most:,} more"] if len(names) > most + 1 else names[most:]
+    return wording.listed([*names[:most], *rest])
+
+
+def gain(value: float, shared: Allocation) -> str:
+    """260 fewer: a gain in the aim, or a loss, before its `gain_unit`."""
+    _, better, worse = _GAINS[shared.menu.terms.objective]
+    size = "under 0.1" if abs(value) < 0.1 else wording.number(abs(value), 1 + (abs(value) >= 1))
+    return f"{size} {better if value >= 0 else worse}"
+
+
+def gain_unit(shared: Allocation) -> str:
+    return _GAINS[shared.menu.terms.objective][0]
+
+
+def gain_in_full(value: float, shared: Allocation) -> str:
+    """about 260 fewer large crabs each spring."""
+    said = f"{gain(value, shared)} {gain_unit(shared)}"
+    return said if said.startswith("under") else f"about {said}"
+
+
+def than_no_trapping(change: Estimate, measure: str) -> str:
+    """16% fewer large crabs than no trapping (2% to 67% fewer)."""
+    said = wording.more_or_fewer(change, measure)
+    ends = f"{wording.percent(change.low)} to {wording.percent(change.high)}"
+    if change.high < 0.5:
+        least, most = (wording.percent(end).lstrip("−") for end in (change.high, change.low))
+        ends = f"{least} to {most} {wording.less_of(measure).split()[0]}"
+    return f"{said} {'as' if said.startswith('about as') else 'than'} no trapping ({ends})"
+
+
+def orders(schedule: np.ndarray, traps: Iterable[str]) -> str:
+    """Shrimp: 12 in Aug; 40 in Sep to Oct. Each figure is the traps at each visit."""
+    said = []
+    for trap, days in zip(traps, schedule.T, strict=True):
+        counts = dict.fromkeys(days[days > 0].tolist())
+        if len(counts) > 5:
+            when = wording.season(np.flatnonzero(days).tolist())
+            said.append(
+                f"{wording.trap_title(trap)}: {min(counts):,.0f} to {max(counts):,.0f} in {when}"
+            )
+        elif counts:
+            each = (
+                f"{wording.amount(n)} in {wording.season(np.flatnonzero(days == n).tolist())}"
+                for n in counts
+            )
+            said.append(f"{wording.trap_title(trap)}: {'; '.join(each)}")
+    return ". ".join(said) or "None"
