@@ -1,6 +1,7 @@
 """On simulated programmes, how much of the benefit of the best possible shares does each way win?
 
-The best possible shares know every site's true parameters, though not its future years.
+The best possible shares know every site's true parameters, though not its future years. It also
+holds the benefit that Crabcast states against the true benefit of its plans.
 """
 
 import argparse
@@ -10,6 +11,7 @@ import pandas as pd
 
 from engine import Forecaster, Posterior, Scenario
 from engine.fit.recipe import Sampling
+from engine.forecast.estimates import estimate
 from engine.forecast.scenario import as_effort
 from engine.model.parameters import PARAMETERS
 from engine.posterior.draws import build_tree
@@ -17,12 +19,14 @@ from engine.programme import fitting
 from engine.programme.budget.allocation import Allocation
 from engine.programme.budget.curves import curve_of
 from engine.programme.budget.knapsack import Knapsack
-from engine.programme.budget.menu import Menu, ladders_of
+from engine.programme.budget.menu import Menu
 from engine.programme.budget.terms import Terms
 from engine.programme.site_fits import DRAWS
 from tests.simulated_programmes import populations, read
 
-MULTIPLES = (1, 4, 16)  # of the last season's cost
+# name: (whether it is within the records, the budget over last season's cost)
+CASES = {"records": (True, 1), "free": (False, 1), "free x4": (False, 4), "free x16": (False, 16)}
+VISIT_COST = 50
 
 
 def true_forecaster(truth):
@@ -36,40 +40,69 @@ def true_forecaster(truth):
     )
 
 
-def one_programme(seed, terms):
+class Truth:
+    """A simulated programme's sites, forecast with their true parameters."""
+
+    def __init__(self, truths, traps):
+        self.forecasters = [true_forecaster(truth) for truth in truths]
+        self.traps = traps
+
+    def best_plans(self, menu, budget):
+        """The best possible shares, on the menu's terms."""
+        plans, costs, values = [], [], []
+        for site, forecaster in enumerate(self.forecasters):
+            curve = curve_of(forecaster, menu.constraints.ladders[site], np.zeros(DRAWS))
+            plans.append(curve.plans[curve.kept :])
+            costs.append(menu.constraints.cost_of(site, plans[-1]))
+            values.append(curve.weights[curve.kept :] @ curve.searched.outcomes.mean(axis=1))
+        chosen = Knapsack(costs, values).solve(budget)
+        return [each[option] for each, option in zip(plans, chosen, strict=True)]
+
+    def large_crabs(self, plans):
+        """At all the sites together, in each draw of the future."""
+        return sum(
+            forecaster.run(Scenario(**as_effort(plan, self.traps), draws=500)).long_run("large")
+            for forecaster, plan in zip(self.forecasters, plans, strict=True)
+        )
+
+
+def scores(shared, truth):
+    programme = shared.menu.programme
+    untrapped = truth.large_crabs(0 * shared.best.plans)
+
+    def benefit(plans):
+        return np.mean(untrapped - truth.large_crabs(plans))
+
+    rate_by_area = programme.rates.estimate.median[:, -2] * programme.survey.sites["area"]
+    ways = {
+        "best": shared.best,
+        **shared.rules,
+        "rate_by_area": shared.in_proportion(rate_by_area.to_numpy()),
+    }
+    most = benefit(truth.best_plans(shared.menu, shared.budget))
+    row = {way: benefit(shares.plans) / most for way, shares in ways.items()}
+
+    _, low, high = shared.change(shared.best)
+    change = 100 * truth.large_crabs(shared.best.plans) / untrapped - 100
+    row["covered"] = np.mean((low <= change) & (change <= high))
+    row["stated_over_true"] = shared.best.benefits.sum() / benefit(shared.best.plans)
+    row["percent_stated_over_true"] = shared.change(shared.best).median / np.median(change)
+    gain = benefit(shared.best.plans) - benefit(shared.last_season.plans)
+    row["gain_stated_over_true"] = shared.gains.sum() / gain
+    _, low, high = estimate(shared.last_season.outcomes - shared.best.outcomes)
+    row["gain_covered"] = float(low <= gain <= high)
+    return row
+
+
+def one_programme(seed):
     log, table, truths = populations(seed)
     job = fitting.SiteJob(sampling=Sampling.of(chains=2, warmup=200, draws=500, thin=1))
     programme = fitting.fit(read(log, table), job, name="Simulated")
-    menu, true = Menu(programme, terms), [true_forecaster(truth) for truth in truths]
-    ladders = ladders_of(programme, terms)[2]
-    curves = [curve_of(f, ladder, np.zeros(DRAWS)) for f, ladder in zip(true, ladders, strict=True)]
-    costs = [menu.cost_of(site, curve.trap_days) for site, curve in enumerate(curves)]
-    values = [np.interp(c.places, range(len(c.rungs)), c.seen[1:].mean(axis=1)) for c in curves]
-
-    def cut(curves, options):
-        """In large crabs, in each draw of the true future; and the crabs with no trapping."""
-        plans = (
-            as_effort(c.plan(o), programme.survey.traps)
-            for c, o in zip(curves, options, strict=True)
-        )
-        runs = [f.run(Scenario(**plan, draws=500)) for f, plan in zip(true, plans, strict=True)]
-        return -sum(r.change("large") for r in runs), sum(
-            r.no_trapping.long_run("large") for r in runs
-        )
-
-    for multiple in MULTIPLES:
-        shared = Allocation(menu, multiple * menu.last_season.sum())
-        most = cut(curves, Knapsack(costs, values).solve(shared.budget))[0].mean()
-        won = {
-            way: cut(menu.curves, s.options)
-            for way, s in ({"best": shared.best} | shared.rules).items()
-        }
-        _, low, high = shared.change(shared.best)
-        change = -100 * np.divide(*won["best"])
-        covered = np.mean((low <= change) & (change <= high))
-        yield {"multiple": multiple, "covered": covered} | {
-            w: c.mean() / most for w, (c, _) in won.items()
-        }
+    truth = Truth(truths, programme.survey.traps)
+    for case, (within_records, multiple) in CASES.items():
+        menu = Menu(programme, Terms(visit_cost=VISIT_COST, within_records=within_records))
+        shared = Allocation(menu, multiple * menu.constraints.last_seasons_costs.sum())
+        yield {"case": case} | scores(shared, truth)
 
 
 def main():
@@ -77,14 +110,10 @@ def main():
     parser.add_argument("--programmes", type=int, default=10)
     rows = []
     for seed in range(100, 100 + parser.parse_args().programmes):
-        rows += one_programme(seed, Terms(visit_cost=50))
-        print(seed, *(f"{row['best']:.2f}" for row in rows[-len(MULTIPLES) :]), flush=True)
-    table = pd.DataFrame(rows)
-    print(
-        table.groupby("multiple").agg(["mean", "median", "min"]).round(2).T,
-        table.mean().round(3),
-        sep="\n",
-    )
+        rows += one_programme(seed)
+        print(seed, *(f"{row['best']:.2f}" for row in rows[-len(CASES) :]), flush=True)
+    by_case = pd.DataFrame(rows).groupby("case", sort=False)
+    print(by_case.agg(["mean", "median", "min", "max"]).round(2).T.to_string())
 
 
 if __name__ == "__main__":

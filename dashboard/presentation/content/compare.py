@@ -73,7 +73,8 @@ def comparison(
     row = lead(rows)
     forecast, name = row.forecast, f"“{row.name}”"
     other = counterpart(forecast.posterior, others)
-    chances = other_fits.chances(plans.target, forecast, other and other.recall(forecast.scenario))
+    by_other = other.recall(forecast.scenario) if other else None
+    chances = other_fits.chances(plans.target, forecast, by_other)
     said = verdict(rows, plans)
     if other:
         said = f"By {wording.fit_name(forecast.posterior)}: {said}"
