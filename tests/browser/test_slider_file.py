@@ -25,7 +25,10 @@ def test_the_slider_file_works_alone_by_keyboard_on_a_phone(browser, crabcast, f
         expect(page.locator(".headline")).to_have_text(wording.headline(forecast))
         for caution in "This is an extrapolation", "increases small crabs", "Keller", "seed 0":
             expect(page.get_by_text(caution).first).to_be_visible()
-        crabs = Estimate(*(part[9] for part in estimate(forecast.size_distribution)))
+        # This fit is unsure of the site's size, so its chart and table are scaled, and say so.
+        per_100 = 100 * forecast.size_distribution / forecast.no_trapping.long_run("total")[:, None]
+        crabs = Estimate(*(part[9] for part in estimate(per_100)))
+        expect(page.locator("caption")).to_contain_text("per 100")
         expect(page.locator("tr", has_text="45–50")).to_contain_text(
             wording.with_span(crabs, "total")
         )
