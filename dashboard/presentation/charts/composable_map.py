@@ -23,6 +23,7 @@ from dashboard.presentation.colours import INK
 
 _TIP = '<span style="white-space: pre-line; font-size: 13px">@tip</span>'
 _FONT_SIZE, _FONT = "12px", "Helvetica, Arial, sans-serif"
+_ZOOM_STEP = 0.4  # Bokeh cannot zoom out by a step of a half or more
 
 
 def overlay(found: SiteMap) -> Any:
@@ -46,7 +47,7 @@ def overlay(found: SiteMap) -> Any:
         sites.glyph.update(**glyph, line_width="line_width", hit_dilation=1.3, fill_alpha=0.9)
         sites.data_source.data = found.marks
         zoom = models.WheelZoomTool(modifiers={"ctrl": True})
-        steps = models.ZoomInTool(factor=0.5), models.ZoomOutTool(factor=0.5)
+        steps = models.ZoomInTool(factor=_ZOOM_STEP), models.ZoomOutTool(factor=_ZOOM_STEP)
         hover = models.HoverTool(renderers=[sites], tooltips=_TIP, limit=2, visible=False)
         figure.tools = [models.PanTool(visible=False), *steps, zoom, models.ResetTool(), hover]
         figure.toolbar.update(logo=None, active_scroll=zoom)
