@@ -53,9 +53,12 @@ def test_the_map_table_and_sliders_follow_each_other_and_a_share_opens_as_a_plan
     expect(page.get_by_text("In 2026 we expect the most crabs at")).to_be_visible()
 
     press(page, "Share a budget")
-    expect(page.get_by_text("effort units a year at")).to_be_visible()
+    expect(page.get_by_text("more traps a year at Simulated J")).to_be_visible()
+    move = page.locator(".sites [aria-current]")
+    expect(move).to_contain_text("fewer Fukui")
     before = page.evaluate(SIZES)
     page.get_by_role("slider", name="Budget a year").press("End")
+    expect(move).to_contain_text("more Fukui")
     page.wait_for_function(f"was => ({SIZES})()[10] > was", arg=before["10"])
     type_in(page, "Fix its trap-days at", "42")
     expect(page.get_by_text("Its share is 42 effort units a year")).to_be_visible()
