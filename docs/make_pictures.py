@@ -98,9 +98,7 @@ def sites(page: Page) -> None:
     page.get_by_role("button", name="Simulated J").wait_for()
     save("sites", screen(page), PALETTE[::4])
     press(page, "Share a budget")
-    page.get_by_role("textbox", name="Budget a year").fill("5000")
-    page.keyboard.press("Enter")
-    page.get_by_text("A tenth more (500").wait_for()
+    page.get_by_text("A tenth more (").wait_for()
     page.get_by_role("heading", name="Crabcast").click()
     save("budget", screen(page), PALETTE[::4])
 

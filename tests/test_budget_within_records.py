@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import engine
 from dashboard.presentation.blocks import Table
 from dashboard.presentation.content import budget as content
+from dashboard.presentation.content.budget import phrases
 from engine.programme import fitting
 from engine.programme.budget import schedules
 from engine.programme.budget import terms as saved
@@ -297,3 +298,16 @@ def test_the_crab_teams_first_answer_is_one_to_send_to_its_crews(published):
     assert table["most_traps"].max() <= 12
     assert ((table["cost"] > 0) >= (table["last_season_cost"] > 0)).all()
     assert (table["cost"] - table["last_season_cost"]).idxmax() == "Nahcotta"
+
+
+@pytest.mark.parametrize(
+    ("traps", "said"),
+    [
+        ({1: 40, 3: 40, 5: 39, 6: 39}, "39 or 40 once a month from Apr to Jul"),
+        ({0: 9, 1: 9, 2: 12, 3: 12, 4: 12, 5: 12}, "9 in Apr; 12 in May to Jun"),
+        ({3: 6, 7: 6, 11: 6}, "6 in 16–31 May, 16–31 Jul and 16–30 Sep"),
+    ],
+)
+def test_a_crews_orders_are_short(traps, said):
+    schedule = np.bincount(list(traps), list(traps.values()), 15)[:, None]
+    assert phrases.orders(schedule, ["fukui"]) == f"Fukui: {said}"

@@ -275,8 +275,9 @@ def assumptions(shared: Allocation) -> list[str]:
     if given.objective != "catch_rate":
         said.append(
             f"In a site's average, the most extreme {TAIL:.0%} of simulations at each end count "
-            "only as much as the next. So no share hangs on a few of them, and gains are on the "
-            "cautious side. Ranges hold the middle 90% of simulations."
+            "only as much as the next. So no share hangs on a few of them. Ranges hold the middle "
+            "90% of simulations. Trust a gain's range more than its figure: in tests on simulated "
+            "programmes, the figure was typically a third too high, and more for large budgets."
         )
     if given.within_records:
         said.append(

@@ -190,8 +190,9 @@ def listing(shared: Allocation) -> sites.Listing:
         wording.capital(phrases.gain_unit(shared)),
     ]
     note = (
-        "A crew sets that many traps for one night, once in each half-month named. The last column "
-        "is the average effect of the move in the long run, beside repeating last season."
+        "A crew sets that many traps for one night, once in each half-month named, and the "
+        "workbook has the dates. The last column is the average effect of the move in the long "
+        "run, beside repeating last season."
     )
     needs_response = phrases.with_role(shared, Role.RESPONSE)
     moved = abs(best.plans - shared.last_season.plans).sum(axis=1) @ menu.constraints.prices

@@ -6,6 +6,7 @@ import numpy as np
 
 from dashboard.presentation import wording
 from engine.forecast.estimates import Estimate
+from engine.model.grid import MONTHS
 from engine.programme.budget.allocation import Allocation
 from engine.programme.budget.ladders import Role
 
@@ -19,6 +20,7 @@ RULES = {
     "by_catch_rate": "A split by catch rate",
     "last_season": "Keeping last season's shares",
 }
+_MOST_COUNTS = 5  # different numbers of traps that are listed, before a range is given
 # What a gain is counted in, for each aim: its unit, and the words for a gain and for a loss.
 _GAINS = {
     "large": ("large crabs each spring", "fewer", "more"),
@@ -79,15 +81,22 @@ def orders(schedule: np.ndarray, traps: Iterable[str]) -> str:
     said = []
     for trap, days in zip(traps, schedule.T, strict=True):
         counts = dict.fromkeys(days[days > 0].tolist())
-        if len(counts) > 5:
-            when = wording.season(np.flatnonzero(days).tolist())
-            said.append(
-                f"{wording.trap_title(trap)}: {min(counts):,.0f} to {max(counts):,.0f} in {when}"
-            )
-        elif counts:
-            each = (
-                f"{wording.amount(n)} in {wording.season(np.flatnonzero(days == n).tolist())}"
-                for n in counts
-            )
-            said.append(f"{wording.trap_title(trap)}: {'; '.join(each)}")
+        if not counts:
+            continue
+        least, most = min(counts), max(counts)
+        if len(counts) > _MOST_COUNTS or most - least == 1:
+            joint = "or" if most - least == 1 else "to"
+            each = [f"{least:,.0f} {joint} {most:,.0f} {_when(days > 0)}"]
+        else:
+            each = [f"{wording.amount(count)} {_when(days == count)}" for count in counts]
+        said.append(f"{wording.trap_title(trap)}: {'; '.join(each)}")
     return ". ".join(said) or "None"
+
+
+def _when(is_visited: np.ndarray) -> str:
+    """In 1–15 May and Aug; or once a month from Apr to Oct."""
+    periods = np.flatnonzero(is_visited)
+    months = periods // 2
+    if len(months) > 2 and (np.diff(months) == 1).all():
+        return f"once a month from {MONTHS[months[0]]} to {MONTHS[months[-1]]}"
+    return f"in {wording.season(periods.tolist())}"
