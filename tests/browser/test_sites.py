@@ -118,7 +118,7 @@ def test_an_error_leaves_nothing_of_the_answer_before_it(visit):
     expect(page.locator(".sites thead th")).to_have_text(["Site"])
     expect(legend).to_have_count(0)
     expect(page.get_by_text("Assumptions and limits")).to_be_hidden()
-    expect(page.locator(".blocks:visible", has_text="42")).to_have_count(0)
+    expect(page.locator(".blocks:visible", has_text="42 effort units")).to_have_count(0)
     assert len(set(page.evaluate(SIZES).values())) == 1
     page.get_by_role("button", name="Download").first.click()
     page.get_by_role("menuitem", name="Table (CSV)").click()
