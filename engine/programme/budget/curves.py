@@ -67,7 +67,6 @@ class Curve:
     scored: Simulations
     last_season: Reference
     trial: Reference | None
-    relaxed: dict[str, Reference]  # the dearest plan, with the "cap" doubled or in all "months"
 
     def outcomes(self, option: int) -> np.ndarray:
         """One option's, in each scoring draw."""
@@ -77,6 +76,17 @@ class Curve:
 def work_out(forecasts: SiteForecasts, site: int, ladder: Ladder) -> Curve:
     forecaster = forecasts.forecaster(site)
     return curve_of(forecaster, ladder, forecasts.log_hazards(forecaster.posterior))
+
+
+def score_relaxed(
+    forecasts: SiteForecasts, site: int, ladder: Ladder, curve: Curve
+) -> dict[str, Reference]:
+    """The dearest plan of a site's main ladder, with the "cap" doubled, or in all "months"."""
+    if not ladder.room:
+        return {}
+    projections = _Site(forecasts.forecaster(site), ladder)
+    plans = _relaxed(curve.plans[curve.main - 1], ladder.room)
+    return {limit: projections.score(plan) for limit, plan in plans.items()}
 
 
 def curve_of(forecaster: Forecaster, ladder: Ladder, log_hazards: np.ndarray) -> Curve:
@@ -91,7 +101,6 @@ def curve_of(forecaster: Forecaster, ladder: Ladder, log_hazards: np.ndarray) ->
     if room := ladder.room:
         _add_ascent(options, usual, room, site.gradient)
     main = len(options.plans)
-    relaxed = _relaxed(options.plans[-1], room) if room else {}
     if room and (kept != usual).any():
         _add_ascent(options, kept, room, site.gradient)
 
@@ -109,7 +118,6 @@ def curve_of(forecaster: Forecaster, ladder: Ladder, log_hazards: np.ndarray) ->
         scored=Simulations(np.array(scored, np.float32), thirds[1]),
         last_season=site.score(np.array(ladder.last_season)),
         trial=site.score(np.array(ladder.trial)) if ladder.trial else None,
-        relaxed={limit: site.score(plan) for limit, plan in relaxed.items()},
     )
 
 

@@ -14,7 +14,14 @@ from scipy import special
 from engine.cache import Cache
 from engine.compiling.running import CORES
 from engine.fit.recipe import Progress
-from engine.programme.budget.curves import Curve, Simulations, winsorised, work_out
+from engine.programme.budget.curves import (
+    Curve,
+    Reference,
+    Simulations,
+    score_relaxed,
+    winsorised,
+    work_out,
+)
 from engine.programme.budget.knapsack import Knapsack
 from engine.programme.budget.ladders import Constraints, Ladder
 from engine.programme.budget.terms import Terms
@@ -53,6 +60,18 @@ class Menu:
             [costs[first:] for costs, first in zip(self.costs, self.kept, strict=True)],
             [values[first:] for values, first in zip(self.values, self.kept, strict=True)],
         )
+
+    @cached_property
+    def relaxed(self) -> list[dict[str, Reference]]:
+        """Each site's plans with a limit raised. They are forecast only once money is left over."""
+
+        def scored(key: tuple, curve: Curve) -> dict[str, Reference]:
+            score = partial(score_relaxed, self.programme.forecasts, *key[1:], curve)
+            return _curves.get((*key, "relaxed"), score)
+
+        with ThreadPoolExecutor(CORES) as pool:
+            keys = _keys(self.programme, self.constraints.ladders)
+            return list(pool.map(scored, keys, self.curves))
 
     def counted(self, site: int, outcomes: np.ndarray, *, blurred: bool = False) -> np.ndarray:
         """What a site's outcomes add to the objective."""

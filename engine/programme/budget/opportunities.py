@@ -79,8 +79,8 @@ def best_relaxation(menu: Menu, unspent: float, options: np.ndarray) -> Relaxati
 def _relax(menu: Menu, limit: str, unspent: float, options: np.ndarray) -> Relaxation:
     """A fractional knapsack of each site's step from its share to its relaxed plan."""
     steps = []
-    for site, (curve, now) in enumerate(zip(menu.curves, options, strict=True)):
-        if relaxed := curve.relaxed.get(limit):
+    for site, now in enumerate(options):
+        if relaxed := menu.relaxed[site].get(limit):
             cost = float(menu.constraints.cost_of(site, relaxed.plan) - menu.costs[site][now])
             gain = menu.scored_cuts(site, relaxed.outcomes).mean() - menu.benefits[site][now]
             if cost > 0 and gain / cost > RISE_HURDLE * menu.usual_return:
