@@ -66,7 +66,8 @@ class Menu:
         """Each site's plans with a limit raised. They are forecast only once money is left over."""
 
         def scored(key: tuple, curve: Curve) -> dict[str, Reference]:
-            score = partial(score_relaxed, self.programme.forecasts, *key[1:], curve)
+            _, site, ladder = key
+            score = partial(score_relaxed, self.programme.forecasts, site, ladder, curve)
             return _curves.get((*key, "relaxed"), score)
 
         with ThreadPoolExecutor(CORES) as pool:
