@@ -136,7 +136,7 @@ def read_and_fit(page: Page, log: Path) -> None:
 
 def forecast_and_report(page: Page) -> None:
     expect(page.locator(".headline").first).to_contain_text("Simulated example settles")
-    press(page, "Fukui")
+    set_effort(page, 560)
     expect(page.locator(".headline").first).to_contain_text("560 Fukui")
     page.locator(".headline").first.evaluate("line => line.scrollIntoView({block: 'end'})")
     save("forecast", screen(page))
