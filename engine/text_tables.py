@@ -24,7 +24,8 @@ _MISSING = ("", "na", "n/a", "nan", "null", "<null>", "none", "-", "–", "—",
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN = 50  # rows
 
-HeaderScore = Callable[[list[str], pd.DataFrame], int]  # of a row, given the cells below it
+# Of a row, given the cells below it and the best score so far.
+HeaderScore = Callable[[list[str], pd.DataFrame, int], int]
 
 
 @dataclass(frozen=True)
@@ -99,23 +100,31 @@ def to_numbers(text: pd.Series) -> pd.Series:
 
 def decode(content: bytes, name: str) -> str:
     """Text in UTF-8, UTF-16, UTF-32 or the Western Windows code page."""
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif 0 in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        text = content.decode(encoding, errors="replace")  # a stray byte, if most others are right
-        if 2 * text.count("\ufffd") > len(text) - len(text.encode("ascii", "ignore")):
-            text = content.decode("cp1252", errors="replace")
-    if "\0" in (text := text.rstrip("\x1a\0")):
+    encoding = "cp1252" if is_in_a_code_page(content) else _unicode_form(content)
+    text = content.decode(encoding, errors="replace").rstrip("\x1a\0")
+    if "\0" in text:
         raise InputError(f"{name} is not a text file.")
     return text
+
+
+def is_in_a_code_page(content: bytes) -> bool:
+    """Whether it is not Unicode. A stray byte does not count, if most others are right."""
+    try:
+        content.decode(encoding := _unicode_form(content))
+    except UnicodeDecodeError:
+        text = content.decode(encoding, errors="replace")
+        return 2 * text.count("\ufffd") > len(text) - len(text.encode("ascii", "ignore"))
+    return False
+
+
+def _unicode_form(content: bytes) -> str:
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if 0 in content[:2]:
+        return "utf-16-be" if content[0] == 0 else "utf-16-le"
+    return "utf-8-sig"
 
 
 def read_table(path: Path) -> Table:
@@ -131,7 +140,7 @@ def table_in(name: str, content: bytes) -> Table:
     return table
 
 
-def parse_table(text: str, name: str, header_score: HeaderScore = lambda row, below: 0) -> Table:
+def parse_table(text: str, name: str, header_score: HeaderScore = lambda *_: 0) -> Table:
     """Skip blank rows and any title. The header is the row with the highest score."""
     text = re.sub(r"\r\r?\n?", "\n", text) if "\r" in text else text
     check_size(name, lines := text.count("\n") - 1, MOST_ROWS, "rows")
@@ -185,9 +194,10 @@ def _with_header(name: str, cells: pd.DataFrame, header_score: HeaderScore) -> T
         raise InputError(f"{name} is empty.")
     top = cells[:_HEADER_WITHIN].to_numpy(object)
     filled = (top != "").sum(axis=1)
-    known = [
-        header_score(row[:500].tolist(), cells[at + 1 : at + 31]) for at, row in enumerate(top)
-    ]
+    known: list[int] = []
+    for at, row in enumerate(top):
+        below = cells[at + 1 : at + 31]
+        known.append(header_score(row[:500].tolist(), below, max(known, default=0)))
     # With no known headings, it is the first row about as full as the fullest: a title is short.
     first = int(np.argmax(known if max(known) > 1 else filled > 0.6 * filled.max()))
     if first and filled[first - 1] > 2 and _continues_the_header(top[first - 1], top[first]):

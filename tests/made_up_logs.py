@@ -7,7 +7,7 @@ import pandas as pd
 
 from engine.files import Source
 from engine.records.reader import read_records
-from engine.records.settings import Questions
+from engine.records.settings import Questions, flag_for
 
 HEADINGS = {
     "date": ["Date", "Set date", "DATE_DEPLOYED", "eventDate", "date.set", "Trap Set Date"],
@@ -168,16 +168,26 @@ def decoys(rows, random):
         },
         "bait": {pick(["Bait", "Bait type", "Appât"]): by(day, ["herring", "shrimp", "cat food"])},
         "crew": {pick(["Crew", "Observers", "Who", "Initials"]): by(day, ["AB", "CD, EF", "GH"])},
+        "line numbers": {
+            pick(["GroundlineNum", "Permit No", "Vessel number", "TicketNum"]): by(
+                day, [2310, 4875, 1162]
+            )
+        },
+        "money": {
+            pick(["Total value", "Catch value ($)", "Paid", "Landed value"]): by(
+                trap, random.integers(500, 90_000, 40) / 100
+            )
+        },
         "remarks": {pick(["Notes", "Comments", "Opmerking"]): pick(remarks, size)},
     }
 
 
 class Case(NamedTuple):
-    """`roles` answers a question about any column under a strange heading."""
+    """`truths` answers any question about a column under a strange heading, or about the shape."""
 
     files: list[str]
     totals: tuple[float, float, float]
-    roles: dict[str, str]
+    truths: dict[str, str]
 
 
 def case(seed):
@@ -200,14 +210,53 @@ def case(seed):
             rows, roles = rows.rename(columns={name: heading}), {f"{flag}:{role}": heading}
         files.append(as_text(rows, spelling, random))
     used = in_use(sets)
+    if roles and name in ("soak", "hours"):
+        roles["soak-unit"] = "days" if name == "soak" else "hours"
     return Case(files, (len(used), used["soak"].sum(), used["count"].sum()), roles)
 
 
-def outcome(seed):
-    """Whether the log is clean, the questions that it draws, and whether it asks or is right."""
-    files, totals, roles = case(seed)
-    try:
-        reading = read_records(*(Source("log.csv", text.encode()) for text in files))
-    except Questions as asked:
-        return not roles, [setting.key for setting in asked.open], bool(asked.open)
-    return not roles, [], tuple(reading.totals.values())[:3] == totals
+class Outcome(NamedTuple):
+    """`is_right` is of a reading with no question, or else with our guesses pasted.
+
+    Where we offer no guess, the truth is given. `later` are questions that only then came up.
+    """
+
+    is_clean: bool
+    questions: list[str]
+    guessed: int
+    later: list[str]
+    is_right: bool
+
+
+def outcome(seed, make=case):
+    files, totals, truths = make(seed)
+    sources = [Source("log.csv", text.encode()) for text in files] + [None]
+    answers, rounds, guessed = {}, [], 0
+    for _ in range(4):
+        try:
+            found = tuple(read_records(*sources[:2], answers).totals.values())[:3]
+            break
+        except Questions as asked:
+            found = None
+            rounds.append([setting.key for setting in asked.open])
+            guessed += sum(bool(setting.guess) for setting in asked.open)
+            answers |= {s.key: s.guess or truth(s, truths) for s in asked.open}
+            for flag, brought in asked.follow_ups.items():
+                if flag in [flag_for(*answer) for answer in answers.items()]:
+                    answers |= {s.key: s.guess or truth(s, truths) for s in brought}
+    first, *later = rounds or [[]]
+    return Outcome(not truths, first, guessed, [key for r in later for key in r], found == totals)
+
+
+def truth(setting, truths):
+    usual = {
+        "site": "all together",
+        "date-order": "month-first",
+        "count-is-per": "trap",
+        "effort-is-per": "row",
+        "repeats-are-sets": "no",
+        "blank-is-crab": "yes",
+        "status": "yes",
+        "weighed": "zero",
+    }
+    return truths.get(setting.key) or usual.get(setting.key.partition(":")[0], "none")

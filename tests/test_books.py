@@ -39,6 +39,6 @@ def test_a_known_log_reads_back_and_its_books_balance(layout, seed):
 
 @pytest.mark.parametrize("seed", range(48))
 def test_among_decoys_a_log_reads_right_or_asks(seed):
-    is_clean, questions, asks_or_is_right = outcome(seed)
-    assert asks_or_is_right
-    assert len(questions) <= 1 or not is_clean
+    found = outcome(seed)
+    assert (found.is_right, found.later) == (True, [])
+    assert len(found.questions) <= 1 or not found.is_clean

@@ -23,7 +23,7 @@ ALL = {"site": "all together"}
 
 
 def pair(name):
-    return FIELD / name, FIELD / name.replace("effort", "catch") if "effort" in name else None
+    return FIELD / name, FIELD / name.replace("effort", "catch") if "_effort" in name else None
 
 
 @pytest.mark.parametrize(

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from engine.records.rows import Rows
-
-_MUCH = 0.05
+from engine.records.seasons import OUT_OF_SEASON
+from engine.records.thresholds import RARE
 
 
 def by_line(rows: Rows) -> pd.DataFrame:
@@ -40,17 +40,18 @@ def books(rows: Rows) -> pd.DataFrame:
     return entries.reset_index().assign(file=rows.name)[["file", "reason", *entries]]
 
 
-def warn_of_losses(rows: Rows, entries: pd.DataFrame) -> None:
+def warn_of_losses(rows: Rows, entries: pd.DataFrame, *, uses_all_year: bool) -> None:
     """Say at once where much of a file is not used."""
-    is_filter = rows.values["uncounted_as"][~rows.values["is_green"]].unique()
-    lost = entries[
-        (entries["reason"].ne("") & (entries["rows"] > 0)) | entries["reason"].isin(is_filter)
-    ]
-    used = entries[entries["reason"].eq("")]
+    is_green = rows.values["is_green"]
+    # With no green crab at all, the reading says so, and the other species are no loss.
+    is_filter = rows.values["uncounted_as"][~is_green & is_green.any()].unique()
+    is_used = entries["reason"].isin(["", OUT_OF_SEASON] if uses_all_year else [""])
+    lost = entries[(~is_used & (entries["rows"] > 0)) | entries["reason"].isin(is_filter)]
+    used = entries[is_used]
     for name, noun in ("crabs", "in its catch"), ("trap_days", "trap-days"):
         whole = lost[name].sum() + used[name].sum()
-        if lost[name].sum() > _MUCH * whole:
-            largest = lost[lost[name] > _MUCH * lost[name].sum()].nlargest(3, name)
+        if lost[name].sum() > RARE * whole:
+            largest = lost[lost[name] > RARE * lost[name].sum()].nlargest(3, name)
             why = [
                 f"{n:,.0f} as {r.partition(';')[0]}" for r, n in largest[["reason", name]].values
             ]

@@ -7,59 +7,51 @@ import pandas as pd
 from scipy import special
 
 from engine.model.traps import TRAPS
+from engine.records.seasons import season_of
 
 _USUAL_DAILY_VARIANCE = 0.4  # of a day's rate over the mean rate: our assumption
 
 
-def catch_rates(sets: pd.DataFrame, traps: Sequence[str] = TRAPS) -> pd.DataFrame:
+def catch_rates(
+    sets: pd.DataFrame, traps: Sequence[str] = TRAPS, *, is_southern: bool = False
+) -> pd.DataFrame:
     """By site, year and trap type, with a 95% interval, from a `Reading`'s sets.
 
     The interval is Poisson's, widened for catches that clump by trap, then for days that differ.
     """
-    rows = []
-    for (site, year, trap), found in sets.groupby(["site", sets["date"].dt.year, "trap"]):
-        lifts, crabs = found[["lifts", "crabs"]].sum()
-        by_day = found.groupby("date")[["lifts", "crabs"]].sum()
-        clump = max(_scatter(found["lifts"], found["crabs"]), 1)
-        ends = clump * np.nan_to_num(
-            special.gammaincinv([crabs / clump, crabs / clump + 1], [0.025, 0.975])
-        )
-        if len(by_day) > 1:
-            ends = _allowing_for_days(ends, by_day)
-        rows.append(
-            (
-                site,
-                year,
-                traps[trap],
-                lifts,
-                found["soak_days"].sum(),
-                crabs,
-                *100 * np.r_[crabs, ends] / lifts,
-            )
-        )
-    names = [
-        "site",
-        "year",
-        "trap",
-        "trap_sets",
-        "trap_days",
-        "crabs",
-        "per_100_sets",
-        "low",
-        "high",
-    ]
-    rates = pd.DataFrame(rows, columns=names)
+    season = season_of(sets["date"], is_southern=is_southern).rename("year")
+    groups = sets.groupby(["site", season, "trap"])
+    rates = groups[["lifts", "soak_days", "crabs"]].sum().astype(float)
+    lifts, crabs, dates = (sets[name].to_numpy() for name in ("lifts", "crabs", "date"))
+    members = (groups.indices[key] for key in rates.index)
+    ends = np.reshape([_interval(lifts[at], crabs[at], dates[at]) for at in members], (-1, 2))
+    rates = rates.reset_index().rename(columns={"lifts": "trap_sets", "soak_days": "trap_days"})
+    rates["trap"] = np.take(traps, rates["trap"].to_numpy(int))
+    per_100 = 100 * np.column_stack([rates["crabs"], ends]) / rates[["trap_sets"]].to_numpy()
+    rates[["per_100_sets", "low", "high"]] = per_100
     rates.attrs["traps"] = tuple(traps)  # a chart colours each type by its place
+    rates.attrs["is_southern"] = is_southern
     return rates
 
 
-def _allowing_for_days(ends: np.ndarray, by_day: pd.DataFrame) -> np.ndarray:
+def _interval(lifts: np.ndarray, crabs: np.ndarray, dates: np.ndarray) -> np.ndarray:
+    """The 95% interval of the total catch that these sets could be expected to make."""
+    clump = max(_scatter(lifts, crabs), 1)
+    shapes = crabs.sum() / clump + np.array([0, 1])
+    ends = clump * np.nan_to_num(special.gammaincinv(shapes, [0.025, 0.975]))
+    day = np.unique(dates, return_inverse=True)[1]
+    if not day.any():
+        return ends
+    return _allowing_for_days(ends, np.bincount(day, lifts), np.bincount(day, crabs))
+
+
+def _allowing_for_days(ends: np.ndarray, lifts: np.ndarray, crabs: np.ndarray) -> np.ndarray:
     """Widen an interval on the log scale, by a scatter between days that is itself uncertain.
 
     A few days can agree by chance, so one more day's worth of the usual scatter is added. The top
     stretches further, since a few days most often miss the rare very good one.
     """
-    lifts, crabs, days = by_day["lifts"], by_day["crabs"], len(by_day)
+    days = len(lifts)
     seen = max(_scatter(lifts, crabs) - 1, 0) / max(crabs.sum(), 1)
     usual = _USUAL_DAILY_VARIANCE * np.sum((lifts / lifts.sum()) ** 2)
     error = np.sqrt(((days - 1) * seen + usual) / days)
@@ -69,7 +61,7 @@ def _allowing_for_days(ends: np.ndarray, by_day: pd.DataFrame) -> np.ndarray:
         return centre * np.exp([-1, 1] * np.hypot(np.log(ends / centre), reach))
 
 
-def _scatter(lifts: pd.Series, crabs: pd.Series) -> float:
+def _scatter(lifts: np.ndarray, crabs: np.ndarray) -> float:
     """The variance of the total catch, over Poisson's."""
     if len(crabs) < 2 or not crabs.any():
         return 1

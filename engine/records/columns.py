@@ -6,15 +6,20 @@ import pandas as pd
 
 from engine.records import doubts
 from engine.records.cells import Column
+from engine.records.families import Family
 from engine.records.layout import FURTHER, Layout
 from engine.records.roles import ROLES
 from engine.records.settings import NONE, Evidence, Preview, Settings
+from engine.records.words import meanings
 
-_HEADING_WORDS = (
-    "date year month day days hours set pull soak effort trap traps gear type method number count "
-    "total catch crab green species width size notch site location sex status string station"
+_OF_A_HEADER = (
+    "date year month day days hours set pull soak effort trap traps gear type method number "
+    "count total catch crab green species width size notch site location sex status string "
+    "station"
 )
-_MOST_RIVALS = 4
+_HEADING_WORDS = frozenset(_OF_A_HEADER.split())
+_LONGEST_HEADING = 80  # characters; a longer cell is a title
+_MOST_RIVALS = 4  # that are tried, and shown with their totals
 _PREVIEW_ROWS = 6
 _HINTS = {
     "count": " If the catch is kept apart, give the catch file too.",
@@ -22,15 +27,29 @@ _HINTS = {
 }
 
 
-def header_score(headings: Sequence[str], below: pd.DataFrame) -> int:
-    """How many roles a row would name as the header, by its words and the cells beneath."""
-    columns = [Column(h, below.iloc[:, i]) for i, h in enumerate(headings) if 0 < len(h) < 80]
-    return len(guess(Layout([c for c in columns if c.says_any(_HEADING_WORDS)])).roles)
+def header_score(headings: Sequence[str], below: pd.DataFrame, to_beat: int = 0) -> int:
+    """How many roles a row would name as the header, by its words and the cells beneath.
+
+    It is 0 for a row with too few known words to beat another, which saves reading the cells.
+    """
+    known = {
+        place: heading
+        for place, heading in enumerate(headings)
+        if len(heading) < _LONGEST_HEADING and not _HEADING_WORDS.isdisjoint(meanings(heading))
+    }
+    if len(known) < max(to_beat, 1):
+        return 0
+    columns = [Column(heading, below.iloc[:, place]) for place, heading in known.items()]
+    return len(guess(Layout(columns)).roles)
 
 
 def guess(file: Layout, settled: Collection[str] = ()) -> Layout:
     """Fill each vacant role, in order, with the free column that fits it best."""
     taken = {*file.roles.values(), *(c for found in file.further.values() for c in found)}
+    for family in file.families:
+        if family.holds_widths:
+            _take_widths(file, [c for c in family.members if c not in taken], family, settled)
+            taken.update(family.members)
     for role, (_, fit) in ROLES.items():
         if role in settled or role in file.roles:
             continue
@@ -42,13 +61,23 @@ def guess(file: Layout, settled: Collection[str] = ()) -> Layout:
     return file
 
 
+def _take_widths(
+    file: Layout, free: list[Column], family: Family, settled: Collection[str]
+) -> None:
+    """A family of widths is used whole, unless the user has chosen a column outside it."""
+    if free and "width" not in settled and "width" not in file.roles:
+        file.roles["width"] = free.pop(0)
+    if "width" not in settled or file.roles.get("width") in family.members:
+        file.further["width"] += free
+
+
 def find_layout(
     name: str, blank: Layout, settings: Settings, shared: Mapping[str, Column]
 ) -> Layout:
     """`shared` has the columns by which two files agree. Each doubt goes to `settings`."""
     flag = "catch-column" if blank.is_catch else "column"
     columns = {column.heading: column for column in blank.columns}
-    file = Layout(blank.columns, blank.is_catch, blank.has_catch)
+    file = blank.without_roles()
 
     def decide(role: str, heading: str) -> Column | None:
         question = f"Which column of {name} holds {ROLES[role].meaning}?"
@@ -58,33 +87,58 @@ def find_layout(
     implied = {**shared, **_named_by_answers(blank, settings)}
     given = {**{role: c for role, c in implied.items() if c not in said.values()}, **said}
     file.roles.update({role: column for role, column in given.items() if column})
-    for heading, column in columns.items():
-        if column not in said.values() and settings.answered(key := f"{flag}-also:{heading}"):
-            kind = settings.decide(key, f"What does “{heading}” hold?", [NONE, *FURTHER], NONE)
-            file.further.get(kind, []).append(column)
+    kinds = {
+        column: _decide_further(f"{flag}-also:{heading}", NONE, settings)
+        for heading, column in columns.items()
+        if column not in said.values() and settings.answered(f"{flag}-also:{heading}")
+    }
+    for column, kind in kinds.items():
+        file.further.get(kind, []).append(column)
     guess(file, said)
+    file.further["width"] = [c for c in file.further["width"] if kinds.get(c) != NONE]
     for role in [role for role in ROLES if role not in said]:
         decide(role, file.roles[role].heading if role in file.roles else NONE)
 
-    for role, rivalry in doubts.rivalries(file).items():
-        if role not in given or (rivalry.evidence == Evidence.NONE and not given[role]):
+    # What an answer said of a column holds: it is not asked about again, as something else.
+    spoken_of = [*kinds, *(c for role in said for c in doubts.candidates(role, blank))]
+    for role, rivalry in doubts.rivalries(file, spoken_of).items():
+        is_still_needed = rivalry.evidence == Evidence.NONE and None not in rivalry.columns
+        if role not in given or (is_still_needed and not given[role]):
             heading = _weigh(f"{flag}:{role}", name, rivalry, list(columns), settings)
             file.roles.pop(role, None)
             file.roles.update({role: columns[heading]} if heading in columns else {})
-    for column in file.unused:
-        key = f"{flag}-also:{column.heading}"
-        if (kinds := dict(doubts.further(column, file))) and not settings.answered(key):
-            stem, readings = f"Does “{column.heading}” hold", {k: FURTHER[k] for k in kinds}
-            if any(kinds.values()):
-                kind = settings.decide(
-                    key, f"What does “{column.heading}” hold?", [NONE, *FURTHER], *kinds
-                )
-            else:
-                readings[NONE] = "nothing to use"
-                kind = settings.weigh(key, stem, readings, NONE, others=list(FURTHER))
-            file.further.get(kind, []).append(column)
+    _add_further(flag, file, kinds, settings)
     settings.previews.append(_preview(flag, name, file))
     return file
+
+
+def _add_further(flag: str, file: Layout, answered: dict[Column, str], settings: Settings) -> None:
+    """A family is asked about once, under the heading of its first unused column."""
+    kinds = dict(answered)
+    for column in file.unused:
+        if column in answered or not (further := doubts.further(column, file)):
+            continue
+        key, family = f"{flag}-also:{column.heading}", file.family_of(column)
+        if settled := [kinds[member] for member in family.members if member in kinds]:
+            kinds[column] = settled[0]
+        elif further.evidence is None:
+            kinds[column] = _decide_further(key, further.kinds[0], settings)
+        else:
+            unused = Family([member for member in family.members if member in file.unused])
+            stem = (
+                f"Do {unused.title} hold" if unused.members[1:] else f"Does “{column.heading}” hold"
+            )
+            readings = {kind: FURTHER[kind] for kind in further.kinds} | {NONE: "nothing to use"}
+            assumed = further.kinds[0] if further.evidence == Evidence.LEANS else NONE
+            kinds[column] = settings.weigh(
+                key, stem, readings, assumed, further.evidence, list(FURTHER)
+            )
+        file.further.get(kinds[column], []).append(column)
+
+
+def _decide_further(key: str, kind: str, settings: Settings) -> str:
+    question = f"What does “{key.partition(':')[2]}” hold?"
+    return settings.decide(key, question, [NONE, *FURTHER], kind)
 
 
 def _preview(flag: str, name: str, file: Layout) -> Preview:
@@ -101,11 +155,9 @@ def _weigh(
     role = key.partition(":")[2]
     meaning, is_needed = ROLES[role].meaning, rivalry.evidence == Evidence.NONE
     choices = [c.heading if c else NONE for c in rivalry.columns[:_MOST_RIVALS]]
-    others = headings if is_needed else [NONE, *headings]
+    others = headings if is_needed and None not in rivalry.columns else [NONE, *headings]
     if not choices:
-        settings.ask(
-            key, f"Which column of {name} holds {meaning}?{_HINTS.get(role, '')}", others, "HEADING"
-        )
+        settings.ask(key, f"Which column of {name} holds {meaning}?{_HINTS.get(role, '')}", others)
         return NONE
     if len(choices) == 2 and NONE in choices:
         lone = choices[choices[0] == NONE]

@@ -6,16 +6,19 @@ from difflib import SequenceMatcher
 import numpy as np
 import pandas as pd
 
-from engine.records import cells
+from engine.records import cells, grain
 from engine.records.roles import NOT_THERE
 from engine.records.rows import Rows, counted, first_line
-from engine.records.settings import NONE, Evidence, either
+from engine.records.settings import NONE, Evidence, Settings, either
+from engine.records.thresholds import MOST, MOST_CHOICES, NEARLY_ALL, SAME_SPELLING, WIDTHS_MM
 from engine.records.trials import TOLERANCE
-from engine.records.words import is_green_crab, words
+from engine.records.words import is_another_species, is_green_crab, words
 from engine.text_tables import each, fold, to_number
 
-WIDTHS_MM = 3, 130
 _SEXES = {"m", "f", "u", "male", "female", "unknown", "1", "2"}
+_LIKE_A_RATE = 5  # crabs: a subsample is taken only from a larger catch
+_LARGEST_FACTOR = 1e4
+_MOST_NAMED = 6  # of the other species
 
 
 def read_crabs(rows: Rows) -> pd.Series:
@@ -51,9 +54,14 @@ def read_crabs(rows: Rows) -> pd.Series:
         unnamed = rows.text("species").eq("") & (count > 0)
         rows.remark(unnamed, "it has a count but no species, so no crab is counted")
     if "count" in rows:
+        _query_weighed(rows, green & ~(count > 0) & (written == 0))
         _query_blank_counts(rows, green & count.isna() & ~is_crab)
+        if taken := (lone := green & count.isna() & is_crab & (written == 0) & rows.usable).sum():
+            rows.remark(lone, "it names a crab but gives no count, so it is taken as one crab")
+            where = counted(taken, "row")
+            rows.detail(f"A crab is named with no count in {where}. Each is taken as one crab.")
     listed, extra = np.maximum(written, is_crab), rows.amounts("unmeasured").fillna(0)
-    why = pd.Series("crabs are listed beyond the count, or without one", rows.index, object)
+    why = pd.Series("crabs that are named or measured", rows.index, object)
     why[(as_written != count) & count.notna()] = "counts are scaled up or rounded"
     why[~green] = "it names no species"
     why[~green & has_species] = "it is of another species"
@@ -75,14 +83,19 @@ def read_crabs(rows: Rows) -> pd.Series:
 def count_crabs(rows: Rows) -> None:
     """Set each row's `crabs`, and `each`: how many crabs each of its widths stands for."""
     values, usable = rows.values, rows.usable
-    has_width, count, listed = (
-        values["widths"] > 0,
-        values["count"],
-        values["listed"] + _unmeasured(rows),
-    )
+    has_width = values["widths"] > 0
+    count = values["count"]
+    listed = values["listed"] + _unmeasured(rows)
     crabs = count.fillna(listed).where(listed <= 1, np.fmax(count, listed))
     each_width = crabs.where(listed <= 1, 1)
-    if (count[has_width & usable & (listed == 1)] > 1).any() and _is_the_traps_count(rows):
+    if rows.layout.further["width"] and _counts_its_widths(values[usable]):
+        each_width = 1  # each crab that was measured has a cell of its own
+    elif _is_the_visits_count(rows):
+        values.loc[values["is_green"], "uncounted_as"] = "it repeats its visit's count"
+        by_visit = count.groupby([usable, rows.layout.visits("site")])
+        traps, whole = by_visit.transform("size"), count.fillna(0)
+        crabs = whole // traps + (by_visit.cumcount() < whole % traps)
+    elif (count[has_width & usable & (listed == 1)] > 1).any() and _is_the_traps_count(rows):
         values.loc[values["is_green"], "uncounted_as"] = "it repeats its trap's count"
         by_set, each_width = values.groupby([usable, "set"]), 1
         rest = (by_set["count"].transform("max") - by_set["widths"].transform("sum")).clip(0)
@@ -91,6 +104,23 @@ def count_crabs(rows: Rows) -> None:
     values["crabs"], values["each"] = crabs + values["extra"], each_width
     if "count" not in rows:
         values["written"] = values["written"].mask(values["is_green"], values["crabs"])
+
+
+def _counts_its_widths(values: pd.DataFrame) -> bool:
+    """Whether a count beside several widths is its own row's, and not a total of its set's rows."""
+    by_set = values[values["widths"] > 0].groupby("set")["count"]
+    is_repeated = (by_set.size() > 1) & (by_set.nunique() == 1)
+    return not is_repeated.mean() > MOST
+
+
+def _is_the_visits_count(rows: Rows) -> bool:
+    if not (found := grain.repeated_count(rows.layout)):
+        return False
+    stem = (
+        f"“{found.column.heading}” is the same beside all the traps of a visit. Is it the catch of"
+    )
+    readings = {"visit": "the whole visit, to count once", "trap": "each trap"}
+    return rows.settings.weigh("count-is-per", stem, readings, "visit", found.evidence) == "visit"
 
 
 def _is_the_traps_count(rows: Rows) -> bool:
@@ -104,6 +134,21 @@ def _is_the_traps_count(rows: Rows) -> bool:
         return rows.settings.decide(key, question, list(readings), "width") == "trap"
     evidence = Evidence.FAVOURS if (widths > 1).any() else Evidence.DIVIDED
     return rows.settings.weigh(key, stem, readings, "trap", evidence) == "trap"
+
+
+def _query_weighed(rows: Rows, uncounted: pd.Series) -> None:
+    """A large catch may be weighed and not counted, and its count left at 0."""
+    weight = grain.weight_of_the_catch(rows.layout)
+    if not weight or not (weighed := uncounted & rows.usable & (weight.values > 0)).any():
+        return
+    stem = (
+        f"{weighed.sum():,} of the rows of {rows.name} count no crab, but “{weight.heading}” is "
+        f"above 0, such as line {first_line(weighed)}. Were their traps"
+    )
+    readings = {"leave-out": "not counted, and so of no use", "zero": "empty of green crab"}
+    evidence = Evidence.LEANS if weight.says_any("green") else Evidence.DIVIDED
+    if rows.settings.weigh("weighed", stem, readings, "leave-out", evidence) == "leave-out":
+        rows.leave_out(weighed, "its catch was weighed, and not counted")
 
 
 def _query_blank_counts(rows: Rows, blank: pd.Series) -> None:
@@ -162,13 +207,12 @@ def _per_line(rows: Rows, flags: pd.Series) -> pd.Series:
 def _widths(rows: Rows) -> pd.Series:
     """Every width written, in mm, by line; NaN for one that is no number."""
 
-    def parsed(text: pd.Series) -> pd.Series:
-        text = text[text.ne("") & ~each(text, lambda t: fold(t) in cells.NO_CRAB, bool)]
-        lists = {cell: cells.widths(cell) for cell in text.unique()}
-        return text.map(lists).explode().astype(float)
+    def parsed(column: cells.Column | None) -> pd.Series:
+        return column.widths if column else pd.Series(dtype=float, index=rows.index[:0])
 
-    texts = [rows.text("width"), *(column.text for column in rows.layout.further["width"])]
-    width, notch = pd.concat(map(parsed, texts)), parsed(rows.text("notch_width"))
+    roles = rows.layout.roles
+    width = pd.concat(map(parsed, [roles.get("width"), *rows.layout.further["width"]]))
+    notch = parsed(roles.get("notch_width"))
     notch = notch[~notch.index.isin(width.dropna().index)]
     if notch.notna().any():
         question = (
@@ -183,11 +227,11 @@ def _widths(rows: Rows) -> pd.Series:
     columns = [rows.layout.roles[role] for role in ("width", "notch_width") if role in rows]
     said = {word for c in columns for text in c.counts.index[:50] for word in words(text)}
     said |= {meaning for c in columns for meaning in c.says}
-    likely = "cm" if width[width > 0].quantile(0.9, "lower") <= WIDTHS_MM[1] / 10 else "mm"
+    likely = "cm" if width[width > 0].quantile(NEARLY_ALL, "lower") <= WIDTHS_MM[1] / 10 else "mm"
     is_doubtful = "cm" in said and width[width > 0].median() > WIDTHS_MM[1] / 10
     guess = "mm" if is_doubtful else "cm" if "cm" in said else "mm" if "mm" in said else likely
     choose = rows.settings.ask if is_doubtful else rows.settings.decide
-    unit = choose("width-unit", "Are widths in mm or cm?", ["mm", "cm"], guess)
+    unit = choose("width-unit", "Are widths in mm or cm?", ["mm", "cm"], guess=guess)
     return (width * 10).round(6) if unit == "cm" else width
 
 
@@ -200,9 +244,11 @@ def _count(rows: Rows) -> tuple[pd.Series, pd.Series]:
     for kind, power in ("times", 1), ("fraction", -1):
         for column in further[kind]:
             factor = each(column.text, _factor, float)
-            count *= factor.where((factor > 0) & (factor < 1e4), 1) ** power
+            count *= factor.where((factor > 0) & (factor < _LARGEST_FACTOR), 1) ** power
     if (partial := (count - count.round()).abs() > 1e-6).any():
-        is_like_rate = partial.sum() >= (count > 0).sum() / 2 and count[partial].median() < 5
+        is_like_rate = (
+            partial.sum() >= MOST * (count > 0).sum() and count[partial].median() < _LIKE_A_RATE
+        )
         answer = rows.settings.weigh(
             "round-counts",
             f"Counts in {rows.name} such as {count[partial].iloc[0]:g} are not whole. Are they",
@@ -233,34 +279,56 @@ def _is_green(rows: Rows, has_width: pd.Series) -> pd.Series:
     text = rows.text("species")
     codes = [code for code in text.value_counts().index if code]
     known = list(filter(is_green_crab, codes))
-    choices = [*list(dict.fromkeys(known + codes))[:500], NONE]
-    near = [code for code in codes[:500] if _is_nearly(fold(code), set(map(fold, known)))]
-    choose = rows.settings.ask if codes and not known else rows.settings.decide
-    code = choose(
-        "species", "Which species code is green crab?", choices, [*known, *near, *choices][0]
-    )
+    code = _green_crabs_code(codes, known, rows.settings)
     wanted = {fold(c) for c in (known if code in known else [code])}
-    for other in codes[:500] if code in codes else []:
+    for other in codes[:MOST_CHOICES] if code in codes else []:
         key, readings = f"green-crab:{other}", {"yes": "green crab too", "no": "another"}
         is_near = _is_nearly(fold(other), wanted) or rows.settings.answered(key)
         if fold(other) in wanted or not is_near:
             continue
-        if rows.settings.weigh(key, f"Is the species “{other:.40}”", readings, "yes") == "yes":
+        if (
+            rows.settings.weigh(
+                key, f"Is the species “{other:.40}”", readings, "yes", Evidence.LEANS
+            )
+            == "yes"
+        ):
             wanted.add(fold(other))
     rows.remark(text.eq("") & has_width, "it has a width but no species, so no crab is counted")
     if others := [c for c in codes if fold(c) not in wanted]:
+        named = ", ".join(others[:_MOST_NAMED] + ["…"] * (len(others) > _MOST_NAMED))
         rows.note(
             f"The species is not green crab in {counted(text.isin(others).sum(), 'row')} "
-            f"({', '.join(others):.200}). Those traps still count as effort."
+            f"({named:.200}). Those traps still count as effort."
         )
     return each(text, lambda t: bool(t) and fold(t) in wanted, bool)
+
+
+def _green_crabs_code(codes: list[str], known: list[str], settings: Settings) -> str:
+    """Only a name is evidence. How many there are of a species says nothing of what it is."""
+    question = "Which species code is green crab?"
+    choices = [*list(dict.fromkeys(known + codes))[:MOST_CHOICES], NONE]
+    if is_green_crab(answer := settings.answer("species") or "") and not known:
+        choices.append(answer)  # from a season that had some
+    animals = [code for code in codes[:MOST_CHOICES] if fold(code) not in cells.NO_CRAB]
+    unknown = [code for code in animals if not is_another_species(code)]
+    if known or not unknown:
+        return settings.decide("species", question, choices, [*known, NONE][0])
+    near = [code for code in unknown if _is_nearly(fold(code), set())]
+    return settings.ask(
+        "species",
+        f"{question} Answer {NONE} if none were caught.",
+        list(dict.fromkeys([*near, NONE, *unknown, *choices])),
+        unknown[0],  # so that any doubts about crabs are tried on some
+        guess=near[0] if len(near) == 1 else None,
+    )
 
 
 def _is_nearly(code: str, wanted: set[str]) -> bool:
     """A slip of the keys, or a usual short form."""
     names = wanted | {"greencrab", "carcinusmaenas", "europeangreencrab", "cmaenas"}
     return code in ("gc", "green") or any(
-        sorted(code) == sorted(n) or SequenceMatcher(None, code, n).ratio() > 0.85 for n in names
+        sorted(code) == sorted(n) or SequenceMatcher(None, code, n).ratio() > SAME_SPELLING
+        for n in names
     )
 
 

@@ -48,9 +48,12 @@ def looks_like_date(text: str, *, is_said_to_be: bool) -> bool:
     return bool(found and (is_said_to_be or found[0].year))
 
 
-def day_comes_first(columns: Iterable[pd.Series], settings: Settings) -> bool:
+def without_clock(text: str) -> str:
+    return _CLOCK.sub(" ", text).strip()
+
+
+def day_comes_first(texts: Iterable[str], settings: Settings) -> bool:
     """Whether 03/04/2024 is in April: from the dates that can be read only one way, or the user."""
-    texts = {_CLOCK.sub(" ", text).strip() for column in columns for text in column.unique()}
     pairs = {
         text: (int(m[1] or m[4]), int(m[3] or m[5]))
         for text in texts
@@ -60,9 +63,12 @@ def day_comes_first(columns: Iterable[pd.Series], settings: Settings) -> bool:
         return False
     day, month = (any(pair[i] > 12 for pair in pairs.values()) for i in (0, 1))
     question = f"In a date such as {differing[0]}, does the day or the month come first?"
-    choose = settings.ask if day == month else settings.decide
-    guess = "day-first" if day or (not month and "." in differing[0]) else "month-first"
-    return choose("date-order", question, ["day-first", "month-first"], guess) == "day-first"
+    orders = ["day-first", "month-first"]
+    if day != month:
+        return settings.decide("date-order", question, orders, orders[month]) == "day-first"
+    if not day and "." in differing[0]:  # as it is written in Europe
+        return settings.ask("date-order", question, orders, guess="day-first") == "day-first"
+    return settings.ask("date-order", question, orders, orders[not day]) == "day-first"
 
 
 def to_parts(column: pd.Series, day_first: bool) -> pd.DataFrame:

@@ -3,19 +3,41 @@
 Nothing here decides whether to ask. `trials` does, by how far each way moves the totals.
 """
 
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
 
-from engine.records import roles
+from engine.records import grain, roles
 from engine.records.cells import Column
-from engine.records.layout import Layout
+from engine.records.layout import Layout, remembered
 from engine.records.roles import ROLES, SOME_CRABS
 from engine.records.settings import Evidence
-from engine.records.words import is_animal, is_green_crab, meanings, words
+from engine.records.thresholds import (
+    ALL_BUT_SLIPS,
+    FIRST_LIKE_A_YEAR,
+    LONGEST_SOAK_DAYS,
+    LONGEST_USUAL_SOAK_DAYS,
+    MANY_VALUES,
+    MOST,
+    MOST_LABELS,
+    NEARLY_ALL,
+    OVERNIGHT_HOURS,
+    RARE,
+    SOME,
+    WIDTHS_MM,
+)
+from engine.records.words import MEANINGS, is_animal, is_green_crab, meanings, words
 
-_POSSIBLY, _LIKELY, _PLAINLY = 1, 2, 3
+# How well an unused column suits a vacant role: its cells allow it; they suggest it; its heading
+# hints at it too; they leave little doubt.
+_POSSIBLY, _LIKELY, _PLAINLY, _SURELY = 1, 2, 3, 4
+_FEW_KINDS = 3  # of value: as many as the codes for sex, or as count up by chance
+_LEAST_TRAPPED_MM = 15  # the median width of a catch is above this
+_WORDS_IN_A_NAME = 4  # more make a remark
+_SITES_APART = 0.05  # degrees of latitude, or about 5 km
+_BREAKS_PER_LABEL = 1.5  # in a day's rows, for labels that keep together
 _CONTESTED = ("date", "pull_date", "traps", "trap_days", "soak", "species", "count")
 
 
@@ -27,30 +49,64 @@ class Rivalry(NamedTuple):
     otherwise: str = "something else"  # what a lone column is, if it has not the role
 
 
-def rivalries(file: Layout) -> dict[str, Rivalry]:
-    """For each role that is not sure."""
-    found = {role: r for role in file.roles if (r := _of_a_chosen(role, file))}
-    suspects = {
-        role: {
-            c: how for c in _free(role, file) if c.says_at_most(said) and (how := could(c, file))
-        }
-        for role, (said, could) in _SUSPECTS.items()
-        if role not in file.roles
-    }
-    asked: set[Column] = set()  # a column draws one question, about its likeliest role
+class Further(NamedTuple):
+    """What an unused column may be, of `FURTHER`. With no `evidence`, it surely is the first."""
+
+    kinds: list[str]
+    evidence: Evidence | None = Evidence.DIVIDED
+
+
+def rivalries(file: Layout, spoken_of: Collection[Column] = ()) -> dict[str, Rivalry]:
+    """For each role that is not sure.
+
+    A column draws one question, about its likeliest role; and none if an answer has `spoken_of` it.
+    """
+    found, suspects, asked = dict(_of_the_chosen(file)), _suspects(file), set(spoken_of)
     for role in sorted(suspects, key=lambda role: -max(suspects[role].values(), default=0)):
-        ranked: list[Column | None] = [*sorted(suspects[role], key=lambda c: -suspects[role][c])]
-        likely = {c for c, how in suspects[role].items() if how > _POSSIBLY} - asked
-        if _is_needed(role, file) and (likely or role != "width"):
-            found[role] = Rivalry(ranked, Evidence.NONE)
-        elif ranked:
-            is_plain = ranked[0] in likely and max(suspects[role].values()) == _PLAINLY
-            ranked.insert(int(is_plain), None)
-            found[role] = Rivalry(ranked, Evidence.DIVIDED if likely else Evidence.FAVOURS)
-        asked |= likely
+        how = {c: _POSSIBLY if c in asked else level for c, level in suspects[role].items()}
+        ranked = sorted(how, key=lambda c: (-suspects[role][c], c in asked))
+        if rivalry := _of_a_vacant(role, ranked, sorted(how.values(), reverse=True), file):
+            found[role] = rivalry
+        asked |= {c for c in how if how[c] > _POSSIBLY}
     if "width" in found and found["width"].evidence == Evidence.NONE:
-        del found["count"]
+        found.pop("count", None)
     return found
+
+
+def candidates(role: str, file: Layout) -> list[Column]:
+    """The columns that a question about this role would name, before any answer."""
+    likely = [c for c, how in _suspects(file).get(role, {}).items() if how > _POSSIBLY]
+    return [file.roles[role]] if role in file.roles else likely
+
+
+@remembered
+def _suspects(file: Layout) -> dict[str, dict[Column, int]]:
+    """For each vacant role, how well each column suits it."""
+    found = {}
+    for role, (said, could) in _SUSPECTS.items():
+        if role not in file.roles:
+            how = {c: could(c, file) for c in _free(role, file) if c.says_at_most(said)}
+            found[role] = {column: level for column, level in how.items() if level}
+    return found
+
+
+def _of_a_vacant(
+    role: str, ranked: list[Column], levels: list[int], file: Layout
+) -> Rivalry | None:
+    best, second = [*levels, 0, 0][:2]
+    stands_out = best >= _PLAINLY and second < best
+    is_needed = _is_needed(role, file) and (best > _POSSIBLY or role != "width")
+    if stands_out and (best == _SURELY or not is_needed):
+        evidence = Evidence.FAVOURS if best == _SURELY else Evidence.LEANS
+        return Rivalry([ranked[0], None, *ranked[1:]], evidence)
+    if is_needed:
+        if role == "count" and ranked:
+            return Rivalry([*ranked, None], Evidence.NONE, "something else, and none were caught")
+        return Rivalry([*ranked], Evidence.NONE)
+    if best >= _PLAINLY or (role == "site" and best == _LIKELY):
+        return Rivalry([ranked[0], None, *ranked[1:]], Evidence.DIVIDED)
+    evidence = Evidence.DIVIDED if best == _LIKELY else Evidence.FAVOURS
+    return Rivalry([None, *ranked], evidence) if ranked else None
 
 
 def _free(role: str, file: Layout) -> list[Column]:
@@ -60,13 +116,22 @@ def _free(role: str, file: Layout) -> list[Column]:
 
 def _is_needed(role: str, file: Layout) -> bool:
     if role == "date":
-        has_key = file.is_catch and file.has("trap_id set_id")
-        return not (file.is_dated or has_key)
+        return not (file.is_dated or _has_a_key(file))
     if role == "trap_id":
         return file.is_per_crab and not (file.has_catch or file.has("set_id traps trap_days"))
     return role in ("count", "width") and not (
         file.has_catch or file.is_per_crab or file.has("count")
     )
+
+
+def _has_a_key(file: Layout) -> bool:
+    """Whether a catch file can be joined to its sets without a date."""
+    return file.is_catch and file.has("trap_id set_id")
+
+
+@remembered
+def _of_the_chosen(file: Layout) -> dict[str, Rivalry]:
+    return {role: rivalry for role in file.roles if (rivalry := _of_a_chosen(role, file))}
 
 
 def _of_a_chosen(role: str, file: Layout) -> Rivalry | None:
@@ -81,6 +146,7 @@ def _of_a_chosen(role: str, file: Layout) -> Rivalry | None:
         return None
     least = {"date": 2, "count": 4}.get(role, 1)  # not just any date, nor some of the crabs
     rivals = [c for c in file.unused if fit(c, file) >= least and not _is_copy(c, chosen)]
+    rivals = [c for c in rivals if c is not grain.date_of_checks(file)]
     is_whole = chosen.says_any("total") and chosen.says_any("green crab traps sets")
     is_tie = role in ("count", "traps") and any(
         fit(c, file) == fit(chosen, file)
@@ -100,8 +166,6 @@ def _against(role: str, c: Column, file: Layout) -> str:
     """What a column may be instead, though its heading names the role."""
     if role in ("traps", "soak") and c.may_be_clock and not c.says_any("minutes"):
         return "a time of day" if role == "traps" or not c.says_any("hours") else ""
-    if role == "traps" or (role == "trap_days" and not c.says_any("days hours")):
-        return "the total of that day's rows" if _counts_its_string(c, file) else ""
     if role == "count" and _may_number_the_rows(c, file):
         return "a serial number"
     if role == "species" and _counts_green_crabs(file) and not c.share(is_green_crab):
@@ -114,19 +178,9 @@ def _may_number_the_rows(c: Column, file: Layout) -> bool:
     if not (file.has("width notch_width sex") or file.has_catch):
         return False
     again = c.values.groupby([file.sets, c.values]).size() > 1
-    is_plain = 0 in c.numbers or (again.mean() > 0.1 and (c.values.dropna() == 1).mean() > 0.5)
-    is_long = c.may_be_serial and len(c.counts) > 4 and file.has_widths
+    is_plain = 0 in c.numbers or (again.mean() > SOME and (c.values.dropna() == 1).mean() > MOST)
+    is_long = c.may_be_serial and len(c.counts) > _FEW_KINDS + 1 and file.has_widths
     return is_long or (roles.is_numbering(c) and not is_plain)
-
-
-def _counts_its_string(c: Column, file: Layout) -> bool:
-    """Whether each trap has a row, and the number of traps is about how many rows there are."""
-    if not file.has("trap_id"):
-        return False
-    days = file.groups("site", "set_id")
-    listed = file.roles["trap_id"].cells.groupby(days).transform("nunique")
-    is_about = (listed == c.values).mean() > 0.3 or c.values.median() > 7
-    return is_about and ((listed > 1) & (listed <= c.values)).mean() > 0.5
 
 
 def _counts_green_crabs(file: Layout) -> bool:
@@ -134,10 +188,17 @@ def _counts_green_crabs(file: Layout) -> bool:
 
 
 def _could_be_date(c: Column, file: Layout) -> int:
+    """Cells outrank headings: of two columns of dates, the earlier is the set."""
     if not roles.is_dated(c):
         return 0
-    is_needed = file.is_yearly or not file.is_dated
-    return _LIKELY * (is_needed or (file.has("pull_date") and _could_be_an_end(c, file)))
+    if pull := file.roles.get("pull_date"):
+        is_the_start = _could_be_an_end(c, file) and grain.comes_just_after(c, pull)
+        return _SURELY if is_the_start else _LIKELY * _could_be_an_end(c, file)
+    if file.is_dated:
+        return _LIKELY * file.is_yearly
+    others = [other for other in file.unused if other is not c and roles.is_dated(other)]
+    is_first = all(grain.comes_just_after(c, other) for other in others)
+    return _SURELY if is_first and not _has_a_key(file) else _LIKELY
 
 
 def _could_be_an_end(c: Column, file: Layout) -> bool:
@@ -147,24 +208,31 @@ def _could_be_an_end(c: Column, file: Layout) -> bool:
 
 
 def _could_be_pull_date(c: Column, file: Layout) -> int:
-    return _LIKELY * (file.has("date month") and _could_be_an_end(c, file))
+    if not _could_be_an_end(c, file):
+        return 0
+    starts = [file.roles["date"]] if file.has("date") else filter(roles.is_dated, file.unused)
+    if any(start is not c and grain.comes_just_after(start, c) for start in starts):
+        return _SURELY
+    return _LIKELY * (file.has("date month") and c.says_at_most(_ANY_DATE))
 
 
 def _is_effort(c: Column, file: Layout) -> bool:
     """Amounts above zero, which number nothing."""
-    if file.is_catch or c.filled <= 0.5 or not (c.holds_amounts and c.numbers.size):
+    if file.is_catch or c.filled <= MOST or not (c.holds_amounts and c.numbers.size):
         return False
-    is_else = c.may_be_clock or c.is_serial or (c.counts_up and len(c.numbers) > 3)
+    is_else = c.may_be_clock or c.is_serial or (c.counts_up and len(c.numbers) > _FEW_KINDS)
     is_else = is_else or (c.says_any("total") and roles.is_total(c, file))
-    return not is_else and set(c.numbers) != {1} and (c.values == 0).mean() < 0.05
+    return not is_else and set(c.numbers) != {1} and (c.values == 0).mean() < RARE
 
 
 def _could_be_traps(c: Column, file: Layout) -> int:
     if file.has("trap_days") or not (_is_effort(c, file) and c.holds_whole_numbers):
         return 0
+    if c.numbers.max() >= FIRST_LIKE_A_YEAR:
+        return 0
     if c.says_any("effort traps amount") or {"trap", "count"} <= c.says:
         return _PLAINLY
-    return _LIKELY * (not file.has("trap_id") and c.numbers.max() < 1900)
+    return _LIKELY * (not file.has("trap_id"))
 
 
 def _could_be_trap_days(c: Column, file: Layout) -> int:
@@ -178,75 +246,84 @@ def _could_be_soak(c: Column, file: Layout) -> int:
         return 0
     if {"date", "pull_date"} <= file.roles.keys():
         return _POSSIBLY * (c.says_any("soak days") and _is_effort(c, file))
-    if (
-        not _is_effort(c, file)
-        or c.share(lambda t: len(t.replace(",", ".").partition(".")[2]) > 3) > 0.5
-    ):
+    if not _is_effort(c, file) or c.share(re.compile(r"[.,]\d{4}").search) > MOST:
         return 0
+    usual = np.median(c.numbers)
     if c.says_any("soak days amount") or "hours" in c.heading.casefold():
-        return _PLAINLY
-    is_a_day = 18 <= np.median(c.numbers) <= 28 or (c.numbers % 24 == 0).all()
-    is_typical = is_a_day or (c.numbers.max() <= 7 and not c.says_any("hours"))
-    return _LIKELY * (c.filled > 0.9 and is_typical and not c.says_any("number set"))
+        return _PLAINLY if usual <= LONGEST_SOAK_DAYS * (1 if c.says_any("days") else 24) else 0
+    is_a_day = OVERNIGHT_HOURS[0] <= usual <= OVERNIGHT_HOURS[1] or (c.numbers % 24 == 0).all()
+    is_typical = is_a_day or (
+        c.numbers.max() <= LONGEST_USUAL_SOAK_DAYS and not c.says_any("hours")
+    )
+    return _LIKELY * (c.filled > NEARLY_ALL and is_typical and not c.says_any("number set"))
 
 
 def _could_be_site(c: Column, file: Layout) -> int:
     """Labels that differ between days, or keep to rows of their own, unlike a crab's colour."""
-    if file.is_catch or not file.is_dated or len(c.counts) < 2:
+    if file.is_catch or len(c.counts) < 2 or grain.names_a_class(c) or c.holds_dates:
         return 0
     if c.share(is_green_crab) or c.share(lambda text: meanings(text) in (["animal"], ["shrimp"])):
         return 0  # a reason for trapping, or a bait
+    if not file.is_dated:
+        return 0
     by_day = c.cells.groupby(file.groups()).nunique()
     if c.says_any("station location"):
-        is_apart = (by_day == 1).mean() > 0.5 or _lie_apart(c, file)
+        is_apart = (by_day == 1).mean() > MOST or _lie_apart(c, file)
         is_numbered = c.says_any("number") and not file.has("trap_id")
         return _LIKELY if is_apart or is_numbered or c.holds_labels else _POSSIBLY
     if not c.holds_labels:
-        return _LIKELY * (c.filled > 0.9 and _lie_apart(c, file))
-    return _LIKELY * bool((by_day == 1).mean() > 0.5 or _keeps_together(c, file))
+        return _LIKELY * (c.filled > NEARLY_ALL and _lie_apart(c, file))
+    return _LIKELY * bool((by_day == 1).mean() > MOST or _keeps_together(c, file))
 
 
 def _keeps_together(c: Column, file: Layout) -> bool:
-    return (c.text != c.text.shift()).sum() <= 1.5 * c.cells.groupby(file.groups()).nunique().sum()
+    breaks = (c.text != c.text.shift()).sum()
+    return breaks <= _BREAKS_PER_LABEL * c.cells.groupby(file.groups()).nunique().sum()
 
 
 def _lie_apart(c: Column, file: Layout) -> bool:
-    """Whether each label keeps to one latitude, and those span more than about 5 km."""
+    """Whether each label keeps to one latitude, and those are as far apart as sites are."""
     if not file.has("latitude") or c.never_repeats:
         return False
     by_label = file.roles["latitude"].values.groupby(c.cells, observed=True)
-    return (
-        np.ptp(by_label.median().dropna().to_numpy().tolist() or [0])
-        > 0.05
-        > 5 * by_label.std().median()
-    )
+    span = np.ptp(by_label.median().dropna().tolist() or [0])
+    return span > _SITES_APART and by_label.std().median() < SOME * _SITES_APART
 
 
 def _could_be_species(c: Column, file: Layout) -> int:
     """A trap's rows differ in their species, and a day's do."""
     if not file.holds_the_catch or c.holds_numbers or c.holds_dates or c.holds_yes_no:
         return 0
-    if len(c.counts) < 2 or c.names_each_row or (c.never_repeats and len(c.counts) > 10):
+    if (
+        len(c.counts) < 2
+        or c.names_each_row
+        or (c.never_repeats and len(c.counts) > MANY_VALUES / 2)
+    ):
         return 0
-    if c.share(lambda text: len(words(text)) > 4) > 0.1:  # remarks
+    if c.share(lambda text: len(words(text)) > _WORDS_IN_A_NAME) > SOME:
         return 0
     by_day = c.cells.groupby(file.groups()).agg(["size", "nunique"])
     is_daily = (by_day["size"] > 1).sum() > 1 and (by_day["nunique"] == 1).all()
     has_name = c.share(is_green_crab) > 0
     if _counts_green_crabs(file) or c.says_any("other effort method") or is_daily:
         return _POSSIBLY * has_name
-    if c.share(is_animal) > 0.5 or c.share(lambda text: is_animal(text) and is_green_crab(text)):
+    if c.share(lambda text: is_animal(text) and is_green_crab(text)):
         return _PLAINLY
+    if c.share(is_animal) > MOST:  # which may be the bait
+        return _LIKELY
     if has_name:  # in a phrase, such as a reason for trapping
         return _POSSIBLY
-    if c.filled <= 0.5 or c.share(lambda t: set(meanings(t)) <= {"male", "part", *_COLOURS}) > 0.5:
+    if (
+        c.filled <= MOST
+        or c.share(lambda t: set(meanings(t)) <= {"male", "part", *_COLOURS}) > MOST
+    ):
         return 0
     if file.has_widths:  # beside which crews note much else of a crab
         return _LIKELY if c.holds("GC") else _POSSIBLY * c.holds_labels
     by_set = c.cells.groupby(file.sets).agg(["size", "nunique"])
-    if (by_set["size"] > 1).mean() > 0.1:
+    if (by_set["size"] > 1).mean() > SOME:
         return _LIKELY * ((by_set["nunique"] > 1).any() and not c.never_repeats)
-    return _LIKELY * (len(by_set) < 30)
+    return _LIKELY * (len(by_set) < MOST_LABELS)  # too few sets to show that a row is not a species
 
 
 _COLOURS = ("red", "orange", "yellow", "brown", "green", "u")
@@ -256,16 +333,18 @@ def _could_be_width(c: Column, file: Layout) -> int:
     if file.has("notch_width") or not (file.holds_the_catch and c.holds_amounts and c.holds_widths):
         return 0
     if c.says_any("male"):
-        return _PLAINLY * _is_a_numbered_width(c)
+        return 0
     is_said = c.says_any("length size width mm cm")
-    if c.is_serial or not ((c.numbers.size and 15 <= np.median(c.numbers) <= 130) or is_said):
+    if c.is_serial or not (
+        (c.numbers.size and _LEAST_TRAPPED_MM <= np.median(c.numbers) <= WIDTHS_MM[1]) or is_said
+    ):
         return 0
     if is_said and (file.has("species sex") or file.is_catch or not file.has("count")):
         return _PLAINLY
     count = file.roles.get("count")
     if count and not file.has("species") and (count.cells.groupby(file.sets).nunique() > 1).any():
         return 0  # a trap's rows are then its checks, and not its crabs
-    varies = (c.cells.groupby(file.sets).nunique() > 1).any() and (c.values == 0).mean() < 0.05
+    varies = (c.cells.groupby(file.sets).nunique() > 1).any() and (c.values == 0).mean() < RARE
     return _LIKELY * (
         varies and not c.may_be_serial and (file.is_catch or file.has("trap_id set_id"))
     )
@@ -276,33 +355,30 @@ def _could_be_count(c: Column, file: Layout) -> int:
         return 0
     if c.may_be_clock or not roles.could_count(c, file):
         return 0
-    if not (file.is_per_crab or file.is_catch):
-        return _LIKELY if roles.is_total(c, file) or c.may_be_serial else _PLAINLY
+    if not (file.is_per_crab or file.is_catch):  # it may count any species
+        return _POSSIBLY if roles.is_total(c, file) or c.may_be_serial else _LIKELY
     if c.says_any("animal tag") or roles.is_total(c, file):
         return 0
     if c.says_any("count catch total number"):
-        is_a_run = c.may_be_serial or c.counts_up
-        return _PLAINLY if not is_a_run else _POSSIBLY if file.has_widths else _LIKELY
+        if c.may_be_serial or c.counts_up:
+            return _POSSIBLY if file.has_widths else _LIKELY
+        return _PLAINLY if c.says <= MEANINGS else _LIKELY
     if not file.has_widths:
-        return _LIKELY * (c.filled > 0.5)
+        return _LIKELY * (c.filled > MOST)
     measured = c.values[(file.roles.get("width") or file.roles["notch_width"]).values > 0]
-    is_mostly_one = (measured == 1).mean() > 0.5 and measured.min() > 0
-    return _LIKELY * (is_mostly_one and c.numbers.max() > 3)  # not codes for sex
+    is_mostly_one = (measured == 1).mean() > MOST and measured.min() > 0
+    return _LIKELY * (is_mostly_one and c.numbers.max() > _FEW_KINDS)
 
 
 def _could_name_a_trap(c: Column, file: Layout) -> int:
     return _LIKELY * (_is_needed("trap_id", file) and not (c.holds_yes_no or c.holds_dates))
 
 
-def _is_a_numbered_width(c: Column) -> bool:
-    """As under Male1, Male2 and so on."""
-    is_named = c.says_only("male") and c.heading[-1].isdecimal()
-    return is_named and c.numbers.size > 0 and c.numbers.min() > 5 and c.holds_widths
-
-
 def _could_name_a_set(c: Column, file: Layout) -> int:
     """Whether it tells apart rows that would otherwise be one set."""
-    if file.has_catch or not file.is_per_crab or c.filled < 0.95 or c.holds_dates:
+    if file.has_catch or not file.is_per_crab or c.filled < ALL_BUT_SLIPS or c.holds_dates:
+        return 0
+    if grain.has_a_row_for_each_species(file):
         return 0
     if c.is_serial or c.holds_yes_no or (c.holds_numbers and not c.holds_whole_numbers):
         return 0
@@ -321,7 +397,7 @@ def _could_name_a_set(c: Column, file: Layout) -> int:
 _ANY_DATE = "date time day month year set pull trap string catch"
 _SUSPECTS: dict[str, tuple[str, Callable[[Column, Layout], int]]] = {
     "date": (_ANY_DATE, _could_be_date),
-    "pull_date": (_ANY_DATE, _could_be_pull_date),
+    "pull_date": (" ".join(MEANINGS), _could_be_pull_date),
     "site": ("site location station id number", _could_be_site),
     "species": ("species id type catch crab animal other effort method", _could_be_species),
     "width": ("length size width mm cm crab green male total", _could_be_width),
@@ -340,31 +416,39 @@ _SUSPECTS: dict[str, tuple[str, Callable[[Column, Layout], int]]] = {
 }
 
 
-def further(column: Column, file: Layout) -> Iterator[tuple[str, bool]]:
-    """Each of `FURTHER` that an unused column may be, and whether it surely is."""
+def further(column: Column, file: Layout) -> Further | None:
+    """What an unused column may add to those that have roles."""
     width, count, fit = file.roles.get("width"), file.roles.get("count"), ROLES["width"].fit
     if width and fit(column, file) >= fit(width, file) > 0:
-        is_copy = column.text.eq("").equals(width.text.eq(""))  # rounded, or in cm
-        if column.says == width.says:  # CW1, CW2 and so on; or two readings of each crab
-            yield "width", not is_copy
-        elif column.says_any("male") or not is_copy:
-            yield "width", False
-    elif width and _is_a_numbered_width(width) and _is_a_numbered_width(column):
-        yield "width", True
-    elif file.has("traps") and column.says_any("status") and column.holds_amounts:
-        if column.numbers.any():
-            yield "lost", False
-    elif count and column.says_any("scale"):
-        if column.share(lambda t: t[0] in "0123456789." and t not in "01"):
-            yield from [("times", False), ("fraction", False)]
-    elif count and column.says_any(SOME_CRABS) and not _is_a_numbered_width(column):
-        is_named = ROLES["count"].fit(column, file) or column.says_only("part number count total")
-        if not (is_named and column.holds_amounts):
-            return
-        if count.says_any(SOME_CRABS) and not {"gravid", "ovigerous"} & set(words(column.heading)):
-            yield (
-                "count",
-                all(c.says_any("male") and not c.says_any("part") for c in (column, count)),
-            )
-        elif not count.says_any(SOME_CRABS) and (column.values > count.values).mean() > 0.05:
-            yield "count", False  # it cannot be a part of the count
+        is_copy = column.text.eq("").equals(width.text.eq(""))  # read twice, rounded, or in cm
+        is_kin = column.says == width.says
+        if is_kin and not is_copy:
+            return Further(["width"], None)
+        return Further(["width"]) if is_kin or column.says_any("male") or not is_copy else None
+    if roles.counts_faulty_traps(column, file):
+        return Further(
+            ["lost"], Evidence.LEANS if roles.names_a_fault(column) else Evidence.DIVIDED
+        )
+    if count and column.says_any("scale"):
+        is_a_factor = column.share(lambda t: t[0] in "0123456789." and t not in "01")
+        return Further(["times", "fraction"]) if is_a_factor else None
+    return _more_crabs(column, count, file) if count and column.holds_amounts else None
+
+
+def _more_crabs(column: Column, count: Column, file: Layout) -> Further | None:
+    """Another sex or size class."""
+    if column in file.family_of(count).members:
+        if not re.search(r"\d", count.heading):
+            return Further(["count"], None)
+        are_sizes = re.search(r"[<>≤≥]|\d ?([-–+]|[mc]m)", count.heading)
+        return Further(["count"], Evidence.LEANS if are_sizes else Evidence.DIVIDED)
+    is_named = ROLES["count"].fit(column, file) or column.says_only("part number count total")
+    if not (column.says_any(SOME_CRABS) and is_named):
+        return None
+    if not count.says_any(SOME_CRABS):
+        is_no_part = (column.values > count.values).mean() > RARE
+        return Further(["count"]) if is_no_part else None
+    if {"gravid", "ovigerous"} & set(words(column.heading)):
+        return None  # they are among the females
+    are_sexes = all(c.says_any("male") and not c.says_any("part") for c in (column, count))
+    return Further(["count"], None if are_sexes else Evidence.DIVIDED)

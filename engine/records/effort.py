@@ -5,17 +5,22 @@ import re
 import numpy as np
 import pandas as pd
 
-from engine.records.cells import FAULTS, duration
+from engine.records import grain
+from engine.records.cells import FAULTS, duration, is_a_flag
 from engine.records.layout import NAMES
 from engine.records.rows import Rows, counted, first_line
 from engine.records.settings import Evidence
+from engine.records.thresholds import LONGEST_SOAK_DAYS, MOST
 from engine.records.words import words
 from engine.text_tables import each, fold
 
-LONGEST_SOAK_DAYS = 30
 _FISHED = {"", "ok", "okay", "good", "fine", "fished", "fishing", "normal", "intact", "retrieved"}
 _LOST = re.compile(r"\btrap (was )?(lost|missing)|\b(lost|missing) trap|^lost\b|\bstolen\b", re.I)
 _PER_DAY = {"days": 1, "hours": 24, "minutes": 1440}
+_NO = ("n", "no", "false", "f", "0", "0.0")
+_ABOUT_A_DAY = 0.25  # days either way, as the tides move
+# Soaks with no unit: up to the first they are days, past the second hours, and then minutes.
+_SURELY_DAYS, _MOST_DAYS, _LEAST_MINUTES = 4, 14, 400
 
 
 def read_status(rows: Rows) -> None:
@@ -41,15 +46,21 @@ def read_status(rows: Rows) -> None:
 def _fished(rows: Rows, status: str, kinds: int) -> bool:
     column, key = rows.layout.roles["status"], f"status:{status}"
     stem = f"Do traps whose status (“{column.heading}”) is “{status:.40}” count as"
-    is_fault = bool(FAULTS & set(words(status)))
-    is_fine, names_a_fault = fold(status) in _FISHED, bool(FAULTS & set(words(column.heading)))
-    if column.holds_yes_no:  # under "Lost?", or "Fishing?"
-        is_fault = (status.casefold() in ("n", "no", "false", "f")) != names_a_fault
-        is_fine = names_a_fault and not is_fault
-    if is_fine or (kinds == 1 and not (column.holds_faults or names_a_fault)):
+    names_a_fault = bool(FAULTS & set(words(column.heading)))
+    is_fault, is_fine = bool(FAULTS & set(words(status))), fold(status) in _FISHED
+    is_told = is_fault  # by the words, and not only by the catch
+    if column.holds_flags and (column.says_any("status") or names_a_fault):  # "Lost?", "Fishing?"
+        is_told = is_fault or is_a_flag(status)
+        is_fault = is_fault or (status.casefold() in _NO) != names_a_fault
+        is_fine = is_fine or not is_fault
+    elif mark := grain.picks_out_zeros(column, rows.layout):
+        is_fault, is_fine = status == mark, status != mark
+        stem = f"No trap whose “{column.heading}” is “{status:.40}” has a crab. Do they count as"
+    if is_fine or (kinds == 1 and not (is_fault or column.holds_faults or names_a_fault)):
         return rows.settings.decide(key, f"{stem} effort?", ["yes", "no"], "yes") == "yes"
     readings = {"yes": "effort", "no": "not fished"}
-    return rows.settings.weigh(key, stem, readings, "no" if is_fault else "yes") == "yes"
+    evidence = Evidence.LEANS if is_told else Evidence.DIVIDED
+    return rows.settings.weigh(key, stem, readings, "no" if is_fault else "yes", evidence) == "yes"
 
 
 def read_effort(rows: Rows) -> None:
@@ -137,14 +148,14 @@ def _assumed_soak(rows: Rows, lacking: pd.Series, typical: float) -> float:
     said = f"There is no soak, or one date for set and pull, in {counted(count, 'row')}."
     blank = lacking & rows.values["pulled"].isna()
     if np.isfinite(typical) and (
-        (blank.any() and abs(typical - 1) > 0.25) or rows.settings.answered("blank-soak")
+        (blank.any() and abs(typical - 1) > _ABOUT_A_DAY) or rows.settings.answered("blank-soak")
     ):
         usual = f"the usual {typical:.3g} days"
         stem = (
             f"{said} Line {first_line(blank if blank.any() else lacking)} is one. Do they count as"
         )
         readings = {"one-day": "one day", "usual": usual, "leave-out": "no effort"}
-        answer = rows.settings.weigh("blank-soak", stem, readings, "usual")
+        answer = rows.settings.weigh("blank-soak", stem, readings, "usual", Evidence.LEANS)
         if answer == "leave-out":
             rows.leave_out(lacking, "it gives no soak", removed=True)
             return 0
@@ -169,14 +180,14 @@ def _soak_days(rows: Rows) -> pd.Series:
     text = rows.values["pull_text"]
     rows.leave_out(soak.isna() & end.isna() & text.ne(""), "“{:.30}” is not a date".format, text)
 
-    differs = (between - soak).abs() > 1.01
+    differs = (between - soak).abs().round(2) > 1  # whole dates can be a day out
     year, pull_year = start.dt.year, end.dt.year
     if (slipped := differs & (year != pull_year)).any():  # the nearest sound rows say which year
         above, below = year.where(~differs).ffill(), year.where(~differs).bfill()
         is_pulls = ((above == year) | (below == year)) & (above != pull_year) & (below != pull_year)
         rows.leave_out(slipped & ~is_pulls, "its year contradicts its pull date and its soak")
     if count := (differs & rows.usable).sum():
-        is_usual = count > max(2, (between + soak).count() / 2)
+        is_usual = count > max(2, MOST * (between + soak).count())
         answer = rows.settings.weigh(
             "soak-from",
             f"The soak and the dates disagree in {count:,} of the rows of {rows.name}. Is it",
@@ -205,9 +216,10 @@ def _soak_unit(rows: Rows, soak: pd.Series, between: pd.Series) -> str:
         unit = rows.settings.decide("soak-unit", question, units, nearest)
     else:
         typical = soak.median()
-        guess = "minutes" if typical >= 400 else "hours" if typical > 14 else "days"
+        guess = units[int(typical > _MOST_DAYS) + int(typical >= _LEAST_MINUTES)]
         readings = {unit: unit for unit in (units[1:] if guess == "minutes" else units[:2])}
-        evidence = Evidence.DIVIDED if 4 < typical <= 14 or typical >= 400 else Evidence.FAVOURS
+        is_unclear = guess == "minutes" or _SURELY_DAYS < typical <= _MOST_DAYS
+        evidence = Evidence.DIVIDED if is_unclear else Evidence.FAVOURS
         stem = f"Is the soak, “{rows.layout.roles['soak'].heading}”, in"
         unit = rows.settings.weigh("soak-unit", stem, readings, guess, evidence, units)
     if len(in_cells) > 1:  # each cell that names a unit keeps it

@@ -1,9 +1,7 @@
 """Answers that have no effect, because the files lack what they speak of."""
 
-from collections.abc import Mapping
-
 from engine.records.rows import Rows
-from engine.records.settings import ALL_SITES, NONE, Settings, folded
+from engine.records.settings import ALL_SITES, NONE, Settings, flag_for
 from engine.text_tables import fold
 
 # For each flag: the answer that asks for nothing, and why any other can have no effect. The flags
@@ -32,20 +30,18 @@ _NEEDS = {
 _ROLES = {"trap-type": "trap_type", "status": "status", "green-crab": "species"}
 
 
-def idle_answers(
-    answers: Mapping[str, str], settings: Settings, files: list[Rows]
-) -> dict[str, str]:
-    """Why each has no effect, by key."""
-    heard, idle = set(map(folded, settings.made)), {}
+def idle_answers(settings: Settings, files: list[Rows]) -> dict[str, str]:
+    """What is said of each, by key."""
+    idle = {}
     years = {f"{year:.0f}" for year in files[0].values["date"].dt.year.dropna().unique()}
-    for key, answer in answers.items():
+    for key, answer in settings.answers.items():
         flag, _, about = key.partition(":")
-        if folded(key) in heard or flag not in _NEEDS:
+        if flag not in _NEEDS or settings.has_heard(key):
             continue
         neutral, why = _NEEDS[flag]
         columns = [rows.layout.roles.get(_ROLES.get(flag, "")) for rows in files]
         is_there = any(column and column.holds(about) for column in columns)  # in rows left out
         is_true = (flag == "year" and years == {answer}) or (flag, answer) == ("site", ALL_SITES)
         if not (is_there or is_true or fold(answer) == neutral):
-            idle[key] = why
+            idle[key] = f"{flag_for(key, answer)} has no effect: {why}."
     return idle

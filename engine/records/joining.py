@@ -6,19 +6,22 @@ import numpy as np
 import pandas as pd
 
 from engine.model.traps import TRAPS
-from engine.records import sites
+from engine.records import grain, seasons, sites, strings
 from engine.records.cells import Column
 from engine.records.layout import NAMES, Layout
 from engine.records.roles import ROLES
 from engine.records.rows import Rows
-from engine.records.timing import OUT_OF_SEASON
+from engine.records.thresholds import LONGEST_SOAK_DAYS, MOST, NEARLY_ALL
 from engine.records.trap_types import own_traps
 from engine.records.trials import TOLERANCE
+from engine.text_tables import fold
 
 _FIELDS = {name: ROLES[name].meaning for name in NAMES} | {
     "trap": "the trap type",
     "date": "the date",
 }
+_UNMATCHED_WINTER = "it is outside the season, and matches no trap set"
+_MUCH_BETTER = 0.2  # more of the catch matched, for which other columns than the named are used
 
 
 def shared_columns(log: Layout, catch: Layout) -> tuple[dict[str, Column], dict[str, Column]]:
@@ -45,14 +48,29 @@ def shared_columns(log: Layout, catch: Layout) -> tuple[dict[str, Column], dict[
             )
         best = max(shares, key=shares.__getitem__, default=None)
         at_first = max((share for pair, share in shares.items() if list(pair) == first), default=0)
-        if best and shares[best] > max(0.5, at_first + 0.2):
+        if best and shares[best] > max(MOST, at_first + _MUCH_BETTER):
             pairs[role] = best
     if not (catch.is_dated or any(log.has(r) and catch.has(r) for r in ("trap_id", "set_id"))):
         for ours, theirs in product(log.columns, catch.columns):  # such as a database's own key
             is_key = ours.cells.is_unique and not ours.holds_numbers
-            if is_key and sites.overlap(theirs, ours, False) * theirs.filled > 0.9:
+            if is_key and sites.overlap(theirs, ours, False) * theirs.filled > NEARLY_ALL:
+                pairs.setdefault("set_id", (ours, theirs))
+    if not (log.has("trap_id") or "set_id" in pairs or _agree_on_sets(log, catch)):
+        visits = log.groups("site", "trap_type")
+        for ours, theirs in product(log.unused, catch.unused):  # a string, by any heading
+            is_key = fold(ours.heading) == fold(theirs.heading) and ours.says_at_most("id number")
+            is_key = is_key and grain.tells_apart(ours, visits)
+            if is_key and sites.overlap(theirs, ours, False) > NEARLY_ALL:
                 pairs.setdefault("set_id", (ours, theirs))
     return {r: pair[0] for r, pair in pairs.items()}, {r: pair[1] for r, pair in pairs.items()}
+
+
+def _agree_on_sets(log: Layout, catch: Layout) -> bool:
+    """Whether both name their sets alike, and those names tell the log's rows apart."""
+    ours, theirs = log.roles.get("set_id"), catch.roles.get("set_id")
+    if not (ours and theirs):
+        return False
+    return sites.overlap(theirs, ours, False) > MOST and log.sets.is_unique
 
 
 def query_keys(log: Rows, catch: Rows) -> None:
@@ -60,13 +78,16 @@ def query_keys(log: Rows, catch: Rows) -> None:
     headings = [column.heading for column in catch.layout.columns]
     if not keys_of(log, catch):
         question = f"Which column of {catch.name} holds {ROLES['date'].meaning}?"
-        catch.settings.ask("catch-column:date", question, headings, "HEADING")
+        catch.settings.ask("catch-column:date", question, headings)
 
 
 def keys_of(log: Rows, catch: Rows) -> list[str]:
     """What the two files share, if that is enough to tell their sets apart."""
     keys = [name for name in NAMES if name in log and name in catch]
-    keys += ["trap"] * ("trap_type" in catch) + ["date"] * catch.layout.is_dated
+    if "trap_type" in catch and not strings.lends_its_types(log, catch):
+        keys.append("trap")
+    if catch.layout.is_dated:
+        keys.append("date")
     return keys if {"set_id", "trap_id", "date"} & set(keys) else []
 
 
@@ -89,8 +110,6 @@ def join_catch(every_set: pd.DataFrame, log: Rows, catch: Rows) -> pd.DataFrame:
     # A trap may be pulled and set again on one day, and only one of those sets be usable.
     is_lost = match(unusable, keys, days[:1]).notna() & match(sets, keys, days[:1]).isna()
     found = match(sets, keys).mask(is_lost)
-    in_season = catch.values["problem"].eq(OUT_OF_SEASON) & (found >= 0)
-    catch.values.loc[in_season, "problem"] = ""  # set before the season's end, pulled after
     if "site" not in keys:
         elsewhere = match(unusable[unusable["problem"] == sites.OTHER_SITE], keys).notna()
         found = found.mask(found.notna() & elsewhere, -1)
@@ -107,6 +126,10 @@ def join_catch(every_set: pd.DataFrame, log: Rows, catch: Rows) -> pd.DataFrame:
     if "date" in keys and (stray := found.isna() & catch.usable).any():
         found = found.fillna(during := _matches(catch, _days_between(sets), keys).where(stray))
         catch.remark(during >= 0, "it is dated between its trap's set and its pull")
+
+    if "date" in keys:
+        is_winter = ~seasons.is_in_season(catch.values["period"])
+        catch.leave_out(found.isna() & is_winter, _UNMATCHED_WINTER, removed=True)
 
     coarse = [key for key in keys if key not in ("trap_id", "set_id")]
     stray = found.isna() & catch.usable
@@ -141,7 +164,7 @@ def join_catch(every_set: pd.DataFrame, log: Rows, catch: Rows) -> pd.DataFrame:
         catch.leave_out(stray, unmatched)
     catch.leave_out(found < 0, f"several trap sets in {log.name} match this catch")
     catch.values["set"] = found.fillna(-1).astype(int)
-    return sets
+    return strings.with_listed_traps(sets, log, catch)
 
 
 def _mismatch(
@@ -186,7 +209,9 @@ def _days_to_try(sets: pd.DataFrame, log: Rows, catch: Rows, keys: list[str]) ->
 
 def _days_between(sets: pd.DataFrame) -> pd.DataFrame:
     """A set for each day on which it could have been checked."""
-    days = (sets["pulled"] - sets["date"]).dt.days.clip(1, 31).fillna(1).astype(int) - 1
+    days = (sets["pulled"] - sets["date"]).dt.days.clip(1, LONGEST_SOAK_DAYS + 1).fillna(1).astype(
+        int
+    ) - 1
     each_day = sets.loc[sets.index.repeat(days)]
     later = pd.to_timedelta(each_day.groupby(level=0).cumcount() + 1, "D")
     return each_day.assign(date=each_day["date"] + later)

@@ -1,10 +1,16 @@
 """Which of a file's columns has which role."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import wraps
+from typing import Any, TypeVar
 
 import pandas as pd
 
 from engine.records.cells import Column
+from engine.records.families import Family
+
+T = TypeVar("T")
 
 WHEN = ("date", "pull_date", "year", "month", "day")
 NAMES = ("site", "set_id", "trap_id")  # which, with the date and type, tell one set from another
@@ -25,8 +31,22 @@ class Layout:
     columns: list[Column]
     is_catch: bool = False
     has_catch: bool = False  # whether there is a catch file, as this one may be
+    families: list[Family] = field(default_factory=list)
     roles: dict[str, Column] = field(default_factory=dict)
     further: dict[str, list[Column]] = field(default_factory=lambda: {k: [] for k in FURTHER})
+    memory: dict[Any, Any] = field(default_factory=dict)  # shared by every trial of one file
+
+    def without_roles(self) -> "Layout":
+        return replace(self, roles={}, further={kind: [] for kind in FURTHER})
+
+    def remember(self, key: Any, work_out: Callable[[], T]) -> T:
+        if key not in self.memory:
+            self.memory[key] = work_out()
+        return self.memory[key]
+
+    def family_of(self, column: Column) -> Family:
+        """A column with no relatives is a family of one."""
+        return next((f for f in self.families if column in f.members), Family([column]))
 
     def has(self, roles: str) -> bool:
         """Any of them."""
@@ -34,7 +54,9 @@ class Layout:
 
     @property
     def unused(self) -> list[Column]:
-        used = [*self.roles.values(), *(c for found in self.further.values() for c in found)]
+        """Those that hold anything. A family of widths can be nothing else, so it is not here."""
+        used = {*self.roles.values(), *(c for found in self.further.values() for c in found)}
+        used.update(c for family in self.families if family.holds_widths for c in family.members)
         return [column for column in self.columns if column not in used and len(column.counts)]
 
     @property
@@ -59,13 +81,37 @@ class Layout:
     def is_dated(self) -> bool:
         return self.has("date pull_date month") or self.is_yearly
 
-    def groups(self, *roles: str) -> pd.Series:
-        """Numbers the rows alike that are of one day, and agree in these roles."""
-        keys = [self.roles[role].cells for role in (*WHEN, *roles) if role in self.roles]
-        index = self.columns[0].cells.index
-        return pd.Series(0, index).groupby(keys or [0] * len(index), observed=True).ngroup()
+    def groups(self, *roles: str, dated: bool = True) -> pd.Series:
+        """Numbers the rows alike that are of one moment, and agree in these roles."""
+        keys = [self.roles[role] for role in (*WHEN * dated, *roles) if role in self.roles]
+        return self.remember(("groups", *keys), lambda: self._numbered([c.cells for c in keys]))
+
+    def visits(self, *roles: str) -> pd.Series:
+        """The same, for the rows that were set on one day, at whatever time."""
+        when = ["date"] if self.has("date") else WHEN
+        days = [self.roles[role] for role in when if role in self.roles]
+        keys = [self.roles[role] for role in roles if role in self.roles]
+        return self.remember(
+            ("visits", *days, *keys),
+            lambda: self._numbered([*(c.without_clock for c in days), *(c.cells for c in keys)]),
+        )
 
     @property
     def sets(self) -> pd.Series:
         """The same, for the rows that seem to be of one trap set."""
         return self.groups("trap_type", *NAMES)
+
+    def _numbered(self, keys: list[pd.Series]) -> pd.Series:
+        zeros = pd.Series(0, self.columns[0].cells.index)
+        return zeros.groupby(keys, observed=True).ngroup() if keys else zeros
+
+
+def remembered(judge: Callable[[Layout], T]) -> Callable[[Layout], T]:
+    """Judge each choice of a file's columns once, however many trials make that choice."""
+
+    @wraps(judge)
+    def judged(file: Layout) -> T:
+        further = tuple(map(tuple, file.further.values()))
+        return file.remember((judge, frozenset(file.roles.items()), further), lambda: judge(file))
+
+    return judged

@@ -12,16 +12,29 @@ import pandas as pd
 from engine.errors import InputError
 from engine.files import Source
 from engine.model.traps import OwnTraps
-from engine.records import books, crabs, dates, effort, joining, sites, tally, timing, trap_types
+from engine.records import (
+    books,
+    crabs,
+    dates,
+    effort,
+    joining,
+    seasons,
+    sites,
+    strings,
+    tally,
+    timing,
+    trap_types,
+)
 from engine.records.cells import Column
 from engine.records.columns import find_layout
 from engine.records.idle import idle_answers
 from engine.records.reading import Reading
 from engine.records.rows import Rows
 from engine.records.sets import number_sets
-from engine.records.settings import ALL_SITES, Questions, Settings, flag_for
+from engine.records.settings import ALL_SITES, Questions, Settings
 from engine.records.sheets import Sheet, open_sheet
-from engine.records.trials import Totals, Verdict, try_doubts
+from engine.records.thresholds import MOST_CRABS_A_TRAP_DAY
+from engine.records.trials import Totals, Trial, Verdict, try_doubts
 
 _TRIAL_ROWS = 400_000  # in all, so that trials add seconds at most
 _LEAST_TRIALS, _MOST_TRIALS = 4, 24
@@ -33,18 +46,29 @@ class _Pass(NamedTuple):
     files: list[Rows]
     sets: pd.DataFrame
     widths: pd.Series
+    is_southern: bool
+
+    @property
+    def uses_all_year(self) -> bool:
+        """Whether these records are read for their catch rates, more than for a fit."""
+        is_in_season = seasons.is_in_season(self.sets["period"])
+        is_of_many = self.files[0].settings.is_for_a_programme
+        return is_of_many or self.is_southern or not is_in_season.any()
 
     @property
     def totals(self) -> Totals:
-        last = self.files[-1].values[self.files[-1].usable]
+        sets, last = self.sets, self.files[-1]
+        if not self.uses_all_year:
+            sets = sets[seasons.is_in_season(sets["period"])]
+        is_used = last.usable & last.values["set"].isin(sets.index)
         return Totals(
-            sets=self.sets["lifts"].sum(),
-            trap_days=self.sets["soak_days"].sum(),
-            crabs=self.sets["crabs"].sum(),
-            measured=(last["widths"] * last["each"]).sum(),
-            sites=self.sets["site"].nunique(),
-            empty=self.sets["lifts"][self.sets["crabs"] == 0].sum(),
-            rows=len(last) if len(self.sets) else 0,
+            sets=sets["lifts"].sum(),
+            trap_days=sets["soak_days"].sum(),
+            crabs=sets["crabs"].sum(),
+            measured=(last.values["widths"] * last.values["each"])[is_used].sum(),
+            sites=sets["site"].nunique(),
+            empty=sets["lifts"][sets["crabs"] == 0].sum(),
+            rows=is_used.sum(),
         )
 
 
@@ -58,39 +82,62 @@ def read_records(
 
     A new season's log is read with the `fitted` trap types of the site's own, and can add none.
     """
-    answers = answers or {}
-    settings = Settings(answers, fitted)
-    try:
-        sheets = [
-            open_sheet(source, settings, is_catch=bool(at), has_catch=bool(catch))
-            for at, source in enumerate(filter(None, [traps, catch]))
-        ]
-    except InputError:
-        if settings.open:  # the sheet was only our guess
-            raise Questions(settings) from None
-        raise
+    settings = Settings(answers or {}, fitted)
+    found, verdict = _try(traps, catch, settings)
+    if settings.open:
+        raise _questions(settings, found.totals)
+    return _reading(found, settings, verdict)
+
+
+def read_so_far(traps: Source, catch: Source | None, settings: Settings) -> Reading:
+    """The same, assuming what `settings` leave open, so that more can be asked at once."""
+    found, verdict = _try(traps, catch, settings)
+    if found.sets.empty:
+        raise Questions(settings)
+    return _reading(found, settings, verdict)
+
+
+def _questions(settings: Settings, totals: Totals) -> Questions:
+    """With the totals that our guesses give. If those defy sense, the guesses are withdrawn."""
+    if not totals.sets or totals.crabs > MOST_CRABS_A_TRAP_DAY * totals.trap_days:
+        for setting in settings.open:
+            settings.made[setting.key] = setting._replace(guess=None)
+    return Questions(settings, totals=totals.worded(["sets", "trap_days", "crabs"]))
+
+
+def _try(traps: Source, catch: Source | None, settings: Settings) -> tuple[_Pass, Verdict]:
+    """Read the files as they seem, and then test each doubt."""
+    sheets = _open(traps, catch, settings)
     shared = joining.shared_columns(*(s.layout for s in sheets)) if catch else ({},)
 
-    def read_otherwise(more: Mapping[str, str]) -> Totals | None:
+    def read_otherwise(more: Mapping[str, str]) -> Trial:
+        otherwise = settings.with_answers(more)
         try:
-            return _read(sheets, shared, Settings({**answers, **more}, fitted)).totals
+            return Trial(_read(sheets, shared, otherwise).totals, otherwise.open)
         except InputError:
-            return None
+            return Trial(None, [])
 
     found = _read(sheets, shared, settings)
     most = _TRIAL_ROWS // sum(len(rows.index) for rows in found.files)
-    verdict = Verdict([], [])
-    if settings.doubts:
-        most = min(max(most, _LEAST_TRIALS), _MOST_TRIALS)
-        verdict = try_doubts(settings, found.totals, read_otherwise, most)
+    most = min(max(most, _LEAST_TRIALS), _MOST_TRIALS)
+    verdict = try_doubts(settings, found.totals, read_otherwise, most)
     if found.sets.empty and not settings.open:
         lines = pd.concat(map(books.by_line, found.files)).query("left_out")
         why = "".join(f" Line {r.line}: {r.reason}." for r in lines[:3].itertuples())
         raise Questions(settings, f"{traps.name} has no rows that can be used.{why}")
-    if settings.open:
-        totals = found.totals.worded(["sets", "trap_days", "crabs"])
-        raise Questions(settings, totals=totals if len(found.sets) else "")
-    return _reading(found, settings, verdict, answers)
+    return found, verdict
+
+
+def _open(traps: Source, catch: Source | None, settings: Settings) -> list[Sheet]:
+    try:
+        return [
+            open_sheet(source, settings, is_catch=bool(at), has_catch=bool(catch))
+            for at, source in enumerate(filter(None, [traps, catch]))
+        ]
+    except InputError:
+        if settings.open:  # the sheet was only our assumption
+            raise Questions(settings) from None
+        raise
 
 
 def rates_at_every_site(
@@ -114,14 +161,17 @@ def _read(sheets: list[Sheet], shared: tuple[dict[str, Column], ...], settings: 
     if not log.layout.is_dated or (listed and not joining.keys_of(log, listed)):
         raise Questions(settings)
 
+    dated = [f.layout.roles[r] for f in files for r in ("date", "pull_date") if r in f]
     day_first = dates.day_comes_first(
-        (f.text(r) for f in files for r in ("date", "pull_date")), settings
+        {t for c in dated for t in c.without_clock.unique()}, settings
     )
     for rows in files:
         rows.leave_out_totals()
         if rows.layout.is_dated:
             timing.read_dates(rows, day_first)
-        if rows is log or "trap_type" in rows:
+        if rows is log and listed and strings.lends_its_types(log, listed):
+            log.values["trap"] = 0  # until the catch is joined
+        elif rows is log or "trap_type" in rows:
             trap_types.read_trap_types(rows)
     effort.read_status(log)
     widths = [crabs.read_crabs(rows) for rows in files][-1]
@@ -133,30 +183,32 @@ def _read(sheets: list[Sheet], shared: tuple[dict[str, Column], ...], settings: 
     sets = joining.join_catch(sets, log, listed) if listed else sets[sets["usable"]]
     for rows in files:
         crabs.count_crabs(rows)
-    return _Pass(files, tally.with_crabs(sets, files), widths)
+    is_southern = seasons.are_southern(sites.latitudes(files), settings)
+    return _Pass(files, tally.with_crabs(sets, files), widths, is_southern)
 
 
-def _reading(
-    found: _Pass, settings: Settings, verdict: Verdict, answers: Mapping[str, str]
-) -> Reading:
-    files, sets, widths = found
+def _reading(found: _Pass, settings: Settings, verdict: Verdict) -> Reading:
+    files, sets, widths, is_southern = found
     trap_types.check_count(sets, settings)
     tally.check_catch_against_effort(sets, files[0])
     sites.warn_of_far_rows(files[0])
+    for rows in files:
+        sites.warn_of_unread_positions(rows)
+    tally.leave_out_winter(sets, files)
     entries = [books.books(rows) for rows in files]
     for rows, entry in zip(files, entries, strict=True):
-        books.warn_of_losses(rows, entry)
+        books.warn_of_losses(rows, entry, uses_all_year=found.uses_all_year)
     lines = pd.concat(map(books.by_line, files), ignore_index=True)
-    idle = idle_answers(answers, settings, files)
-    unheard = [f"{flag_for(key, answers[key])} has no effect: {why}." for key, why in idle.items()]
+    idle = idle_answers(settings, files)
     return Reading(
-        tally.tally(sets, files, widths, trap_types.own_traps(settings)),
+        tally.tally(sets, files, widths, trap_types.own_traps(settings), is_southern=is_southern),
         sites.positions(files),
         lines[lines["reason"].ne("")].reset_index(drop=True),
         pd.concat(entries, ignore_index=True),
-        [*verdict.warnings, *(warning for rows in files for warning in rows.warnings), *unheard],
+        [*verdict.warnings, *(said for rows in files for said in rows.warnings), *idle.values()],
         [*verdict.notes, *(note for rows in files for note in rows.notes)],
         list(settings.made.values()),
         settings.previews,
-        dict(zip(idle, unheard, strict=True)),
+        idle,
+        sites.lack_a_zone(files),
     )

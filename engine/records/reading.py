@@ -19,7 +19,7 @@ class Reading(Tabular):
     """What a fit would use, and how the files came to it."""
 
     tally: Tally
-    positions: pd.DataFrame  # latitude and longitude, by the key of a site
+    positions: pd.DataFrame  # by the key of a site: latitude, longitude and its name as_written
     remarks: pd.DataFrame  # file, line, left_out, crabs, trap_days and reason
     books: pd.DataFrame  # file, reason ("" for what is used), rows, trap_days and crabs
     warnings: list[str]
@@ -27,6 +27,7 @@ class Reading(Tabular):
     settings: list[Setting]
     previews: list[Preview]
     idle: dict[str, str]  # what is said of each answer that had no effect
+    lacks_zone: bool = False  # whether it has eastings and northings that could not be used
 
     def __repr__(self) -> str:
         years, left_out = self.records.years, self.remarks["left_out"].sum()
@@ -68,15 +69,25 @@ class Reading(Tabular):
 
     @cached_property
     def sites(self) -> pd.DataFrame:
-        """A row for each: its name, position in degrees, and totals."""
-        by_site = self.sets.groupby("site_key").agg(
+        """A row for each: its name, position in degrees, and the totals that a fit would use."""
+        return self._by_site(self.sets if len(self.sets) else self.tally.all_year)
+
+    @cached_property
+    def sites_all_year(self) -> pd.DataFrame:
+        """The same, of the whole year, and with each site's `code` in the log."""
+        sets = self.tally.all_year
+        codes = sets.groupby("site_key")["site_code"].first()
+        return self._by_site(sets).assign(code=codes.to_numpy())
+
+    def _by_site(self, sets: pd.DataFrame) -> pd.DataFrame:
+        by_site = sets.groupby("site_key").agg(
             site=("site", "first"),
             trap_sets=("lifts", "sum"),
             trap_days=("soak_days", "sum"),
             crabs=("crabs", "sum"),
         )
-        by_site = by_site.astype({"trap_sets": int, "crabs": int}).join(self.positions)
-        return by_site.reset_index(drop=True)
+        by_site = by_site.round({"trap_sets": 0}).astype({"trap_sets": int, "crabs": int})
+        return by_site.join(self.positions.drop(columns="as_written")).reset_index(drop=True)
 
     @property
     def site(self) -> str:
@@ -85,7 +96,9 @@ class Reading(Tabular):
 
     @cached_property
     def catch_rates(self) -> pd.DataFrame:
-        return catch_rates(self.sets, self.records.traps)
+        """Of the whole year."""
+        tally = self.tally
+        return catch_rates(tally.all_year, self.records.traps, is_southern=tally.is_southern)
 
     @property
     def has_every_site(self) -> bool:
@@ -95,7 +108,7 @@ class Reading(Tabular):
     def totals(self) -> dict[str, float]:
         records = self.records
         return {
-            "trap_sets": int(self.sets["lifts"].sum()),
+            "trap_sets": round(self.sets["lifts"].sum()),
             "trap_days": round(float(records.effort.sum()), 6),
             "crabs": int(records.all_crabs.sum()),
             "unmeasured": int(records.unmeasured.sum()),

@@ -7,13 +7,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.records.cells import Column, degrees
+from engine.records import grain
+from engine.records.cells import FAULTS, Column
+from engine.records.coordinates import degrees, utm_zone
 from engine.records.dates import month_number
 from engine.records.layout import Layout
+from engine.records.thresholds import (
+    ALL_BUT_SLIPS,
+    LONG_RUN,
+    MOST,
+    MOST_LABELS,
+    NEARLY_ALL,
+    RARE,
+    SOME,
+)
 from engine.records.words import is_animal, is_green_crab, meanings, trap_named, words
 
 NOT_THERE = {"absent", "molt", "moult", "exuvia", "exuviae", "shell", "carapace"}
 SOME_CRABS = "male part mm cm"  # in the heading of a count that is not of them all
+_YEARS = 1900, 2200  # that a number may be
+_FEW_COUNTS = 5  # above 1: fewer may run 1, 2, 3 within a trap by chance
+_ROWS_FITTED, _PARTS_TRIED = 5000, 6  # in the search for a total's parts, to bound its time
 
 Fit = Callable[[Column, Layout], int]  # given the roles before it
 
@@ -43,8 +57,8 @@ def _date(c: Column, file: Layout) -> int:
 
 def _year(c: Column, file: Layout) -> int:
     if c.says == {"other"} and words(c.heading) == ("season",):
-        return c.share(lambda text: _whole(text, 1900, 2200)) > 0.9
-    return _is_part(c, "year", lambda text: _whole(text, 0, 99) or _whole(text, 1900, 2200))
+        return c.share(lambda text: _whole(text, *_YEARS)) > NEARLY_ALL
+    return _is_part(c, "year", lambda text: _whole(text, 0, 99) or _whole(text, *_YEARS))
 
 
 def _day(c: Column, file: Layout) -> int:
@@ -61,7 +75,7 @@ def _is_part(c: Column, part: str, is_one: Callable[[str], object]) -> bool:
         {"mm"},
         {"day", "month"},
     )
-    return said and is_part and c.share(is_one) >= 0.5
+    return said and is_part and c.share(is_one) >= MOST
 
 
 def _whole(text: str, low: int, high: int) -> bool:
@@ -81,7 +95,7 @@ def _trap_days(c: Column, file: Layout) -> int:
 
 
 def _traps(c: Column, file: Layout) -> int:
-    if c.says_any("effort") and c.share(lambda text: meanings(text) == ["traps"]) > 0.5:
+    if c.says_any("effort") and c.share(lambda text: meanings(text) == ["traps"]) > MOST:
         return 2
     if c.says_any("traps") and "per" in words(c.heading):
         is_named = c.says_only("traps rate string station set site number")
@@ -90,18 +104,21 @@ def _traps(c: Column, file: Layout) -> int:
     is_many = (
         c.says_any("traps sets") or c.says_first("number", "trap") or {"trap", "count"} <= c.says
     )
-    is_faulty = {"lost", "damaged", "compromised"} & set(words(c.heading))
-    if not (is_many and is_named and c.holds_amounts) or is_faulty:
+    if not (is_many and is_named and c.holds_amounts) or names_a_fault(c):
         return 0
-    if c.share(lambda text: ":" in text) > 0.5:
+    if c.share(lambda text: ":" in text) > MOST:
         return 0
     return 2 if c.says_any("traps trap") else not c.counts_up
+
+
+def names_a_fault(c: Column) -> bool:
+    return not FAULTS.isdisjoint(words(c.heading))
 
 
 def _soak(c: Column, file: Layout) -> int:
     if c.says_any("rate date amount") or not c.holds_amounts:
         return 0
-    if c.says_any("effort") and c.share(lambda t: meanings(t) in (["hours"], ["days"])) > 0.5:
+    if c.says_any("effort") and c.share(lambda t: meanings(t) in (["hours"], ["days"])) > MOST:
         return 1
     if c.says_any("soak"):
         return 2 * (not (c.says_any("set pull") and c.may_be_clock))
@@ -119,15 +136,15 @@ def _trap_type(c: Column, file: Layout) -> int:
     is_said = c.says_any("gear method type") and c.says_only("gear method type id catch trap")
     if is_said:
         return 5 if named else 2 * (not c.says_any("type"))
-    is_bait = c.share(lambda text: trap_named(text) == "shrimp") == named < 0.9
-    return 3 * (named > 0.5 and not is_bait)
+    is_bait = c.share(lambda text: trap_named(text) == "shrimp") == named < NEARLY_ALL
+    return 3 * (named > MOST and not is_bait)
 
 
 def _trap_id(c: Column, file: Layout) -> int:
     if not (c.says_any("trap") and c.says_only("trap id number tag string station set")):
         return 0
-    is_numbered = c.share(re.compile(r"\d").search) >= 0.5
-    only_types = c.share(trap_named) > 0.3 and not is_numbered
+    is_numbered = c.share(re.compile(r"\d").search) >= MOST
+    only_types = c.share(trap_named) > SOME and not is_numbered
     return 0 if only_types or c.holds_dates else 1 + c.says_any("id number")
 
 
@@ -136,7 +153,7 @@ def _site(c: Column, file: Layout) -> int:
         return 0
     if c.says_any("site") and c.says_only("site id number"):
         return 4 + (len(c.counts) > 1)
-    if c.holds_numbers and c.share(lambda text: "." in text) > 0.5:  # a position, or an area
+    if c.holds_numbers and c.share(lambda text: "." in text) > MOST:  # a position, or an area
         return 0
     if c.says_any("location") and c.says_only("location id"):
         return 3
@@ -155,7 +172,7 @@ def _site_name(c: Column, file: Layout) -> int:
         return 0
     both = site.text.ne("") & c.text.ne("")
     pairs = site.cells[both].groupby([site.cells, c.cells], observed=True).size()
-    return all(pairs.groupby(level=i).max().sum() > 0.9 * both.sum() for i in (0, 1))
+    return all(pairs.groupby(level=i).max().sum() > NEARLY_ALL * both.sum() for i in (0, 1))
 
 
 def _set_id(c: Column, file: Layout) -> int:
@@ -172,7 +189,7 @@ def _species(c: Column, file: Layout) -> int:
     # Under any other heading, it takes cells that name green crab beside other animals.
     if not has_name or c.says_any("notes other animal"):
         return 0
-    return c.says_any("species") or c.share(is_animal) > 0.9
+    return c.says_any("species") or c.share(is_animal) > NEARLY_ALL
 
 
 def _notch_width(c: Column, file: Layout) -> int:
@@ -215,24 +232,38 @@ def _count(c: Column, file: Layout) -> int:
         return 0
     if is_numbering(c) and not c.says_any("green"):
         return 3
-    return 5 if c.says_any("green") else 4 * (not is_total(c, file))
+    if c.says_any("green"):
+        return 5 * (not _totals_a_column(c, _parts_of(c, file), file))
+    return 4 * (not is_total(c, file))
 
 
 def could_count(c: Column, file: Layout) -> bool:
-    """Not if its cells number the crabs. A heading such as "Crab #" lets fewer of them show it."""
-    if not c.holds_amounts or c.is_serial:
+    """Not codes or money, nor cells that number the crabs.
+
+    A heading such as "Crab #" lets fewer cells show that they do.
+    """
+    if not c.holds_amounts or c.is_serial or is_a_code(c, file):
+        return False
+    if c.holds_money and not c.says_any("count number crab green"):
         return False
     if not (file.has_widths or file.has("sex") or file.is_catch):
         return True
     values = c.values.dropna()
-    if is_numbering(c) and (c.may_be_serial or (c.never_repeats and len(values) > 7)):
+    if is_numbering(c) and (c.may_be_serial or (c.never_repeats and len(values) > LONG_RUN)):
         return False
-    if (values > 1).sum() < (1 if is_numbering(c) else 5):
+    if (values > 1).sum() < (1 if is_numbering(c) else _FEW_COUNTS):
         return True
     for groups in file.sets, file.groups():
-        if (values.groupby(groups).rank(method="first") == values).mean() > 0.95:
+        if (values.groupby(groups).rank(method="first") == values).mean() > ALL_BUT_SLIPS:
             return False
     return True
+
+
+def is_a_code(c: Column, file: Layout) -> bool:
+    """Unless its heading says outright that it counts crabs."""
+    if c.says_any("count catch crab green") and not is_numbering(c):
+        return False
+    return c.holds_codes or grain.is_fixed_by_the_site(c, file)
 
 
 def is_numbering(c: Column) -> bool:
@@ -241,59 +272,105 @@ def is_numbering(c: Column) -> bool:
     return is_last and not c.says_any("count catch total")
 
 
-def is_total(c: Column, file: Layout) -> bool:
-    """Whether it adds up other columns, and they are not just sexes or sizes, or it runs on."""
+def _parts_of(c: Column, file: Layout) -> list[Column]:
+    """The columns of counts that this one might add up."""
     taken = [c, *(column for role, column in file.roles.items() if role != "count")]
-    parts = [
+    return [
         other
         for other in file.columns
         if other not in taken
         and other.says_at_most("count catch total number crab green animal species other male part")
         and other.holds_whole_numbers
         and other.numbers.any()
-        and (other.values > c.values).mean() < 0.05
+        and (other.values > c.values).mean() < RARE
     ]
-    if not parts:
+
+
+def is_total(c: Column, file: Layout) -> bool:
+    """Whether it adds up other columns that are not just sexes or sizes, or one column's rows."""
+    if not (parts := _parts_of(c, file)):
         return False
-    table = np.nan_to_num([column.values.to_numpy()[:5000] for column in (c, *parts)], posinf=0)
+    table = np.nan_to_num(
+        [column.values.to_numpy()[:_ROWS_FITTED] for column in (c, *parts)], posinf=0
+    )
     weights = np.linalg.lstsq(table[1:].T, table[0])[0]
-    fitted = [part for part, weight in zip(parts, weights, strict=True) if weight > 0.5]
-    for run in [parts, fitted, *combinations(parts[:6], len(parts[:6]) - 1)]:
+    fitted = [part for part, weight in zip(parts, weights, strict=True) if round(weight) >= 1]
+    tried = parts[:_PARTS_TRIED]
+    for run in [parts, fitted, *combinations(tried, len(tried) - 1)]:
         is_mixed = any(part.says and not part.says_any(SOME_CRABS) for part in run)
         if len(run) > 1 and is_mixed and c.is_sum_of(run):
             return True
-    return any(c.values.equals(p.values.cumsum()) and not c.values.equals(p.values) for p in parts)
+    return _totals_a_column(c, parts, file)
+
+
+def _totals_a_column(c: Column, parts: list[Column], file: Layout) -> bool:
+    """Whether it is a running total of one of them, or each visit's total."""
+    for part in (p.values for p in parts if not c.values.equals(p.values)):
+        by_visit = part.groupby(file.visits("site")).transform("sum")
+        if c.values.equals(part.cumsum()) or c.values.equals(by_visit):
+            return True
+    return False
 
 
 def _presence(c: Column, file: Layout) -> int:
     if c.says_any("occurrence"):
-        return c.share(lambda text: text.casefold() in ("present", "absent")) > 0.9
+        return c.share(lambda text: text.casefold() in ("present", "absent")) > NEARLY_ALL
     labels = {str(text).casefold() for text in c.counts.index[:9]}
     return bool(labels & {"live", "alive"} and labels & NOT_THERE)
 
 
+def counts_faulty_traps(c: Column, file: Layout) -> bool:
+    """Whether it says how many of a row's traps failed, and not whether they all did."""
+    traps, count = file.roles.get("traps"), file.roles.get("count")
+    is_said = c.says_any("status") or names_a_fault(c)
+    is_of_traps = c.says_at_most("status trap traps number count total gear")
+    if not (traps and is_said and is_of_traps and c.holds_amounts and c.numbers.any()):
+        return False
+    if c.holds_flags and not c.says_any("traps number count"):
+        is_partly_fished = count and ((c.values > 0) & (count.values > 0)).any()
+        if not (is_partly_fished and names_a_fault(c) and traps.values.median() > 1):
+            return False
+    return (c.values > traps.values).mean() < RARE
+
+
 def _status(c: Column, file: Layout) -> int:
-    if c.says_any("notes other animal crab occurrence clerical") or len(c.counts) > 40:
+    if c.says_any("notes other animal crab occurrence clerical") or len(c.counts) > MOST_LABELS:
         return 0
-    if c.says_any("status") and c.holds_yes_no and len(c.counts) > 1:
+    if counts_faulty_traps(c, file):
+        return 0
+    if c.says_any("status") and not c.says_any("traps") and c.holds_flags and len(c.counts) > 1:
         return 2
     if c.says_any("status") and (
         c.says_any("trap gear set") or {"usability", "usable", "lost"} & set(words(c.heading))
     ):
         return 2 * (not c.says_any("traps"))
-    return c.holds_faults and (c.says_any("status trap gear") or c.holds_labels)
+    if c.holds_faults and (c.says_any("status trap gear") or c.holds_labels):
+        return 1
+    is_a_flag = c.says_at_most("set pull trap status") and (c.holds_flags or len(c.counts) == 1)
+    is_of_the_catch = {"empty", "any", "present", "presence"} & set(words(c.heading))
+    return bool(is_a_flag and not is_of_the_catch and grain.picks_out_zeros(c, file))
 
 
-def _position(name: str, axis: str, most: int) -> Fit:
+def _position(name: str, in_metres: str, axis: str, most: int) -> Fit:
     def fit(c: Column, file: Layout) -> int:
-        is_named = c.says_any(name)
-        if not (is_named or axis in words(c.heading)) or c.says_any("rate days hours soak"):
+        if c.says_any("rate days hours soak"):
+            return 0
+        is_named, said = c.says_any(name), words(c.heading)
+        if not (is_named or {axis, *in_metres.split()} & set(said)):
             return 0
         limit = 360 if is_named else most  # a programme's reader asks about swapped positions
-        in_degrees = c.share(lambda text: abs(degrees(text)) <= limit and not text.isdecimal())
-        return (in_degrees > 0.5) * (1 + is_named)
+        if c.share(lambda text: abs(degrees(text)) <= limit and not text.isdecimal()) > MOST:
+            return 3 + is_named
+        if c.holds_metres:
+            return 2
+        return is_named and not c.says_any("minutes")  # so that each site gets its warning
 
     return fit
+
+
+def _utm_zone(c: Column, file: Layout) -> int:
+    is_needed = file.has("latitude") and file.roles["latitude"].holds_metres
+    return is_needed and "zone" in words(c.heading) and c.share(utm_zone) > MOST
 
 
 # Earlier roles choose first, so "Trap Set Date" is a date and "Number of traps" no count of crabs.
@@ -319,6 +396,7 @@ ROLES = {
     "count": Role("the number of crabs", _count),
     "presence": Role("present, absent or a moult", _presence),
     "status": Role("the trap's status", _status),
-    "latitude": Role("the latitude", _position("latitude", "y", 90)),
-    "longitude": Role("the longitude", _position("longitude", "x", 180)),
+    "latitude": Role("the latitude", _position("latitude", "northing northings north", "y", 90)),
+    "longitude": Role("the longitude", _position("longitude", "easting eastings east", "x", 180)),
+    "utm_zone": Role("the UTM zone", _utm_zone),
 }

@@ -7,15 +7,16 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from engine.records.cells import identifier
+from engine.records.cells import identifier, site_key
 from engine.records.layout import NAMES, WHEN, Layout
 from engine.records.roles import ROLES
 from engine.records.settings import Evidence, Settings
 from engine.records.sheets import Sheet
+from engine.records.thresholds import NEARLY_ALL, RARE
 from engine.records.words import names_a_region
 from engine.text_tables import each, to_number
 
-MOST_IN_A_ROW = 100_000
+MOST_IN_A_ROW = 100_000  # crabs or traps: more than one site's season
 _OF_THE_TRAP = (*WHEN, "trap_type", "soak", "traps", "status", "site_name")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,. '’])\d{3}(\1\d{3})*")
 _SUM = re.compile(r"\b((sub)?totals?|sum)\b", re.I)
@@ -23,6 +24,12 @@ _ALL = re.compile(r"(all|both)( (sites|traps|pots|types|gear|stations))?|overall
 _TOTAL = "it is a total of other rows"
 
 Reason = str | Callable[[str], str]  # a function is given the cell that it may quote
+
+
+class Detail(str):
+    """A note that changes no total, and so is left out of a brief account."""
+
+    __slots__ = ()
 
 
 class Rows:
@@ -43,10 +50,10 @@ class Rows:
         self._texts = {role: column.text for role, column in layout.roles.items()}
         self._repeat_from_above()
         for role in NAMES:
-            self.values[role] = each(self.text(role), identifier)
+            self.values[role] = each(self.text(role), site_key if role == "site" else identifier)
         unused = [c.heading for c in layout.unused]
         if unused := [h for h in unused if not ("site" in self and names_a_region(h))]:
-            self.note(f"Columns not used: {', '.join(unused):.300}.")
+            self.detail(f"Columns not used: {', '.join(unused):.300}.")
         self.remark(
             sheet.spilled, "it has cells past the last heading; check for a stray separator"
         )
@@ -64,6 +71,9 @@ class Rows:
 
     def note(self, text: str) -> None:
         self.notes.append(f"{self.name}: {text}")
+
+    def detail(self, text: str) -> None:
+        self.notes.append(Detail(f"{self.name}: {text}"))
 
     def warn(self, text: str) -> None:
         self.warnings.append(f"{self.name}: {text}")
@@ -94,7 +104,7 @@ class Rows:
             count = self.layout.roles["count"].values
             named = count.mask(nameless).groupby(self.layout.groups("site")).transform("sum")
             is_sum = nameless & (count == named)
-            if (is_sum & (count > 0)).sum() > max(1, 0.8 * (nameless & (count > 0)).sum()):
+            if (is_sum & (count > 0)).sum() > max(1, NEARLY_ALL * (nameless & (count > 0)).sum()):
                 self.leave_out(is_sum, _TOTAL)
 
     def remark(self, where: pd.Series, reason: Reason, cells: pd.Series | None = None) -> None:
@@ -170,14 +180,14 @@ class Rows:
         )
         if not dated or not (undated := self.text(dated[0]).eq("") & has_more).any():
             return
-        is_usual = undated.sum() >= max(2, len(undated) / 20)
+        is_usual = undated.sum() >= max(2, RARE * len(undated))
         answer = self.settings.weigh(
             "blanks-repeat",
             f"{undated.sum():,} of the rows of {self.name} have no date, such as line "
             f"{first_line(undated)}. Do their blank cells",
             {"yes": "repeat the row above", "no": "mean that it is not known"},
             "yes" if is_usual else "no",
-            Evidence.DIVIDED if is_usual else Evidence.FAVOURS,
+            Evidence.LEANS if is_usual else Evidence.FAVOURS,
         )
         if answer == "yes":
             same_trap = undated & self.text("trap_id").eq("")

@@ -29,7 +29,7 @@ class Setting(NamedTuple):
     question: str
     value: str | None
     choices: Sequence[str]
-    guess: str | None = None  # what is taken until there is an answer
+    guess: str | None = None  # ours, where the evidence points one way
     labels: Mapping[str, str] = {}  # what some of the choices mean
 
     @property
@@ -40,18 +40,20 @@ class Setting(NamedTuple):
 
 
 class Evidence(IntEnum):
-    """For a guess that is not sure."""
+    """For a reading that is not sure."""
 
     NONE = 0  # ask, whatever the totals
     DIVIDED = 1  # ask if the totals turn on it
-    FAVOURS = 2  # go on, and give the other totals
+    LEANS = 2  # the same, and offer a guess
+    FAVOURS = 3  # go on, and give the other totals
 
 
 class Doubt(NamedTuple):
-    """A guess to test. `readings` has a phrase for it and for each rival, to follow `stem`."""
+    """A reading to test. `readings` has a phrase for it and for each rival, to follow `stem`."""
 
     stem: str
     readings: Mapping[str, str]
+    assumed: str
     evidence: Evidence
 
 
@@ -67,10 +69,20 @@ class Preview(NamedTuple):
 class Settings:
     """Collects each decision as the reader comes to it. Each gives the user's answer, if any."""
 
-    def __init__(self, answers: Mapping[str, str], fitted: OwnTraps | None = None) -> None:
+    def __init__(
+        self,
+        answers: Mapping[str, str],
+        fitted: OwnTraps | None = None,
+        *,
+        is_for_a_programme: bool = False,
+    ) -> None:
+        self.answers, self._fitted = answers, fitted
+        self.is_for_a_programme = is_for_a_programme
         self._answers = {folded(key): answer for key, answer in answers.items()}
+        self._aliases: dict[tuple[str, str], tuple[str, str]] = {}
         self.made: dict[str, Setting] = {}
         self.doubts: dict[str, Doubt] = {}
+        self.follow_ups: dict[str, list[Setting]] = {}  # by the flag that would bring them
         self.previews: list[Preview] = []
         # By folded text: its name, and the type that it is like.
         self.own_traps = {
@@ -78,35 +90,54 @@ class Settings:
         }
         self.is_for_a_fit = fitted is not None
 
+    def with_answers(self, more: Mapping[str, str]) -> "Settings":
+        """For another reading of the same files, with nothing yet decided."""
+        answers = {**self.answers, **more}
+        return Settings(answers, self._fitted, is_for_a_programme=self.is_for_a_programme)
+
     def decide(self, key: str, question: str, choices: Choices, guess: str) -> str:
         """Where the file leaves no doubt."""
         if key not in self.doubts and not (key in self.made and self.made[key].value is None):
             self._record(Setting(key, question, guess, list(choices), guess, _labels(choices)))
         return self.made[key].value or guess
 
-    def ask(self, key: str, question: str, choices: Choices, guess: str | None = None) -> str:
-        """Where only the user can say. Reading goes on, so that all questions come together."""
-        guess = guess or next(iter(choices), NONE)
-        return (
-            self._record(Setting(key, question, None, list(choices), guess, _labels(choices)))
-            or guess
-        )
+    def ask(
+        self,
+        key: str,
+        question: str,
+        choices: Choices,
+        assumed: str | None = None,
+        *,
+        guess: str | None = None,
+    ) -> str:
+        """Where only the user can say. People paste a `guess`, so give one only on evidence.
+
+        Reading goes on with what is `assumed`, so that all the questions come together.
+        """
+        answer = self._record(Setting(key, question, None, list(choices), guess, _labels(choices)))
+        return answer or guess or assumed or next(iter(choices), NONE)
 
     def weigh(
         self,
         key: str,
         stem: str,
         readings: Mapping[str, str],
-        guess: str,
+        assumed: str,
         evidence: Evidence = Evidence.DIVIDED,
         others: Sequence[str] = (),
     ) -> str:
         """Where it can be read in several ways, for `trials` to try. `others` may be chosen too."""
-        choices, value = list(dict.fromkeys([*readings, *others])), guess if evidence else None
         if not self.answered(key):
-            self.doubts[key] = Doubt(stem, readings, evidence)
-        question = either(stem, list(readings.values()))
-        return self._record(Setting(key, question, value, choices, guess, readings)) or guess
+            self.doubts[key] = Doubt(stem, readings, assumed, evidence)
+        setting = Setting(
+            key,
+            either(stem, list(readings.values())),
+            value=assumed if evidence else None,
+            choices=list(dict.fromkeys([*readings, *others])),
+            guess=assumed if evidence >= Evidence.LEANS else None,
+            labels=readings,
+        )
+        return self._record(setting) or assumed
 
     def _record(self, setting: Setting) -> str | None:
         if (answer := self.answer(setting.key)) is not None:
@@ -123,6 +154,16 @@ class Settings:
     def answered(self, key: str) -> bool:
         return folded(key) in self._answers
 
+    def also_answers(self, key: str, other: str) -> None:
+        """Let an answer under one key, such as a site's code, stand for another."""
+        if self.answered(key):
+            self._answers.setdefault(folded(other), self._answers[folded(key)])
+            self._aliases[folded(key)] = folded(other)
+
+    def has_heard(self, key: str) -> bool:
+        """Whether any decision has taken an answer under this key."""
+        return self._aliases.get(folded(key), folded(key)) in map(folded, self.made)
+
     @property
     def open(self) -> list[Setting]:
         return [setting for setting in self.made.values() if setting.value is None]
@@ -131,27 +172,38 @@ class Settings:
 class Questions(InputError):
     """The files cannot be read until some of `settings` are answered, or with `why`, changed.
 
-    `totals` are those that the guesses give, if they give any.
+    `totals` are those that our guesses give, if we have one for every question.
     """
 
     def __init__(self, so_far: Settings, why: str = "", totals: str = "") -> None:
         self.settings, self.previews = list(so_far.made.values()), so_far.previews
-        self.open, self.why, self.totals = so_far.open, why, totals
+        self.open, self.why, self.follow_ups = so_far.open, why, so_far.follow_ups
+        self.totals = totals if all(setting.guess for setting in self.open) else ""
         lines = [why] if why else []
         if self.open:
             needed = f"{len(self.open)} answers" if self.open[1:] else "an answer"
             lines.append(f"The records need {needed} before they can be read.")
             lines += [f"- {s.question} Answer with {s.flag}." for s in self.open]
+            for flag, brought in so_far.follow_ups.items():
+                lines += [f"  With {flag}: {s.question} Add {s.flag}." for s in brought]
             if any("like-fukui" in s.choices for s in self.open):
                 lines.append(
                     "“fukui” pools gear with Fukui traps; “like-fukui” makes it a new type."
                 )
-            giving = f", which give {totals}" if totals else ""
-            lines.append(
-                f"Here are our guesses{giving}. Correct them, and add them to the command:"
-            )
-            lines.append(" ".join(flag_for(s.key, str(s.guess)) for s in self.open))
+            lines += self._guesses()
         super().__init__("\n".join(lines))
+
+    def _guesses(self) -> list[str]:
+        flags = [flag_for(s.key, s.guess) for s in self.open if s.guess]
+        if not flags:
+            return ["The files do not settle this, so we offer no guess."]
+        if len(flags) < len(self.open):
+            share = f"{len(flags)} of the {len(self.open)}"
+            lead = f"We can guess only {share}. Check this, answer the rest,"
+        else:
+            giving = f", which give {self.totals}" if self.totals else ""
+            lead = f"Here are our guesses{giving}. Correct them,"
+        return [f"{lead} and add them to the command:", " ".join(flags)]
 
 
 def _labels(choices: Choices) -> Mapping[str, str]:

@@ -8,14 +8,16 @@ from difflib import get_close_matches
 import numpy as np
 import pandas as pd
 
-from engine.records.cells import Column, degrees, identifier
+from engine.records import coordinates, seasons
+from engine.records.cells import Column, identifier, site_key
 from engine.records.rows import Rows
 from engine.records.settings import ALL_SITES
+from engine.records.thresholds import ALL_BUT_SLIPS, MOST_CHOICES, NEARLY_ALL, RARE, WIDEST_SITE_KM
 from engine.records.words import names_a_region
 from engine.text_tables import each, fold
 
 OTHER_SITE = "it is from another site"
-_WIDEST_SITE_KM = 30  # our choice
+_POSITION = ["latitude", "longitude"]
 _MOST_NEAR = 2000  # names that are compared with each other
 _CODE = re.compile(r"\s*[(\[].*?[)\]]\s*|^[A-Z]*\d[\w-]* [-–:] | [-–:] [A-Z\d-]+$")
 
@@ -24,18 +26,27 @@ def name_sites(log: Rows, catch: Rows | None) -> None:
     """Set `site_name`, as people are to see it, and `site`, by which rows are matched."""
     codes = log.values["site"]
     names = _names_of(codes, log) if "site_name" in log else log.text("site")
-    log.values = log.values.assign(site_code=codes, site_name=names, site=each(names, identifier))
+    keys = each(names, site_key)
+    log.values = log.values.assign(site_code=codes, site_name=_commonest(names, keys), site=keys)
     if not (catch and "site" in catch):
         return
     written = catch.values["site_name"] = catch.text("site")
     if "site" in log:
-        keys: dict[str, str] = {}
+        known: dict[str, str] = {}
         for spelling in log.text("site"), names:
-            keys |= log.values["site"].groupby(spelling).first().to_dict()
-        joined = join_names(written.unique(), keys)
-        catch.values["site"] = written.map(joined).map(keys).fillna(catch.values["site"])
-        if near := [f"“{a}” as “{b}”" for a, b in joined.items() if identifier(a) != identifier(b)]:
+            known |= log.values["site"].groupby(spelling).first().to_dict()
+        joined = join_names(written.unique(), known)
+        catch.values["site"] = written.map(joined).map(known).fillna(catch.values["site"])
+        if near := [f"“{a}” as “{b}”" for a, b in joined.items() if site_key(a) != site_key(b)]:
             catch.warn(f"Sites are joined to {log.name} by near names: {', '.join(near):.400}.")
+
+
+def _commonest(names: pd.Series, keys: pd.Series) -> pd.Series:
+    """Each name in its site's commonest spelling."""
+    if names.nunique() == keys.nunique():
+        return names
+    spellings = {site_key(name): name for name in names.value_counts().index[::-1]}
+    return keys.map(spellings).astype(object)
 
 
 def _names_of(codes: pd.Series, log: Rows) -> pd.Series:
@@ -50,19 +61,19 @@ def _names_of(codes: pd.Series, log: Rows) -> pd.Series:
 def join_names(names: Iterable[str], known: Collection[str]) -> dict[str, str]:
     """Each name that is just one of `known`, but for its spelling or a code on one side."""
     joined, names = {}, [name for name in names if name]
-    ways = [(identifier, identifier), (fold, fold), (_uncoded, fold), (fold, _uncoded)]
+    ways = [(site_key, site_key), (fold, fold), (_uncoded, fold), (fold, _uncoded)]
     for ours, theirs in [*ways, (fold, _bracketed), (_bracketed, fold)]:
         by_key = defaultdict(set)
         for name in known:
             by_key[theirs(name)].add(name)
         for name in names:
             found = by_key[ours(name) or "?"]
-            if name not in joined and len(set(map(identifier, found))) == 1:
+            if name not in joined and len(set(map(site_key, found))) == 1:
                 joined[name] = min(found)
     if len(left := [n for n in names if n not in joined]) * len(known) <= _MOST_NEAR:
         free = {name.casefold(): name for name in known if name not in joined.values()}
         for name in left:
-            close = get_close_matches(name.casefold(), free, 2, 0.9)
+            close = get_close_matches(name.casefold(), free, 2, NEARLY_ALL)
             if len(close) == 1 and telling_marks(close[0]) == telling_marks(name.casefold()):
                 joined[name] = free[close[0]]
     return joined
@@ -100,36 +111,43 @@ def choose_site(files: list[Rows]) -> None:
     sites = {name: key for key, name in used.groupby("site")["site_name"].first().items()}
     if not sites:
         return
-    question, choices = "Which site is to be read?", list(sites)[:500]
-    if answer := settings.answer("site"):  # by its code, perhaps, or past the first 500
-        is_it = used.get("site_code", used["site"]).eq(identifier(answer))
+    question, choices = "Which site is to be read?", list(sites)[:MOST_CHOICES]
+    if answer := settings.answer("site"):  # by its code, perhaps, or past those listed
+        is_it = used.get("site_code", used["site"]).eq(site_key(answer))
         keys = [*used["site"][is_it][:1], *(k for n, k in sites.items() if fold(n) == fold(answer))]
         if keys and fold(answer) not in map(fold, choices):
             sites[answer] = keys[0]
             choices.append(answer)
-    if len(set(sites.values())) == 1:
+    # Catch rates keep sites apart, so a site that a fit would not see needs no choice.
+    fitted = used["site"]
+    if "period" in used and (is_in_season := seasons.is_in_season(used["period"])).any():
+        fitted = fitted[is_in_season]
+    if fitted.nunique() == 1:
         site = settings.decide("site", question, [*choices, ALL_SITES], ALL_SITES)
     else:
-        count = len(set(sites.values()))
-        heading = first.layout.roles.get("site_name", first.layout.roles["site"]).heading
-        question += f" “{heading}” names {count:,}; “{ALL_SITES}” pools them."
+        column = first.layout.roles.get("site_name", first.layout.roles["site"])
+        question += (
+            f" “{column.heading}” names {used['site'].nunique():,}; “{ALL_SITES}” pools them."
+        )
+        if "column:site" in settings.doubts and not column.says_any("site location"):
+            question += " Pool them, too, if they are not sites."
         site = settings.ask("site", question, [*choices, ALL_SITES], ALL_SITES)
     for rows in named:
         if site in sites:
             rows.leave_out(rows.values["site"] != sites[site], OTHER_SITE)
-        elif len(sites) == 1:  # crabs taken by other means elsewhere did not leave this site
-            rows.values["removed"] &= rows.values["site"].isin([*sites.values(), ""])
+        elif fitted.nunique() == 1:  # crabs taken by other means elsewhere did not leave this site
+            rows.values["removed"] &= rows.values["site"].isin([fitted.iloc[0], ""])
 
 
 def warn_of_far_rows(log: Rows) -> None:
     """Rows that are read as one site may be of several, with no column to say so."""
     if "latitude" not in log or "longitude" not in log:
         return
-    by_site = _degrees(log)[log.usable].groupby(log.values["site"])
-    low, high = by_site.quantile(0.05), by_site.quantile(0.95)
+    by_site = _degrees(log).loc[log.usable, _POSITION].groupby(log.values["site"])
+    low, high = by_site.quantile(RARE), by_site.quantile(ALL_BUT_SLIPS)
     north, east = (high - low).to_numpy().T
     km = 111 * np.hypot(north, east * np.cos(np.radians(low["latitude"])))
-    if not (is_wide := km > _WIDEST_SITE_KM).any():
+    if not (is_wide := km > WIDEST_SITE_KM).any():
         return
     if len(km) == 1:
         log.warn(
@@ -139,21 +157,48 @@ def warn_of_far_rows(log: Rows) -> None:
     else:
         names = log.values.groupby("site")["site_name"].first()[km.index[is_wide]]
         log.warn(
-            f"The rows of one site lie over {_WIDEST_SITE_KM} km apart, at: "
+            f"The rows of one site lie over {WIDEST_SITE_KM} km apart, at: "
             f"{', '.join(names):.300}. Check whether two places share a name, or a position is "
             "mistyped."
         )
 
 
+def latitudes(files: list[Rows]) -> pd.Series:
+    return pd.concat(_degrees(rows)["latitude"] for rows in files)
+
+
 def _degrees(rows: Rows) -> pd.DataFrame:
-    found = {role: each(rows.text(role), degrees, float) for role in ("latitude", "longitude")}
-    return pd.DataFrame(found).replace(0, np.nan)  # as a GPS writes that has no fix
+    """Each row's position, and any cell of it that is `unread`."""
+    columns = [rows.layout.roles.get(role) for role in (*_POSITION, "utm_zone")]
+    answer = rows.settings.answer("utm-zone")
+
+    def work_out() -> pd.DataFrame:
+        north, east, zones = (
+            column.text.rename(column.heading) if column else rows.text("") for column in columns
+        )
+        return coordinates.in_degrees(north, east, zones, rows.settings)
+
+    if answer:  # which must be heard in every trial
+        return work_out()
+    return rows.layout.remember(("degrees", *columns), work_out)
 
 
 def positions(files: list[Rows]) -> pd.DataFrame:
-    """The median latitude and longitude of each site's rows, in degrees; and any region."""
-    found = [_degrees(rows).groupby(rows.values["site"]).median() for rows in files]
+    """By the key of a site: its rows' median position in degrees, any region, and its name."""
+    found = [_degrees(rows)[_POSITION].groupby(rows.values["site"]).median() for rows in files]
     placed, log = found[0].combine_first(found[-1]), files[0]
     if regions := [c for c in log.layout.unused if names_a_region(c.heading)]:
         placed["region"] = regions[0].text.replace("", None).groupby(log.values["site"]).first()
+    placed["as_written"] = files[-1].text("site").groupby(files[-1].values["site"]).first()
     return placed
+
+
+def lack_a_zone(files: list[Rows]) -> bool:
+    return any(_degrees(rows)["lacks_zone"].any() for rows in files)
+
+
+def warn_of_unread_positions(rows: Rows) -> None:
+    unread = _degrees(rows)["unread"]
+    if "site" in rows and (where := unread.ne("") & rows.usable).any():
+        names = rows.values.get("site_name", rows.text("site"))
+        rows.warn(coordinates.unread_positions(unread[where], names[where]))

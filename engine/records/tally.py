@@ -1,6 +1,7 @@
 """Adding up the rows that were read: by set, and on the model's calendar."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -8,11 +9,14 @@ import pandas as pd
 from engine.errors import InputError
 from engine.model.grid import PERIODS
 from engine.model.traps import OwnTraps
+from engine.records import seasons
 from engine.records.rows import Rows, counted
 from engine.records.studies import size_classes
+from engine.records.thresholds import MOST_CRABS_A_TRAP_DAY
 from engine.records.trap_log import TrapRecords
 
 MOST_YEARS = 30
+_EXPECTED_EMPTY = 5  # traps: chance then leaves none empty under once in a hundred logs
 _WHERE = ["year", "period", "trap", "soak_days"]
 
 
@@ -20,11 +24,17 @@ _WHERE = ["year", "period", "trap", "soak_days"]
 class Tally:
     """Every site's sets, measured crabs, and crabs that left it without usable effort."""
 
-    sets: pd.DataFrame
+    all_year: pd.DataFrame  # the sets, in the model's season or not
     measured: pd.DataFrame  # set, width_mm, size and crabs
     removals: pd.DataFrame | None  # site, date, period, size (−1 if unmeasured) and crabs
     spread: range | None  # the half-months of sets that are a whole season's
     own_traps: OwnTraps
+    is_southern: bool
+
+    @cached_property
+    def sets(self) -> pd.DataFrame:
+        """Those that a fit can use."""
+        return self.all_year[seasons.is_in_season(self.all_year["period"])]
 
     def records(self, site: str | None = None) -> TrapRecords:
         """Of one site, or of all together."""
@@ -32,9 +42,9 @@ class Tally:
         if site is not None:
             sets = sets[sets["site"] == site]
             if removals is not None:
-                removals = removals[removals["site_key"] == sets["site_key"].iloc[0]]
-        year = sets["date"].dt.year
-        sets = sets.assign(year=year - year.min())
+                removals = removals[removals["site_key"].isin(sets["site_key"][:1])]
+        year = (sets if len(sets) else self.all_year)["date"].dt.year
+        sets = sets.assign(year=sets["date"].dt.year - year.min())
         hauls = self.measured.groupby(["set", "size"], as_index=False)["crabs"].sum()
         hauls = hauls.join(sets[_WHERE], on="set", how="inner").reset_index(drop=True)
         sets = sets[[*_WHERE, "crabs", "unmeasured"]]
@@ -45,6 +55,7 @@ class Tally:
             None if removals is None else _on_the_calendar(removals, year.min(), year.max()),
             is_spread=bool(self.spread),
             own_traps=self.own_traps,
+            is_southern=self.is_southern,
         )
 
 
@@ -76,19 +87,29 @@ def check_catch_against_effort(sets: pd.DataFrame, log: Rows) -> None:
     rate = sets["crabs"] / sets["soak_days"]
     if not log.layout.has("traps trap_days trap_id") and sets["lifts"].max() == 1:
         log.note("No column is read as a number of traps, so each set is taken to be one trap.")
-    if rate.max() > 1000:
+    if rate.max() > MOST_CRABS_A_TRAP_DAY:
         log.warn(
             f"Line {int(sets['line'][rate.idxmax()])} has {rate.max():,.0f} crabs a trap-day. "
             "Check whether it stands for several traps."
         )
     # With so few crabs to a trap, chance alone would leave some empty.
-    if sets["crabs"].min() > 0 and len(sets) * np.exp(-sets["crabs"].median()) > 5:
+    if sets["crabs"].min() > 0 and len(sets) * np.exp(-sets["crabs"].median()) > _EXPECTED_EMPTY:
         log.warn(
             "No trap is empty. If empty traps were not written down, the effort is far too low."
         )
 
 
-def tally(sets: pd.DataFrame, files: list[Rows], widths: pd.Series, own: OwnTraps) -> Tally:
+def leave_out_winter(sets: pd.DataFrame, files: list[Rows]) -> None:
+    """A row is of its set's half-month, whenever its trap was pulled."""
+    winter = sets.index[~seasons.is_in_season(sets["period"])]
+    for rows in files:
+        is_winter = rows.usable & rows.values["set"].isin(winter)
+        rows.leave_out(is_winter, seasons.OUT_OF_SEASON, removed=True)
+
+
+def tally(
+    sets: pd.DataFrame, files: list[Rows], widths: pd.Series, own: OwnTraps, *, is_southern: bool
+) -> Tally:
     """`widths` are by the lines of the last file, which holds the crabs."""
     rows, year = files[-1], sets["date"].dt.year
     if year.max() - year.min() >= MOST_YEARS:
@@ -106,7 +127,7 @@ def tally(sets: pd.DataFrame, files: list[Rows], widths: pd.Series, own: OwnTrap
         site_key=sets["site"],
         site=sets.groupby("site")["site_name"].transform("first"),
     )
-    return Tally(sets, kept, _removals(rows, sized), files[0].spread, own)
+    return Tally(sets, kept, _removals(rows, sized), files[0].spread, own, is_southern)
 
 
 def _spread(sets: pd.DataFrame, periods: range) -> pd.DataFrame:

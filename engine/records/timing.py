@@ -8,11 +8,11 @@ import pandas as pd
 
 from engine.errors import InputError
 from engine.model.grid import FIRST_MONTH, MONTHS, PERIODS
-from engine.records import dates
+from engine.records import dates, seasons
 from engine.records.rows import Rows, counted, first_line
+from engine.records.thresholds import MOST, SOME
 from engine.text_tables import each
 
-OUT_OF_SEASON = "it is outside the season, 1 April to 15 November"
 _USUAL_MONTHS = "Apr-Oct"
 _LONE_YEARS = 3  # from every other year
 
@@ -33,7 +33,7 @@ def read_dates(rows: Rows, day_first: bool) -> None:
         text = rows.text(role)
         if rows.layout.roles[role].says_only("month year"):  # May-23, as Excel shows a month
             text = text.str.replace(r"^([A-Za-z]+)[-' ]+(\d\d)$", r"\1 20\2", regex=True)
-        parts = dates.to_parts(text, day_first)
+        parts = _parts(rows, role, text, day_first)
     written = parts["year"] > 0
     parts["year"] = parts["year"].where(written, year)
     if (yearless := (parts["year"] == 0) & (parts["month"] > 0) & ("year" not in rows)).any():
@@ -48,7 +48,7 @@ def read_dates(rows: Rows, day_first: bool) -> None:
     )
 
     pull_text = rows.text("pull_date" if role != "pull_date" else "")
-    ends = dates.to_parts(pull_text, day_first)
+    ends = _parts(rows, "pull_date", pull_text, day_first)
     pulled = dates.to_moments(ends.assign(year=ends["year"].where(ends["year"] > 0, parts["year"])))
     is_range = (parts["lasts"] > 0) & pulled.isna()
     pulled = pulled.mask(is_range, when + pd.to_timedelta(parts["lasts"], "D"))
@@ -62,7 +62,7 @@ def read_dates(rows: Rows, day_first: bool) -> None:
         )
 
     differs = written & (year > 0) & when.notna() & (year != parts["year"])
-    if differs.mean() > 0.5:
+    if differs.mean() > MOST:
         rows.warn("The year column disagrees with most dates, so it is not used. Check the dates.")
     else:
         is_backed = pulled.dt.year == parts["year"]
@@ -70,11 +70,18 @@ def read_dates(rows: Rows, day_first: bool) -> None:
         rows.remark(differs & is_backed, reason, rows.text("year"))
         rows.leave_out(differs & ~is_backed, reason, rows.text("year"))
 
-    period = 2 * (when.dt.month - FIRST_MONTH) + (when.dt.day > 15)
-    rows.leave_out(~period.between(0, PERIODS - 1), OUT_OF_SEASON, removed=True)
+    period = seasons.period_of(when)
     rows.values = rows.values.assign(
         moment=when, date=when.dt.normalize(), period=period, pulled=pulled, pull_text=pull_text
     )
+
+
+def _parts(rows: Rows, role: str, text: pd.Series, day_first: bool) -> pd.DataFrame:
+    """Cells that are as written are parsed once, for all the trials."""
+    column = rows.layout.roles.get(role)
+    if column and text is column.text:
+        return column.date_parts(day_first).copy()
+    return dates.to_parts(text, day_first)
 
 
 def query_lone_years(rows: Rows) -> None:
@@ -83,7 +90,7 @@ def query_lone_years(rows: Rows) -> None:
     counts = year[rows.usable].value_counts().sort_index(ascending=False)
     for lone, count in counts.items():
         others = counts.index[counts.index != lone]
-        is_few = lone != counts.idxmax() and count <= max(2, counts.sum() / 10)
+        is_few = lone != counts.idxmax() and count <= max(2, SOME * counts.sum())
         if is_few and abs(others - lone).min() >= _LONE_YEARS:
             key, line = f"keep-year:{lone:.0f}", first_line(rows.usable & (year == lone))
             stem = (

@@ -30,6 +30,7 @@ class TrapRecords:
     removals: pd.DataFrame | None = None
     is_spread: bool = False
     own_traps: OwnTraps = field(default_factory=dict)
+    is_southern: bool = False
 
     @property
     def traps(self) -> tuple[str, ...]:
@@ -38,7 +39,7 @@ class TrapRecords:
 
     @property
     def years(self) -> np.ndarray:
-        return self.first_year + np.arange(self.sets["year"].max() + 1)
+        return self.first_year + np.arange(self.sets["year"].to_numpy().max(initial=0) + 1)
 
     @cached_property
     def effort(self) -> np.ndarray:
@@ -92,8 +93,16 @@ class TrapRecords:
     @property
     def obstacle(self) -> str:
         """Why these records cannot be fitted, or nothing if they can."""
+        if self.sets.empty:
+            return (
+                "These records have no trapping from April to mid-November, "
+                "so there is nothing to fit."
+            )
         if not self.all_crabs.any():
-            return "These records hold no green crabs, so there is nothing to fit."
+            return (
+                "These records hold no green crabs, which is good news. They count as effort with "
+                "zero catch, and there is nothing to fit."
+            )
         return ""
 
     def _tally(self, rows: pd.DataFrame, column: str, **more: int) -> np.ndarray:

@@ -10,10 +10,11 @@ from engine.errors import MOST_CHARACTERS, InputError
 from engine.model.traps import MOST_TRAPS, TAKEN_NAMES, TRAPS, OwnTraps, trap_key, trap_name
 from engine.records.rows import Rows
 from engine.records.settings import NONE, Settings, flag_for
+from engine.records.thresholds import MOST_LABELS
 from engine.records.words import trap_named, words
 from engine.text_tables import each, fold
 
-_MOST_CHOICES = 40
+_NEAR = 0.75  # difflib's ratio. It is loose, since a near name brings only a question
 _LIKES = {f"like-{trap}": trap for trap in TRAPS}
 _POOLS = {choice: choice for choice in (*TRAPS, NONE)}
 
@@ -32,7 +33,7 @@ def read_trap_types(rows: Rows) -> None:
     any_known, types = any(map(trap_named, spellings.values())), {}
     for folded, spelling in spellings.items():
         types[folded], key = trap_named(spelling), f"trap-type:{spelling}"
-        if (len(types) > _MOST_CHOICES or "hand" in words(spelling)) and not settings.answered(key):
+        if (len(types) > MOST_LABELS or "hand" in words(spelling)) and not settings.answered(key):
             continue
         types[folded] = _type_of(spelling, settings, must_ask=not any_known)
     places = {trap: place for place, trap in enumerate([*TRAPS, *own_traps(settings)])}
@@ -51,11 +52,11 @@ def _type_of(spelling: str, settings: Settings, *, must_ask: bool) -> str:
         choices |= {c: f"a type of its own, like {trap_name(trap)}" for c, trap in _LIKES.items()}
     # Another spelling of a type of its own may be pooled with that.
     choices |= {name: f"the same as {name}" for of, (name, _) in own.items() if of != folded}
-    near = get_close_matches(folded, own, 1, 0.75) if settings.is_for_a_fit else []
+    near = get_close_matches(folded, own, 1, _NEAR) if settings.is_for_a_fit else []
     if near == [folded]:
         choice = settings.decide(key, question, choices, f"like-{own[folded][1]}")
     elif near and folded not in TRAPS:
-        choice = settings.ask(key, question, choices, own[near[0]][0])
+        choice = settings.ask(key, question, choices, guess=own[near[0]][0])
     elif must_ask:
         choice = settings.ask(key, question, choices)
     else:

@@ -1,11 +1,12 @@
-"""Testing each doubtful guess: the files are read the other way too, and the totals compared."""
+"""Testing each doubt: the files are read the other way too, and the totals compared."""
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from engine.records.settings import Evidence, Settings, either, flag_for
+from engine.records.settings import NONE, Doubt, Evidence, Setting, Settings, either, flag_for
+from engine.records.thresholds import MOST
 
-TOLERANCE = 0.02
+TOLERANCE = 0.02  # a shift in the totals that is small beside any catch rate's interval
 _NOUNS = {
     "sets": "trap set",
     "trap_days": "trap-day",
@@ -41,57 +42,93 @@ class Totals(NamedTuple):
         return ", ".join(f"{n} {_NOUNS[name]}{'s' * (n != '1')}" for name, n in amounts.items())
 
 
+class Trial(NamedTuple):
+    """What came of another reading: its totals if it gave any, and the questions that it left."""
+
+    totals: Totals | None
+    open: list[Setting]
+
+
 class Verdict(NamedTuple):
-    """What is said of the guesses that stand: in the first lines, or among the notes."""
+    """What is said of the readings that stand: in the first lines, or among the notes."""
 
     warnings: list[str]
     notes: list[str]
 
 
 def try_doubts(
-    settings: Settings, ours: Totals, read: Callable[[Mapping[str, str]], Totals | None], most: int
+    settings: Settings, ours: Totals, read: Callable[[Mapping[str, str]], Trial], most: int
 ) -> Verdict:
     """Open the questions on which the totals turn. `read` takes further answers, `most` times."""
-    verdict, unseen = Verdict([], []), 0.0
+    verdict = Verdict([], [])
+    unseen = 0.0  # small shifts add up, so they share one allowance
     for key, doubt in sorted(settings.doubts.items(), key=lambda item: item[1].evidence):
-        setting = settings.made[key]
-        guess, is_favoured = str(setting.guess), doubt.evidence == Evidence.FAVOURS
+        is_favoured = doubt.evidence == Evidence.FAVOURS
         if is_favoured and settings.open:
             break  # an answer may change these
-        rivals = [choice for choice in doubt.readings if choice != guess]
-        found: dict[str, Totals] = {guess: ours}
-        if is_tried := (most := most - len(rivals)) >= 0:
-            for rival in rivals:
-                if (totals := read({key: rival})) and not _is_ruled_out(key, totals, ours):
-                    found[rival] = totals
+        rivals = [choice for choice in doubt.readings if choice != doubt.assumed]
+        most -= len(rivals)
+        trials = {rival: read({key: rival}) for rival in rivals} if most >= 0 else {}
+        found = {doubt.assumed: ours}
+        for rival, (totals, _) in trials.items():
+            if totals and not _is_ruled_out(key, totals, ours):
+                found[rival] = totals
         shifts = {name: max(ours.shifts(t)[name] for t in found.values()) for name in _NOUNS}
-        moved = [name for name in shifts if shifts[name] > 0]
-        if max(shifts["sets"], shifts["crabs"]) >= min(TOLERANCE, shifts["empty"]):
-            moved = [name for name in moved if name != "empty"]
-        if "crabs" in moved and "measured" in moved:
-            moved.remove("measured")
-        labels = {
-            choice: f"{phrase} ({found[choice].worded(moved)})"
-            if choice in found and moved
-            else phrase
-            for choice, phrase in doubt.readings.items()
-            if choice in found or not (is_tried and doubt.evidence)
-        }
+        if key == "column:site" and doubt.assumed != NONE and not settings.is_for_a_programme:
+            shifts["sites"] = 0  # the question of which site to read covers that
+        moved = _worth_naming(shifts)
+        labels = _labels(doubt, found, moved, keeps_all=most < 0 or not doubt.evidence)
         question = either(doubt.stem, list(labels.values()))
-        taken = f"{question} We took the {'first' if guess == next(iter(labels)) else 'last'}"
-        # Small shifts add up, so they share one allowance.
-        if doubt.evidence and is_tried and unseen + max(shifts.values()) <= TOLERANCE:
+        which = "first" if doubt.assumed == next(iter(labels)) else "last"
+        taken = f"{question} We took the {which}"
+        if doubt.evidence and most >= 0 and unseen + max(shifts.values()) <= TOLERANCE:
             unseen += max(shifts.values())
             if moved:
                 verdict.notes.append(f"{taken}: the totals differ by under {TOLERANCE:.0%}.")
         elif is_favoured and not any(_is_ruled_out(key, ours, t) for t in found.values()):
-            other = flag_for(key, next(choice for choice in labels if choice != guess))
+            other = flag_for(key, next(choice for choice in labels if choice != doubt.assumed))
             verdict.warnings.append(f"{taken}, which the file favours. If not, answer {other}.")
         else:
-            settings.made[key] = setting._replace(question=question, value=None, labels=labels)
+            _put_to_the_user(settings, key, question, labels, trials)
+            if is_favoured:  # by the headings, but most rows then make no sense
+                settings.made[key] = settings.made[key]._replace(guess=None)
     return verdict
+
+
+def _worth_naming(shifts: Mapping[str, float]) -> list[str]:
+    """The totals that move, less those that only follow from another."""
+    moved = [name for name in shifts if shifts[name] > 0]
+    if max(shifts["sets"], shifts["crabs"]) >= min(TOLERANCE, shifts["empty"]):
+        moved = [name for name in moved if name != "empty"]
+    if "crabs" in moved and "measured" in moved:
+        moved.remove("measured")
+    return moved
+
+
+def _labels(
+    doubt: Doubt, found: Mapping[str, Totals], moved: list[str], *, keeps_all: bool
+) -> dict[str, str]:
+    """Each reading's phrase, with its totals."""
+    labels = {}
+    for choice, phrase in doubt.readings.items():
+        if choice in found and moved:
+            labels[choice] = f"{phrase} ({found[choice].worded(moved)})"
+        elif choice in found or keeps_all:
+            labels[choice] = phrase
+    return labels
+
+
+def _put_to_the_user(
+    settings: Settings, key: str, question: str, labels: dict[str, str], trials: dict[str, Trial]
+) -> None:
+    """With whatever else each answer would leave open, so that one round is enough."""
+    settings.made[key] = settings.made[key]._replace(question=question, value=None, labels=labels)
+    asked = {setting.key for setting in settings.open} | settings.doubts.keys()
+    for rival, trial in trials.items():
+        if rival in labels and (brought := [s for s in trial.open if s.key not in asked]):
+            settings.follow_ups[flag_for(key, rival)] = brought
 
 
 def _is_ruled_out(key: str, totals: Totals, other: Totals) -> bool:
     """A column is not what it seemed if most rows then make no sense."""
-    return "column:" in key and totals.rows < other.rows / 2
+    return "column:" in key and totals.rows < MOST * other.rows

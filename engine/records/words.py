@@ -33,22 +33,22 @@ number no nr num nb n
 id name code label identifier
 count counts counted quantity qty abundance
 total sum overall all
-catch caught captured captures trapped
+catch caught captured captures trapped kept landed
 crab crabs individual individuals organism specimen
-green egc carcinus cama cmaenas maenas
+green greens egc egcs carcinus cama cmaenas maenas
 species spp sp taxon taxa scientific common vernacular latin soort espece especie
 width widths carapace cw
 size sizes
 notch notches
 unmeasured plus additional extra remaining
 measured
-string line transect event array
+string line transect event array trawl groundline longline
 station stations stn
 site sites waterbody
 location locations loc locality estuary bay area place geog geographic region inlet harbor \
 harbour lagoon
 status condition usability usable valid validity fished fishing functional functioning working \
-lost damaged compromised
+lost damaged compromised sampled
 tag tags tagged recap recapture recaptured recaptures released marked floy
 sex gender
 male m f males female females unsexed
@@ -75,8 +75,8 @@ fate easting northing decimal gps x y utm coordinates crew observer observers vo
 volunteers people moon recorder collector staff initials by agency organization program \
 programme project source color colour shell molt moult claw claws leg legs limb limbs eggs stage \
 maturity photo objectid globalid fid row index record week julian season unit units rank basis \
-country state county zone \
-sst oxygen ph coordinate uncertainty
+country state county zone sst oxygen ph coordinate uncertainty \
+money price cost revenue paid payment bounty dollars usd cad eur
 """
 _MEANING = {
     word: line.split()[0] for line in _MEANINGS.strip().split("\n") for word in line.split()
@@ -92,6 +92,7 @@ def words(text: str) -> tuple[str, ...]:
     plain = re.sub(
         "[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text[:200].replace("#", " no "))
     )
+    plain = re.sub("[$€£]", " money ", plain)
     found: list[str] = []
     for run in re.findall(r"[^\W\d_]+|\d+", plain):
         if whole := _known_words(run.casefold()):
@@ -122,6 +123,9 @@ def meanings(heading: str) -> list[str]:
         "not measured": "unmeasured",
         "sample size value": "amount",
         "effort type": "purpose",
+        "total value": "money",
+        "catch value": "money",
+        "landed value": "money",
     }.items():
         text = text.replace(phrase, meaning)
     found = (_MEANING.get(word, word) for word in text.split() if not word.isdecimal())
@@ -153,3 +157,11 @@ def is_animal(text: str) -> bool:
     if is_green_crab(text):
         return said <= {"green", "crab", "c", "male", "part"}
     return "animal" in said or bool(re.search("(?i)[ck]rab|cangrejo|caranguejo|granchi", text))
+
+
+def is_another_species(text: str) -> bool:
+    """Whether a label surely names some other animal. In Britain, "shore crab" is green crab."""
+    names = [word for word in words(text) if meanings(word) == ["animal"]]
+    is_qualified = {"hairy", "purple", "yellow", "striped", "lined", "green"} & set(words(text))
+    is_shore_crab = names == ["shore"] and not is_qualified
+    return bool(names) and not (is_shore_crab or is_green_crab(text))
