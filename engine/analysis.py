@@ -86,10 +86,10 @@ def fit_model(
     problem, sampling = _problem(records, model, how)
     about = {"site": site, "credit": credit, "command": "engine.fit_model"}
     posterior = fitting.fit(*problem, sampling=sampling, about=about, progress=logged_progress())
-    if not (chains := convergence(posterior)).converged:
-        _log.warning("The fit has not converged, so its figures are rough: %s", chains)
     for note in posterior.notes:
         _log.warning(note)
+    if not (chains := convergence(posterior)).converged:
+        _log.warning("The fit has not converged, so its figures are rough: %s", chains)
     return posterior
 
 

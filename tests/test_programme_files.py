@@ -190,7 +190,7 @@ def test_a_slip_in_a_sites_name_does_not_pass_in_silence():
         log.drop(columns="crabs"),
         log.drop(columns="traps").replace({"Mill Creek": "Mill Ck"}),
     )
-    with pytest.raises(Questions, match="no trap sets: “mill ck”"):
+    with pytest.raises(Questions, match="no trap sets: “Mill Ck”"):
         read_programme(as_csv(effort), as_csv(catch, "catch.csv"))
 
 

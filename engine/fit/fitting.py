@@ -17,6 +17,7 @@ from engine.model.parameters import MOST_CRABS, PARAMETERS
 from engine.model.versions import FIELD, ORIGINAL, REVISED, Version
 from engine.posterior.diagnostics import convergence, note_convergence
 from engine.posterior.draws import Posterior, build_tree
+from engine.records.seasons import NO_SOUTHERN_FIT
 from engine.records.studies import Studies
 from engine.records.trap_log import TrapRecords
 
@@ -73,7 +74,8 @@ def fit(
         if convergence(Posterior(tree, about["site"])).converged:
             break
     p = _joined(draws)
-    tree.attrs["notes"] = "\n".join(recipe.notes(p))
+    notes = [NO_SOUTHERN_FIT] if records.is_southern else []
+    tree.attrs["notes"] = "\n".join([*notes, *recipe.notes(p)])
     note_convergence(posterior := Posterior(tree, about["site"]))
     return posterior.with_groups(recipe.evidence(p, sampling.chains, sampling.seed))
 

@@ -28,6 +28,7 @@ from engine.posterior.draws import Posterior
 from engine.posterior.layout import SEASONS
 from engine.posterior.loading import load_early_fit
 from engine.posterior.skill import Skill
+from engine.records.seasons import NO_SOUTHERN_FIT
 from engine.records.studies import PUBLISHED_GROWTH, Studies
 from engine.records.trap_log import TrapRecords
 
@@ -72,7 +73,8 @@ def validate(
 ) -> Skill:
     """Refit without each of the last seasons, and score what each refit predicts."""
     studies.check_years(records.years.tolist())
-    refits, notes = {}, []
+    refits = {}
+    notes = [NO_SOUTHERN_FIT] if records.is_southern else []
     for year in seasons_to_hold_out(records, studies, seasons):
         known, is_donor = studies.before(year), is_drayton(records, year)
         if is_donor and year <= _GROWTH_SAW and known.growth is PUBLISHED_GROWTH:

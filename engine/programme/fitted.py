@@ -18,6 +18,7 @@ from engine.programme.site_fits import SiteFit
 from engine.programme.site_forecasts import SiteForecasts
 from engine.programme.survey import Survey
 from engine.programme.validation import ProgrammeSkill
+from engine.records.seasons import gravest_first
 
 THRESHOLD = 10  # crabs per 100 trap-days, unless the user sets another
 PROBABLY = 0.8
@@ -117,14 +118,12 @@ class Programme(Tabular):
     def cautions(self) -> list[str]:
         """Its `notes`, and each site that could not be fitted."""
         failures = (self.populations or Populations()).failures
-        return [
-            *(
-                f"“{self.survey.names[s]}” could not be fitted, so it borrows the others' biology. "
-                f"{why}"
-                for s, why in failures.items()
-            ),
-            *self.notes,
+        failed = [
+            f"“{self.survey.names[s]}” could not be fitted, so it borrows the others' biology. "
+            + why
+            for s, why in failures.items()
         ]
+        return gravest_first([*failed, *self.notes])
 
     @property
     def unconverged(self) -> Sequence[int]:

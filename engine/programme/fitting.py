@@ -20,6 +20,7 @@ from engine.programme.site_fits import SiteFit, Task, fit_sites, in_journal
 from engine.programme.site_sizes import relative_areas
 from engine.programme.storage import load_programme
 from engine.programme.survey import ADULTS
+from engine.records.seasons import NO_SOUTHERN_FIT, SOUTHERN_SEASONS
 from engine.records.studies import AdultsEstimate, MarkRecapture, Studies
 
 LEAST_CRABS, LEAST_SEASONS = 20, 2  # for a fit of a site's own; our choice
@@ -96,6 +97,8 @@ def fit(
     notes = [line for warning in records.reading.warnings for line in lines_of(warning)]
     if not model.posterior.is_settled:
         notes.insert(0, "The fit of the catch rates did not settle, so treat them as rough.")
+    if survey.is_southern:
+        notes = [*([NO_SOUTHERN_FIT] if job else []), SOUTHERN_SEASONS, *notes]
     del model  # it is large, and the rest is long
     populations = None
     if job:
@@ -115,14 +118,15 @@ def _studies(records: ProgrammeRecords, job: SiteJob) -> dict[int, Studies]:
         year, low, high = survey.sites.loc[site, ADULTS]
         adults = None if np.isnan(year) else AdultsEstimate(int(year), low, high)
         told = Studies(None, None, markings.get(site), adults, relative_area=float(area))
-        trapped, crabs = np.flatnonzero(survey.trap_days[site]), survey.crabs[site].sum()
+        cells = survey.in_season.cells[survey.in_season.cells["site"] == site]
+        trapped, crabs = sorted(set(cells["year"])), cells["crabs"].sum()
         if adults or told.markings:
             try:
                 if not crabs:
                     raise InputError(
                         "Its records hold no crabs, so a study of its size cannot be used."
                     )
-                told.check_years(survey.years[trapped[0] : trapped[-1] + 1])
+                told.check_years(range(trapped[0], trapped[-1] + 1))
                 for study in told.markings:
                     study.effort_of(survey.traps)
             except InputError as error:

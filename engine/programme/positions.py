@@ -1,6 +1,7 @@
 """Questions about positions that are swapped, have lost their sign, or lie far from the rest.
 
-Green crabs live on sea coasts, so the shoreline says which reading of a position makes sense.
+Green crabs live on sea coasts, so the shoreline says which reading of a position makes sense. It is
+never offered as a guess, though, since some surveys do lie far up a river.
 """
 
 from collections.abc import Sequence

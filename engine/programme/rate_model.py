@@ -7,13 +7,13 @@ import numpy as np
 from scipy import optimize
 from threadpoolctl import threadpool_limits
 
-from engine.model.grid import PERIODS
 from engine.programme import globe
 from engine.programme.counts import Counts, Noise
 from engine.programme.kinship import PARTS, Kinship, Part, Values
 from engine.programme.propagation import Approximation, Factors
 from engine.programme.saturation import Saturation
 from engine.programme.survey import Survey
+from engine.records.seasons import HALF_MONTHS
 
 # name: (median, and the sd of its log or of a share's logit). Each is our assumption.
 PRIORS = {
@@ -47,11 +47,14 @@ _MOST_STEPS = 60
 _CHUNK = 500
 
 
-def _season_shapes() -> np.ndarray:
+def _season_shapes(periods: int) -> np.ndarray:
     """Standard normals times these give a smooth curve with sd 0.7: [period, shape]."""
-    gaps = np.subtract.outer(*[np.arange(PERIODS)] * 2)
+    gaps = abs(np.subtract.outer(*[np.arange(periods)] * 2))
+    if periods == HALF_MONTHS:  # the curve then meets itself
+        gaps = np.minimum(gaps, HALF_MONTHS - gaps)
     sizes, shapes = np.linalg.eigh(0.7**2 * np.exp(-0.5 * (gaps / 3) ** 2))
-    return (shapes * np.sqrt(abs(sizes)))[:, -5:]
+    kept = 1 + 2 * (periods // 6)  # whole pairs of waves, none shorter than three months
+    return (shapes * np.sqrt(abs(sizes)))[:, -kept:]
 
 
 @dataclass(frozen=True)
@@ -137,7 +140,7 @@ class _Search:
         self.names = [name for name in PRIORS if name not in unused]
         self._medians, self._sds = np.transpose([PRIORS[name] for name in self.names])
         self._is_share = np.array([name.endswith(("carry", "crowding")) for name in self.names])
-        shapes = _season_shapes()
+        shapes = _season_shapes(survey.periods)
         self.shapes = shapes - shapes[cells["period"]].mean(axis=0)
         noise = self.named(np.zeros(len(self.names) + shapes.shape[1]))[1]
         self.batches = [

@@ -10,14 +10,19 @@ import pandas as pd
 
 from engine.errors import InputError
 from engine.files import Source
+from engine.model.grid import PERIODS
 from engine.posterior.draws import lines_of
 from engine.programme import globe, positions
 from engine.programme.site_table import read_site_table
 from engine.programme.survey import ADULTS, AMOUNTS, CELL, NUMBERS, POSITION, Survey
-from engine.records.reader import read_records
+from engine.records import coordinates, seasons
+from engine.records.cells import site_key
+from engine.records.reader import read_so_far
 from engine.records.reading import Reading
 from engine.records.settings import ALL_SITES, Questions, Settings
 from engine.records.sites import telling_marks
+from engine.records.tally import Tally
+from engine.records.thresholds import SAME_SPELLING
 from engine.text_tables import fold
 
 _LONGEST_NAME = 100
@@ -40,58 +45,67 @@ def read_programme(
     for_rates_only: bool = False,
 ) -> ProgrammeRecords:
     """Read every site. Raises `Questions` where the files are ambiguous."""
-    answers = {**(answers or {}), "site": ALL_SITES}
+    settings = Settings({**(answers or {}), "site": ALL_SITES}, is_for_a_programme=True)
+    reading = read_so_far(traps, catch, settings)
+    gear = [setting.key for setting in settings.open if setting.key.startswith("trap-type:")]
+    if for_rates_only and gear == ["trap-type:"]:  # rates do not turn on what one kind is like
+        settings = settings.with_answers({"trap-type:": "like-fukui"})
+        reading = read_so_far(traps, catch, settings)
     try:
-        reading = read_records(traps, catch, answers)
-    except Questions as asked:
-        # Catch rates do not turn on what a log's one kind of trap is like.
-        if not (for_rates_only and [setting.key for setting in asked.open] == ["trap-type:"]):
+        records = _with_its_sites(reading, traps, catch, sites, settings)
+    except InputError:
+        if not settings.open:  # or the fault may lie in what was only assumed
             raise
-        reading = read_records(traps, catch, answers | {"trap-type:": "like-fukui"})
-    settings, warnings = Settings(answers), list[str]()
-    settings.made, settings.previews = {s.key: s for s in reading.settings}, reading.previews
-    listed = reading.sites.query("site != ''").set_index("site")
+    if settings.open:
+        raise Questions(settings)
+    return records
+
+
+def _with_its_sites(
+    reading: Reading, traps: Source, catch: Source | None, sites: Source | None, settings: Settings
+) -> ProgrammeRecords:
+    listed = reading.sites_all_year.query("site != ''").set_index("site")
     if len(listed) < 2:
         raise InputError(
             f"A programme needs two sites or more, and {traps.name} names {len(listed)}. If a "
             "column names them, choose it with --column site=HEADING."
         )
-    if (nameless := reading.sets["site"].eq("")).any():
-        lifts, crabs = reading.sets[nameless][["lifts", "crabs"]].sum()
+    sets, warnings, notes = reading.tally.all_year, list[str](), list[str]()
+    if (nameless := sets["site"].eq("")).any():
+        lifts, crabs = sets[nameless][["lifts", "crabs"]].sum()
         warnings.append(
             f"{lifts:,.0f} trap sets with {crabs:,.0f} crabs name no site, so they are left out."
         )
     if catch:
         _query_stray_catch(reading, catch.name, settings)
-    table, notes = listed.reindex(columns=[*POSITION, "region", *NUMBERS, *ADULTS]), list[str]()
+    table = listed.reindex(columns=[*POSITION, "region", *NUMBERS, *ADULTS, "name"])
+    codes = dict(zip(listed["code"], listed.index, strict=True))
+    lacks_zone = reading.lacks_zone
     if sites:
-        given, notes = read_site_table(sites, listed.index.tolist(), settings)
-        table = _with_table(table, given, sites.name, settings, warnings)
-    survey = _survey(reading, table)
-    survey.check_size()
-    found, said = positions.checked(survey.degrees, survey.names, settings)
-    if settings.open:
-        raise Questions(settings)
-    survey = replace(survey, sites=survey.sites.assign(**dict(zip(POSITION, found.T, strict=True))))
-    if 0 < (unplaced := np.isnan(found[:, 0])).sum() < len(found):
-        said.append(
-            "These sites have no position, so they are not on the map: "
-            f"{_listed(survey.sites['site'][unplaced])}."
-        )
+        given = read_site_table(sites, codes | {name: name for name in listed.index}, settings)
+        table = _with_table(table, given.sites, sites.name, settings, warnings)
+        warnings, notes = [*warnings, *given.warnings], given.notes
+        lacks_zone |= given.lacks_zone
+    if lacks_zone and table["latitude"].isna().any():
+        coordinates.ask_for_zone(settings)
+
+    described = _sites(table)
+    names = dict(zip(table.index, described["site"], strict=True))
+    codes = {code: names[site] for code, site in codes.items() if code != site_key(names[site])}
+    _survey(reading.tally, table.index, described, codes).check_size()  # before any slow work
+    described[POSITION], said = _placed(described, codes, settings)
+    del settings.made["hemisphere"]  # which is now judged by the positions as they were confirmed
+    is_southern = seasons.are_southern(described["latitude"], settings)
+    tally = replace(reading.tally, is_southern=is_southern)
+    survey = _survey(tally, table.index, described, codes)
     if twins := _near_names(survey):
         said.append(
             f"These may be one site spelt in two ways, and are kept apart: {'; '.join(twins[:8])}."
         )
-    idle = {
-        key: (
-            f"The answer about “{key.partition(':')[2] or key}” has no effect: no such position is "
-            "given."
-        )
-        for key in answers
-        if key.startswith("position") and fold(key) not in map(fold, settings.made)
-    }
+    idle = _idle_positions(settings)
     reading = replace(
         reading,
+        tally=tally,
         warnings=[*reading.warnings, *warnings, *said, *idle.values()],
         notes=[*reading.notes, *notes],
         settings=list(settings.made.values()),
@@ -102,13 +116,40 @@ def read_programme(
     )
 
 
+def _placed(
+    sites: pd.DataFrame, codes: Mapping[str, str], settings: Settings
+) -> tuple[np.ndarray, list[str]]:
+    """The positions as the user confirms them, and any warnings."""
+    for code, name in codes.items():
+        settings.also_answers(f"position:{code}", f"position:{name}")
+    found, said = positions.checked(sites[POSITION].to_numpy(float), list(sites["site"]), settings)
+    if 0 < (unplaced := np.isnan(found[:, 0])).sum() < len(found):
+        said.append(
+            "These sites have no position, so they are not on the map: "
+            f"{_listed(sites['site'][unplaced])}."
+        )
+    return found, said
+
+
+def _idle_positions(settings: Settings) -> dict[str, str]:
+    return {
+        key: (
+            f"The answer about “{key.partition(':')[2] or key}” has no effect: no such position is "
+            "given."
+        )
+        for key in settings.answers
+        if key.startswith("position") and not settings.has_heard(key)
+    }
+
+
 def _query_stray_catch(reading: Reading, file: str, settings: Settings) -> None:
     """A site whose catch is under another name would seem to have no crabs."""
     lost = reading.remarks[reading.remarks["reason"].str.contains("matches this catch")]
-    strays = reading.positions.index.difference([*reading.sets["site_key"], ""])
-    if len(strays) and lost["crabs"].sum():
+    strays = reading.positions.index.difference([*reading.tally.all_year["site_key"], ""])
+    if len(strays) and (crabs := lost["crabs"].sum()):
+        names = reading.positions["as_written"][strays].dropna()
         question = (
-            f"{file} has sites with no trap sets: {_listed(strays)}. {lost['crabs'].sum():,} crabs "
+            f"{file} has sites with no trap sets: {_listed(names)}. {crabs:,} crabs "
             "match no set. If a name is misspelt, mend it, or that site will seem to have none. Go "
             "on without them?"
         )
@@ -131,7 +172,7 @@ def _near_names(survey: Survey) -> list[str]:
         f"“{survey.names[a]}” and “{survey.names[b]}”"
         for a, b in np.argwhere(np.triu(could, 1))[:20_000]
         if telling_marks(names[a]) == telling_marks(names[b])
-        and SequenceMatcher(None, names[a], names[b]).ratio() > 0.87
+        and SequenceMatcher(None, names[a], names[b]).ratio() > SAME_SPELLING
     ]
 
 
@@ -159,31 +200,46 @@ def _with_table(
     if "latitude" in given:
         given.loc[given[POSITION].isna().any(axis=1), POSITION] = np.nan
     merged = given.replace("", np.nan).combine_first(log)
-    return merged.loc[sorted(merged.index, key=str.casefold), log.columns]
+    shown = merged["name"].astype(object).fillna(merged.index.to_series())
+    return merged.loc[sorted(merged.index, key=lambda site: shown[site].casefold()), log.columns]
 
 
-def _survey(reading: Reading, table: pd.DataFrame) -> Survey:
-    sets = reading.sets
+def _sites(table: pd.DataFrame) -> pd.DataFrame:
+    """As a survey holds them, each under a name that is one line and its own."""
+
+    def line(text: str) -> str:
+        return " ".join(lines_of(text))[:_LONGEST_NAME]
+
+    in_log = table.index.to_series()
+    names = table["name"].astype(object).fillna(in_log)
+    names = names.mask(names.duplicated(keep=False), names + " (" + in_log + ")")
+    names = pd.Series(list(map(line, names)))
+    names = names.mask(names.duplicated(), names + " (" + (names.index + 1).astype(str) + ")")
+    written = table["region"].astype(object).fillna("").map(line)
+    regions = written.groupby(written.map(fold)).transform("first").to_numpy()
+    sites = table.drop(columns=["region", "name"]).astype(float).reset_index(drop=True)
+    return sites.assign(site=names, region=regions)
+
+
+def _survey(tally: Tally, in_log: pd.Index, sites: pd.DataFrame, codes: dict[str, str]) -> Survey:
+    sets = tally.all_year
     cells = sets.assign(
-        site=table.index.get_indexer(sets["site"]),
-        year=sets["date"].dt.year,
+        site=in_log.get_indexer(sets["site"]),
+        year=seasons.season_of(sets["date"], is_southern=tally.is_southern),
+        period=sets["period"] % seasons.HALF_MONTHS,
         sets=sets["lifts"],
         trap_days=sets["soak_days"],
     )
     cells = cells.query("site >= 0 and trap_days > 0").groupby(CELL, as_index=False)[AMOUNTS].sum()
-    names = pd.Series([" ".join(lines_of(name))[:_LONGEST_NAME] for name in table.index])
-    names = names.mask(names.duplicated(), names + " (" + (names.index + 1).astype(str) + ")")
-    written = (
-        table["region"]
-        .astype(object)
-        .fillna("")
-        .map(lambda region: " ".join(lines_of(region))[:_LONGEST_NAME])
+    return Survey(
+        sites,
+        cells.astype(dict.fromkeys(CELL, int)),
+        tally.own_traps,
+        tally.spread,
+        codes,
+        tally.is_southern,
+        PERIODS if cells["period"].max() < PERIODS else seasons.HALF_MONTHS,
     )
-    regions = written.groupby(written.map(fold)).transform("first").to_numpy()
-    sites = table.drop(columns="region").astype(float).reset_index(drop=True)
-    sites = sites.assign(site=names, region=regions)
-    tally = reading.tally
-    return Survey(sites, cells.astype(dict.fromkeys(CELL, int)), tally.own_traps, tally.spread)
 
 
 def _listed(names: pd.Index | pd.Series) -> str:

@@ -33,6 +33,7 @@ from engine.programme.rates import Rates
 from engine.programme.site_fits import DRAWS, SiteFit
 from engine.programme.site_sizes import SiteSizes, stratified_normals
 from engine.programme.survey import Survey
+from engine.records.seasons import NO_SOUTHERN_FIT, gravest_first
 
 Draws = dict[str, np.ndarray]
 
@@ -217,6 +218,8 @@ class SiteForecasts:
         if self._survey.sites["area"].notna()[site]:
             told = " So crabs counted at another site inform this one." * self._sizes.is_told(site)
             notes = [*notes, BY_AREA + told]
+        if self._survey.is_southern:
+            notes = gravest_first([*notes, NO_SOUTHERN_FIT])
         about = {
             "site": self._survey.names[site],
             "credit": self._credit,

@@ -30,6 +30,7 @@ from engine.programme.validation import (
     ProgrammeSkill,
     naive_with_neighbours,
 )
+from engine.records.seasons import HALF_MONTHS
 from engine.records.tally import MOST_YEARS
 
 FORMAT_VERSION = 2
@@ -102,6 +103,9 @@ def to_tree(programme: Programme) -> xr.DataTree:
         "regions": survey.sites["region"].tolist(),
         "own_traps": dict(survey.own_traps),
         "spread": survey.spread and [survey.spread.start, survey.spread.stop],
+        "codes": dict(survey.codes),
+        "is_southern": survey.is_southern,
+        "periods": survey.periods,
         "standard_trap": programme.standard_trap,
         "values": dict(rates.values),
     }
@@ -152,7 +156,7 @@ def _from_parts(about: dict[str, Any], groups: Mapping[str, dict[str, np.ndarray
     values = {name: float(value) for name, value in about["values"].items()}
     shape = len(survey.sites), len(survey.years) + 1
     _require(log_quantiles.shape == (*shape, len(SCORES)), rising.shape == shape)
-    _require(gear.shape == (len(survey.traps), 2), season.shape == (PERIODS,))
+    _require(gear.shape == (len(survey.traps), 2), season.shape == (survey.periods,))
     _require(
         *(abs(part) < 200 for part in (log_quantiles, gear, season)),
         abs(rising[:, 1:] - 0.5) <= 0.5,
@@ -201,10 +205,21 @@ def _survey(about: dict[str, Any], sites: pd.DataFrame, cells: pd.DataFrame) -> 
     spread = about["spread"] and range(*about["spread"])
     _require(len(cells) > 0, cells >= 0, cells < 1e12, cells[["sets", "trap_days"]] > 0)
     cells = cells.astype(dict.fromkeys(CELL, int) | dict.fromkeys(AMOUNTS, float))
-    survey = Survey(sites, cells, check_own_traps(about["own_traps"]), spread or None)
+    survey = Survey(
+        sites,
+        cells,
+        check_own_traps(about["own_traps"]),
+        spread or None,
+        # Version 1 has none of these three.
+        codes={_line(code): _line(name) for code, name in about.get("codes", {}).items()},
+        is_southern=about.get("is_southern") is True,
+        periods=about.get("periods", PERIODS),
+    )
+    _require(survey.periods in (PERIODS, HALF_MONTHS), {*survey.codes.values()} <= {*survey.names})
     survey.check_size()
     _require(
-        cells[["site", "trap", "period", "year"]] < [len(sites), len(survey.traps), PERIODS, 9000]
+        cells[["site", "trap", "period", "year"]]
+        < [len(sites), len(survey.traps), survey.periods, 9000]
     )
     _require(len(survey.years) <= MOST_YEARS, sites["site"].is_unique, sites["site"].ne(""))
     _require(~(abs(survey.degrees) > [90, 180]), np.isnan(survey.degrees).sum(axis=1) != 1)

@@ -1,5 +1,6 @@
 """A programme's sites, and the effort and catch at each."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cached_property
@@ -11,7 +12,7 @@ import pandas as pd
 from engine.errors import InputError
 from engine.model.grid import PERIODS
 from engine.model.traps import TRAPS, OwnTraps
-from engine.records.cells import identifier
+from engine.records.cells import site_key
 
 MOST_SITES = 2000
 MOST_TOTALS = 8000  # the model holds a square table of them
@@ -36,15 +37,19 @@ class Survey:
     """What a programme did and caught.
 
     `sites` has a row for each: site (its name), region, `POSITION`, `NUMBERS` and `ADULTS`.
-    `cells` has a row for each trap type in each half-month at each site: the
-    columns `CELL` and `AMOUNTS`. There a site is its place in `sites`, and a year is a calendar
-    year. Records that give only years are in one cell a season, and were `spread` over a range.
+    `cells` has a row for each trap type in each half-month at each site: the columns `CELL` and
+    `AMOUNTS`. There a site is its place in `sites`, and periods run on from 1 April through the
+    winter. A year is a calendar year, or in the south runs from July to June. Records that give
+    only years are in one cell a season, and were `spread` over a range.
     """
 
     sites: pd.DataFrame
     cells: pd.DataFrame
     own_traps: OwnTraps = field(default_factory=dict)
     spread: range | None = None
+    codes: Mapping[str, str] = field(default_factory=dict)  # the name of each code in the log
+    is_southern: bool = False
+    periods: int = PERIODS  # that the cells may lie in: the model's season, or the whole year
 
     def check_size(self) -> None:
         """Refuse, before any work, what would take too long or too much memory."""
@@ -77,13 +82,18 @@ class Survey:
         """Latitude and longitude: [site, 2]."""
         return self.sites[POSITION].to_numpy(float)
 
+    @property
+    def spellings(self) -> dict[str, str]:
+        """Each site's name, by its code and by that name."""
+        return {**self.codes, **dict(zip(self.names, self.names, strict=True))}
+
     def find(self, name: str, where: str = "The site") -> int:
-        """A site's place in `sites`, whatever the letter case of its name."""
+        """A site's place in `sites`, by its code or by its name, however that is typed."""
         if name in self.names:
             return self.names.index(name)
-        keys = [identifier(known) for known in self.names]
-        if (key := identifier(str(name).strip())) in keys:
-            return keys.index(key)
+        known = {site_key(spelling): own for spelling, own in self.spellings.items()}
+        if own := known.get(site_key(str(name))):
+            return self.names.index(own)
         near = get_close_matches(str(name), self.names, 1)
         advice = f" Is it “{near[0]}”?" if near else ""
         raise InputError(f"{where} “{name!s:.100}” is not one of this programme's sites.{advice}")
@@ -91,6 +101,11 @@ class Survey:
     @cached_property
     def years(self) -> range:
         return range(self.cells["year"].min(), self.cells["year"].max() + 1)
+
+    @cached_property
+    def in_season(self) -> "Survey":
+        """Only the cells that a population model can use."""
+        return self.only(self.cells["period"] < PERIODS)
 
     @cached_property
     def totals(self) -> pd.DataFrame:
@@ -108,8 +123,8 @@ class Survey:
         return self._by_year("crabs")
 
     def by_half_month(self, site: int, amount: str = "trap_days") -> np.ndarray:
-        """One site's effort or catch: [year, period, trap]."""
-        cells = self.cells[self.cells["site"] == site]
+        """One site's effort or catch in the model's season: [year, period, trap]."""
+        cells = self.in_season.cells[self.in_season.cells["site"] == site]
         tally = np.zeros((len(self.years), PERIODS, len(self.traps)))
         where = cells["year"] - self.years[0], cells["period"], cells["trap"]
         np.add.at(tally, where, cells[amount].to_numpy())

@@ -140,7 +140,7 @@ class Constraints:
         if self.precedent.seasons_since_first_catch[site] < terms.response_seasons:
             return Role.RESPONSE
         if since_trapped == 0:
-            is_few = self.programme.survey.crabs[site, -1] < terms.watch_below
+            is_few = self.precedent.crabs_last_season[site] < terms.watch_below
             return Role.WATCH if is_few else Role.CONTROL
         return Role.SURVEY if since_trapped >= (terms.survey_after or np.inf) else Role.RESTED
 

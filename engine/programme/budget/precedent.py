@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from engine.cache import Cache
+from engine.errors import InputError
 from engine.model.grid import PERIODS
 from engine.programme.budget import schedules
 from engine.programme.fitted import Programme
@@ -26,6 +27,7 @@ class Precedent:
     latest: np.ndarray  # [site, period, trap]: in the last season in which the site was trapped
     seasons_since_trapped: np.ndarray  # [site]: 0 for last season, and infinite for never
     seasons_since_first_catch: np.ndarray  # [site]: infinite unless a season of none came before
+    crabs_last_season: np.ndarray  # [site]
     has_used_month: np.ndarray  # [site, period]; the whole programme's at a site never trapped
     has_used_trap: np.ndarray  # [site, trap]; likewise
     most_traps: int  # at one site in one half-month
@@ -44,9 +46,15 @@ def precedent_of(programme: Programme) -> Precedent:
 
 
 def _read(survey: Survey) -> Precedent:
-    cells = _whole_traps(survey)
+    if survey.in_season.cells.empty:
+        raise InputError(
+            "These records have no trapping from April to mid-November, which is all that a "
+            "forecast follows, so no budget can be shared."
+        )
+    cells = _whole_traps(survey.in_season)
     sites = len(survey.sites)
-    last_year = survey.years[-1]
+    last_year = survey.in_season.years[-1]
+    since_last_year = slice(last_year - survey.years[0], None)  # with any winter that followed
 
     last_trapped = cells.groupby("site")["year"].max().reindex(range(sites))
     newest = cells[cells["year"] == last_trapped[cells["site"]].to_numpy()]
@@ -55,6 +63,7 @@ def _read(survey: Survey) -> Precedent:
 
     first_catch = (survey.crabs > 0).argmax(axis=1)
     was_clear = (survey.trap_days > 0).argmax(axis=1) < first_catch
+    since_first_catch = last_year - survey.years[0] - first_catch
 
     is_used = np.zeros(latest.shape, bool)
     is_used[cells["site"], cells["period"], cells["trap"]] = True
@@ -70,7 +79,8 @@ def _read(survey: Survey) -> Precedent:
     return Precedent(
         latest=latest,
         seasons_since_trapped=(last_year - last_trapped).fillna(np.inf).to_numpy(float),
-        seasons_since_first_catch=np.where(was_clear, len(survey.years) - 1 - first_catch, np.inf),
+        seasons_since_first_catch=np.where(was_clear, since_first_catch.clip(0), np.inf),
+        crabs_last_season=survey.crabs[:, since_last_year].sum(axis=1),
         has_used_month=has_used_month,
         has_used_trap=is_used.sum(axis=1) > 0,
         most_traps=int(busiest["traps"]),
