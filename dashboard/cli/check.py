@@ -1,9 +1,11 @@
 """Read a site's trap records, and show what a fit would use."""
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 from pathlib import Path
 
 from dashboard.cli import options, output, records_options
+from dashboard.presentation.blocks import Table
 from dashboard.presentation.charts.chart import Chart
 from dashboard.presentation.charts.export import FORMATS, export
 from dashboard.presentation.content import records as content
@@ -11,6 +13,7 @@ from dashboard.presentation.content.catch_rates import catch_rates
 from dashboard.presentation.safe_text import csv_bytes
 from engine.errors import check_choice
 from engine.files import write_bytes
+from engine.records.reading import Reading
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -33,7 +36,13 @@ def run(args: Namespace) -> None:
         suffix = check_choice("The ending of --chart", args.chart.suffix.lower()[1:], FORMATS)
         write_bytes(args.chart, export(chart, suffix))
     if args.format == "text":
-        output.print_blocks([*content.account(reading), table, content.by_period(reading)])
+        blocks = content.account(reading, in_full=args.verbose)
+        if args.verbose:
+            blocks += [table, content.by_period(reading)]
+        elif content.has_only_catch_rates(reading) and isinstance(table, Table):
+            blocks.append(replace(table, note=""))
+        output.print_blocks(blocks)
+        print(_next_step(args, reading))
         return
     about = {
         "years": reading.records.years.tolist(),
@@ -46,3 +55,20 @@ def run(args: Namespace) -> None:
         "catch_rates": reading.catch_rates.to_dict("records"),
     }
     output.print_json(reading.totals | about)
+
+
+def _next_step(args: Namespace, reading: Reading) -> str:
+    """The command to run next, with the same files and answers."""
+    more = (
+        ""
+        if args.verbose
+        else "Add --verbose for each column's role, every row and the catch rates.\n"
+    )
+    if len(reading.sites_all_year) > 1:
+        flags = records_options.as_typed(args, without="site")
+        only = " --rates-only" if content.has_only_catch_rates(reading) else ""
+        return f"{more}To map these sites:\ncrabcast programme fit {flags}{only} --out programme.nc"
+    flags = records_options.as_typed(args)
+    if content.has_only_catch_rates(reading):
+        return f"{more}To draw the catch rates:\ncrabcast check {flags} --chart rates.png"
+    return f"{more}To fit them:\ncrabcast fit {flags} --out fit.nc"

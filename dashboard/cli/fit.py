@@ -166,7 +166,7 @@ def read_inputs(
         "command": _without_folders(args),
     }
     with redirect_stdout(sys.stderr):  # standard output is for the result
-        output.print_blocks(account(reading))
+        output.print_blocks(account(reading, in_full=args.verbose))
     return (
         (reading.records, studies, version),
         {"winter_form": winter_form, "sampling": read_sampling(args)},

@@ -10,7 +10,7 @@ from dashboard.presentation.blocks import Words
 from dashboard.presentation.content import other_fits
 from dashboard.presentation.content.marking import marking
 from dashboard.sites import with_shipped
-from engine import Forecaster, Scenario, load_posterior
+from engine import Forecaster, Scenario
 from engine.forecast.estimates import Estimate, estimate
 from engine.forecast.other_fits import disagreement
 from engine.forecast.result import MEASURES
@@ -24,7 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    forecaster = Forecaster(load_posterior(args.posterior))
+    forecaster = Forecaster(options.open_posterior(args.posterior, args))
     scenario = options.read_scenario(args, forecaster.posterior, Scenario())
     forecast = forecaster.run(scenario)
     if args.format == "json":

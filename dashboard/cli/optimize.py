@@ -7,7 +7,7 @@ from typing import Any
 from dashboard.cli import options, output
 from dashboard.presentation.content import best_plan as content
 from dashboard.sites import fit_to_plan_on, with_shipped
-from engine import Forecaster, InputError, Scenario, load_posterior
+from engine import Forecaster, InputError, Scenario
 from engine.decision.plans import OBJECTIVES, Costs, Target
 from engine.decision.schedules import MOST_PER_PERIOD, Limits, within_the_records
 from engine.decision.search import Answer, Option, best_for_budget, cheapest_for_target
@@ -78,7 +78,7 @@ def _search(args: Namespace, forecaster: Forecaster, costs: Costs) -> Answer:
 
 
 def run(args: Namespace) -> None:
-    forecaster = Forecaster(load_posterior(args.posterior))
+    forecaster = Forecaster(options.open_posterior(args.posterior, args))
     costs = options.read_costs(args, forecaster.posterior, Costs())
     advised = fit_to_plan_on(forecaster, is_chosen=forecaster.posterior.is_chosen)
     answer = _search(args, advised if args.format == "text" else forecaster, costs)

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from dashboard.cli import output
 from dashboard.presentation.wording import refit_notice, trap_name
 from engine import Forecaster, InputError, Posterior, Scenario, load_posterior
 from engine.decision import storage
@@ -59,6 +60,12 @@ def add_posterior(parser: ArgumentParser, default: str = DEFAULT_POSTERIOR, **ma
         **many,
         help=f"a shipped name, or a .nc, .csv or .rds file (default: {default})",
     )
+
+
+def open_posterior(source: str | None, args: Namespace) -> Posterior:
+    posterior = load_posterior(source)
+    output.lead_with_the_gravest(posterior.notes, getattr(args, "format", "text"))
+    return posterior
 
 
 def add_format(parser: ArgumentParser) -> None:
@@ -212,7 +219,7 @@ def read_plans(args: Namespace) -> tuple[Forecaster, PlanSet]:
         raise InputError(
             f"The plans need the posterior {plans.posterior}. Give its file with --posterior."
         )
-    posterior = load_posterior(plans.posterior if args.posterior is None else args.posterior)
+    posterior = open_posterior(plans.posterior if args.posterior is None else args.posterior, args)
     if notice := refit_notice(plans, posterior):
         print(notice, file=sys.stderr)
     target = plans.target if args.target_cut_percent is None else replace(plans.target, level=None)

@@ -8,7 +8,7 @@ from dashboard.presentation import wording
 from dashboard.presentation.blocks import Words
 from dashboard.presentation.content.outlook import blocks, log_warnings, second_opinion
 from dashboard.sites import with_shipped
-from engine import Forecaster, InputError, Scenario, load_posterior
+from engine import Forecaster, InputError, Scenario
 from engine.forecast.outlook import outlook
 from engine.forecast.result import start_year
 from engine.records.so_far import Entry, SoFar, entries_in
@@ -32,7 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    forecaster = Forecaster(load_posterior(args.posterior))
+    forecaster = Forecaster(options.open_posterior(args.posterior, args))
     scenario, entries = options.read_scenario(args, forecaster.posterior, Scenario()), args.caught
     posterior, sizes = forecaster.posterior, None
     warnings = wording.cautions(posterior)

@@ -13,6 +13,7 @@ from typing import Any
 from tqdm import tqdm
 
 from dashboard.presentation.blocks import Block, Bullets, Table, Words
+from engine.records.seasons import NO_SOUTHERN_FIT
 
 _WIDTH = 88
 
@@ -35,6 +36,13 @@ def print_aside(texts: Iterable[str]) -> None:
     """On standard error, since standard output is for the result."""
     for text in texts:
         print(text, file=sys.stderr)
+
+
+def lead_with_the_gravest(cautions: Sequence[str], style: str = "text") -> None:
+    """Say before all else that a fit is of the wrong hemisphere, if it is."""
+    if NO_SOUTHERN_FIT in cautions:
+        stream = sys.stdout if style == "text" else sys.stderr
+        print(textwrap.fill(NO_SOUTHERN_FIT, _WIDTH), end="\n\n", file=stream)
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:
@@ -70,11 +78,16 @@ def print_json(data: Any) -> None:
 
 @contextmanager
 def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
-    """A callback of (stage, done, total) that draws a bar for each stage, from any thread."""
+    """A callback of (stage, done, total) that draws a bar for each stage, from any thread.
+
+    It draws only on a terminal, since bars would litter a log.
+    """
     bars: dict[str, Any] = {}
     lock = threading.Lock()
 
     def report(stage: str, done: int, total: int) -> None:
+        if not sys.stderr.isatty():
+            return
         with lock:
             if stage not in bars:
                 bars[stage] = tqdm(desc=stage, total=total, unit="", mininterval=0.5, position=0)

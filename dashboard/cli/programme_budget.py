@@ -148,10 +148,11 @@ def allocate(args: Namespace) -> None:
     """Share a year's budget among the sites: what to move from last season."""
     if args.save_settings:
         check_writable(args.save_settings)
-    shared = _shared(args, load_programme(args.programme))
+    programme = load_programme(args.programme)
+    output.lead_with_the_gravest(programme.notes, args.format)
+    shared = _shared(args, programme)
     if args.save_settings:
         write_bytes(args.save_settings, settings.to_file(shared.budget, shared.menu.terms))
-    programme = shared.menu.programme
     beyond = content.beyond_the_records(shared)
     notes = [*content.cautions(shared), *programme.cautions]
     if args.format == "text":
@@ -233,7 +234,7 @@ def _shared(args: Namespace, programme: Programme) -> Allocation:
     survey = programme.survey
     own = []
     if args.sites:
-        table, notes = read_site_table(Source.at(args.sites), survey.names, Settings({}))
+        table, notes, *_ = read_site_table(Source.at(args.sites), survey.spellings, Settings({}))
         output.print_aside(notes)
         where = f"In {args.sites.name}, the site"
         own += [

@@ -110,6 +110,7 @@ def fit(args: Namespace) -> None:
     job, records = _job(args), _read(args, for_rates_only=args.rates_only)
     programme = _fitted(args, records, job)
     with _saving(programme, args, job):
+        output.lead_with_the_gravest(programme.notes, args.format)
         if args.format == "json":
             output.print_json(_plain(programme, args.threshold))
             return
@@ -192,7 +193,7 @@ def _read(args: Namespace, *, for_rates_only: bool) -> ProgrammeRecords:
     if args.rows:
         write_bytes(args.rows, csv_bytes(reading.remarks))
     with redirect_stdout(sys.stderr):  # standard output is for the result
-        output.print_blocks(account(reading, found[0].survey))
+        output.print_blocks(account(reading, found[0].survey, in_full=args.verbose))
     return found[0]
 
 

@@ -11,6 +11,7 @@ from engine import InputError
 from engine.errors import check_choice
 from engine.files import Source, write_bytes
 from engine.model.traps import OwnTraps
+from engine.records.code_pages import ENCODINGS
 from engine.records.layout import FURTHER
 from engine.records.reader import read_records
 from engine.records.reading import Reading
@@ -25,7 +26,10 @@ _ANSWERS = {
     "soak-unit": "days, hours or minutes",
     "width-unit": "mm or cm",
     "notch-width": "yes to use widths between the notches, no to count those crabs as unmeasured",
-    "count-is-per": "trap or width: what a count beside a width is of",
+    "count-is-per": "width, trap or visit: what a count that is repeated is of",
+    "effort-is-per": "visit or row: for effort that is the same on all the rows of a visit",
+    "traps-in-a-row": "listed, most or one: where the catch file lists more traps than the log",
+    "weighed": "leave-out or zero: for rows that count no crab, but give a weight",
     "year": "the year of dates that have none",
     "blanks-repeat": "yes if a trap's blank details repeat the row above",
     "blank-is-crab": "yes if a row with no width, in a trap with other rows, is an unmeasured crab",
@@ -37,6 +41,9 @@ _ANSWERS = {
     "repeats-are-sets": "yes if rows with the same trap and date are separate sets",
     "round-counts": "yes if counts that are not whole are crabs",
     "mark": "thousands or decimals: what the mark in 12.333 is",
+    "encoding": f"of text that is not Unicode: {', '.join(ENCODINGS)}",
+    "utm-zone": "of eastings and northings, such as 10north; or none",
+    "hemisphere": "north or south, where no position shows it",
     "sheet": "the workbook's sheet of trap sets",
     "catch-sheet": "the workbook's sheet of catch",
 }
@@ -65,6 +72,9 @@ def add_arguments(parser: ArgumentParser, *, required: bool = True, more: More =
         help="the trap log (CSV or a spreadsheet)",
     )
     parser.add_argument("--catch", type=Path, metavar="FILE", help="the catch, if it is kept apart")
+    parser.add_argument(
+        "--verbose", action="store_true", help="show all that was read: columns, rows and totals"
+    )
     answers = parser.add_argument_group("answers, where a file is ambiguous")
     answers.add_argument(
         "--answers", type=Path, metavar="FILE", help="saved answers; flags override them"
@@ -86,6 +96,7 @@ def read(args: Namespace, fitted: OwnTraps | None = None) -> Reading:
 def answered(args: Namespace, read_with: Callable[..., Reading], more: More = ({}, {})) -> Reading:
     """`read_with(traps, catch, answers)`. A person at a terminal is asked any questions there."""
     flags = _flags(args, more)
+    args.answered = dict(flags)  # with any that are typed, for `as_typed`
     answers = (read_answers(*Source.at(args.answers)) if args.answers else {}) | flags
     files = Source.at(args.traps), args.catch and Source.at(args.catch)
     while True:
@@ -102,12 +113,20 @@ def answered(args: Namespace, read_with: Callable[..., Reading], more: More = ({
             given = " ".join(flag_for(*pair) for pair in typed.items())
             print(f"\nNext time, add: {given}\n", file=sys.stderr)
             answers |= typed
+            args.answered |= typed
     # Saved answers serve many files, so those may go unused.
     if idle := [said for key, said in reading.idle.items() if key in flags]:
         raise InputError("\n".join(idle))
     if args.save_answers:
         write_bytes(args.save_answers, answers_file(answers))
     return reading
+
+
+def as_typed(args: Namespace, without: str = "") -> str:
+    """The files and answers, as flags for another command."""
+    files = {name: getattr(args, name) for name in ("traps", "catch", "answers")}
+    given = {name: str(path) for name, path in files.items() if path} | args.answered
+    return " ".join(flag_for(key, value) for key, value in given.items() if key != without)
 
 
 def _flags(args: Namespace, more: More) -> dict[str, str]:

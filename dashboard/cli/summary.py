@@ -26,6 +26,7 @@ def run(args: Namespace) -> None:
 
 
 def print_summary(posterior: Posterior, style: str) -> None:
+    output.lead_with_the_gravest(posterior.notes, style)
     """Print a posterior's summary as `text` or `json`."""
     draws = {
         "adults": posterior["spring_abundance"].sum(axis=-1),

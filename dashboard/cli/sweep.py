@@ -7,7 +7,7 @@ from pathlib import Path
 
 from dashboard.cli import options, output
 from dashboard.presentation.safe_text import csv_bytes
-from engine import InputError, Scenario, load_posterior
+from engine import InputError, Scenario
 from engine.files import check_writable, write_bytes
 from engine.forecast.sweep import grid, sweep
 from engine.posterior.loading import DEFAULT_POSTERIOR
@@ -31,7 +31,8 @@ def run(args: Namespace) -> None:
     sources = dict.fromkeys(args.posterior or [DEFAULT_POSTERIOR])
     values = {f.name: v for f in fields(Scenario) if (v := getattr(args, f.name, None))}
     scenarios = grid(values, len(sources), args.trap)
-    posteriors, journal = list(map(load_posterior, sources)), Path(f"{args.out}.resume")
+    posteriors = [options.open_posterior(source, args) for source in sources]
+    journal = Path(f"{args.out}.resume")
     with output.progress_bars() as progress:
         table = sweep(
             posteriors, scenarios, journal, args.scheduler, partial(progress, "Forecasts")

@@ -14,8 +14,8 @@ _MOST_ROWS = 300
 _TITLE = "Crabs per 100 trap sets"
 _METHOD = (
     "Intervals are 95%, and allow for catches that come in clumps, by trap or by day. One day's "
-    "trapping, or a year's total, cannot show how days differ, so its interval is too narrow. Only "
-    "the records that a fit would use are counted. A trap set is one trap, however long it soaked; "
+    "trapping, or a year's total, cannot show how days differ, so its interval is too narrow. The "
+    "whole year is counted, winter too. A trap set is one trap, however long it soaked; "
     "where a file gives only trap-days, each counts as a set."
 )
 
@@ -25,10 +25,17 @@ def catch_rates(rates: pd.DataFrame) -> list[Block]:
     busiest = rates.groupby("site")["trap_sets"].sum().sort_values(ascending=False, kind="stable")
     shown, has_sites = sorted(busiest.index[:_MOST_PANELS]), len(busiest) > 1
     years = range(rates["year"].min(), rates["year"].max() + 1)
+    is_southern = rates.attrs.get("is_southern", False)
+
+    def season(year: int) -> str:
+        return f"{year}–{(year + 1) % 100:02}" if is_southern else str(year)
+
     ticks = {
-        float(year): str(year) for year in years[:: 1 + len(years) // (5 if has_sites else 12)]
+        float(year): season(year) for year in years[:: 1 + len(years) // (5 if has_sites else 12)]
     }
-    x = Axis("Year", (years[0] - 0.5, years[-1] + 0.5), ticks)
+    x = Axis(
+        "Season, July to June" if is_southern else "Year", (years[0] - 0.5, years[-1] + 0.5), ticks
+    )
     seen = rates[rates["site"].isin(shown)]
     # The top of an interval from two or three days can be far enough off to flatten the rest.
     top = up_to(seen["high"].clip(upper=5 * seen["per_100_sets"].max() or None))[1]
@@ -60,7 +67,7 @@ def catch_rates(rates: pd.DataFrame) -> list[Block]:
     rows = [
         [
             row["site"] or "No site named",
-            str(row["year"]),
+            season(row["year"]),
             wording.trap_title(row["trap"]),
             *(wording.amount(row[name]) for name in ("trap_sets", "trap_days", "crabs")),
             wording.with_span(Estimate(row["per_100_sets"], row["low"], row["high"])),

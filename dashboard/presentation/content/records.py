@@ -16,13 +16,18 @@ from engine.model.grid import period_dates, period_name
 from engine.records.layout import FURTHER
 from engine.records.reading import Reading
 from engine.records.roles import ROLES
+from engine.records.rows import Detail, counted
+from engine.records.seasons import NO_SOUTHERN_FIT, OUT_OF_SEASON, SOUTHERN_SEASONS
 from engine.records.settings import NONE, Setting
+from engine.records.sites import OTHER_SITE
+from engine.text_tables import fold
 
 if TYPE_CHECKING:
     from engine.programme.survey import Survey
 
 _MOST_POINTS = 1500
 _MOST_REASONS = 25
+_BRIEF_REASONS = 3
 _EVERY_LINE = "The list of rows (--rows FILE, or the download) has every line."
 ROLE_NAMES = {NONE: "Not used"} | {
     role: wording.capital(r.meaning.removeprefix("the ")) for role, r in ROLES.items()
@@ -30,8 +35,13 @@ ROLE_NAMES = {NONE: "Not used"} | {
 ROLE_NAMES |= {f"also:{kind}": wording.capital(meaning) for kind, meaning in FURTHER.items()}
 
 
-def account(reading: Reading, survey: "Survey | None" = None) -> list[Block]:
-    """The totals, each column's role, all that was assumed, and the lines that were left out."""
+def account(
+    reading: Reading, survey: "Survey | None" = None, *, in_full: bool = False
+) -> list[Block]:
+    """The totals, and what was left out or assumed; or in full, each column and row too."""
+    top = of_programme(reading, survey) if survey else totals(reading)
+    if not in_full:
+        return [*top, *in_brief(reading)]
     roles = [
         f"In {preview.file}: "
         + "; ".join(
@@ -45,10 +55,46 @@ def account(reading: Reading, survey: "Survey | None" = None) -> list[Block]:
     decided = [
         f"{s.question} {wording.capital(s.labels.get(str(s.value), str(s.value)))}."
         for s in reading.settings
-        if not is_of_a_column(s) and not (survey and s.key == "site")
+        if not (is_of_a_column(s) or _goes_without_saying(s) or (survey and s.key == "site"))
     ]
-    top = of_programme(reading, survey) if survey else totals(reading)
     return [*top, Bullets([*roles, *decided]), *books(reading)]
+
+
+def _goes_without_saying(setting: Setting) -> bool:
+    """That a Fukui trap is a Fukui trap, for one."""
+    flag, _, about = setting.key.partition(":")
+    is_its_own_name = flag == "trap-type" and fold(about) == setting.value
+    return is_its_own_name or (flag, setting.value) == ("hemisphere", "north")
+
+
+def in_brief(reading: Reading) -> list[Block]:
+    """The main reasons for which rows were left out or changed, and what was assumed."""
+    said = []
+    for is_left_out, verb in (True, "Left out"), (False, "Not as written"):
+        rows = reading.remarks[reading.remarks["left_out"] == is_left_out]
+        rows = rows[rows["reason"].ne(OTHER_SITE) & rows["reason"].ne(OUT_OF_SEASON)]
+        # Reasons that differ only in what they quote are one.
+        kinds = rows["reason"].str.replace(r"“.*?”|[\d.,]+|;.*", "", regex=True)
+        groups = sorted((found for _, found in rows.groupby(kinds)), key=len, reverse=True)
+        said += [f"{verb}: {_some_rows(found)}." for found in groups[:_BRIEF_REASONS]]
+        if rest := sum(map(len, groups[_BRIEF_REASONS:])):
+            said.append(f"{verb}: {counted(rest, 'row')} for other reasons.")
+    said += [note for note in notes(reading) if not isinstance(note, Detail)]
+    return [Bullets(said)] if said else []
+
+
+def _some_rows(rows: pd.DataFrame) -> str:
+    first, crabs = rows.iloc[0], rows["crabs"].sum()
+    caught = f" with {counted(crabs, 'crab')}" if crabs else ""
+    line = f"line {first['line']} of {first['file']}"
+    if len(rows) == 1:
+        return f"{line}{caught}, as {first['reason']}"
+    return f"{len(rows):,} rows{caught}, such as {line}: {first['reason']}"
+
+
+def has_only_catch_rates(reading: Reading) -> bool:
+    """Whether we advise no fit of one site's records."""
+    return reading.tally.is_southern or bool(reading.records.obstacle)
 
 
 def is_of_a_column(setting: Setting) -> bool:
@@ -69,6 +115,12 @@ def totals(reading: Reading) -> list[Block]:
         f"and {found['crabs']:,} crabs ({found['unmeasured']:,} unmeasured), from "
         f"{wording.years(reading.records.years.tolist())}{place and f', at {place}'}."
     )
+    if len(reading.sets) < len(reading.tally.all_year):
+        sets, crabs = reading.tally.all_year[["lifts", "crabs"]].sum()
+        headline += (
+            " Those are of April to mid-November, which is all that a fit uses. The catch rates "
+            f"use the whole year's {sets:,.0f} sets and {crabs:,.0f} crabs."
+        )
     return [Words(headline, "headline"), *(Words(text, "warning") for text in warnings(reading))]
 
 
@@ -88,10 +140,13 @@ def of_programme(reading: Reading, survey: "Survey") -> list[Block]:
         "from "
         f"{wording.years(survey.years)}, at {len(survey.sites):,} sites. {where}"
     )
-    return [Words(headline, "headline"), *(Words(text, "warning") for text in reading.warnings)]
+    said = [NO_SOUTHERN_FIT, SOUTHERN_SEASONS] if survey.is_southern else []
+    return [Words(headline, "headline"), *(Words(s, "warning") for s in [*said, *reading.warnings])]
 
 
 def warnings(reading: Reading) -> list[str]:
+    if reading.tally.is_southern:
+        return [NO_SOUTHERN_FIT, *reading.warnings]
     if reading.records.obstacle:
         return [reading.records.obstacle, *reading.warnings]
     return reading.warnings if reading.records.has_sizes else [*reading.warnings, SIZES_BORROWED]
@@ -104,7 +159,7 @@ def notes(reading: Reading) -> list[str]:
         said.append(
             f"There are no records for {wording.listed(map(str, missing))}: no trapping is assumed."
         )
-    if removed := records.removed.sum():
+    if not reading.tally.is_southern and (removed := records.removed.sum()):
         said.append(
             "Crabs that were removed with no usable effort, such as by hand or outside the "
             f"season: {removed:,.0f}. A field fit takes them out of the population."
@@ -128,7 +183,9 @@ def books(reading: Reading) -> list[Block]:
         if len(left) > _MOST_REASONS:
             rows.append(_entry("Left out for other reasons", left[_MOST_REASONS:]))
         for reason, crabs in uncounted[["reason", "crabs"]].to_numpy():
-            way, sign = ("Not counted", "") if crabs > 0 else ("Added", "−")
+            way, sign = (
+                ("Not counted", "") if crabs > 0 else ("Used, but not in the file's count", "−")
+            )
             rows.append([f"{way}: {reason}", "", "", sign + wording.amount(abs(crabs))])
         note = _EVERY_LINE if len(left) else "No rows were left out."
         header = ["What became of it", "Rows", "Trap-days", "Catch"]

@@ -40,10 +40,12 @@ def build(
     shown = compare(forecaster, plans, with_last_season=len(rows) > 1)
     compared = content.comparison(shown, plans, others)
     tables = next(at for at, block in enumerate(compared) if isinstance(block, Table))
+    gravest, cautions = wording.split_gravest(wording.cautions(posterior))
     blocks = [
         Words("Summary", "heading"),
+        *(Words(caution, "warning") for caution in gravest),
         *(block for block in compared[:tables] if isinstance(block, Words)),
-        *(Words(caution, "warning") for caution in wording.cautions(posterior)),
+        *(Words(caution, "warning") for caution in cautions),
         *_findings(rows),
     ]
     both = other_fits.two_fits(current, others)

@@ -91,9 +91,13 @@ def _geojson(programme: Programme, table: pd.DataFrame) -> bytes:
 
 def _build(programme: Programme, shared: Allocation | None, year: int, threshold: float) -> Report:
     chart = replace(sites.chart(programme, year, threshold), subtitle="")  # the text has said it
-    has_map, cautions = bool(chart.plots[0].map), programme.cautions
+    has_map = bool(chart.plots[0].map)
+    gravest, cautions = wording.split_gravest(programme.cautions)
     rates: list[Block] = [Words(sites.headline(programme, year), "headline"), chart]
-    blocks: list[Block] = [Words("Summary", "heading")]
+    blocks: list[Block] = [
+        Words("Summary", "heading"),
+        *(Words(text, "warning") for text in gravest),
+    ]
     if shared:
         blocks += [
             *(Words(text, "warning") for text in budget.beyond_the_records(shared, _WITHIN)),

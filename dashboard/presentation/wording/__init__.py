@@ -34,6 +34,7 @@ from dashboard.presentation.wording.fits import (
     sampling_faults,
     site_limit,
     source,
+    split_gravest,
 )
 from dashboard.presentation.wording.forecasts import (
     OPEN_POPULATION,

@@ -13,6 +13,7 @@ from engine.posterior.diagnostics import (
     MOST_RHAT,
     Convergence,
 )
+from engine.records.seasons import NO_SOUTHERN_FIT, gravest_first
 
 FIT_NAMES = {
     "drayton-harbor": "paper's fit",
@@ -114,4 +115,11 @@ def _divergences(chains: Convergence) -> str:
 def cautions(posterior: Posterior) -> list[str]:
     """What must be said wherever this posterior's results appear."""
     chains = diagnostics.convergence(posterior)
-    return list(posterior.notes) if chains.converged else [convergence(chains), *posterior.notes]
+    unconverged = [] if chains.converged else [convergence(chains)]
+    return gravest_first([*unconverged, *posterior.notes])
+
+
+def split_gravest(cautions: list[str]) -> tuple[list[str], list[str]]:
+    """Any that must come before the answer itself, and the rest."""
+    rest = [caution for caution in cautions if caution != NO_SOUTHERN_FIT]
+    return [caution for caution in cautions if caution not in rest], rest

@@ -8,6 +8,7 @@ import panel as pn
 import panel_material_ui as pmui
 
 from dashboard import settings
+from dashboard.presentation.content.records import has_only_catch_rates
 from dashboard.web import uploads
 from dashboard.web.jobs import UPLOADS
 from dashboard.web.tabs.tab import Tab
@@ -77,9 +78,13 @@ class YourDataTab(Tab):
     def _follow(self, reading: Reading | None) -> None:
         self._reading = reading
         is_programme = bool(reading) and self._reader.is_programme
-        self._fitting.visible = bool(reading and (is_programme or not reading.records.obstacle))
+        self._fitting.visible = bool(
+            reading and (is_programme or not has_only_catch_rates(reading))
+        )
         if reading:
-            lengths = [*_LENGTHS, *[_RATES_ONLY] * is_programme]
+            lengths = [_RATES_ONLY] if is_programme else []
+            if not (is_programme and (reading.tally.is_southern or reading.sets.empty)):
+                lengths = [*_LENGTHS, *lengths]
             chosen = self._length.value if self._length.value in lengths else lengths[0]
             self._length.param.update(options=lengths, value=chosen)
             self._name.label = "Programme name" if is_programme else "Site name"

@@ -44,12 +44,15 @@ class RecordsReader(pn.viewable.Viewer):
         self._chosen, self._questions, self._previews, self._site, self._gear, self._guesses = (
             Text(on_action=self._act) for _ in range(6)
         )
+        self._brief = Text()
         self._top, self._periods, self._many = Text(), Text(), Text(on_action=self._act)
         self._table = FilePicker(
             "Add a table of sites", RECORD_KINDS, 10**7, partial(self._take, "sites"), state
         )
         self._rates, self._account, self._charts = (BlocksView(browser) for _ in range(3))
+        self._columns = Fold("What each column is taken to hold", self._previews)
         self._corrections = Fold("Correct a guess: units, dates, trap types", self._guesses)
+        self._books = Fold("What became of every row", self._account)
         self._details = Fold("Effort, catch and sizes through time", self._charts, self._periods)
         self._details.param.watch(lambda _: self._show_details(), "is_open")
         take_log = partial(self._take, "traps")
@@ -69,12 +72,13 @@ class RecordsReader(pn.viewable.Viewer):
             self._questions,
             self._site,
             self._gear,
+            self._brief,
             self._chosen,
             row(self._table, *pickers, gap=6),
-            self._previews,
-            self._corrections,
-            self._account,
             self._rates,
+            self._columns,
+            self._corrections,
+            self._books,
             self._details,
             gap=14,
         )
@@ -137,8 +141,12 @@ class RecordsReader(pn.viewable.Viewer):
         self._guesses.show("settings", guessed)
         self._account.show(content.books(reading) if reading else [])
         self._rates.show(outcome.rates)
-        for text in self._top, self._questions, self._site, self._gear, self._previews:
-            text.visible = any(tag in text.html for tag in ("<p", "<select"))
+        self._brief.show("blocks", content.in_brief(reading) if reading else [])
+        for text in self._top, self._questions, self._site, self._gear, self._brief:
+            text.visible = any(tag in text.html for tag in ("<p", "<select", "<li"))
+        self._columns.visible, self._books.visible = bool(outcome.previews), bool(reading)
+        if any(content.is_of_a_column(setting) for _, setting in asked):
+            self._columns.is_open = True  # its cells are what the answer turns on
         self._corrections.visible, self._details.visible = bool(guessed), bool(reading)
         self._show_details()
         self._on_read(reading)

@@ -290,6 +290,11 @@ def assumptions(shared: Allocation) -> list[str]:
         "Trapping at one site does not change the young crabs that reach another, and a site with "
         "next to no crabs is assumed to stay so."
     )
+    if len(survey.in_season.cells) < len(survey.cells):
+        said.append(
+            "The budget and last season's effort are of April to mid-November, which is all that a "
+            "forecast follows. Your trapping in other months is neither counted nor moved."
+        )
     if not survey.trap_days.any(axis=1).all():
         said.append("A site that was never trapped gets only its floor, or what is fixed.")
     if survey.sites["area"].notna().any():

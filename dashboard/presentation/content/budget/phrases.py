@@ -34,7 +34,7 @@ def cost(value: float, shared: Allocation) -> str:
 
 
 def last_year(shared: Allocation) -> int:
-    return shared.menu.programme.survey.years[-1]
+    return shared.menu.programme.survey.in_season.years[-1]
 
 
 def with_role(shared: Allocation, role: Role) -> np.ndarray:
