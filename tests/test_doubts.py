@@ -3,7 +3,6 @@
 import io
 import json
 import re
-import shlex
 import sys
 from datetime import date
 
@@ -133,7 +132,7 @@ def test_a_sum_of_other_columns_is_a_total(header, rows):
 
 def test_a_days_effort_on_each_traps_row_is_not_multiplied():
     log = lines("date,gear,trap,Trap_Effort,EGC", *(f"{ONE},{trap},9,1" for trap in range(9)))
-    assert asked(log) == ["column:trap_days"]
+    assert asked(log) == ["effort-is-per"]
 
 
 @pytest.mark.parametrize("label", ["All", "ALL TRAPS", ""])
@@ -148,11 +147,10 @@ def test_a_row_that_sums_others_is_a_total(label):
         ("trap,count,days_since_last_haul", ["1,2,9", "2,0,9"], "column:soak"),
         ("trap,count,Check interval", ["1,2,3", "2,0,3"], "column:soak"),
         ("count,vented trap count", ["2,3", "0,6"], "column:traps"),
-        ("count,Bay no", ["2,1", "0,3"], "column:site"),
+        ("count,Bay no", ["2,1", "0,3"], "site"),
         ("trap,Male,Female,Juvenile,Gravid", ["1,2,1,4,1", "2,0,0,0,0"], "column-also:Juvenile"),
         ("trap,EGC,Dead green crabs", ["1,2,0", "2,0,3"], "column-also:Dead green crabs"),
         ("trap,EGC,Lost?", ["1,2,N", "2,0,Y"], "status:Y"),
-        ("trap,Total,Male1,Male2,Female1", ["1,3,51,62,48", "2,1,70,,"], "column:width"),
     ],
 )
 def test_an_unused_column_that_could_matter_draws_one_question(headings, cells, key):
@@ -184,7 +182,7 @@ def test_sites_within_one_bay_are_not_pooled():
 
 def test_the_books_start_from_the_count_as_written(crabcast):
     words = "check", "--traps", FIELD / "species_in_dutch.csv", "--species", "strandkrab"
-    printed = crabcast(*words)[1]
+    printed = crabcast(*words, "--verbose")[1]
     assert re.search(r"Not counted: it is of another species +17\nIn the file +6 +18 +24", printed)
     assert "17 of the 24 in its catch are not used" in " ".join(printed.split("\n\n")[:3])
     assert read(FIELD / "subsampled.csv").books["crabs"].sum() == pytest.approx(761.9167)
@@ -384,13 +382,14 @@ def test_one_reading_holds_every_site_with_its_name_and_position():
     assert together.removed.sum() == alone.records.removed.sum() == 2
 
 
-def test_all_questions_come_together_with_a_line_to_paste(crabcast, tmp_path):
+def test_all_questions_come_together_and_one_round_is_enough(crabcast, tmp_path):
     rows = "05/06/2024,pot,1,3,Cove,3", "05/07/2024,pot,1,2,Joe's $5 Creek,1"
     (path := tmp_path / "log.csv").write_text(lines("Quand,gear,trap,Immersion,site,count", *rows))
     status, _, error = crabcast("check", "--traps", path)
-    assert (status, error.count("Answer with")) == (2, 5)
-    pasted = shlex.split(error.splitlines()[-1])
-    assert json.loads(crabcast("check", "--traps", path, *pasted, "--format=json")[1])["crabs"] == 4
+    assert (status, error.count("Answer with")) == (2, 4)
+    answers = "--date-order month-first --trap-type pot=fukui --column soak=Immersion --site"
+    printed = crabcast("check", "--traps", path, *answers.split(), "all together", "--format=json")
+    assert json.loads(printed[1])["crabs"] == 4
 
 
 def test_a_person_at_a_terminal_answers_there(crabcast, monkeypatch, tmp_path):

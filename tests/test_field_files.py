@@ -209,7 +209,7 @@ TWO = "2024-05-15,fukui"
         ),
         (
             lines("date,gear,trap,lieu,count", f"{ONE},1,nord,3", f"{TWO},1,sud,1"),
-            {"column:site": "none"},
+            {"site": "all together"},
             (2, 2, 4, 4),
         ),
         (
@@ -219,7 +219,7 @@ TWO = "2024-05-15,fukui"
         ),
         (
             lines("date,gear,trap,traps,count", f"{ONE},1,2,3", f"{ONE},2,2,0"),
-            {"column:traps": "none"},
+            {"effort-is-per": "visit"},
             (2, 2, 3, 3),
         ),
         (
@@ -255,7 +255,7 @@ TWO = "2024-05-15,fukui"
         ),
         (
             lines("date,gear,trap,fishing?,count", f"{ONE},1,Y,3", f"{ONE},2,N,0"),
-            {"status:N": "no", "status:Y": "yes"},
+            {"status:N": "no"},
             (1, 1, 3, 3),
         ),
         (
@@ -516,7 +516,7 @@ def test_catch_rates_are_by_site_and_download(crabcast, tmp_path):
         [12.1, 361.2], abs=0.1
     )  # Poisson's
     words = "check", "--traps", FIELD / "two_sites.csv", "--site", "all together"
-    assert "Per 100 sets" in crabcast(*words, "--chart", tmp_path / "rates.csv")[1]
+    assert "Per 100 sets" in crabcast(*words, "--verbose", "--chart", tmp_path / "rates.csv")[1]
     assert pd.read_csv(tmp_path / "rates.csv")["Value"].tolist() == [150, 100]
 
 

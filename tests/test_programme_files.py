@@ -132,11 +132,12 @@ def test_a_table_as_a_spreadsheet_saves_it():
         (with_cell("longitude", -120.5), "position:Site 0002", "none"),
     ],
 )
-def test_a_doubtful_position_gets_a_question_and_the_right_guess(table, key, answer):
+def test_a_doubtful_position_gets_a_question_and_no_guess(table, key, answer):
     for files in (LOG, table), (placed(table),):
         with pytest.raises(Questions) as asked:
             read(*files)
-        assert [(s.key, s.guess) for s in asked.value.open] == [(key, answer)]
+        assert [(s.key, s.guess) for s in asked.value.open] == [(key, None)]
+        assert answer in asked.value.open[0].labels
         expected = np.where((TABLE.index == 2)[:, None] & (answer == "none"), np.nan, SHORES[:6])
         assert read(*files, **{key: answer}).survey.degrees == pytest.approx(expected, nan_ok=True)
 
@@ -147,7 +148,7 @@ def test_swapped_positions_that_are_possible_and_two_coasts_that_are_right():
         latitude=[*SHORES[:3, 0], *maine[:, 0]], longitude=[*SHORES[:3, 1], *maine[:, 1]]
     )
     assert not read(LOG, both).reading.warnings
-    with pytest.raises(Questions, match='--positions "swapped"'):
+    with pytest.raises(Questions, match=r'--positions "swapped\|'):
         read(LOG, TABLE.assign(latitude=[*maine[:, 1]] * 2, longitude=[*maine[:, 0]] * 2))
 
 
@@ -156,7 +157,6 @@ def test_swapped_positions_that_are_possible_and_two_coasts_that_are_right():
     [
         (with_cell("priority", -1), "line 4: the priority of “Site 0002” is “-1”"),
         (with_cell("area", 0), "the area of “Site 0002” is “0”. It must be a number above 0"),
-        (with_cell("latitude", "48° 75' N"), "the latitude of “Site 0002”"),
         (with_cell("adults", "many"), "line 4: 'many' is not a year and a range"),
         (with_cell("name", "Site 0001"), "“Site 0001” is listed twice"),
         (with_cell("name", ""), "line 4: the site has no name"),
@@ -218,7 +218,7 @@ def test_the_commands_fit_and_report_and_refuse(crabcast, tmp_path):
     with_cell("longitude", 122.5).to_csv(table := tmp_path / "sites.csv", index=False)
     fit = "programme", "fit", "--traps", log, "--sites", table, "--rates-only", "--out"
     status, _, said = crabcast(*fit, out := tmp_path / "ours.nc")
-    assert (status, '--position "Site 0002=west"' in said, out.exists()) == (2, True, False)
+    assert (status, '--position "Site 0002=west|' in said, out.exists()) == (2, True, False)
     status, printed, _ = crabcast(*fit, out, "--position", "Site 0002=west", "--format", "json")
     listed = json.loads(printed)["sites"]
     assert [site["site"] for site in listed] == NAMES

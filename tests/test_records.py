@@ -152,9 +152,9 @@ def test_catch_is_matched_by_pull_date_or_pooled_and_strays_are_reported():
     assert (totals(pooled), pooled.records.sets["soak_days"].tolist()) == ((2, 4, 2, 1), [4])
 
 
-def test_ambiguous_dates_and_unknown_columns_are_asked_about():
+def test_ambiguous_dates_are_asked_about_under_any_heading():
     log = "Quand,trap id,type,width\n05/06/2024,1,fukui,50\n"
-    with pytest.raises(Questions, match='--column "date='):
+    with pytest.raises(Questions, match="--date-order"):
         read(log)
     with pytest.raises(Questions, match="--date-order"):
         read(log, **{"column:date": "Quand"})
@@ -289,7 +289,7 @@ def test_a_workbook_that_unpacks_to_gigabytes_is_refused():
         (b"\xd0\xcf\x11\xe0", "Save it as .xlsx"),
         (b"PK\x03\x04junk", "damaged"),
         (b'date,type,count\n2024-05-01,"fukui,3\n', "never closed"),
-        (b"date,type,count\n2024-01-01,fukui,3\n", "no rows that can be used. Line 2"),
+        (b"date,type,soak days,count\n2024-05-01,fukui,99,3\n", "no rows that can be used. Line 2"),
         (b"date,type,count\n1990-05-01,fukui,3\n2024-05-01,fukui,3\n", r"1990 \(line 2\)"),
         (b"\n" * (text_tables.MOST_ROWS + 9), "2,000,000 rows"),
     ],

@@ -20,7 +20,7 @@ def test_the_command_writes_a_tidy_file(crabcast, forecaster, tmp_path):
         "--shrimp 0 560 --fukui 0 28 --posterior drayton-harbor drayton-harbor-revised --draws 64"
     )
     status, _, progress = crabcast("sweep", *flags.split(), "--out", out := tmp_path / "sweep.csv")
-    assert (status, "8/8" in progress, list(tmp_path.iterdir())) == (0, True, [out])
+    assert (status, progress, list(tmp_path.iterdir())) == (0, "", [out])  # off a terminal
     table = pd.read_csv(out).set_index(["posterior", "shrimp", "fukui", "measure"])
     assert len(table) == 8 * 8
     expected = forecaster.run(Scenario(shrimp=560, fukui=28, draws=64)).long_run("large").mean()
