@@ -263,5 +263,7 @@ def test_the_crab_teams_own_files_ask_only_about_compromised_traps(published):
     assert asked(log, **ALL) == ["status:EffortOnly"]
     every = {"status:EffortOnly": "yes", "status:Y": "yes"}
     assert totals(read(log, **ALL, **every))[::2] == (8301, 18)
-    sets, days, crabs, unmeasured = totals(read(log, **ALL, **{"status:EffortOnly": "no"}))
+    reading = read(log, **ALL, **{"status:EffortOnly": "no"})
+    assert not reading.warnings  # bycatch is no loss
+    sets, days, crabs, unmeasured = totals(reading)
     assert (sets, days, crabs, unmeasured) == (8165, pytest.approx(7480, rel=1e-3), 16, 0)

@@ -176,7 +176,7 @@ def _open(source: Source, known: Mapping[str, str], settings: Settings) -> Table
 
     def parsed(text: str) -> Table:
         return text_tables.parse_table(
-            text, name, lambda row, _: len({*map(_column_of, row)} - {""})
+            text, name, lambda row, *_: len({*map(_column_of, row)} - {""})
         )
 
     def matches(sheet: str) -> bool:

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from engine.records.crabs import OTHER_SPECIES
 from engine.records.rows import Rows
 from engine.records.seasons import OUT_OF_SEASON
 from engine.records.thresholds import RARE
@@ -43,8 +44,10 @@ def books(rows: Rows) -> pd.DataFrame:
 def warn_of_losses(rows: Rows, entries: pd.DataFrame, *, uses_all_year: bool) -> None:
     """Say at once where much of a file is not used."""
     is_green = rows.values["is_green"]
-    # With no green crab at all, the reading says so, and the other species are no loss.
-    is_filter = rows.values["uncounted_as"][~is_green & is_green.any()].unique()
+    is_filter = set(rows.values["uncounted_as"][~is_green])
+    # Bycatch is no loss, unless the user may have picked the wrong species.
+    if not (rows.settings.answered("species") and is_green.any()):
+        is_filter.discard(OTHER_SPECIES)
     is_used = entries["reason"].isin(["", OUT_OF_SEASON] if uses_all_year else [""])
     lost = entries[(~is_used & (entries["rows"] > 0)) | entries["reason"].isin(is_filter)]
     used = entries[is_used]

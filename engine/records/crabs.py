@@ -15,6 +15,7 @@ from engine.records.trials import TOLERANCE
 from engine.records.words import is_another_species, is_green_crab, words
 from engine.text_tables import each, fold, to_number
 
+OTHER_SPECIES = "it is of another species"
 _SEXES = {"m", "f", "u", "male", "female", "unknown", "1", "2"}
 _LIKE_A_RATE = 5  # crabs: a subsample is taken only from a larger catch
 _LARGEST_FACTOR = 1e4
@@ -64,7 +65,7 @@ def read_crabs(rows: Rows) -> pd.Series:
     why = pd.Series("crabs that are named or measured", rows.index, object)
     why[(as_written != count) & count.notna()] = "counts are scaled up or rounded"
     why[~green] = "it names no species"
-    why[~green & has_species] = "it is of another species"
+    why[~green & has_species] = OTHER_SPECIES
     why[is_absent] = "it is absent, or a moult"
     rows.values = rows.values.assign(
         widths=measured,
