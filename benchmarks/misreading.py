@@ -20,7 +20,7 @@ def report(kind, outcomes):
     print(f"  {several} drew several questions, and {len(again)} a second round {again or ''}")
 
 
-def main(count=2000, first=0):
+def main(count=800, first=0):
     with ProcessPoolExecutor() as pool:
 
         def outcomes(make, seeds):

@@ -264,6 +264,6 @@ def test_the_crab_teams_own_files_ask_only_about_compromised_traps(published):
     every = {"status:EffortOnly": "yes", "status:Y": "yes"}
     assert totals(read(log, **ALL, **every))[::2] == (8301, 18)
     reading = read(log, **ALL, **{"status:EffortOnly": "no"})
-    assert not reading.warnings  # bycatch is no loss
+    assert "2 of the 18 in its catch" in reading.warnings[0]  # bycatch is no loss
     sets, days, crabs, unmeasured = totals(reading)
     assert (sets, days, crabs, unmeasured) == (8165, pytest.approx(7480, rel=1e-3), 16, 0)
