@@ -27,7 +27,8 @@ def test_the_page_asks_what_it_cannot_guess(visit):
         (FIELD / "survey.csv").read_text(),
     )
     page.get_by_text("or drop it here").dispatch_event("drop", {"dataTransfer": dropped})
-    expect(page.get_by_text("by our guesses: 3 trap sets, 3 trap-days, 3 crabs")).to_be_visible()
+    expect(page.get_by_text("Please answer")).to_be_visible()
+    expect(page.get_by_text("by our guesses")).to_be_hidden()  # gear 51 could be any
     for question, answer in {
         "species code": "GC",
         "trap type is “51”": "fukui",
