@@ -16,7 +16,7 @@ dependencies:
   - panel>=1.9.6,<1.10
   - psutil>=6
   - scipy>=1.14
-  - xarray>=2025.1
+  - xarray>=2025.8
   - pip
   # Crabcast, its smaller dependencies, and JAX and NumPyro: conda-forge has no jaxlib for Windows.
   - pip:

@@ -7,7 +7,8 @@ from dashboard.presentation.report import programme as of_a_programme
 from dashboard.sites import fit_to_plan_on, with_shipped
 from engine.decision.comparison import Comparison
 from engine.errors import check_choice, check_kind
-from engine.files import check_writable, write_bytes
+from engine.files import check_writable
+from engine.outputs import save
 from engine.programme.budget.allocation import Allocation
 from engine.programme.fitted import Programme
 
@@ -34,7 +35,7 @@ def write_report(
         suffix = of_a_programme.format_of(Path(path))
         shared = compared if isinstance(compared, Allocation) else None
         whole = compared.menu.programme if isinstance(compared, Allocation) else compared
-        write_bytes(Path(path), of_a_programme.write(suffix, whole, shared))
+        save(Path(path), of_a_programme.write(suffix, whole, shared))
         return
     suffix = check_choice("The report's ending", Path(path).suffix.lower()[1:], report.FORMATS)
     check_writable(Path(path))
@@ -42,4 +43,4 @@ def write_report(
     forecaster = fit_to_plan_on(compared.forecaster, is_chosen=plans.fit_is_chosen)
     others = with_shipped(forecaster).values()
     content = report.write(suffix, forecaster, plans, others, appendix=evidence)
-    write_bytes(Path(path), content)
+    save(Path(path), content)

@@ -3,7 +3,7 @@
     posterior = engine.load_posterior("drayton-harbor")
     forecast = engine.Forecaster(posterior).run(engine.Scenario(shrimp=560))
 
-The names below are the public API. The modules behind them may change.
+The names below are the public API, which `crabcast` offers too. The modules behind them may change.
 """
 
 from importlib import import_module
@@ -19,9 +19,9 @@ if TYPE_CHECKING:
     from engine.forecast.scenario import Scenario
     from engine.posterior.draws import Posterior
     from engine.posterior.loading import load_posterior
-    from engine.programme.analysis import allocate, fit_programme, validate_programme
     from engine.programme.fitted import Programme
     from engine.programme.storage import load_programme
+    from engine.programme_analysis import allocate, fit_programme, validate_programme
 
 __all__ = [
     "Costs",
@@ -53,16 +53,16 @@ _HOMES = {
     "Programme": "programme.fitted",
     "Scenario": "forecast.scenario",
     "Target": "decision.plans",
-    "allocate": "programme.analysis",
+    "allocate": "programme_analysis",
     "best_plan": "analysis",
     "compare_plans": "analysis",
     "fit_model": "analysis",
-    "fit_programme": "programme.analysis",
+    "fit_programme": "programme_analysis",
     "load_posterior": "posterior.loading",
     "load_programme": "programme.storage",
     "read_records": "analysis",
     "validate_model": "analysis",
-    "validate_programme": "programme.analysis",
+    "validate_programme": "programme_analysis",
 }
 
 if not TYPE_CHECKING:

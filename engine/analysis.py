@@ -14,7 +14,6 @@ from engine.decision.plans import Costs, Plan, PlanSet, Target
 from engine.decision.schedules import MOST_PER_PERIOD, Limits, within_the_records
 from engine.errors import InputError, check_choice, check_kind
 from engine.files import Source, shipped
-from engine.fit import fitting, validation
 from engine.fit.recipe import Sampling, logged_progress
 from engine.forecast.forecaster import Forecaster
 from engine.forecast.scenario import Scenario
@@ -27,6 +26,7 @@ from engine.posterior.skill import Skill
 from engine.records import reader
 from engine.records.reading import Reading
 from engine.records.studies import read_studies
+from engine.workflow import SiteInputs, Steps, run_site
 
 _log = logging.getLogger("crabcast")
 _EXAMPLE = "simulated-example"
@@ -83,9 +83,8 @@ def fit_model(
     Reference: Keller, Goldstein, Skare and de Valpine, "An integrated integral projection model
     (IPM²) to disentangle size-structured harvest and natural mortality"; docs/field-model.md.
     """
-    problem, sampling = _problem(records, model, how)
     about = {"site": site, "credit": credit, "command": "engine.fit_model"}
-    posterior = fitting.fit(*problem, sampling=sampling, about=about, progress=logged_progress())
+    posterior = run_site(_inputs(records, model, how, about), Steps()).fitted
     for note in posterior.notes:
         _log.warning(note)
     if not (chains := convergence(posterior)).converged:
@@ -110,10 +109,7 @@ def validate_model(
 
     Reference: docs/field-model.md, "Seasons it has not seen", which defines the scores.
     """
-    problem, sampling = _problem(records, model, how)
-    return validation.validate(
-        *problem, seasons=seasons, sampling=sampling, progress=logged_progress()
-    )
+    return run_site(_inputs(records, model, how, {}), Steps(validates=True, seasons=seasons)).skill
 
 
 def compare_plans(
@@ -232,8 +228,8 @@ def _checked(costs: Costs, forecaster: Forecaster) -> Costs:
     return costs
 
 
-def _problem(records: Reading, model: str, how: dict[str, Any]) -> tuple[tuple[Any, ...], Sampling]:
+def _inputs(reading: Reading, model: str, how: dict[str, Any], about: dict[str, str]) -> SiteInputs:
     lengths = {n: how.pop(n) for n in ("chains", "warmup", "draws", "thin", "seed") if n in how}
     version = VERSIONS[check_choice("model", model, VERSIONS)]
-    problem = check_kind("records", records, Reading).records, read_studies(**how), version
-    return problem, Sampling.of(**lengths)
+    records = check_kind("records", reading, Reading).records
+    return SiteInputs(records, read_studies(**how), Sampling.of(**lengths), about, version)

@@ -6,8 +6,6 @@ import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
-from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -45,15 +43,6 @@ def shipped(package: str, name: str) -> Path:
     """A shipped file or folder: inside a package when installed, beside it in a checkout."""
     root = Path(__file__).parents[1]
     return root / package / name if (root / package / name).exists() else root / name
-
-
-@cache
-def crabcast_version() -> str:
-    """The installed version, for provenance."""
-    try:
-        return metadata.version("crabcast")
-    except metadata.PackageNotFoundError:
-        return "checkout"
 
 
 def patiently(act: Callable[..., T], *arguments: Any) -> T:

@@ -18,6 +18,7 @@ from dashboard.presentation.resources import FOLDER
 from dashboard.web.fits import store, worker
 from engine import InputError
 from engine.files import Source, read_bytes, write_bytes
+from engine.outputs import save
 from engine.posterior.netcdf import read_netcdf
 from engine.records.reader import read_records
 
@@ -34,6 +35,13 @@ def reading():
     return read_records(Source.at(FOLDER / "simulated-example.csv"))
 
 
+def stand_in(draws):
+    """For a posterior, and for its skill."""
+    return SimpleNamespace(
+        tree=draws, save=lambda path: save(path, draws), stored_in=lambda posterior: posterior
+    )
+
+
 class Life:
     """A store whose disk fails on demand, and whose sampling is a stand-in."""
 
@@ -47,15 +55,14 @@ class Life:
         patch.setattr(store, "_has_worker", lambda folder: folder == self.working)
         patch.setattr(store, "isolated", self._resave)
         patch.setattr(worker, "read_records", lambda **_: reading)
-        patch.setattr(worker, "fit", self._sample)
-        patch.setattr(worker, "validate", self._sample)
-        patch.setattr(worker, "write_netcdf", lambda tree, path: write_bytes(path, tree))
+        patch.setattr("engine.workflow.fit", self._sample)
+        patch.setattr("engine.workflow.validate", self._sample)
         patch.setattr(worker, "psutil", Mock())
         patch.setattr(worker, "os", Mock(getpid=os.getpid, _exit=lambda _: pytest.fail("It quit")))
         patch.setattr(worker, "time", Mock(sleep=self._sleep))
         for module in store, worker:
             patch.setattr(module, "threading", Mock(Thread=self._thread))
-            patch.setattr(module, "load_posterior", lambda p: SimpleNamespace(tree=read_bytes(p)))
+            patch.setattr(module, "load_posterior", lambda path: stand_in(read_bytes(path)))
 
     def begin(self, failing, number=errno.EIO):
         """A new store, in which the operations with these numbers fail."""
@@ -104,7 +111,7 @@ class Life:
             self._threads["beat"]()
         self.look()
         self.sampled.append(self.working)
-        return SimpleNamespace(tree=DRAWS, stored_in=lambda posterior: posterior)
+        return stand_in(DRAWS)
 
     def _resave(self, name, size, resave, given, copy):
         write_bytes(copy, DRAWS)

@@ -62,10 +62,9 @@ def test_a_fit_whose_folder_has_gone_is_saved_elsewhere(
 
     (drive := tmp_path / "drive").mkdir()
     monkeypatch.setattr(Path, "home", lambda: tmp_path)
-    for name in "dashboard.cli.fit.fit", "engine.fit.fitting.fit":
-        monkeypatch.setattr(name, fit)
+    monkeypatch.setattr("engine.workflow.fit", fit)
     skill = Mock(stored_in=lambda fitted: fitted)
-    monkeypatch.setattr("dashboard.cli.validate.validate", lambda *_, **__: skill)
+    monkeypatch.setattr("engine.workflow.validate", lambda *_, **__: skill)
     for name in "fit.print_summary", "validate._print", "winter_forms._print":
         monkeypatch.setattr(f"dashboard.cli.{name}", lambda *_: print("The result"))
     forms = command == "winter-forms"

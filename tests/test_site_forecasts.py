@@ -17,6 +17,7 @@ from engine.fit.field.priors import field_priors, hazard_prior
 from engine.fit.field.unknowns import SCALARS
 from engine.fit.recipe import Sampling
 from engine.programme import fitting, rate_model, site_fits
+from engine.programme.kinship import Kinship
 from engine.programme.site_sizes import SiteSizes
 from engine.records.studies import Studies
 from tests.conftest import ROOT
@@ -76,6 +77,27 @@ def test_an_interrupted_job_resumes_and_a_later_one_refits_only_what_changed(
         fitted.clear()
         fit(tmp_path, changed, **how)
         assert sorted(fitted) == expected
+
+
+def test_another_version_does_not_reuse_a_sites_fit(monkeypatch):
+    records = read(LOG).reading.records_at("Site 0000")
+    task = site_fits.Task("Site 0000", records, Studies(), np.nan, Sampling())
+    key = task.key
+    monkeypatch.setattr(site_fits, "version", lambda: "9.9.9")
+    assert task.key != key
+
+
+@pytest.mark.parametrize("has_positions", [False, True])
+def test_shared_good_years_do_not_turn_on_rounding(simulated, has_positions):
+    sites = simulated.survey.sites.iloc[[*range(12)] * 6].reset_index(drop=True)
+    sites["latitude"] += np.linspace(0, 2, 72) if has_positions else np.nan
+    kinship, values = Kinship(replace(simulated.survey, sites=sites)), simulated.rates.values
+    loadings = kinship.yearly_loadings(values, 64)
+    nudged = {name: value * (1 + 1e-13) for name, value in values.items()}
+    np.testing.assert_allclose(kinship.yearly_loadings(nudged, 64), loadings, atol=1e-7)
+    correlation = kinship.yearly(values) / kinship.yearly(values)[0, 0]
+    between = ~np.eye(72, dtype=bool)
+    np.testing.assert_allclose((loadings @ loadings.T)[between], correlation[between], atol=0.02)
 
 
 @pytest.mark.slow

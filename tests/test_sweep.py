@@ -1,5 +1,6 @@
 import os
 import signal
+import threading
 
 import pandas as pd
 import pytest
@@ -68,6 +69,20 @@ def test_a_cluster_gives_the_same_even_when_a_worker_is_killed_but_refuses_anoth
     assert not victims
     assert not (tmp_path / "other").read_text()
     pd.testing.assert_frame_equal(found, local, check_exact=True)
+
+
+def test_a_scheduler_with_no_workers_or_that_dies_is_given_up(crabcast, tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
+    how = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**how) as cluster:
+        words = "sweep", "--scheduler", cluster.scheduler_address, "--out", tmp_path / "a.csv"
+        with monkeypatch.context() as patch:
+            patch.setattr("engine.cluster.WAIT_SECONDS", 0.5)
+            status, _, said = crabcast(*words)
+        assert (status, "has no workers after 0.5 seconds" in said) == (2, True)
+        threading.Timer(1, cluster.close).start()
+        status, _, said = crabcast(*words)
+    assert (status, "Run the command again" in said, "Traceback" in said) == (2, True, False)
 
 
 def test_too_large_a_grid_is_refused():

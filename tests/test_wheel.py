@@ -18,11 +18,15 @@ def test_the_wheel_works_away_from_the_checkout(tmp_path):
         check=True,
     )
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site := tmp_path / "site")
-    assert {path.name for path in site.iterdir() if "." not in path.name} == {"engine", "dashboard"}
+    assert {path.name for path in site.iterdir() if "." not in path.name} == {
+        "crabcast",
+        "engine",
+        "dashboard",
+    }
 
     (site / "jax.py").write_text("raise ImportError")  # as without the fit extra
     away = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
-    crabcast = [sys.executable, "-m", "dashboard.cli"]
+    crabcast = [sys.executable, "-m", "crabcast"]
     assert (
         json.loads(subprocess.check_output([*crabcast, "forecast", "--format", "json"], **away))[
             "total"

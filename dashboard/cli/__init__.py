@@ -2,14 +2,16 @@
 
 import argparse
 import codecs
+import logging
 import sys
 import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
+from dashboard.cli import paths
 from dashboard.importing import import_for_good
 from engine.errors import InputError
-from engine.files import crabcast_version
+from engine.version import __version__
 
 _COMMANDS = (
     "serve",
@@ -52,21 +54,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="crabcast-spelled")
     words = list(sys.argv[1:] if argv is None else argv)
-    parser = argparse.ArgumentParser(
-        prog="crabcast", description="Forecast what trapping does to European green crab."
-    )
-    parser.add_argument("--version", action="version", version=crabcast_version())
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name in [c for c in words[:1] if c in _COMMANDS] or _COMMANDS:  # import only what is needed
-        module = import_for_good(f"dashboard.cli.{name.replace('-', '_')}")
-        # No abbreviations: a later flag could make one ambiguous, and break a script.
-        command = commands.add_parser(
-            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
-        )
-        module.add_arguments(command)
-        command.set_defaults(run=module.run)
-    args = parser.parse_args(words, argparse.Namespace(words=words))
+    args = _parser([c for c in words[:1] if c in _COMMANDS] or _COMMANDS).parse_args(words)
+    args.words = words
+    log = logging.getLogger("crabcast")
+    log.addHandler(warnings := logging.StreamHandler())
+    warnings.setLevel(logging.WARNING)
     try:
+        paths.check(args)
         args.run(args)
     except InputError as error:
         print(f"crabcast: {error}", file=sys.stderr)
@@ -75,4 +69,24 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         return 0
+    finally:
+        log.removeHandler(warnings)
     return 0
+
+
+def _parser(names: Sequence[str]) -> argparse.ArgumentParser:
+    """For only these commands, since each has imports of its own."""
+    parser = argparse.ArgumentParser(
+        prog="crabcast", description="Forecast what trapping does to European green crab."
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name in names:
+        module = import_for_good(f"dashboard.cli.{name.replace('-', '_')}")
+        # No abbreviations: a later flag could make one ambiguous, and break a script.
+        command = commands.add_parser(
+            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
+        )
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser

@@ -5,9 +5,9 @@ from importlib import import_module
 from pathlib import Path
 
 from dashboard.cli import options, output
+from dashboard.cli.paths import output_file
 from dashboard.presentation.blocks import Table, Words
 from engine import InputError
-from engine.files import check_writable, write_bytes
 from engine.stocks import files, harvest, king
 from engine.stocks.observations import read_observations
 
@@ -24,13 +24,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--selectivity-changes-in", type=int, default=2005, metavar="YEAR", help="(default: 2005)"
     )
     parser.add_argument(
-        "--out", type=Path, required=True, metavar="FILE", help="the stock file to write"
+        "--out", type=output_file, required=True, metavar="FILE", help="the stock file to write"
     )
     options.add_format(parser)
 
 
 def run(args: Namespace) -> None:
-    check_writable(args.out)
     if not isinstance(start := files.load_stock(args.stock), files.KingStock):
         raise InputError(f"{args.stock} is not a king crab stock.")
     data = read_observations(start, args.catch, args.cpue, args.size_comps, args.tagging)
@@ -38,7 +37,7 @@ def run(args: Namespace) -> None:
     from engine.stocks.assessment import assess
 
     stock, objective, gradient = assess(start, data, args.selectivity_changes_in)
-    write_bytes(args.out, files.to_file(stock))
+    args.out.write(files.to_file(stock))
     assert stock.history
     biomass = dict(
         enumerate(king.project(stock)[1].mature_biomass.tolist(), stock.history.first_year)
@@ -59,7 +58,8 @@ def run(args: Namespace) -> None:
         [
             series,
             Words(
-                f"Wrote {args.out}. F35% is {points.F35:.3f}, and B35% is {points.B35_t:,.0f} t."
+                f"Wrote {args.out.path}. F35% is {points.F35:.3f}, "
+                f"and B35% is {points.B35_t:,.0f} t."
             ),
         ]
     )

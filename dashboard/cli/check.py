@@ -2,9 +2,9 @@
 
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
-from pathlib import Path
 
 from dashboard.cli import options, output, records_options
+from dashboard.cli.paths import output_file
 from dashboard.presentation.blocks import Table
 from dashboard.presentation.charts.chart import Chart
 from dashboard.presentation.charts.export import FORMATS, export
@@ -12,29 +12,32 @@ from dashboard.presentation.content import records as content
 from dashboard.presentation.content.catch_rates import catch_rates
 from dashboard.presentation.safe_text import csv_bytes
 from engine.errors import check_choice
-from engine.files import write_bytes
 from engine.records.reading import Reading
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     records_options.add_arguments(parser)
     parser.add_argument(
-        "--rows", type=Path, metavar="FILE", help="list each row left out or changed, as CSV"
+        "--rows", type=output_file, metavar="FILE", help="list each row left out or changed, as CSV"
     )
     parser.add_argument(
-        "--chart", type=Path, metavar="FILE", help="the catch rates, as .png, .svg, .pdf or .csv"
+        "--chart",
+        type=output_file,
+        metavar="FILE",
+        help="the catch rates, as .png, .svg, .pdf or .csv",
     )
     options.add_format(parser)
 
 
 def run(args: Namespace) -> None:
+    if args.chart:
+        check_choice("The ending of --chart", args.chart.ending, FORMATS)
     reading = records_options.read(args)
     chart, table = catch_rates(reading.catch_rates)
     if args.rows:
-        write_bytes(args.rows, csv_bytes(reading.remarks))
+        args.rows.write(csv_bytes(reading.remarks))
     if args.chart and isinstance(chart, Chart):
-        suffix = check_choice("The ending of --chart", args.chart.suffix.lower()[1:], FORMATS)
-        write_bytes(args.chart, export(chart, suffix))
+        args.chart.write(export(chart, args.chart.ending))
     if args.format == "text":
         blocks = content.account(reading, in_full=args.verbose)
         if args.verbose:

@@ -3,27 +3,24 @@
 import shlex
 import signal
 import sys
-import tempfile
 import threading
-import time
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
 from dashboard.cli import options, output, records_options
+from dashboard.cli.paths import Output, named_files, output_file, saving_somewhere
 from dashboard.cli.summary import print_summary
 from dashboard.presentation.content.records import account
 from engine import InputError
-from engine.files import check_writable
-from engine.fit.fitting import fit
 from engine.fit.recipe import Progress, Sampling
 from engine.model.rates import DEFAULT_WINTER_FORM, WINTER_FORMS
-from engine.model.versions import FIELD, ORIGINAL, VERSIONS, Version
-from engine.records.studies import AdultsEstimate, Studies, read_studies
-from engine.records.trap_log import TrapRecords
+from engine.model.versions import FIELD, ORIGINAL, VERSIONS
+from engine.records.studies import AdultsEstimate, read_studies
+from engine.workflow import SiteInputs, Steps, run_site
 
 _SAMPLING = {
     "chains": "chains to run (default: 4)",
@@ -38,7 +35,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_inputs(parser)
     add_winter_form(parser)
     parser.add_argument(
-        "--out", required=True, type=Path, metavar="FILE", help="the posterior to write (.nc)"
+        "--out",
+        required=True,
+        type=output_file,
+        metavar="FILE",
+        help="the posterior to write (.nc)",
     )
 
 
@@ -91,13 +92,12 @@ def read_sampling(args: Namespace) -> Sampling:
 
 
 def run(args: Namespace) -> None:
-    check_out(args.out)
-    problem, how, about = read_inputs(args, args.winter_form)
-    with watching() as progress:
-        posterior = fit(*problem, about=about, progress=progress, **how)
-    with saving() as save:
-        save(posterior.save, args.out)
-        print_summary(posterior, args.format)
+    out = posterior_path(args.out)
+    inputs = read_inputs(args, args.winter_form)
+    with saving_somewhere() as save:
+        with watching() as progress:
+            result = run_site(inputs, Steps(out=out, progress=progress, save=save))
+        print_summary(result.fitted, args.format)
 
 
 @contextmanager
@@ -111,46 +111,13 @@ def watching() -> Iterator[Progress]:
         yield stack.enter_context(output.progress_bars())
 
 
-@contextmanager
-def saving() -> Iterator[Callable[[Callable[[Path], None], Path], bool]]:
-    """Save fits, elsewhere if need be. The command then ends its work, and only then fails.
-
-    It must fail, or a script would go on with whatever was at that path before.
-    """
-    missed = []
-
-    def save(write: Callable[[Path], None], path: Path) -> bool:
-        try:
-            write(path)
-        except InputError as error:
-            missed.append(f"{error} {_save_elsewhere(write, path)}")
-            print(missed[-1], file=sys.stderr)  # now too, in case the rest is cut short
-        return not missed
-
-    yield save
-    if missed:
-        raise InputError("\n".join(missed))
+def posterior_path(out: Output) -> Path:
+    if out.ending != "nc":
+        raise InputError(f"--out must name a .nc file, not {out.path.name}.")
+    return out.path
 
 
-def _save_elsewhere(write: Callable[[Path], None], path: Path) -> str:
-    name = f"{path.stem}-{time.strftime('%Y%m%d-%H%M%S')}.nc"
-    for folder in path.parent.resolve, Path.home, tempfile.gettempdir:
-        with suppress(InputError, OSError, RuntimeError):  # the last, if there is no home
-            write(other := Path(folder(), name))
-            return f"The fit is saved as {other} instead."
-    return "Nor could the fit be saved in your home folder or the temporary one."
-
-
-def check_out(path: Path) -> None:
-    check_writable(path)
-    if path.suffix.lower() != ".nc":
-        raise InputError(f"--out must name a .nc file, not {path.name}.")
-
-
-def read_inputs(
-    args: Namespace, winter_form: str | None
-) -> tuple[tuple[TrapRecords, Studies, Version], dict[str, Any], dict[str, str]]:
-    """What to fit, how, and what to store about it."""
+def read_inputs(args: Namespace, winter_form: str | None) -> SiteInputs:
     reading = records_options.read(args)
     if reading.records.obstacle:
         raise InputError(reading.records.obstacle)
@@ -167,11 +134,7 @@ def read_inputs(
     }
     with redirect_stdout(sys.stderr):  # standard output is for the result
         output.print_blocks(account(reading, in_full=args.verbose))
-    return (
-        (reading.records, studies, version),
-        {"winter_form": winter_form, "sampling": read_sampling(args)},
-        about,
-    )
+    return SiteInputs(reading.records, studies, read_sampling(args), about, version, winter_form)
 
 
 def _adults(text: str) -> tuple[int, float, float]:
@@ -183,7 +146,7 @@ def _adults(text: str) -> tuple[int, float, float]:
 
 def _without_folders(args: Namespace) -> str:
     """The command as typed, less the folders, which are private to this computer."""
-    files = {value for value in vars(args).values() if isinstance(value, Path)}
+    files = named_files(args)
     words = []
     for word in args.words:
         flag, equals, value = word.partition("=") if word.startswith("--") else ("", "", word)

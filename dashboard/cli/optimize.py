@@ -1,17 +1,16 @@
 """Find the best plan for a budget, or the cheapest that meets a target."""
 
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 from typing import Any
 
 from dashboard.cli import options, output
+from dashboard.cli.paths import output_file
 from dashboard.presentation.content import best_plan as content
 from dashboard.sites import fit_to_plan_on, with_shipped
 from engine import Forecaster, InputError, Scenario
 from engine.decision.plans import OBJECTIVES, Costs, Target
 from engine.decision.schedules import MOST_PER_PERIOD, Limits, within_the_records
 from engine.decision.search import Answer, Option, best_for_budget, cheapest_for_target
-from engine.files import write_bytes
 from engine.forecast.other_fits import trusted_others
 from engine.forecast.summaries import describe
 from engine.posterior.evidence import offered_traps
@@ -47,7 +46,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     for flag, about in _SWITCHES.items():
         parser.add_argument(flag, action="store_true", help=about)
-    parser.add_argument("--calendar", type=Path, metavar="FILE", help="write the schedule as CSV")
+    parser.add_argument(
+        "--calendar", type=output_file, metavar="FILE", help="write the schedule as CSV"
+    )
     options.add_costs(parser)
     options.add_posterior(parser, options.ADVISED_FIT)
     options.add_assumptions(parser)
@@ -84,7 +85,7 @@ def run(args: Namespace) -> None:
     answer = _search(args, advised if args.format == "text" else forecaster, costs)
     best = answer.best.forecast
     if args.calendar:
-        write_bytes(args.calendar, content.calendar_file(best.scenario, costs, best.posterior))
+        args.calendar.write(content.calendar_file(best.scenario, costs, best.posterior))
     if args.format == "text":
         output.print_blocks(content.answer_blocks(answer, costs, with_shipped(advised).values()))
         return

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from dashboard.cli import options, output
+from dashboard.cli.paths import output_file
 from dashboard.cli.programme_fit import add_threshold
 from dashboard.presentation.blocks import Bullets, Words
 from dashboard.presentation.content import budget as content
@@ -12,7 +13,7 @@ from dashboard.presentation.report import programme as reports
 from engine import InputError
 from engine.decision.schedules import MOST_PER_PERIOD
 from engine.errors import check_choice
-from engine.files import Source, check_writable, write_bytes
+from engine.files import Source
 from engine.forecast.result import LAST_SEASON
 from engine.programme.budget import terms as settings
 from engine.programme.budget.allocation import Allocation, Shares
@@ -41,7 +42,7 @@ _OF_THE_RECORDS = {
 def add_allocate(parser: ArgumentParser) -> None:
     _add_terms(parser)
     parser.add_argument(
-        "--save-settings", type=Path, metavar="FILE", help="write the budget and its terms"
+        "--save-settings", type=output_file, metavar="FILE", help="write the budget and its terms"
     )
     options.add_format(parser)
 
@@ -50,7 +51,11 @@ def add_report(parser: ArgumentParser) -> None:
     _add_terms(parser)
     endings = ", ".join(f".{suffix}" for suffix in reports.FORMATS)
     parser.add_argument(
-        "--out", type=Path, required=True, metavar="FILE", help=f"{endings}; or .nc, with --site"
+        "--out",
+        type=output_file,
+        required=True,
+        metavar="FILE",
+        help=f"{endings}; or .nc, with --site",
     )
     parser.add_argument(
         "--year", type=int, help="of the catch rates (default: the last of the records)"
@@ -146,13 +151,11 @@ _cap.__name__ = "whole number"  # as argparse calls it in an error
 
 def allocate(args: Namespace) -> None:
     """Share a year's budget among the sites: what to move from last season."""
-    if args.save_settings:
-        check_writable(args.save_settings)
     programme = load_programme(args.programme)
     output.lead_with_the_gravest(programme.notes, args.format)
     shared = _shared(args, programme)
     if args.save_settings:
-        write_bytes(args.save_settings, settings.to_file(shared.budget, shared.menu.terms))
+        args.save_settings.write(settings.to_file(shared.budget, shared.menu.terms))
     beyond = content.beyond_the_records(shared)
     notes = [*content.cautions(shared), *programme.cautions]
     if args.format == "text":
@@ -192,18 +195,13 @@ def _cost_and_mean(shares: Shares) -> dict[str, float]:
 
 def report(args: Namespace) -> None:
     """Write the map and table, as a report or for a GIS; with a budget, its shares too."""
-    ending = args.out.suffix.lower()[1:]
-    suffix = (
-        check_choice("With --site, --out's ending", ending, ["nc"])
-        if args.site
-        else reports.format_of(args.out)
-    )
-    check_writable(args.out)
-    if args.out.exists() and Path(args.programme).exists() and args.out.samefile(args.programme):
-        raise InputError(f"--out would overwrite the programme, {args.out.name}.")
+    if args.site:
+        suffix = check_choice("With --site, --out's ending", args.out.ending, ["nc"])
+    else:
+        suffix = reports.format_of(args.out.path)
     programme = load_programme(args.programme)
     if args.site:
-        programme.posterior(args.site).save(args.out)
+        programme.posterior(args.site).save(args.out.path)
     else:
         programme.to_frame(args.year or programme.years[0])  # a wrong year shows before long work
         given = [args.settings, args.sites, *args.priority, *args.fixed]
@@ -218,8 +216,8 @@ def report(args: Namespace) -> None:
             if args.threshold is None
             else args.threshold
         )
-        write_bytes(args.out, reports.write(suffix, programme, shared, args.year, threshold))
-    print(f"Wrote {args.out}")
+        args.out.write(reports.write(suffix, programme, shared, args.year, threshold))
+    print(f"Wrote {args.out.path}")
 
 
 def _shared(args: Namespace, programme: Programme) -> Allocation:

@@ -4,27 +4,27 @@ import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from dashboard.cli import fit as one_site
 from dashboard.cli import options, output, records_options
+from dashboard.cli.paths import output_file, saving_somewhere
 from dashboard.presentation.blocks import Words
 from dashboard.presentation.content import programme_skill, sites
 from dashboard.presentation.content.records import account
 from dashboard.presentation.safe_text import csv_bytes
 from engine import InputError
-from engine.files import Source, check_writable, write_bytes
+from engine.files import Source
 from engine.fit.recipe import Progress
 from engine.forecast.estimates import Estimate
-from engine.programme import fitting, validation
+from engine.programme import validation
 from engine.programme.fitted import NONE_CAUGHT, THRESHOLD, Populations, Programme, check_threshold
 from engine.programme.reader import ProgrammeRecords, read_programme
-from engine.programme.storage import save_programme
 from engine.records.settings import ALL_SITES
 from engine.records.studies import read_own_mark_recapture
+from engine.workflow import ProgrammeInputs, Steps, run_programme
 
 _ANSWERS = {
     "positions": (
@@ -46,7 +46,11 @@ def add_threshold(parser: ArgumentParser, default: float | None = THRESHOLD) -> 
 def add_fit(parser: ArgumentParser) -> None:
     _add_inputs(parser)
     parser.add_argument(
-        "--out", required=True, type=Path, metavar="FILE", help="the programme to write (.nc)"
+        "--out",
+        required=True,
+        type=output_file,
+        metavar="FILE",
+        help="the programme to write (.nc)",
     )
     add_threshold(parser)
 
@@ -57,7 +61,7 @@ def add_validate(parser: ArgumentParser) -> None:
     parser.add_argument("--seasons", type=int, metavar="N", help=about)
     parser.add_argument(
         "--out",
-        type=Path,
+        type=output_file,
         metavar="FILE",
         help="also fit every season, and write it with these results",
     )
@@ -72,7 +76,7 @@ def _add_inputs(parser: ArgumentParser) -> None:
         help="a table of sites: name, latitude, longitude and more",
     )
     parser.add_argument(
-        "--rows", type=Path, metavar="FILE", help="list each row left out or changed, as CSV"
+        "--rows", type=output_file, metavar="FILE", help="list each row left out or changed, as CSV"
     )
     parser.add_argument("--name", help="the programme's name (default: the trap log's file name)")
     parser.add_argument(
@@ -107,9 +111,11 @@ def _add_inputs(parser: ArgumentParser) -> None:
 def fit(args: Namespace) -> None:
     """Fit every site's catch rates, and then its population. Run it again to resume."""
     check_threshold(args.threshold, "--threshold")
-    job, records = _job(args), _read(args, for_rates_only=args.rates_only)
-    programme = _fitted(args, records, job)
-    with _saving(programme, args, job):
+    inputs = _inputs(args, rates_only=args.rates_only)
+    with saving_somewhere() as save:
+        with _watching() as progress:
+            steps = Steps(out=args.out.path, progress=progress, save=save)
+            programme = run_programme(inputs, steps).fitted
         output.lead_with_the_gravest(programme.notes, args.format)
         if args.format == "json":
             output.print_json(_plain(programme, args.threshold))
@@ -129,12 +135,14 @@ def fit(args: Namespace) -> None:
 
 def validate(args: Namespace) -> None:
     """Refit before each of the last seasons, and predict each site's catch."""
-    job = _job(args) if args.out else None
-    records = _read(args, for_rates_only=job is None)
-    with _watching() as progress:
-        skill = validation.validate(records.survey, args.seasons, progress)
-    programme = replace(_fitted(args, records, job), skill=skill) if args.out else None
-    with _saving(programme, args, job):
+    inputs = _inputs(args, rates_only=args.rates_only or not args.out)
+    out = args.out and args.out.path
+    with saving_somewhere() as save:
+        with _watching() as progress:
+            steps = Steps(
+                validates=True, seasons=args.seasons, out=out, progress=progress, save=save
+            )
+            skill = run_programme(inputs, steps).skill
         if args.format == "text":
             output.print_blocks(programme_skill.skill(skill))
             return
@@ -154,29 +162,29 @@ def validate(args: Namespace) -> None:
         output.print_json({"rows": rows} | scores | rival)
 
 
-def _job(args: Namespace) -> fitting.SiteJob | None:
-    check_writable(args.out)
-    if any(
-        path and path.exists() and args.out.exists() and args.out.samefile(path)
-        for path in (args.traps, args.catch, args.sites)
-    ):
+def _inputs(args: Namespace, *, rates_only: bool) -> ProgrammeInputs:
+    if args.rates_only and args.out and (args.own_mark_recapture or args.scheduler or args.refit):
         raise InputError(
-            f"--out would overwrite {args.out.name}, which is one of the files to read."
+            "--refit, --scheduler and --own-mark-recapture have no use with --rates-only."
         )
-    if args.rates_only:
-        if args.own_mark_recapture or args.scheduler or args.refit:
-            raise InputError(
-                "--refit, --scheduler and --own-mark-recapture have no use with --rates-only."
-            )
-        return None
     studies = {}
     for pair in args.own_mark_recapture:
         site, equals, path = pair.rpartition("=")
         if not equals:
             raise InputError(f"--own-mark-recapture takes SITE=FILE, not {pair!r}.")
         studies[site] = read_own_mark_recapture(*Source.at(Path(path)))
-    job = fitting.SiteJob(studies, one_site.read_sampling(args), scheduler=args.scheduler)
-    return job.toward(args.out, refit=args.refit)
+    sampling = one_site.read_sampling(args)
+    return ProgrammeInputs(
+        _read(args, for_rates_only=rates_only),
+        args.name or args.traps.stem[:60],
+        sampling,
+        credit=args.credit,
+        standard_trap=args.standard_trap,
+        rates_only=rates_only,
+        studies=studies,
+        scheduler=args.scheduler,
+        refit=args.refit,
+    )
 
 
 def _read(args: Namespace, *, for_rates_only: bool) -> ProgrammeRecords:
@@ -191,7 +199,7 @@ def _read(args: Namespace, *, for_rates_only: bool) -> ProgrammeRecords:
 
     reading = records_options.answered(args, read, more=(_ANSWERS, _PAIRS))
     if args.rows:
-        write_bytes(args.rows, csv_bytes(reading.remarks))
+        args.rows.write(csv_bytes(reading.remarks))
     with redirect_stdout(sys.stderr):  # standard output is for the result
         output.print_blocks(account(reading, found[0].survey, in_full=args.verbose))
     return found[0]
@@ -209,24 +217,6 @@ def _watching() -> Iterator[Progress]:
 
     with one_site.watching() as bars:
         yield partial(progress, bars)
-
-
-def _fitted(args: Namespace, records: ProgrammeRecords, job: fitting.SiteJob | None) -> Programme:
-    about = {"name": args.name or args.traps.stem[:60], "credit": args.credit}
-    with _watching() as progress:
-        return fitting.fit(
-            records, job, **about, standard_trap=args.standard_trap, progress=progress
-        )
-
-
-@contextmanager
-def _saving(
-    programme: Programme | None, args: Namespace, job: fitting.SiteJob | None
-) -> Iterator[None]:
-    with one_site.saving() as save:
-        if programme and save(partial(save_programme, programme), args.out) and job:
-            job.finish()
-        yield
 
 
 def _plain(programme: Programme, threshold: float) -> dict[str, Any]:

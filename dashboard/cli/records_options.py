@@ -7,9 +7,10 @@ from functools import partial
 from pathlib import Path
 from string import ascii_lowercase
 
+from dashboard.cli.paths import output_file
 from engine import InputError
 from engine.errors import check_choice
-from engine.files import Source, write_bytes
+from engine.files import Source
 from engine.model.traps import OwnTraps
 from engine.records.code_pages import ENCODINGS
 from engine.records.layout import FURTHER
@@ -80,7 +81,7 @@ def add_arguments(parser: ArgumentParser, *, required: bool = True, more: More =
         "--answers", type=Path, metavar="FILE", help="saved answers; flags override them"
     )
     answers.add_argument(
-        "--save-answers", type=Path, metavar="FILE", help="write all the answers given"
+        "--save-answers", type=output_file, metavar="FILE", help="write all the answers given"
     )
     for flag, about in (_ANSWERS | more[0]).items():
         answers.add_argument(f"--{flag}", metavar="ANSWER", help=about)
@@ -118,7 +119,7 @@ def answered(args: Namespace, read_with: Callable[..., Reading], more: More = ({
     if idle := [said for key, said in reading.idle.items() if key in flags]:
         raise InputError("\n".join(idle))
     if args.save_answers:
-        write_bytes(args.save_answers, answers_file(answers))
+        args.save_answers.write(answers_file(answers))
     return reading
 
 

@@ -1,11 +1,10 @@
 """Show what a fished stock of king or Tanner crab settles to."""
 
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
 from dashboard.cli import options, output
+from dashboard.cli.paths import output_file
 from dashboard.presentation.content import stocks as content
-from engine.files import write_bytes
 from engine.stocks import files, harvest
 
 
@@ -19,7 +18,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--retention", type=float, metavar="MM", help="the size at which half are kept"
     )
-    parser.add_argument("--save", type=Path, metavar="FILE", help="write the stock's file, to edit")
+    parser.add_argument(
+        "--save", type=output_file, metavar="FILE", help="write the stock's file, to edit"
+    )
     options.add_format(parser)
 
 
@@ -28,7 +29,7 @@ def run(args: Namespace) -> None:
     if args.retention is not None:
         stock = harvest.with_retention(stock, args.retention)
     if args.save:
-        write_bytes(args.save, files.to_file(stock))
+        args.save.write(files.to_file(stock))
     points = harvest.reference_points(stock)
     f = args.f if args.f is not None else points.F35 if points.F35 >= 0 else 0.0
     if args.format == "text":

@@ -2,15 +2,15 @@
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from dashboard.cli import fit, output
+from dashboard.cli.paths import output_file, saving_somewhere
 from dashboard.presentation.blocks import Words
 from dashboard.presentation.content import verdict
-from engine.fit import fitting
-from engine.fit.validation import DEFAULT_SEASONS, validate
+from engine.fit.validation import DEFAULT_SEASONS
 from engine.posterior.skill import Skill
+from engine.workflow import Steps, run_site
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -21,24 +21,22 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument(
         "--out",
-        type=Path,
+        type=output_file,
         metavar="FILE",
         help="also fit every season, and write it with these results",
     )
 
 
 def run(args: Namespace) -> None:
-    if args.out:
-        fit.check_out(args.out)
-    problem, how, about = fit.read_inputs(args, args.winter_form)
-    with fit.watching() as progress:
-        skill = validate(*problem, seasons=args.seasons, progress=progress, **how)
-        if args.out:
-            posterior = fitting.fit(*problem, about=about, progress=progress, **how)
-    with fit.saving() as save:
-        if args.out:
-            save(skill.stored_in(posterior).save, args.out)
-        _print(skill, problem[2].name, problem[0].traps, args.format)
+    out = args.out and fit.posterior_path(args.out)
+    inputs = fit.read_inputs(args, args.winter_form)
+    with saving_somewhere() as save:
+        with fit.watching() as progress:
+            steps = Steps(
+                validates=True, seasons=args.seasons, out=out, progress=progress, save=save
+            )
+            skill = run_site(inputs, steps).skill
+        _print(skill, inputs.version.name, inputs.records.traps, args.format)
 
 
 def _print(skill: Skill, model: str, traps: Sequence[str], form: str) -> None:

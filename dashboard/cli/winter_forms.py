@@ -4,32 +4,31 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from dashboard.cli import fit, output
+from dashboard.cli.paths import Output, saving_somewhere
 from dashboard.presentation.blocks import Table
 from engine import Posterior
-from engine.files import check_writable
-from engine.fit import fitting
 from engine.model.rates import DEFAULT_WINTER_FORM, PUBLISHED_WINTER_FORMS
 from engine.posterior.diagnostics import compare_by_waic
+from engine.workflow import Steps, run_site
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     fit.add_inputs(parser)
-    parser.add_argument("--out", type=Path, metavar="FOLDER", help="keep the four posteriors here")
+    parser.add_argument("--out", type=_files_in, metavar="FOLDER", help="keep the four fits here")
+
+
+def _files_in(folder: str) -> list[Output]:
+    return [Output(Path(folder, f"{form}.nc")) for form in PUBLISHED_WINTER_FORMS]
 
 
 def run(args: Namespace) -> None:
-    paths = {form: args.out / f"{form}.nc" for form in PUBLISHED_WINTER_FORMS} if args.out else {}
-    for path in paths.values():
-        check_writable(path)
-    problem, how, about = fit.read_inputs(args, DEFAULT_WINTER_FORM)
+    inputs = fit.read_inputs(args, DEFAULT_WINTER_FORM)
     posteriors = []
-    with fit.saving() as save:
-        for form in PUBLISHED_WINTER_FORMS:
+    with saving_somewhere() as save:
+        for at, form in enumerate(PUBLISHED_WINTER_FORMS):
             with fit.watching() as progress:
-                options = how | {"winter_form": form, "about": about, "progress": progress}
-                posteriors.append(fitting.fit(*problem, **options))
-            if paths:
-                save(posteriors[-1].save, paths[form])
+                steps = Steps(out=args.out and args.out[at].path, progress=progress, save=save)
+                posteriors.append(run_site(inputs._replace(winter_form=form), steps).fitted)
         _print(posteriors, args.format)
 
 

@@ -28,6 +28,19 @@ class TwoFits(Words):
 
 
 @dataclass(frozen=True)
+class SavedFile(Words):
+    """A JSON file that a report carries: as its `text`, or attached where text would wrap."""
+
+    name: str = ""
+    content: bytes = b""
+
+    @classmethod
+    def of(cls, name: str, content: bytes) -> "SavedFile":
+        text = " ".join(line.strip() for line in content.decode().split("\n"))
+        return cls(text, "code", name=name, content=content)
+
+
+@dataclass(frozen=True)
 class Bullets:
     """A list."""
 

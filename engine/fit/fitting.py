@@ -29,7 +29,7 @@ _RECIPES = {
 }
 BORROWED_PRIORS = (
     "Fitted by Crabcast, with priors from the Drayton Harbor data and model of Keller, Goldstein, "
-    "Skare and de Valpine (doi:10.5281/zenodo.16995755)."
+    "Skare and de Valpine (doi:10.1111/1365-2656.70176; archive doi:10.5281/zenodo.16995755)."
 )
 
 

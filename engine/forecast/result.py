@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from engine.errors import check_choice
-from engine.files import crabcast_version
 from engine.forecast.estimates import estimate, ratio
 from engine.forecast.past_effort import as_last_season
 from engine.forecast.scenario import Scenario
 from engine.model.grid import SIZE_MM
 from engine.notebook_display import Tabular
 from engine.posterior.draws import Posterior
+from engine.version import __version__
 
 SPRING = ("total", "small", "large", "biomass")  # counted on 1 April, after each year's winter
 MEASURES = (*SPRING, "season_biomass", "annual_catch", "catch_per_trap_day", "catch_rate")
@@ -158,7 +158,7 @@ class Forecast(Tabular):
         """All that it takes to make this forecast again."""
         posterior = self.posterior
         return {
-            "crabcast_version": crabcast_version(),
+            "crabcast_version": __version__,
             "numpy_version": np.__version__,  # its random streams may change between releases
             "posterior": posterior.name,
             "posterior_fingerprint": posterior.fingerprint,

@@ -110,7 +110,7 @@ def sweep(
 
 
 def _cell(value: Any) -> Any:
-    return " ".join(f"{x:g}" for x in value) if isinstance(value, tuple) else value
+    return " ".join(str(x).removesuffix(".0") for x in value) if isinstance(value, tuple) else value
 
 
 def _key(posterior: Posterior, scenario: Scenario) -> str:

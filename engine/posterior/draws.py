@@ -13,7 +13,6 @@ import pandas as pd
 import xarray as xr
 
 from engine.errors import InputError, check_choice
-from engine.files import crabcast_version
 from engine.model import parameters
 from engine.model.grid import CLASSES, SIZE_MM
 from engine.model.traps import TRAPS, OwnTraps, check_own_traps, curves_in, curves_of
@@ -22,6 +21,7 @@ from engine.notebook_display import Tabular
 from engine.posterior.chains import parameter_table
 from engine.posterior.layout import GROUPS, fits_the_draws
 from engine.posterior.netcdf import PROGRAMME_MARK, write_netcdf
+from engine.version import __version__
 
 FORMAT_VERSION = 2  # it adds to version 1, whose files open as they are
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -123,7 +123,7 @@ class Posterior(Tabular):
         return digest.hexdigest()[:12]
 
     def save(self, path: str | Path) -> None:
-        """Write a NetCDF file. An earlier file at `path` is replaced only by a whole one."""
+        """Write a NetCDF file. One at `path` is replaced only by a whole fit of the same site."""
         write_netcdf(self.tree, Path(path))
 
 
@@ -144,7 +144,7 @@ def build_tree(
         dim: starts[str(dim)] + np.arange(length) if dim in starts else SIZE_MM
         for dim, length in dataset.sizes.items()
     }
-    root = {"crabcast_format": FORMAT_VERSION, "crabcast_version": crabcast_version(), **attrs}
+    root = {"crabcast_format": FORMAT_VERSION, "crabcast_version": __version__, **attrs}
     return xr.DataTree.from_dict(
         {"/": xr.Dataset(attrs=root), "posterior": dataset.assign_coords(coords), **groups}
     )

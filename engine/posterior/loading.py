@@ -5,13 +5,13 @@ from pathlib import Path
 from engine.errors import InputError
 from engine.files import shipped
 from engine.isolation import isolated
+from engine.outputs import HDF5_SIGNATURE
 from engine.posterior.draws import Posterior
 from engine.posterior.netcdf import read_netcdf
 
 DEFAULT_POSTERIOR = "drayton-harbor"
 ADVISED_POSTERIOR = "drayton-harbor-field"  # to plan on, since it matches the site's own catch
 _SHIPPED = shipped("engine", "posteriors")
-_HDF5 = b"\x89HDF"
 
 
 def shipped_posteriors() -> list[str]:
@@ -38,14 +38,14 @@ def load_posterior(source: str | Path | None = None) -> Posterior:
     path = Path(source)
     try:
         with path.open("rb") as file:
-            start = file.read(len(_HDF5))
+            start = file.read(len(HDF5_SIGNATURE))
     except OSError as error:
         raise InputError(
             f"Cannot open the posterior {source}: {error.strerror}. "
             f"Give a file, or a shipped name: {', '.join(shipped_posteriors())}."
         ) from error
     suffix = path.suffix.lower()
-    if start == _HDF5 or suffix == ".nc":
+    if start == HDF5_SIGNATURE or suffix == ".nc":
         return Posterior(read_netcdf(path), path.name)
     from engine.posterior.nimble import read_nimble_csv, read_nimble_rds
 

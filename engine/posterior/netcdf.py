@@ -10,7 +10,7 @@ import math
 import os
 import sys
 import threading
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
@@ -20,13 +20,13 @@ import numpy as np
 import xarray as xr
 
 from engine.errors import InputError, check_size
-from engine.files import Source, write_bytes
+from engine.files import Source
 from engine.model.parameters import PARAMETERS
 from engine.model.traps import MOST_TRAPS, TRAPS
+from engine.outputs import PROGRAMME_MARK, save
 from engine.posterior.layout import GROUPS
 
-PROGRAMME_MARK = "crabcast_programme"
-_MOST_MB = 300
+_MOST_MB, _MOST_SWELLING = 300, 5  # any file may unpack to the first; a large one, so many times
 _ATTRIBUTES = (
     *("crabcast_format", "crabcast_version", "model", "winter_form", "created"),
     *("site", "credit", "command", "notes", "steps_per_draw", "convergence", "own_traps"),
@@ -37,11 +37,13 @@ _DIMENSIONS = (
     *("half_month", "study", "replicate", "cell", "season"),
 )
 _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "dtype")
+_CHUNK_BYTES, _MOST_CHUNK_MB = 2**18, 20
 _writing = threading.Lock()
 
 
 def write_netcdf(tree: xr.DataTree, path: Path) -> None:
-    write_bytes(path, netcdf_bytes(tree))
+    """Save a posterior, if it opens again."""
+    save(path, netcdf_bytes(tree), read_netcdf)
 
 
 def netcdf_bytes(tree: xr.DataTree) -> bytes:
@@ -60,7 +62,8 @@ def netcdf_bytes(tree: xr.DataTree) -> bytes:
 def read_netcdf(source: Path | Source) -> xr.DataTree:
     """A posterior file's groups, in memory."""
     with _opened(source) as file:
-        reader, groups = _Reader(source.name), {"/": xr.Dataset(attrs=_attributes(file))}
+        reader = _Reader(source.name, file)
+        groups = {"/": xr.Dataset(attrs=_attributes(file))}
         for name, variables in [("posterior", list(PARAMETERS)), *GROUPS.items()]:
             if (group := reader.member(file, name, h5py.Group)) is not None:
                 groups[name] = reader.dataset(group, variables)
@@ -72,12 +75,42 @@ def read_arrays(
 ) -> tuple[dict[str, Any], dict[str, dict[str, np.ndarray]]]:
     """Those that it has of these root attributes, and of each group's arrays of numbers."""
     with _opened(path) as file:
-        reader, found = _Reader(path.name), {}
+        reader = _Reader(path.name, file)
+        found = {}
         for name, variables in groups.items():
             if (group := reader.member(file, name, h5py.Group)) is not None:
                 arrays = {v: reader.member(group, v) for v in variables}
                 found[name] = {v: reader.values(v, a) for v, a in arrays.items() if a is not None}
         return _attributes(file, attributes), found
+
+
+def with_bytes(netcdf: bytes, group: str, name: str, parts: Sequence[bytes]) -> bytes:
+    """The file with one more group, whose one array holds these parts end to end."""
+    import h5netcdf
+
+    length = sum(map(len, parts))
+    with _writing, h5netcdf.File(content := io.BytesIO(netcdf), "a") as file:
+        added = file.create_group(group)
+        added.dimensions = {"byte": length}
+        packing = {"chunks": (min(length, _CHUNK_BYTES),), "compression": "gzip"}
+        array = added.create_variable(name, ("byte",), np.uint8, **packing)
+        start = 0
+        for part in parts:
+            array[start : start + len(part)] = np.frombuffer(part, np.uint8)
+            start += len(part)
+    return content.getvalue()
+
+
+@contextmanager
+def byte_array(path: Path, group: str, name: str) -> Iterator[h5py.Dataset]:
+    """An array of bytes, to take slices of. No slice unpacks much more than itself."""
+    with _opened(path) as file:
+        reader = _Reader(path.name, file)
+        array = reader.member(reader.member(file, group, h5py.Group), name)
+        if array.ndim != 1 or array.dtype != np.uint8:
+            raise InputError(f"{path.name}: {name} must hold bytes.")
+        check_size(path.name, math.prod(array.chunks or ()) / 1e6, _MOST_CHUNK_MB, "MB in a chunk")
+        yield array
 
 
 def is_programme(path: Path) -> bool:
@@ -104,8 +137,10 @@ def _opened(source: Path | Source) -> Iterator[h5py.File]:
 
 
 class _Reader:
-    def __init__(self, name: str) -> None:
-        self._name, self._bytes = name, 0
+    def __init__(self, name: str, file: h5py.File) -> None:
+        self._name = name
+        self._bytes = 0
+        self._most_mb = max(_MOST_MB, round(_MOST_SWELLING * file.id.get_filesize() / 1e6))
 
     def member(self, group: h5py.Group, name: str, kind: type = h5py.Dataset) -> Any:
         """The group or array of this name, or None."""
@@ -139,7 +174,7 @@ class _Reader:
         if array.dtype.kind not in "fiub":
             raise InputError(f"{self._name}: {name} must hold numbers.")
         self._bytes += array.dtype.itemsize * max(array.size, math.prod(array.chunks or ()))
-        check_size(self._name, self._bytes / 1e6, _MOST_MB, "MB unpacked")
+        check_size(self._name, self._bytes / 1e6, self._most_mb, "MB unpacked")
         values, packing = np.asarray(array[()]), _attributes(array, _PACKING)
         if packing.get("dtype") == "bool":
             values = values.astype(bool)

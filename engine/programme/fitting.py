@@ -1,5 +1,6 @@
 """From a programme's records to its catch rates, and then to a fit of each site."""
 
+import logging
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -39,14 +40,16 @@ class SiteJob:
     journal: Path | None = None
     scheduler: str | None = None
 
-    def toward(self, out: Path, *, refit: bool = False) -> "SiteJob":
-        """With a journal beside `out`, and the fits that it and `out` already hold."""
-        journal = out.with_name(f"{out.name}.resume")
-        earlier = list(in_journal(journal))
-        return replace(self, journal=journal, earlier=earlier if refit else fits_in(out) + earlier)
+    def toward(self, out: Path, *, refit: bool = False, others: Iterable[Path] = ()) -> "SiteJob":
+        """With a journal beside `out`, and the fits that it, `out` and the `others` hold."""
+        earlier = [] if refit else _fits_in(out, is_expected=True)
+        for path in others:
+            earlier += [*_fits_in(path), *in_journal(_journal_of(path))]
+        journal = _journal_of(out)
+        return replace(self, journal=journal, earlier=[*earlier, *in_journal(journal)])
 
     def finish(self) -> None:
-        """Once the programme is saved, the journal has served."""
+        """Once the programme is saved and has opened again, the journal has served."""
         with suppress(OSError):
             if self.journal:
                 for path in self.journal.glob("* *.nc"):
@@ -54,11 +57,18 @@ class SiteJob:
                 self.journal.rmdir()
 
 
-def fits_in(path: Path) -> list[SiteFit]:
+def _journal_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}.resume")
+
+
+def _fits_in(path: Path, *, is_expected: bool = False) -> list[SiteFit]:
     """Those of the programme in this file, if it holds one."""
-    with suppress(InputError):
+    try:
         return list((load_programme(path).populations or Populations()).fits.values())
-    return []
+    except InputError as error:
+        if is_expected and path.exists():
+            logging.getLogger("crabcast").warning("No earlier fit can be reused. %s", error)
+        return []
 
 
 def fit(

@@ -17,6 +17,7 @@ from engine.programme import globe
 from engine.programme.survey import Survey
 
 Values = Mapping[str, float]
+_NEGLIGIBLE = 1e-6  # of a correlation
 
 
 class Part(NamedTuple):
@@ -97,6 +98,28 @@ class Kinship:
         """The covariance of the sites' changes from year to year: [site, site]."""
         sites = np.arange(len(self.km))
         return np.sum([self._among(p, values, sites, sites) for p in self.parts if p.carry], axis=0)
+
+    def yearly_loadings(self, values: Values, most: int) -> np.ndarray:
+        """Loadings L [site, factor], where L·Lᵀ is about the shared part of `yearly`'s correlation.
+
+        It is a pivoted Cholesky factor. Eigenvectors would serve, but where eigenvalues repeat they
+        differ from one processor to another.
+        """
+        sites = np.arange(len(self.km))
+        shared = [p for p in self.parts if p.carry and p.among != "site"]
+        residual = np.sum([self._among(p, values, sites, sites) for p in shared], axis=0)
+        residual = residual / self.yearly(values)[0, 0]
+        loadings = []
+        for _ in range(most):
+            variances = residual.diagonal()
+            if variances.max() < _NEGLIGIBLE:
+                break
+            explained = np.square(residual).sum(axis=0) / variances.clip(_NEGLIGIBLE)
+            # The first of those that tie, so that rounding cannot choose among them.
+            pivot = np.argmax(explained >= (1 - _NEGLIGIBLE) * explained.max())
+            loadings.append(column := residual[pivot] / np.sqrt(variances[pivot]))
+            residual = residual - np.outer(column, column)
+        return np.reshape(loadings, (-1, len(sites))).T
 
     def shared_years(self, values: Values, these: np.ndarray, those: np.ndarray) -> np.ndarray:
         """The covariance by only the yearly parts that sites share."""

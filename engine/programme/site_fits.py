@@ -1,7 +1,7 @@
 """The long job: a field fit of each site that has enough records.
 
-Each finished fit goes into a journal at once, under a key made from that site's own records. So an
-interrupted job resumes, and a later one refits only the sites whose records have changed.
+Each finished fit goes into a journal at once, under a key made from that site's own records and the
+version. So an interrupted job resumes, and a later one refits only what has changed.
 """
 
 import hashlib
@@ -14,13 +14,13 @@ from contextlib import closing, suppress
 from dataclasses import astuple, replace
 from importlib import import_module
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from engine.cluster import on_cluster
+from engine.cluster import on_cluster, version
 from engine.compiling.running import CORES
 from engine.errors import InputError
 from engine.files import Source, read_bytes, write_bytes
@@ -40,15 +40,22 @@ _DIVERGED = "Too many of its sampler's steps diverged, so treat its figures as r
 _log = logging.getLogger("crabcast")
 
 
+class Content(Protocol):
+    """Bytes, or something that reads them when they are needed."""
+
+    def __bytes__(self) -> bytes: ...
+    def __len__(self) -> int: ...
+
+
 class SiteFit(NamedTuple):
     """One site's own fit, as the bytes of a posterior file."""
 
     key: str
     relative_area: float  # that its priors took
-    content: bytes
+    content: Content
 
     def open(self, name: str) -> Posterior:
-        return Posterior(read_netcdf(Source(name, self.content)), name)
+        return Posterior(read_netcdf(Source(name, bytes(self.content))), name)
 
     @property
     def has_converged(self) -> bool:
@@ -67,9 +74,9 @@ class Task(NamedTuple):
 
     @property
     def key(self) -> str:
-        """Nothing that comes from other sites is in it."""
+        """A hash of the site's own inputs and of the code. Nothing from other sites is in it."""
         records, studies = self.records, self.studies
-        about = self.name, records.first_year, dict(records.own_traps), records.is_spread
+        about = version(), self.name, records.first_year, dict(records.own_traps), records.is_spread
         digest = hashlib.sha256(repr((about, self.area, studies.adults, self.sampling)).encode())
         sets = records.sets.to_numpy(float)
         arrays = [sets[np.lexsort(sets.T)], records.catch, records.removed]
@@ -87,11 +94,19 @@ def fit_sites(
 ) -> tuple[dict[int, SiteFit], dict[int, str]]:
     """The fits by site, and why any failed. One that is `earlier` is not made again."""
     keys = {site: task.key for site, task in tasks.items()}
-    known = {done.key: done for done in earlier if done.key in keys.values()}
-    fits = {site: known[key] for site, key in keys.items() if key in known}
+    known = {done.key: done for done in earlier}
+    fits = {
+        site: known[key]._replace(content=bytes(known[key].content))  # its file may be replaced
+        for site, key in keys.items()
+        if key in known
+    }
     failures, todo = {}, [(site, task) for site, task in tasks.items() if site not in fits]
     if tasks:
         kept = f", of which {len(fits)} are done already" if fits else ""
+        if known and not fits:
+            kept = (
+                ". The earlier fits are of other records, settings or versions, so none is reused"
+            )
         progress(
             f"Sites with enough records for a fit of their own: {len(tasks)}{kept}",
             len(fits),
@@ -123,7 +138,7 @@ def in_journal(journal: Path) -> Generator[SiteFit, None, None]:
 def _write(journal: Path, done: SiteFit) -> None:
     try:
         journal.mkdir(exist_ok=True)
-        write_bytes(journal / f"{done.key} {done.relative_area!r}.nc", done.content)
+        write_bytes(journal / f"{done.key} {done.relative_area!r}.nc", bytes(done.content))
     except (OSError, InputError) as error:  # the fit is still in memory
         _log.warning("If this job is interrupted, it may not resume. %s", error)
 

@@ -101,9 +101,7 @@ class SiteForecasts:
 
     @cached_property
     def _patterns(self) -> np.ndarray:
-        covariance = Kinship(self._survey).yearly(self._rates.values)
-        sizes, patterns = np.linalg.eigh(covariance / covariance[0, 0])
-        return (patterns * np.sqrt(sizes.clip(0)))[:, -_PATTERNS:]
+        return Kinship(self._survey).yearly_loadings(self._rates.values, _PATTERNS)
 
     @cached_property
     def _sizes(self) -> SiteSizes:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.errors import InputError, check_text
-from engine.files import crabcast_version, shipped
+from engine.errors import InputError, check_size, check_text
+from engine.files import shipped
 from engine.model.grid import PERIODS
 from engine.model.traps import check_own_traps
+from engine.outputs import PROGRAMME_MARK, save
 from engine.posterior.draws import lines_of
-from engine.posterior.netcdf import PROGRAMME_MARK, netcdf_bytes, read_arrays, write_netcdf
+from engine.posterior.netcdf import byte_array, netcdf_bytes, read_arrays, with_bytes
 from engine.programme.counts import Noise
 from engine.programme.fitted import Populations, Programme
 from engine.programme.kinship import Kinship
@@ -32,6 +33,7 @@ from engine.programme.validation import (
 )
 from engine.records.seasons import HALF_MONTHS
 from engine.records.tally import MOST_YEARS
+from engine.version import __version__
 
 FORMAT_VERSION = 2
 SIMULATED = "simulated"
@@ -40,8 +42,10 @@ _GROUPS = {
     "cells": [*CELL, *AMOUNTS],
     "rates": ["log_quantiles", "rising", "gear", "season"],
     "held_out": COLUMNS,
-    "fits": ["content"],
 }
+_FITS = "fits", "content"  # the group and the array
+_MOST_SITE_MB = 50  # a site's fit of 30 years takes about 3
+_READ_AT_ONCE_BYTES = 50_000_000  # of all the fits; with more, each is read when it is needed
 _RATE_DIMENSIONS = ("site", "year", "score"), ("site", "year"), ("trap", "moment"), ("period",)
 
 
@@ -62,7 +66,7 @@ def load_programme(source: str | Path = SIMULATED) -> Programme:
             f"reads up to version {FORMAT_VERSION}. A newer Crabcast may open it."
         )
     try:
-        return _from_parts(json.loads(attrs["about"]), groups)
+        return _from_parts(json.loads(attrs["about"]), groups, path)
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
     except (
@@ -77,7 +81,46 @@ def load_programme(source: str | Path = SIMULATED) -> Programme:
 
 
 def save_programme(programme: Programme, path: Path) -> None:
-    write_netcdf(to_tree(programme), path)
+    """The file takes its place only once it has opened again, with every site's fit whole."""
+    parts = [bytes(fit.content) for fit in _fits_of(programme)]
+
+    def reopen(written: Path) -> None:
+        again = (bytes(fit.content) for fit in _fits_of(load_programme(written)))
+        if not all(ours == theirs for ours, theirs in zip(parts, again, strict=True)):
+            raise InputError("A site's fit differs from what was written.")
+
+    content = netcdf_bytes(to_tree(programme))
+    save(path, with_bytes(content, *_FITS, parts) if parts else content, reopen)
+
+
+def _fits_of(programme: Programme) -> list[SiteFit]:
+    return list((programme.populations or Populations()).fits.values())
+
+
+@dataclass(frozen=True)
+class _StoredFit:
+    """Where one site's fit lies in a programme's file. `bytes` of it reads it."""
+
+    path: Path
+    stamp: tuple[int, int]  # of the file when it was opened
+    start: int
+    length: int
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __bytes__(self) -> bytes:
+        with byte_array(self.path, *_FITS) as array:
+            if _stamp(self.path) != self.stamp:
+                raise InputError(
+                    f"{self.path.name} has changed since it was opened. Open it again."
+                )
+            return array[self.start : self.start + self.length].tobytes()
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
 
 
 def resave(source: Path, copy: Path) -> str:
@@ -94,6 +137,7 @@ def resave(source: Path, copy: Path) -> str:
 
 
 def to_tree(programme: Programme) -> xr.DataTree:
+    """All but the content of the sites' fits."""
     survey, rates, populations = programme.survey, programme.rates, programme.populations
     about: dict[str, Any] = {
         "name": programme.name,
@@ -130,13 +174,9 @@ def to_tree(programme: Programme) -> xr.DataTree:
             "marked": list(populations.marked),
             "unconverged": list(populations.unconverged),
         }
-        content = np.frombuffer(
-            b"".join(fit.content for fit in populations.fits.values()), np.uint8
-        )
-        groups |= {"fits": xr.Dataset({"content": ("byte", content)})} if content.size else {}
     attrs = {
         PROGRAMME_MARK: FORMAT_VERSION,
-        "crabcast_version": crabcast_version(),
+        "crabcast_version": __version__,
         "created": str(date.today()),
     }
     return xr.DataTree.from_dict(
@@ -148,7 +188,9 @@ def _columns(table: pd.DataFrame, group: str, row: str) -> xr.Dataset:
     return xr.Dataset({name: (row, table[name].to_numpy()) for name in _GROUPS[group]})
 
 
-def _from_parts(about: dict[str, Any], groups: Mapping[str, dict[str, np.ndarray]]) -> Programme:
+def _from_parts(
+    about: dict[str, Any], groups: Mapping[str, dict[str, np.ndarray]], path: Path
+) -> Programme:
     survey = _survey(about, *(pd.DataFrame(groups[g])[_GROUPS[g]] for g in ("sites", "cells")))
     log_quantiles, rising, gear, season = (
         groups["rates"][n].astype(float) for n in _GROUPS["rates"]
@@ -171,13 +213,9 @@ def _from_parts(about: dict[str, Any], groups: Mapping[str, dict[str, np.ndarray
     if "held_out" in groups:
         skill = _skill(pd.DataFrame(groups["held_out"]), survey)
     if listed := about.get("populations"):
-        content = groups["fits"]["content"].tobytes() if listed["fits"] else b""
-        fits, start = {}, 0
-        for site, key, area, length in listed["fits"]:
-            fits[site] = SiteFit(str(key), float(area), content[start : (start := start + length)])
-            _require(0 < area < 1e6)
+        fits = _site_fits(listed["fits"], path) if listed["fits"] else {}
         failures = {site: _line(why) for site, why in listed["failures"]}
-        _require(start == len(content), {*listed["marked"], *listed["unconverged"]} <= fits.keys())
+        _require({*listed["marked"], *listed["unconverged"]} <= fits.keys())
         _require(*(type(site) is int and 0 <= site < shape[0] for site in [*fits, *failures]))
         populations = Populations(fits, failures, listed["marked"], listed["unconverged"])
     check_text("The programme's name", about["name"])
@@ -185,6 +223,26 @@ def _from_parts(about: dict[str, Any], groups: Mapping[str, dict[str, np.ndarray
     return Programme(
         about["name"], survey, rates, populations, _line(about["credit"]), notes, skill
     )
+
+
+def _site_fits(listed: list[list[Any]], path: Path) -> dict[int, SiteFit]:
+    """From each one's site, key, relative area and length."""
+    lengths = [length for *_, length in listed]
+    _require(*(type(length) is int and length > 0 for length in lengths))
+    check_size("A site's fit", max(lengths) / 1e6, _MOST_SITE_MB, "MB")
+    with byte_array(path, *_FITS) as array:
+        size = array.size
+        whole = array[()].tobytes() if size <= _READ_AT_ONCE_BYTES else None
+    _require(size == sum(lengths))
+    fits = {}
+    start = 0
+    for site, key, area, length in listed:
+        _require(0 < area < 1e6)
+        stored = _StoredFit(path.resolve(), _stamp(path), start, length)
+        content = stored if whole is None else whole[start : start + length]
+        fits[site] = SiteFit(str(key), float(area), content)
+        start += length
+    return fits
 
 
 def _skill(rows: pd.DataFrame, survey: Survey) -> ProgrammeSkill:

@@ -294,7 +294,7 @@ def caption(programme: Programme) -> str:
     return (
         f"{programme.name}, {wording.years(programme.survey.years)}. Catch rates are "
         f"{unit(programme)}, estimated from each site's records and its neighbours'. "
-        f"{programme.credit} Coastline: GSHHG (Wessel and Smith)."
+        f"{programme.credit} Coastline: GSHHG (Wessel and Smith), under the LGPL."
     ).replace("  ", " ")
 
 

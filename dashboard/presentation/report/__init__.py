@@ -19,7 +19,7 @@ FORMATS = {
 METHOD = (
     "The forecasts use the model of Keller, Goldstein, Skare and de Valpine, “An integrated "
     "integral projection model (IPM²) to disentangle size-structured harvest and natural "
-    "mortality”."
+    "mortality” (doi:10.1111/1365-2656.70176)."
 )
 
 

@@ -12,7 +12,7 @@ from docx.shared import Inches, Pt, RGBColor
 from dashboard.presentation.blocks import Bullets, Table, Words
 from dashboard.presentation.charts.export import export
 from dashboard.presentation.colours import BRAND, MUTED
-from dashboard.presentation.report.document import Report
+from dashboard.presentation.report.document import Report, with_files_as_text
 
 _WIDTH_INCHES = 6.7
 _STYLES = {
@@ -50,7 +50,7 @@ def write(report: Report) -> bytes:
 
     document.add_paragraph(report.title, "Title")
     document.add_paragraph(report.subtitle, "Subtitle")
-    for block in report.blocks:
+    for block in with_files_as_text(report.blocks):
         if isinstance(block, Words):
             document.add_paragraph(style=_STYLES[block.kind]).add_run(block.text).bold = (
                 block.kind == "headline" or None

@@ -2,6 +2,7 @@
 
 import io
 import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
@@ -14,16 +15,24 @@ import matplotlib
 from reportlab import platypus
 from reportlab.lib.pagesizes import letter
 from reportlab.lib.styles import ParagraphStyle
-from reportlab.pdfbase import cidfonts, pdfmetrics, ttfonts
+from reportlab.pdfbase import cidfonts, pdfdoc, pdfmetrics, ttfonts
 
 from dashboard.presentation import fonts
-from dashboard.presentation.blocks import Block, Bullets, Table, Words
+from dashboard.presentation.blocks import Block, Bullets, SavedFile, Table, Words
 from dashboard.presentation.charts.chart import Chart
 from dashboard.presentation.charts.export import export
 from dashboard.presentation.colours import BRAND, GRID, INK, MUTED
-from dashboard.presentation.report.document import Report
+from dashboard.presentation.report.document import Report, as_cells
 
 _VIEWERS_FONTS = {"STSong-Light": "gbk", "HYSMyeongJo-Medium": "euc_kr", "HeiseiMin-W3": "cp932"}
+_ATTACHED = (
+    "{} is attached to this PDF. Save it from the list of attachments, in a reader that shows one, "
+    "such as Acrobat or Firefox."
+)
+_REVERSED = (
+    "Names in Arabic, Hebrew or another right-to-left script are reversed in this PDF's text, and "
+    "their letters are not joined. The Word and web page reports show them correctly."
+)
 _MARGIN = 56
 _WIDTH = letter[0] - 2 * _MARGIN - 12  # a frame is padded by 6 on each side
 
@@ -46,7 +55,6 @@ _STYLES = {
     "bullet": _style(9.5, leftIndent=12, spaceAfter=3),
     "warning": _style(9.5, backColor="#FFF6E0", borderPadding=4, spaceBefore=6, spaceAfter=10),
     "note": _style(8, textColor=MUTED, spaceBefore=3, spaceAfter=10),
-    "code": _style(7, textColor=MUTED),
     "caption": _style(9, bold=True, spaceBefore=6, spaceAfter=3),
     "header": _style(7.2, bold=True),
     "cell": _style(7.8),
@@ -62,7 +70,15 @@ def write(report: Report) -> bytes:
         title.drawOn(canvas, _MARGIN + 6, 27)
         canvas.drawRightString(letter[0] - _MARGIN - 6, 30, f"Page {document.page}")
 
+    def first_page(canvas: Any, document: Any) -> None:
+        footer(canvas, document)
+        for block in report.blocks:
+            if isinstance(block, SavedFile):
+                _attach(canvas, block)
+
     story = [_text(report.title, "title"), _text(report.subtitle, "note")]
+    if _has_right_to_left_text(report):
+        story.append(_text(_REVERSED, "warning"))
     for block in report.blocks:
         parts = list(_set(block))
         if isinstance(block, Chart | Table):
@@ -78,8 +94,27 @@ def write(report: Report) -> bytes:
     document = platypus.SimpleDocTemplate(
         file := io.BytesIO(), pagesize=letter, title=report.title, author="Crabcast", **margins
     )
-    document.build(story, onFirstPage=footer, onLaterPages=footer)
+    document.build(story, onFirstPage=first_page, onLaterPages=footer)
     return file.getvalue()
+
+
+def _attach(canvas: Any, saved: SavedFile) -> None:
+    """As an embedded file (ISO 32000, 7.11.4). Printed, its lines would wrap inside names."""
+    name = pdfdoc.PDFString(saved.name)
+    stream = pdfdoc.PDFStream(pdfdoc.PDFDictionary({"Type": "/EmbeddedFile"}), saved.content)
+    embedded = pdfdoc.PDFDictionary({"F": stream})
+    file = pdfdoc.PDFDictionary({"Type": "/Filespec", "F": name, "UF": name, "EF": embedded})
+    files = pdfdoc.PDFDictionary({"Names": pdfdoc.PDFArray([name, file])})
+    canvas.setCatalogEntry("Names", pdfdoc.PDFDictionary({"EmbeddedFiles": files}))
+
+
+def _has_right_to_left_text(report: Report) -> bool:
+    cells = (
+        c for b in report.blocks if isinstance(b, Table) for r in (b.header, *b.rows) for c in r
+    )
+    printed = (block for block in report.blocks if not isinstance(block, SavedFile))
+    letters = set("".join([report.title, *cells, *as_cells(printed)]))
+    return any(unicodedata.bidirectional(letter) in ("R", "AL") for letter in letters)
 
 
 def _text(text: str, style: str, **more: Any) -> platypus.Paragraph:
@@ -112,7 +147,9 @@ def _font_for(letter: str) -> str:
 
 
 def _set(block: Block) -> Iterator[platypus.Flowable]:
-    if isinstance(block, Words):
+    if isinstance(block, SavedFile):
+        yield _text(_ATTACHED.format(block.name), "paragraph")
+    elif isinstance(block, Words):
         yield _text(block.text, block.kind)
     elif isinstance(block, Bullets):
         yield from (_text(item, "bullet", bulletText="•") for item in block.items)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from dashboard.presentation import wording
-from dashboard.presentation.blocks import Block, Bullets, Table, Words
+from dashboard.presentation.blocks import Block, Bullets, SavedFile, Table, Words
 from dashboard.presentation.charts import forecast as charts
 from dashboard.presentation.charts.chart import Chart
 from dashboard.presentation.content import compare as content
@@ -138,16 +138,15 @@ def _closer_look(forecaster: Forecaster, plans: PlanSet) -> list[Block]:
 
 def _to_reproduce(forecast: Forecast, plans: PlanSet) -> list[Block]:
     made = forecast.provenance
-    lines = storage.to_file(plans).decode().split("\n")
     return [
         Words("How to reproduce this report", "heading"),
         Words(
             f"It was made with Crabcast {made['crabcast_version']} and NumPy "
             f"{made['numpy_version']}, from the posterior {plans.posterior} (fingerprint "
-            f"{plans.fingerprint}). Save the text below as plans.json. Then open it in the "
+            f"{plans.fingerprint}). Open plans.json in the "
             "dashboard, or run: crabcast report plans.json --out report.pdf"
         ),
-        Words(" ".join(line.strip() for line in lines), "code"),
+        SavedFile.of("plans.json", storage.to_file(plans)),
     ]
 
 

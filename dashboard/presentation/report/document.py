@@ -6,10 +6,11 @@ from datetime import date
 
 import pandas as pd
 
-from dashboard.presentation.blocks import Block, Table
+from dashboard.presentation.blocks import Block, Bullets, SavedFile, Table, Words
 from dashboard.presentation.charts.chart import Chart
 
 Sheets = Iterable[tuple[str, pd.DataFrame]]
+_CELL_CHARACTERS = 16_000  # Excel's limit is 32,767, and it counts some letters twice
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,36 @@ class Report:
         return cls(
             title, f"{kind} by Crabcast, {today.day} {today:%B %Y}", list(_numbered(blocks)), sheets
         )
+
+
+def with_files_as_text(blocks: Iterable[Block]) -> Iterator[Block]:
+    """The blocks, with a line before each saved file that says how to get it."""
+    for block in blocks:
+        if isinstance(block, SavedFile):
+            yield Words(f"Save the text below as {block.name}.")
+        yield block
+
+
+def as_cells(blocks: Iterable[Block]) -> Iterator[str]:
+    """Their words and bullets, for a column of a workbook."""
+    for block in with_files_as_text(blocks):
+        if isinstance(block, Bullets):
+            yield from block.items
+        elif isinstance(block, SavedFile):
+            yield from _in_parts(block.content.decode())
+        elif isinstance(block, Words):
+            yield block.text
+
+
+def _in_parts(json: str) -> Iterator[str]:
+    """Broken only between lines, so that the parts are the same JSON however they are joined."""
+    part = ""
+    for line in json.split("\n"):
+        if len(part) + len(line) > _CELL_CHARACTERS:
+            yield part
+            part = ""
+        part += f"{line.strip()} "
+    yield part.rstrip()
 
 
 def _numbered(blocks: Iterable[Block]) -> Iterator[Block]:

@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 
 from dashboard.presentation import report, wording
-from dashboard.presentation.blocks import Block, Bullets, Words
+from dashboard.presentation.blocks import Block, Bullets, SavedFile, Words
 from dashboard.presentation.charts import export
 from dashboard.presentation.content import budget, programme_skill, sites
-from dashboard.presentation.report.document import Report
+from dashboard.presentation.report.document import Report, as_cells
 from dashboard.presentation.safe_text import csv_bytes
 from engine.errors import InputError, check_choice
-from engine.files import crabcast_version
 from engine.model.grid import PERIODS, period_name
 from engine.programme.budget import terms
 from engine.programme.budget.allocation import Allocation
 from engine.programme.fitted import THRESHOLD, Programme
+from engine.version import __version__
 
 # A PDF of the map alone is "map.pdf", since "pdf" is the report.
 FORMATS = {
@@ -122,19 +122,15 @@ def _build(programme: Programme, shared: Allocation | None, year: int, threshold
         Words("Credit", "heading"),
         Words(f"{sites.caption(programme)} {report.METHOD * bool(shared)}".strip()),
         Words(
-            f"It was made with Crabcast {crabcast_version()}, from the programme with the "
+            f"It was made with Crabcast {__version__}, from the programme with the "
             f"fingerprint {programme.fingerprint}."
         ),
     ]
     if shared:
         how = "crabcast programme report FILE --settings settings.json --out report.pdf"
-        saved = " ".join(
-            line.strip()
-            for line in terms.to_file(shared.budget, shared.menu.terms).decode().split("\n")
-        )
         blocks += [
-            Words(f"To make it again, save the text below as settings.json, and run: {how}"),
-            Words(saved, "code"),
+            Words(f"To make it again, run: {how}"),
+            SavedFile.of("settings.json", terms.to_file(shared.budget, shared.menu.terms)),
         ]
     sheets = partial(_sheets, programme, shared, threshold)
     return Report.of(f"Green crab across {programme.name}", "An analysis", blocks, sheets)
@@ -152,12 +148,8 @@ def _sheets(
     yield "Catch rates", _titled(sites.numbers(programme, None, threshold))
     if programme.skill:
         yield "Unseen seasons", _titled(programme.skill.to_frame())
-    about = [written.subtitle]
-    for block in written.blocks:
-        if isinstance(block, Bullets):
-            about += block.items
-        elif isinstance(block, Words) and block.kind != "heading":
-            about.append(block.text)
+    said = (b for b in written.blocks if not (isinstance(b, Words) and b.kind == "heading"))
+    about = [written.subtitle, *as_cells(said)]
     yield "About", pd.DataFrame({written.title: about})
     if shared:
         for site in np.flatnonzero(shared.best.costs):

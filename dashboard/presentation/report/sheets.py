@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from dashboard.presentation import wording
-from dashboard.presentation.blocks import Bullets, Words
+from dashboard.presentation.blocks import Words
 from dashboard.presentation.content.best_plan import calendar
 from dashboard.presentation.content.compare import year_met
-from dashboard.presentation.report.document import Report
+from dashboard.presentation.report.document import Report, as_cells
 from engine import Forecaster
 from engine.decision.comparison import UNTRAPPED, Compared, chance_of_fewer
 from engine.decision.plans import PlanSet
@@ -104,9 +104,5 @@ def sheets(
     start = report.blocks.index(Words("Assumptions", "heading"))
     about = [report.subtitle, *wording.cautions(rows[0].forecast.posterior)]
     about += [b.text for b in report.blocks[:start] if isinstance(b, Words) and b.about_fit][:1]
-    for block in report.blocks[start:]:
-        if isinstance(block, Bullets):
-            about += block.items
-        elif isinstance(block, Words):
-            about.append(block.text)
+    about += as_cells(report.blocks[start:])
     yield "About", pd.DataFrame({report.title: about})

@@ -8,7 +8,7 @@ Each fit is a folder, and its state is which files it holds:
     error.txt       why it failed
     posterior.nc    the result, a site's or a programme's, which appears only when whole
     tallies.json    effort, catch and sizes by half-month, kept so that it can be tested
-    resume/         a programme's sites that are fitted so far
+    *.resume/       a programme's sites that are fitted so far
     test/           its test on unseen seasons: a folder like this one
 
 A file that cannot be read says nothing about the fit, and is never a reason to delete it.
@@ -29,9 +29,10 @@ import psutil
 
 from dashboard.web.fits import room
 from engine import InputError, Posterior, load_posterior
-from engine.errors import check_text
+from engine.errors import check_size, check_text
 from engine.files import Source, patiently, write_bytes
 from engine.isolation import isolated, python_running
+from engine.outputs import HDF5_SIGNATURE
 from engine.posterior.loading import resave
 from engine.posterior.netcdf import is_programme
 
@@ -40,9 +41,11 @@ if TYPE_CHECKING:
 
 MOST_RUNNING = 2  # on the whole server
 MOST_KEPT = 10  # for each visitor
-MOST_FILE_BYTES = 50_000_000  # of an uploaded fit
+MOST_FILE_BYTES = 2_000_000_000  # of an upload: twice what the largest programme takes
+_MOST_SITE_MB = 50  # of one site's uploaded fit, which is held in memory whole
+_PROGRAMME_BYTES = 50_000_000  # room for about a hundred sites
 _FIT_BYTES = 15_000_000  # room enough for a fit of 30 years
-TALLIES, TEST = "tallies.json", "test"
+RESULT, TALLIES, TEST = "posterior.nc", "tallies.json", "test"
 _WORKER = "dashboard.web.fits.worker"
 _SILENT_SECONDS = 60
 _UNREADABLE = "Its files cannot be read just now. Trying again"
@@ -83,7 +86,7 @@ class Fit(NamedTuple):
     @property
     def path(self) -> Path:
         """Its posterior, with the results of its test once it has them."""
-        return (self.folder / TEST if self.is_tested else self.folder) / "posterior.nc"
+        return (self.folder / TEST if self.is_tested else self.folder) / RESULT
 
     def load(self) -> Posterior:
         posterior = patiently(load_posterior, self.path)
@@ -112,7 +115,7 @@ class FitStore:
         programme: Literal["", "rates", "whole"] = "",
     ) -> None:
         """Fit in a process of its own. `files` are `traps`, and any `catch`, `study` or `sites`."""
-        needed = MOST_FILE_BYTES if programme == "whole" else _FIT_BYTES
+        needed = _PROGRAMME_BYTES if programme == "whole" else _FIT_BYTES
         needed += sum(len(source.content) for source in files.values())
         with _starting:
             self._check_running()
@@ -133,7 +136,7 @@ class FitStore:
         with _starting, _explained():
             self._check_running()
             patiently(
-                room.make_room, self._root, MOST_FILE_BYTES if fit.is_programme else _FIT_BYTES
+                room.make_room, self._root, _PROGRAMME_BYTES if fit.is_programme else _FIT_BYTES
             )
             with _filling(fit.folder / TEST) as folder:
                 patiently(_delete, folder)
@@ -153,16 +156,14 @@ class FitStore:
 
     def keep(self, upload: Source) -> None:
         """Keep an uploaded posterior like a finished fit. The server opens only our copy of it."""
-        if not upload.content.startswith(b"\x89HDF"):
+        if upload.content[: len(HDF5_SIGNATURE)] != HDF5_SIGNATURE:
             raise InputError(f"{upload.name} is not a Crabcast posterior (.nc).")
         with _starting:
             folder = self._new_folder("upload", 2 * len(upload.content))
         with _filling(folder):
             write_bytes(given := folder / "given.nc", upload.content)
             try:
-                job = isolated(
-                    upload.name, len(upload.content), _resave, given, folder / "posterior.nc"
-                )
+                job = isolated(upload.name, len(upload.content), _resave, given, folder / RESULT)
             except InputError as error:
                 raise InputError(str(error).replace("given.nc", upload.name)) from error
             patiently(given.unlink)
@@ -198,6 +199,7 @@ class FitStore:
 def _resave(given: Path, copy: Path) -> dict[str, str]:
     """Returns what the job of such a fit would say."""
     if not is_programme(given):
+        check_size(given.name, given.stat().st_size / 1e6, _MOST_SITE_MB, "MB for one site")
         return {"site": resave(given, copy)}
     from engine.programme import storage
 
@@ -266,7 +268,7 @@ def _read_state(folder: Path) -> Fit | None:
     if "job.json" not in names or "cancel" in names:
         return None
     site, programme = _fields(folder / "job.json", site="Your site", programme="")
-    if "posterior.nc" in names:
+    if RESULT in names:
         test = _state_of(folder / TEST)
         can_be_tested = TALLIES in names or bool(programme)
         return Fit(folder, site, "finished", "", 0, test, can_be_tested, bool(programme))
@@ -300,5 +302,5 @@ def _reap(worker: psutil.Popen, folder: Path) -> None:
                 if name.endswith((".upload", ".part")):
                     with suppress(OSError):
                         patiently((folder / name).unlink)
-            if names and not names & {"posterior.nc", "error.txt"}:
+            if names and not names & {RESULT, "error.txt"}:
                 write_bytes(folder / "error.txt", _STOPPED.encode())

@@ -6,25 +6,20 @@ import sys
 import threading
 import time
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import psutil
-import xarray as xr
 
-from dashboard.web.fits.store import TALLIES, TEST
+from dashboard.web.fits.store import RESULT, TALLIES, TEST
 from engine import InputError, load_posterior
 from engine.files import Source, patiently, read_bytes, write_bytes
-from engine.fit.fitting import fit
 from engine.fit.recipe import Progress, Sampling
-from engine.fit.validation import validate
-from engine.model.versions import FIELD
-from engine.posterior.netcdf import write_netcdf
 from engine.records.reader import read_records
 from engine.records.studies import AdultsEstimate, Studies, read_own_mark_recapture
 from engine.records.trap_log import TrapRecords
+from engine.workflow import ProgrammeInputs, SiteInputs, Steps, Write, run_programme, run_site
 
 
 def main(folder: Path) -> None:
@@ -66,16 +61,20 @@ def _is_wanted(folder: Path) -> bool:
         return not isinstance(error, FileNotFoundError)
 
 
-def _save(folder: Path, tree: xr.DataTree, progress: Progress, tallies: bytes = b"") -> None:
-    """Hold the result until it is saved or cancelled: a full disk can be cleared meanwhile."""
-    while True:
-        if tallies:
-            with suppress(InputError):  # without them the fit only cannot be tested
-                write_bytes(folder / TALLIES, tallies)
-        with suppress(InputError):
-            return write_netcdf(tree, folder / "posterior.nc")
-        progress("Finished, but it cannot be saved yet. Is the disk full? Trying again", 0, 1)
-        time.sleep(5)
+def _steps(folder: Path, progress: Progress, tallies: bytes = b"") -> Steps:
+    def save(write: Write, path: Path) -> bool:
+        """Hold the result until it is saved or cancelled: a full disk can be cleared meanwhile."""
+        while True:
+            if tallies:
+                with suppress(InputError):  # without them the fit only cannot be tested
+                    write_bytes(folder / TALLIES, tallies)
+            with suppress(InputError):
+                write(path)
+                return True
+            progress("Finished, but it cannot be saved yet. Is the disk full? Trying again", 0, 1)
+            time.sleep(5)
+
+    return Steps(validates=folder.name == TEST, out=folder / RESULT, progress=progress, save=save)
 
 
 def _fit(folder: Path, job: dict[str, Any], files: dict[str, Source], progress: Progress) -> None:
@@ -95,54 +94,37 @@ def _fit(folder: Path, job: dict[str, Any], files: dict[str, Source], progress: 
         "adults": job["adults"],
         "sampling": job["sampling"],
     }
-    posterior = fit(
-        records,
-        _studies(tallies),
-        FIELD,
-        sampling=Sampling.of(**job["sampling"]),
-        about={"site": job["site"], "command": f"From the page: {json.dumps(job)}"},
-        progress=progress,
-    )
-    _save(folder, posterior.tree, progress, json.dumps(tallies).encode())
+    about = {"site": job["site"], "command": f"From the page: {json.dumps(job)}"}
+    inputs = SiteInputs(records, _studies(tallies), Sampling.of(**job["sampling"]), about)
+    run_site(inputs, _steps(folder, progress, json.dumps(tallies).encode()))
 
 
 def _test(folder: Path, progress: Progress) -> None:
     tallies = json.loads(patiently(read_bytes, folder.parent / TALLIES))
-    posterior = patiently(load_posterior, folder.parent / "posterior.nc")
-    records, sampling = stored_records(tallies), Sampling.of(**tallies["sampling"])
-    skill = validate(records, _studies(tallies), FIELD, sampling=sampling, progress=progress)
-    _save(folder, skill.stored_in(posterior).tree, progress)
+    posterior = patiently(load_posterior, folder.parent / RESULT)
+    sampling = Sampling.of(**tallies["sampling"])
+    inputs = SiteInputs(stored_records(tallies), _studies(tallies), sampling, {})
+    run_site(inputs, _steps(folder, progress), posterior)
 
 
 def _programme(
     folder: Path, job: dict[str, Any], files: dict[str, Source], progress: Progress
 ) -> None:
     """It keeps the sites that the visitor's other programmes, even stopped ones, have fitted."""
-    from engine.programme import fitting, reader, site_fits, storage, validation
+    from engine.programme.reader import read_programme
+    from engine.programme.storage import load_programme
 
     if folder.name == TEST:
-        programme = patiently(storage.load_programme, folder.parent / "posterior.nc")
-        skill = validation.validate(programme.survey, None, progress)
-        return _save(folder, storage.to_tree(replace(programme, skill=skill)), progress)
-    earlier = (
-        done
-        for other in folder.parent.iterdir()
-        for done in (
-            *fitting.fits_in(other / "posterior.nc"),
-            *site_fits.in_journal(other / "resume"),
-        )
+        run_programme(patiently(load_programme, folder.parent / RESULT), _steps(folder, progress))
+        return
+    inputs = ProgrammeInputs(
+        read_programme(files["traps"], files.get("catch"), files.get("sites"), job["answers"]),
+        job["site"],
+        Sampling.of(**job["sampling"]),
+        rates_only=job["programme"] != "whole",
+        reuse=[other / RESULT for other in folder.parent.iterdir()],
     )
-    sites = fitting.SiteJob({}, Sampling.of(**job["sampling"]), earlier, folder / "resume")
-    records = reader.read_programme(
-        files["traps"], files.get("catch"), files.get("sites"), job["answers"]
-    )
-    whole = sites if job["programme"] == "whole" else None
-    _save(
-        folder,
-        storage.to_tree(fitting.fit(records, whole, name=job["site"], progress=progress)),
-        progress,
-    )
-    return sites.finish()
+    run_programme(inputs, _steps(folder, progress))
 
 
 def stored_records(tallies: dict[str, Any]) -> TrapRecords:

@@ -3,12 +3,16 @@
 import base64
 import mimetypes
 from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
 import panel as pn
 import param
 from panel.custom import JSComponent
 
 from dashboard.web.jobs import Jobs
+
+_PART_BYTES = 2**22
 
 
 class Browser(JSComponent):
@@ -25,11 +29,16 @@ class Browser(JSComponent):
     _esm = """
     const LONGEST_QUERY = 1500
 
-    function save({name, type, content}) {
+    const parts = {}  // of each download that is under way
+
+    function save({id, name, type, content, next}, model) {
       const bytes = Uint8Array.from(atob(content), (c) => c.charCodeAt(0))
+      parts[id] = [...(parts[id] ?? []), new Blob([bytes])]
+      if (next) return model.send_msg({id, at: next})
       const link = document.createElement("a")
       link.download = name
-      link.href = URL.createObjectURL(new Blob([bytes], {type}))
+      link.href = URL.createObjectURL(new Blob(parts[id], {type}))
+      delete parts[id]
       link.click()
       setTimeout(() => URL.revokeObjectURL(link.href), 60000)
     }
@@ -45,7 +54,7 @@ class Browser(JSComponent):
       const top = () => {
         for (let part = el; part; part = part.parentNode ?? part.host) part.scrollTop = 0
       }
-      model.on("msg:custom", (message) => ({tell, top}[message] ?? save)(message))
+      model.on("msg:custom", (message) => ({tell, top}[message] ?? save)(message, model))
       let pause
       model.on("link", () => {
         const address = new URL(location), isLong = model.link.length > LONGEST_QUERY
@@ -64,6 +73,7 @@ class Browser(JSComponent):
     def __init__(self, jobs: Jobs, opened: str) -> None:
         super().__init__(opened=opened, margin=0)
         self.jobs, self.host = jobs, str(pn.state.headers.get("Host", ""))
+        self._files: list[tuple[str, Path]] = []  # that have been asked for, by their id
         jobs.when_ready(lambda: self._send_msg("tell"))
 
     def scroll_to_top(self) -> None:
@@ -73,9 +83,26 @@ class Browser(JSComponent):
         self, name: str, make: Callable[[], bytes], then: Callable[[], None] = lambda: None
     ) -> None:
         """Run `make` off the event loop, and download what it returns as `name`."""
-        about = {"name": name, "type": mimetypes.guess_type(name)[0] or "application/octet-stream"}
-        self.jobs.submit(
-            lambda: base64.b64encode(make()).decode(),
-            lambda content: self._send_msg(about | {"content": content}),
-            then,
-        )
+        self.jobs.submit(lambda: _message(name, make()), self._send_msg, then)
+
+    def download_file(self, name: str, path: Path) -> None:
+        """Download a file of any size. The browser asks for each part once it has the last."""
+        self._files.append((name, path))
+        self._handle_msg({"id": len(self._files) - 1, "at": 0})
+
+    def _handle_msg(self, wanted: dict[str, int]) -> None:
+        name, path = self._files[wanted["id"]]
+
+        def part() -> dict[str, Any]:
+            with path.open("rb") as file:
+                file.seek(wanted["at"])
+                content = file.read(_PART_BYTES)
+            following = wanted["at"] + _PART_BYTES if len(content) == _PART_BYTES else None
+            return _message(name, content) | {"id": wanted["id"], "next": following}
+
+        self.jobs.submit(part, self._send_msg)
+
+
+def _message(name: str, content: bytes) -> dict[str, Any]:
+    kind = mimetypes.guess_type(name)[0] or "application/octet-stream"
+    return {"name": name, "type": kind, "content": base64.b64encode(content).decode()}

@@ -1,8 +1,10 @@
 """A button that uploads a file, and takes one that is dropped on it."""
 
 import base64
+import tempfile
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar
+from mmap import mmap
+from typing import IO, TYPE_CHECKING, Any, ClassVar
 
 import param
 from panel.custom import JSComponent
@@ -15,24 +17,24 @@ if TYPE_CHECKING:
     from dashboard.web.state import State
 
 RECORD_KINDS = ".csv,.tsv,.txt,.xlsx,.xlsm,.xls,.ods"
+_IN_MEMORY_BYTES = 100_000_000  # the most that any file but a programme may have
 
 
 class FilePicker(JSComponent):
     """Hands a chosen file's name and content to `take`.
 
-    The file travels in small parts, since a large message closes the connection without a word.
-    One that is too large is refused by its size, before any of it is sent. With uploads turned
-    off, it is hidden and takes nothing.
+    The file travels in small parts, since a large message closes the connection without a word,
+    and they gather on disk. One that is too large is refused by its size, before the rest is sent.
+    With uploads turned off, it is hidden and takes nothing.
     """
 
     label = param.String()
     accept = param.String()
-    most_bytes = param.Integer()
     is_large = param.Boolean(doc="Whether it is a whole box to drop a file in.")
 
     _stylesheets: ClassVar = [STYLESHEET]
     _esm = """
-    const PART = 1 << 20
+    const PART = 1 << 22
     const encoded = (blob) => new Promise((done) => {
       const reader = new FileReader()
       reader.onload = () => done(reader.result.split("base64,")[1] ?? "")
@@ -49,12 +51,16 @@ class FilePicker(JSComponent):
       button.textContent = input.ariaLabel = model.label
       input.accept = model.accept
       button.onclick = () => input.click()
-      const upload = async (file) => {
-        if (!file) return
+      let file
+      const send = async (at) => {
         const {name, size} = file
-        for (let at = 0; at == 0 || (at < size && size <= model.most_bytes); at += PART) {
-          model.send_msg({name, size, at, part: await encoded(file.slice(at, at + PART))})
-        }
+        model.send_msg({name, size, at, part: await encoded(file.slice(at, at + PART))})
+      }
+      model.on("msg:custom", (next) => next.size == file.size && send(next.at))
+      const upload = async (chosen) => {
+        if (!chosen) return
+        file = chosen
+        await send(0)
         input.value = ""  // so that the same file can be chosen again
       }
       input.onchange = () => upload(input.files[0])
@@ -83,20 +89,37 @@ class FilePicker(JSComponent):
         }
         if is_large:
             look |= {"is_large": True, "sizing_mode": "stretch_width"}
-        super().__init__(label=label, accept=accept, most_bytes=most_bytes, **look)
+        super().__init__(label=label, accept=accept, **look)
         self._take, self._state, self._most_bytes = take, state, most_bytes
-        self._content = bytearray()
+        self._parts: IO[bytes] | None = None
 
     def _handle_msg(self, message: dict[str, Any]) -> None:
         with self._state.refusing():
             if not settings.uploads_allowed():
                 raise InputError("Uploads are turned off on this server.")
-            self._content[message["at"] :] = base64.b64decode(message["part"])
-            if max(message["size"], len(self._content)) > self._most_bytes:
-                self._content.clear()
+            name, size, part = message["name"], message["size"], base64.b64decode(message["part"])
+            if max(size, message["at"] + len(part)) > self._most_bytes:
                 raise InputError(
-                    f"{message['name']} is too large: the limit is {self._most_bytes / 1e6:g} MB."
+                    f"{name} is too large: the limit is {self._most_bytes / 1e6:,g} MB."
                 )
-            if len(self._content) == message["size"]:
-                content, self._content = bytes(self._content), bytearray()
-                self._take(message["name"], content)
+            try:
+                self._gather(name, size, message["at"], part)
+            except OSError as error:
+                self._parts = None
+                raise InputError(f"The server cannot hold {name}: {error.strerror}.") from error
+
+    def _gather(self, name: str, size: int, at: int, part: bytes) -> None:
+        if at == 0:
+            self._parts = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
+        if not self._parts or self._parts.tell() != at:  # of a file that another has replaced
+            return
+        self._parts.write(part)
+        if self._parts.tell() < size:
+            self._send_msg({"size": size, "at": self._parts.tell()})
+            return
+        with self._parts as whole:
+            self._parts = None
+            whole.seek(0)
+            # A map of the file serves as bytes do, and leaves them on disk.
+            content: Any = mmap(whole.fileno(), 0) if size > _IN_MEMORY_BYTES else whole.read()
+        self._take(name, content)

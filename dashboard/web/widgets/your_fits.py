@@ -67,7 +67,7 @@ class YourFits(pn.viewable.Viewer):
                 self._state.problem = ""
                 self._jobs.submit(partial(self._state.store.test, fit), self.refresh)
             elif action == "download":
-                self._browser.download(file_name(fit.site, "nc"), fit.path.read_bytes)
+                self._browser.download_file(file_name(fit.site, "nc"), fit.path)
             else:
                 unwanted = fit.test if action == "stop" and fit.test else fit
                 self._jobs.submit(partial(self._state.store.remove, unwanted), self.refresh)

@@ -7,17 +7,19 @@ from typing import Any
 
 from engine.decision.storage import build
 from engine.errors import check_kind
-from engine.files import Source, check_writable, shipped
+from engine.files import Source, shipped
 from engine.fit.recipe import Sampling, logged_progress
-from engine.programme import fitting, validation
+from engine.outputs import Named, check_outputs
+from engine.programme import validation
 from engine.programme.budget.allocation import Allocation
 from engine.programme.budget.ladders import Constraints
 from engine.programme.budget.menu import Menu
 from engine.programme.budget.terms import Terms, keeps_to_records
 from engine.programme.fitted import Programme
 from engine.programme.reader import read_programme
-from engine.programme.storage import SIMULATED, save_programme
+from engine.programme.storage import SIMULATED
 from engine.records.studies import read_own_mark_recapture
+from engine.workflow import ProgrammeInputs, Steps, run_programme
 
 _log = logging.getLogger("crabcast")
 EXAMPLE = {
@@ -51,8 +53,8 @@ def fit_programme(
     name, credit : the programme's name, and who collected its data
     standard_trap : the type whose catch rates are given; by default, the most widely set
     rates_only : skip the sites' populations, which take some seconds each
-    out : a file to save it in. An interrupted fit then resumes, and a later one keeps the fits of
-        sites whose records have not changed, unless `refit`
+    out : a file to save it in. An interrupted fit then resumes, and a later one by this version
+        keeps the fits of sites whose records have not changed, unless `refit`
     scheduler : the address of a Dask scheduler, in place of this computer's cores
     own_mark_recapture : files of studies, by the name of their site
     **sampling : chains, warmup, draws, thin or seed, as for `fit_model`
@@ -64,30 +66,27 @@ def fit_programme(
     """
     if traps == SIMULATED:
         traps, sites = EXAMPLE["traps"], sites or EXAMPLE["sites"]
-    log = Source.at(Path(traps))
-    listed, table = (Source.at(Path(path)) if path else None for path in (catch, sites))
-    studies = {
-        site: read_own_mark_recapture(*Source.at(Path(path)))
-        for site, path in (own_mark_recapture or {}).items()
-    }
-    job = fitting.SiteJob(studies, Sampling.of(**sampling), scheduler=scheduler)
+    marking = {site: Path(path) for site, path in (own_mark_recapture or {}).items()}
+    given = {"traps": traps, "catch": catch, "sites": sites}
+    files = {role: Path(path) for role, path in given.items() if path}
     if out:
-        check_writable(Path(out))
-        job = job.toward(Path(out), refit=refit)
-    programme = fitting.fit(
-        read_programme(log, listed, table, answers, for_rates_only=rates_only),
-        None if rates_only else job,
-        name=name or Path(traps).stem[:60],
+        read = [Named(*pair) for pair in (*files.items(), *marking.items())]
+        check_outputs([Named("out", Path(out))], read)
+    sources = {role: Source.at(path) for role, path in files.items()}
+    inputs = ProgrammeInputs(
+        read_programme(**sources, answers=answers, for_rates_only=rates_only),
+        name or Path(traps).stem[:60],
+        Sampling.of(**sampling),
         credit=credit,
         standard_trap=standard_trap,
-        progress=logged_progress(),
+        rates_only=rates_only,
+        studies={site: read_own_mark_recapture(*Source.at(p)) for site, p in marking.items()},
+        scheduler=scheduler,
+        refit=refit,
     )
+    programme = run_programme(inputs, Steps(out=Path(out) if out else None)).fitted
     for caution in programme.cautions:
         _log.warning(caution)
-    if out:
-        save_programme(programme, Path(out))
-        if not rates_only:
-            job.finish()
     return programme
 
 
@@ -102,8 +101,8 @@ def validate_programme(
 
     Reference: docs/programme.md, "How well it predicts".
     """
-    survey = check_kind("programme", programme, Programme).survey
-    return validation.validate(survey, seasons, logged_progress())
+    check_kind("programme", programme, Programme)
+    return run_programme(programme, Steps(validates=True, seasons=seasons)).skill
 
 
 def allocate(programme: Programme, budget: float | None = None, **terms: Any) -> Allocation:

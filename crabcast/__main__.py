@@ -1,0 +1,7 @@
+"""python -m crabcast"""
+
+import sys
+
+from dashboard.cli import main
+
+sys.exit(main())
