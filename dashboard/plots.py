@@ -15,6 +15,7 @@ from dashboard.presentation.charts import forecast as charts
 from dashboard.presentation.charts.chart import Chart
 from dashboard.presentation.charts.composable import to_holoviews
 from dashboard.presentation.content import budget, compare
+from dashboard.presentation.content import impact as about_impact
 from dashboard.presentation.content import records as about_records
 from dashboard.presentation.content import sites as about_sites
 from dashboard.presentation.content.catch_rates import catch_rates
@@ -22,12 +23,13 @@ from engine import Forecast
 from engine.decision.comparison import Comparison
 from engine.errors import check_choice, check_kind
 from engine.forecast.estimates import INTERVALS
+from engine.forecast.impact import Impact
 from engine.forecast.summaries import CHARTED, effort_curves
 from engine.programme.budget.allocation import Allocation
 from engine.programme.fitted import THRESHOLD, Programme
 from engine.records.reading import Reading
 
-__all__ = ["comparison", "effort", "path", "records", "sites", "size_distribution"]
+__all__ = ["comparison", "effort", "impact", "path", "records", "sites", "size_distribution"]
 
 
 def size_distribution(forecast: Forecast, *, interval: str = "90") -> Any:
@@ -53,6 +55,11 @@ def comparison(compared: Comparison) -> Any:
     """From `engine.compare_plans`: each plan's sizes, and cost against outcome."""
     check_kind("compared", compared, Comparison)
     return to_holoviews(compare.charts(compared.rows, compared.plans))
+
+
+def impact(found: Impact) -> Any:
+    """From `engine.impact` of one site: the large crabs by year, and the last spring's sizes."""
+    return to_holoviews([about_impact.chart(check_kind("found", found, Impact))])
 
 
 def records(reading: Reading) -> Any:

@@ -14,7 +14,11 @@ from engine.programme.fitted import Programme
 
 
 def write_report(
-    compared: Comparison | Programme | Allocation, path: str | Path, *, evidence: bool = False
+    compared: Comparison | Programme | Allocation,
+    path: str | Path,
+    *,
+    evidence: bool = False,
+    title: str | None = None,
 ) -> None:
     """Write up a comparison, with a closer look at its last plan; or a programme, or its shares.
 
@@ -26,6 +30,7 @@ def write_report(
     compared : from `engine.compare_plans`, `engine.fit_programme` or `engine.allocate`
     path : ending in .pdf, .docx, .html or .xlsx; for a programme, also .geojson, .csv, .png or .svg
     evidence : add the Evidence tab as an appendix
+    title : in place of one made from the site's or the programme's name
 
     >>> forecaster = engine.Forecaster(engine.load_posterior())
     >>> compared = engine.compare_plans(forecaster, {"Ours": engine.Scenario(shrimp=560, draws=99)})
@@ -35,12 +40,12 @@ def write_report(
         suffix = of_a_programme.format_of(Path(path))
         shared = compared if isinstance(compared, Allocation) else None
         whole = compared.menu.programme if isinstance(compared, Allocation) else compared
-        save(Path(path), of_a_programme.write(suffix, whole, shared))
+        save(Path(path), of_a_programme.write(suffix, whole, shared, title=title))
         return
     suffix = check_choice("The report's ending", Path(path).suffix.lower()[1:], report.FORMATS)
     check_writable(Path(path))
     plans = check_kind("compared", compared, Comparison).plans
     forecaster = fit_to_plan_on(compared.forecaster, is_chosen=plans.fit_is_chosen)
     others = with_shipped(forecaster).values()
-    content = report.write(suffix, forecaster, plans, others, appendix=evidence)
+    content = report.write(suffix, forecaster, plans, others, appendix=evidence, title=title)
     save(Path(path), content)

@@ -153,6 +153,9 @@ def forecast_and_report(page: Page) -> None:
     press(page, "Compare", "tab")
     page.get_by_role("heading", name="Cost against outcome").wait_for()
     save("compare", screen(page))
+    press(page, "What our trapping achieved")
+    page.get_by_text("where there would have been").wait_for()
+    save_down_to("achieved", page, page.get_by_role("figure").filter(visible=True).first)
 
     press(page, "Evidence", "tab")
     page.get_by_role("heading", name="Observed against predicted catch").wait_for()

@@ -12,7 +12,14 @@ from typing import TYPE_CHECKING, Any
 from engine.errors import InputError
 
 if TYPE_CHECKING:
-    from engine.analysis import best_plan, compare_plans, fit_model, read_records, validate_model
+    from engine.analysis import (
+        best_plan,
+        compare_plans,
+        fit_model,
+        impact,
+        read_records,
+        validate_model,
+    )
     from engine.decision.plans import Costs, Target
     from engine.forecast.forecaster import Forecaster
     from engine.forecast.result import Forecast
@@ -37,6 +44,7 @@ __all__ = [
     "compare_plans",
     "fit_model",
     "fit_programme",
+    "impact",
     "load_posterior",
     "load_programme",
     "read_records",
@@ -58,6 +66,7 @@ _HOMES = {
     "compare_plans": "analysis",
     "fit_model": "analysis",
     "fit_programme": "programme_analysis",
+    "impact": "analysis",
     "load_posterior": "posterior.loading",
     "load_programme": "programme.storage",
     "read_records": "analysis",

@@ -6,7 +6,7 @@ Long work logs its progress at the level INFO, and cautions at WARNING, to the l
 import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from engine.decision import search
 from engine.decision.comparison import Comparison, compare
@@ -16,6 +16,7 @@ from engine.errors import InputError, check_choice, check_kind
 from engine.files import Source, shipped
 from engine.fit.recipe import Sampling, logged_progress
 from engine.forecast.forecaster import Forecaster
+from engine.forecast.impact import Impact
 from engine.forecast.scenario import Scenario
 from engine.model.traps import find_trap
 from engine.model.versions import VERSIONS
@@ -27,6 +28,10 @@ from engine.records import reader
 from engine.records.reading import Reading
 from engine.records.studies import read_studies
 from engine.workflow import SiteInputs, Steps, run_site
+
+if TYPE_CHECKING:
+    from engine.programme.fitted import Programme
+    from engine.programme.impact import ProgrammeImpact
 
 _log = logging.getLogger("crabcast")
 _EXAMPLE = "simulated-example"
@@ -112,6 +117,33 @@ def validate_model(
     return run_site(_inputs(records, model, how, {}), Steps(validates=True, seasons=seasons)).skill
 
 
+def impact(fitted: "Forecaster | Posterior | Programme") -> "Impact | ProgrammeImpact":
+    """What past trapping achieved: each fitted spring, beside a replay with nothing removed.
+
+    Parameters
+    ----------
+    fitted : a site's posterior or its forecaster; or a programme, whose sites' own fits are summed
+
+    >>> found = impact(engine.load_posterior("drayton-harbor-field"))
+    >>> found.springs
+    [2020, 2021, 2022, 2023, 2024]
+    >>> bool(found.effect("large").percent_change.high < 0)
+    True
+
+    Reference: docs/model.md, "Replaying the past". Stock assessments call this dynamic B0.
+    """
+    if isinstance(fitted, Posterior):
+        fitted = Forecaster(fitted)
+    if isinstance(fitted, Forecaster):
+        return Impact(fitted, Scenario())
+    from engine.programme.fitted import Programme
+    from engine.programme.impact import ProgrammeImpact
+
+    if not isinstance(fitted, Programme):
+        raise InputError("impact needs a posterior, a forecaster or a programme.")
+    return ProgrammeImpact(fitted)
+
+
 def compare_plans(
     forecaster: Forecaster,
     plans: Mapping[str, Scenario],
@@ -131,10 +163,10 @@ def compare_plans(
     >>> forecaster = Forecaster(engine.load_posterior("drayton-harbor-field"))
     >>> plans = {"light": Scenario(shrimp=112), "heavy": Scenario(shrimp=560)}
     >>> compare_plans(forecaster, plans).to_frame()[["plan", "cost", "dominated_by"]]
-                      plan    cost dominated_by
-    0  What we did in 2023  3387.0        heavy
-    1                light   448.0
-    2                heavy  2240.0
+                         plan    cost dominated_by
+    0  Repeat 2023 every year  3387.0        heavy
+    1                   light   448.0
+    2                   heavy  2240.0
 
     Reference: docs/guide.md, "Compare", which defines the terms.
     """

@@ -17,6 +17,7 @@ _COMMANDS = (
     "serve",
     "forecast",
     "outlook",
+    "impact",
     "compare",
     "optimize",
     "report",

@@ -72,6 +72,10 @@ def add_format(parser: ArgumentParser) -> None:
     parser.add_argument("--format", choices=("text", "json"), default="text", help="how to print")
 
 
+def add_title(parser: ArgumentParser) -> None:
+    parser.add_argument("--title", metavar="TEXT", help="the report's title")
+
+
 def add_effort(parser: ArgumentParser, **many: Any) -> None:
     for trap in TRAPS:
         about = (

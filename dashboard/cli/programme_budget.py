@@ -57,6 +57,7 @@ def add_report(parser: ArgumentParser) -> None:
         metavar="FILE",
         help=f"{endings}; or .nc, with --site",
     )
+    options.add_title(parser)
     parser.add_argument(
         "--year", type=int, help="of the catch rates (default: the last of the records)"
     )
@@ -216,7 +217,7 @@ def report(args: Namespace) -> None:
             if args.threshold is None
             else args.threshold
         )
-        args.out.write(reports.write(suffix, programme, shared, args.year, threshold))
+        args.out.write(reports.write(suffix, programme, shared, args.year, threshold, args.title))
     print(f"Wrote {args.out.path}")
 
 

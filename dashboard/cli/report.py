@@ -17,6 +17,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     kind = parser.add_mutually_exclusive_group()
     kind.add_argument("--slider", action="store_true", help="a page with an effort slider (.html)")
     kind.add_argument("--evidence", action="store_true", help="add the Evidence tab as an appendix")
+    options.add_title(parser)
     options.add_plans(parser)
 
 
@@ -29,6 +30,8 @@ def run(args: Namespace) -> None:
     if args.slider:
         content = slider.write(forecaster, plans.scenario, others)
     else:
-        content = report.write(suffix, forecaster, plans, others, appendix=args.evidence)
+        content = report.write(
+            suffix, forecaster, plans, others, appendix=args.evidence, title=args.title
+        )
     args.out.write(content)
     print(f"Wrote {args.out.path}")

@@ -6,13 +6,15 @@ from typing import ClassVar, Literal
 
 from dashboard.presentation.charts.chart import Chart
 
+Kind = Literal["paragraph", "heading", "headline", "warning", "note", "code", "page-break"]
+
 
 @dataclass(frozen=True)
 class Words:
     """A heading or a paragraph."""
 
     text: str
-    kind: Literal["paragraph", "heading", "headline", "warning", "note", "code"] = "paragraph"
+    kind: Kind = "paragraph"
     about_fit: str = ""  # the name of a posterior that the page offers to switch to
     more: Sequence[str] = ()  # lesser warnings, which the page keeps a click away
 

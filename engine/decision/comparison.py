@@ -74,7 +74,11 @@ class Comparison(Tabular):
         return f"<Comparison of {len(self.rows)} plans on “{measure}” at {posterior.site}>"
 
     def __getitem__(self, name: str) -> Forecast:
-        return {row.name: row.forecast for row in self.rows}[name]
+        forecasts = {row.name: row.forecast for row in self.rows}
+        year = self.forecaster.posterior.years[-1]
+        if name not in forecasts and name == f"What we did in {year}":  # its name before 0.4
+            name = Plan.of_last_season(self.forecaster.posterior).name
+        return forecasts[name]
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each plan: its cost, and the target's measure in the long run."""

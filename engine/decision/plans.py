@@ -52,7 +52,7 @@ class Plan:
     @classmethod
     def of_last_season(cls, posterior: Posterior) -> "Plan":
         """The site's last real season."""
-        name = f"What we did in {posterior.years[-1]}"
+        name = f"Repeat {posterior.years[-1]} every year"
         return cls.of(name, as_last_season(posterior, Scenario()))
 
     def lack_in(self, posterior: Posterior) -> str:

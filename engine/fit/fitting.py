@@ -62,7 +62,7 @@ def fit(
         attrs["credit"] = f"{about.get('credit', '')} {BORROWED_PRIORS}".strip()
 
     for draws, diverging, energy, steps_per_draw, cut_off in recipe.sample(sampling, progress):
-        _add_next_spring(draws, version, form, sampling.seed)
+        last_winter = _add_next_spring(draws, version, form, sampling.seed)
         dims = "chain", "draw"
         stats = xr.Dataset(
             {"diverging": (dims, diverging), "energy": (dims, energy), "cut_off": (dims, cut_off)},
@@ -77,15 +77,20 @@ def fit(
     notes = [NO_SOUTHERN_FIT] if records.is_southern else []
     tree.attrs["notes"] = "\n".join([*notes, *recipe.notes(p)])
     note_convergence(posterior := Posterior(tree, about["site"]))
-    return posterior.with_groups(recipe.evidence(p, sampling.chains, sampling.seed))
+    groups = recipe.evidence(p, sampling.chains, sampling.seed)
+    groups["replay"] = last_winter.assign_coords(stats.coords)
+    if version.is_catch_matched:  # the published models take out only the catch
+        removals = "year", records.removed.sum(axis=(1, 2))
+        groups["replay"] = groups["replay"].assign(other_removals=removals)
+    return posterior.with_groups(groups)
 
 
 def _joined(draws: Draws) -> dict[str, np.ndarray]:
     return {name: np.concatenate(values) for name, values in draws.items()}
 
 
-def _add_next_spring(draws: Draws, version: Version, winter_form: str, seed: int) -> None:
-    """No record informs the last winter, so it is simulated as the forecast would."""
+def _add_next_spring(draws: Draws, version: Version, winter_form: str, seed: int) -> xr.Dataset:
+    """No record informs the last winter, so it is simulated as the forecast would. Returns it."""
     p = _joined(draws)
     _, _, crowding, shock = (part[0] for part in version.draw_conditions(p, 1, seed))
     autumn, random = p["_entering_winter"][:, -1], stream(seed, "last winter")
@@ -95,3 +100,6 @@ def _add_next_spring(draws: Draws, version: Version, winter_form: str, seed: int
     draws["spring_abundance"] = np.concatenate(
         [springs, spring.reshape(*springs.shape[:2], 1, -1)], axis=2
     )
+    drawn = {"last_winter_mortality": crowding, "last_winter_shock": shock}
+    by_chain = {name: v.reshape(springs.shape[:2]).astype(np.float32) for name, v in drawn.items()}
+    return xr.Dataset({name: (("chain", "draw"), values) for name, values in by_chain.items()})

@@ -11,18 +11,19 @@ SIZES_BORROWED = (
     "growth, and which sizes each trap catches, are held at Drayton Harbor's. Figures by size are "
     "assumptions, and the intervals leave out any difference between the two sites."
 )
+SIZE_UNSETTLED = (
+    "These records cannot tell many crabs that are hard to catch from few that are easy to "
+    "catch. The number of crabs, and so the effect of any effort, rests largely on our "
+    "starting assumption. To settle it, refit with an independent estimate of adults or a "
+    "mark-recapture study at the site."
+)
 
 
 def on_size(adults: np.ndarray) -> list[str]:
     """A warning, unless the `adults` [draw, year] settle how large the population is."""
     if settles_size(adults):
         return []
-    return [
-        "These records cannot tell many crabs that are hard to catch from few that are easy to "
-        "catch. The number of crabs, and so the effect of any effort, rests largely on our "
-        "starting assumption. To settle it, refit with an independent estimate of adults or a "
-        "mark-recapture study at the site."
-    ]
+    return [SIZE_UNSETTLED]
 
 
 def on_gaps(records: TrapRecords, *, has_borrowed: bool) -> list[str]:

@@ -69,7 +69,12 @@ def size_ratio(forecast: Forecast) -> np.ndarray:
 
 def size_is_uncertain(forecast: Forecast) -> bool:
     """Whether doubt about the site's size, which all plans share, would hide what they do."""
-    _, low, high = estimate(forecast.at_start("total"))
+    return is_uncertain(forecast.at_start("total"))
+
+
+def is_uncertain(crabs: np.ndarray) -> bool:
+    """The same, from the draws of a spring's crabs."""
+    _, low, high = estimate(crabs)
     return bool(high > _UNCERTAIN_SIZE * low)
 
 

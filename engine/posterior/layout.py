@@ -24,6 +24,13 @@ GROUPS: dict[str, dict[str, tuple[str, ...]]] = {
     "observed_data": {"catch": _LOG},
     "posterior_predictive": {"catch": (*_DRAWS, *_LOG)},
     "deaths": dict.fromkeys(("trapping", "summer", "winter"), (*_DRAWS, "year", "size")),
+    "replay": {
+        "last_winter_mortality": _DRAWS,
+        "last_winter_shock": _DRAWS,
+        "other_removals": ("year",),
+        "removed": (*_DRAWS, "year", "size"),
+        "last_spring": (*_DRAWS, "size"),
+    },
     "checks": {"waic": _LOG[:2]} | {f"p_{name}": () for name in _P_VALUES},
     "recaptures": {"observed": ("study",), "predicted": ("replicate", "study")},
     "held_out_cells": dict.fromkeys(CELLS, ("cell",)),
@@ -49,6 +56,7 @@ def fits_the_draws(name: str, group: xr.Dataset, draws: xr.Dataset, traps: Seque
         if any(length != lengths.get(str(dim), length) for dim, length in found.sizes.items()):
             return False
         values = found.to_numpy()
-        if name not in _SIGNED and not np.all((values >= 0) & (values < _MOST)):
+        least = -_MOST if variable == "last_winter_shock" else 0
+        if name not in _SIGNED and not np.all((values >= least) & (values < _MOST)):
             return False
     return True

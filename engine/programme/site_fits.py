@@ -26,6 +26,7 @@ from engine.errors import InputError
 from engine.files import Source, read_bytes, write_bytes
 from engine.fit.fitting import fit
 from engine.fit.recipe import Progress, Sampling
+from engine.forecast.replay import removed_by_autumn
 from engine.model.versions import FIELD
 from engine.posterior.diagnostics import MOST_DIVERGENT, convergence, note_convergence
 from engine.posterior.draws import Posterior
@@ -184,13 +185,26 @@ def _fit(task: Task, step: Progress) -> SiteFit:
     about = {"site": task.name, "command": "crabcast programme fit"}
     whole = fit(task.records, task.studies, FIELD, sampling=sampling, about=about, progress=step)
     chains, tree = convergence(whole), whole.tree
-    draws = tree["posterior"].to_dataset().isel(draw=slice(None, None, max(len(whole) // DRAWS, 1)))
+    thinned = {"draw": slice(None, None, max(len(whole) // DRAWS, 1))}
+    draws = tree["posterior"].to_dataset().isel(thinned)
     if (chains.divergent_share or 0) >= MOST_DIVERGENT:
         tree.attrs["notes"] += f"\n{_DIVERGED}"
     groups = {name: tree[name].to_dataset() for name in _KEPT_GROUPS if name in tree.children}
     groups |= {"/": xr.Dataset(attrs=tree.attrs), "posterior": draws.map(_rounded)}
+    groups["replay"] = _for_a_replay(whole, thinned)
     note_convergence(kept := Posterior(xr.DataTree.from_dict(groups), task.name), chains)
     return SiteFit(task.key, task.studies.relative_area, netcdf_bytes(kept.tree))
+
+
+def _for_a_replay(whole: Posterior, thinned: Mapping[str, slice]) -> xr.Dataset:
+    """What the removals came to, worked out before the draws are rounded and the deaths dropped."""
+    kept = Posterior(whole.tree.isel(thinned), whole.name)
+    like = kept.tree["deaths"].dataset["winter"]
+    removed = removed_by_autumn(kept).reshape(like.shape)
+    # It is a difference already, so each class need be right only to a few percent.
+    fraction, exponent = np.frexp(np.where(removed > 0.01, removed, np.float32(0)))
+    coarse = like.copy(data=np.ldexp(np.round(fraction * 32) / 32, exponent))
+    return kept.tree["replay"].to_dataset().assign(removed=coarse)
 
 
 def _rounded(values: xr.DataArray) -> xr.DataArray:

@@ -6,7 +6,7 @@ fixes their product.
 """
 
 import json
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -129,6 +129,11 @@ class SiteForecasts:
             notes.append(
                 f"No {kinds} traps were set here. How well they catch comes from the other sites."
             )
+        groups = {
+            g: node.to_dataset() for g, node in fitted.tree.children.items() if g != "posterior"
+        }
+        if "replay" in groups:
+            groups["replay"] = _for_these_draws(groups["replay"], chosen, p["spring_abundance"])
         if not self._survey.trap_days[site, -LATELY:].any():
             then = self._rates.estimate.median[site, fitted.years[-1] - self._survey.years[0]]
             times = self._catch_rates(site)[1] / then
@@ -143,9 +148,6 @@ class SiteForecasts:
                     year=fitted.years[-1], times=f"{float(f'{np.median(times):.2g}'):g}"
                 )
             )
-        groups = {
-            g: node.to_dataset() for g, node in fitted.tree.children.items() if g != "posterior"
-        }
         return self._made(p, site, name, fitted.years[0], notes, convergence(fitted), groups)
 
     def _borrowed_draws(self, site: int) -> Draws:
@@ -273,6 +275,17 @@ class _Biology(NamedTuple):
     catch_rates: np.ndarray  # [draw]
     chains: Convergence  # of the worst of the fits that lent it
     whose: str
+
+
+def _for_these_draws(replay: xr.Dataset, chosen: np.ndarray, springs: np.ndarray) -> xr.Dataset:
+    """The group as one chain of the `chosen` draws, with the last spring as it was fitted."""
+    variables: dict[Hashable, tuple] = {}
+    for name, variable in replay.data_vars.items():
+        values = variable.to_numpy()
+        values = np.concatenate(values)[None, chosen] if "chain" in variable.dims else values
+        variables[name] = variable.dims, values
+    last_spring = ("chain", "draw", "size"), springs[None, :, -1].astype(np.float32)
+    return xr.Dataset(variables | {"last_spring": last_spring})
 
 
 def _as_stored(p: Draws) -> Draws:

@@ -73,7 +73,7 @@ def model_checks(posterior: Posterior) -> Block:
     }
     if not (rows := [[label, f"{p:.2f}"] for label, p in values.items() if p is not None]):
         return Words(
-            "Model checks: not shown, because only Crabcast's own fits store them.", "warning"
+            "Model checks: not shown, because this posterior does not hold them.", "warning"
         )
     return Table(
         "Posterior predictive checks",

@@ -50,6 +50,9 @@ def _chart(
     return chart_of(posterior, title, f"{sentence} Medians, with 95% intervals.", plots, **layout)
 
 
+_FIT_ALONE = "Fit this site's records on their own to see it"
+
+
 def _lacking(title: str, what: str) -> Words:
     return Words(f"{title}: not shown, because this posterior does not hold {what}.", "note")
 
@@ -76,7 +79,7 @@ def _year_axis(years: Sequence[int], start: float, end: float) -> Axis:
 def _deaths(posterior: Posterior) -> Block:
     title = "Deaths from trapping beside natural deaths"
     if (deaths := evidence.deaths(posterior)) is None:
-        return _lacking(title, "the deaths in each season, which only Crabcast's own fits store")
+        return _lacking(title, f"the deaths in each season. {_FIT_ALONE}")
     (trapped, natural), large = deaths, SIZE_MM > 60
     shares = [
         np.median(trapped[..., s].sum(axis=(1, 2)) / (trapped + natural)[..., s].sum(axis=(1, 2)))
@@ -223,9 +226,7 @@ def _catch(posterior: Posterior) -> Block:
     paths = "constant_data/effort", "observed_data/catch", "posterior_predictive/catch"
     effort, observed, predicted = (evidence.stored(posterior, path) for path in paths)
     if effort is None or observed is None or predicted is None:
-        return _lacking(
-            title, "the effort and catch by half-month, which only Crabcast's own fits store"
-        )
+        return _lacking(title, f"the catch that it predicts. {_FIT_ALONE}")
     times = period_dates(posterior.years)
     plots = []
     for i, trap in enumerate(posterior.traps):

@@ -29,11 +29,11 @@ def sentence(name: str, forecast: Forecast, measure: str, costs: Costs) -> str:
     if is_a_saving(found):
         return wording.capital(
             f"{name} gets the same result as last season, or better, for {_share(found.saving)} "
-            f"less: it leaves no more {what} than what we did in {year} in {chance} of simulations."
+            f"less: it leaves no more {what} than repeating {year} in {chance} of simulations."
         )
     cost = f"{_share(abs(found.saving))} {'less' if found.saving > 0 else 'more'}"
     return (
-        f"Against what we did in {year}, {name} costs "
+        f"Against repeating {year}, {name} costs "
         f"{cost if abs(found.saving) >= 0.005 else 'the same'} and leaves "
         f"{wording.more_or_fewer(found.percent_change, measure)}; it does at least as well in "
         f"{chance} of simulations."

@@ -29,7 +29,7 @@ def sentence(found: Disagreement | None, plan: str = "") -> str:
         answer = f"{theirs}, not {ours}"
     said = f"{wording.fit_name(found.other.posterior)} gives {answer}"
     said = f"For {plan}, {said}" if plan else wording.capital(said)
-    return f"{said}: {_reason(found.this.posterior, found.other.posterior)}."
+    return f"{said}: {reason_they_differ(found.this.posterior, found.other.posterior)}."
 
 
 def _side_by_side(found: Disagreement, plan: str) -> str:
@@ -70,7 +70,7 @@ def two_fits(
     changes = [outcome(f, measure).percent_change.median for f in both]
     first, second = (f.posterior for f in both)
     if first.version.is_catch_matched != second.version.is_catch_matched:
-        choice, why = second, _reason(first, second)
+        choice, why = second, reason_they_differ(first, second)
     else:
         choice, why = second if changes[1] > changes[0] else first, "it expects less of trapping"
     advice = f"Plan on {wording.fit_name(choice)}: {why}."
@@ -110,7 +110,8 @@ def told(blocks: Sequence[Block], both: TwoFits | None, plan: str = "") -> list[
     return [*blocks[:at], *filter(None, [both]), *blocks[at:]]
 
 
-def _reason(this: Posterior, other: Posterior) -> str:
+def reason_they_differ(this: Posterior, other: Posterior) -> str:
+    """What the `other` fit does that `this` one does not."""
     if this.version is other.version:
         return "it was fitted to other records, studies or settings"
     if other.version.is_catch_matched:

@@ -30,10 +30,11 @@ def write(
     others: Iterable[Forecaster],
     *,
     appendix: bool = False,
+    title: str | None = None,
 ) -> bytes:
     """The report on these plans. The ranking is checked against `others` of the same site."""
     content = import_module(f"{__name__}.content")
-    return set_in(suffix, content.build(forecaster, plans, others, appendix))
+    return set_in(suffix, content.build(forecaster, plans, others, appendix, title))
 
 
 def set_in(suffix: str, report: "Report") -> bytes:

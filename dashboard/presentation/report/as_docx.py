@@ -51,7 +51,9 @@ def write(report: Report) -> bytes:
     document.add_paragraph(report.title, "Title")
     document.add_paragraph(report.subtitle, "Subtitle")
     for block in with_files_as_text(report.blocks):
-        if isinstance(block, Words):
+        if block.kind == "page-break":
+            document.add_page_break()
+        elif isinstance(block, Words):
             document.add_paragraph(style=_STYLES[block.kind]).add_run(block.text).bold = (
                 block.kind == "headline" or None
             )

@@ -149,6 +149,8 @@ def _font_for(letter: str) -> str:
 def _set(block: Block) -> Iterator[platypus.Flowable]:
     if isinstance(block, SavedFile):
         yield _text(_ATTACHED.format(block.name), "paragraph")
+    elif block.kind == "page-break":
+        yield platypus.PageBreak()
     elif isinstance(block, Words):
         yield _text(block.text, block.kind)
     elif isinstance(block, Bullets):

@@ -9,13 +9,13 @@ from dashboard.presentation.blocks import Block, Bullets, SavedFile, Table, Word
 from dashboard.presentation.charts import forecast as charts
 from dashboard.presentation.charts.chart import Chart
 from dashboard.presentation.content import compare as content
-from dashboard.presentation.content import evidence, other_fits
+from dashboard.presentation.content import evidence, impact, other_fits
 from dashboard.presentation.content import verdict as fit_verdict
 from dashboard.presentation.content.diagnostics import diagnostics
 from dashboard.presentation.content.marking import marking
 from dashboard.presentation.content.outlook import headline as next_season
 from dashboard.presentation.content.ranking import ranking
-from dashboard.presentation.report import METHOD
+from dashboard.presentation.report import METHOD, brief
 from dashboard.presentation.report.document import Report
 from dashboard.presentation.report.sheets import sheets
 from engine import Forecast, Forecaster
@@ -28,10 +28,15 @@ from engine.forecast.summaries import effort_curves, size_is_uncertain
 
 
 def build(
-    forecaster: Forecaster, plans: PlanSet, others: Iterable[Forecaster], appendix: bool
+    forecaster: Forecaster,
+    plans: PlanSet,
+    others: Iterable[Forecaster],
+    appendix: bool,
+    title: str | None = None,
 ) -> Report:
     """Forecast the plans, and write them up."""
     posterior = forecaster.posterior
+    title = brief.title_of(title, "Trapping green crab at {}", posterior.site, posterior.years[-1])
     plans = replace(
         plans, posterior=posterior.name, fingerprint=posterior.fingerprint, fit_is_chosen=True
     )
@@ -40,10 +45,10 @@ def build(
     shown = compare(forecaster, plans, with_last_season=len(rows) > 1)
     compared = content.comparison(shown, plans, others)
     tables = next(at for at, block in enumerate(compared) if isinstance(block, Table))
-    gravest, cautions = wording.split_gravest(wording.cautions(posterior))
+    _, cautions = wording.split_gravest(wording.cautions(posterior))
     blocks = [
-        Words("Summary", "heading"),
-        *(Words(caution, "warning") for caution in gravest),
+        *brief.of_a_site(compare(forecaster, plans, with_last_season=True), plans, others),
+        Words("The years ahead", "heading"),
         *(block for block in compared[:tables] if isinstance(block, Words)),
         *(Words(caution, "warning") for caution in cautions),
         *_findings(rows),
@@ -59,6 +64,7 @@ def build(
     blocks += [
         *closer_look,
         *ranking(shown, plans, others),
+        *_the_past(forecaster, plans, others),
         Words("Assumptions", "heading"),
         Bullets([*wording.assumptions(current), wording.costs(plans.costs, current.posterior)]),
         Words("Limits", "heading"),
@@ -76,10 +82,16 @@ def build(
             *diagnostics(posterior),
         ]
     blocks += _to_reproduce(current, plans)
-    title = f"Trapping green crab at {posterior.site}"
     tabled = sorted(shown, key=lambda row: row.letter == LAST)  # after the user's own plans
     other = counterpart(posterior, others)
     return Report.of(title, "A forecast", blocks, partial(sheets, tabled, plans, other))
+
+
+def _the_past(forecaster: Forecaster, plans: PlanSet, others: list[Forecaster]) -> list[Block]:
+    """What the first page leaves out of it. That page has said why, if there is nothing."""
+    blocks = impact.view(forecaster, plans.scenario, plans.costs, others)
+    details = [block for block in blocks if not isinstance(block, Words)]
+    return [Words("The past, with and without trapping", "heading"), *details] if details else []
 
 
 def _findings(rows: Sequence[Compared]) -> list[Block]:

@@ -48,7 +48,7 @@ def as_cells(blocks: Iterable[Block]) -> Iterator[str]:
             yield from block.items
         elif isinstance(block, SavedFile):
             yield from _in_parts(block.content.decode())
-        elif isinstance(block, Words):
+        elif isinstance(block, Words) and block.text:
             yield block.text
 
 

@@ -1,7 +1,6 @@
 """The report on a whole programme, with any budget's shares; and its map and table as files."""
 
 import json
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,14 +11,17 @@ import pandas as pd
 from dashboard.presentation import report, wording
 from dashboard.presentation.blocks import Block, Bullets, SavedFile, Words
 from dashboard.presentation.charts import export
-from dashboard.presentation.content import budget, programme_skill, sites
-from dashboard.presentation.report.document import Report, as_cells
+from dashboard.presentation.content import budget, programme_impact, programme_skill, sites
+from dashboard.presentation.report import brief, programme_sheets
+from dashboard.presentation.report.document import Report
 from dashboard.presentation.safe_text import csv_bytes
+from engine.decision.plans import Costs
 from engine.errors import InputError, check_choice
-from engine.model.grid import PERIODS, period_name
 from engine.programme.budget import terms
 from engine.programme.budget.allocation import Allocation
 from engine.programme.fitted import THRESHOLD, Programme
+from engine.programme.impact import ProgrammeImpact
+from engine.records.rows import counted
 from engine.version import __version__
 
 # A PDF of the map alone is "map.pdf", since "pdf" is the report.
@@ -30,20 +32,8 @@ FORMATS = {
     "csv": "Table (CSV)",
     "geojson": "Map and table (GeoJSON)",
 } | report.FORMATS
+_SHARE = "choose “Share a budget” on the page, or add --within-records"
 _WITHIN = "tick “Keep within the records” on the page, or add --within-records"
-_HEADINGS = {
-    "role": "Term that it comes under",
-    "most_traps": "Most traps at one visit",
-    "move_gain": "Gain in the aim from its move",
-    "survey_gain": "Gain in the aim from a survey, at most",
-    "next_tenth": "More, if the budget rose a tenth",
-    "cost_if_many": "Share if it holds many crabs",
-    "cost_if_few": "Share if it holds few",
-    "turns_on_size": "Share depends on that",
-    "gain": "Gain in the aim from knowing",
-    "chance_above": "Chance over the threshold",
-    "mean": "The aim: mean",
-}
 
 
 def format_of(path: Path) -> str:
@@ -58,11 +48,12 @@ def write(
     shared: Allocation | None = None,
     year: int | None = None,
     threshold: float = THRESHOLD,
+    title: str | None = None,
 ) -> bytes:
     """In one of `FORMATS`. The `year` is by default the last of the records."""
     year = programme.survey.years[-1] if year is None else year
     if suffix in report.FORMATS:
-        return report.set_in(suffix, _build(programme, shared, year, threshold))
+        return report.set_in(suffix, _build(programme, shared, year, threshold, title))
     if suffix in ("csv", "geojson"):
         table = budget.numbers(shared) if shared else sites.numbers(programme, year, threshold)
         return csv_bytes(table) if suffix == "csv" else _geojson(programme, table)
@@ -89,15 +80,18 @@ def _geojson(programme: Programme, table: pd.DataFrame) -> bytes:
     ).encode()
 
 
-def _build(programme: Programme, shared: Allocation | None, year: int, threshold: float) -> Report:
+def _build(
+    programme: Programme, shared: Allocation | None, year: int, threshold: float, title: str | None
+) -> Report:
+    title = brief.title_of(
+        title, "Green crab across {}", programme.name, programme.survey.years[-1]
+    )
     chart = replace(sites.chart(programme, year, threshold), subtitle="")  # the text has said it
     has_map = bool(chart.plots[0].map)
-    gravest, cautions = wording.split_gravest(programme.cautions)
+    _, cautions = wording.split_gravest(programme.cautions)
     rates: list[Block] = [Words(sites.headline(programme, year), "headline"), chart]
-    blocks: list[Block] = [
-        Words("Summary", "heading"),
-        *(Words(text, "warning") for text in gravest),
-    ]
+    blocks = _first_page(programme, shared)
+    blocks.append(Words("What to move" if shared else "Where the crabs are", "heading"))
     if shared:
         blocks += [
             *(Words(text, "warning") for text in budget.beyond_the_records(shared, _WITHIN)),
@@ -115,6 +109,7 @@ def _build(programme: Programme, shared: Allocation | None, year: int, threshold
     blocks += [
         *([sites.small_charts(programme)] if has_map else []),
         sites.listing(programme, year, threshold, fold=bool(shared)).sorted,
+        *_the_past(programme, shared),
         Words("How well it predicts", "heading"),
         *programme_skill.skill(programme.skill),
         Words("Assumptions and limits", "heading"),
@@ -132,52 +127,34 @@ def _build(programme: Programme, shared: Allocation | None, year: int, threshold
             Words(f"To make it again, run: {how}"),
             SavedFile.of("settings.json", terms.to_file(shared.budget, shared.menu.terms)),
         ]
-    sheets = partial(_sheets, programme, shared, threshold)
-    return Report.of(f"Green crab across {programme.name}", "An analysis", blocks, sheets)
+    sheets = partial(programme_sheets.sheets, programme, shared, threshold)
+    return Report.of(title, "An analysis", blocks, sheets)
 
 
-def _sheets(
-    programme: Programme, shared: Allocation | None, threshold: float, written: Report
-) -> Iterator[tuple[str, pd.DataFrame]]:
-    if shared:
-        yield "Shares", _titled(budget.numbers(shared))
-        yield (
-            "Simple rules",
-            _titled(shared.to_frame("rule").replace({"best": "The best shares"} | budget.RULES)),
-        )
-    yield "Catch rates", _titled(sites.numbers(programme, None, threshold))
-    if programme.skill:
-        yield "Unseen seasons", _titled(programme.skill.to_frame())
-    said = (b for b in written.blocks if not (isinstance(b, Words) and b.kind == "heading"))
-    about = [written.subtitle, *as_cells(said)]
-    yield "About", pd.DataFrame({written.title: about})
-    if shared:
-        for site in np.flatnonzero(shared.best.costs):
-            yield programme.survey.names[site], _calendar(shared, int(site))
-
-
-def _titled(table: pd.DataFrame) -> pd.DataFrame:
-    flags = table.select_dtypes(bool)
-    table = table.assign(**{name: np.where(flags[name], "yes", "no") for name in flags})
-    return table.rename(
-        columns=lambda name: _HEADINGS.get(name) or wording.capital(name.replace("_", " "))
+def _first_page(programme: Programme, shared: Allocation | None) -> list[Block]:
+    survey, year = programme.survey, programme.survey.years[-1]
+    trapped = f" at {counted(int(np.count_nonzero(survey.trap_days[:, -1])), 'site')}"
+    done = brief.effort_and_catch(
+        year, survey.trap_days.sum(axis=0), survey.crabs.sum(axis=0), trapped
     )
+    gravest, cautions = wording.split_gravest(programme.cautions)
+    try:
+        found = ProgrammeImpact(programme)
+    except InputError as error:
+        achieved = str(error)
+    else:
+        achieved = programme_impact.headline(found)
+        cautions = [*programme_impact.cautions(found), *cautions]
+    advice = f"No budget was shared for this report. For what to move from {year}, {_SHARE}."
+    if shared:
+        advice = " ".join([*budget.beyond_the_records(shared, _WITHIN), budget.headline(shared)])
+        cautions = [*budget.cautions(shared)[:1], *cautions]
+    answers = done, sites.headline(programme, year), achieved, advice
+    return brief.page(answers, gravest, cautions[:2])
 
 
-def _calendar(shared: Allocation, site: int) -> pd.DataFrame:
-    """A row for each half-month, whose costs add up to the site's share."""
-    menu, schedule = shared.menu, shared.best.plans[site]
-    survey, cost = menu.programme.survey, f"Cost ({menu.terms.costs.unit})"
-    table = pd.DataFrame(
-        {"Site": survey.names[site], "Dates": map(period_name, range(PERIODS))}, range(PERIODS)
-    )
-    for trap in np.flatnonzero(schedule.any(axis=0)):
-        table[f"{wording.trap_title(survey.traps[trap])} traps, for one night"] = schedule[:, trap]
-    table[cost] = schedule @ menu.constraints.prices
-    if visiting := menu.constraints.sites[site].visit_cost:
-        table.loc[PERIODS, ["Site", "Dates", cost]] = (
-            survey.names[site],
-            "Going there at all",
-            visiting,
-        )
-    return table
+def _the_past(programme: Programme, shared: Allocation | None) -> list[Block]:
+    if not programme.populations:
+        return []
+    blocks = programme_impact.view(programme, shared.menu.terms.costs if shared else Costs())
+    return [Words("The past, with and without trapping", "heading"), *blocks]

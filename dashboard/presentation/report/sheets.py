@@ -1,6 +1,7 @@
 """The numbers behind the report on plans, unrounded, for its workbook."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import pandas as pd
 
@@ -9,10 +10,11 @@ from dashboard.presentation.blocks import Words
 from dashboard.presentation.content.best_plan import calendar
 from dashboard.presentation.content.compare import year_met
 from dashboard.presentation.report.document import Report, as_cells
-from engine import Forecaster
+from engine import Forecaster, InputError, Scenario
 from engine.decision.comparison import UNTRAPPED, Compared, chance_of_fewer
 from engine.decision.plans import PlanSet
 from engine.forecast.estimates import estimate
+from engine.forecast.impact import Impact
 from engine.forecast.result import MEASURES
 from engine.forecast.summaries import outcome
 
@@ -52,6 +54,22 @@ def _plans(rows: Sequence[Compared], plans: PlanSet, other: Forecaster | None) -
             target.chance(other.recall(row.forecast.scenario)) for row in rows
         ]
     return table
+
+
+def of_the_past(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
+    """An impact's table, under headings in words."""
+    parts = {
+        "with_trapping": "With trapping",
+        "without": "Without trapping",
+        "percent_change": "% change from trapping",
+    }
+    headings = {"site": "Site", "measure": "Measure", "year": "Spring"} | {
+        f"{name}{end}": f"{words}: {label.lower()}"
+        for name, words in parts.items()
+        for end, label in zip(("", "_low", "_high"), _RANGE, strict=True)
+    }
+    measures = [wording.measure_axis(measure, scenario) for measure in table["measure"]]
+    return table.assign(measure=measures).rename(columns=headings)
 
 
 def sheets(
@@ -101,8 +119,14 @@ def sheets(
     )
     yield "Schedules", calendars.reset_index(level=0)
 
+    if isinstance(forecaster := rows[0].forecast.forecaster, Forecaster):
+        with suppress(InputError):  # the report says why there is none
+            past = Impact(forecaster, plans.scenario).to_frame()
+            yield "What trapping achieved", of_the_past(past, plans.scenario)
+
     start = report.blocks.index(Words("Assumptions", "heading"))
     about = [report.subtitle, *wording.cautions(rows[0].forecast.posterior)]
     about += [b.text for b in report.blocks[:start] if isinstance(b, Words) and b.about_fit][:1]
+    about += as_cells(report.blocks[: report.blocks.index(Words("", "page-break"))])
     about += as_cells(report.blocks[start:])
     yield "About", pd.DataFrame({report.title: about})

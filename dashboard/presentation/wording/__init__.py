@@ -26,6 +26,7 @@ from dashboard.presentation.wording.figures import (
 )
 from dashboard.presentation.wording.fits import (
     FIT_NAMES,
+    by_fit,
     cautions,
     convergence,
     fit_label,

@@ -1,4 +1,4 @@
-"""The Compare tab: which of my plans is best, and does that hold?"""
+"""The Compare tab: which of my plans is best, does that hold, and what did past trapping do?"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,20 +9,22 @@ import panel as pn
 import panel_material_ui as pmui
 
 from dashboard.presentation import wording
-from dashboard.presentation.blocks import Block
+from dashboard.presentation.blocks import Block, one_caution
 from dashboard.presentation.content import compare as content
+from dashboard.presentation.content import impact
 from dashboard.presentation.content.experiment import experiment
 from dashboard.presentation.content.ranking import ranking
 from dashboard.web.state import PLAN_SET
 from dashboard.web.tabs.tab import Tab
-from dashboard.web.widgets.blocks_view import BlocksView, Drawn, lead_and_rest
-from dashboard.web.widgets.controls import Text, column, row
+from dashboard.web.widgets.blocks_view import COMING, BlocksView, Drawn, lead_and_rest
+from dashboard.web.widgets.controls import Text, column, on_edit, row
 from dashboard.web.widgets.decision_inputs import cost_inputs, measure_inputs, target_inputs
 from dashboard.web.widgets.fold import Fold
 from engine.decision.comparison import compare, paper_experiment
 from engine.decision.plans import Plan
 from engine.forecast.past_effort import has_last_season
 
+_AHEAD, _PAST = "Plans for the years ahead", "What our trapping achieved"
 _rows = partial(compare, with_last_season=True)
 
 
@@ -48,7 +50,7 @@ class CompareTab(Tab):
             rest.show(parts[1])
 
         self.follow([*PLAN_SET, "sites"], self._comparison, show)
-        return column(
+        ahead = column(
             lead,
             row(*measure_inputs(self.state), *target_inputs(self.state)),
             self._pinned,
@@ -59,6 +61,23 @@ class CompareTab(Tab):
             self.view(["site", "scenario"], self._run_experiment, (self._experiment, "value")),
             gap=18,
         )
+        self._when = pmui.RadioButtonGroup(options=[_AHEAD, _PAST], size="small", margin=0)
+        past = column(self.view([*PLAN_SET, "sites"], self._past, (self._when, "value")))
+        past.visible = False
+
+        def turn(when: str) -> None:
+            ahead.visible = when == _AHEAD
+            past.visible = when == _PAST
+
+        return column(row(on_edit(self._when, turn)), ahead, past, gap=10)
+
+    def _past(self) -> Callable[[], list[Block]]:
+        if self._when.value != _PAST:
+            return lambda: [COMING]
+        state = self.state
+        forecaster, question = state.deciding, (state.scenario, state.costs, state.sites.values())
+        cautions = wording.cautions(forecaster.posterior)
+        return lambda: one_caution(impact.view(forecaster, *question), cautions)
 
     def _list_pinned(self, *_: object) -> None:
         def described(plan: Plan) -> tuple[str, str]:

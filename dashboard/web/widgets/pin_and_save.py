@@ -14,7 +14,9 @@ from dashboard.web.state import State
 from dashboard.web.widgets.browser import Browser
 from dashboard.web.widgets.controls import FIELD, Text, button, column, row, tick_box
 from dashboard.web.widgets.file_picker import FilePicker
+from dashboard.web.widgets.fold import Fold
 from engine.decision import storage
+from engine.errors import MOST_CHARACTERS
 
 
 def pinning(state: State) -> pn.Column:
@@ -56,7 +58,8 @@ def files(state: State, browser: Browser) -> pn.Column:
                 partial(calendar_file, plans.scenario, plans.costs, forecaster.posterior),
             )
         else:
-            write, others = partial(report.write, appendix=appendix.value), state.sites.values()
+            write = partial(report.write, appendix=appendix.value, title=title.value_input)
+            others = state.sites.values()
             name, make = (
                 f"report {site}",
                 partial(write, kind, forecaster, state.usable_plans, others),
@@ -86,5 +89,6 @@ def files(state: State, browser: Browser) -> pn.Column:
         margin=0,
     )
     appendix = tick_box("Add the evidence to reports")
+    title = pmui.TextInput(label="Report title (optional)", max_length=MOST_CHARACTERS, **FIELD)
     opener = FilePicker("Open plans", ".json", storage.MOST_BYTES, open_plans, state)
-    return column(row(menu, opener, gap=8), appendix, gap=0)
+    return column(row(menu, opener, gap=8), Fold("Report options", title, appendix), gap=8)

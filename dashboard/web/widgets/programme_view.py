@@ -11,12 +11,12 @@ import panel as pn
 import panel_material_ui as pmui
 
 from dashboard.presentation import wording
-from dashboard.presentation.content import sites
+from dashboard.presentation.content import programme_impact, sites
 from dashboard.presentation.report import programme as reports
 from dashboard.presentation.resources import fragment
 from dashboard.presentation.safe_text import file_name
 from dashboard.web import site_views
-from dashboard.web.jobs import IDLE, QUICK, SEARCHES, Cancelled, Jobs, Latest
+from dashboard.web.jobs import IDLE, QUICK, SEARCHES, SLOW, Cancelled, Jobs, Latest
 from dashboard.web.site_views import Rest, Top
 from dashboard.web.state import State
 from dashboard.web.widgets.blocks_view import BlocksView, Drawn
@@ -26,6 +26,7 @@ from dashboard.web.widgets.controls import (
     Text,
     button,
     column,
+    field,
     on_edit,
     quick_slider,
     row,
@@ -33,8 +34,10 @@ from dashboard.web.widgets.controls import (
     typed_number,
 )
 from dashboard.web.widgets.effort_box import EffortBox
+from dashboard.web.widgets.fold import Fold
 from dashboard.web.widgets.site_explorer import SiteExplorer
 from engine import Forecaster, InputError
+from engine.errors import MOST_CHARACTERS
 from engine.programme.budget.allocation import Allocation
 from engine.programme.budget.menu import Menu, is_ready
 from engine.programme.fitted import THRESHOLD, Programme
@@ -106,6 +109,14 @@ class ProgrammeView(pn.viewable.Viewer):
         found = sites.chart(programme, self._year, THRESHOLD).plots[0].map
         self._explorer = SiteExplorer(found, self._choose, [caution, self._site])
         self._of_budget = [view.__panel__() for view in (of_site, caution, below)]
+        self._title = pmui.TextInput(
+            label="Report title (optional)", max_length=MOST_CHARACTERS, **field(420)
+        )
+        past = BlocksView(browser, is_coming=True)
+        self._achieved = Fold("What did the trapping achieve?", past)
+        replaying = Latest(jobs, self._prepare_past, past.show, SLOW).request
+        self._achieved.param.watch(replaying, "is_open")
+        form.param.watch(lambda _: self._achieved.is_open and replaying(), "terms")
         heading = row(self._mode, *choosing, pn.Spacer(styles={"flex": "1"}), self._downloads)
         self._layout = column(
             heading,
@@ -114,6 +125,8 @@ class ProgrammeView(pn.viewable.Viewer):
             self._explorer,
             form.more,
             below,
+            self._achieved,
+            Fold("Report options", self._title),
             gap=10,
         )
 
@@ -288,6 +301,10 @@ class ProgrammeView(pn.viewable.Viewer):
 
         return prepare
 
+    def _prepare_past(self) -> Callable[[], Drawn]:
+        costs = self._form.terms.costs
+        return lambda: Drawn(programme_impact.view(self._programme, costs))
+
     def _set_year(self, year: int) -> None:
         self._year = year
         self.refresh()
@@ -322,7 +339,13 @@ class ProgrammeView(pn.viewable.Viewer):
         year = self._programme.survey.years[-1] if shared else self._year
         name = file_name(f"{'budget' if shared else year} {self._programme.name}", suffix)
         make = partial(
-            reports.write, suffix, self._programme, shared, year, self._form.terms.threshold
+            reports.write,
+            suffix,
+            self._programme,
+            shared,
+            year,
+            self._form.terms.threshold,
+            self._title.value_input,
         )
         self._downloads.param.update(label="Writing…", disabled=True)
         self._browser.download(
