@@ -33,7 +33,7 @@ def test_last_season_is_the_real_effort(crabcast):
     assert scenario.schedule[13].tolist() == [45, 90, 112]
     flags = "--last-season", "--draws", 50, "--format", "json"
     (plan,) = json.loads(crabcast("compare", *flags)[1])["plans"]
-    assert (plan["name"], plan["cost"]) == ("What we did in 2023", 3387)
+    assert (plan["name"], plan["cost"]) == ("Repeat 2023 every year", 3387)
 
 
 def test_a_posterior_without_its_effort_has_no_last_season(altered):
@@ -46,11 +46,11 @@ def test_a_posterior_without_its_effort_has_no_last_season(altered):
 
 def test_compare_opens_with_last_season_and_says_what_can_be_saved(field):
     now, plan = rows = compare(field, PLANS, with_last_season=True)
-    assert (now.letter, now.name, now.dominated_by) == (LAST, "What we did in 2023", ("A",))
+    assert (now.letter, now.name, now.dominated_by) == (LAST, "Repeat 2023 every year", ("A",))
     chance = np.mean(plan.forecast.long_run("large") <= now.forecast.long_run("large"))
     assert content.verdict(rows, PLANS).startswith(
         "“Current plan” gets the same result as last season, or better, for a third less: it "
-        f"leaves no more large crabs than what we did in 2023 in {wording.chance(chance)} of "
+        f"leaves no more large crabs than repeating 2023 in {wording.chance(chance)} of "
         "simulations."
     )
     assert Target("large", 0, baseline="last-season").chance(plan.forecast) == chance

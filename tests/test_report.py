@@ -62,7 +62,7 @@ def test_the_web_report_stands_alone_and_reproduces_itself(forecaster):
 def test_the_workbook_holds_the_engines_numbers_and_no_formula(forecaster):
     content = report.write("xlsx", forecaster, PLANS, [forecaster])
     book = openpyxl.load_workbook(io.BytesIO(content))
-    assert [cell.value for cell in book["Plans"]["A"][1:]] == [*NAMES, "What we did in 2023"]
+    assert [cell.value for cell in book["Plans"]["A"][1:]] == [*NAMES, "Repeat 2023 every year"]
     assert not any(cell.data_type == "f" for sheet in book for row in sheet for cell in row)
     means = pd.read_excel(io.BytesIO(content), "Long run", engine="openpyxl", index_col=[0, 1])[
         "Mean"
@@ -112,6 +112,7 @@ def test_optimize(crabcast, tmp_path):
 def test_a_report_of_one_plan_leads_with_its_answer_and_compares_nothing(forecaster):
     plans = PlanSet(scenario=Scenario(shrimp=2800, draws=100))
     blocks = build(forecaster, plans, [forecaster], appendix=False).blocks
+    blocks = blocks[[block.kind for block in blocks].index("page-break") + 1 :]
     kinds = [block.kind for block in blocks]
     assert kinds[:3] + kinds[-1:] == ["heading", "headline", "warning", "code"]
     assert "extrapolation" in blocks[2].text

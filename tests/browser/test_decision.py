@@ -43,7 +43,7 @@ def test_pin_optimise_reload_and_report(visit, field):
     press(page, "Compare", "tab")
     expect(
         page.get_by_text(
-            "“What we did in 2023” leaves fewer large crabs than “<b>Año 1</b>” in over 99%"
+            "“Repeat 2023 every year” leaves fewer large crabs than “<b>Año 1</b>” in over 99%"
         )
     ).to_be_visible()
     expect(page.get_by_text("The plans rank in the same order in all 18 cases")).to_be_visible()
