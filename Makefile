@@ -26,6 +26,7 @@ benchmarks: $(VENV)/.test
 	$(BIN)/python -m benchmarks.search
 	$(BIN)/python -m benchmarks.fit_speed
 	$(BIN)/python -m benchmarks.impact
+	$(BIN)/python -m benchmarks.seadrift
 	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.misreading
 	$(BIN)/python -m benchmarks.page_speed

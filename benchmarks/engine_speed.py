@@ -79,6 +79,14 @@ def main():
     fixed, *others = timed(*(partial(f.run, s) for f, s in [(engine, plan), *runs.values()]))
     for name, seconds in zip(runs, others, strict=True):
         print(f"{name}: {seconds / fixed:.2f} times a fixed plan under the paper's fit (at most 2)")
+    for fit in engine, ours:
+        assumed = replace(plan, rebound=3), replace(plan, local_recruits=0.5)
+        usual, *others = timed(*(partial(fit.run, each) for each in (plan, *assumed)))
+        print(
+            f"with a rebound, and with local recruits, under {fit.posterior.name}: "
+            + " and ".join(f"{seconds / usual:.2f}" for seconds in others)
+            + " times as long (at most 1.5)"
+        )
     for field, values in {"draws": (2000, 4000), "years": (50, 100)}.items():
         for value in values:
             base, scaled = timed(

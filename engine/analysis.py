@@ -186,7 +186,7 @@ def compare_plans(
         named,
         *given,
         fit_is_chosen=posterior.is_chosen,
-    )
+    ).as_judged
     return Comparison(forecaster, compare(forecaster, chosen, with_last_season=True), chosen)
 
 

@@ -44,7 +44,7 @@ def test_with_its_trapping_a_replay_gives_back_the_fits_springs(shipped):
     posterior, found = shipped.posterior, replay(shipped)
     springs = posterior["spring_abundance"][shipped.chosen(len(posterior))]
     np.testing.assert_allclose(np.moveaxis(found.with_trapping, -1, 0), springs, 1e-4, 1e-3)
-    # It is not that the residuals hide a wrong year: they are about as large as whole crabs make them.
+    # The residuals hide no wrong year: they are about as large as whole crabs make them.
     spread = found.residuals.std(axis=(1, 2))
     assert (spread < 1.5).all()
     assert (spread[:-1] < 0.1).all() == posterior.version.is_catch_matched

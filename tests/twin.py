@@ -3,6 +3,8 @@
 It shares only the random numbers with the engine.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import stats
 
@@ -91,6 +93,10 @@ def forecast(posterior, scenario, surges_first=False):
     booms = stream(s.seed, "booms").random((s.years, s.draws)) < s.boom_chance
     mass = s.mass_coefficient * X**s.mass_exponent / 1000
     springs = np.zeros((s.draws, s.years, 22))
+    adult, one_adult = mass * (X > 60), s.mass_coefficient * 60**s.mass_exponent / 1000
+    untrapped = None
+    if s.rebound > 1 or s.local_recruits:
+        untrapped, _ = forecast(posterior, replace(s.with_effort(), rebound=1, local_recruits=0))
     catch, biomass, rate, surging = np.zeros((4, s.draws, s.years))
     for d in range(s.draws):
         p = {name: values[d] for name, values in draws.items()}
@@ -104,6 +110,9 @@ def forecast(posterior, scenario, surges_first=False):
             recruits *= s.recruitment_multiplier * (1 + s.recruitment_trend / 100) ** y
             if booms[y, d]:
                 recruits *= s.boom_multiplier
+            if untrapped is not None and y:
+                a = min((n @ adult + one_adult) / (untrapped[d, y - 1] @ adult + one_adult), 1)
+                recruits *= (1 - s.local_recruits + s.local_recruits * a) * s.rebound ** (1 - a)
             caught, by_period = shares[int(surge)], np.zeros(15)
             for j in range(15):
                 if j == 7:

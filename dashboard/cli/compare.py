@@ -39,6 +39,7 @@ def run(args: Namespace) -> None:
     if args.experiment:
         _print_experiment(forecaster, plans.scenario, args.format)
         return
+    plans = plans.as_judged
     advised = fit_to_plan_on(forecaster, is_chosen=plans.fit_is_chosen)
     if args.format == "text":
         rows = compare(advised, plans, with_last_season=True)

@@ -45,6 +45,8 @@ _ASSUMPTIONS: dict[str, tuple[Any, str]] = {
     "boom_chance": (float, "assume a boom in this share of years, from 0 to 1"),
     "boom_multiplier": (float, "a boom multiplies the year's recruits by this"),
     "crowding_multiplier": (float, "assume this many times the fitted crowding in winter"),
+    "rebound": (float, "assume that this many times more young survive with no large crabs"),
+    "local_recruits": (float, "assume that the site's own crabs produce this share of the young"),
 }
 _RULE: dict[str, tuple[Any, str]] = {
     "surge": (float, "a rule: this many times the effort, after a season above --trigger"),

@@ -9,8 +9,10 @@ from dashboard.presentation.blocks import Words
 from dashboard.presentation.content.outlook import blocks, log_warnings, second_opinion
 from dashboard.sites import with_shipped
 from engine import Forecaster, InputError, Scenario
+from engine.forecast.first_sign import first_sign
 from engine.forecast.outlook import outlook
 from engine.forecast.result import start_year
+from engine.model.grid import FIRST_MONTH
 from engine.records.so_far import Entry, SoFar, entries_in
 
 _ENTRY = re.compile(r"([^:]+):(.+?):([-+\d.eE]+)(?::([-+\d.eE]+))?")  # a name may hold a colon
@@ -48,7 +50,9 @@ def run(args: Namespace) -> None:
         forecaster, scenario, SoFar.of(entries, posterior.traps, sizes) if entries else None
     )
     if args.format == "json":
-        output.print_json(found.describe() | {"warnings": warnings})
+        sign = first_sign(forecaster, scenario)
+        watch = sign and sign._asdict() | {"month": FIRST_MONTH + sign.month}
+        output.print_json(found.describe() | {"sign_of_rebound": watch, "warnings": warnings})
     else:
         opinion = second_opinion(found, with_shipped(forecaster).values())
         output.print_blocks([*blocks(found, opinion), *map(Words, warnings)])

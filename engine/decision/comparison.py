@@ -18,9 +18,10 @@ from engine.forecast.forecaster import Forecaster
 from engine.forecast.futures import ASSUMED_FUTURE
 from engine.forecast.other_fits import is_same_site
 from engine.forecast.past_effort import has_last_season
+from engine.forecast.rebound import ASSUMED_REBOUND
 from engine.forecast.result import LAST_SEASON, Forecast
 from engine.forecast.scenario import Scenario
-from engine.forecast.summaries import outcome
+from engine.forecast.summaries import judged_by, outcome
 from engine.notebook_display import Tabular
 from engine.posterior.evidence import offered_traps
 
@@ -38,6 +39,7 @@ HARDER_FUTURES: dict[str, dict[str, Any]] = {
     "rising": {"recruitment_trend": 5},
     "booms": {"boom_chance": 4 / 16, "boom_multiplier": 5},
     "uncrowded": {"crowding_multiplier": 0.1},
+    "rebound": {"rebound": ASSUMED_REBOUND},
 }
 FUTURES = RECRUITMENT_CASES | HARDER_FUTURES
 
@@ -112,6 +114,7 @@ class Case(NamedTuple):
 
     forecaster: Forecaster
     future: str
+    measure: str  # by which it is judged
     percent_changes: list[Estimate]
     ranks: list[int]  # 1 leaves the least
     small_crabs: list[float]  # the median percentage change
@@ -177,18 +180,22 @@ def robustness(
 ) -> list[Case]:
     """Rank the plans in each of the `FUTURES`, with each of the site's posteriors."""
     site, cases = rows[0].forecast.posterior, []
-    as_fitted = {name: getattr(Scenario, name) for name in ASSUMED_FUTURE}
+    as_fitted = {
+        name: getattr(Scenario, name) for name in (*ASSUMED_FUTURE, "rebound", "local_recruits")
+    }
     for forecaster, future in product(
         [f for f in forecasters if is_same_site(f.posterior, site)], FUTURES
     ):
         assumed = as_fitted | FUTURES[future]
+        scenarios = [replace(row.forecast.scenario, **assumed) for row in rows]
+        judged = judged_by(measure, scenarios[0])
         results = [
-            _ranked.get((forecaster.key, s, measure), partial(_result, forecaster, s, measure))
-            for s in (replace(row.forecast.scenario, **assumed) for row in rows)
+            _ranked.get((forecaster.key, s, judged), partial(_result, forecaster, s, judged))
+            for s in scenarios
         ]
         changes, small = map(list, zip(*results, strict=True))
         ranks = [1 + sum(other.median < change.median for other in changes) for change in changes]
-        cases.append(Case(forecaster, future, changes, ranks, small))
+        cases.append(Case(forecaster, future, judged, changes, ranks, small))
     return cases
 
 

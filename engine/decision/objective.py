@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from engine.cache import Cache
 from engine.compiling.lanes import WIDTH, empty_blocks, from_blocks
 from engine.compiling.running import share_out
 from engine.decision.plans import Target
-from engine.forecast.forecaster import Forecaster, size_weights
+from engine.forecast.forecaster import Forecaster, feedback_of, size_weights
 from engine.forecast.kernel.gradient import smooth_outcome
 from engine.forecast.result import SPRING, Forecast
 from engine.forecast.scenario import Scenario
@@ -25,6 +26,8 @@ Progress = Callable[[float], None]  # takes the share done; it may raise to canc
 
 ROUGH, FINE = 128, 1000  # draws, to choose among starts and then to finish
 _FAR_OFF = 1000  # stands for the ratio to a baseline that has no crabs
+
+_untrapped_adults = Cache(megabytes=10)  # by the smooth projection
 
 
 def smooth_outcomes(
@@ -52,9 +55,18 @@ def smooth_outcomes(
         standard = forecaster.posterior.traps.index(scenario.standard_trap)
         in_season[:] = 100 / PERIODS * rates.hazards[:blocks, standard]
     outputs = empty_blocks(blocks), empty_blocks(blocks, *schedule.shape)
-    effort = np.array(schedule, np.float32, order="C")
-    inputs = rates, future, start, effort, in_spring, in_season, first, end
-    share_out(partial(smooth_outcome, *inputs, *outputs), blocks, forecaster.threads)
+
+    def project(effort: np.ndarray, untrapped: np.ndarray | None) -> np.ndarray:
+        own = feedback_of(scenario, blocks, untrapped)
+        inputs = rates, future, start, effort, own, in_spring, in_season, first, end
+        share_out(partial(smooth_outcome, *inputs, *outputs), blocks, forecaster.threads)
+        return own.adults
+
+    effort, untrapped = np.array(schedule, np.float32, order="C"), None
+    if scenario.has_feedback:
+        key = forecaster.key, scenario.assumptions, blocks, end
+        untrapped = _untrapped_adults.get(key, partial(project, np.zeros_like(effort), None))
+    project(effort, untrapped)
     outcomes, gradients = (from_blocks(o, draws).astype(float) / (end - first) for o in outputs)
     return outcomes, gradients
 
@@ -129,7 +141,7 @@ class Objective:
 
     def exact(self, forecasts: Sequence[Forecast]) -> float:
         """The value by ordinary forecasts, one for each fit. A target is met at 0 or less."""
-        self._count(sum(forecast.scenario.draws for forecast in forecasts) / 3)
+        self.count(sum(forecast.scenario.draws for forecast in forecasts) / 3)
         values = []
         for forecast in forecasts:
             if self.quantile is None:
@@ -148,9 +160,10 @@ class Objective:
 
     def _outcomes(self, index: int, schedule: np.ndarray, draws: int) -> tuple[np.ndarray, ...]:
         fit, years = self.fits[index], self._years[index]
-        self._count(min(draws, fit.seen.draws))
+        self.count(min(draws, fit.seen.draws))
         return smooth_outcomes(fit.searcher, fit.seen, self.target.measure, schedule, draws, years)
 
-    def _count(self, draws: float) -> None:
+    def count(self, draws: float) -> None:
+        """Report progress, which gives the caller a chance to cancel."""
         self._work += draws / len(self.fits)
         self._progress(1 - np.exp(-self._work / 30_000))  # the total is not known ahead

@@ -16,6 +16,7 @@ from engine.errors import (
 from engine.forecast.past_effort import as_last_season
 from engine.forecast.result import BASELINES, LAST_SEASON, NO_TRAPPING, Forecast
 from engine.forecast.scenario import PLAN_FIELDS, Effort, Scenario
+from engine.forecast.summaries import judged_by
 from engine.model.traps import TRAPS, ByTrap, OwnTraps, check_names, find_trap, trap_key
 from engine.posterior.draws import Posterior
 from engine.posterior.loading import DEFAULT_POSTERIOR
@@ -168,6 +169,18 @@ class Target:
         """The most that `relative` may be."""
         return 1 - self.cut_percent / 100 if self.level is None else 1
 
+    def under(self, scenario: Scenario) -> "Target":
+        """The target by which to judge plans with these assumptions: in season, under a rebound."""
+        if (measure := judged_by(self.measure, scenario)) == self.measure:
+            return self
+        if self.level is not None:
+            raise InputError(
+                "With a rebound, a level for 1 April would hide the summer's crabs. Aim at "
+                "in-season biomass (season_biomass) or the catch rate, or give a percentage cut."
+            )
+        # A season's crabs are counted in the spring that follows it.
+        return replace(self, measure=measure, year=self.year and self.year - 1)
+
     def counted_years(self, forecast: Forecast) -> slice:
         """The columns of `by_year` that it is about."""
         years = forecast.calendar_years(self.measure).tolist()
@@ -235,3 +248,8 @@ class PlanSet:
         names = [plan.name for plan in self.pinned]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise InputError(f"Two plans cannot both be named “{repeated[0]}”.")
+
+    @property
+    def as_judged(self) -> "PlanSet":
+        """With its target as it applies under its assumptions."""
+        return replace(self, target=self.target.under(self.scenario))

@@ -61,6 +61,8 @@ class Answer(Tabular):
     target: Target | None = None
     chance_wanted: float = 0
     reachable: bool = True
+    # Where recruits depend on the adults: what the same money would buy if they did not.
+    without_feedback: Option | None = None
 
     def __repr__(self) -> str:
         verdict = "" if self.reachable else ", which falls short of the target"
@@ -104,7 +106,7 @@ def best_for_budget(
     With other fits `across`, it lowers the average over all the fits of the share that is left.
     """
     check_number("The budget", budget, 0, 1e12)
-    aim = Target(check_choice("The objective", measure, OBJECTIVES))
+    aim = Target(check_choice("The objective", measure, OBJECTIVES)).under(assumptions)
     fits = _rehearsals([forecaster, *across], assumptions, limits)
     search = _Search(Objective(fits, aim, None, progress), costs, limits)
     found = search.best(budget)
@@ -112,6 +114,7 @@ def best_for_budget(
     best = min(options, key=search.value)  # scoring noise aside, this is the first
     usable = budget if best.cost > budget / 2 else best.cost  # or the curve would miss its bend
     answer = search.answer(best, options[1:], usable, found.converged)
+    answer = replace(answer, without_feedback=search.without_feedback(measure, budget))
     if not (seek_rule and (plan := rules.best_rule(search, best.schedule))):
         return replace(answer, sought_rule=seek_rule)
     rule, left = search.score_plan("rule", **plan), search.value(best)
@@ -133,6 +136,7 @@ def cheapest_for_target(
     """The cheapest plan that meets the target in the share `chance` of draws, by every fit."""
     check_number("The chance of meeting the target (%)", 100 * chance, 1, 99)
     fits = _rehearsals([forecaster, *across], assumptions, limits)
+    asked, target = target.measure, target.under(assumptions)
     # Aim high by the sampling error, so that the chance holds on fresh draws too.
     error = np.sqrt(chance * (1 - chance) * (1 / fits[0].seen.draws + 1 / fits[0].unseen.draws))
     aim = min(chance + 1.64 * error, (1 + chance) / 2)
@@ -142,6 +146,7 @@ def cheapest_for_target(
     best = search.score("best", found.schedule, search.cost(found.schedule) + dearest)
     simpler = search.simpler(best.cost) if reachable else []
     answer = search.answer(best, simpler, best.cost, found.converged)
+    answer = replace(answer, without_feedback=search.without_feedback(asked, best.cost))
     return replace(answer, target=target, chance_wanted=chance, reachable=reachable)
 
 
@@ -165,6 +170,19 @@ class _Search(Optimiser):
 
     def value(self, option: Option) -> float:
         return self.objective.exact(option.by_fit)
+
+    def without_feedback(self, measure: str, budget: float) -> Option | None:
+        """The best plan if recruits ignored the adults, scored as if they did not."""
+        fits = self.objective.fits
+        if not (fits[0].unseen.has_feedback and budget):
+            return None
+        usual = [Rehearsal(f.scorer, replace(f.unseen, rebound=1, local_recruits=0)) for f in fits]
+        search = Optimiser(
+            Objective(usual, Target(measure), None, lambda _: self.objective.count(0)),
+            self.costs,
+            self.limits,
+        )
+        return self.score("best", search.best(budget).schedule, budget)
 
     def simpler(self, budget: float) -> list[Option]:
         """The best plans with one trap type: freely timed, in one block of months, and even."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TypeVar
 
@@ -13,11 +14,11 @@ from engine.compiling.running import CORES, share_out
 from engine.errors import InputError, check_whole
 from engine.forecast.futures import ASSUMED_FUTURE, conditions
 from engine.forecast.kernel.inputs import pack_luck, pack_rates, pack_sightings
-from engine.forecast.kernel.projection import Future, Rates, Trapping, project
-from engine.forecast.result import OF_RULES, PROJECTED, Forecast
+from engine.forecast.kernel.projection import Feedback, Future, Rates, Trapping, project
+from engine.forecast.result import OF_RULES, PROJECTED, Forecast, InSeason
 from engine.forecast.scenario import Scenario
 from engine.model.conditions import stream
-from engine.model.grid import CLASSES, SIZE_MM, share_below
+from engine.model.grid import CLASSES, PERIODS, SIZE_MM, share_below
 from engine.posterior.draws import Posterior
 from engine.posterior.evidence import last_catch_rate
 
@@ -26,6 +27,7 @@ T = TypeVar("T")
 # One bound for the whole process, however many posteriors are open.
 _inputs = Cache(megabytes=160)
 _forecasts = Cache(megabytes=64)
+ADULT_MM = 60  # from which crabs eat the young, and breed
 _NO_SIGHTINGS = empty_blocks(0, 0, 0)
 
 
@@ -60,10 +62,18 @@ class Forecaster:
     def run(self, scenario: Scenario) -> Forecast:
         """Project the scenario, beside no trapping under the same conditions."""
         scenario = scenario.for_fit(self.posterior)
-        baseline = _forecasts.get(
-            (self.key, scenario.assumptions), lambda: self._project(scenario.with_effort(), None)
-        )
-        return self._project(scenario, baseline)
+        return self._project(scenario, self._no_trapping(scenario))
+
+    def _no_trapping(self, scenario: Scenario) -> Forecast:
+        def compute() -> Forecast:
+            untrapped = scenario.with_effort()
+            # It is the same under any feedback, so one projection serves them all.
+            any_feedback = replace(untrapped, rebound=1, local_recruits=1)
+            if scenario.has_feedback and scenario.assumptions != any_feedback.assumptions:
+                return self._no_trapping(any_feedback).under(untrapped)
+            return self._project(untrapped, None)
+
+        return _forecasts.get((self.key, scenario.assumptions), compute)
 
     def recall(self, scenario: Scenario) -> Forecast:
         """As `run`, but kept for whoever asks for the same plan next."""
@@ -140,19 +150,37 @@ class Forecaster:
         rows = len(PROJECTED) + (len(OF_RULES) if scenario.is_rule else 0)
         by_year, settled = empty_blocks(blocks, rows, scenario.years), empty_blocks(blocks, CLASSES)
         measuring = weights, self.posterior.traps.index(scenario.standard_trap), scenario.burn_in
-        inputs = rates, future, start, self._trapping(scenario), *measuring
-        share_out(partial(project, *inputs, by_year, settled), blocks, self.threads)
+        untrapped = no_trapping.in_season.adults if no_trapping and no_trapping.in_season else None
+        own = feedback_of(scenario, blocks, untrapped)
+        by_period = empty_blocks(blocks, PERIODS if scenario.has_feedback else 0, CLASSES)
+        inputs = rates, future, start, self._trapping(scenario), own, *measuring
+        share_out(partial(project, *inputs, by_year, settled, by_period), blocks, self.threads)
         yearly, sizes, at_start = (
             from_blocks(b, scenario.draws) for b in (by_year, settled, weights @ start)
         )
+        in_season = None
+        if scenario.has_feedback:
+            mean = from_blocks(weights @ by_period, scenario.draws) / (
+                scenario.years - scenario.burn_in
+            )
+            in_season = InSeason(mean, own.adults, float(own.one_adult))
         return Forecast(
-            self,
-            scenario,
-            yearly,
-            sizes.T.astype(float),
-            at_start,
-            no_trapping,
+            self, scenario, yearly, sizes.T.astype(float), at_start, no_trapping, in_season
         )
+
+
+def feedback_of(scenario: Scenario, blocks: int, untrapped: np.ndarray | None) -> Feedback:
+    """For a kernel, given the adults with no trapping [block, year]; or None to find those."""
+    adults = empty_blocks(blocks, scenario.years if scenario.has_feedback else 0)
+    mass = size_weights(scenario)[-1]
+    return Feedback(
+        log_rebound=np.float32(np.log(scenario.rebound)),
+        local=np.float32(scenario.local_recruits),
+        weights=(mass * (1 - share_below(ADULT_MM))).astype(np.float32),
+        one_adult=np.float32(scenario.mass_coefficient * ADULT_MM**scenario.mass_exponent / 1000),
+        untrapped=adults if untrapped is None else untrapped,  # so that all of them are left
+        adults=adults,
+    )
 
 
 def size_weights(scenario: Scenario) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from engine.forecast.forecaster import Forecaster
 from engine.forecast.result import Forecast
-from engine.forecast.summaries import outcome
+from engine.forecast.summaries import judged_by, outcome
 from engine.posterior.diagnostics import convergence
 from engine.posterior.draws import Posterior
 
@@ -57,7 +57,7 @@ def disagreement(
     on_level = None
     for forecaster in trusted_others(forecast.posterior, forecasters):
         other = forecaster.recall(forecast.scenario)
-        for measure in measures:
+        for measure in dict.fromkeys(judged_by(each, forecast.scenario) for each in measures):
             one, two = (outcome(f, measure).percent_change.median for f in (forecast, other))
             if abs(one - two) >= min(max(5, min(abs(one), abs(two)) / 2), 10):
                 return Disagreement(forecast, other, measure, on_level=False)

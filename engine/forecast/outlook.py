@@ -117,7 +117,7 @@ def outlook(forecaster: Forecaster, scenario: Scenario, so_far: SoFar | None = N
         raise InputError("The plan sets no traps, so there is no catch to expect.")
     # Weighting thins the draws out, so it starts from all that there are.
     draws = scenario.draws if so_far is None else len(forecaster.posterior)
-    start, random = _start(forecaster, scenario, draws), stream(scenario.seed, "outlook")
+    start, random = start_of(forecaster, scenario, draws), stream(scenario.seed, "outlook")
     expected = predict(start, effort, random)
     if so_far is None:
         return Outlook(forecast, effort, None, expected, expected)
@@ -125,7 +125,8 @@ def outlook(forecaster: Forecaster, scenario: Scenario, so_far: SoFar | None = N
     return Outlook(forecast, effort, so_far, expected, updated)
 
 
-def _start(forecaster: Forecaster, scenario: Scenario, draws: int) -> Start:
+def start_of(forecaster: Forecaster, scenario: Scenario, draws: int) -> Start:
+    """So many of a forecast's draws, on 1 April of its first season."""
     posterior = forecaster.posterior
     p = posterior.take(forecaster.chosen(draws := min(draws, SIMULATIONS)))
     kernels = _kernels.get((forecaster.key, draws), lambda: growth_by_draw(p))

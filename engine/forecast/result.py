@@ -1,11 +1,13 @@
 """What a scenario leads to, draw by draw."""
 
-from typing import Any, Protocol
+from copy import copy
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 
-from engine.errors import check_choice
+from engine.compiling.lanes import from_blocks
+from engine.errors import InputError, check_choice
 from engine.forecast.estimates import estimate, ratio
 from engine.forecast.past_effort import as_last_season
 from engine.forecast.scenario import Scenario
@@ -20,6 +22,14 @@ BASELINES = NO_TRAPPING, LAST_SEASON = "no-trapping", "last-season"
 # What the kernel writes for each year, in its order.
 PROJECTED = (*SPRING, "season_biomass", "annual_catch", "catch_rate")
 OF_RULES = ("surging", "catch_seen")
+
+
+class InSeason(NamedTuple):
+    """What a projection also keeps where recruits depend on the site's own adults."""
+
+    by_period: np.ndarray  # [period, spring measure, draw]: after its catch, in the long run
+    adults: np.ndarray  # [block, year]: their mass on each 1 April, from the first
+    one_adult: float
 
 
 class Forecasting(Protocol):
@@ -58,7 +68,9 @@ class Forecast(Tabular):
         size_distribution: np.ndarray,
         at_start: np.ndarray,
         no_trapping: "Forecast | None",
+        in_season: InSeason | None = None,
     ) -> None:
+        self.in_season = in_season
         self.forecaster, self.posterior, self.scenario = forecaster, forecaster.posterior, scenario
         self.size_distribution = size_distribution  # [draw, size]: mean spring crabs, long run
         self._by_year, self._at_start, self._no_trapping = by_year, at_start, no_trapping
@@ -146,6 +158,30 @@ class Forecast(Tabular):
     def long_run(self, measure: str) -> np.ndarray:
         """A measure's mean over the years after the burn-in: [draw]."""
         return self.by_year(measure)[:, self.scenario.burn_in :].mean(axis=1, dtype=float)
+
+    def by_period(self, measure: str) -> np.ndarray:
+        """`total`, `small`, `large` or `biomass` through a long-run season: [draw, period].
+
+        Only a forecast with a `rebound` or `local_recruits` has it.
+        """
+        if self.in_season is None:
+            raise InputError("Only a forecast with a rebound or local recruits has by_period.")
+        return self.in_season.by_period[:, SPRING.index(check_choice("measure", measure, SPRING))].T
+
+    def recruits_multiple(self) -> np.ndarray:
+        """What the site's own adults multiply each year's recruits by: [draw, year]."""
+        scenario, ours, theirs = self.scenario, self.in_season, self.no_trapping.in_season
+        if ours is None or theirs is None:
+            return np.ones((scenario.draws, scenario.years))
+        left = (ours.adults + ours.one_adult) / (theirs.adults + ours.one_adult)
+        gone = 1 - from_blocks(left, scenario.draws).T.clip(max=1)
+        return (1 - scenario.local_recruits * gone) * scenario.rebound**gone
+
+    def under(self, scenario: Scenario) -> "Forecast":
+        """The same figures, for a scenario that is known to give them too."""
+        same = copy(self)
+        same.scenario = scenario
+        return same
 
     def change(self, measure: str) -> np.ndarray:
         """The long-run measure, or `size_distribution`, less that of no trapping in each draw."""

@@ -62,6 +62,8 @@ class Scenario:
     boom_chance: float = 0
     boom_multiplier: float = 5
     crowding_multiplier: float = 1
+    rebound: float = 1  # times as many recruits survive with no large crabs
+    local_recruits: float = 0  # the share that the site's own crabs produce
 
     def __post_init__(self) -> None:
         given = {trap: getattr(self, trap) for trap in TRAPS} | check_names("traps", self.traps)
@@ -128,6 +130,15 @@ class Scenario:
         """Whether its effort responds to the catch."""
         return self.surge > 1 and self.carried_out > 0 and any(self.trap_days.values())
 
+    @property
+    def has_rebound(self) -> bool:
+        return self.rebound > 1
+
+    @property
+    def has_feedback(self) -> bool:
+        """Whether recruits depend on the site's own adults, either way."""
+        return self.has_rebound or self.local_recruits > 0
+
     def traps_like(self, other: "Scenario") -> bool:
         """Whether both set the same traps at the same times, however they were written."""
         rules = [(s.surge, s.trigger) if s.is_rule else None for s in (self, other)]
@@ -182,6 +193,8 @@ _REAL = {
     "boom_chance": (0, 1),
     "boom_multiplier": (1, 100),
     "crowding_multiplier": (0, 100),
+    "rebound": (1, 100),
+    "local_recruits": (0, 1),
 }
 
 

@@ -9,13 +9,14 @@ import numpy as np
 
 from engine.cache import Cache
 from engine.forecast.estimates import INTERVALS, Estimate, estimate, ratio
+from engine.forecast.rebound import break_even_rebound
 from engine.forecast.result import MEASURES, NO_TRAPPING, SPRING, Forecast, Forecasting
 from engine.forecast.scenario import Scenario
 from engine.posterior.evidence import offered_traps
 
 # The paper's efforts, and enough others for a smooth curve on a logarithmic axis.
 CURVE_TRAP_DAYS = (14, 28, 56, 112, 280, 560, 840, 1400, 2800, 5600, 11200)
-CHARTED = (*SPRING, "catch_rate")
+CHARTED = (*SPRING, "catch_rate", "season_biomass")
 _UNCERTAIN_SIZE = 4  # times, across the middle 90% of the first spring's crabs; our choice
 
 _curves = Cache(megabytes=10)
@@ -52,6 +53,17 @@ def outcome(forecast: Forecast, measure: str, baseline: str = NO_TRAPPING) -> Ou
     together = estimate(np.stack([level, change, 100 * ratio(change, before)], axis=1))
     parts = [Estimate(*part) for part in np.transpose(together).tolist()]
     return Outcome(float(level.mean()), parts[0], parts[1], parts[2], float(np.mean(change > 0)))
+
+
+def judged_by(measure: str, scenario: Scenario) -> str:
+    """The measure to judge a plan by. Under a rebound, spring counts would make it good news."""
+    return "season_biomass" if scenario.has_rebound and measure in SPRING else measure
+
+
+def young_at_peak(forecast: Forecast) -> tuple[Estimate, Estimate]:
+    """Small crabs in the half-month with most, and their percentage change from no trapping."""
+    level, before = (f.by_period("small").max(axis=1) for f in (forecast, forecast.no_trapping))
+    return estimate(level), estimate(100 * ratio(level - before, before))
 
 
 def increases_small_crabs(forecast: Forecast) -> bool:
@@ -137,4 +149,8 @@ def describe(forecast: Forecast, measures: Sequence[str] = MEASURES) -> dict[str
     if forecast.scenario.is_rule:
         share = forecast.surging.mean(axis=1)
         described["surge_share"] = {"mean": share.mean(), **estimate(share)._asdict()}
+    if forecast.scenario.has_feedback:
+        level, change = young_at_peak(forecast)
+        described["young_at_peak"] = level._asdict() | {"percent_change": change._asdict()}
+    described["break_even_rebound"] = break_even_rebound(forecast)
     return described | {"provenance": forecast.provenance}

@@ -66,6 +66,7 @@ class Start(NamedTuple):
     kernels: np.ndarray  # [draw, period, to, from]
     crabs: np.ndarray  # [draw, size]
     conditions: Callable[[int], Conditions]  # of this many such seasons: each [season, draw]
+    counted: np.ndarray | float = 1  # [size]: how far a crab that is yet to be caught counts
 
 
 def predict(
@@ -138,7 +139,7 @@ def _simulate(
             each = each[:, to_come]
             each *= noise.draw_half_month(np.matvec(each, crabs), random, swing)[..., None]
             crabs, taken = season.catch(crabs, each, random)
-            catch[:, period, to_come] = taken.sum(axis=2)
+            catch[:, period, to_come] = (taken * start.counted).sum(axis=2)
         return crabs
 
     spring = start.crabs[draw]

@@ -21,6 +21,20 @@ TRACE = 1e-15
 
 
 @inlined
+def feedback(adults_left: Vector, log_rebound: float, local: float) -> Vector:
+    """What multiplies the recruits, (1 − s + s·a)·r^(1 − a), where a share a of adults is left."""
+    gone = 1 - adults_left
+    return (1 - local * gone) * decay(-log_rebound * gone)
+
+
+@inlined
+def feedback_slope(adults_left: Vector, log_rebound: float, local: float) -> Vector:
+    """Its derivative by a."""
+    gone = 1 - adults_left
+    return (local - log_rebound * (1 - local * gone)) * decay(-log_rebound * gone)
+
+
+@inlined
 def recruit(crabs: Vector, recruits: Vector, shares: Vector) -> Vector:
     """The year's young crabs arrive."""
     return crabs + recruits * shares

@@ -12,7 +12,7 @@ from dashboard.presentation.charts.chart import Axis, Cells, Chart, Plot, Series
 from dashboard.presentation.colours import GREY, INK, plan_colour, trap_colour
 from dashboard.presentation.stops import STOPS
 from engine import Forecast, Forecaster, Scenario
-from engine.forecast.estimates import Estimate, estimate
+from engine.forecast.estimates import Estimate, estimate, ratio
 from engine.forecast.result import SPRING
 from engine.forecast.summaries import (
     CHARTED,
@@ -22,9 +22,16 @@ from engine.forecast.summaries import (
     scale,
     size_ratio,
 )
-from engine.model.grid import EDGES_MM
+from engine.model.grid import EDGES_MM, MONTHS, PERIODS, period_name
 
 SIZE_AXIS = Axis("Carapace width (mm)", (0, EDGES_MM[-1]))
+SEASON_AXIS = Axis(
+    "Half-month",
+    (0, PERIODS - 1),
+    {2.0 * place: month for place, month in enumerate(MONTHS)},
+    names={float(period): period_name(period) for period in range(PERIODS)},
+)
+OF_THE_SEASON = "% of the season's mean with no trapping"
 PER_CLASS = "Crabs per 5 mm size class"
 PER_100 = "Crabs per 100 with no trapping"
 SCALED = (
@@ -37,6 +44,11 @@ NO_TRAPPING = "No trapping"
 def reading(interval: str) -> str:
     """How to read lines and bands."""
     return f"Lines are medians; bands show {wording.INTERVAL_NAMES[interval]}."
+
+
+def hidden(scenario: Scenario) -> str:
+    """What follows the note of a chart of spring counts."""
+    return f" {wording.HIDDEN_IN_SPRING}" if scenario.has_rebound else ""
 
 
 def _beside_no_trapping(
@@ -52,6 +64,45 @@ def sizes(forecast: Forecast, scaled: bool, interval: str = "90") -> Estimate:
     return estimate(forecast.size_distribution * scale(forecast, "total", scaled), interval)
 
 
+def main_chart(
+    forecast: Forecast, curves: EffortCurves | None, interval: str = "90", scaled: bool = False
+) -> Chart:
+    """The spring's sizes; or under a rebound, which they would hide, the season's biomass."""
+    if forecast.scenario.has_rebound:
+        return season_chart(forecast, "biomass", interval, scaled)
+    return size_chart(forecast, curves, interval, scaled)
+
+
+def through_the_season(
+    forecast: Forecast, measure: str, scaled: bool, interval: str = "90"
+) -> Estimate:
+    """If `scaled`, as a percentage of the same simulation's mean with no trapping."""
+    level = forecast.no_trapping.by_period(measure).mean(axis=1, keepdims=True)
+    draws = forecast.by_period(measure)
+    return estimate(100 * ratio(draws, level) if scaled else draws, interval)
+
+
+def season_chart(
+    forecast: Forecast, measure: str, interval: str = "90", scaled: bool = False
+) -> Chart:
+    """Biomass, or the small crabs, from April to November in the long run."""
+    both = forecast.no_trapping, forecast
+    untrapped, plan = (through_the_season(f, measure, scaled, interval) for f in both)
+    name = "Biomass" if measure == "biomass" else "Young crabs"
+    unit = (
+        "Biomass (kg)" if measure == "biomass" else wording.measure_axis(measure, forecast.scenario)
+    )
+    series = _beside_no_trapping(forecast, np.arange(PERIODS), untrapped, plan)
+    y = Axis(OF_THE_SEASON if scaled else unit, up_to(untrapped.high, plan.high))
+    return Chart(
+        f"{name} through the season, with a rebound",
+        f"Averaged over {wording.long_run(forecast.scenario)}. The year's young arrive in July. "
+        f"{reading(interval)}",
+        [Plot(series, SEASON_AXIS, y)],
+        wording.caption(forecast),
+    )
+
+
 def size_chart(
     forecast: Forecast, curves: EffortCurves | None, interval: str = "90", scaled: bool = False
 ) -> Chart:
@@ -63,7 +114,7 @@ def size_chart(
     return Chart(
         "Where the population settles, size by size",
         f"Crabs on 1 April, averaged over {wording.long_run(forecast.scenario)}. "
-        f"{SCALED * scaled}{reading(interval)}",
+        f"{SCALED * scaled}{reading(interval)}{hidden(forecast.scenario)}",
         [Plot(series, SIZE_AXIS, Axis(PER_100 if scaled else PER_CLASS, limits))],
         wording.caption(forecast),
     )
@@ -193,7 +244,7 @@ def heat_map(forecaster: Forecaster, scenario: Scenario, trap: str) -> Chart:
     return Chart(
         "The change in crabs, by size and effort",
         f"The median change from no trapping on 1 April, over {wording.long_run(scenario)}. Blue "
-        f"is fewer crabs, and red is more.{beside}",
+        f"is fewer crabs, and red is more.{beside}{hidden(scenario)}",
         [Plot([], SIZE_AXIS, y, cells=cells)],
         f"Traps are set in {wording.season(wording.trapped_periods(runs[1].scenario))}"
         f"{wording.provisos(runs[1].scenario)}. Efforts far above the site's records are "

@@ -12,8 +12,14 @@ from dashboard.presentation.blocks import Block, Table, Words
 from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series
 from dashboard.presentation.charts.forecast import reading
 from dashboard.presentation.colours import INK, MIX_COLOUR, trap_colour
-from dashboard.presentation.content import last_season, other_fits
-from dashboard.presentation.content.compare import change_cell, cost_cell, outcome_cells
+from dashboard.presentation.content import last_season, other_fits, rebound
+from dashboard.presentation.content.compare import (
+    ABOUT_BREAK_EVEN,
+    break_even_cell,
+    change_cell,
+    cost_cell,
+    outcome_cells,
+)
 from dashboard.presentation.safe_text import csv_bytes
 from engine import Forecast, Forecaster, Posterior, Scenario
 from engine.decision.plans import Costs, Target
@@ -127,6 +133,7 @@ def _remarks(answer: Answer, costs: Costs) -> Iterator[Words]:
     said = [
         last_season.sentence("this plan", best, answer.measure, costs) if answer.reachable else "",
         _limits(answer),
+        rebound.JUDGED_IN_SEASON if best.scenario.has_rebound else "",
     ]
     warnings = [wording.extrapolation(best.posterior, best.scenario)]
     if (more := answer.through_the_season) and more.median >= _WORSE_IN_SEASON:
@@ -135,12 +142,16 @@ def _remarks(answer: Answer, costs: Costs) -> Iterator[Words]:
             f"{wording.more_or_fewer(more, 'season_biomass')} than the same traps spread evenly. "
             "If the harm is done in summer, aim at in-season biomass."
         )
-    warnings.append(wording.small_crab_warning(best))
+    if small := wording.small_crab_warning(best):
+        warnings.append(f"{small} {wording.break_even(best)}")
+    else:
+        said.append(wording.break_even(best))
     warnings.append(wording.beyond_the_records(best.posterior, best.scenario))
     if not answer.converged:
         warnings.append("The search stopped before it settled, so a better plan may exist.")
     yield from (Words(warning, "warning") for warning in dict.fromkeys(warnings) if warning)
-    yield from map(Words, filter(None, [" ".join(filter(None, said)), _rule(answer, costs)]))
+    paragraphs = rebound.what_it_changes(answer), " ".join(filter(None, said)), _rule(answer, costs)
+    yield from map(Words, filter(None, paragraphs))
 
 
 def _limits(answer: Answer) -> str:
@@ -247,6 +258,7 @@ def _alternatives(answer: Answer, costs: Costs) -> Table:
                 *outcome_cells(option.forecast, [measure]),
                 change_cell(option.forecast, measure),
                 benefit,
+                break_even_cell(option.forecast),
             ]
         )
     header = [
@@ -255,13 +267,14 @@ def _alternatives(answer: Answer, costs: Costs) -> Table:
         wording.measure_axis(measure, scenario),
         "Change from no trapping",
         "Share of the best plan's benefit",
+        "Stops paying at a rebound of",
     ]
     note = f"Scored on {scenario.draws:,} simulations that the search did not see."
     return Table(
         "Other plans within the same budget",
         header,
         rows,
-        f"{note} {wording.costs(costs, answer.forecast.posterior)}",
+        f"{note} {ABOUT_BREAK_EVEN} {wording.costs(costs, answer.forecast.posterior)}",
     )
 
 

@@ -10,15 +10,19 @@ from dashboard.presentation.blocks import Block, Bullets, Table, Words
 from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series, up_to
 from dashboard.presentation.charts.forecast import (
     NO_TRAPPING,
+    OF_THE_SEASON,
     PER_100,
     PER_CLASS,
     SCALED,
+    SEASON_AXIS,
     SIZE_AXIS,
     reading,
     sizes,
+    through_the_season,
 )
 from dashboard.presentation.colours import GREY, plan_looks
 from dashboard.presentation.content import last_season, other_fits
+from dashboard.presentation.content.rebound import JUDGED_IN_SEASON
 from engine import Forecast, Forecaster
 from engine.decision.comparison import (
     UNTRAPPED,
@@ -29,10 +33,17 @@ from engine.decision.comparison import (
 from engine.decision.plans import Costs, PlanSet, Target
 from engine.forecast.estimates import Estimate, estimate
 from engine.forecast.other_fits import counterpart
+from engine.forecast.rebound import MOST_BREAK_EVEN, break_even_rebound
 from engine.forecast.result import BASELINES
 from engine.forecast.summaries import outcome, scale, size_is_uncertain
+from engine.model.grid import PERIODS
 
 OUTCOMES = ("total", "large", "small", "biomass", "annual_catch")
+IN_SEASON = ("season_biomass", "catch_rate", "annual_catch")  # which a rebound cannot hide from
+ABOUT_BREAK_EVEN = (
+    "A plan stops paying if that many times more young crabs survive without the large ones: it "
+    "then leaves as much biomass through the season as no trapping."
+)
 ABOUT_OUTCOMES = "Long-run medians, with the middle 90% of simulations beneath."
 _SAME_COST = 1.01  # costs this close are a tie, which the better result wins; our choice
 
@@ -47,6 +58,16 @@ def change_cell(forecast: Forecast, measure: str, baseline: str = BASELINES[0]) 
     """A table cell for the change from a baseline."""
     change = outcome(forecast, measure, baseline).percent_change
     return "{}\n{} to {}".format(*map(wording.percent, change))
+
+
+def break_even_cell(forecast: Forecast) -> str:
+    """A table cell for the rebound at which a plan stops paying."""
+    if not wording.break_even(forecast):
+        return "–"
+    rebound = break_even_rebound(forecast)
+    if rebound == 1:
+        return "Never pays"
+    return f"{wording.times(rebound)} times" if rebound else f"Over {MOST_BREAK_EVEN} times"
 
 
 def cost_cell(forecast: Forecast, costs: Costs) -> str:
@@ -85,7 +106,7 @@ def comparison(
         Words(headline, "headline"),
         *charts(rows, plans),
         *(Words(warning, "warning") for warning in warnings(rows, plans.target.measure)),
-        Words(said),
+        Words(f"{said} {JUDGED_IN_SEASON}" if plans.scenario.has_rebound else said),
         *_tables(rows, plans, other),
     ]
     return other_fits.told(
@@ -124,6 +145,7 @@ def _tables(rows: Sequence[Compared], plans: PlanSet, other: Forecaster | None) 
             "Chance of meeting the target",
             "Typically met by",
             "Beaten by",
+            "Stops paying at a rebound of",
         ],
         [
             [
@@ -133,13 +155,15 @@ def _tables(rows: Sequence[Compared], plans: PlanSet, other: Forecaster | None) 
                 _chance_cell(row, plans.target, other),
                 str(year_met(row, measure) or "–"),
                 wording.capital(wording.listed(row.dominated_by)) if row.dominated_by else "None",
+                break_even_cell(row.forecast),
             ]
             for row in rows
         ],
         "A plan is beaten (dominated) by any that costs no more and "
-        f"typically leaves no more. {wording.costs(costs, rows[0].forecast.posterior)}",
+        f"typically leaves no more. {ABOUT_BREAK_EVEN} "
+        f"{wording.costs(costs, rows[0].forecast.posterior)}",
     )
-    shown = (*OUTCOMES, "catch_rate")
+    shown = IN_SEASON if scenario.has_rebound else (*OUTCOMES, "catch_rate")
     outcomes = Table(
         "Where each plan leaves the population",
         ["Plan", *(wording.measure_axis(m, scenario) for m in shown)],
@@ -242,7 +266,12 @@ def charts(rows: Sequence[Compared], plans: PlanSet) -> list[Chart]:
     def level(forecast: Forecast) -> Estimate:
         return estimate(forecast.long_run(measure) * scale(forecast, measure, scaled)[:, 0])
 
-    lines = [untrapped_sizes(untrapped, scaled)]
+    def line(forecast: Forecast) -> tuple[np.ndarray, Estimate]:
+        if scenario.has_rebound:
+            return np.arange(PERIODS), through_the_season(forecast, "biomass", scaled)
+        return forecast.size_mm, sizes(forecast, scaled)
+
+    lines = [Series.of(NO_TRAPPING, GREY, *line(untrapped), style="dashed")]
     points = [Series.of(NO_TRAPPING, GREY, 0, level(untrapped), style="points")]
     looks = plan_looks(row.forecast for row in rows)
     for row, (colour, shape, is_dotted) in zip(rows, looks, strict=True):
@@ -251,8 +280,7 @@ def charts(rows: Sequence[Compared], plans: PlanSet) -> list[Chart]:
             Series.of(
                 row.label,
                 colour,
-                forecast.size_mm,
-                sizes(forecast, scaled),
+                *line(forecast),
                 style="dotted" if is_dotted else "line",
             )
         )
@@ -271,14 +299,14 @@ def charts(rows: Sequence[Compared], plans: PlanSet) -> list[Chart]:
     caption = f"{described} {wording.caption(untrapped, with_plan=False)}"
     most = up_to([1.05 * row.cost for row in rows])[1]
     cost_axis = Axis(f"Cost a year ({plans.costs.unit})", (-0.03 * most, most))
+    if scenario.has_rebound:
+        title, note = "Biomass through the season, with a rebound", reading("90")
+        plot = Plot(lines, SEASON_AXIS, Axis(OF_THE_SEASON if scaled else "Biomass (kg)"))
+    else:
+        title, note = "Where each plan settles, size by size", f"{SCALED * scaled}{reading('90')}"
+        plot = Plot(lines, SIZE_AXIS, Axis(PER_100 if scaled else PER_CLASS))
     return [
-        Chart(
-            "Where each plan settles, size by size",
-            f"{SCALED * scaled}{reading('90')}",
-            [Plot(lines, SIZE_AXIS, Axis(PER_100 if scaled else PER_CLASS))],
-            caption,
-            half=True,
-        ),
+        Chart(title, note, [plot], caption, half=True),
         Chart(
             "Cost against outcome",
             f"{wording.capital(wording.measure_name(measure, scenario))}. Lower left is better; "

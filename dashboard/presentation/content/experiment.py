@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table
 from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series, up_to
-from dashboard.presentation.charts.forecast import NO_TRAPPING, SIZE_AXIS, reading
+from dashboard.presentation.charts.forecast import NO_TRAPPING, SIZE_AXIS, hidden, reading
 from dashboard.presentation.colours import GREY, trap_colour
 from dashboard.presentation.content import other_fits
 from dashboard.presentation.content.compare import (
@@ -41,7 +41,8 @@ def experiment(
     )
     chart = Chart(
         "The paper's experiment",
-        f"Each trap type alone, spread evenly over April to October. {reading('90')}",
+        f"Each trap type alone, spread evenly over April to October. {reading('90')}"
+        + hidden(untrapped.scenario),
         [Plot(series, SIZE_AXIS, y, title) for title, series in panels.items()],
         wording.caption(untrapped, with_plan=False),
         columns=3,

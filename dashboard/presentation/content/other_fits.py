@@ -8,7 +8,7 @@ from dashboard.presentation.blocks import Block, TwoFits
 from dashboard.presentation.charts.chart import Chart
 from engine import Forecast, Forecaster, Posterior, Target
 from engine.forecast.other_fits import Disagreement, counterpart, disagreement
-from engine.forecast.summaries import outcome
+from engine.forecast.summaries import judged_by, outcome
 
 
 def sentence(found: Disagreement | None, plan: str = "") -> str:
@@ -64,6 +64,7 @@ def two_fits(
     """It is None for a site with one fit. `plan` says whose answer it is."""
     if not (other := counterpart(forecast.posterior, fits)):
         return None
+    measure = judged_by(measure, forecast.scenario)
     both = [forecast, other.recall(forecast.scenario)]
     # The same order whichever is shown, so that the switch holds still.
     both.sort(key=lambda f: (f.posterior.version.is_catch_matched, f.posterior.name))

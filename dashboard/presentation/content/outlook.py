@@ -9,6 +9,7 @@ from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table, Words
 from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series
 from dashboard.presentation.colours import trap_colour
+from dashboard.presentation.content.rebound import what_to_watch
 from engine import Forecaster
 from engine.forecast import outlook as seasonal
 from engine.forecast.estimates import Estimate, estimate
@@ -55,7 +56,10 @@ def blocks(outlook: Outlook, opinion: Iterable[Words] = ()) -> list[Block]:
         said.append(Words(too_narrow, "note"))
     if beyond := wording.extrapolation(posterior, forecast.scenario):
         said.append(Words(beyond, "warning"))
-    return [*said, _chart(outlook, as_rate=False), _chart(outlook, as_rate=True), _table(outlook)]
+    charts = _chart(outlook, as_rate=False), _chart(outlook, as_rate=True)
+    assert isinstance(forecast.forecaster, Forecaster)
+    watch = what_to_watch(forecast.forecaster, forecast.scenario)
+    return [*said, *charts, Words(f"{watch} {wording.WHO_SHOULD_WORRY}"), _table(outlook)]
 
 
 def log_warnings(reading: "Reading") -> list[str]:

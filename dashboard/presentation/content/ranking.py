@@ -20,6 +20,7 @@ _FUTURES = {
     "rising": ("Rising", f"recruitment rising {FUTURES['rising']['recruitment_trend']}% a year"),
     "booms": ("Booms", "a boom one year in four"),
     "uncrowded": ("Uncrowded", "a tenth of the crowding in winter"),
+    "rebound": ("Rebound", f"a rebound of {FUTURES['rebound']['rebound']} times"),
 }
 
 
@@ -71,7 +72,7 @@ def _verdict(rows: Sequence[Compared], cases: Sequence[Case], plans: PlanSet) ->
 def _safest(rows: Sequence[Compared], cases: Sequence[Case], plans: PlanSet) -> str:
     index, worst = safest(cases)
     result = (
-        f"leaves {wording.more_or_fewer(worst.percent_changes[index], plans.target.measure)} than "
+        f"leaves {wording.more_or_fewer(worst.percent_changes[index], worst.measure)} than "
         f"no trapping in its worst case ({_FUTURES[worst.future][1]}, by "
         f"{wording.fit_name(worst.forecaster.posterior)})"
     )
@@ -97,8 +98,10 @@ def _small_crabs(rows: Sequence[Compared], cases: Sequence[Case]) -> str:
 def _about() -> str:
     futures = "; ".join(f"{name}, {about}" for name, about in list(_FUTURES.values())[2:])
     return (
-        f"The last four futures are assumptions: {futures}. A boom has "
-        f"{FUTURES['booms']['boom_multiplier']} times the recruits."
+        f"The last five futures are assumptions: {futures}. A boom has "
+        f"{FUTURES['booms']['boom_multiplier']} times the recruits. In a rebound more young "
+        "survive without the large crabs. Spring counts hide that, so it is judged through the "
+        "season, by biomass or the catch rate."
     )
 
 
@@ -124,7 +127,7 @@ def _picture(rows: Sequence[Compared], cases: Sequence[Case], plans: PlanSet) ->
         plots.append(Plot(series, x, y, wording.capital(wording.fit_label(fit.posterior))))
     name = wording.measure_name(plans.target.measure, plans.scenario)
     return Chart(
-        f"What each plan leaves of {name}, in six futures",
+        f"What each plan leaves of {name}, in seven futures",
         f"Medians; further left is better, whatever it costs. {_about()}",
         plots,
         wording.caption(rows[0].forecast, with_plan=False),
@@ -151,4 +154,5 @@ def _table(rows: Sequence[Compared], cases: Sequence[Case], plans: PlanSet) -> T
 
 
 def _case_name(case: Case) -> str:
-    return f"{_FUTURES[case.future][0]}, {wording.fit_label(case.forecaster.posterior)}"
+    judged = " (in season)" if case.future == "rebound" else ""
+    return f"{_FUTURES[case.future][0]}{judged}, {wording.fit_label(case.forecaster.posterior)}"

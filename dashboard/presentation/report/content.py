@@ -38,7 +38,10 @@ def build(
     posterior = forecaster.posterior
     title = brief.title_of(title, "Trapping green crab at {}", posterior.site, posterior.years[-1])
     plans = replace(
-        plans, posterior=posterior.name, fingerprint=posterior.fingerprint, fit_is_chosen=True
+        plans.as_judged,
+        posterior=posterior.name,
+        fingerprint=posterior.fingerprint,
+        fit_is_chosen=True,
     )
     rows, others = compare(forecaster, plans), list(others)
     current, measure = forecaster.recall(plans.scenario), plans.target.measure
@@ -98,7 +101,7 @@ def _findings(rows: Sequence[Compared]) -> list[Block]:
     findings = [_finding(row.forecast) for row in rows]
     if len(rows) > 1:
         findings = [f"“{row.name}”. {found}" for row, found in zip(rows, findings, strict=True)]
-    findings.append(wording.OPEN_POPULATION)
+    findings += [wording.OPEN_POPULATION, wording.WHO_SHOULD_WORRY]
     if raising := [f"“{row.name}”" for row in rows if wording.small_crab_warning(row.forecast)]:
         findings.append(
             f"Small crabs increase under {wording.listed(raising)}: with fewer crabs crowding "
@@ -108,7 +111,7 @@ def _findings(rows: Sequence[Compared]) -> list[Block]:
 
 
 def _finding(forecast: Forecast) -> str:
-    said = [wording.headline(forecast), wording.surges(forecast)]
+    said = [wording.headline(forecast), wording.surges(forecast), wording.break_even(forecast)]
     if periods := wording.trapped_periods(forecast.scenario):
         said.append(f"Traps are set in {wording.season(periods)}.")
     return " ".join(filter(None, said))
@@ -117,14 +120,20 @@ def _finding(forecast: Forecast) -> str:
 def _closer_look(forecaster: Forecaster, plans: PlanSet) -> list[Block]:
     scenario, forecast = plans.scenario, forecaster.recall(plans.scenario)
     curves, scaled = effort_curves(forecaster, scenario), size_is_uncertain(forecast)
-    measure = plans.target.measure.removeprefix("season_")
+    measure = (
+        plans.target.measure
+        if scenario.has_rebound
+        else plans.target.measure.removeprefix("season_")
+    )
     about = [f"The plan is {wording.plan(scenario)}."]
     if wording.trapped_periods(scenario) and scenario.carried_out:
         about += [
             f"It costs {wording.cost(plans.costs.average(forecast), plans.costs)} a year.",
             next_season(outlook(forecaster, scenario)),
         ]
-    shown = "total", "large", "small", "biomass", "catch_rate"
+    shown: Sequence[str] = "total", "large", "small", "biomass", "catch_rate"
+    if scenario.has_rebound:
+        shown = content.IN_SEASON
     outcomes = Table(
         "Where it leaves the population",
         ["In the long run", "With this plan", "With no trapping", "Change"],
@@ -141,7 +150,7 @@ def _closer_look(forecaster: Forecaster, plans: PlanSet) -> list[Block]:
     return [
         Words(f"A closer look at {wording.short_name(scenario)}", "heading"),
         Words(" ".join(about)),
-        charts.size_chart(forecast, curves, scaled=scaled),
+        charts.main_chart(forecast, curves, scaled=scaled),
         outcomes,
         charts.years_chart(forecast, curves, measure, scaled=scaled),
         charts.effort_chart(forecast, curves, measure),

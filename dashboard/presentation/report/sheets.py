@@ -15,6 +15,7 @@ from engine.decision.comparison import UNTRAPPED, Compared, chance_of_fewer
 from engine.decision.plans import PlanSet
 from engine.forecast.estimates import estimate
 from engine.forecast.impact import Impact
+from engine.forecast.rebound import break_even_rebound
 from engine.forecast.result import MEASURES
 from engine.forecast.summaries import outcome
 
@@ -34,6 +35,7 @@ def _plans(rows: Sequence[Compared], plans: PlanSet, other: Forecaster | None) -
                 r.chance,
                 year_met(r, target.measure) or float("nan"),
                 ", ".join(names[letter] for letter in r.dominated_by),
+                break_even_rebound(r.forecast) or float("nan"),
             ]
             for r in rows
         ],
@@ -46,6 +48,7 @@ def _plans(rows: Sequence[Compared], plans: PlanSet, other: Forecaster | None) -
             f"Chance to {wording.target(target, plans.scenario)}",
             "Typically met by",
             "Beaten by",
+            "Rebound at which it stops paying (times the young; blank if over 30)",
         ],
     )
     if other:

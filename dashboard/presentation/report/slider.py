@@ -9,7 +9,7 @@ from typing import Any
 from dashboard.presentation import resources, wording
 from dashboard.presentation.charts.chart import Plot, up_to
 from dashboard.presentation.charts.drawing import Drawing, draw
-from dashboard.presentation.charts.forecast import size_chart
+from dashboard.presentation.charts.forecast import main_chart
 from dashboard.presentation.colours import trap_colour
 from dashboard.presentation.content.other_fits import two_fits
 from dashboard.presentation.content.summary import limits, summary
@@ -17,6 +17,7 @@ from dashboard.presentation.stops import STOPS, opening_plan, slider_traps
 from engine import Forecast, Forecaster, Scenario
 from engine.forecast.estimates import Estimate
 from engine.forecast.summaries import size_is_uncertain
+from engine.model.grid import PERIODS, period_name
 
 
 def write(forecaster: Forecaster, scenario: Scenario, others: Iterable[Forecaster]) -> bytes:
@@ -67,9 +68,12 @@ def write(forecaster: Forecaster, scenario: Scenario, others: Iterable[Forecaste
 
 
 def _view(forecast: Forecast, others: list[Forecaster]) -> dict[str, Any]:
-    chart = size_chart(forecast, None, scaled=size_is_uncertain(forecast))
+    chart = main_chart(forecast, None, scaled=size_is_uncertain(forecast))
     both = two_fits(forecast, others)
     by_size = [zip(s.y, s.low, s.high, strict=True) for s in chart.legend]
+    places = [f"{size - 2.5:g}–{size + 2.5:g}" for size in forecast.size_mm]
+    if forecast.scenario.has_rebound:
+        places = list(map(period_name, range(PERIODS)))
     return {
         "crews": wording.crew_terms(forecast.scenario),
         "headline": wording.headline(forecast),
@@ -78,11 +82,8 @@ def _view(forecast: Forecast, others: list[Forecaster]) -> dict[str, Any]:
         "figures": summary(forecast),
         "chart": chart,
         "rows": [
-            [
-                f"{size - 2.5:g}–{size + 2.5:g}",
-                *(wording.with_span(Estimate(*s), "total") for s in row),
-            ]
-            for size, *row in zip(forecast.size_mm, *by_size, strict=True)
+            [place, *(wording.with_span(Estimate(*s), "total") for s in row)]
+            for place, *row in zip(places, *by_size, strict=True)
         ],
     }
 

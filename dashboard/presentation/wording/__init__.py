@@ -38,14 +38,18 @@ from dashboard.presentation.wording.fits import (
     split_gravest,
 )
 from dashboard.presentation.wording.forecasts import (
+    HIDDEN_IN_SPRING,
     OPEN_POPULATION,
+    WHO_SHOULD_WORRY,
     assumptions,
+    break_even,
     caption,
     headline,
     in_between,
     plan_cautions,
     small_crab_warning,
     surges,
+    times,
 )
 from dashboard.presentation.wording.plans import (
     baseline,

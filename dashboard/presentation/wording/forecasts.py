@@ -25,7 +25,8 @@ from dashboard.presentation.wording.plans import (
 )
 from engine import Forecast, Scenario
 from engine.forecast.estimates import estimate
-from engine.forecast.summaries import increases_small_crabs, outcome
+from engine.forecast.rebound import MOST_BREAK_EVEN, break_even_rebound
+from engine.forecast.summaries import increases_small_crabs, outcome, young_at_peak
 
 OPEN_POPULATION = (
     "Trapping cannot clear an open population: young crabs drift in from elsewhere every year, "
@@ -33,8 +34,20 @@ OPEN_POPULATION = (
 )
 
 
+WHO_SHOULD_WORRY = (
+    "A rebound is a risk at an isolated lagoon that breeds its own crabs, as Seadrift Lagoon did. "
+    "The paper takes Drayton Harbor's young to come from the open coast, and we know of no rebound "
+    "there."
+)
+HIDDEN_IN_SPRING = (
+    "These spring counts hide the rebound that you assume, so judge by biomass through the season."
+)
+
+
 def headline(forecast: Forecast) -> str:
     """What the plan does, in one sentence."""
+    if forecast.scenario.has_rebound and trapped_periods(forecast.scenario):
+        return _through_the_season(forecast)
     scenario, site = forecast.scenario, forecast.posterior.site
     total, large = outcome(forecast, "total"), outcome(forecast, "large")
     settles = f"{site} settles at about {quantity(total.level.median, 'total')} crabs each spring"
@@ -50,10 +63,45 @@ def headline(forecast: Forecast) -> str:
     )
 
 
+def _through_the_season(forecast: Forecast) -> str:
+    scenario, posterior = forecast.scenario, forecast.posterior
+    biomass = outcome(forecast, "season_biomass")
+    young, change = young_at_peak(forecast)
+    return (
+        f"With a rebound of {scenario.rebound:g} times, a plan of {effort(scenario)} a year"
+        f"{provisos(scenario)} backfires at {posterior.site} in {chance(biomass.chance_higher)} of "
+        f"simulations{by_fit(posterior)}. It typically leaves "
+        f"{more_or_fewer(biomass.percent_change, 'season_biomass')} than no trapping, and young "
+        f"crabs peak at about {quantity(young.median, 'small')} ({percent(change.median)})."
+    )
+
+
+def break_even(forecast: Forecast) -> str:
+    """The rebound at which the plan stops paying; nothing for a plan with no traps."""
+    if not (trapped_periods(forecast.scenario) and forecast.scenario.carried_out):
+        return ""
+    if (rebound := break_even_rebound(forecast)) == 1:
+        return "This plan does not lower biomass through the season, even with no rebound."
+    if rebound is None:
+        return (
+            f"This plan would still pay if {MOST_BREAK_EVEN} times as many young crabs survived "
+            "without the large ones."
+        )
+    return (
+        f"This plan stops paying if {times(rebound)} times as many young crabs survive without the "
+        "large ones."
+    )
+
+
+def times(rebound: float) -> str:
+    """To two figures, or three where two would make it 1."""
+    return f"{rebound:.{3 if rebound < 1.1 else 2}g}"
+
+
 def small_crab_warning(forecast: Forecast) -> str:
     """A sentence if the plan increases small crabs, and otherwise nothing."""
-    if not increases_small_crabs(forecast):
-        return ""
+    if forecast.scenario.has_rebound or not increases_small_crabs(forecast):
+        return ""  # under a rebound, the first sentence has the young crabs
     small = outcome(forecast, "small")
     return (
         f"This plan increases small crabs, by about {percent(small.percent_change.median)[1:]} "
@@ -62,13 +110,17 @@ def small_crab_warning(forecast: Forecast) -> str:
     )
 
 
-def plan_cautions(forecast: Forecast) -> list[str]:
-    """All that should give pause, with what most changes the decision first."""
+def plan_cautions(forecast: Forecast, rebound: str = "") -> list[str]:
+    """All that should give pause, with what most changes the decision first.
+
+    A sentence about a `rebound` joins the caution about small crabs, if there is one.
+    """
     posterior, scenario = forecast.posterior, forecast.scenario
+    small = small_crab_warning(forecast)
     said = [
         *cautions(posterior),
         extrapolation(posterior, scenario),
-        small_crab_warning(forecast),
+        small and f"{small} {rebound}".strip(),
         beyond_the_records(posterior, scenario),
     ]
     return list(dict.fromkeys(filter(None, said)))
@@ -113,6 +165,13 @@ def _harder_future(scenario: Scenario) -> Iterator[str]:
         )
     if scenario.crowding_multiplier != 1:
         yield f"We assume {scenario.crowding_multiplier:g} times the fitted crowding in winter."
+    if scenario.has_rebound:
+        yield (
+            f"We assume a rebound: {scenario.rebound:g} times as many young crabs survive with no "
+            "large ones. Spring counts hide it."
+        )
+    if share := scenario.local_recruits:
+        yield f"We assume that the site's own crabs produce {amount(100 * share)}% of its young."
 
 
 def surges(forecast: Forecast) -> str:

@@ -1,6 +1,7 @@
 """The Compare tab: which of my plans is best, does that hold, and what did past trapping do?"""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,7 +10,7 @@ import panel as pn
 import panel_material_ui as pmui
 
 from dashboard.presentation import wording
-from dashboard.presentation.blocks import Block, one_caution
+from dashboard.presentation.blocks import Block, Words, one_caution
 from dashboard.presentation.content import compare as content
 from dashboard.presentation.content import impact
 from dashboard.presentation.content.experiment import experiment
@@ -20,6 +21,7 @@ from dashboard.web.widgets.blocks_view import COMING, BlocksView, Drawn, lead_an
 from dashboard.web.widgets.controls import Text, column, on_edit, row
 from dashboard.web.widgets.decision_inputs import cost_inputs, measure_inputs, target_inputs
 from dashboard.web.widgets.fold import Fold
+from engine import InputError
 from engine.decision.comparison import compare, paper_experiment
 from engine.decision.plans import Plan
 from engine.forecast.past_effort import has_last_season
@@ -110,14 +112,27 @@ class CompareTab(Tab):
 
     def _comparison(self) -> Callable[[], tuple[Drawn, Drawn]]:
         forecaster, plans, sites = self.state.deciding, self.state.usable_plans, self.state.sites
-        return lambda: lead_and_rest(
-            content.comparison(_rows(forecaster, plans), plans, sites.values()),
-            forecaster.posterior,
-        )
+
+        def work() -> tuple[Drawn, Drawn]:
+            try:
+                judged = plans.as_judged
+            except InputError as error:
+                return Drawn([Words(str(error), "warning")]), Drawn([])
+            blocks = content.comparison(_rows(forecaster, judged), judged, sites.values())
+            return lead_and_rest(blocks, forecaster.posterior)
+
+        return work
 
     def _ranking(self) -> Callable[[], list[Block]]:
         forecaster, plans, sites = self.state.deciding, self.state.usable_plans, self.state.sites
-        return lambda: ranking(_rows(forecaster, plans), plans, sites.values())
+
+        def work() -> list[Block]:
+            with suppress(InputError):  # the comparison says why
+                judged = plans.as_judged
+                return ranking(_rows(forecaster, judged), judged, sites.values())
+            return []
+
+        return work
 
     def _run_experiment(self) -> Callable[[], Any]:
         forecaster, scenario, sites = self.state.forecaster, self.state.scenario, self.state.sites

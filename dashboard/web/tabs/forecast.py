@@ -22,7 +22,8 @@ from dashboard.web.widgets.controls import Text, column, on_edit, quietly, row, 
 from engine import Forecast, Forecaster, Scenario
 from engine.cache import Cache
 from engine.forecast.other_fits import counterpart
-from engine.forecast.summaries import effort_curves, size_is_uncertain
+from engine.forecast.rebound import break_even_rebound, is_break_even_known
+from engine.forecast.summaries import effort_curves, judged_by, size_is_uncertain
 
 _views = Cache(megabytes=50)  # visitors try the same few plans
 
@@ -57,6 +58,7 @@ class _View(NamedTuple):
     limits: str
     charts: list[Chart]
     shown_as: str
+    has_break_even: bool
 
 
 class ForecastTab(Tab):
@@ -87,7 +89,8 @@ class ForecastTab(Tab):
         top = styled(column(self._words, card, gap=4), _TOP)
         layout = column(top, next_season, self._below, explore, self._limits)
         self._neighbours = Latest(self.jobs, self._prepare_neighbours, lambda _: None, IDLE)
-        self._at_rest = self.jobs.after_a_pause(self._show_tips, 600)
+        self._at_rest = self.jobs.after_a_pause(self._rest, 600)
+        self._break_even = Latest(self.jobs, self._prepare_break_even, self._refresh, IDLE)
         self._at_a_pause = self.jobs.after_a_pause(self._use_the_pause)
         self._latest = Latest(self.jobs, lambda: partial(_views.get, *self._view()), self._show)
         self.when_changed(["site", "sites", "scenario"], self._refresh, is_stale=False)
@@ -125,19 +128,28 @@ class ForecastTab(Tab):
         forecaster, fits = self.state.forecaster, list(self.state.sites.values())
         scenario = scenario or self.state.scenario
         choices = self.chosen_view, self.measure, self.interval, self.has_overlay
-        work = partial(_make_view, forecaster, fits, scenario, *choices)
-        return (forecaster.key, *(fit.key for fit in fits), scenario, *choices), work
+        has_break_even = is_break_even_known(forecaster, scenario)
+        work = partial(_make_view, forecaster, fits, scenario, *choices, has_break_even)
+        key = forecaster.key, *(fit.key for fit in fits), scenario, *choices, has_break_even
+        return key, work
 
     def _show(self, view: _View) -> None:
         self._draw(view)
         self._at_a_pause()
         self._at_rest()
 
-    def _show_tips(self) -> None:
+    def _rest(self) -> None:
         for card in self._cards:
             card.show_tips()
+        if not self._has_break_even:
+            self._break_even.request()
+
+    def _prepare_break_even(self) -> Callable[[], object]:
+        forecaster, scenario = self.state.forecaster, self.state.scenario
+        return lambda: break_even_rebound(forecaster.recall(scenario))
 
     def _draw(self, view: _View) -> None:
+        self._has_break_even = view.has_break_even
         self._words.set(view.words)
         self._limits.set(view.limits)
         quietly(self._shown_as, value=view.shown_as)
@@ -179,6 +191,7 @@ def _make_view(
     measure: str,
     interval: str,
     has_overlay: bool,
+    has_break_even: bool,
     is_whole: bool = True,
 ) -> _View:
     """Unless it `is_whole`, it is only the first screen, which needs far fewer forecasts."""
@@ -188,6 +201,8 @@ def _make_view(
     curves = effort_curves(forecaster, scenario, interval) if is_whole else None
 
     def sizes(of: Forecast) -> Chart:
+        if scenario.has_rebound:
+            return charts.season_chart(of, "biomass", interval, shown_as != "Crabs")
         if curves and shown_as == "Ratio":
             return charts.ratio_chart(of, curves, interval)
         return charts.size_chart(of, curves, interval, scaled)
@@ -197,16 +212,21 @@ def _make_view(
         theirs = sizes(other.recall(scenario))
         drawn[0] = charts.overlaid(drawn[0], theirs, wording.fit_label(other.posterior))
     if curves:
-        drawn.append(charts.years_chart(forecast, curves, measure, interval, scaled))
-        drawn.append(charts.effort_chart(forecast, curves, measure, interval))
-    first, *more = wording.plan_cautions(forecast) or [""]
+        if scenario.has_rebound and measure in ("total", "small"):
+            drawn.append(charts.season_chart(forecast, "small", interval, scaled))
+        else:
+            by = judged_by(measure, scenario)
+            drawn.append(charts.years_chart(forecast, curves, by, interval, scaled))
+        drawn.append(charts.effort_chart(forecast, curves, judged_by(measure, scenario), interval))
+    rebound = wording.break_even(forecast) if has_break_even else ""
+    first, *more = wording.plan_cautions(forecast, rebound) or [""]
     words = [
         resources.fragment("headline", wording.headline(forecast)),
         resources.fragment("two_fits", both, "Draw one" if has_overlay else "Draw both")
         if both
         else "",
         resources.fragment("caution", first, more),
-        summary(forecast),
+        summary(forecast, "" if wording.small_crab_warning(forecast) else rebound),
     ]
     drawn = [with_both(chart, both) for chart in drawn]
-    return _View("".join(words), limits(forecast.posterior), drawn, shown_as)
+    return _View("".join(words), limits(forecast.posterior), drawn, shown_as, has_break_even)

@@ -152,7 +152,8 @@ def _words(posterior: Posterior, scenario: Scenario) -> tuple[str, str]:
 _ABOUT_RECRUITMENT = (
     "Recruitment is the number of young crabs that arrive each year. A few years of records say "
     "little about it, and it sets the level of the forecast, so try both choices. "
-    "A trend, booms and a change in crowding are your assumptions, not estimates."
+    "A trend, booms, a change in crowding and a rebound are your assumptions, not estimates. In a "
+    "rebound more young survive once the large crabs are gone, as at one isolated lagoon."
 )
 
 
@@ -176,6 +177,8 @@ def _assumptions(state: State) -> dict[str, Any]:
         "boom_chance": number_box("Share of years with a boom (0 to 1)", step=0.05),
         "boom_multiplier": number_box("A boom multiplies recruits by"),
         "crowding_multiplier": number_box("Winter crowding multiplier", step=0.1),
+        "rebound": number_box("Rebound: times the young (1 for none)"),
+        "local_recruits": number_box("Share of young bred here (0 to 1)", step=0.1),
         "standard_trap": standard_trap_picker(state, "Catch rates are for", " traps", **FIELD),
         "start": pmui.Select(label="Start from", options=start, **FIELD),
         "years": number_box("Years"),

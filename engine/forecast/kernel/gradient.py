@@ -9,12 +9,22 @@ import numpy as np
 
 from engine.compiling.lanes import Lanes, as_lanes, new_lanes, splat
 from engine.compiling.running import compiled, inlined
-from engine.compiling.vectors import decay, maximum
-from engine.forecast.kernel.projection import Future, Rates, dot, escape_chances, winter_terms
+from engine.compiling.vectors import decay, maximum, minimum, where
+from engine.forecast.kernel.projection import (
+    Feedback,
+    Future,
+    Rates,
+    adults_left,
+    dot,
+    escape_chances,
+    winter_terms,
+)
 from engine.model.grid import CLASSES, PERIODS, RECRUIT_PERIOD
 from engine.model.year import (
     catch,
     catch_adjoint,
+    feedback,
+    feedback_slope,
     grow_and_survive,
     grow_and_survive_adjoint,
     recruit,
@@ -29,6 +39,7 @@ def smooth_outcome(
     future: Future,
     start: np.ndarray,  # [block, size]
     effort: np.ndarray,  # [period, trap]
+    own: Feedback,
     in_spring: np.ndarray,  # [size]: what a crab adds to the outcome on 1 April
     in_season: np.ndarray,  # [block, size]: and after each period's catch
     first_counted: int,
@@ -43,6 +54,8 @@ def smooth_outcome(
     left, autumn = new_lanes(years, PERIODS, CLASSES), new_lanes(years, CLASSES)
     crabs, worth, worth_left = new_lanes(CLASSES), new_lanes(CLASSES), new_lanes(CLASSES)
     by_escape, entries = new_lanes(PERIODS, CLASSES), np.zeros(PERIODS + 1, np.int64)
+    has_feedback = own.adults.shape[1] > 0
+    by_adults = new_lanes(years)  # the slope of each year's recruits by the mass of its adults
     for block in range(first_block, end_block):
         kernels, shares = as_lanes(rates.kernels[block]), as_lanes(rates.recruit_shares[block])
         hazards, conditions = as_lanes(rates.hazards[block]), as_lanes(future.conditions[block])
@@ -56,10 +69,17 @@ def smooth_outcome(
 
         for year in range(years):
             counts, survival = year >= first_counted, decay(conditions[year, 1])
+            recruits = conditions[year, 0]
+            if has_feedback:
+                share = adults_left(own, block, year, crabs)
+                untrapped = as_lanes(own.untrapped)[block, year] + own.one_adult
+                slope = recruits * feedback_slope(share, own.log_rebound, own.local) / untrapped
+                by_adults[year] = where(share > 1, 0, slope)
+                recruits *= feedback(minimum(share, 1), own.log_rebound, own.local)
             for period in range(PERIODS):
                 if period == RECRUIT_PERIOD:
                     for size in range(CLASSES):
-                        crabs[size] = recruit(crabs[size], conditions[year, 0], shares[size])
+                        crabs[size] = recruit(crabs[size], recruits, shares[size])
                 for size in range(CLASSES):
                     left[year, period, size], _ = catch(crabs[size], escape[period, size])
                 if counts:
@@ -82,6 +102,7 @@ def smooth_outcome(
                 for size in range(CLASSES):
                     worth[size] += in_spring[size]
             _back_to_autumn(worth, autumn[year], rates, block, conditions[year])
+            recruits_worth = splat(0)
             for period in range(PERIODS - 1, -1, -1):
                 for size in range(CLASSES):
                     worth_left[size] = weights[size] if counts else splat(0)
@@ -94,6 +115,12 @@ def smooth_outcome(
                         worth_left[size], 0, left[year, period, size], escape[period, size]
                     )
                     by_escape[period, size] += slope
+                if has_feedback and period == RECRUIT_PERIOD:
+                    for size in range(CLASSES):
+                        recruits_worth += worth[size] * shares[size]
+            if has_feedback:
+                for size in range(CLASSES):
+                    worth[size] += recruits_worth * by_adults[year] * own.weights[size]
 
         as_lanes(outcome)[block] = total
         for period in range(PERIODS):

@@ -17,10 +17,10 @@ import numpy as np
 
 from engine.compiling.lanes import Lanes, as_lanes, new_lanes, splat
 from engine.compiling.running import compiled, inlined
-from engine.compiling.vectors import decay, floor, where
+from engine.compiling.vectors import decay, floor, minimum, where
 from engine.forecast.kernel.counts import binomial_quantile, clumped_count
 from engine.model.grid import CLASSES, PERIODS, RECRUIT_PERIOD
-from engine.model.year import TRACE, catch, grow_and_survive, recruit, winter
+from engine.model.year import TRACE, catch, feedback, grow_and_survive, recruit, winter
 
 
 class Rates(NamedTuple):
@@ -55,6 +55,24 @@ class Trapping(NamedTuple):
     effort: np.ndarray  # [level, period, trap]
     surge_above: np.ndarray  # [level]: the catch seen in a season that brings a surge in the next
     surges_first: bool
+
+
+class Feedback(NamedTuple):
+    """How recruits depend on the site's own adults. With no years in `adults`, they do not."""
+
+    log_rebound: np.float32
+    local: np.float32
+    weights: np.ndarray  # [size]: the mass of an adult, and 0 for smaller crabs
+    one_adult: np.float32  # the mass of the smallest
+    untrapped: np.ndarray  # [block, year]: the adults' mass each spring with no trapping
+    adults: np.ndarray  # out, [block, year]: and under this plan
+
+
+@inlined
+def adults_left(of: Feedback, block: int, year: int, crabs: Lanes) -> Lanes:
+    """The spring's adults over those with no trapping, with one more in each. It may pass 1."""
+    as_lanes(of.adults)[block, year] = mass = dot(of.weights, crabs)
+    return (mass + of.one_adult) / (as_lanes(of.untrapped)[block, year] + of.one_adult)
 
 
 @inlined
@@ -113,17 +131,19 @@ def project(
     future: Future,
     start: np.ndarray,  # [block, size]
     trapping: Trapping,
+    own: Feedback,
     weights: np.ndarray,  # [measure, size]; the last is mass
     standard_trap: int,
     burn_in: int,
     by_year: np.ndarray,  # out, [block, measure, year]: see `Forecast`
     settled: np.ndarray,  # out, [block, size]: mean spring crabs after the burn-in
+    by_period: np.ndarray,  # out, with feedback, [block, period, size]: their sum in season
     first_block: int,
     end_block: int,
 ) -> None:
     """Project the draws of some blocks through every year."""
     years, measures, mass = future.conditions.shape[1], len(weights), weights[-1]
-    is_rule = len(trapping.effort) > 1
+    is_rule, has_feedback = len(trapping.effort) > 1, own.adults.shape[1] > 0
     crabs, left, caught = new_lanes(CLASSES), new_lanes(CLASSES), new_lanes(PERIODS)
     levels, slope = new_lanes(3, PERIODS, CLASSES), new_lanes(PERIODS, CLASSES)
     base, surge, escape = levels[0], levels[1], levels[2 if is_rule else 0]
@@ -135,6 +155,8 @@ def project(
             escape_chances(trapping.effort[level], rates, block, levels[level], slope)
         for size in range(CLASSES):
             crabs[size], mean[size] = as_lanes(start)[block, size], splat(0)
+        if has_feedback:
+            by_period[block] = 0
         surging = splat(1 if trapping.surges_first else 0)
 
         for year in range(years):
@@ -145,12 +167,15 @@ def project(
                         escape[period, size] = where(
                             surging, surge[period, size], base[period, size]
                         )
-            survival = decay(conditions[1])
+            survival, recruits = decay(conditions[1]), conditions[0]
+            if has_feedback:
+                share = minimum(adults_left(own, block, year, crabs), 1)
+                recruits *= feedback(share, own.log_rebound, own.local)
             harvest, biomass, rate, entry = splat(0), splat(0), splat(0), 0
             for period in range(PERIODS):
                 if period == RECRUIT_PERIOD:
                     for size in range(CLASSES):
-                        crabs[size] = recruit(crabs[size], conditions[0], shares[size])
+                        crabs[size] = recruit(crabs[size], recruits, shares[size])
                 in_traps = splat(0)
                 for size in range(CLASSES):
                     escaped, taken = catch(crabs[size], escape[period, size])
@@ -158,6 +183,10 @@ def project(
                     in_traps += taken
                     biomass += mass[size] * escaped
                     rate += standard[size] * escaped
+                if has_feedback and year >= burn_in:
+                    summed = as_lanes(by_period[block, period])
+                    for size in range(CLASSES):
+                        summed[size] += left[size]
                 caught[period] = in_traps
                 harvest += in_traps
                 spared = survival if period < PERIODS - 1 else splat(1)

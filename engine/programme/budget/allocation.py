@@ -11,6 +11,7 @@ import pandas as pd
 from engine.errors import check_choice
 from engine.forecast.estimates import Estimate, estimate, ratio
 from engine.forecast.scenario import Scenario, as_effort
+from engine.forecast.summaries import outcome
 from engine.model.grid import period_name
 from engine.notebook_display import Tabular
 from engine.programme.budget import apportionment, opportunities
@@ -19,6 +20,7 @@ from engine.programme.budget.ladders import ROUNDING
 from engine.programme.budget.menu import Menu
 
 NEARLY_AS_GOOD = 0.95  # of the best shares' benefit; our choice
+_MOST_CUTS = 3  # that are named
 
 
 class Shares(NamedTuple):
@@ -172,6 +174,20 @@ class Allocation(Tabular):
         left = self.best.by_site[site]
         return estimate(100 * ratio(left, self.menu.untrapped_by_site[site]) - 100)
 
+    @cached_property
+    def deepest_cuts(self) -> dict[int, float]:
+        """The few sites whose large crabs fall most, and the median change there, in percent."""
+        funded = np.flatnonzero(self.best.costs).tolist()
+        changes = {site: self.site_change(site).median for site in funded}
+        if self.menu.terms.objective != "large":  # its own measure picks those worth forecasting
+            programme = self.menu.programme
+            changes = _lowest(changes, 2 * _MOST_CUTS)
+            for site in changes:
+                plan = self.plan(programme.survey.names[site])
+                large = outcome(programme.forecasts.forecaster(site).run(plan), "large")
+                changes[site] = large.percent_change.median
+        return _lowest(changes, _MOST_CUTS)
+
     def to_frame(self, by: str = "site") -> pd.DataFrame:
         """A row for each site; by `"rule"`, each way of sharing; or by `"visit"`, the calendars."""
         tables = {"site": self._by_site, "rule": self._by_rule, "visit": self._by_visit}
@@ -225,3 +241,9 @@ class Allocation(Tabular):
             for period, trap in np.argwhere(plan)
         ]
         return pd.DataFrame(visits, columns=["site", "period", "dates", "trap", "trap_days"])
+
+
+def _lowest(changes: dict[int, float], most: int) -> dict[int, float]:
+    """Those that are a fall of 1% or more, the deepest first."""
+    falls = [site for site, change in changes.items() if change <= -0.5]
+    return {site: changes[site] for site in sorted(falls, key=changes.__getitem__)[:most]}

@@ -11,10 +11,31 @@ from engine.programme.budget.allocation import Allocation, Shares
 
 _MOST_SURVEYS = 10
 
+_DEEP = 20  # percent of the large crabs; our choice
+
 
 def details(shared: Allocation) -> list[Block]:
     """All that follows the moves: sites to survey, what the moves are worth, and the terms."""
-    return [*_surveys(shared), *_worth(shared), limits.terms(shared)]
+    return [*_surveys(shared), *_worth(shared), *_deepest_cuts(shared), limits.terms(shared)]
+
+
+def _deepest_cuts(shared: Allocation) -> list[Block]:
+    """Where a rebound could follow."""
+    if not (cuts := shared.deepest_cuts):
+        return []
+    names = shared.menu.programme.survey.names
+    named = wording.listed(f"{names[site]} ({wording.percent(cut)})" for site, cut in cuts.items())
+    said = f"These shares cut large crabs most deeply at {named}."
+    if min(cuts.values()) > -_DEEP:
+        return [
+            Words(f"{said} So few are taken that a rebound of young crabs is of little concern.")
+        ]
+    return [
+        Words(
+            f"{said} If one is an isolated lagoon that breeds its own crabs, young crabs could "
+            "rebound there. Open its share in Forecast to see how large a rebound would undo it."
+        )
+    ]
 
 
 def _worth(shared: Allocation) -> list[Block]:
