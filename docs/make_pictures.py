@@ -180,6 +180,14 @@ def own_gear(page: Page, log: Path) -> None:
     save("own-gear", screen(page))
 
 
+def rebound(page: Page) -> None:
+    press(page, "Assumptions")
+    (box := page.get_by_label("Rebound: times the young")).fill("8")
+    box.press("Enter")
+    expect(page.locator(".headline").first).to_contain_text("With a rebound of 8")
+    save("rebound", screen(page))
+
+
 def main() -> None:
     PICTURES.mkdir(exist_ok=True)
     expect.set_options(timeout=PATIENCE_MS)
@@ -190,6 +198,8 @@ def main() -> None:
     ):
         page = browser.new_page(viewport={"width": WIDTH, "height": HEIGHT})
         page.set_default_timeout(PATIENCE_MS)
+        page.goto(address)
+        rebound(page)
         page.goto(address)
         slider(page)
         best_plan(page)

@@ -124,7 +124,7 @@ def impact(fitted: "Forecaster | Posterior | Programme") -> "Impact | ProgrammeI
     ----------
     fitted : a site's posterior or its forecaster; or a programme, whose sites' own fits are summed
 
-    >>> found = impact(engine.load_posterior("drayton-harbor-field"))
+    >>> found = engine.impact(engine.load_posterior("drayton-harbor-field"))
     >>> found.springs
     [2020, 2021, 2022, 2023, 2024]
     >>> bool(found.effect("large").percent_change.high < 0)

@@ -201,7 +201,7 @@ def test_a_sites_report_opens_with_one_page_for_a_director(field, forecaster):
     assert page.count("Our <b>year") == 2  # and in the footer
     assert "In 2023, " in page
     assert "where there would have been" in page
-    assert "The years ahead" in second[:80]
+    assert "Summary of the years ahead" in second[:80]
 
 
 def test_a_programmes_report_does_too_and_its_headings_say_what_they_hold(simulated):

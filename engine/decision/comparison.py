@@ -180,13 +180,13 @@ def robustness(
 ) -> list[Case]:
     """Rank the plans in each of the `FUTURES`, with each of the site's posteriors."""
     site, cases = rows[0].forecast.posterior, []
-    as_fitted = {
-        name: getattr(Scenario, name) for name in (*ASSUMED_FUTURE, "rebound", "local_recruits")
-    }
+    as_fitted = {name: getattr(Scenario, name) for name in ASSUMED_FUTURE}
     for forecaster, future in product(
         [f for f in forecasters if is_same_site(f.posterior, site)], FUTURES
     ):
         assumed = as_fitted | FUTURES[future]
+        # The user's own rebound stays, or a harder future would be an easier one.
+        assumed["rebound"] = max(assumed.get("rebound", 1), rows[0].forecast.scenario.rebound)
         scenarios = [replace(row.forecast.scenario, **assumed) for row in rows]
         judged = judged_by(measure, scenarios[0])
         results = [

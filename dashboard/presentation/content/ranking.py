@@ -20,7 +20,7 @@ _FUTURES = {
     "rising": ("Rising", f"recruitment rising {FUTURES['rising']['recruitment_trend']}% a year"),
     "booms": ("Booms", "a boom one year in four"),
     "uncrowded": ("Uncrowded", "a tenth of the crowding in winter"),
-    "rebound": ("Rebound", f"a rebound of {FUTURES['rebound']['rebound']} times"),
+    "rebound": ("Rebound", "a rebound of young crabs"),
 }
 
 
@@ -98,10 +98,11 @@ def _small_crabs(rows: Sequence[Compared], cases: Sequence[Case]) -> str:
 def _about() -> str:
     futures = "; ".join(f"{name}, {about}" for name, about in list(_FUTURES.values())[2:])
     return (
-        f"The last five futures are assumptions: {futures}. A boom has "
-        f"{FUTURES['booms']['boom_multiplier']} times the recruits. In a rebound more young "
-        "survive without the large crabs. Spring counts hide that, so it is judged through the "
-        "season, by biomass or the catch rate."
+        f"The last five futures are our assumptions: {futures}. A boom has "
+        f"{FUTURES['booms']['boom_multiplier']} times the recruits. In a rebound, "
+        f"{FUTURES['rebound']['rebound']} times as many survive without the large crabs. Spring "
+        "counts hide that, so it is judged through the season, by biomass or the catch rate. Any "
+        "rebound that you set is in every future."
     )
 
 

@@ -51,7 +51,7 @@ def build(
     _, cautions = wording.split_gravest(wording.cautions(posterior))
     blocks = [
         *brief.of_a_site(compare(forecaster, plans, with_last_season=True), plans, others),
-        Words("The years ahead", "heading"),
+        Words("Summary of the years ahead", "heading"),
         *(block for block in compared[:tables] if isinstance(block, Words)),
         *(Words(caution, "warning") for caution in cautions),
         *_findings(rows),

@@ -24,6 +24,7 @@ from dashboard.web.widgets.fold import Fold
 from engine import InputError
 from engine.decision.comparison import compare, paper_experiment
 from engine.decision.plans import Plan
+from engine.fit.notes import SIZE_UNSETTLED
 from engine.forecast.past_effort import has_last_season
 
 _AHEAD, _PAST = "Plans for the years ahead", "What our trapping achieved"
@@ -78,7 +79,7 @@ class CompareTab(Tab):
             return lambda: [COMING]
         state = self.state
         forecaster, question = state.deciding, (state.scenario, state.costs, state.sites.values())
-        cautions = wording.cautions(forecaster.posterior)
+        cautions = [c for c in wording.cautions(forecaster.posterior) if c != SIZE_UNSETTLED]
         return lambda: one_caution(impact.view(forecaster, *question), cautions)
 
     def _list_pinned(self, *_: object) -> None:

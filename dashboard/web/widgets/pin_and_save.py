@@ -91,4 +91,4 @@ def files(state: State, browser: Browser) -> pn.Column:
     appendix = tick_box("Add the evidence to reports")
     title = pmui.TextInput(label="Report title (optional)", max_length=MOST_CHARACTERS, **FIELD)
     opener = FilePicker("Open plans", ".json", storage.MOST_BYTES, open_plans, state)
-    return column(row(menu, opener, gap=8), Fold("Report options", title, appendix), gap=8)
+    return column(row(menu, opener, gap=8), Fold("Report options", title, appendix), gap=12)
