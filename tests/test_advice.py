@@ -134,10 +134,10 @@ def test_the_ranking_covers_them_and_names_the_safest_plan(forecaster, field):
     rows = compare(field, plans)
     cases = robustness([forecaster, field], rows, "large")
     index, worst = safest(cases)
-    assert (len(cases), index, worst.forecaster) == (12, 0, field)
+    assert (len(cases), index, worst.forecaster) == (14, 0, field)
     _, words, picture = ranking(rows, plans, [forecaster, field])
     assert "“heavy” is the safest" in words.text
-    assert [[len(series.x) for series in plot.series] for plot in picture.plots] == [[6, 6]] * 2
+    assert [[len(series.x) for series in plot.series] for plot in picture.plots] == [[7, 7]] * 2
     assert [series.label for series in picture.legend] == [row.label for row in rows]
 
 
@@ -214,11 +214,11 @@ def test_a_ranking_that_does_not_hold_says_where(forecaster):
     rows = compare(forecaster, plans)
     _, words, picture = ranking(rows, plans, [forecaster])
     assert words.text.startswith(
-        "No. “late” does best in 5 of the 6 cases, but another can beat it with a tenth of the "
+        "No. “late” does best in 5 of the 7 cases, but another can beat it with a tenth of the "
         "crowding"
     )
     left = numbers(picture).set_index(["Series", "Future"])["Value"]
-    assert len(left) == 12
+    assert len(left) == 14
     assert left["B: late", "As fitted"] == pytest.approx(
         np.median(percent_left(rows[1].forecast, "large"))
     )
