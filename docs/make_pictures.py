@@ -42,7 +42,7 @@ def screen(page: Page) -> Image.Image:
 
 
 def save(name: str, image: Image.Image, keep: Sequence[str] = ()) -> None:
-    few_colours(image, keep=keep).save(PICTURES / f"{name}.png", optimize=True)
+    few_colours(image, 128 + len(keep), keep).save(PICTURES / f"{name}.png", optimize=True)
     print(name, flush=True)
 
 
