@@ -1,4 +1,5 @@
 import json
+import sys
 
 import numpy as np
 import pandas as pd
@@ -175,7 +176,8 @@ def test_published_p_values_are_uniform_for_the_true_model_and_extreme_for_a_wro
 
 
 @pytest.mark.slow
-def test_a_short_fit_from_the_command_line_forecasts(crabcast, published, tmp_path):
+def test_a_short_fit_from_the_command_line_forecasts(crabcast, published, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)  # only a terminal is shown progress
     data = published / "green_crab"
     status, out, err = crabcast(
         *(

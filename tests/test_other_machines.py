@@ -125,6 +125,7 @@ def test_ctrl_c_stops_a_fit_that_would_take_hours(tmp_path, handler, status):
     # A shell starts its background jobs deaf to Ctrl-C.
     code = (
         "import signal, sys; from dashboard.cli import main; "
+        "sys.stderr.isatty = lambda: True; "  # so that its progress bar says when it has begun
         f"signal.signal(signal.SIGINT, {handler or 'signal.default_int_handler'}); sys.exit(main())"
     )
     words = ["fit", "--traps", LOG, "--warmup", "100000", "--out", tmp_path / "fit.nc"]

@@ -30,7 +30,7 @@ ASSUMED = [{"rebound": 4}, {"local_recruits": 0.6}, {"rebound": 7, "local_recrui
 
 
 @pytest.mark.parametrize(
-    ("site", "assumed"), zip(["original", "revised", "field"], ASSUMED, strict=True)
+    ("site", "assumed"), list(zip(["original", "revised", "field"], ASSUMED, strict=True))
 )
 def test_matches_the_plain_twin(altered, site, assumed):
     posterior = altered(**SITES[site])
