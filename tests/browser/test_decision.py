@@ -46,7 +46,9 @@ def test_pin_optimise_reload_and_report(visit, field):
             "“Repeat 2023 every year” leaves fewer large crabs than “<b>Año 1</b>” in over 99%"
         )
     ).to_be_visible()
-    expect(page.get_by_text("The plans rank in the same order in all 18 cases")).to_be_visible()
+    expect(
+        page.get_by_text("18 of the 21 cases, but another can beat it with a rebound")
+    ).to_be_visible()
     table = page.get_by_role("table", name="Cost, and the target").inner_text()
     assert "C: Current plan" in table
 
@@ -56,7 +58,7 @@ def test_pin_optimise_reload_and_report(visit, field):
     expect(again.get_by_role("table", name="Cost, and the target")).to_have_text(
         table, use_inner_text=True
     )
-    assert "<b>Año 1</b>" in PdfReader(saved(again, "Report (PDF)")).pages[0].extract_text()
+    assert "<b>Año 1</b>" in PdfReader(saved(again, "Report (PDF)")).pages[1].extract_text()
 
     again.get_by_role("textbox", name="Name of plan 1").fill("../x")
     again.keyboard.press("Enter")
@@ -80,7 +82,7 @@ def test_advice_is_by_the_advised_fit_until_the_visitor_picks_one(visit):
     page = visit()
     leads_with(page, "paper's fit")
     assert "by the catch-matched fit, and" in " ".join(
-        PdfReader(saved(page, "Report (PDF)")).pages[0].extract_text().split()
+        PdfReader(saved(page, "Report (PDF)")).pages[1].extract_text().split()
     )
     for tab in "Compare", "Best plan":
         press(page, tab, "tab")
@@ -91,7 +93,7 @@ def test_advice_is_by_the_advised_fit_until_the_visitor_picks_one(visit):
 
     press(page, "Best plan", "tab")
     page.get_by_role("combobox", name="Site").click()
-    page.get_by_role("option", name="paper's fit").click()
+    page.get_by_role("menuitem", name="paper's fit").click()
     leads_with(page, "paper's fit")
     expect(page.get_by_text("The catch-matched fit gives")).to_be_visible()
     page.reload()

@@ -12,7 +12,7 @@ WALK = {
     "Forecast": (["Assumptions", "Next season"], "Each half-month's catch"),
     "Compare": (["Pin plan"], "Does the ranking hold?"),
     "Best plan": (["What the crew can do"], "What a larger or smaller budget buys"),
-    "Sites": (["Simulated K", "Share a budget", "Costs, limits"], "Beside simple rules"),
+    "Sites": (["Simulated K", "Share a budget", "Change the terms"], "Beside simple rules"),
     "Evidence": (["For the specialist"], "Posterior predictive checks"),
     "Your data": (["Try the simulated example", "Correct a guess"], "Are widths in mm or cm?"),
     "Other stocks": ([], "Yield and discards against fishing"),
