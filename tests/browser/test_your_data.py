@@ -120,6 +120,7 @@ def test_a_messy_upload_through_its_questions_to_a_forecast(visit, tmp_path):
     expect(page.get_by_role("heading", name="Crabs per 100 trap sets, by site")).to_be_visible()
     page.get_by_role("combobox", name="Which site").select_option("<b>North arm")
     expect(page.get_by_text("Read 1,680 trap sets, 3,360 trap-days")).to_be_visible()
+    press(page, "What each column is taken to hold")
     page.get_by_label("What “Immersion” holds").select_option(label="Not used")
     expect(page.get_by_text("Read 1,680 trap sets, 1,680 trap-days")).to_be_visible()
     with page.expect_download() as download:
