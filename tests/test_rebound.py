@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from pypdf import PdfReader
 
 import engine
 from dashboard.presentation import report, wording
@@ -181,3 +182,10 @@ def test_a_programmes_shares_name_the_deepest_cuts(simulated):
     deepest = shared.to_frame().nsmallest(1, "percent_change")["site"].item()
     said = " ".join(getattr(block, "text", "") for block in budget.details(shared))
     assert f"most deeply at {deepest} (" in said
+
+
+def test_a_reports_first_page_says_that_the_plan_backfires(crabcast, tmp_path):
+    crabcast("report", "--shrimp", 560, "--rebound", 8, "--out", out := tmp_path / "report.pdf")
+    first = " ".join(PdfReader(out).pages[0].extract_text().split())
+    assert "With a rebound of 8 times" in first
+    assert "backfires" in first

@@ -31,7 +31,7 @@ SEASON_AXIS = Axis(
     {2.0 * place: month for place, month in enumerate(MONTHS)},
     names={float(period): period_name(period) for period in range(PERIODS)},
 )
-OF_THE_SEASON = "% of the season's mean with no trapping"
+OF_THE_SEASON = "% of the untrapped mean"
 PER_CLASS = "Crabs per 5 mm size class"
 PER_100 = "Crabs per 100 with no trapping"
 SCALED = (

@@ -113,6 +113,8 @@ def _advice(rows: Sequence[Compared], plans: PlanSet) -> str:
     lead = compare.lead(rows)
     plan, cost = wording.plan(lead.forecast.scenario), wording.cost(lead.cost, plans.costs)
     said = f"{compare.verdict(rows, plans)} “{lead.name}” is {plan}, for {cost} a year."
+    if lead.forecast.scenario.has_rebound:  # a director may read no further
+        said = f"{wording.headline(lead.forecast)} {said}"
     if lead.chance < 0.5:
         return (
             f"{said} Crabcast's Best plan can find the cheapest that is likely to meet the target."
