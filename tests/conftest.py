@@ -1,18 +1,35 @@
+import gc
 import json
+import os
 from pathlib import Path
 
 import pytest
 import xarray as xr
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 import engine
 from dashboard.cli import main
+from tests import shared_work
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("quick")
 
 ROOT = Path(__file__).parents[1]
 OWN_TRAP = "=<b>Año</b> $1$ *:x"  # which must stay text everywhere
+
+
+@pytest.fixture(scope="session", autouse=True)
+def without_repeated_work():
+    # The processes that tests start then need not each compile the source again.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    # The libraries' millions of objects would otherwise be searched for garbage again and again.
+    gc.freeze()
+    gc.set_threshold(50_000)
+    # Every core has a test process, so BLAS's own threads would only spin.
+    with threadpool_limits(1), pytest.MonkeyPatch.context() as patch:
+        shared_work.share(patch)
+        yield
 
 
 @pytest.fixture(scope="session")
