@@ -19,6 +19,11 @@ ROOT = Path(__file__).parents[1]
 OWN_TRAP = "=<b>Año</b> $1$ *:x"  # which must stay text everywhere
 
 
+def quick_then_slow(quick, slow):
+    """Cases to parametrise a test by, of which `make test` leaves the second lot out."""
+    return [*quick, *(pytest.param(case, marks=pytest.mark.slow) for case in slow)]
+
+
 @pytest.fixture(scope="session", autouse=True)
 def without_repeated_work():
     # The processes that tests start then need not each compile the source again.

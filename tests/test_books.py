@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 
+from tests.conftest import quick_then_slow
 from tests.made_up_logs import LAYOUTS, in_use, known_log, outcome, saved, written
 from tests.test_records import read
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", quick_then_slow(range(3), range(3, 8)))
 def test_a_known_log_reads_back_and_its_books_balance(layout, seed):
     random = np.random.default_rng([seed, len(layout)])
     sets = known_log(random)
@@ -37,7 +38,7 @@ def test_a_known_log_reads_back_and_its_books_balance(layout, seed):
     assert books[books["reason"] != ""]["rows"].sum() == reading.remarks["left_out"].sum()
 
 
-@pytest.mark.parametrize("seed", range(48))
+@pytest.mark.parametrize("seed", quick_then_slow(range(16), range(16, 48)))
 def test_among_decoys_a_log_reads_right_or_asks(seed):
     found = outcome(seed)
     assert (found.is_right, found.later) == (True, [])

@@ -282,6 +282,7 @@ def test_a_schedule_is_brought_within_limits_and_up_to_a_floor(flat, periods, ca
     assert not np.delete(raised, periods, axis=0).any()
 
 
+@pytest.mark.slow
 def test_the_crab_teams_first_answer_is_one_to_send_to_its_crews(published):
     log = published / "programmes" / "washington_monthly.csv"
     rates = engine.fit_programme(log, answers={"trap-type:": "fukui"}, rates_only=True)

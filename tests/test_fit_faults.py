@@ -145,7 +145,8 @@ def whole_life(life):
     return operations
 
 
-@pytest.mark.parametrize("number", [errno.EIO, pytest.param(errno.EACCES, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [errno.EIO, errno.EACCES])
 def test_any_one_file_operation_may_fail_and_no_one_notices(life, number):
     operations = whole_life(life)
     assert operations > 100

@@ -36,6 +36,7 @@ def start(store):
     return psutil.Process(json.loads(progress.read_text())["pid"])
 
 
+@pytest.mark.slow
 def test_a_killed_fit_leaves_nothing_half_written_and_harms_no_other():
     store = FitStore("killed")
     store.keep(SHIPPED)

@@ -298,6 +298,7 @@ def test_the_engine_imports_no_interface_library_and_no_jax():
     assert found.strip() == ""
 
 
+@pytest.mark.slow
 def test_the_engine_runs_with_nowhere_to_cache_its_kernels():
     code = (
         "import engine as e; "

@@ -191,6 +191,7 @@ def test_the_bytes_of_a_posterior(tmp_path):
             assert len(load_posterior(tmp_path / "copy.nc"))
 
 
+@pytest.mark.slow
 def test_the_parts_of_a_posterior(field):
     whole = {
         path: group.isel(draw=slice(6), missing_dims="ignore")

@@ -160,6 +160,7 @@ def test_compares_last_season_is_named_as_a_plan_and_its_old_name_still_works(fi
     assert compared["What we did in 2023"] is compared["Repeat 2023 every year"]
 
 
+@pytest.mark.slow
 def test_a_programme_sums_its_own_fits_and_names_the_rest(simulated):
     found = engine.impact(simulated)
     named = [*(site.name for site in found.sites), *sum(found.left_out.values(), [])]  # noqa: RUF017
@@ -195,6 +196,7 @@ def first_page(pdf):
     return pages[0], pages[1]
 
 
+@pytest.mark.slow
 def test_a_sites_report_opens_with_one_page_for_a_director(field, forecaster):
     plans = PlanSet(scenario=Scenario(shrimp=560, draws=64))
     page, second = first_page(report.write("pdf", field, plans, [forecaster], title="Our <b>year"))
@@ -204,6 +206,7 @@ def test_a_sites_report_opens_with_one_page_for_a_director(field, forecaster):
     assert "Summary of the years ahead" in second[:80]
 
 
+@pytest.mark.slow
 def test_a_programmes_report_does_too_and_its_headings_say_what_they_hold(simulated):
     programme = replace(simulated, name="washington_monthly (fit 1)")
     page, _ = first_page(programme_report.write("pdf", programme))

@@ -84,6 +84,7 @@ def test_plots_hold_the_engines_figures_compose_and_draw(compared):
     assert len(hv.render(whole, backend="bokeh").children) == len(whole) == 9
 
 
+@pytest.mark.slow
 def test_the_page_opens_without_holoviews_or_arviz():
     code = (
         "import sys, dashboard.web.page as page; page.create_page(); "

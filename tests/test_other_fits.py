@@ -61,6 +61,7 @@ def test_commands_say_so(crabcast, words):
     assert "catch-matched fit gives" in " ".join(said.split())
 
 
+@pytest.mark.slow
 def test_reports_say_so_in_the_summary_and_under_the_figures(forecaster):
     text = text_of(
         "html",

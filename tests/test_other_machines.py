@@ -11,9 +11,10 @@ from pathlib import Path
 from unittest.mock import Mock
 
 import pytest
+import xarray as xr
 
 from dashboard.cli import main
-from engine import InputError, load_posterior
+from engine import InputError, Posterior, load_posterior
 from engine.files import check_writable
 from engine.fit import threads
 from tests.conftest import ROOT
@@ -56,6 +57,11 @@ def test_an_output_is_checked_by_a_real_write(tmp_path, monkeypatch):
 def test_a_fit_whose_folder_has_gone_is_saved_elsewhere(
     crabcast, posterior, tmp_path, monkeypatch, command
 ):
+    draws = posterior.tree["posterior"].to_dataset().isel(draw=slice(20))  # which saves quickly
+    posterior = Posterior(
+        xr.DataTree(posterior.tree.to_dataset(), {"posterior": xr.DataTree(draws)}), "short"
+    )
+
     def fit(*_, **__):
         shutil.rmtree(drive, ignore_errors=True)
         return posterior

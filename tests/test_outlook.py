@@ -101,6 +101,7 @@ def test_the_sizes_caught_tell_young_crabs_from_old(field):
     assert recruits(8) > 4 * recruits(14)
 
 
+@pytest.mark.slow
 def test_a_whole_seasons_log_leaves_enough_draws(published):
     records = engine.read_records(published / "green_crab" / "trap_log.csv").records
     entries, sizes = entries_in(records, 2022, TRAPS)
@@ -157,6 +158,7 @@ def test_an_impossible_catch_is_refused(field, entry, cause):
         outlook(field, PLAN, SoFar.of([entry]))
 
 
+@pytest.mark.slow
 def test_the_command_takes_a_typed_catch_or_a_log(crabcast, tmp_path):
     words = ["outlook", "--posterior", "drayton-harbor-field", "--last-season", "--format", "json"]
     (log := tmp_path / "log.csv").write_text("date,trap type,traps,crabs\n2024-04-20,shrimp,10,4\n")
@@ -171,6 +173,7 @@ def test_the_command_takes_a_typed_catch_or_a_log(crabcast, tmp_path):
     assert "sets no traps" in crabcast("outlook")[2]
 
 
+@pytest.mark.slow
 def test_the_command_names_crabs_left_out_and_another_fits_answer(crabcast, tmp_path):
     rows = "date,trap type,traps,crabs\n2024-04-20,STAR,10,6\n2024-04-21,fukui,20,1\n"
     (log := tmp_path / "log.csv").write_text(rows)

@@ -191,7 +191,7 @@ def test_csv_keeps_every_digit_and_holds_no_formula_under_any_separator():
     numbers = [-122.773456789, 1e-12, 123456789.0, np.nan, 0.1 + 0.2, 3]
     text = csv_bytes(pd.DataFrame({"site": names, "at": numbers, "region": names}))
     text = text.decode("utf-8-sig")
-    read = pd.read_csv(io.StringIO(text), float_precision="round_trip")
+    read = pd.read_csv(io.StringIO(text), converters={"at": lambda cell: float(cell or "nan")})
     np.testing.assert_array_equal(read["at"], numbers)
     assert read["site"].tolist() == [*names[:4], "'=1", names[5]]
     for separator in ",;\t":

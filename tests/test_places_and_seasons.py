@@ -258,6 +258,7 @@ def test_a_southern_fit_and_all_made_from_it_lead_with_that(crabcast, tmp_path):
         assert (status, " ".join(printed.split()).startswith(NO_SOUTHERN_FIT)) == (0, True), words
 
 
+@pytest.mark.slow
 def test_the_crab_teams_own_files_reach_a_named_map(published):
     log, table = (
         Source.at(published / "programmes" / f"crab_team_{n}.csv") for n in ("raw", "sites")

@@ -28,7 +28,7 @@ from engine.files import Source
 from engine.programme import fitting, globe, storage
 from engine.programme.reader import read_programme
 from engine.records.settings import Questions
-from tests.conftest import OWN_TRAP
+from tests.conftest import OWN_TRAP, quick_then_slow
 from tests.simulated_programmes import SHORES, as_csv, counts, read
 from tests.test_fit_store import until
 from tests.test_fuzz import CELLS, VALUES
@@ -281,6 +281,7 @@ def test_format_2():
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.slow
 def test_damage_gives_a_usable_programme_or_a_message(tmp_path):
     random, path, refused = Random(0), tmp_path / "damaged.nc", 0
     whole = fitting.fit(read(LOG, TABLE), None, name="Test")
@@ -337,7 +338,11 @@ def oddly_named(simulated):
     )
 
 
-@pytest.mark.parametrize("suffix", reports.FORMATS)
+WITH_MANY_FIGURES = ["pdf", "docx", "html"]
+OTHER_FORMATS = [suffix for suffix in reports.FORMATS if suffix not in WITH_MANY_FIGURES]
+
+
+@pytest.mark.parametrize("suffix", quick_then_slow(OTHER_FORMATS, WITH_MANY_FIGURES))
 def test_every_export_opens_and_names_stay_text(oddly_named, suffix):
     fixed = {name: {"fixed": 20} for name in oddly_named.survey.names}
     shared = engine.allocate(oddly_named, 1000, sites=fixed, visit_cost=7)

@@ -205,6 +205,7 @@ def test_a_boom_among_neighbours_reaches_a_site_not_yet_visited(linked_by):
         assert not north["is_rising"]  # nobody has seen it
 
 
+@pytest.mark.slow
 def test_a_first_catch_among_empty_sites_is_not_taken_for_a_fluke():
     log = counts(sites=40, years=6, seed=9, months=range(4, 10), traps=["fukui"], visited=1)[0]
     log["crabs"] = np.where(log["site"] < "Site 0008", log["crabs"] + 3, 0)

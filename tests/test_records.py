@@ -246,6 +246,7 @@ def test_any_way_of_saving_reads_alike(sets, spelling, marks, encoding, case, ti
         max_size=8,
     )
 )
+@pytest.mark.slow
 def test_every_line_is_used_or_reported_whatever_it_holds(rows):
     lines = [
         ",".join([f"T{i}", *row[:6]])

@@ -121,6 +121,7 @@ def test_a_report_of_one_plan_leads_with_its_answer_and_compares_nothing(forecas
     assert said.count("size by size") == 1
 
 
+@pytest.mark.slow
 def test_names_in_chinese_reach_the_pdf(forecaster):
     plans = PlanSet(scenario=Scenario(shrimp=9, draws=20), pinned=(Plan("春季诱捕", shrimp=99),))
     assert "春季诱捕" in text_of("pdf", report.write("pdf", forecaster, plans, [forecaster]))

@@ -15,6 +15,7 @@ from engine.decision.plans import OBJECTIVES, Costs, Target
 from engine.decision.schedules import Limits, busiest_half_months
 from engine.decision.search import best_for_budget, cheapest_for_target
 from engine.model.traps import TRAPS
+from tests.conftest import quick_then_slow
 from tests.test_forecast import SITES
 
 
@@ -49,7 +50,8 @@ def test_the_gradient_matches_differences(altered, site, measure):
     assert outcomes.mean() == pytest.approx(mean(exact, measure), rel=0.01)
 
 
-@pytest.mark.parametrize(("measure", "budget"), list(product(OBJECTIVES, [200, 2240, 30_000])))
+@pytest.mark.parametrize("measure", OBJECTIVES)
+@pytest.mark.parametrize("budget", quick_then_slow([2240], [200, 30_000]))
 def test_the_answer_is_whole_affordable_and_beats_every_even_plan(forecaster, measure, budget):
     answer = best_for_budget(forecaster, Scenario(), measure, budget, Costs(), Limits())
     best = answer.best.forecast

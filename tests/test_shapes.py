@@ -7,6 +7,7 @@ import pytest
 
 from engine.records.settings import Questions
 from tests import made_up_shapes
+from tests.conftest import quick_then_slow
 from tests.made_up_logs import outcome
 from tests.test_doubts import ALL, pair
 from tests.test_field_files import ONE, TWO, asked, lines, said
@@ -234,7 +235,7 @@ def test_what_an_answer_said_of_a_column_holds():
     assert "Nasses" in said(read(log, **{key: "none"}))  # it reads, and says what else it may be
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", quick_then_slow(range(12), range(12, 40)))
 def test_each_shape_reads_right_in_one_round(seed):
     found = outcome(seed, made_up_shapes.case)
     assert (found.is_right, found.later) == (True, [])
@@ -258,6 +259,7 @@ def test_check_fits_one_screen_and_ends_with_the_next_command(crabcast, tmp_path
     assert "“Fukui”? Fukui" not in in_full
 
 
+@pytest.mark.slow
 def test_the_crab_teams_own_files_ask_only_about_compromised_traps(published):
     log = published / "programmes" / "crab_team_raw.csv"
     assert asked(log, **ALL) == ["status:EffortOnly"]

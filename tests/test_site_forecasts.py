@@ -55,6 +55,7 @@ def whole(tmp_path_factory):
     return fit(tmp_path_factory.mktemp("whole"))
 
 
+@pytest.mark.slow
 def test_an_interrupted_job_resumes_and_a_later_one_refits_only_what_changed(
     whole, fitted, tmp_path
 ):
@@ -184,6 +185,7 @@ def test_a_borrowed_site_settles_at_its_own_catch_rate_with_the_programmes_gear(
     assert shrimp / fukui == pytest.approx(np.exp(simulated.rates.gear[2, 0]), rel=0.3)
 
 
+@pytest.mark.slow
 def test_any_sites_posterior_makes_a_whole_report(simulated):
     for name in "Simulated A", "Simulated E":
         forecaster = Forecaster(simulated.posterior(name))
@@ -280,6 +282,7 @@ def test_marking_at_one_site_tells_of_those_with_areas_as_the_normal_model_says(
         assert (logs.mean(), logs.std()) == pytest.approx(expected, abs=0.06)
 
 
+@pytest.mark.slow
 def test_an_estimate_of_adults_in_the_table_settles_its_site_and_narrows_the_rest(tmp_path):
     table = pd.DataFrame(
         {"name": LOG["site"].unique(), "area": 50, "adults": ["2025=4000-6000", "", "", ""]}

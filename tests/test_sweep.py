@@ -1,5 +1,6 @@
 import os
 import signal
+import sys
 import threading
 
 import pandas as pd
@@ -28,6 +29,12 @@ def test_the_command_writes_a_tidy_file(crabcast, forecaster, tmp_path):
     assert table["mean"]["drayton-harbor", 560, 28, "large"] == pytest.approx(expected, rel=1e-5)
 
 
+def test_a_terminal_is_shown_how_many_forecasts_are_done(crabcast, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    flags = "--shrimp", 0, 560, "--fukui", 0, 28, "--draws", 64
+    assert "4/4" in crabcast("sweep", *flags, "--out", tmp_path / "sweep.csv")[2]
+
+
 def test_an_interrupted_sweep_resumes(posterior, local, tmp_path):
     def interrupt(done, total):
         if done >= 48:
@@ -46,6 +53,7 @@ def test_an_interrupted_sweep_resumes(posterior, local, tmp_path):
     pd.testing.assert_frame_equal(resumed, local, check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_even_when_a_worker_is_killed_but_refuses_another_version(
     posterior, local, tmp_path
 ):
@@ -71,6 +79,7 @@ def test_a_cluster_gives_the_same_even_when_a_worker_is_killed_but_refuses_anoth
     pd.testing.assert_frame_equal(found, local, check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_scheduler_with_no_workers_or_that_dies_is_given_up(crabcast, tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
     how = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": None}

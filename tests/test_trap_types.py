@@ -23,6 +23,7 @@ from engine.model.traps import TRAPS
 from engine.records.reader import read_records
 from engine.records.settings import Questions
 from tests.conftest import OWN_TRAP as OWN
+from tests.conftest import quick_then_slow
 from tests.test_report import text_of
 
 LOG = "date,trap type,traps,crabs\n" + "".join(
@@ -155,7 +156,7 @@ def test_links_keep_own_types_and_their_costs():
     assert storage.from_link(storage.to_link(plans)) == plans
 
 
-@pytest.mark.parametrize("suffix", ["pdf", "docx", "html"])
+@pytest.mark.parametrize("suffix", quick_then_slow(["html"], ["pdf", "docx"]))
 def test_a_report_follows_the_fits_list(renamed, field, suffix):
     scenario = Scenario(traps={OWN: 280}, draws=32, years=7).for_fit(renamed.posterior)
     plans = PlanSet(scenario=scenario, pinned=(Plan("Old", fukui=700),), target=Target())

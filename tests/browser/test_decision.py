@@ -103,6 +103,7 @@ def test_advice_is_by_the_advised_fit_until_the_visitor_picks_one(visit):
     leads_with(page, "catch-matched fit")
 
 
+@pytest.mark.slow
 def test_a_damaged_link_or_file_changes_nothing(visit, address, forecaster):
     page = visit(f"{address}?plans=eJyrVkouSkxKTiwuiS")
     expect(page.get_by_role("alert")).to_contain_text("The link was not opened")

@@ -67,6 +67,7 @@ def test_the_sidebar_works_by_keyboard_and_visitors_do_not_share_it(visit, forec
     shows(other, forecaster, Scenario(shrimp=560))
 
 
+@pytest.mark.slow
 def test_the_page_warns_and_refuses_plainly(visit, forecaster):
     page = visit()
     expect(page.get_by_text("This plan increases small crabs")).to_be_visible()
@@ -81,6 +82,7 @@ def test_the_page_warns_and_refuses_plainly(visit, forecaster):
     expect(page.get_by_text("This plan increases small crabs")).to_have_count(0)
 
 
+@pytest.mark.slow
 def test_the_link_that_the_page_wrote_is_not_opened_over_a_later_move(visit):
     page = visit()
     slider = page.get_by_role("slider", name="Shrimp")
@@ -132,6 +134,7 @@ def test_other_tabs_lead_with_a_picture_that_downloads(visit):
     expect(page.get_by_role("slider", name="Shrimp")).not_to_be_in_viewport()
 
 
+@pytest.mark.slow
 def test_the_chart_on_screen_downloads(visit, forecaster):
     page = visit()
     page.get_by_role("button", name="Ratio").click()
@@ -151,6 +154,7 @@ def test_the_chart_on_screen_downloads(visit, forecaster):
     np.testing.assert_allclose(table["Value"]["560 shrimp trap-days", 72.5], expected, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_another_fits_answer_can_be_overlaid_or_switched_to(visit, forecaster):
     page, field = visit(), Forecaster(load_posterior("drayton-harbor-field"))
     page.get_by_role("slider", name="Shrimp").press("ArrowLeft")
@@ -178,6 +182,7 @@ def test_another_fits_answer_can_be_overlaid_or_switched_to(visit, forecaster):
     shows(page, field, plan)
 
 
+@pytest.mark.slow
 def test_on_a_phone_one_can_slide_and_watch_and_the_heat_map_sets_the_slider(visit, forecaster):
     page = visit(width=390, height=760)
     slider = page.get_by_role("slider", name="Shrimp")
