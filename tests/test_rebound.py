@@ -189,3 +189,6 @@ def test_a_reports_first_page_says_that_the_plan_backfires(crabcast, tmp_path):
     first = " ".join(PdfReader(out).pages[0].extract_text().split())
     assert "With a rebound of 8 times" in first
     assert "backfires" in first
+    whole = " ".join(page.extract_text() for page in PdfReader(out).pages)
+    assert "– to –" not in whole
+    assert "All crabs includes" not in whole

@@ -1,5 +1,6 @@
 """Which plan is best?"""
 
+import math
 from collections.abc import Collection, Iterator, Sequence
 from itertools import compress, pairwise
 
@@ -57,6 +58,8 @@ def outcome_cells(forecast: Forecast, measures: Sequence[str] = OUTCOMES) -> lis
 def change_cell(forecast: Forecast, measure: str, baseline: str = BASELINES[0]) -> str:
     """A table cell for the change from a baseline."""
     change = outcome(forecast, measure, baseline).percent_change
+    if math.isnan(change.median):  # the baseline has none
+        return "–"
     return "{}\n{} to {}".format(*map(wording.percent, change))
 
 

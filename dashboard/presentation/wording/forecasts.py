@@ -127,8 +127,10 @@ def plan_cautions(forecast: Forecast, rebound: str = "") -> list[str]:
 
 
 def in_between(scenario: Scenario) -> str:
-    """Why small and large crabs do not add up to all of them."""
-    if (small := scenario.small_below_mm) >= (large := scenario.large_from_mm):
+    """Why small and large crabs do not add up to all of them. A rebound shows none of those."""
+    small = scenario.small_below_mm
+    large = scenario.large_from_mm
+    if scenario.has_rebound or small >= large:
         return ""
     return (
         f"All crabs includes those of {small:g} to {large:g} mm, which are neither small nor large."
