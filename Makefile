@@ -78,7 +78,7 @@ field-posteriors: $(VENV)/.test
 		--out posteriors/drayton-harbor-field.nc
 
 example-programme: $(VENV)/.test
-	$(BIN)/python -m tests.simulated_programmes
+	$(BIN)/python -m tests.helpers.simulated_programmes
 	$(BIN)/crabcast programme validate --traps assets/simulated-programme.csv --refit \
 		--sites assets/simulated-sites.csv --name "Simulated programme" \
 		--credit "These records are simulated, and describe no real place." \

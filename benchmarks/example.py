@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from engine import load_posterior
-from engine.model.simulation import simulate_trap_log
 from engine.model.traps import TRAPS
+from tests.helpers.simulation import simulate_trap_log
 
 
 def main(path):

@@ -21,9 +21,9 @@ from engine.forecast.result import SPRING
 from engine.forecast.summaries import describe
 from engine.model import rates, season
 from engine.model.grid import PERIODS
-from engine.model.simulation import simulate_trap_log
 from engine.model.versions import FIELD
 from engine.records.studies import Studies
+from tests.helpers.simulation import simulate_trap_log
 
 MEASURES = ("large", "biomass", "total")
 

@@ -4,7 +4,7 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
-from tests import made_up_logs, made_up_shapes
+from tests.helpers import made_up_logs, made_up_shapes
 
 
 def report(kind, outcomes):

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 import psutil
 
-from tests.simulated_programmes import counts
+from tests.helpers.simulated_programmes import counts
 
 MONTHS = range(4, 10)
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from benchmarks.engine_speed import timed
 from engine import load_posterior
-from engine.files import Source
-from engine.model.simulation import simulate_trap_log
 from engine.records.reader import read_records
+from engine.support.files import Source
+from tests.helpers.simulation import simulate_trap_log
 
 LONG_ROWS = 33_000
 TINY = Path(__file__).parents[1] / "tests" / "field_files" / "pull_date.csv"

@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 
 from engine import load_posterior
-from engine.files import Source
 from engine.fit.fitting import fit
 from engine.fit.recipe import Sampling
 from engine.model.grid import SIZE_MM
 from engine.model.parameters import GROWTH
-from engine.model.simulation import simulate_mark_recapture, simulate_trap_log
 from engine.model.versions import ORIGINAL
 from engine.posterior.diagnostics import convergence
 from engine.records.reader import read_records
 from engine.records.studies import PUBLISHED_GROWTH, Studies
+from engine.support.files import Source
+from tests.helpers.simulation import simulate_mark_recapture, simulate_trap_log
 
 GROUPS = {
     "adults": ["adults"],

@@ -17,12 +17,12 @@ from engine.model.parameters import PARAMETERS
 from engine.posterior.draws import build_tree
 from engine.programme import fitting
 from engine.programme.budget.allocation import Allocation
-from engine.programme.budget.curves import curve_of
 from engine.programme.budget.knapsack import Knapsack
-from engine.programme.budget.menu import Menu
+from engine.programme.budget.problem import Menu
+from engine.programme.budget.response_curves import curve_of
 from engine.programme.budget.terms import Terms
-from engine.programme.site_fits import DRAWS
-from tests.simulated_programmes import populations, read
+from engine.programme.populations.site_fits import DRAWS
+from tests.helpers.simulated_programmes import populations, read
 
 # name: (whether it is within the records, the budget over last season's cost)
 CASES = {"records": (True, 1), "free": (False, 1), "free x4": (False, 4), "free x16": (False, 16)}

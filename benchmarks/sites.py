@@ -12,11 +12,11 @@ from engine.fit.recipe import Sampling
 from engine.forecast.summaries import percent_left
 from engine.model.grid import PERIODS, SIZE_MM
 from engine.model.parameters import MOST_CRABS
-from engine.model.simulation import simulate_trap_log
 from engine.model.traps import TRAPS
 from engine.model.versions import FIELD
 from engine.posterior.draws import build_tree
 from engine.records.studies import Studies
+from tests.helpers.simulation import simulate_trap_log
 
 EVERY = range(PERIODS - 1)
 # Typical adults and top shrimp hazard, the years and half-months trapped, and traps set in each.

@@ -22,7 +22,7 @@ ROUNDS = 2  # the first may have to compile
 MAKE = """
 import dataclasses, pathlib, sys
 from engine.programme import fitted, fitting, storage
-from tests.simulated_programmes import counts, read
+from tests.helpers.simulated_programmes import counts, read
 sites, years = map(int, sys.argv[1:3])
 log = counts(sites, years, 0, [7], ["fukui"], min(1, 100 / sites))[0]
 programme = fitting.fit(read(log), None, name=f"{sites} sites")

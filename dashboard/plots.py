@@ -12,8 +12,8 @@ or "sd" for the paper's. `measure` is "total", "small", "large", "biomass" or "c
 from typing import Any
 
 from dashboard.presentation.charts import forecast as charts
+from dashboard.presentation.charts.as_holoviews import to_holoviews
 from dashboard.presentation.charts.chart import Chart
-from dashboard.presentation.charts.composable import to_holoviews
 from dashboard.presentation.content import budget, compare
 from dashboard.presentation.content import impact as about_impact
 from dashboard.presentation.content import records as about_records
@@ -21,13 +21,13 @@ from dashboard.presentation.content import sites as about_sites
 from dashboard.presentation.content.catch_rates import catch_rates
 from engine import Forecast
 from engine.decision.comparison import Comparison
-from engine.errors import check_choice, check_kind
 from engine.forecast.estimates import INTERVALS
 from engine.forecast.impact import Impact
 from engine.forecast.summaries import CHARTED, effort_curves
 from engine.programme.budget.allocation import Allocation
 from engine.programme.fitted import THRESHOLD, Programme
 from engine.records.reading import Reading
+from engine.support.errors import check_choice, check_kind
 
 __all__ = ["comparison", "effort", "impact", "path", "records", "sites", "size_distribution"]
 

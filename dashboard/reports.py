@@ -6,11 +6,11 @@ from dashboard.presentation import report
 from dashboard.presentation.report import programme as of_a_programme
 from dashboard.sites import fit_to_plan_on, with_shipped
 from engine.decision.comparison import Comparison
-from engine.errors import check_choice, check_kind
-from engine.files import check_writable
-from engine.outputs import save
 from engine.programme.budget.allocation import Allocation
 from engine.programme.fitted import Programme
+from engine.support.errors import check_choice, check_kind
+from engine.support.files import check_writable
+from engine.support.outputs import save
 
 
 def write_report(

@@ -2,7 +2,7 @@
 
 import os
 
-from engine.errors import InputError
+from engine.support.errors import InputError
 
 POSTERIOR = "CRABCAST_POSTERIOR"
 UPLOADS = "CRABCAST_UPLOADS"

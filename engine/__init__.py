@@ -9,7 +9,7 @@ The names below are the public API, which `crabcast` offers too. The modules beh
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from engine.errors import InputError
+from engine.support.errors import InputError
 
 if TYPE_CHECKING:
     from engine.analysis import (

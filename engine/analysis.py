@@ -12,8 +12,6 @@ from engine.decision import search
 from engine.decision.comparison import Comparison, compare
 from engine.decision.plans import Costs, Plan, PlanSet, Target
 from engine.decision.schedules import MOST_PER_PERIOD, Limits, within_the_records
-from engine.errors import InputError, check_choice, check_kind
-from engine.files import Source, shipped
 from engine.fit.recipe import Sampling, logged_progress
 from engine.forecast.forecaster import Forecaster
 from engine.forecast.impact import Impact
@@ -27,6 +25,8 @@ from engine.posterior.skill import Skill
 from engine.records import reader
 from engine.records.reading import Reading
 from engine.records.studies import read_studies
+from engine.support.errors import InputError, check_choice, check_kind
+from engine.support.files import Source, shipped
 from engine.workflow import SiteInputs, Steps, run_site
 
 if TYPE_CHECKING:

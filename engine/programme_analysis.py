@@ -6,19 +6,19 @@ from pathlib import Path
 from typing import Any
 
 from engine.decision.storage import build
-from engine.errors import check_kind
-from engine.files import Source, shipped
 from engine.fit.recipe import Sampling, logged_progress
-from engine.outputs import Named, check_outputs
-from engine.programme import validation
 from engine.programme.budget.allocation import Allocation
-from engine.programme.budget.ladders import Constraints
-from engine.programme.budget.menu import Menu
+from engine.programme.budget.constraints import Constraints
+from engine.programme.budget.problem import Menu
 from engine.programme.budget.terms import Terms, keeps_to_records
 from engine.programme.fitted import Programme
-from engine.programme.reader import read_programme
+from engine.programme.rates import validation
+from engine.programme.reading.reader import read_programme
 from engine.programme.storage import SIMULATED
 from engine.records.studies import read_own_mark_recapture
+from engine.support.errors import check_kind
+from engine.support.files import Source, shipped
+from engine.support.outputs import Named, check_outputs
 from engine.workflow import ProgrammeInputs, Steps, run_programme
 
 _log = logging.getLogger("crabcast")

@@ -9,7 +9,6 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
-from engine.errors import InputError
 from engine.fit.fitting import fit
 from engine.fit.recipe import Progress, Sampling, logged_progress
 from engine.fit.validation import validate
@@ -18,11 +17,12 @@ from engine.posterior.draws import Posterior
 from engine.posterior.skill import Skill
 from engine.records.studies import MarkRecapture, Studies
 from engine.records.trap_log import TrapRecords
+from engine.support.errors import InputError
 
 if TYPE_CHECKING:
     from engine.programme.fitted import Programme
-    from engine.programme.reader import ProgrammeRecords
-    from engine.programme.validation import ProgrammeSkill
+    from engine.programme.rates.validation import ProgrammeSkill
+    from engine.programme.reading.reader import ProgrammeRecords
 
 Fitted = TypeVar("Fitted")
 Scores = TypeVar("Scores")
@@ -132,7 +132,8 @@ def run_programme(
     inputs: "ProgrammeInputs | Programme", steps: Steps
 ) -> "Result[Programme, ProgrammeSkill]":
     """Carry out the steps for a programme. One that is fitted already is only validated."""
-    from engine.programme import fitting, storage, validation  # which one site does not need
+    from engine.programme import fitting, storage
+    from engine.programme.rates import validation  # which one site does not need
 
     survey = inputs.records.survey if isinstance(inputs, ProgrammeInputs) else inputs.survey
     skill = validation.validate(survey, steps.seasons, steps.progress) if steps.validates else None

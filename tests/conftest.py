@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 import engine
 from dashboard.cli import main
-from tests import shared_work
+from tests.helpers import shared_work
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("quick")

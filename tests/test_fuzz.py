@@ -27,14 +27,14 @@ from dashboard.presentation.resources import FOLDER
 from engine import Forecaster, InputError, Posterior, Scenario, load_posterior
 from engine.decision import storage
 from engine.decision.plans import Plan, PlanSet, Target
-from engine.files import Source
-from engine.isolation import isolated
 from engine.posterior.loading import resave
 from engine.records.reader import read_records
 from engine.records.settings import Questions, read_answers
 from engine.records.studies import read_own_mark_recapture
 from engine.stocks import files, harvest
-from tests.test_records import FIELD
+from engine.support.files import Source
+from engine.support.isolation import isolated
+from tests.engine.records.test_reader import FIELD
 from tests.test_stored_formats import STORED
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")

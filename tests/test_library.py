@@ -16,7 +16,7 @@ from matplotlib import pyplot
 import dashboard
 import engine
 from engine import InputError, Scenario
-from engine.fit.groups import waic
+from engine.fit.inference_data import waic
 from tests.conftest import ROOT
 
 PUBLIC = {name: getattr(engine, name) for name in engine.__all__}

@@ -1,7 +1,6 @@
 """A small file of each released format, as that release wrote it. They must keep opening."""
 
 import json
-from pathlib import Path
 
 import pytest
 
@@ -12,8 +11,9 @@ from engine.decision import storage
 from engine.decision.plans import Costs, Plan, PlanSet, Target
 from engine.posterior.diagnostics import convergence
 from engine.programme.budget import terms
+from tests.conftest import ROOT
 
-STORED = Path(__file__).parent / "stored"
+STORED = ROOT / "tests" / "stored"
 
 
 def test_posterior_format_1():

@@ -10,7 +10,7 @@ from typing import Any
 
 from dashboard.cli import paths
 from dashboard.importing import import_for_good
-from engine.errors import InputError
+from engine.support.errors import InputError
 from engine.version import __version__
 
 _COMMANDS = (

@@ -11,8 +11,8 @@ from dashboard.presentation.charts.export import FORMATS, export
 from dashboard.presentation.content import records as content
 from dashboard.presentation.content.catch_rates import catch_rates
 from dashboard.presentation.safe_text import csv_bytes
-from engine.errors import check_choice
 from engine.records.reading import Reading
+from engine.support.errors import check_choice
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -12,11 +12,11 @@ from dashboard.presentation.content import impact as content
 from dashboard.sites import fit_to_plan_on, with_shipped
 from engine import Forecaster, Scenario
 from engine.decision.plans import Costs
-from engine.errors import check_choice
 from engine.forecast.estimates import Estimate, estimate
 from engine.forecast.impact import Effect, Impact
 from engine.forecast.result import SPRING
 from engine.model.grid import SIZE_MM
+from engine.support.errors import check_choice
 from engine.version import __version__
 
 

@@ -14,7 +14,6 @@ from dashboard.presentation.wording import refit_notice, trap_name
 from engine import Forecaster, InputError, Posterior, Scenario, load_posterior
 from engine.decision import storage
 from engine.decision.plans import OBJECTIVES, Costs, PlanSet, Target
-from engine.files import read_bytes
 from engine.forecast.past_effort import as_last_season
 from engine.forecast.result import BASELINES
 from engine.forecast.scenario import STARTS
@@ -22,6 +21,7 @@ from engine.model.conditions import RECRUITMENTS
 from engine.model.grid import PERIODS
 from engine.model.traps import TRAPS, find_trap, trap_key
 from engine.posterior.loading import ADVISED_POSTERIOR, DEFAULT_POSTERIOR, shipped_posteriors
+from engine.support.files import read_bytes
 
 ABOUT_LEVEL = "the target: a level not to pass, in crabs, kg, or crabs per 100 trap-days"
 ADVISED_FIT = f"{ADVISED_POSTERIOR} for advice, with {DEFAULT_POSTERIOR} beside it"

@@ -9,8 +9,8 @@ from dashboard.presentation.blocks import Words
 from dashboard.presentation.content.outlook import blocks, log_warnings, second_opinion
 from dashboard.sites import with_shipped
 from engine import Forecaster, InputError, Scenario
-from engine.forecast.first_sign import first_sign
 from engine.forecast.outlook import outlook
+from engine.forecast.rebound import first_sign
 from engine.forecast.result import start_year
 from engine.model.grid import FIRST_MONTH
 from engine.records.so_far import Entry, SoFar, entries_in

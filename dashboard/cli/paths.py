@@ -9,8 +9,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from engine.errors import InputError
-from engine.outputs import Named, check_outputs, save
+from engine.support.errors import InputError
+from engine.support.outputs import Named, check_outputs, save
 
 # Saving these over the file that they came from only adds to it.
 _UPDATES = {"save_answers": "answers", "save_settings": "settings"}

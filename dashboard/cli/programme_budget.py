@@ -12,20 +12,20 @@ from dashboard.presentation.content import budget as content
 from dashboard.presentation.report import programme as reports
 from engine import InputError
 from engine.decision.schedules import MOST_PER_PERIOD
-from engine.errors import check_choice
-from engine.files import Source
 from engine.forecast.result import LAST_SEASON
 from engine.programme.budget import terms as settings
 from engine.programme.budget.allocation import Allocation, Shares
-from engine.programme.budget.ladders import Constraints
-from engine.programme.budget.menu import Menu
+from engine.programme.budget.constraints import Constraints
+from engine.programme.budget.problem import Menu
 from engine.programme.budget.terms import AIMS, OF_THE_RECORDS, SiteTerms, Terms
 from engine.programme.fitted import THRESHOLD, Programme
-from engine.programme.site_table import read_site_table
+from engine.programme.reading.site_table import read_site_table
 from engine.programme.storage import SIMULATED, load_programme
 from engine.programme.survey import priority_of
 from engine.records.settings import Settings
-from engine.text_tables import to_number
+from engine.support.errors import check_choice
+from engine.support.files import Source
+from engine.support.text_tables import to_number
 
 _WHOLE_PROGRAMME = (
     *("objective", "threshold", "traps", "periods", "visit_cost", "cap", "floor"),

@@ -16,14 +16,14 @@ from dashboard.presentation.content import programme_skill, sites
 from dashboard.presentation.content.records import account
 from dashboard.presentation.safe_text import csv_bytes
 from engine import InputError
-from engine.files import Source
 from engine.fit.recipe import Progress
 from engine.forecast.estimates import Estimate
-from engine.programme import validation
 from engine.programme.fitted import NONE_CAUGHT, THRESHOLD, Populations, Programme, check_threshold
-from engine.programme.reader import ProgrammeRecords, read_programme
+from engine.programme.rates import validation
+from engine.programme.reading.reader import ProgrammeRecords, read_programme
 from engine.records.settings import ALL_SITES
 from engine.records.studies import read_own_mark_recapture
+from engine.support.files import Source
 from engine.workflow import ProgrammeInputs, Steps, run_programme
 
 _ANSWERS = {

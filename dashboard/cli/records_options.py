@@ -9,16 +9,16 @@ from string import ascii_lowercase
 
 from dashboard.cli.paths import output_file
 from engine import InputError
-from engine.errors import check_choice
-from engine.files import Source
 from engine.model.traps import OwnTraps
-from engine.records.code_pages import ENCODINGS
-from engine.records.layout import FURTHER
+from engine.records.parsing.code_pages import ENCODINGS
 from engine.records.reader import read_records
 from engine.records.reading import Reading
-from engine.records.roles import ROLES
+from engine.records.schema.layout import FURTHER
+from engine.records.schema.roles import ROLES
 from engine.records.settings import Questions, Setting, answers_file, flag_for, read_answers
-from engine.text_tables import fold
+from engine.support.errors import check_choice
+from engine.support.files import Source
+from engine.support.text_tables import fold
 
 _ANSWERS = {
     "site": "the site to read, or 'all together'",

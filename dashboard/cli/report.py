@@ -7,7 +7,7 @@ from dashboard.cli.paths import output_file
 from dashboard.presentation import report
 from dashboard.presentation.report import slider
 from dashboard.sites import fit_to_plan_on, with_shipped
-from engine.errors import check_choice
+from engine.support.errors import check_choice
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -10,8 +10,8 @@ from dashboard import settings
 from dashboard.cli import options
 from dashboard.sites import public_sites
 from engine import InputError
-from engine.errors import check_whole
-from engine.files import shipped
+from engine.support.errors import check_whole
+from engine.support.files import shipped
 
 _LOOPBACK = "127.0.0.1"
 # Windows has numbers of its own, which os.strerror does not know.

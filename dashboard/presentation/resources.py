@@ -5,7 +5,7 @@ from functools import cache
 
 import jinja2
 
-from engine.files import shipped
+from engine.support.files import shipped
 
 FOLDER = shipped("dashboard", "assets")
 _templates = jinja2.Environment(

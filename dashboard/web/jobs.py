@@ -13,7 +13,7 @@ import panel as pn
 from panel.io.state import set_curdoc
 
 from dashboard.web import internals
-from engine.errors import InputError
+from engine.support.errors import InputError
 
 _log = logging.getLogger(__name__)
 internals.send_every_change()

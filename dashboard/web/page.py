@@ -19,7 +19,9 @@ from dashboard.web.frame import TABS, Frame
 from dashboard.web.jobs import Jobs
 
 # The browser learns of our own components only as the page loads, so they are imported first.
-from dashboard.web.widgets import effort_box, file_picker, fold  # noqa: F401
+from dashboard.web.widgets import (
+    effort_control,  # noqa: F401
+)
 from dashboard.web.widgets.browser import Browser
 from dashboard.web.widgets.controls import Text, column, text
 

@@ -8,9 +8,9 @@ from functools import lru_cache
 from pathlib import Path
 
 from dashboard.web.fits.store import FitStore
-from engine.files import patiently
 from engine.programme.fitted import Programme
 from engine.programme.storage import load_programme
+from engine.support.files import patiently
 
 
 def listed(store: FitStore) -> dict[str, Path | None]:

@@ -11,7 +11,7 @@ from dashboard.presentation.charts import site_map
 from dashboard.presentation.content import budget, programme_skill, sites
 from dashboard.presentation.resources import fragment
 from engine.programme.budget.allocation import Allocation
-from engine.programme.budget.menu import Menu
+from engine.programme.budget.problem import Menu
 from engine.programme.fitted import Programme
 
 _HOW_TO_KEEP_WITHIN = "tick “Keep within the records”, under “Change the terms and costs”"

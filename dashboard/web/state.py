@@ -17,12 +17,12 @@ from dashboard.web.fits.store import Fit, FitStore
 from engine import Forecaster, InputError, Scenario
 from engine.decision.comparison import CURRENT
 from engine.decision.plans import Costs, Plan, PlanSet, Target
-from engine.errors import MOST_CHARACTERS
 from engine.forecast.other_fits import is_same_site
 from engine.forecast.past_effort import as_last_season
 from engine.model.traps import trap_key
 from engine.posterior.evidence import offered_traps
 from engine.posterior.skill import stored_skill
+from engine.support.errors import MOST_CHARACTERS
 
 FIT = ["site", "fit_is_chosen"]  # what `deciding` depends on
 PLAN_SET = [*FIT, "scenario", "pinned", "costs", "target"]

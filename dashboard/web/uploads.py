@@ -7,13 +7,13 @@ from typing import NamedTuple, TypeVar
 from dashboard.presentation.blocks import Block, Words
 from dashboard.presentation.content import records as content
 from dashboard.presentation.content.catch_rates import catch_rates
-from engine.errors import InputError
-from engine.files import Source
-from engine.isolation import isolated
 from engine.model.traps import OwnTraps
 from engine.records.reader import rates_at_every_site, read_records
 from engine.records.reading import Reading
 from engine.records.settings import Preview, Questions, Setting
+from engine.support.errors import InputError
+from engine.support.files import Source
+from engine.support.isolation import isolated
 
 T = TypeVar("T")
 
@@ -79,7 +79,7 @@ def _outcome(
 
 
 def _of_a_programme(files: dict[str, Source], answers: dict[str, str]) -> Outcome:
-    from engine.programme.reader import read_programme
+    from engine.programme.reading.reader import read_programme
 
     try:
         reading, survey, _ = read_programme(

@@ -4,15 +4,16 @@ numba's own `parallel=True` aborts under a threaded server, so kernels release t
 """
 
 import os
+import re
+import sys
 import zlib
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from inspect import getfile
 from pathlib import Path
 from typing import Any
 
 import numba
-
-from engine.model import grid
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -27,17 +28,20 @@ pasted = numba.njit(inline="always")
 
 def compiled(function: Any) -> Any:
     """Compile a kernel, and keep it on disk if any cache folder can be written."""
-    # numba's cache misses edits to a callee in another file, so the name carries them all,
-    # with these tools and the model's constants.
-    folders = (
-        Path(file).parent for file in (function.__code__.co_filename, __file__, grid.__file__)
-    )
-    sources = b"".join(path.read_bytes() for f in folders for path in sorted(f.glob("*.py")))
-    function.__qualname__ += f"_{zlib.crc32(sources):08x}"
+    # numba's cache misses edits to a callee in another file, so the name carries a checksum.
+    function.__qualname__ += f"_{_source_checksum(Path(function.__code__.co_filename)):08x}"
     try:
         return numba.njit(function, nogil=True, error_model="numpy", cache=True)
     except RuntimeError:
         return numba.njit(function, nogil=True, error_model="numpy")
+
+
+def _source_checksum(file: Path) -> int:
+    """A checksum of the source in a kernel's own folder, and in each that its file imports from."""
+    imported = re.findall(r"(?m)^from (engine\S*) import", file.read_text(encoding="utf-8"))
+    folders = {file.parent, *(Path(getfile(sys.modules[name])).parent for name in imported)}
+    paths = sorted(path for folder in folders for path in folder.glob("*.py"))
+    return zlib.crc32(b"".join(path.read_bytes() for path in paths))
 
 
 def share_out(work: Callable[[int, int], object], count: int, threads: int) -> None:

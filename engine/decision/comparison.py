@@ -10,20 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from engine.cache import Cache
 from engine.decision.plans import Costs, Plan, PlanSet
-from engine.errors import InputError
 from engine.forecast.estimates import Estimate
-from engine.forecast.forecaster import Forecaster
-from engine.forecast.futures import ASSUMED_FUTURE
+from engine.forecast.forecaster import ASSUMED_FUTURE, Forecaster
 from engine.forecast.other_fits import is_same_site
 from engine.forecast.past_effort import has_last_season
 from engine.forecast.rebound import ASSUMED_REBOUND
 from engine.forecast.result import LAST_SEASON, Forecast
 from engine.forecast.scenario import Scenario
 from engine.forecast.summaries import judged_by, outcome
-from engine.notebook_display import Tabular
 from engine.posterior.evidence import offered_traps
+from engine.support.cache import Cache
+from engine.support.errors import InputError
+from engine.support.notebook_display import Tabular
 
 PAPER_TRAP_DAYS = (0, 28, 112, 560, 840, 1400, 2800)
 LAST, UNTRAPPED = "Last", "no trapping"  # beside the plans' letters

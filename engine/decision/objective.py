@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from engine.cache import Cache
 from engine.compiling.lanes import WIDTH, empty_blocks, from_blocks
 from engine.compiling.running import share_out
 from engine.decision.plans import Target
@@ -21,6 +20,7 @@ from engine.forecast.kernel.gradient import smooth_outcome
 from engine.forecast.result import SPRING, Forecast
 from engine.forecast.scenario import Scenario
 from engine.model.grid import CLASSES, PERIODS
+from engine.support.cache import Cache
 
 Progress = Callable[[float], None]  # takes the share done; it may raise to cancel
 

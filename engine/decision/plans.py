@@ -5,14 +5,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from engine.errors import (
-    InputError,
-    check_choice,
-    check_number,
-    check_text,
-    check_whole,
-    is_one_line,
-)
 from engine.forecast.past_effort import as_last_season
 from engine.forecast.result import BASELINES, LAST_SEASON, NO_TRAPPING, Forecast
 from engine.forecast.scenario import PLAN_FIELDS, Effort, Scenario
@@ -20,6 +12,14 @@ from engine.forecast.summaries import judged_by
 from engine.model.traps import TRAPS, ByTrap, OwnTraps, check_names, find_trap, trap_key
 from engine.posterior.draws import Posterior
 from engine.posterior.loading import DEFAULT_POSTERIOR
+from engine.support.errors import (
+    InputError,
+    check_choice,
+    check_number,
+    check_text,
+    check_whole,
+    is_one_line,
+)
 
 OBJECTIVES = ("total", "large", "biomass", "season_biomass", "catch_rate")
 MOST_PLANS = 12

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.errors import InputError, check_whole
 from engine.forecast.scenario import MOST_TRAP_DAYS, Scenario, check_periods
 from engine.model.grid import PERIODS
 from engine.model.traps import TRAPS, find_trap
 from engine.posterior.draws import Posterior
 from engine.posterior.evidence import most_effort
+from engine.support.errors import InputError, check_whole
 
 MOST_PER_PERIOD = MOST_TRAP_DAYS // PERIODS
 

@@ -13,13 +13,13 @@ from engine.decision.objective import Objective, Progress, Rehearsal
 from engine.decision.optimiser import Optimiser
 from engine.decision.plans import OBJECTIVES, Costs, Target
 from engine.decision.schedules import Limits
-from engine.errors import InputError, check_choice, check_number
 from engine.forecast.estimates import Estimate, estimate, ratio
 from engine.forecast.forecaster import Forecaster
 from engine.forecast.result import SPRING, Forecast
 from engine.forecast.scenario import Scenario, as_effort
 from engine.model.grid import PERIODS, period_name
-from engine.notebook_display import Tabular
+from engine.support.errors import InputError, check_choice, check_number
+from engine.support.notebook_display import Tabular
 
 _FRONTIER = (0.125, 0.25, 0.5, 2, 4)  # multiples of the budget
 WORTH_A_RULE = 1  # percent less left than under the best fixed plan; our choice

@@ -7,10 +7,10 @@ from dataclasses import fields
 from typing import Any, TypeVar
 
 from engine.decision.plans import Costs, Plan, PlanSet, Target
-from engine.errors import InputError
-from engine.files import readable_json
 from engine.forecast.scenario import Scenario
-from engine.text_tables import decode
+from engine.support.errors import InputError
+from engine.support.files import readable_json
+from engine.support.text_tables import decode
 
 FORMAT_VERSION = 4  # each version adds fields, and older files take their defaults
 MOST_BYTES = 200_000

@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from engine.errors import InputError, check_choice
 from engine.fit.recipe import Draws, Progress, Recipe, Sampling
 from engine.model import season
 from engine.model.conditions import stream
@@ -20,6 +19,7 @@ from engine.posterior.draws import Posterior, build_tree
 from engine.records.seasons import NO_SOUTHERN_FIT
 from engine.records.studies import Studies
 from engine.records.trap_log import TrapRecords
+from engine.support.errors import InputError, check_choice
 
 # Imported when used, since the published versions need JAX, which is optional.
 _RECIPES = {

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from engine.errors import check_whole
 from engine.model.rates import Parameters
 from engine.records.studies import Studies
 from engine.records.trap_log import TrapRecords
+from engine.support.errors import check_whole
 
 Draws = dict[str, np.ndarray]  # each [chain, draw, ...]
 Progress = Callable[[str, int, int], None]  # stage, steps done, steps in all

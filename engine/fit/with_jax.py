@@ -1,6 +1,6 @@
 """Importing this readies JAX, or says that the `fit` extra is needed."""
 
-from engine.errors import NEEDS_FIT_EXTRA, InputError
+from engine.support.errors import NEEDS_FIT_EXTRA, InputError
 
 try:
     import jax

@@ -8,19 +8,21 @@ from typing import TypeVar
 
 import numpy as np
 
-from engine.cache import Cache
 from engine.compiling.lanes import empty_blocks, from_blocks, to_blocks
 from engine.compiling.running import CORES, share_out
-from engine.errors import InputError, check_whole
-from engine.forecast.futures import ASSUMED_FUTURE, conditions
 from engine.forecast.kernel.inputs import pack_luck, pack_rates, pack_sightings
 from engine.forecast.kernel.projection import Feedback, Future, Rates, Trapping, project
 from engine.forecast.result import OF_RULES, PROJECTED, Forecast, InSeason
 from engine.forecast.scenario import Scenario
-from engine.model.conditions import stream
+from engine.model.conditions import Conditions, stream
 from engine.model.grid import CLASSES, PERIODS, SIZE_MM, share_below
+from engine.model.parameters import MOST_CRABS
+from engine.model.rates import Parameters
+from engine.model.versions import Version
 from engine.posterior.draws import Posterior
 from engine.posterior.evidence import last_catch_rate
+from engine.support.cache import Cache
+from engine.support.errors import InputError, check_whole
 
 T = TypeVar("T")
 
@@ -188,3 +190,32 @@ def size_weights(scenario: Scenario) -> np.ndarray:
     mass_kg = scenario.mass_coefficient * SIZE_MM**scenario.mass_exponent / 1000
     small, large = share_below(scenario.small_below_mm), 1 - share_below(scenario.large_from_mm)
     return np.array([np.ones(CLASSES), small, large, mass_kg], np.float32)
+
+
+# The fields of a scenario that `conditions` reads, beside its seed.
+ASSUMED_FUTURE = (
+    "recruitment",
+    "recruitment_multiplier",
+    "recruitment_trend",
+    "boom_chance",
+    "boom_multiplier",
+    "crowding_multiplier",
+)
+
+
+def conditions(
+    version: Version,
+    p: Parameters,
+    scenario: Scenario,
+    years: int,
+    uniform: np.ndarray | None = None,
+) -> Conditions:
+    """Future years for each draw in `p`. Booms come on top of the fit's own strong years."""
+    drawn = version.draw_conditions(p, years, scenario.seed, scenario.recruitment, uniform)
+    is_boom = stream(scenario.seed, "booms").random(drawn.recruits.shape) < scenario.boom_chance
+    trend = (1 + scenario.recruitment_trend / 100) ** np.arange(years)[:, None]
+    more = scenario.recruitment_multiplier * trend * np.where(is_boom, scenario.boom_multiplier, 1)
+    return drawn._replace(
+        recruits=np.minimum(drawn.recruits * more, 100 * MOST_CRABS),
+        winter_mortality=drawn.winter_mortality * scenario.crowding_multiplier,
+    )

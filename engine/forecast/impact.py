@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from engine.errors import check_choice
 from engine.forecast.estimates import Estimate, estimate, ratio
 from engine.forecast.forecaster import Forecaster, size_weights
 from engine.forecast.replay import history_of, replay, run_on
 from engine.forecast.result import SPRING
 from engine.forecast.scenario import Scenario
-from engine.notebook_display import Tabular
 from engine.posterior.evidence import stored
+from engine.support.errors import check_choice
+from engine.support.notebook_display import Tabular
 
 _FADE_DRAWS = 512  # enough for a median to the nearest year
 

@@ -5,11 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from engine.cache import Cache
-from engine.errors import InputError
 from engine.forecast.estimates import Estimate, estimate
-from engine.forecast.forecaster import Forecaster, size_weights
-from engine.forecast.futures import conditions
+from engine.forecast.forecaster import Forecaster, conditions, size_weights
 from engine.forecast.result import SPRING, Forecast
 from engine.forecast.scenario import Scenario
 from engine.model.conditions import Conditions, stream
@@ -17,6 +14,8 @@ from engine.model.prediction import SIMULATIONS, Known, Prediction, Start, predi
 from engine.model.rates import growth_by_draw
 from engine.model.traps import TRAPS
 from engine.records.so_far import SoFar
+from engine.support.cache import Cache
+from engine.support.errors import InputError
 
 LEAST_DRAWS_LEFT = 50  # enough for a rough 90% interval; our choice
 

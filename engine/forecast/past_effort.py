@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.errors import InputError
 from engine.forecast.scenario import Scenario, as_effort
 from engine.posterior.draws import Posterior
 from engine.posterior.evidence import last_season, most_effort
+from engine.support.errors import InputError
 
 BEYOND, WELL_BEYOND = 1.05, 2  # times the most in the records; our choice
 

@@ -7,12 +7,19 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from engine.cache import Cache
+from engine.forecast.forecaster import Forecaster
+from engine.forecast.outlook import start_of
 from engine.forecast.result import Forecast, Forecasting
 from engine.forecast.scenario import Scenario
+from engine.model.conditions import Conditions, stream
+from engine.model.grid import PERIODS, RECRUIT_PERIOD, share_below
+from engine.model.prediction import Start, predict
+from engine.posterior.evidence import offered_traps
+from engine.support.cache import Cache
 
 MOST_BREAK_EVEN = 30
 ASSUMED_REBOUND = 3  # where one is needed and the user has set none; our assumption
@@ -69,3 +76,93 @@ def _first_root(
         else:
             low, high = (guess, found), (high[0], high[1] / 2)
     return float(high[0])
+
+
+WATCH_TRAP_DAYS = 20  # of each type in a half-month, if the plan sets none late; our assumption
+MOST_FALSE_ALARMS = 0.1  # for a sign that one site can rely on; our choice
+_LEAST_RISE = 1.1  # times the recruits, below which there is nothing to look for
+_AS_CLEAR = 0.02  # in false alarms, within which an earlier month is preferred
+_MONTHS = range(RECRUIT_PERIOD // 2 + 1, PERIODS // 2 + 1)  # from August, once the young have come
+
+_signs = Cache(megabytes=20)
+
+
+class FirstSign(NamedTuple):
+    """A rebound would typically bring `crabs` small crabs or more, in one trap type and month."""
+
+    rebound: float
+    year: int
+    month: int  # from April
+    trap: str
+    trap_days: float
+    is_planned: bool  # or else those traps would have to be set for the purpose
+    crabs: int
+    usual_crabs: int  # the median with no rebound
+    false_alarms: float  # the share of years with no rebound that would bring as many
+
+    @property
+    def can_be_told_apart(self) -> bool:
+        return self.false_alarms <= MOST_FALSE_ALARMS
+
+
+def first_sign(forecaster: Forecaster, scenario: Scenario) -> FirstSign | None:
+    """In the plan's second season, the first with fewer large crabs in spring than with no traps.
+
+    It is None if the plan takes too few large crabs for its recruits to rise.
+    """
+    rebound = scenario.rebound if scenario.has_rebound else ASSUMED_REBOUND
+    scenario = replace(scenario, rebound=rebound, years=2, burn_in=0)
+    key = forecaster.key, scenario
+    return _signs.get(key, lambda: (_first_sign(forecaster, scenario),))[0]
+
+
+def _first_sign(forecaster: Forecaster, scenario: Scenario) -> FirstSign | None:
+    forecast, traps = forecaster.run(scenario), forecaster.posterior.traps
+    start = start_of(forecaster, scenario, scenario.draws)
+    draws = len(start.crabs)
+    with_rebound = forecast.recruits_multiple()[:draws, 1]
+    ordinary = forecaster.run(replace(scenario, rebound=1)).recruits_multiple()[:draws, 1]
+    if np.median(with_rebound / ordinary) < _LEAST_RISE:
+        return None
+
+    effort = scenario.carried_out * scenario.schedule_for(traps)
+    spring = predict(start, effort, stream(scenario.seed, "outlook")).next_spring[:draws]
+    late = slice(2 * _MONTHS[0], PERIODS - 1)
+    if not (is_planned := bool(effort[late].any())):
+        effort[late] = WATCH_TRAP_DAYS * np.isin(traps, offered_traps(forecaster.posterior))
+    second = start._replace(crabs=spring, counted=share_below(scenario.small_below_mm))
+    seed = (scenario.seed + 1) % 2**32
+    years = start_of(forecaster, replace(scenario, seed=seed), scenario.draws)
+    high, usual = (
+        predict(
+            second._replace(conditions=partial(_with_recruits, years, multiple)),
+            effort,
+            stream(seed, "outlook"),
+        ).catch
+        for multiple in (with_rebound, ordinary)
+    )
+
+    signs = []
+    for month in _MONTHS:
+        periods = slice(2 * month, 2 * month + 2)
+        for trap in np.flatnonzero(effort[periods].any(axis=0)):
+            caught, usually = (catch[:, periods, trap].sum(axis=1) for catch in (high, usual))
+            sign = FirstSign(
+                rebound=scenario.rebound,
+                year=forecast.start_year + 1,
+                month=month,
+                trap=traps[trap],
+                trap_days=float(effort[periods, trap].sum()),
+                is_planned=is_planned,
+                crabs=(crabs := round(np.median(caught))),
+                usual_crabs=round(np.median(usually)),
+                false_alarms=float(np.mean(usually >= crabs)),
+            )
+            signs.append(sign)
+    fewest = min(sign.false_alarms for sign in signs)
+    return next(sign for sign in signs if sign.false_alarms <= fewest + _AS_CLEAR)
+
+
+def _with_recruits(start: Start, multiple: np.ndarray, count: int) -> Conditions:
+    years = start.conditions(count)
+    return years._replace(recruits=years.recruits * multiple)

@@ -20,17 +20,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.cache import Cache
 from engine.compiling.lanes import empty_blocks, from_blocks, to_blocks
 from engine.compiling.running import share_out
-from engine.errors import InputError
 from engine.forecast.forecaster import Forecaster
-from engine.forecast.kernel.one_year import one_year
-from engine.forecast.kernel.projection import Rates
+from engine.forecast.kernel.projection import Rates, one_year
 from engine.forecast.scenario import Scenario
 from engine.model.versions import ORIGINAL
 from engine.posterior.draws import Posterior
 from engine.posterior.evidence import stored
+from engine.support.cache import Cache
+from engine.support.errors import InputError
 
 MOST_DRAWS = 2000
 YEARS_AFTER = 10  # that are run on, with no traps, to see the difference fade

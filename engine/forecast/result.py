@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from engine.compiling.lanes import from_blocks
-from engine.errors import InputError, check_choice
 from engine.forecast.estimates import estimate, ratio
 from engine.forecast.past_effort import as_last_season
 from engine.forecast.scenario import Scenario
 from engine.model.grid import SIZE_MM
-from engine.notebook_display import Tabular
 from engine.posterior.draws import Posterior
+from engine.support.errors import InputError, check_choice
+from engine.support.notebook_display import Tabular
 from engine.version import __version__
 
 SPRING = ("total", "small", "large", "biomass")  # counted on 1 April, after each year's winter

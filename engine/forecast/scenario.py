@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from engine.errors import InputError, check_choice, check_number, check_text, check_whole
 from engine.model.conditions import RECRUITMENTS
 from engine.model.grid import EDGES_MM, PERIODS
 from engine.model.traps import TRAPS, ByTrap, check_names, find_trap, trap_key
 from engine.posterior.draws import Posterior
 from engine.posterior.evidence import offered_traps
+from engine.support.errors import InputError, check_choice, check_number, check_text, check_whole
 
 STARTS = ("latest", "first")
 RULE_FIELDS = ("surge", "trigger", "carried_out")

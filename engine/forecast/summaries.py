@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.cache import Cache
 from engine.forecast.estimates import INTERVALS, Estimate, estimate, ratio
 from engine.forecast.rebound import break_even_rebound
 from engine.forecast.result import MEASURES, NO_TRAPPING, SPRING, Forecast, Forecasting
 from engine.forecast.scenario import Scenario
 from engine.posterior.evidence import offered_traps
+from engine.support.cache import Cache
 
 # The paper's efforts, and enough others for a smooth curve on a logarithmic axis.
 CURVE_TRAP_DAYS = (14, 28, 56, 112, 280, 560, 840, 1400, 2800, 5600, 11200)

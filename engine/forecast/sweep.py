@@ -16,14 +16,14 @@ from typing import Any
 
 import pandas as pd
 
-from engine.cluster import on_cluster, version
 from engine.compiling.running import CORES
-from engine.errors import InputError
 from engine.forecast.forecaster import Forecaster
 from engine.forecast.result import MEASURES
 from engine.forecast.scenario import PLAN_FIELDS, Scenario
 from engine.forecast.summaries import outcome
 from engine.posterior.draws import Posterior
+from engine.support.cluster import on_cluster, version
+from engine.support.errors import InputError
 
 MOST_FORECASTS = 200_000
 _BATCH = 16

@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Container, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from engine.errors import InputError, check_choice, check_text
+from engine.support.errors import InputError, check_choice, check_text
 
 TRAPS = ("fukui", "minnow", "shrimp")
 MOST_TRAPS = 8  # set in one site's records

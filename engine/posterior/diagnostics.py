@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from engine.cache import Cache
 from engine.posterior.chains import by_name, statistic, tail_ess
 from engine.posterior.draws import Posterior
+from engine.support.cache import Cache
 
 MOST_RHAT = 1.01
 LEAST_ESS = 400

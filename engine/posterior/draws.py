@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.errors import InputError, check_choice
 from engine.model import parameters
 from engine.model.grid import CLASSES, SIZE_MM
 from engine.model.traps import TRAPS, OwnTraps, check_own_traps, curves_in, curves_of
 from engine.model.versions import VERSIONS, Version
-from engine.notebook_display import Tabular
 from engine.posterior.chains import parameter_table
 from engine.posterior.layout import GROUPS, fits_the_draws
 from engine.posterior.netcdf import PROGRAMME_MARK, write_netcdf
+from engine.support.errors import InputError, check_choice
+from engine.support.notebook_display import Tabular
 from engine.version import __version__
 
 FORMAT_VERSION = 2  # it adds to version 1, whose files open as they are

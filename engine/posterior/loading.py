@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from engine.errors import InputError
-from engine.files import shipped
-from engine.isolation import isolated
-from engine.outputs import HDF5_SIGNATURE
 from engine.posterior.draws import Posterior
 from engine.posterior.netcdf import read_netcdf
+from engine.support.errors import InputError
+from engine.support.files import shipped
+from engine.support.isolation import isolated
+from engine.support.outputs import HDF5_SIGNATURE
 
 DEFAULT_POSTERIOR = "drayton-harbor"
 ADVISED_POSTERIOR = "drayton-harbor-field"  # to plan on, since it matches the site's own catch

@@ -19,12 +19,12 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from engine.errors import InputError, check_size
-from engine.files import Source
 from engine.model.parameters import PARAMETERS
 from engine.model.traps import MOST_TRAPS, TRAPS
-from engine.outputs import PROGRAMME_MARK, save
 from engine.posterior.layout import GROUPS
+from engine.support.errors import InputError, check_size
+from engine.support.files import Source
+from engine.support.outputs import PROGRAMME_MARK, save
 
 _MOST_MB, _MOST_SWELLING = 300, 5  # any file may unpack to the first; a large one, so many times
 _ATTRIBUTES = (

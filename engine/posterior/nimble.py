@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.errors import InputError
 from engine.model import rates
 from engine.model.grid import CLASSES
 from engine.model.versions import ORIGINAL, REVISED
 from engine.posterior.draws import build_tree, check_values
-from engine.text_tables import is_missing, read_table, to_numbers
+from engine.support.errors import InputError
+from engine.support.text_tables import is_missing, read_table, to_numbers
 
 # The files carry no dates or place. These are those of the authors' data.
 _SITE, _FIRST_YEAR = "Drayton Harbor", 2020

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.notebook_display import Tabular
 from engine.posterior.draws import Posterior, lines_of
 from engine.posterior.layout import CELLS, SEASONS
+from engine.support.notebook_display import Tabular
 
 
 class Scores(NamedTuple):

@@ -9,16 +9,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from engine.errors import InputError, check_number
 from engine.fit.fitting import BORROWED_PRIORS
-from engine.notebook_display import Tabular
 from engine.posterior.draws import Posterior
-from engine.programme.rates import Rates
-from engine.programme.site_fits import SiteFit
-from engine.programme.site_forecasts import SiteForecasts
+from engine.programme.populations.site_fits import SiteFit
+from engine.programme.populations.site_forecasts import SiteForecasts
+from engine.programme.rates.marginals import Rates
+from engine.programme.rates.validation import ProgrammeSkill
 from engine.programme.survey import Survey
-from engine.programme.validation import ProgrammeSkill
 from engine.records.seasons import gravest_first
+from engine.support.errors import InputError, check_number
+from engine.support.notebook_display import Tabular
 
 THRESHOLD = 10  # crabs per 100 trap-days, unless the user sets another
 PROBABLY = 0.8

@@ -9,20 +9,20 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from engine.errors import InputError, check_text
 from engine.fit.recipe import Progress, Sampling
 from engine.model.traps import find_trap, trap_name
 from engine.posterior.draws import lines_of
 from engine.programme.fitted import Populations, Programme
-from engine.programme.rate_model import RateModel, fit_rates
-from engine.programme.rates import site_rates
-from engine.programme.reader import ProgrammeRecords
-from engine.programme.site_fits import SiteFit, Task, fit_sites, in_journal
-from engine.programme.site_sizes import relative_areas
+from engine.programme.populations.site_fits import SiteFit, Task, fit_sites, in_journal
+from engine.programme.populations.site_sizes import relative_areas
+from engine.programme.rates.marginals import site_rates
+from engine.programme.rates.model import RateModel, fit_rates
+from engine.programme.reading.reader import ProgrammeRecords
 from engine.programme.storage import load_programme
 from engine.programme.survey import ADULTS
 from engine.records.seasons import NO_SOUTHERN_FIT, SOUTHERN_SEASONS
 from engine.records.studies import AdultsEstimate, MarkRecapture, Studies
+from engine.support.errors import InputError, check_text
 
 LEAST_CRABS, LEAST_SEASONS = 20, 2  # for a fit of a site's own; our choice
 # We assume this correlation of a year's recruits with the next year's catch rates nearby.

@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from engine.cache import Cache
-from engine.errors import InputError
 from engine.forecast.forecaster import Forecaster
 from engine.forecast.impact import Effect, Impact
 from engine.forecast.result import SPRING
 from engine.forecast.scenario import Scenario
-from engine.notebook_display import Tabular
 from engine.posterior.evidence import adults, settles_size
 from engine.programme.fitted import Populations, Programme
+from engine.support.cache import Cache
+from engine.support.errors import InputError
+from engine.support.notebook_display import Tabular
 
 _kept = Cache(megabytes=40)
 

@@ -11,28 +11,28 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.errors import InputError, check_size, check_text
-from engine.files import shipped
 from engine.model.grid import PERIODS
 from engine.model.traps import check_own_traps
-from engine.outputs import PROGRAMME_MARK, save
 from engine.posterior.draws import lines_of
 from engine.posterior.netcdf import byte_array, netcdf_bytes, read_arrays, with_bytes
-from engine.programme.counts import Noise
 from engine.programme.fitted import Populations, Programme
-from engine.programme.kinship import Kinship
-from engine.programme.rates import SCORES, Rates
-from engine.programme.site_fits import SiteFit
-from engine.programme.survey import ADULTS, AMOUNTS, CELL, NUMBERS, POSITION, Survey
-from engine.programme.validation import (
+from engine.programme.populations.site_fits import SiteFit
+from engine.programme.rates.kernel import Kinship
+from engine.programme.rates.likelihood import Noise
+from engine.programme.rates.marginals import SCORES, Rates
+from engine.programme.rates.validation import (
     COLUMNS,
     RANGES_50,
     RIVAL,
     ProgrammeSkill,
     naive_with_neighbours,
 )
+from engine.programme.survey import ADULTS, AMOUNTS, CELL, NUMBERS, POSITION, Survey
 from engine.records.seasons import HALF_MONTHS
-from engine.records.tally import MOST_YEARS
+from engine.records.totals.tally import MOST_YEARS
+from engine.support.errors import InputError, check_size, check_text
+from engine.support.files import shipped
+from engine.support.outputs import PROGRAMME_MARK, save
 from engine.version import __version__
 
 FORMAT_VERSION = 2

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from engine.errors import InputError
 from engine.model.grid import PERIODS
 from engine.model.traps import TRAPS, OwnTraps
-from engine.records.cells import site_key
+from engine.records.parsing.cells import site_key
+from engine.support.errors import InputError
 
 MOST_SITES = 2000
 MOST_TOTALS = 8000  # the model holds a square table of them

@@ -9,32 +9,23 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from engine.errors import InputError
-from engine.files import Source
 from engine.model.traps import OwnTraps
-from engine.records import (
-    books,
-    crabs,
-    dates,
-    effort,
-    joining,
-    seasons,
-    sites,
-    strings,
-    tally,
-    timing,
-    trap_types,
-)
-from engine.records.cells import Column
-from engine.records.columns import find_layout
-from engine.records.idle import idle_answers
+from engine.records import seasons
+from engine.records.parsing import dates
+from engine.records.parsing.cells import Column
 from engine.records.reading import Reading
-from engine.records.rows import Rows
-from engine.records.sets import number_sets
+from engine.records.rows import crabs, effort, sites, timing, trap_types
+from engine.records.rows.rows import Rows
+from engine.records.schema.columns import find_layout
+from engine.records.schema.sheets import Sheet, open_sheet
 from engine.records.settings import ALL_SITES, Questions, Settings
-from engine.records.sheets import Sheet, open_sheet
 from engine.records.thresholds import MOST_CRABS_A_TRAP_DAY
+from engine.records.totals import joining, reconciliation, tally
+from engine.records.totals.sets import number_sets
 from engine.records.trials import Totals, Trial, Verdict, try_doubts
+from engine.records.unused_answers import idle_answers
+from engine.support.errors import InputError
+from engine.support.files import Source
 
 _TRIAL_ROWS = 400_000  # in all, so that trials add seconds at most
 _LEAST_TRIALS, _MOST_TRIALS = 4, 24
@@ -122,7 +113,7 @@ def _try(traps: Source, catch: Source | None, settings: Settings) -> tuple[_Pass
     most = min(max(most, _LEAST_TRIALS), _MOST_TRIALS)
     verdict = try_doubts(settings, found.totals, read_otherwise, most)
     if found.sets.empty and not settings.open:
-        lines = pd.concat(map(books.by_line, found.files)).query("left_out")
+        lines = pd.concat(map(reconciliation.by_line, found.files)).query("left_out")
         why = "".join(f" Line {r.line}: {r.reason}." for r in lines[:3].itertuples())
         raise Questions(settings, f"{traps.name} has no rows that can be used.{why}")
     return found, verdict
@@ -169,7 +160,7 @@ def _read(sheets: list[Sheet], shared: tuple[dict[str, Column], ...], settings: 
         rows.leave_out_totals()
         if rows.layout.is_dated:
             timing.read_dates(rows, day_first)
-        if rows is log and listed and strings.lends_its_types(log, listed):
+        if rows is log and listed and joining.lends_its_types(log, listed):
             log.values["trap"] = 0  # until the catch is joined
         elif rows is log or "trap_type" in rows:
             trap_types.read_trap_types(rows)
@@ -195,10 +186,10 @@ def _reading(found: _Pass, settings: Settings, verdict: Verdict) -> Reading:
     for rows in files:
         sites.warn_of_unread_positions(rows)
     tally.leave_out_winter(sets, files)
-    entries = [books.books(rows) for rows in files]
+    entries = [reconciliation.books(rows) for rows in files]
     for rows, entry in zip(files, entries, strict=True):
-        books.warn_of_losses(rows, entry, uses_all_year=found.uses_all_year)
-    lines = pd.concat(map(books.by_line, files), ignore_index=True)
+        reconciliation.warn_of_losses(rows, entry, uses_all_year=found.uses_all_year)
+    lines = pd.concat(map(reconciliation.by_line, files), ignore_index=True)
     idle = idle_answers(settings, files)
     return Reading(
         tally.tally(sets, files, widths, trap_types.own_traps(settings), is_southern=is_southern),

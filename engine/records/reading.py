@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from engine.errors import check_choice
-from engine.notebook_display import Tabular
 from engine.records.catch_rates import catch_rates
 from engine.records.settings import ALL_SITES, Preview, Setting
-from engine.records.tally import Tally
+from engine.records.totals.tally import Tally
 from engine.records.trap_log import TrapRecords
+from engine.support.errors import check_choice
+from engine.support.notebook_display import Tabular
 
 
 @dataclass(frozen=True, repr=False)

@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
-from engine.errors import InputError
-from engine.files import readable_json
 from engine.model.traps import OwnTraps
-from engine.text_tables import decode, fold
+from engine.support.errors import InputError
+from engine.support.files import readable_json
+from engine.support.text_tables import decode, fold
 
 NONE = "none"
 ALL_SITES = "all together"

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.errors import InputError, check_number, check_whole
 from engine.model.grid import CLASSES, PERIODS, period_name
 from engine.model.traps import TRAPS, find_trap
 from engine.records.trap_log import TrapRecords
+from engine.support.errors import InputError, check_number, check_whole
 
 Entry = tuple[int, str, float | None, float | None]  # period, trap type, crabs and trap-days
 

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from engine.errors import InputError, check_number, check_size
-from engine.files import Source
 from engine.model.grid import CLASS_WIDTH_MM, CLASSES, EDGES_MM, PERIODS
 from engine.model.parameters import GROWTH, MOST_CRABS
 from engine.model.traps import MOST_TRAPS, TRAPS, find_trap, trap_key
-from engine.text_tables import Table, each, is_missing, read_table, table_in
+from engine.support.errors import InputError, check_number, check_size
+from engine.support.files import Source
+from engine.support.text_tables import Table, each, is_missing, read_table, table_in
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,9 @@ RARE = 0.05  # few enough to be slips
 UNLIKELY = 0.05  # the chance below which a pattern is not put down to luck
 LEAST_REPEATS = 2  # one visit shows no pattern
 
+# How far two readings of a file may differ before the user is asked.
+TOLERANCE = 0.02  # a shift in the totals that is small beside any catch rate's interval
+
 # What trapping can be.
 WIDTHS_MM = 3, 130  # from a new settler to a fifth more than the model's largest class
 WIDEST_ANIMAL_MM = 300  # other species share the column of widths

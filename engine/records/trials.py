@@ -3,10 +3,17 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from engine.records.settings import NONE, Doubt, Evidence, Setting, Settings, either, flag_for
-from engine.records.thresholds import MOST
+from engine.records.settings import (
+    NONE,
+    Doubt,
+    Evidence,
+    Setting,
+    Settings,
+    either,
+    flag_for,
+)
+from engine.records.thresholds import MOST, TOLERANCE
 
-TOLERANCE = 0.02  # a shift in the totals that is small beside any catch rate's interval
 _NOUNS = {
     "sets": "trap set",
     "trap_days": "trap-day",

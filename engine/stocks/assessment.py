@@ -13,11 +13,11 @@ from scipy import optimize
 from threadpoolctl import threadpool_limits
 
 import engine.fit.with_jax  # noqa: F401  (double precision)
-from engine.errors import InputError
 from engine.model.rates import Array
 from engine.stocks import king
 from engine.stocks.files import History, KingStock, Logistic
 from engine.stocks.observations import Observations
+from engine.support.errors import InputError
 
 _YEARS_BEFORE_FISHING = 21  # the appendix starts in 1960, for catches from 1981
 _SMALL = 0.001

@@ -6,9 +6,9 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
 
-from engine.errors import InputError
-from engine.files import read_bytes, readable_json
-from engine.text_tables import decode
+from engine.support.errors import InputError
+from engine.support.files import read_bytes, readable_json
+from engine.support.text_tables import decode
 
 SHIPPED = ("king-east", "king-west", "tanner")
 MOST_BYTES = 200_000

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from engine.errors import InputError, check_number
 from engine.stocks import king, tanner
 from engine.stocks.files import KingStock, Stock, TannerStock, parse_stock
+from engine.support.errors import InputError, check_number
 
 MOST_F = 50
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from engine.errors import InputError
 from engine.stocks.files import KingStock
-from engine.text_tables import Table, each, fold, read_table
+from engine.support.errors import InputError
+from engine.support.text_tables import Table, each, fold, read_table
 
 SERIES = ("retained", "total", "groundfish_bycatch")
 

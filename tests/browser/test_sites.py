@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from tests.browser.test_decision import press
 from tests.conftest import OWN_TRAP
-from tests.test_programme_files import LOG, TABLE
+from tests.engine.programme.test_files import LOG, TABLE
 
 MAP = """[...Bokeh.documents[0].all_models].find(m => m.name == "sites' marks")"""
 SIZES = f"() => Object.fromEntries({MAP}.data.site.map((site, i) => [site, {MAP}.data.size[i]]))"

@@ -11,7 +11,7 @@ from engine.forecast.past_effort import as_last_season
 from tests.browser.test_decision import press
 from tests.browser.test_forecast_tab import shows, shows_in_crabs
 from tests.conftest import OWN_TRAP
-from tests.test_records import FIELD
+from tests.engine.records.test_reader import FIELD
 
 
 @pytest.mark.slow

@@ -11,7 +11,7 @@ from bokeh.palettes import Viridis256
 
 from dashboard.presentation.charts.labels import shortened
 from dashboard.presentation.colours import INK
-from engine.programme import coast, globe
+from engine.programme import geography
 from engine.programme.fitted import CAUGHT, NONE_CAUGHT, NOT_TRAPPED, Programme
 
 LAND, WATER, SHORE = "#ECE9E1", "#DCEAF2", "#A9B4BA"
@@ -62,13 +62,13 @@ def ground_of(programme: Programme) -> Ground | None:
     degrees = programme.survey.degrees
     if not (is_placed := np.isfinite(degrees[:, 0])).any():
         return None
-    places = globe.flattened(degrees, centre := globe.middle(degrees[is_placed]))
+    places = geography.flattened(degrees, centre := geography.middle(degrees[is_placed]))
     low, high = places[is_placed].min(axis=0), places[is_placed].max(axis=0)
     margin = np.maximum(0.12 * (high - low).max(), _LEAST_KM - (high - low) / 2)
     box = np.array([low - margin, high + margin])
     outlines = [
-        (is_land, globe.flattened(points, centre).round(2))
-        for is_land, points in coast.outlines(centre, min(2.2 * abs(box).max(), 9000))
+        (is_land, geography.flattened(points, centre).round(2))
+        for is_land, points in geography.outlines(centre, min(2.2 * abs(box).max(), 9000))
     ]
     caught = programme.rates.estimate.median[:, :-1][programme.survey.crabs > 0]
     least, most = np.log10(np.quantile(caught, [0.05, 0.95])) if caught.size else (-1, 1)

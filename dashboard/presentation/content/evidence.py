@@ -11,7 +11,7 @@ from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series
 from dashboard.presentation.charts.forecast import PER_CLASS, SIZE_AXIS
 from dashboard.presentation.colours import BRAND, GREY, INK, MIX_COLOUR, ramp, trap_colour
 from engine import Forecaster, Posterior, Scenario
-from engine.decision.sensitivity import shares_of_uncertainty
+from engine.decision.value_of_information import shares_of_uncertainty
 from engine.forecast.estimates import Estimate, estimate
 from engine.model.grid import SIZE_MM, period_dates
 from engine.posterior import evidence

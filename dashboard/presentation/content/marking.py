@@ -3,7 +3,7 @@
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table
 from engine import Forecaster, Scenario
-from engine.decision.marking import what_marking_would_tell
+from engine.decision.value_of_information import what_marking_would_tell
 from engine.posterior.evidence import settles_size
 
 

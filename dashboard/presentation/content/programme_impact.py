@@ -11,7 +11,7 @@ from engine import InputError, Scenario
 from engine.decision.plans import Costs
 from engine.programme.fitted import Programme
 from engine.programme.impact import ProgrammeImpact
-from engine.records.rows import counted
+from engine.records.rows.rows import counted
 
 _MOST_NAMED, _MOST_ROWS = 8, 30
 _NO_SITE = "No site can be replayed, so we cannot say what the trapping achieved."

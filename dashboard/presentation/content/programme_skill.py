@@ -4,8 +4,8 @@ import numpy as np
 
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table, Words
-from engine.programme.validation import LEAST_CRABS, WAYS, ProgrammeSkill
-from engine.records.rows import counted
+from engine.programme.rates.validation import LEAST_CRABS, WAYS, ProgrammeSkill
+from engine.records.rows.rows import counted
 
 _ENOUGH_TO_JUDGE = 20  # seasons; our choice
 _NAIVE = "“same as last year”"

@@ -5,7 +5,7 @@ import numpy as np
 from dashboard.presentation import wording
 from engine import Forecaster, Scenario
 from engine.decision.search import Answer
-from engine.forecast.first_sign import first_sign
+from engine.forecast.rebound import first_sign
 from engine.forecast.result import Forecast
 from engine.forecast.summaries import outcome
 from engine.model.grid import MONTHS

@@ -13,14 +13,14 @@ from dashboard.presentation.charts.forecast import SIZE_AXIS
 from dashboard.presentation.colours import trap_colour
 from engine.fit.notes import SIZES_BORROWED
 from engine.model.grid import period_dates, period_name
-from engine.records.layout import FURTHER
 from engine.records.reading import Reading
-from engine.records.roles import ROLES
-from engine.records.rows import Detail, counted
+from engine.records.rows.rows import Detail, counted
+from engine.records.rows.sites import OTHER_SITE
+from engine.records.schema.layout import FURTHER
+from engine.records.schema.roles import ROLES
 from engine.records.seasons import NO_SOUTHERN_FIT, OUT_OF_SEASON, SOUTHERN_SEASONS
 from engine.records.settings import NONE, Setting
-from engine.records.sites import OTHER_SITE
-from engine.text_tables import fold
+from engine.support.text_tables import fold
 
 if TYPE_CHECKING:
     from engine.programme.survey import Survey

@@ -15,7 +15,7 @@ from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series, up_to
 from dashboard.presentation.charts.labels import shortened
 from dashboard.presentation.colours import BRAND, INK, trap_colour
 from engine.programme.fitted import CAUGHT, NONE_CAUGHT, NOT_TRAPPED, PROBABLY, Programme
-from engine.records.rows import counted
+from engine.records.rows.rows import counted
 
 _SMALL_CHARTS = 12
 _TITLE_LETTERS = 22

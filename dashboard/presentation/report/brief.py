@@ -11,7 +11,6 @@ from dashboard.presentation.content import compare, impact
 from engine import Forecaster, InputError, Posterior
 from engine.decision.comparison import Compared
 from engine.decision.plans import PlanSet
-from engine.errors import check_text
 from engine.fit.notes import SIZE_UNSETTLED
 from engine.forecast.estimates import estimate
 from engine.forecast.forecaster import size_weights
@@ -19,6 +18,7 @@ from engine.forecast.impact import Impact
 from engine.forecast.result import SPRING
 from engine.forecast.scenario import Scenario
 from engine.posterior.evidence import stored
+from engine.support.errors import check_text
 
 _HEADINGS = (
     "What was done and caught",

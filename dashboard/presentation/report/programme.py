@@ -16,12 +16,12 @@ from dashboard.presentation.report import brief, programme_sheets
 from dashboard.presentation.report.document import Report
 from dashboard.presentation.safe_text import csv_bytes
 from engine.decision.plans import Costs
-from engine.errors import InputError, check_choice
 from engine.programme.budget import terms
 from engine.programme.budget.allocation import Allocation
 from engine.programme.fitted import THRESHOLD, Programme
 from engine.programme.impact import ProgrammeImpact
-from engine.records.rows import counted
+from engine.records.rows.rows import counted
+from engine.support.errors import InputError, check_choice
 from engine.version import __version__
 
 # A PDF of the map alone is "map.pdf", since "pdf" is the report.

@@ -7,8 +7,8 @@ from datetime import date
 from typing import Any
 
 from dashboard.presentation import resources, wording
+from dashboard.presentation.charts.as_svg import Drawing, draw
 from dashboard.presentation.charts.chart import Plot, up_to
-from dashboard.presentation.charts.drawing import Drawing, draw
 from dashboard.presentation.charts.forecast import main_chart
 from dashboard.presentation.colours import trap_colour
 from dashboard.presentation.content.other_fits import two_fits

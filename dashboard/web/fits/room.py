@@ -12,8 +12,8 @@ from pathlib import Path
 import platformdirs
 
 from dashboard import settings
-from engine.errors import InputError
-from engine.files import patiently, write_bytes
+from engine.support.errors import InputError
+from engine.support.files import patiently, write_bytes
 
 KEPT_DAYS = 30  # at least
 _VISITOR = "[0-9a-f]" * 64

@@ -29,12 +29,12 @@ import psutil
 
 from dashboard.web.fits import room
 from engine import InputError, Posterior, load_posterior
-from engine.errors import check_size, check_text
-from engine.files import Source, patiently, write_bytes
-from engine.isolation import isolated, python_running
-from engine.outputs import HDF5_SIGNATURE
 from engine.posterior.loading import resave
 from engine.posterior.netcdf import is_programme
+from engine.support.errors import check_size, check_text
+from engine.support.files import Source, patiently, write_bytes
+from engine.support.isolation import isolated, python_running
+from engine.support.outputs import HDF5_SIGNATURE
 
 if TYPE_CHECKING:
     from engine.records.studies import AdultsEstimate

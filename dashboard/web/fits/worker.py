@@ -14,11 +14,11 @@ import psutil
 
 from dashboard.web.fits.store import RESULT, TALLIES, TEST
 from engine import InputError, load_posterior
-from engine.files import Source, patiently, read_bytes, write_bytes
 from engine.fit.recipe import Progress, Sampling
 from engine.records.reader import read_records
 from engine.records.studies import AdultsEstimate, Studies, read_own_mark_recapture
 from engine.records.trap_log import TrapRecords
+from engine.support.files import Source, patiently, read_bytes, write_bytes
 from engine.workflow import ProgrammeInputs, SiteInputs, Steps, Write, run_programme, run_site
 
 
@@ -111,7 +111,7 @@ def _programme(
     folder: Path, job: dict[str, Any], files: dict[str, Source], progress: Progress
 ) -> None:
     """It keeps the sites that the visitor's other programmes, even stopped ones, have fitted."""
-    from engine.programme.reader import read_programme
+    from engine.programme.reading.reader import read_programme
     from engine.programme.storage import load_programme
 
     if folder.name == TEST:

@@ -16,8 +16,8 @@ from dashboard.web.widgets.blocks_view import BlocksView, Drawn, lead_and_rest
 from dashboard.web.widgets.controls import Text, button, column
 from dashboard.web.widgets.search_form import SearchForm
 from engine import Posterior, Scenario
-from engine.cache import Cache
 from engine.decision.plans import Costs, Plan
+from engine.support.cache import Cache
 
 _answers = Cache(megabytes=2)  # most visitors open the tab with the same question
 

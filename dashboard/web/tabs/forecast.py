@@ -20,10 +20,10 @@ from dashboard.web.tabs.tab import Tab
 from dashboard.web.widgets.chart_card import ChartCard
 from dashboard.web.widgets.controls import Text, column, on_edit, quietly, row, styled
 from engine import Forecast, Forecaster, Scenario
-from engine.cache import Cache
 from engine.forecast.other_fits import counterpart
 from engine.forecast.rebound import break_even_rebound, is_break_even_known
 from engine.forecast.summaries import effort_curves, judged_by, size_is_uncertain
+from engine.support.cache import Cache
 
 _views = Cache(megabytes=50)  # visitors try the same few plans
 

@@ -14,8 +14,8 @@ from dashboard.web.tabs.tab import Tab
 from dashboard.web.widgets.blocks_view import BlocksView
 from dashboard.web.widgets.controls import button, column, field, row, text
 from dashboard.web.widgets.file_picker import FilePicker
-from engine.isolation import isolated
 from engine.stocks import files, harvest
+from engine.support.isolation import isolated
 
 
 class StocksTab(Tab):

@@ -7,8 +7,8 @@ import panel as pn
 
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, TwoFits, Words, one_caution
+from dashboard.presentation.charts.as_svg import draw
 from dashboard.presentation.charts.chart import Chart
-from dashboard.presentation.charts.drawing import draw
 from dashboard.presentation.charts.export import FORMATS
 from dashboard.presentation.resources import fragment
 from dashboard.web.widgets.browser import Browser

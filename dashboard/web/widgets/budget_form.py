@@ -31,21 +31,21 @@ from dashboard.web.widgets.controls import (
     tick_box,
     typed_number,
 )
-from dashboard.web.widgets.effort_box import EffortBox
+from dashboard.web.widgets.effort_control import EffortBox
 from dashboard.web.widgets.file_picker import FilePicker
 from dashboard.web.widgets.fold import Fold
 from dashboard.web.widgets.trap_choices import trap_options
 from engine.decision.schedules import MOST_PER_PERIOD
-from engine.errors import InputError, check_number
 from engine.forecast.result import LAST_SEASON
 from engine.forecast.scenario import Scenario
 from engine.model.traps import trap_key
 from engine.programme.budget import terms as settings
-from engine.programme.budget.ladders import Constraints
+from engine.programme.budget.constraints import Constraints
 from engine.programme.budget.terms import MOST_BUDGET, SiteTerms, Terms
 from engine.programme.fitted import Programme
 from engine.programme.survey import priority_of
-from engine.text_tables import fold
+from engine.support.errors import InputError, check_number
+from engine.support.text_tables import fold
 
 _ROUND = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 _LIMITS = {

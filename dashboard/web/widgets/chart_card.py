@@ -6,9 +6,9 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
+from dashboard.presentation.charts.as_bokeh import LivePlot
 from dashboard.presentation.charts.chart import Chart
 from dashboard.presentation.charts.export import FORMATS, export
-from dashboard.presentation.charts.live import LivePlot
 from dashboard.presentation.resources import fragment
 from dashboard.presentation.safe_text import file_name
 from dashboard.web.widgets.browser import Browser

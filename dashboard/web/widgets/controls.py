@@ -220,7 +220,9 @@ def number_box(label: str, **params: Any) -> pmui.FloatInput:
 
 def typed_number(text: str, blank: Any = None) -> Any:
     """A text box's number, or `blank`. Other text comes back as it is, for the engine to refuse."""
-    from engine.text_tables import to_number  # the page's frame is sent before pandas is imported
+    from engine.support.text_tables import (
+        to_number,  # the page's frame is sent before pandas is imported
+    )
 
     if not text.strip():
         return blank

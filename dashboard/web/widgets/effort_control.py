@@ -1,9 +1,12 @@
 """The effort of one trap type: a slider, and a box for an exact number."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 import numpy as np
 import panel as pn
+import param
+from panel.custom import JSComponent
 
 from dashboard.presentation import wording
 from dashboard.presentation.colours import trap_colour
@@ -11,14 +14,50 @@ from dashboard.presentation.stops import STOPS, nearest_stop
 from dashboard.web.state import State
 from dashboard.web.widgets.controls import (
     BY_TOUCH,
+    STYLESHEET,
     column,
     quick_slider,
     quietly,
     send,
     typed_number,
 )
-from dashboard.web.widgets.effort_box import EffortBox
 from engine.posterior.evidence import most_effort
+
+
+class EffortBox(JSComponent):
+    """It shows `shown`, and hands `take` only what the visitor types.
+
+    The library's boxes send a value back if the next arrives soon, which would undo a quick drag.
+    """
+
+    label = param.String()
+    shown = param.String()
+
+    _stylesheets: ClassVar = [STYLESHEET]
+    _esm = """
+    export function render({model, el}) {
+      el.innerHTML = "<label class=box><span></span><input inputmode=decimal></label>"
+      const [label, input] = el.firstChild.children
+      const draw = () => { input.value = model.shown }
+      label.textContent = model.label
+      input.onchange = () => {
+        model.send_msg(input.value)
+        draw()  // it stays so if the edit is refused
+      }
+      model.on("shown", draw)
+      draw()
+    }
+    """
+
+    def __init__(self, label: str, take: Callable[[str], None], width: int | None = None) -> None:
+        super().__init__(
+            label=label, sizing_mode="fixed" if width else "stretch_width", width=width, margin=0
+        )
+        self._take = take
+
+    def _handle_msg(self, typed: str) -> None:
+        self._take(str(typed))
+
 
 _COVERED = "#cfe3e8"  # as .covered in page.css
 

@@ -11,7 +11,7 @@ from panel.custom import JSComponent
 
 from dashboard import settings
 from dashboard.web.widgets.controls import STYLESHEET
-from engine.errors import InputError
+from engine.support.errors import InputError
 
 if TYPE_CHECKING:
     from dashboard.web.state import State

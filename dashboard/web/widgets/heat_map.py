@@ -10,8 +10,8 @@ import panel as pn
 from bokeh.themes import Theme
 
 from dashboard.presentation import wording
+from dashboard.presentation.charts.as_holoviews import overlay
 from dashboard.presentation.charts.chart import Chart
-from dashboard.presentation.charts.composable import overlay
 from dashboard.presentation.charts.forecast import heat_map
 from dashboard.presentation.colours import INK
 from dashboard.presentation.content.other_fits import two_fits, with_both
@@ -22,7 +22,7 @@ from dashboard.web.widgets.blocks_view import COMING
 from dashboard.web.widgets.browser import Browser
 from dashboard.web.widgets.chart_card import ChartCard, download_chart
 from dashboard.web.widgets.controls import column, text
-from engine.cache import Cache
+from engine.support.cache import Cache
 
 hv.renderer("bokeh").webgl = False  # a few hundred cells draw faster without it
 _maps = Cache(megabytes=5)

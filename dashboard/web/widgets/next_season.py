@@ -19,13 +19,13 @@ from dashboard.web.widgets.browser import Browser
 from dashboard.web.widgets.controls import Text, column, row, typed_number
 from dashboard.web.widgets.file_picker import RECORD_KINDS, FilePicker
 from engine import Forecaster, InputError, Scenario
-from engine.files import MOST_BYTES, Source
 from engine.forecast.outlook import Outlook, outlook
 from engine.forecast.result import start_year
 from engine.model.grid import PERIODS, period_name
 from engine.records.reading import Reading
 from engine.records.settings import NONE, Setting
 from engine.records.so_far import SoFar, entries_in
+from engine.support.files import MOST_BYTES, Source
 
 _COLUMNS = ("crabs", "trap-days")
 _FILES = {"traps": "Upload this season's log", "catch": "Upload its catch, if kept apart"}

@@ -16,7 +16,7 @@ from dashboard.web.widgets.controls import FIELD, Text, button, column, row, tic
 from dashboard.web.widgets.file_picker import FilePicker
 from dashboard.web.widgets.fold import Fold
 from engine.decision import storage
-from engine.errors import MOST_CHARACTERS
+from engine.support.errors import MOST_CHARACTERS
 
 
 def pinning(state: State) -> pn.Column:

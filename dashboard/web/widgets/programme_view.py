@@ -33,14 +33,14 @@ from dashboard.web.widgets.controls import (
     send,
     typed_number,
 )
-from dashboard.web.widgets.effort_box import EffortBox
+from dashboard.web.widgets.effort_control import EffortBox
 from dashboard.web.widgets.fold import Fold
 from dashboard.web.widgets.site_explorer import SiteExplorer
 from engine import Forecaster, InputError
-from engine.errors import MOST_CHARACTERS
 from engine.programme.budget.allocation import Allocation
-from engine.programme.budget.menu import Menu, is_ready
+from engine.programme.budget.problem import Menu, is_ready
 from engine.programme.fitted import THRESHOLD, Programme
+from engine.support.errors import MOST_CHARACTERS
 
 _RATES, _BUDGET = "Catch rates", "Share a budget"
 _WORKING = "Working out each site's outcome against cost. This is done once."

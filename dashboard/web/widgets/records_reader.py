@@ -18,9 +18,9 @@ from dashboard.web.widgets.browser import Browser
 from dashboard.web.widgets.controls import Text, column, row
 from dashboard.web.widgets.file_picker import RECORD_KINDS, FilePicker
 from dashboard.web.widgets.fold import Fold
-from engine.files import MOST_BYTES, Source
 from engine.records.reading import Reading
 from engine.records.settings import NONE, Preview, answers_file, read_answers
+from engine.support.files import MOST_BYTES, Source
 
 
 class RecordsReader(pn.viewable.Viewer):

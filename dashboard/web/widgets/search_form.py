@@ -29,10 +29,10 @@ from dashboard.web.widgets.trap_choices import trap_options, with_each_list
 from engine.decision.plans import Target
 from engine.decision.schedules import MOST_PER_PERIOD, Limits, busiest_half_months
 from engine.decision.search import Answer, best_for_budget, cheapest_for_target
-from engine.errors import check_number
 from engine.forecast.other_fits import counterpart
 from engine.forecast.result import LAST_SEASON
 from engine.posterior.evidence import offered_traps
+from engine.support.errors import check_number
 
 _QUESTIONS = {
     "The best plan for a budget": "budget",

@@ -33,9 +33,9 @@ from dashboard.web.widgets.fold import Fold
 from dashboard.web.widgets.site_picker import site_picker
 from dashboard.web.widgets.trap_choices import standard_trap_picker, trap_options
 from engine import Posterior, Scenario
-from engine.cache import Cache
 from engine.forecast.past_effort import has_last_season
 from engine.posterior.evidence import last_catch_rate
+from engine.support.cache import Cache
 
 _said = Cache(megabytes=10)  # visitors slide through the same plans
 _FIELD = re.compile(r"\w+(?= must be| \(\d)")  # as the engine's refusals name one

@@ -8,8 +8,8 @@ import panel as pn
 from bokeh.core.property.validation import validate
 from bokeh.models import ColorBar, ColumnDataSource, TapTool
 
-from dashboard.presentation.charts import composable_map
-from dashboard.presentation.charts.live import PlainColumn
+from dashboard.presentation.charts import as_holoviews
+from dashboard.presentation.charts.as_bokeh import PlainColumn
 from dashboard.presentation.charts.site_map import Marks, SiteMap, shows_rates
 from dashboard.presentation.colours import BRAND
 from dashboard.presentation.content.sites import Listing
@@ -31,7 +31,7 @@ class Drawn(NamedTuple):
     @classmethod
     def of(cls, found: SiteMap) -> "Drawn":
         """HoloViews draws it once. A slider then changes only the sites' data, which is quick."""
-        plot = composable_map.overlay(found).opts(responsive=True)
+        plot = as_holoviews.map_overlay(found).opts(responsive=True)
         figure = hv.render(plot, backend="bokeh")
         sites, ring = (
             figure.select_one({"name": "sites"}),

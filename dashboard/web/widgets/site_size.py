@@ -15,9 +15,9 @@ from dashboard.web.widgets.controls import Text, field, row, text
 from dashboard.web.widgets.file_picker import FilePicker
 from dashboard.web.widgets.fold import Fold
 from engine import InputError
-from engine.files import Source
 from engine.records.studies import AdultsEstimate, MarkRecapture, Studies, read_own_mark_recapture
-from engine.text_tables import to_number
+from engine.support.files import Source
+from engine.support.text_tables import to_number
 
 _ABOUT = (
     "Catches alone rarely tell many crabs that are hard to catch from few that are easy to catch. "

@@ -12,7 +12,7 @@ from dashboard.web.state import State
 from dashboard.web.widgets.browser import Browser
 from dashboard.web.widgets.controls import Text, column, row, text
 from dashboard.web.widgets.file_picker import FilePicker
-from engine.files import Source
+from engine.support.files import Source
 
 
 class YourFits(pn.viewable.Viewer):

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from engine.fit import groups
+from engine.fit import inference_data
 from engine.fit.field.observations import Observations
 from engine.model import rates
 from engine.model.conditions import stream
@@ -23,7 +23,7 @@ def evidence_groups(
     seed: int,
 ) -> dict[str, xr.Dataset]:
     """The groups of a posterior file other than the draws. `p` holds the chains end to end."""
-    kept, season = groups.to_replicate(len(p["recruits"]), chains), seen.cells[:, 0]
+    kept, season = inference_data.to_replicate(len(p["recruits"]), chains), seen.cells[:, 0]
     some = {name: values[kept.ravel()] for name, values in p.items()}
     counts, p_values = replicate(some, seen, stream(seed, "replicates"))
 
@@ -31,12 +31,12 @@ def evidence_groups(
     catch = np.zeros((kept.size, *records.effort.shape), np.int32)
     catch[:, records.effort > 0] = counts[:, in_log]
     waic = np.zeros(records.effort.shape)
-    waic[cells] = groups.waic(p["_log_chances"][:, in_log])
+    waic[cells] = inference_data.waic(p["_log_chances"][:, in_log])
     by_cell = np.zeros((len(p["recruits"]), *records.effort.shape))
     by_cell[:, records.effort > 0] = p["_log_chances"][:, in_log]
     hazard = p["_catchability"][..., None] * (records.effort @ rates.trap_hazards(p)[:, None])
     recaptured = [counts[:, season == s].sum(axis=1) for s in range(seen.years, len(seen.effort))]
-    return groups.recaptures(studies, recaptured) | groups.groups(
+    return inference_data.recaptures(studies, recaptured) | inference_data.groups(
         p,
         records,
         hazard=hazard,

@@ -20,9 +20,9 @@ from engine.compiling.running import compiled, inlined, pasted
 from engine.fit.field import nuts
 from engine.fit.field.likelihood import Fitted, log_likelihood
 from engine.fit.field.observations import Observations
+from engine.fit.field.parameter_vector import AT, Unknowns, count_unknowns, name_unknowns
 from engine.fit.field.priors import Priors
 from engine.fit.field.rates import Growth
-from engine.fit.field.unknowns import AT, Unknowns, count_unknowns, name_unknowns
 from engine.model.grid import PERIODS
 from engine.model.parameters import MOST_CRABS
 from engine.model.versions import FIELD

@@ -16,10 +16,10 @@ import numpy as np
 from engine.compiling.running import inlined, pasted
 from engine.compiling.sizes import PADDED, Sizes, as_sizes, every_size, new_table, total
 from engine.compiling.vectors import decay
-from engine.fit.field import chances, rates
+from engine.fit.field import distributions, rates
 from engine.fit.field.observations import Observations
+from engine.fit.field.parameter_vector import AT, Unknowns
 from engine.fit.field.rates import Growth
-from engine.fit.field.unknowns import AT, Unknowns
 from engine.model import year
 from engine.model.grid import PERIODS, RECRUIT_PERIOD
 
@@ -139,14 +139,14 @@ def _observe(
 
         if now[0] < seen.years:
             excess = clumping + patchiness * mean
-            of_count, by_mean, by_excess = chances.of_count(seen.crabs[cell], mean, excess)
+            of_count, by_mean, by_excess = distributions.of_count(seen.crabs[cell], mean, excess)
             by_mean += by_excess * patchiness
             by.scalars[AT.trap_clumping] += by_excess * clumping
             by.scalars[AT.patchiness] += by_excess * patchiness * mean
         else:
-            of_count, by_mean = chances.of_recaptures(seen.crabs[cell], mean)
+            of_count, by_mean = distributions.of_recaptures(seen.crabs[cell], mean)
         shares = expected * (1 / mean)
-        of_sizes, by_shares, by_precision = chances.of_sizes(
+        of_sizes, by_shares, by_precision = distributions.of_sizes(
             seen.sizes, cell, seen.measured[cell], shares, precision, scratch
         )
         by.scalars[AT.size_precision] += by_precision

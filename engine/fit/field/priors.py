@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.compiling.sizes import padded
-from engine.fit.field.unknowns import SCALARS
+from engine.fit.field.parameter_vector import SCALARS
 from engine.model.catch_noise import DRIFT_SHAPES
 from engine.model.grid import SIZE_MM
 from engine.model.parameters import GROWTH

@@ -20,7 +20,7 @@ from engine.compiling.sizes import (
     total,
 )
 from engine.compiling.vectors import decay, maximum, minimum, where
-from engine.fit.field.unknowns import AT, FIRST, SECOND, TOP, Unknowns
+from engine.fit.field.parameter_vector import AT, FIRST, SECOND, TOP, Unknowns
 from engine.model.grid import CLASS_WIDTH_MM, CLASSES, EDGES_MM, MODEL_TIME, PERIODS, SIZE_MM
 from engine.model.rates import NODES, WEIGHTS
 

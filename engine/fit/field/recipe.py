@@ -7,13 +7,11 @@ import numpy as np
 import xarray as xr
 
 from engine.fit import notes
-from engine.fit.donors import field_donor
+from engine.fit.chains import Energy, Mode, find_mode, rival_modes, scatter
 from engine.fit.field import checks, density, sampler
 from engine.fit.field.density import Ridge, Site
 from engine.fit.field.observations import Observations, observations
-from engine.fit.field.priors import Priors, field_priors
-from engine.fit.field.rates import NOT_HELD
-from engine.fit.field.unknowns import (
+from engine.fit.field.parameter_vector import (
     AT,
     NOT_LOGGED,
     SCALARS,
@@ -22,8 +20,10 @@ from engine.fit.field.unknowns import (
     count_unknowns,
     name_unknowns,
 )
-from engine.fit.mode import Energy, Mode, find_mode, rival_modes, scatter
+from engine.fit.field.priors import Priors, field_priors
+from engine.fit.field.rates import NOT_HELD
 from engine.fit.recipe import Draws, Progress, Recipe, Sampled, Sampling
+from engine.fit.reference_fits import field_donor
 from engine.model.conditions import stream
 from engine.model.grid import CLASSES
 from engine.model.parameters import GROWTH, PARAMETERS

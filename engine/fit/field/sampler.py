@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.fit.chains import Mode, side_by_side
 from engine.fit.field.nuts import Step
-from engine.fit.mode import Mode
 from engine.fit.recipe import Progress, Sampling
-from engine.fit.threads import side_by_side
 from engine.posterior.diagnostics import MOST_DIVERGENT
 
 # `nuts.step` for one density. It takes a position, a root, a step size and a random generator.

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import gammaln, xlogy
 
-from engine.fit import groups
+from engine.fit import inference_data
 from engine.fit.published import likelihood
 from engine.model import rates
 from engine.model.conditions import stream
@@ -27,17 +27,17 @@ def evidence_groups(
     observed = _log_chance(
         records.catch.sum(axis=2), crabs, (records.effort * records.measured_share) @ hazards
     )
-    kept = groups.to_replicate(len(crabs), chains)
+    kept = inference_data.to_replicate(len(crabs), chains)
     some = {name: values[kept.ravel()] for name, values in p.items()}
     catch, p_values = replicate(some, records, stream(seed, "replicates"))
-    return groups.groups(
+    return inference_data.groups(
         p,
         records,
         hazard=records.effort @ hazards,
         replicated=kept,
         catch=catch,
         log_likelihood=log_likelihood(p, records),
-        waic_by_period=groups.waic(observed).sum(axis=2),
+        waic_by_period=inference_data.waic(observed).sum(axis=2),
         p_values=p_values,
     )
 
@@ -76,12 +76,12 @@ def recapture_group(
     """The recaptures that each draw would give, beside those seen."""
     if not (study := studies.mark_recapture):
         return {}
-    p = {name: v[groups.to_replicate(len(v), chains).ravel()] for name, v in p.items()}
+    p = {name: v[inference_data.to_replicate(len(v), chains).ravel()] for name, v in p.items()}
     p.setdefault("study_mortality", p["base_mortality"])
     marked, random = likelihood.marked_at_large(study, p), stream(seed, "recaptures")
     chance = -np.expm1(-study.effort[1:] @ rates.trap_hazards(p))
     again = random.binomial(whole_crabs(marked, random), chance)
-    return groups.recaptures(studies, [again.sum(axis=(1, 2))])
+    return inference_data.recaptures(studies, [again.sum(axis=(1, 2))])
 
 
 def _log_chance(caught: np.ndarray, crabs: np.ndarray, hazard: np.ndarray) -> np.ndarray:

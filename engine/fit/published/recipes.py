@@ -9,17 +9,16 @@ import numpyro
 import xarray as xr
 from numpyro.distributions import Gamma, LogNormal, Pareto, TruncatedNormal, Uniform
 
-from engine.errors import InputError
 from engine.fit import notes
-from engine.fit.published import borrowed, checks, growth
-from engine.fit.published.population import population_model
+from engine.fit.published import borrowed_priors, checks, growth
+from engine.fit.published.population import each_winter, population_model, yearly_base_mortality
 from engine.fit.published.sampler import sample
-from engine.fit.published.yearly import each_winter, yearly_base_mortality
 from engine.fit.recipe import Progress, Recipe, Sampled, Sampling
 from engine.model.parameters import GROWTH
 from engine.model.rates import DEFAULT_WINTER_FORM, WINTER_FORMS, Array, Parameters
 from engine.posterior.loading import load_posterior
 from engine.records.studies import Normals, SizeAtAge
+from engine.support.errors import InputError
 
 Uniforms = dict[str, tuple[float, float, float]]
 
@@ -62,18 +61,20 @@ class PublishedRecipe(Recipe):
                 "The revised model and the other winter forms need both a growth and a "
                 "mark-recapture study."
             )
-        return borrowed.early_stand_in() if self.early_priors else load_posterior().draws
+        return borrowed_priors.early_stand_in() if self.early_priors else load_posterior().draws
 
     def sample(self, sampling: Sampling, progress: Progress) -> Iterator[Sampled]:
         self._check_inputs()
         records, donor = self.records, self.donor
-        start = borrowed.starting_values(donor, records) if donor else self._starting_values()
+        start = (
+            borrowed_priors.starting_values(donor, records) if donor else self._starting_values()
+        )
         growth_source = self._growth_source(sampling, progress)
 
         def joint() -> None:
             own = growth.sample_growth(growth_source, self.growth_bounds)
             if donor:
-                rest = borrowed.sample_borrowed(donor, len(records.years), own)
+                rest = borrowed_priors.sample_borrowed(donor, len(records.years), own)
             else:
                 rest = self._sample_priors()
             population_model(

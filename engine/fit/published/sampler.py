@@ -18,9 +18,8 @@ from numpyro.distributions import biject_to
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo, constrain_fn, potential_energy
 
-from engine.fit.mode import find_mode, rival_modes, scatter
+from engine.fit.chains import find_mode, rival_modes, scatter, side_by_side
 from engine.fit.recipe import Sampled, Sampling
-from engine.fit.threads import side_by_side
 
 _ROUNDS = 3  # of warm-up
 _DEEPEST = 7

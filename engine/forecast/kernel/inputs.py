@@ -5,8 +5,8 @@ from scipy import special
 
 from engine.compiling.lanes import WIDTH, to_blocks
 from engine.compiling.running import CORES, share_out
-from engine.forecast.kernel.counts import UNIFORM_MARGIN
 from engine.forecast.kernel.projection import Rates
+from engine.forecast.kernel.quantiles import UNIFORM_MARGIN
 from engine.model import rates
 from engine.model.catch_noise import CatchNoise
 from engine.model.conditions import stream

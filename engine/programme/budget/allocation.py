@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from engine.errors import check_choice
 from engine.forecast.estimates import Estimate, estimate, ratio
 from engine.forecast.scenario import Scenario, as_effort
 from engine.forecast.summaries import outcome
 from engine.model.grid import period_name
-from engine.notebook_display import Tabular
-from engine.programme.budget import apportionment, opportunities
+from engine.programme.budget import apportionment, value_of_information
+from engine.programme.budget.constraints import ROUNDING
 from engine.programme.budget.knapsack import Knapsack
-from engine.programme.budget.ladders import ROUNDING
-from engine.programme.budget.menu import Menu
+from engine.programme.budget.problem import Menu
+from engine.support.errors import check_choice
+from engine.support.notebook_display import Tabular
 
 NEARLY_AS_GOOD = 0.95  # of the best shares' benefit; our choice
 _MOST_CUTS = 3  # that are named
@@ -152,16 +152,16 @@ class Allocation(Tabular):
 
     @cached_property
     def by_size(self) -> pd.DataFrame:
-        return opportunities.value_of_size(self.menu, self.budget, self.options)
+        return value_of_information.value_of_size(self.menu, self.budget, self.options)
 
     @cached_property
     def surveys(self) -> pd.DataFrame:
-        return opportunities.value_of_surveys(self.menu, self.budget)
+        return value_of_information.value_of_surveys(self.menu, self.budget)
 
     @cached_property
-    def relaxation(self) -> opportunities.Relaxation | None:
+    def relaxation(self) -> value_of_information.Relaxation | None:
         unspent = self.budget - self.best.costs.sum()
-        return opportunities.best_relaxation(self.menu, unspent, self.options)
+        return value_of_information.best_relaxation(self.menu, unspent, self.options)
 
     def plan(self, site: str) -> Scenario:
         """A site's share, to forecast with `Programme.posterior(site)`."""

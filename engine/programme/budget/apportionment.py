@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from engine.programme.budget.ladders import ROUNDING, Role
-from engine.programme.budget.menu import Menu
+from engine.programme.budget.constraints import ROUNDING, Role
+from engine.programme.budget.problem import Menu
 
 
 def in_proportion(menu: Menu, budget: float, weights: np.ndarray) -> np.ndarray:

@@ -10,15 +10,15 @@ import numpy as np
 from engine.decision.plans import Costs
 from engine.decision.schedules import MOST_PER_PERIOD
 from engine.decision.storage import build
-from engine.errors import InputError, check_choice, check_kind, check_number, check_whole
-from engine.files import readable_json
 from engine.forecast.result import LAST_SEASON
 from engine.forecast.scenario import MOST_TRAP_DAYS, Scenario, check_periods
 from engine.model.traps import ByTrap
 from engine.programme.fitted import THRESHOLD, check_threshold
-from engine.programme.site_forecasts import LATELY
+from engine.programme.populations.site_forecasts import LATELY
 from engine.programme.survey import AS_LAST_SEASON, Survey, priority_of
-from engine.text_tables import decode
+from engine.support.errors import InputError, check_choice, check_kind, check_number, check_whole
+from engine.support.files import readable_json
+from engine.support.text_tables import decode
 
 AIMS = ("large", "biomass", "catch_rate")
 OF_THE_RECORDS = ("keep_share", "watch_below", "response_seasons", "survey_after")

@@ -9,14 +9,14 @@ from engine import Costs, Scenario
 from engine.decision.schedules import MOST_PER_PERIOD
 from engine.forecast.past_effort import WELL_BEYOND
 from engine.programme.budget.allocation import Allocation
-from engine.programme.budget.curves import TAIL
-from engine.programme.budget.ladders import Role
-from engine.programme.budget.menu import CUT_HURDLE, RISE_HURDLE
-from engine.programme.budget.opportunities import WORTH_NAMING
+from engine.programme.budget.constraints import Role
+from engine.programme.budget.problem import CUT_HURDLE, RISE_HURDLE
+from engine.programme.budget.response_curves import TAIL
 from engine.programme.budget.schedules import LEAST_TRAPS
 from engine.programme.budget.terms import Terms
-from engine.programme.site_forecasts import BY_AREA
-from engine.records.rows import counted
+from engine.programme.budget.value_of_information import WORTH_NAMING
+from engine.programme.populations.site_forecasts import BY_AREA
+from engine.records.rows.rows import counted
 
 BY_FLAG = "add --within-records"
 _YOURS = "Your choice"

@@ -11,9 +11,9 @@ from dashboard.presentation.content import sites
 from dashboard.presentation.content.budget import phrases
 from engine.forecast.estimates import estimate
 from engine.programme.budget.allocation import NEARLY_AS_GOOD, Allocation
-from engine.programme.budget.ladders import Role
+from engine.programme.budget.constraints import Role
 from engine.programme.fitted import Programme
-from engine.records.rows import counted
+from engine.records.rows.rows import counted
 
 
 def headline(shared: Allocation) -> str:

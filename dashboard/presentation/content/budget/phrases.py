@@ -8,7 +8,7 @@ from dashboard.presentation import wording
 from engine.forecast.estimates import Estimate
 from engine.model.grid import MONTHS
 from engine.programme.budget.allocation import Allocation
-from engine.programme.budget.ladders import Role
+from engine.programme.budget.constraints import Role
 
 AIMS = {
     "large": "Fewest large crabs",

@@ -1,0 +1,117 @@
+"""Which uncertainty matters most to a plan's benefit.
+
+The benefit of each draw is regressed on one group of parameters at a time. The share of its
+variance that the group predicts is the share that knowing the group exactly would remove.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from engine.forecast.estimates import Estimate, estimate
+from engine.forecast.forecaster import Forecaster
+from engine.forecast.scenario import Scenario
+from engine.forecast.summaries import percent_left
+from engine.model import rates, season
+from engine.model.conditions import stream
+from engine.model.traps import curves_of
+from engine.posterior.draws import Posterior
+from engine.posterior.evidence import last_season
+
+_LEAST_DRAWS = 100
+
+
+def shares_of_uncertainty(
+    forecaster: Forecaster, scenario: Scenario, measure: str
+) -> dict[str, Estimate]:
+    """Each group's percentage, largest first. It is empty if the benefit has too little to vary."""
+    left = percent_left(forecaster.run(scenario), measure)[: len(forecaster.posterior)]
+    known = np.isfinite(left)
+    if known.sum() < _LEAST_DRAWS or not np.ptp(left[known]):
+        return {}
+    p = forecaster.posterior.take(forecaster.chosen(len(left))[known])
+    left = left[known] - left[known].mean()
+    resamples = stream(scenario.seed, "bootstrap").integers(len(left), size=(200, len(left)))
+    shares = {}
+    for group, columns in _groups(p, scenario, forecaster.posterior).items():
+        ranks = np.column_stack(columns).argsort(axis=0).argsort(axis=0)
+        scores = special.ndtri((ranks + 0.5) / len(left))
+        basis, _ = np.linalg.qr(np.column_stack([np.ones(len(left)), scores, scores**2]))
+        # Leave-one-out errors, so that a group gains nothing from having more parameters.
+        errors = (left - basis @ (basis.T @ left)) / (1 - (basis**2).sum(axis=1))
+        unexplained = (errors**2)[resamples].sum(axis=1) / (left**2)[resamples].sum(axis=1)
+        shares[group] = estimate(100 * (1 - unexplained).clip(0))
+    return dict(sorted(shares.items(), key=lambda item: -item[1].median))
+
+
+def _groups(
+    p: dict[str, np.ndarray], scenario: Scenario, posterior: Posterior
+) -> dict[str, list[np.ndarray]]:
+    curves, days = curves_of(posterior.own_traps), scenario.for_fit(posterior).trap_days
+    used = tuple(curve.stem for trap, curve in curves.items() if days.get(trap))
+    fitted = [p["recruitment_location"], p["recruitment_scale"]]
+    winter = posterior.version.winter_parameters(p)
+    return {
+        "recruitment": fitted if scenario.recruitment == "fitted" else [p["recruits"]],
+        "trap efficiency": [values for name, values in p.items() if name.startswith(used)],
+        "winter mortality": winter + [p[name] for name in p if name == "winter_size_mortality"],
+        "growth": [
+            v for name, v in p.items() if name.startswith(("growth", "asymptotic", "recruit_size"))
+        ],
+    }
+
+
+MARKS = (50, 200, 500)
+_TRUTHS = 200
+
+
+class Marking(NamedTuple):
+    """`width` is that of the typical 90% interval of the percentage change, in points."""
+
+    marked: int
+    recaptures: Estimate
+    width: float
+
+
+def what_marking_would_tell(
+    forecaster: Forecaster, scenario: Scenario, measure: str
+) -> list[Marking]:
+    """With no marks, and then each of `MARKS`. It is empty with too little to go on."""
+    posterior, random = forecaster.posterior, stream(scenario.seed, "marking")
+    left = percent_left(forecaster.recall(scenario), measure)[: len(posterior)]
+    order = np.argsort(left)[: np.isfinite(left).sum()]
+    if (
+        (effort := last_season(posterior)) is None
+        or len(order) < _TRUTHS
+        or not np.ptp(left[order])
+    ):
+        return []
+    p, left = posterior.take(forecaster.chosen(len(left))[order]), left[order]
+
+    kernels = rates.growth_kernels({name: np.median(v, axis=0) for name, v in p.items()})
+    base = p["base_mortality"].reshape(len(left), -1).mean(axis=1)
+    hazard, first = effort @ rates.trap_hazards(p), int(np.flatnonzero(effort.any(axis=1))[0])
+    marked = p["spring_abundance"][:, -2] * hazard[:, first] + 1e-100
+    marked, per_mark = marked / marked.sum(axis=1, keepdims=True), np.zeros(len(left))
+    noise = posterior.version.catch_noise(p)
+    # The log of that season would show its catchability's step, so that does not blur the study.
+    hazard *= noise._replace(step_sd=0 * noise.step_sd).draw_season(1, random)[0, ..., None]
+
+    def trap(period: int, at_large: np.ndarray) -> np.ndarray:
+        """Recaptured crabs are released again."""
+        swing = random.lognormal(-(noise.swing_sd**2) / 2, noise.swing_sd)[:, None]
+        per_mark[:] += np.sum(at_large * -np.expm1(-swing * hazard[:, period]), axis=1)
+        return marked if period == first else at_large
+
+    season.through_the_season(p, kernels.__getitem__, 0 * marked, 0, base, trap)
+
+    truths, results = random.choice(len(left), _TRUTHS, replace=False), []
+    for marks in 0, *MARKS:
+        seen = random.poisson(expected := marks * per_mark + 1e-12)
+        log_weights = np.outer(seen[truths], np.log(expected)) - expected
+        log_weights[np.arange(_TRUTHS), truths] = -np.inf  # a truth may not vouch for itself
+        below = special.softmax(log_weights, axis=1).cumsum(axis=1)
+        low, high = (left[np.argmax(below >= share, axis=1)] for share in (0.05, 0.95))
+        results.append(Marking(marks, estimate(seen.astype(float)), float(np.median(high - low))))
+    return results

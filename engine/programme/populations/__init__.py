@@ -1,0 +1,1 @@
+"""A population model for every site: its own fit, or biology borrowed from the others."""

@@ -1,0 +1,1 @@
+"""The catch-rate model: a latent Gaussian process over sites and years."""

@@ -1,0 +1,166 @@
+"""Testing the catch rates on seasons that the model has not seen."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from engine.fit.recipe import Progress
+from engine.model.conditions import stream
+from engine.programme.rates.expectation_propagation import Approximation, Factors
+from engine.programme.rates.likelihood import Counts
+from engine.programme.rates.model import fit_rates
+from engine.programme.survey import TOTAL, Survey
+from engine.support.errors import InputError, check_whole
+from engine.support.notebook_display import Tabular
+
+DEFAULT_SEASONS = 5
+LEAST_CRABS, LEAST_SEASONS, LEAST_SETS = 10, 2, 6
+WAYS = ("ahead", "with_neighbours")
+QUANTILES = {"median": 0.5, "low": 0.05, "high": 0.95, "low_50": 0.25, "high_50": 0.75}
+RIVAL = "naive_with_neighbours"
+# Scripts may read these by position, so new ones go last.
+RANGES_50 = [f"{way}_{end}" for way in WAYS for end in ("low_50", "high_50")]
+COLUMNS = [
+    *("site", "year", "observed", "naive"),
+    *(f"{way}_{end}" for way in WAYS for end in ("median", "low", "high")),
+    *RANGES_50,
+    RIVAL,
+]
+_DRAWS = 4000
+_MOST_NEIGHBOURS = 250  # totals; the rest of a large programme adds nothing but time
+
+
+class Score(NamedTuple):
+    error_ratio: float  # the mean error, over that of "same as last year"
+    coverage_90: float
+
+
+@dataclass(frozen=True, repr=False)
+class ProgrammeSkill(Tabular):
+    """Each scored season's catch beside its predictions, in the columns `COLUMNS`."""
+
+    rows: pd.DataFrame
+
+    def __repr__(self) -> str:
+        ratios = ", ".join(f"{self.score(way).error_ratio:.2f} {way}" for way in WAYS)
+        return f"<ProgrammeSkill on {len(self.rows)} seasons: error ratios of {ratios}>"
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.rows.copy()
+
+    def score(self, way: str) -> Score:
+        """Of the predictions made `"ahead"`, or `"with_neighbours"`."""
+        coverage = self._coverage(f"{way}_low", f"{way}_high")
+        return Score(self._error_ratio(f"{way}_median"), coverage)
+
+    def coverage_50(self, way: str) -> float:
+        """The share of catches inside the 50% ranges. It is NaN if a file did not keep them."""
+        return self._coverage(f"{way}_low_50", f"{way}_high_50")
+
+    @property
+    def rival_error_ratio(self) -> float:
+        """The error ratio of "last year's rate, times the other sites' average change"."""
+        return self._error_ratio(RIVAL)
+
+    def _error_ratio(self, column: str) -> float:
+        observed = np.log1p(self.rows["observed"])
+        error, naive = (abs(np.log1p(self.rows[c]) - observed).mean() for c in (column, "naive"))
+        return float(error / naive) if naive else np.nan
+
+    def _coverage(self, low: str, high: str) -> float:
+        rows = self.rows
+        if rows[low].isna().any():
+            return np.nan
+        return float(rows["observed"].between(rows[low], rows[high]).mean())
+
+
+@threadpool_limits.wrap(1)
+def validate(
+    survey: Survey, seasons: int | None = None, progress: Progress = lambda *_: None
+) -> ProgrammeSkill:
+    """Refit before each of the last seasons, and predict the catch at each site that has a past."""
+    survey.check_size()
+    years = sorted(set(survey.cells["year"]))[LEAST_SEASONS:]
+    if not years:
+        raise InputError(f"A test needs records of {LEAST_SEASONS + 1} seasons or more.")
+    count = DEFAULT_SEASONS if seasons is None else check_whole("seasons", seasons, 1, len(years))
+    rows: list[dict[str, Any]] = []
+    for done, year in enumerate(years := years[-count:]):
+        progress("Testing", done, len(years))
+        rows += _held_out(survey, year)
+    progress("Testing", len(years), len(years))
+    if not rows:
+        raise InputError(
+            f"No site can be tested. One needs {LEAST_CRABS} crabs in {LEAST_SEASONS} or more "
+            f"earlier seasons, and then {LEAST_SETS} or more sets of a trap type that it had used."
+        )
+    table = pd.DataFrame(rows)
+    table[RIVAL] = naive_with_neighbours(table)
+    return ProgrammeSkill(table[COLUMNS])
+
+
+def naive_with_neighbours(rows: pd.DataFrame) -> pd.Series:
+    """Each `naive` forecast, times the geometric mean change at its year's other scored sites.
+
+    As in the error, 1 is added to each catch first.
+    """
+    changes = np.log1p(rows["observed"]) - np.log1p(rows["naive"])
+    others = pd.Series(0.0, rows.index)
+    for _, season in changes.groupby(rows["year"]):
+        if len(season) > 1:
+            others[season.index] = [season.drop(row).mean() for row in season.index]
+    return (rows["naive"] + (rows["naive"] + 1) * np.expm1(others)).clip(lower=0)
+
+
+def scored_totals(survey: Survey, year: int) -> pd.DataFrame:
+    """The year's totals that are scored, with their `naive` forecasts. Its catch has no say."""
+    totals = survey.totals[survey.totals["sets"] >= LEAST_SETS]
+    past = totals[totals["year"] < year]
+    by_site = past.groupby("site").agg(crabs=("crabs", "sum"), seasons=("year", "nunique"))
+    known = by_site.index[(by_site["crabs"] >= LEAST_CRABS) & (by_site["seasons"] >= LEAST_SEASONS)]
+    latest = past.groupby(["site", "trap"]).last()
+    rates = (latest["crabs"] / latest["trap_days"]).rename("rate")
+    now = totals[(totals["year"] == year) & totals["site"].isin(known)]
+    now = now.join(rates, on=["site", "trap"], how="inner")
+    return now.assign(naive=now["rate"] * now["trap_days"])
+
+
+def _held_out(survey: Survey, year: int) -> Iterator[dict[str, Any]]:
+    if (scored := scored_totals(survey, year)).empty:
+        return
+    model = fit_rates(survey.only(survey.cells["year"] < year))
+    cells = survey.cells[survey.cells["year"] == year]
+    season = Counts(cells, model.noise)
+    mean, covariance = model.predict(season.totals)
+    for site, totals in scored.groupby("site"):
+        own = Counts(cells.merge(totals[TOTAL]), model.noise)
+        is_here = season.totals[:, 0] == site
+        at = np.flatnonzero(is_here & np.isin(season.totals[:, 2], totals["trap"]))
+        ahead = mean[at], covariance[np.ix_(at, at)]
+        others = np.flatnonzero(~is_here)
+        closeness = abs(covariance[at[0], others]) / np.sqrt(covariance.diagonal()[others])
+        others = np.sort(others[np.argsort(-closeness, kind="stable")[:_MOST_NEIGHBOURS]])
+        informed = ahead
+        if len(others):
+            theirs = cells.merge(pd.DataFrame(season.totals[others], columns=TOTAL))
+            linked, among = covariance[np.ix_(others, at)], covariance[np.ix_(others, others)]
+            counts = Counts(theirs, model.noise)
+            found = Approximation(counts, mean[others], among, Factors.rough(counts), 0.01)
+            explained = found.whitened(linked)
+            informed = ahead[0] + found.weights @ linked, ahead[1] - explained.T @ explained
+        row = {
+            "site": survey.names[site],
+            "year": year,
+            "observed": totals["crabs"].sum(),
+            "naive": totals["naive"].sum(),
+        }
+        for way, normal in zip(WAYS, (ahead, informed), strict=True):
+            random = stream(year, row["site"])
+            crabs = own.simulate(random.multivariate_normal(*normal, _DRAWS).T, random)
+            for end, share in QUANTILES.items():
+                row[f"{way}_{end}"] = int(np.quantile(crabs, share, method="inverted_cdf"))
+        yield row

@@ -1,0 +1,1 @@
+"""Reading each row's dates, trap type, effort, crabs and site, once the columns have roles."""

@@ -1,0 +1,1 @@
+"""Schema inference: what a row of a file is, and which column has which role."""
