@@ -176,7 +176,8 @@ def compare_plans(
     ]
     if len({scenario.assumptions for scenario in scenarios}) != 1:
         raise InputError("Give one or more plans, all with the same assumptions.")
-    posterior, named = forecaster.posterior, tuple(Plan.of(*plan) for plan in plans.items())
+    posterior = forecaster.posterior
+    named = tuple(Plan.of(*plan) for plan in plans.items())
     given = _checked(costs, forecaster), check_kind("target", target, Target)
     assumed = scenarios[-1] if named[-1].lack_in(posterior) else scenarios[-1].for_fit(posterior)
     chosen = PlanSet(
@@ -233,10 +234,8 @@ def best_plan(
     caps = within_the_records(forecaster.posterior) if within_records else ()
     periods = check_kind("assumptions", assumptions, Scenario).periods
     allowed = offered_traps(forecaster.posterior) if traps is None else traps
-    limits, logged = (
-        Limits(allowed, periods, cap, caps, forecaster.posterior.traps),
-        logged_progress(),
-    )
+    limits = Limits(allowed, periods, cap, caps, forecaster.posterior.traps)
+    logged = logged_progress()
     given = (
         _checked(costs, forecaster),
         limits,

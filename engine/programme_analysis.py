@@ -65,7 +65,8 @@ def fit_programme(
     Reference: docs/programme.md.
     """
     if traps == SIMULATED:
-        traps, sites = EXAMPLE["traps"], sites or EXAMPLE["sites"]
+        traps = EXAMPLE["traps"]
+        sites = sites or EXAMPLE["sites"]
     marking = {site: Path(path) for site, path in (own_mark_recapture or {}).items()}
     given = {"traps": traps, "catch": catch, "sites": sites}
     files = {role: Path(path) for role, path in given.items() if path}

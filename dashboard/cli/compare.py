@@ -66,7 +66,8 @@ def _print_experiment(forecaster: Forecaster, assumptions: Scenario, format_: st
 
 def _described(forecaster: Forecaster, plans: PlanSet) -> dict[str, Any]:
     rows = compare(forecaster, plans)
-    measure, costs = plans.target.measure, plans.costs
+    measure = plans.target.measure
+    costs = plans.costs
     names = {UNTRAPPED: "No trapping"} | {row.letter: row.name for row in rows}
     described = []
     for row in rows:

@@ -56,7 +56,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def _search(args: Namespace, forecaster: Forecaster, costs: Costs) -> Answer:
-    assumptions, posterior = options.changed(Scenario(), args), forecaster.posterior
+    assumptions = options.changed(Scenario(), args)
+    posterior = forecaster.posterior
     caps = within_the_records(posterior) if args.within_records else ()
     traps = args.trap_types or offered_traps(posterior)
     limits = Limits(traps, assumptions.periods, args.cap, caps, posterior.traps)
@@ -97,7 +98,8 @@ def _described(answer: Answer) -> dict[str, Any]:
     best = answer.best.forecast
 
     def brief(option: Option) -> dict[str, Any]:
-        scenario, mean = option.forecast.scenario, option.forecast.long_run(answer.measure).mean()
+        scenario = option.forecast.scenario
+        mean = option.forecast.long_run(answer.measure).mean()
         schedule = dict(zip(best.posterior.traps, option.schedule.T.tolist(), strict=True))
         return {
             "cost": option.cost,

@@ -35,15 +35,18 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     forecaster = Forecaster(options.open_posterior(args.posterior, args))
-    scenario, entries = options.read_scenario(args, forecaster.posterior, Scenario()), args.caught
-    posterior, sizes = forecaster.posterior, None
+    scenario = options.read_scenario(args, forecaster.posterior, Scenario())
+    entries = args.caught
+    posterior = forecaster.posterior
+    sizes = None
     warnings = wording.cautions(posterior)
     if args.traps:
         reading = records_options.read(args, posterior.own_traps)
         logged, sizes = entries_in(
             reading.records, start_year(posterior, scenario), posterior.traps
         )
-        entries, warnings = logged + entries, warnings + log_warnings(reading)
+        entries = logged + entries
+        warnings = warnings + log_warnings(reading)
     elif args.catch:
         raise InputError("--catch needs its effort too: give that file with --traps.")
     found = outlook(

@@ -220,8 +220,10 @@ def _watching() -> Iterator[Progress]:
 
 
 def _plain(programme: Programme, threshold: float) -> dict[str, Any]:
-    last, failures = programme.survey.years[-1], (programme.populations or Populations()).failures
-    table, listed = programme.to_frame(threshold=threshold), []
+    last = programme.survey.years[-1]
+    failures = (programme.populations or Populations()).failures
+    table = programme.to_frame(threshold=threshold)
+    listed = []
     for site, rows in table.groupby(table.index % len(programme.survey.sites)):
         years = [
             {"year": row["year"], "catch_rate": {end: row[end] for end in Estimate._fields}}

@@ -66,7 +66,8 @@ def take_moves(slider: Any, moved: Callable[[dict[str, Any]], None]) -> None:
         model.data.js_on_change("value_throttled", on_release)
         return model
 
-    slider._process_events, slider._get_model = moved, with_release
+    slider._process_events = moved
+    slider._get_model = with_release
 
 
 def is_unanswered(handler: Any) -> bool:

@@ -23,7 +23,8 @@ class Pool:
     """Threads with a queue that refuses work past a limit, instead of making everyone wait."""
 
     def __init__(self, threads: int, most_waiting: int, what: str) -> None:
-        self._threads, self._what = ThreadPoolExecutor(threads, what), what
+        self._threads = ThreadPoolExecutor(threads, what)
+        self._what = what
         self._places = threading.Semaphore(most_waiting)
         self._last_used = 0.0
 
@@ -71,7 +72,8 @@ class Jobs:
     """Runs work for one visitor, and brings the result or the reason back to their page."""
 
     def __init__(self, refuse: Callable[[str], None]) -> None:
-        self._document, self.refuse = pn.state.curdoc, refuse
+        self._document = pn.state.curdoc
+        self.refuse = refuse
         self._is_ready = False
         self._waiting: list[Callable[[], None]] = []
         if self._document is not None:
@@ -187,7 +189,10 @@ class Latest:
         show: Callable[[Any], None],
         pool: Pool = QUICK,
     ) -> None:
-        self._jobs, self._prepare, self._show, self._pool = jobs, prepare, show, pool
+        self._jobs = jobs
+        self._prepare = prepare
+        self._show = show
+        self._pool = pool
         self._running = self._wanted = False
 
     def request(self, *_: object) -> None:
@@ -204,6 +209,7 @@ class Latest:
             self._jobs.at_once(lambda: self._show(known))
 
     def _next(self) -> None:
-        self._running, self._wanted = self._wanted, False
+        self._running = self._wanted
+        self._wanted = False
         if self._running:
             self._jobs.submit(self._prepare(), self._show, self._next, self._pool)

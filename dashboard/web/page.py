@@ -86,7 +86,9 @@ def create_page() -> pn.viewable.Viewable:
         return pn.Spacer()
     problem = Text(styles={"position": "sticky", "top": "0", "z-index": "5"})
     jobs = Jobs(refuse=partial(problem.show, "problem"))
-    browser, sidebar, main = Browser(jobs, visitor.link), column(), column(text("coming"), gap=0)
+    browser = Browser(jobs, visitor.link)
+    sidebar = column()
+    main = column(text("coming"), gap=0)
     tab_bar = pmui.TabMenu(
         items=list(TABS),
         active=0,

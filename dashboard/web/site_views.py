@@ -90,7 +90,8 @@ def rest(
         below = [*budget.details(shared), *below]
         limits = budget.assumptions(shared)
     else:
-        listing, cautions = sites.listing(programme, year, threshold), programme.cautions
+        listing = sites.listing(programme, year, threshold)
+        cautions = programme.cautions
         below += [Words("How well it predicts", "heading"), *programme_skill.skill(programme.skill)]
         limits = sites.LIMITS
     below += [

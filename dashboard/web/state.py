@@ -62,7 +62,8 @@ class State(param.Parameterized):
 
     def own_fits(self) -> tuple[list[Fit], dict[str, Forecaster]]:
         """The visitor's fits, and all the sites that they can choose. It changes nothing."""
-        fits, sites = self.store.fits(), public_sites() | self._adopted
+        fits = self.store.fits()
+        sites = public_sites() | self._adopted
         for index, fit in enumerate(fits):
             try:
                 if fit.state == "finished" and not fit.is_programme:
@@ -122,14 +123,17 @@ class State(param.Parameterized):
 
     def _keep_to_its_traps(self, *_: object) -> None:
         """Effort in trap types that a newly chosen fit does not offer moves to its first type."""
-        posterior, scenario = self.forecaster.posterior, self.scenario
-        before, self._offered = self._offered, (*offered_traps(posterior), *posterior.own_traps)
+        posterior = self.forecaster.posterior
+        scenario = self.scenario
+        before = self._offered
+        self._offered = (*offered_traps(posterior), *posterior.own_traps)
         if self._offered == before:
             return
         offered = set(map(trap_key, offered_traps(posterior)))
         if trap_key(scenario.standard_trap) not in map(trap_key, posterior.traps):
             scenario = replace(scenario, standard_trap=Scenario.standard_trap)
-        lack, first = Plan.of(CURRENT, scenario).lack_in(posterior), slider_traps(posterior)[0]
+        lack = Plan.of(CURRENT, scenario).lack_in(posterior)
+        first = slider_traps(posterior)[0]
         if any(days and trap_key(t) not in offered for t, days in scenario.trap_days.items()):
             scenario = scenario.all_in(first)
         self.scenario = scenario.for_fit(posterior)

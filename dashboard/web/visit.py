@@ -24,7 +24,8 @@ class Visit:
     """It is made off the event loop, and then shown."""
 
     def __init__(self, frame: Frame, visitor: Visitor) -> None:
-        self._frame, self._state = frame, State(visitor.key, in_haste=not visitor.link)
+        self._frame = frame
+        self._state = State(visitor.key, in_haste=not visitor.link)
         self._state.tab = self._shown = ForecastTab.title
         self._open(visitor.link)
         self._sidebar = Sidebar(self._state, frame.browser)
@@ -35,7 +36,8 @@ class Visit:
 
     def show(self) -> None:
         """Put it on the page, and follow the visitor from then on."""
-        frame, state = self._frame, self._state
+        frame = self._frame
+        state = self._state
         frame.jobs.refuse = lambda reason: state.param.update(problem=reason)
         frame.problem.show("problem", state.problem)
         state.param.watch(lambda event: frame.problem.show("problem", event.new), "problem")
@@ -59,7 +61,8 @@ class Visit:
 
         def show(found: tuple[object, dict[str, Forecaster]]) -> None:
             self._state.set_sites(found[1])
-            link, self._frame.browser.given = self._frame.browser.given, ""
+            link = self._frame.browser.given
+            self._frame.browser.given = ""
             self._open(link)
 
         self._frame.jobs.submit(self._state.own_fits, show, then, PAGES)

@@ -62,7 +62,8 @@ def guard() -> None:
     """Wrap Panel's handlers. Under `panel serve`, that happens during the first request."""
     for handler in DocHandler, AutoloadJsHandler:
         _guard_pages(handler)
-    prepare, open_ = WSHandler.prepare, WSHandler.open
+    prepare = WSHandler.prepare
+    open_ = WSHandler.open
 
     async def prepare_socket(self: Any) -> None:
         await prepare(self)
@@ -74,11 +75,13 @@ def guard() -> None:
         self.set_nodelay(True)
         return open_(self, *args, **kwargs)
 
-    WSHandler.prepare, WSHandler.open = prepare_socket, open_socket
+    WSHandler.prepare = prepare_socket
+    WSHandler.open = open_socket
 
 
 def _guard_pages(handler: Any) -> None:
-    prepare, finish = handler.prepare, handler.finish
+    prepare = handler.prepare
+    finish = handler.finish
 
     async def prepare_page(self: Any) -> None:
         if waiting := prepare(self):
@@ -100,7 +103,8 @@ def _guard_pages(handler: Any) -> None:
             chunk = None
         return finish(self, chunk)
 
-    handler.prepare, handler.finish = prepare_page, finish_page
+    handler.prepare = prepare_page
+    handler.finish = finish_page
 
 
 def _claim_session(socket: Any) -> None:

@@ -27,7 +27,8 @@ _INDEX = ir.IntType(32)
 class VectorType(types.Type):
     def __init__(self, number: types.Float, width: int) -> None:
         super().__init__(f"{width} of {number}")
-        self.number, self.width = number, width
+        self.number = number
+        self.width = width
 
 
 @register_model(VectorType)
@@ -108,7 +109,8 @@ def nonzero(builder: Any, value: Any) -> Any:
 
 def _power_of_two(builder: Any, n: Any) -> Any:
     number = np.finfo(np.float32 if n.type.element == ir.FloatType() else np.float64)
-    whole, bits = (ir.VectorType(ir.IntType(b), n.type.count) for b in (32, number.bits))
+    whole = ir.VectorType(ir.IntType(32), n.type.count)
+    bits = ir.VectorType(ir.IntType(number.bits), n.type.count)
     exponent = builder.sext(builder.add(builder.fptosi(n, whole), whole(number.maxexp - 1)), bits)
     return builder.bitcast(builder.shl(exponent, bits(number.nmant)), n.type)
 

@@ -25,7 +25,8 @@ from engine.support.errors import InputError
 from engine.support.notebook_display import Tabular
 
 PAPER_TRAP_DAYS = (0, 28, 112, 560, 840, 1400, 2800)
-LAST, UNTRAPPED = "Last", "no trapping"  # beside the plans' letters
+LAST = "Last"
+UNTRAPPED = "no trapping"  # beside the plans' letters
 CURRENT = "Current plan"  # the name of one that is not pinned
 # What each future changes. The numbers are our assumptions, but for how often booms come: Yamada,
 # Prickett and Randall found 4 strong year classes in the 16 years after 1998 (docs/model.md).
@@ -71,7 +72,8 @@ class Comparison(Tabular):
     plans: PlanSet
 
     def __repr__(self) -> str:
-        posterior, measure = self.rows[0].forecast.posterior, self.plans.target.measure
+        posterior = self.rows[0].forecast.posterior
+        measure = self.plans.target.measure
         return f"<Comparison of {len(self.rows)} plans on “{measure}” at {posterior.site}>"
 
     def __getitem__(self, name: str) -> Forecast:
@@ -83,7 +85,8 @@ class Comparison(Tabular):
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each plan: its cost, and the target's measure in the long run."""
-        target, rows = self.plans.target, []
+        target = self.plans.target
+        rows = []
         names = {UNTRAPPED: "No trapping"} | {row.letter: row.name for row in self.rows}
         for row in self.rows:
             result = outcome(row.forecast, target.measure, target.baseline)
@@ -130,7 +133,8 @@ def compare(
     forecaster: Forecaster, plans: PlanSet, *, with_last_season: bool = False
 ) -> list[Compared]:
     """Forecast each plan under the current scenario's assumptions."""
-    named, target = dict(zip(ascii_uppercase, plans_in(plans), strict=False)), plans.target
+    named = dict(zip(ascii_uppercase, plans_in(plans), strict=False))
+    target = plans.target
     for plan in named.values():
         if lack := plan.lack_in(forecaster.posterior):
             raise InputError(lack)
@@ -178,7 +182,8 @@ def robustness(
     forecasters: Iterable[Forecaster], rows: Sequence[Compared], measure: str
 ) -> list[Case]:
     """Rank the plans in each of the `FUTURES`, with each of the site's posteriors."""
-    site, cases = rows[0].forecast.posterior, []
+    site = rows[0].forecast.posterior
+    cases = []
     as_fitted = {name: getattr(Scenario, name) for name in ASSUMED_FUTURE}
     for forecaster, future in product(
         [f for f in forecasters if is_same_site(f.posterior, site)], FUTURES

@@ -24,7 +24,8 @@ from engine.support.cache import Cache
 
 Progress = Callable[[float], None]  # takes the share done; it may raise to cancel
 
-ROUGH, FINE = 128, 1000  # draws, to choose among starts and then to finish
+ROUGH = 128
+FINE = 1000  # draws, to choose among starts and then to finish
 _FAR_OFF = 1000  # stands for the ratio to a baseline that has no crabs
 
 _untrapped_adults = Cache(megabytes=10)  # by the smooth projection
@@ -45,10 +46,13 @@ def smooth_outcomes(
     first, end = (years.start, years.stop) if years else (scenario.burn_in, scenario.years)
     rates, future, start = forecaster.inputs(scenario)
     draws = min(draws, scenario.draws)
-    blocks, weights = -(-draws // WIDTH), size_weights(scenario)
-    in_spring, in_season = np.zeros(CLASSES, np.float32), empty_blocks(blocks, CLASSES)
+    blocks = -(-draws // WIDTH)
+    weights = size_weights(scenario)
+    in_spring = np.zeros(CLASSES, np.float32)
+    in_season = empty_blocks(blocks, CLASSES)
     if measure in SPRING:
-        in_spring, in_season[:] = weights[SPRING.index(measure)], 0
+        in_spring = weights[SPRING.index(measure)]
+        in_season[:] = 0
     elif measure == "season_biomass":
         in_season[:] = weights[-1][:, None] / PERIODS
     else:
@@ -62,7 +66,8 @@ def smooth_outcomes(
         share_out(partial(smooth_outcome, *inputs, *outputs), blocks, forecaster.threads)
         return own.adults
 
-    effort, untrapped = np.array(schedule, np.float32, order="C"), None
+    effort = np.array(schedule, np.float32, order="C")
+    untrapped = None
     if scenario.has_feedback:
         key = forecaster.key, scenario.assumptions, blocks, end
         untrapped = _untrapped_adults.get(key, partial(project, np.zeros_like(effort), None))
@@ -76,7 +81,8 @@ def quantile_weights(values: np.ndarray, share: float) -> np.ndarray:
 
     They are Harrell and Davis's, as for a fifth of the draws, which makes them smoother still.
     """
-    size, edges = len(values) / 5 + 1, np.linspace(0, 1, len(values) + 1)
+    size = len(values) / 5 + 1
+    edges = np.linspace(0, 1, len(values) + 1)
     by_rank = np.diff(special.betainc(size * share, size * (1 - share), edges))
     return by_rank[values.argsort(kind="stable").argsort()]
 
@@ -85,7 +91,8 @@ class Rehearsal:
     """One fit, with the draws that a search may see and those that will score it."""
 
     def __init__(self, forecaster: Forecaster, assumptions: Scenario) -> None:
-        self.scorer, self.searcher = forecaster, forecaster.from_the_back
+        self.scorer = forecaster
+        self.searcher = forecaster.from_the_back
         held = len(forecaster.posterior)
         seen = max(min(held - assumptions.draws, FINE), min(held // 2, 256), 1)
         self.seen = replace(assumptions, draws=seen, seed=(assumptions.seed + 1) % 2**32)
@@ -107,8 +114,11 @@ class Objective:
     def __init__(
         self, fits: Sequence[Rehearsal], target: Target, quantile: float | None, progress: Progress
     ) -> None:
-        self.fits, self.target, self.quantile = fits, target, quantile
-        self._progress, self._work = progress, 0.0
+        self.fits = fits
+        self.target = target
+        self.quantile = quantile
+        self._progress = progress
+        self._work = 0.0
         self._known: dict[tuple[bytes, int], tuple[float, np.ndarray]] = {}
         traps = fits[0].scorer.posterior.traps
         untrapped = [fit.rehearse() for fit in fits]
@@ -125,7 +135,8 @@ class Objective:
     def smooth(self, schedule: np.ndarray, draws: int = ROUGH) -> tuple[float, np.ndarray]:
         """The value by the smooth projection, and its gradient [period, trap]."""
         if (key := (schedule.tobytes(), draws)) not in self._known:
-            values, slopes = [], []
+            values = []
+            slopes = []
             for index, reference in enumerate(self._references):
                 outcomes, gradients = self._outcomes(index, schedule, draws)
                 reference = np.maximum(reference[:draws], 1e-9)
@@ -145,7 +156,8 @@ class Objective:
         values = []
         for forecast in forecasts:
             if self.quantile is None:
-                left, whole = (self.target.values(f) for f in (forecast, forecast.no_trapping))
+                left = self.target.values(forecast)
+                whole = self.target.values(forecast.no_trapping)
                 values.append(left.mean() / (whole.mean() or 1))
             else:
                 over = np.minimum(self.target.relative(forecast), _FAR_OFF) - self.target.bound
@@ -159,7 +171,8 @@ class Objective:
         return np.eye(len(values))[np.argmax(values)]
 
     def _outcomes(self, index: int, schedule: np.ndarray, draws: int) -> tuple[np.ndarray, ...]:
-        fit, years = self.fits[index], self._years[index]
+        fit = self.fits[index]
+        years = self._years[index]
         self.count(min(draws, fit.seen.draws))
         return smooth_outcomes(fit.searcher, fit.seen, self.target.measure, schedule, draws, years)
 

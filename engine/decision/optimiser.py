@@ -23,7 +23,9 @@ class Optimiser:
     """One objective, within one set of limits."""
 
     def __init__(self, objective: Objective, costs: Costs, limits: Limits) -> None:
-        self.objective, self.costs, self.limits = objective, costs, limits
+        self.objective = objective
+        self.costs = costs
+        self.limits = limits
         self.prices = costs.for_fit(objective.fits[0].scorer.posterior.own_traps).per_day(
             limits.known
         )
@@ -83,7 +85,8 @@ class Optimiser:
         """
         found, is_met = self._any_that_meets()
         for turn in range(8 if is_met and found.schedule.any() else 0):
-            spent, schedule = self.cost(found.schedule), self._just_enough(found.schedule)
+            spent = self.cost(found.schedule)
+            schedule = self._just_enough(found.schedule)
             found = found._replace(schedule=schedule)
             if turn and (self.cost(schedule) > (1 - _CLOSE) * spent):
                 break
@@ -114,15 +117,19 @@ class Optimiser:
 
     def _just_enough(self, schedule: np.ndarray) -> np.ndarray:
         """The least multiple of a schedule that still meets the target, by false position."""
-        low, high = 0.9, 1.0
-        above, below = self.shortfall(low * schedule), self.shortfall(schedule)
+        low = 0.9
+        high = 1.0
+        above = self.shortfall(low * schedule)
+        below = self.shortfall(schedule)
         while above <= 0 and low > 1e-6:
             low, high, below = low / 2, low, above
             above = self.shortfall(low * schedule)
         while above > 0 and high - low > _CLOSE * high:
             middle = low + (high - low) * np.clip(above / (above - below), 0.05, 0.95)
             if (value := self.shortfall(middle * schedule)) > 0:
-                low, above = middle, value
+                low = middle
+                above = value
             else:
-                high, below = middle, value
+                high = middle
+                below = value
         return high * schedule

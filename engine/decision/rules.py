@@ -25,7 +25,8 @@ Rule = dict[str, Any]  # a scenario's fields
 
 def best_rule(optimiser: Optimiser, fixed: np.ndarray) -> Rule | None:
     """One that costs on average no more than the `fixed` schedule, if whole traps allow any."""
-    objective, budget = optimiser.objective, optimiser.cost(fixed)
+    objective = optimiser.objective
+    budget = optimiser.cost(fixed)
     found = []
     for surge, share in product(_SURGES, _SHARES_OF_YEARS):
         if budget and (trial := _Trial.of(optimiser, fixed, surge, share)):
@@ -43,7 +44,9 @@ class _Trial:
     """A surge, a trigger and a timing, with the size of the base still to choose."""
 
     def __init__(self, optimiser: Optimiser, room: Limits, base: np.ndarray, surge: int) -> None:
-        self._optimiser, self._room, self._base = optimiser, room, base
+        self._optimiser = optimiser
+        self._room = room
+        self._base = base
         self._rule: Rule = {"surge": surge}
 
     @classmethod
@@ -51,7 +54,8 @@ class _Trial:
         cls, optimiser: Optimiser, fixed: np.ndarray, surge: int, share: float
     ) -> "_Trial | None":
         """One that surges in about this share of years."""
-        limits, average = optimiser.limits, 1 + (surge - 1) * share
+        limits = optimiser.limits
+        average = 1 + (surge - 1) * share
         caps = [most // surge for most in limits.trap_caps]
         if limits.cap < surge or not (limits.allowed & np.greater(caps, 0)).any():
             return None
@@ -73,7 +77,8 @@ class _Trial:
 
     def within(self, budget: float, run: Callable[..., Forecast]) -> tuple[Rule, list[Forecast]]:
         """The rule in whole traps whose average cost comes nearest to the budget, from below."""
-        optimiser, costs = self._optimiser, self._optimiser.costs
+        optimiser = self._optimiser
+        costs = self._optimiser.costs
         for_base = optimiser.cost(self._base)
         for turn in range(100):
             scaled = self._room.cut_back(self._base * for_base / optimiser.cost(self._base))

@@ -105,7 +105,8 @@ def spread(where: np.ndarray, budget: float, prices: np.ndarray, limits: Limits)
 
 def pile(periods: Iterable[int], budget: float, prices: np.ndarray, limits: Limits) -> np.ndarray:
     """The budget on the limits' one trap type, filling each of the periods in turn to its cap."""
-    schedule, trap = np.zeros(limits.most.shape), limits.known.index(limits.usable_traps[0])
+    schedule = np.zeros(limits.most.shape)
+    trap = limits.known.index(limits.usable_traps[0])
     for period in periods:
         left = budget / prices[trap] - schedule.sum()
         schedule[period, trap] = np.clip(left, 0, limits.most[period, trap])

@@ -75,17 +75,16 @@ class Answer(Tabular):
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each trap type in each half-month that the best plan sets it."""
-        schedule, traps = self.best.schedule, self.limits.known
+        schedule = self.best.schedule
+        traps = self.limits.known
         rows = [(j, period_name(j), traps[i], schedule[j, i]) for j, i in np.argwhere(schedule)]
         return pd.DataFrame(rows, columns=["period", "dates", "trap", "trap_days"])
 
     def share_of_benefit(self, option: Option) -> float:
         """How much of the best plan's mean reduction another option achieves."""
         aim = self.target or Target(self.measure)
-        best, this = (
-            np.mean(aim.values(o.forecast) - aim.values(o.forecast.no_trapping))
-            for o in (self.best, option)
-        )
+        best = np.mean(aim.values(self.best.forecast) - aim.values(self.best.forecast.no_trapping))
+        this = np.mean(aim.values(option.forecast) - aim.values(option.forecast.no_trapping))
         return this / best if best < 0 else np.nan
 
 
@@ -117,7 +116,8 @@ def best_for_budget(
     answer = replace(answer, without_feedback=search.without_feedback(measure, budget))
     if not (seek_rule and (plan := rules.best_rule(search, best.schedule))):
         return replace(answer, sought_rule=seek_rule)
-    rule, left = search.score_plan("rule", **plan), search.value(best)
+    rule = search.score_plan("rule", **plan)
+    left = search.value(best)
     gain = 100 * (1 - search.value(rule) / left) if left else 0
     return replace(answer, sought_rule=True, rule=rule, rule_gain=gain)
 
@@ -136,7 +136,8 @@ def cheapest_for_target(
     """The cheapest plan that meets the target in the share `chance` of draws, by every fit."""
     check_number("The chance of meeting the target (%)", 100 * chance, 1, 99)
     fits = _rehearsals([forecaster, *across], assumptions, limits)
-    asked, target = target.measure, target.under(assumptions)
+    asked = target.measure
+    target = target.under(assumptions)
     # Aim high by the sampling error, so that the chance holds on fresh draws too.
     error = np.sqrt(chance * (1 - chance) * (1 / fits[0].seen.draws + 1 / fits[0].unseen.draws))
     aim = min(chance + 1.64 * error, (1 + chance) / 2)
@@ -186,13 +187,15 @@ class _Search(Optimiser):
 
     def simpler(self, budget: float) -> list[Option]:
         """The best plans with one trap type: freely timed, in one block of months, and even."""
-        prices, limits = self.prices, self.limits
+        prices = self.prices
+        limits = self.limits
         singles = [self.score("one type", s.schedule, budget) for s in self.single_types(budget)]
         evens = [
             self.score("even", schedules.spread(cells, budget, prices, limits), budget)
             for cells in (self.only(trap).limits.allowed for trap in limits.usable_traps)
         ]
-        single, even = min(singles, key=self.value), min(evens, key=self.value)
+        single = min(singles, key=self.value)
+        even = min(evens, key=self.value)
         if not (cells := limits.allowed & single.schedule.any(axis=0)).any():
             return [even]
         month = np.arange(PERIODS)[:, None] // 2
@@ -205,7 +208,8 @@ class _Search(Optimiser):
         return [single, self.score("one block", block, budget), even]
 
     def answer(self, best: Option, simpler: list[Option], budget: float, converged: bool) -> Answer:
-        measure, schedule = self.objective.target.measure, best.schedule
+        measure = self.objective.target.measure
+        schedule = best.schedule
         distinct = {option.forecast.scenario: option for option in simpler}
         distinct.pop(best.forecast.scenario, None)
         if np.count_nonzero(schedule.any(axis=0)) == 1:  # the best plan is the best of one type

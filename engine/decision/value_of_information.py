@@ -48,7 +48,8 @@ def shares_of_uncertainty(
 def _groups(
     p: dict[str, np.ndarray], scenario: Scenario, posterior: Posterior
 ) -> dict[str, list[np.ndarray]]:
-    curves, days = curves_of(posterior.own_traps), scenario.for_fit(posterior).trap_days
+    curves = curves_of(posterior.own_traps)
+    days = scenario.for_fit(posterior).trap_days
     used = tuple(curve.stem for trap, curve in curves.items() if days.get(trap))
     fitted = [p["recruitment_location"], p["recruitment_scale"]]
     winter = posterior.version.winter_parameters(p)
@@ -78,7 +79,8 @@ def what_marking_would_tell(
     forecaster: Forecaster, scenario: Scenario, measure: str
 ) -> list[Marking]:
     """With no marks, and then each of `MARKS`. It is empty with too little to go on."""
-    posterior, random = forecaster.posterior, stream(scenario.seed, "marking")
+    posterior = forecaster.posterior
+    random = stream(scenario.seed, "marking")
     left = percent_left(forecaster.recall(scenario), measure)[: len(posterior)]
     order = np.argsort(left)[: np.isfinite(left).sum()]
     if (
@@ -87,13 +89,16 @@ def what_marking_would_tell(
         or not np.ptp(left[order])
     ):
         return []
-    p, left = posterior.take(forecaster.chosen(len(left))[order]), left[order]
+    p = posterior.take(forecaster.chosen(len(left))[order])
+    left = left[order]
 
     kernels = rates.growth_kernels({name: np.median(v, axis=0) for name, v in p.items()})
     base = p["base_mortality"].reshape(len(left), -1).mean(axis=1)
-    hazard, first = effort @ rates.trap_hazards(p), int(np.flatnonzero(effort.any(axis=1))[0])
+    hazard = effort @ rates.trap_hazards(p)
+    first = int(np.flatnonzero(effort.any(axis=1))[0])
     marked = p["spring_abundance"][:, -2] * hazard[:, first] + 1e-100
-    marked, per_mark = marked / marked.sum(axis=1, keepdims=True), np.zeros(len(left))
+    marked = marked / marked.sum(axis=1, keepdims=True)
+    per_mark = np.zeros(len(left))
     noise = posterior.version.catch_noise(p)
     # The log of that season would show its catchability's step, so that does not blur the study.
     hazard *= noise._replace(step_sd=0 * noise.step_sd).draw_season(1, random)[0, ..., None]
@@ -106,12 +111,14 @@ def what_marking_would_tell(
 
     season.through_the_season(p, kernels.__getitem__, 0 * marked, 0, base, trap)
 
-    truths, results = random.choice(len(left), _TRUTHS, replace=False), []
+    truths = random.choice(len(left), _TRUTHS, replace=False)
+    results = []
     for marks in 0, *MARKS:
         seen = random.poisson(expected := marks * per_mark + 1e-12)
         log_weights = np.outer(seen[truths], np.log(expected)) - expected
         log_weights[np.arange(_TRUTHS), truths] = -np.inf  # a truth may not vouch for itself
         below = special.softmax(log_weights, axis=1).cumsum(axis=1)
-        low, high = (left[np.argmax(below >= share, axis=1)] for share in (0.05, 0.95))
+        low = left[np.argmax(below >= 0.05, axis=1)]
+        high = left[np.argmax(below >= 0.95, axis=1)]
         results.append(Marking(marks, estimate(seen.astype(float)), float(np.median(high - low))))
     return results

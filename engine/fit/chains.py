@@ -38,7 +38,8 @@ class Mode(NamedTuple):
 
 def find_mode(energy: Energy, start: Any, is_held: Any) -> np.ndarray:
     """The mode. What `is_held` stays at its start until the rest fits."""
-    objective, mode = partial(_finite, energy), np.asarray(start)
+    objective = partial(_finite, energy)
+    mode = np.asarray(start)
     if objective(mode)[0] == _IMPOSSIBLE:
         raise InputError("The model gives these records no chance, so the fit cannot start.")
     pinned = optimize.Bounds(np.where(is_held, mode, -np.inf), np.where(is_held, mode, np.inf))
@@ -59,7 +60,8 @@ def rival_modes(energy: Energy, points: Iterable[np.ndarray]) -> list[Mode]:
 
     A low, broad mode may hold more than the highest one.
     """
-    objective, modes = partial(_finite, energy), list[Mode]()
+    objective = partial(_finite, energy)
+    modes = list[Mode]()
     for point in points:
         if any(mode.holds(point) for mode in modes):
             continue
@@ -76,7 +78,8 @@ def rival_modes(energy: Energy, points: Iterable[np.ndarray]) -> list[Mode]:
 
 def scatter(energy: Energy, modes: Sequence[Mode], sampling: Sampling) -> np.ndarray:
     """A starting point for each chain. They take the modes in turn, so that R-hat sees them all."""
-    positions, shape = [], (sampling.chains, len(modes[0].point))
+    positions = []
+    shape = (sampling.chains, len(modes[0].point))
     for mode, normals in zip(cycle(modes), np.random.default_rng(sampling.seed).normal(size=shape)):
         offset = normals @ mode.root.T
         while _finite(energy, mode.point + offset)[0] > mode.energy + 3 * len(offset):

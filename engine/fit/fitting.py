@@ -93,7 +93,8 @@ def _add_next_spring(draws: Draws, version: Version, winter_form: str, seed: int
     """No record informs the last winter, so it is simulated as the forecast would. Returns it."""
     p = _joined(draws)
     _, _, crowding, shock = (part[0] for part in version.draw_conditions(p, 1, seed))
-    autumn, random = p["_entering_winter"][:, -1], stream(seed, "last winter")
+    autumn = p["_entering_winter"][:, -1]
+    random = stream(seed, "last winter")
     spring = season.winter(p, winter_form, autumn, crowding, shock, random)
     spring = np.minimum(spring, MOST_CRABS)
     springs = draws["spring_abundance"]

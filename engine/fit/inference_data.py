@@ -37,7 +37,8 @@ def groups(
 ) -> dict[str, xr.Dataset]:
     """Effort, catch, replicated catch, log-likelihood, deaths and checks."""
     coords = {"year": records.years, "period": np.arange(PERIODS), "trap": list(records.traps)}
-    cells, chains = tuple(coords), len(replicated)
+    cells = tuple(coords)
+    chains = len(replicated)
 
     def sampled(dims: tuple[str, ...], draws: np.ndarray, **variables: np.ndarray) -> xr.Dataset:
         return xr.Dataset(

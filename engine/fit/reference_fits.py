@@ -25,7 +25,8 @@ def is_drayton(records: TrapRecords, year: int) -> bool:
         theirs = shipped.tree[path].to_numpy()[shipped.years.index(year)]
         ours = ours[year - records.first_year]
         if records.own_traps:  # which may be one of its types, renamed
-            ours, theirs = ours.sum(axis=1), theirs.sum(axis=1)
+            ours = ours.sum(axis=1)
+            theirs = theirs.sum(axis=1)
         if abs(ours - theirs).sum() > 0.4 * theirs.sum():
             return False
     return True

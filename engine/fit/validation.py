@@ -44,7 +44,8 @@ _REGIONAL_GROWTH = dict(
 
 def seasons_to_hold_out(records: TrapRecords, studies: Studies, count: int | None) -> list[int]:
     """The last `count` seasons, or by default the last two, of those that can be tested."""
-    years, trapped = records.years, records.effort.any(axis=(1, 2))
+    years = records.years
+    trapped = records.effort.any(axis=(1, 2))
     crabs = records.all_crabs.sum(axis=(1, 2))
     if not (possible := years[trapped & (crabs.cumsum() > crabs)].tolist()):
         raise InputError(
@@ -76,7 +77,8 @@ def validate(
     refits = {}
     notes = [NO_SOUTHERN_FIT] if records.is_southern else []
     for year in seasons_to_hold_out(records, studies, seasons):
-        known, is_donor = studies.before(year), is_drayton(records, year)
+        known = studies.before(year)
+        is_donor = is_drayton(records, year)
         if is_donor and year <= _GROWTH_SAW and known.growth is PUBLISHED_GROWTH:
             known = replace(known, growth=_REGIONAL_GROWTH)
             notes.append(growth_note(year))
@@ -108,8 +110,10 @@ def score(records: TrapRecords, refits: dict[int, Posterior], notes: list[str], 
     """Predict each year's catch from the refit that ends before it."""
     scored: dict[int, list[tuple[pd.DataFrame, tuple[Any, ...]]]] = {0: [], _TO_JULY: []}
     for year, posterior in refits.items():
-        index, random = year - records.first_year, stream(seed, "catch")
-        start, effort = start_of(posterior, year, seed), records.effort[index]
+        index = year - records.first_year
+        random = stream(seed, "catch")
+        start = start_of(posterior, year, seed)
+        effort = records.effort[index]
         for known, results in scored.items():
             if known and not (effort[:known].any() and effort[known:].any()):
                 continue
@@ -135,16 +139,16 @@ def score(records: TrapRecords, refits: dict[int, Posterior], notes: list[str], 
 
 def start_of(posterior: Posterior, year: int, seed: int) -> Start:
     """The fit's draws on 1 April of a later year, with no traps set in any years between."""
-    p, version = posterior.take(np.s_[:: -(-len(posterior) // SIMULATIONS)]), posterior.version
-    kernels, crabs = growth_by_draw(p), p["spring_abundance"][:, -1]
+    p = posterior.take(np.s_[:: -(-len(posterior) // SIMULATIONS)])
+    version = posterior.version
+    kernels = growth_by_draw(p)
+    crabs = p["spring_abundance"][:, -1]
     for season in range(posterior.years[-1] + 1, year + 1):
         years = partial(version.draw_conditions, p, seed=seed + year - season)
         start = Start(p, version, posterior.winter_form, kernels, crabs, years)
         if season < year:
-            no_traps, random = (
-                np.zeros((PERIODS, len(posterior.traps))),
-                stream(seed, f"gap {season}"),
-            )
+            no_traps = np.zeros((PERIODS, len(posterior.traps)))
+            random = stream(seed, f"gap {season}")
             crabs = predict(start, no_traps, random).next_spring[: len(crabs)]
     return start
 
@@ -190,13 +194,16 @@ def same_as_last_year(
     first, *later = np.flatnonzero(records.effort[:year].any(axis=(1, 2))).tolist()
     expected = np.array([last_years_catch(records, y, 0.5, known) for y in later])
     if not expected.any():
-        effort, later = records.effort[first], []
+        effort = records.effort[first]
+        later = []
         expected = (
             effort * (records.all_crabs[first].sum(axis=0) + 0.5) / (effort.sum(axis=0) + 1e-9)
         )
-    caught, shapes = records.all_crabs[later or first][expected > 0], _SHAPES[:, None]
+    caught = records.all_crabs[later or first][expected > 0]
+    shapes = _SHAPES[:, None]
     fits = stats.nbinom.logpmf(caught.round(), shapes, shapes / (shapes + expected[expected > 0]))
-    shape, mean = _SHAPES[fits.sum(axis=1).argmax()], last_years_catch(records, year, 0.5, known)
+    shape = _SHAPES[fits.sum(axis=1).argmax()]
+    mean = last_years_catch(records, year, 0.5, known)
     return random.negative_binomial(shape, shape / (shape + mean), (draws, *mean.shape))
 
 
@@ -209,7 +216,8 @@ def score_season(
 ) -> pd.DataFrame:
     """A row for each cell. `year` counts from the first; `predicted` is [draw, period, trap]."""
     used = (records.effort[year] > 0) & (np.arange(PERIODS) >= known)[:, None]
-    observed, draws = records.all_crabs[year][used], predicted[:, used]
+    observed = records.all_crabs[year][used]
+    draws = predicted[:, used]
     columns = [
         records.years[year],
         *np.nonzero(used),

@@ -22,13 +22,13 @@ def estimate(draws: np.ndarray, interval: str = "90") -> Estimate:
     last = np.maximum(np.count_nonzero(ordered == ordered, axis=-1, keepdims=True) - 1, 0)
     half = (INTERVALS[interval] or 0) / 2
     rank = last * np.array([0.5, 0.5 - half, 0.5 + half])
-    below, above = (
-        np.take_along_axis(ordered, f(rank).astype(int), -1) for f in (np.floor, np.ceil)
-    )
+    below = np.take_along_axis(ordered, np.floor(rank).astype(int), -1)
+    above = np.take_along_axis(ordered, np.ceil(rank).astype(int), -1)
     median, low, high = np.moveaxis(below + (above - below) * (rank % 1), -1, 0)
     if interval == "sd":
         sd = np.ma.filled(np.ma.masked_invalid(ordered).std(axis=-1), np.nan)
-        low, high = np.maximum(median - sd, 0), median + sd
+        low = np.maximum(median - sd, 0)
+        high = median + sd
     return Estimate(median, low, high)
 
 

@@ -85,7 +85,8 @@ class Forecaster:
     def from_the_back(self) -> "Forecaster":
         """A forecaster that takes the draws this one takes last."""
         other = copy(self)
-        other._order, other.key = self._order[::-1], object()
+        other._order = self._order[::-1]
+        other.key = object()
         return other
 
     def chosen(self, draws: int) -> np.ndarray:
@@ -94,9 +95,13 @@ class Forecaster:
 
     def inputs(self, scenario: Scenario) -> tuple[Rates, Future, np.ndarray]:
         """The kernel's rates, future and starting crabs."""
-        posterior, version = self.posterior, self.posterior.version
-        draws, years, seed = scenario.draws, scenario.years, scenario.seed
-        chosen, spring = self.chosen(draws), -1 if scenario.start == "latest" else 0
+        posterior = self.posterior
+        version = self.posterior.version
+        draws = scenario.draws
+        years = scenario.years
+        seed = scenario.seed
+        chosen = self.chosen(draws)
+        spring = -1 if scenario.start == "latest" else 0
 
         def kept(make: Callable[[], T], *about: object) -> T:
             return _inputs.get((self.key, draws, make.__name__, *about), make)
@@ -148,9 +153,11 @@ class Forecaster:
 
     def _project(self, scenario: Scenario, no_trapping: Forecast | None) -> Forecast:
         rates, future, start = self.inputs(scenario)
-        weights, blocks = size_weights(scenario), len(start)
+        weights = size_weights(scenario)
+        blocks = len(start)
         rows = len(PROJECTED) + (len(OF_RULES) if scenario.is_rule else 0)
-        by_year, settled = empty_blocks(blocks, rows, scenario.years), empty_blocks(blocks, CLASSES)
+        by_year = empty_blocks(blocks, rows, scenario.years)
+        settled = empty_blocks(blocks, CLASSES)
         measuring = weights, self.posterior.traps.index(scenario.standard_trap), scenario.burn_in
         untrapped = no_trapping.in_season.adults if no_trapping and no_trapping.in_season else None
         own = feedback_of(scenario, blocks, untrapped)
@@ -188,7 +195,8 @@ def feedback_of(scenario: Scenario, blocks: int, untrapped: np.ndarray | None) -
 def size_weights(scenario: Scenario) -> np.ndarray:
     """What a crab of each size adds to total, small and large crabs and to biomass (kg)."""
     mass_kg = scenario.mass_coefficient * SIZE_MM**scenario.mass_exponent / 1000
-    small, large = share_below(scenario.small_below_mm), 1 - share_below(scenario.large_from_mm)
+    small = share_below(scenario.small_below_mm)
+    large = 1 - share_below(scenario.large_from_mm)
     return np.array([np.ones(CLASSES), small, large, mass_kg], np.float32)
 
 

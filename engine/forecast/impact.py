@@ -65,7 +65,8 @@ class Impact(Tabular):
         self.springs = list(range(first, first + len(self._replay.without)))
 
     def __repr__(self) -> str:
-        site, name = self.posterior.site, self.posterior.name
+        site = self.posterior.site
+        name = self.posterior.name
         return f"<Impact of trapping at {site} to spring {self.springs[-1]}, by {name}>"
 
     def by_spring(self, measure: str) -> tuple[np.ndarray, np.ndarray]:

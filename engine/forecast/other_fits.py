@@ -58,7 +58,8 @@ def disagreement(
     for forecaster in trusted_others(forecast.posterior, forecasters):
         other = forecaster.recall(forecast.scenario)
         for measure in dict.fromkeys(judged_by(each, forecast.scenario) for each in measures):
-            one, two = (outcome(f, measure).percent_change.median for f in (forecast, other))
+            one = outcome(forecast, measure).percent_change.median
+            two = outcome(other, measure).percent_change.median
             if abs(one - two) >= min(max(5, min(abs(one), abs(two)) / 2), 10):
                 return Disagreement(forecast, other, measure, on_level=False)
         fewer, more = sorted(outcome(f, "total").level.median for f in (forecast, other))

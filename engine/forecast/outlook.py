@@ -64,7 +64,9 @@ class Outlook:
 
     def describe(self) -> dict[str, Any]:
         """The outlook as plain data."""
-        season, traps, by_period = self.season, self.forecast.posterior.traps, []
+        season = self.season
+        traps = self.forecast.posterior.traps
+        by_period = []
 
         def caught(crabs: np.ndarray, trap_days: float) -> dict[str, Any]:
             catch = counts(crabs)
@@ -116,7 +118,8 @@ def outlook(forecaster: Forecaster, scenario: Scenario, so_far: SoFar | None = N
         raise InputError("The plan sets no traps, so there is no catch to expect.")
     # Weighting thins the draws out, so it starts from all that there are.
     draws = scenario.draws if so_far is None else len(forecaster.posterior)
-    start, random = start_of(forecaster, scenario, draws), stream(scenario.seed, "outlook")
+    start = start_of(forecaster, scenario, draws)
+    random = stream(scenario.seed, "outlook")
     expected = predict(start, effort, random)
     if so_far is None:
         return Outlook(forecast, effort, None, expected, expected)

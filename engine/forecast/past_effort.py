@@ -9,7 +9,8 @@ from engine.posterior.draws import Posterior
 from engine.posterior.evidence import last_season, most_effort
 from engine.support.errors import InputError
 
-BEYOND, WELL_BEYOND = 1.05, 2  # times the most in the records; our choice
+BEYOND = 1.05
+WELL_BEYOND = 2  # times the most in the records; our choice
 
 
 class Extrapolation(NamedTuple):

@@ -34,7 +34,8 @@ def break_even_rebound(forecast: Forecast) -> float | None:
 
     It is None for a plan with no traps, or one that still gains at `MOST_BREAK_EVEN`.
     """
-    forecaster, scenario = forecast.forecaster, replace(forecast.scenario, rebound=1)
+    forecaster = forecast.forecaster
+    scenario = replace(forecast.scenario, rebound=1)
     return _found.get((forecaster.key, scenario), lambda: (_break_even(forecaster, scenario),))[0]
 
 
@@ -72,9 +73,11 @@ def _first_root(
         guess = round(min(max(guess, low[0] + _PRECISION), high[0] - _PRECISION), 2)
         # Halving the far end's value keeps it from staying put (the Illinois method).
         if (found := change(guess)) >= 0:
-            low, high = (low[0], low[1] / 2), (guess, found)
+            low = (low[0], low[1] / 2)
+            high = (guess, found)
         else:
-            low, high = (guess, found), (high[0], high[1] / 2)
+            low = (guess, found)
+            high = (high[0], high[1] / 2)
     return float(high[0])
 
 
@@ -117,7 +120,8 @@ def first_sign(forecaster: Forecaster, scenario: Scenario) -> FirstSign | None:
 
 
 def _first_sign(forecaster: Forecaster, scenario: Scenario) -> FirstSign | None:
-    forecast, traps = forecaster.run(scenario), forecaster.posterior.traps
+    forecast = forecaster.run(scenario)
+    traps = forecaster.posterior.traps
     start = start_of(forecaster, scenario, scenario.draws)
     draws = len(start.crabs)
     with_rebound = forecast.recruits_multiple()[:draws, 1]
@@ -146,7 +150,8 @@ def _first_sign(forecaster: Forecaster, scenario: Scenario) -> FirstSign | None:
     for month in _MONTHS:
         periods = slice(2 * month, 2 * month + 2)
         for trap in np.flatnonzero(effort[periods].any(axis=0)):
-            caught, usually = (catch[:, periods, trap].sum(axis=1) for catch in (high, usual))
+            caught = high[:, periods, trap].sum(axis=1)
+            usually = usual[:, periods, trap].sum(axis=1)
             sign = FirstSign(
                 rebound=scenario.rebound,
                 year=forecast.start_year + 1,

@@ -87,7 +87,9 @@ def replay(forecaster: Forecaster) -> Replay:
     """Both histories, for up to `MOST_DRAWS` of the fit's draws."""
     history = history_of(forecaster)
     year = partial(_to_winter, history.rates, threads=forecaster.threads)
-    trapped, untrapped, residuals = [history.springs[0]], [history.springs[0]], []
+    trapped = [history.springs[0]]
+    untrapped = [history.springs[0]]
+    residuals = []
     for conditions, removed, spring in zip(
         history.conditions, history.removed, history.springs[1:], strict=True
     ):
@@ -146,7 +148,8 @@ def _to_winter(
 
 
 def _read_history(forecaster: Forecaster, draws: int) -> History:
-    posterior, chosen = forecaster.posterior, forecaster.chosen(draws)
+    posterior = forecaster.posterior
+    chosen = forecaster.chosen(draws)
     _check_it_can_be_replayed(posterior)
     rates, future, _ = forecaster.inputs(Scenario(draws=draws, years=YEARS_AFTER))
     springs = posterior["spring_abundance"][chosen]

@@ -71,9 +71,13 @@ class Forecast(Tabular):
         in_season: InSeason | None = None,
     ) -> None:
         self.in_season = in_season
-        self.forecaster, self.posterior, self.scenario = forecaster, forecaster.posterior, scenario
+        self.forecaster = forecaster
+        self.posterior = forecaster.posterior
+        self.scenario = scenario
         self.size_distribution = size_distribution  # [draw, size]: mean spring crabs, long run
-        self._by_year, self._at_start, self._no_trapping = by_year, at_start, no_trapping
+        self._by_year = by_year
+        self._at_start = at_start
+        self._no_trapping = no_trapping
         for shared in by_year, size_distribution, at_start:
             shared.flags.writeable = False
 
@@ -170,7 +174,9 @@ class Forecast(Tabular):
 
     def recruits_multiple(self) -> np.ndarray:
         """What the site's own adults multiply each year's recruits by: [draw, year]."""
-        scenario, ours, theirs = self.scenario, self.in_season, self.no_trapping.in_season
+        scenario = self.scenario
+        ours = self.in_season
+        theirs = self.no_trapping.in_season
         if ours is None or theirs is None:
             return np.ones((scenario.draws, scenario.years))
         left = (ours.adults + ours.one_adult) / (theirs.adults + ours.one_adult)

@@ -101,7 +101,8 @@ class Scenario:
 
     def schedule_for(self, traps: Sequence[str]) -> np.ndarray:
         """The same, by a fit's list of trap types."""
-        schedule, own = np.zeros((PERIODS, len(traps))), (find_trap(t, traps) for t in self.traps)
+        schedule = np.zeros((PERIODS, len(traps)))
+        own = (find_trap(t, traps) for t in self.traps)
         schedule[:, [*range(len(TRAPS)), *map(traps.index, own)]] = self.schedule
         return schedule
 
@@ -158,7 +159,8 @@ class Scenario:
 
     def with_trap_days(self, trap: str, trap_days: float) -> "Scenario":
         """The same plan with this much of one trap type. A schedule keeps its timing."""
-        now, effort = self.efforts.get(trap), _effort(trap, trap_days)
+        now = self.efforts.get(trap)
+        effort = _effort(trap, trap_days)
         if isinstance(now, tuple) and sum(now) and trap_days:
             effort = tuple(np.multiply(now, trap_days / sum(now)))
         return replace(self, traps={**self.traps, trap: effort})

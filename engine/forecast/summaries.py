@@ -48,7 +48,8 @@ class EffortCurves(NamedTuple):
 @lru_cache(32)  # a forecast's sentences and figures ask for the same few
 def outcome(forecast: Forecast, measure: str, baseline: str = NO_TRAPPING) -> Outcome:
     """A measure over the years after the burn-in."""
-    level, before = forecast.long_run(measure), forecast.baseline(baseline).long_run(measure)
+    level = forecast.long_run(measure)
+    before = forecast.baseline(baseline).long_run(measure)
     change = level - before
     together = estimate(np.stack([level, change, 100 * ratio(change, before)], axis=1))
     parts = [Estimate(*part) for part in np.transpose(together).tolist()]
@@ -62,7 +63,8 @@ def judged_by(measure: str, scenario: Scenario) -> str:
 
 def young_at_peak(forecast: Forecast) -> tuple[Estimate, Estimate]:
     """Small crabs in the half-month with most, and their percentage change from no trapping."""
-    level, before = (f.by_period("small").max(axis=1) for f in (forecast, forecast.no_trapping))
+    level = forecast.by_period("small").max(axis=1)
+    before = forecast.no_trapping.by_period("small").max(axis=1)
     return estimate(level), estimate(100 * ratio(level - before, before))
 
 
@@ -114,7 +116,9 @@ def effort_curves(
         return np.nan_to_num(estimate(draws, interval).high).max()
 
     def compute() -> EffortCurves:
-        left, highest, ratios = [], [], []
+        left = []
+        highest = []
+        ratios = []
         for trap, days in product(traps, CURVE_TRAP_DAYS):
             run = forecaster.run(base.with_effort(traps={trap: days}))
             left.append([estimate(percent_left(run, m), interval) for m in CHARTED])

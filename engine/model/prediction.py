@@ -77,7 +77,8 @@ def predict(
     if not known:
         offers = math.ceil(SIMULATIONS / draws)
         catchability = start.version.catch_noise(start.p).draw_season(offers, random)
-        years, every = start.conditions(offers), np.arange(offers * draws)
+        years = start.conditions(offers)
+        every = np.arange(offers * draws)
         return _simulate(start, years, catchability, every, effort, None, random)[0]
 
     cells = max(np.sum(~np.isnan(known.crabs[effort > 0])), _MOST_CELLS)
@@ -119,13 +120,17 @@ def _simulate(
 ) -> tuple[Prediction, np.ndarray]:
     """And the log-likelihoods [2, simulation] of the counts and of the sizes that are `known`."""
     offer, draw = np.divmod(picked, len(start.crabs))
-    p, year = {n: v[draw] for n, v in start.p.items()}, Conditions(*(c[offer, draw] for c in years))
-    noise, hazards = start.version.catch_noise(p), rates.trap_hazards(p)
-    catch, log_chances = np.zeros((len(picked), *effort.shape)), np.zeros((2, len(picked)))
+    p = {n: v[draw] for n, v in start.p.items()}
+    year = Conditions(*(c[offer, draw] for c in years))
+    noise = start.version.catch_noise(p)
+    hazards = rates.trap_hazards(p)
+    catch = np.zeros((len(picked), *effort.shape))
+    log_chances = np.zeros((2, len(picked)))
 
     def trap(period: int, crabs: np.ndarray) -> np.ndarray:
         each = (catchability[offer, draw, period, None] * effort[period])[..., None] * hazards
-        to_come, swing = effort[period] > 0, None
+        to_come = effort[period] > 0
+        swing = None
         if known and (seen := to_come & ~np.isnan(known.crabs[period])).any():
             catch[:, period, seen] = caught = known.crabs[period, seen]
             fit, swing, expected = given_catch(each[:, seen], crabs, caught, noise, random)
@@ -165,7 +170,8 @@ def given_catch(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The log-likelihood of a half-month's counts, less their factorials; a swing [simulation, 1]
     that fits them; and with it, the catch expected [simulation, trap, size]."""
-    hazard, sd = np.maximum(hazards.sum(axis=1), 1e-30), noise.swing_sd[:, None]
+    hazard = np.maximum(hazards.sum(axis=1), 1e-30)
+    sd = noise.swing_sd[:, None]
     nodes = _SWINGS if sd.any() else np.zeros(1)
     normal = nodes + random.random((len(crabs), 1)) * (_SWINGS[1] - _SWINGS[0])
     swings = np.exp(sd * normal - sd**2 / 2)
@@ -179,7 +185,8 @@ def given_catch(
     log_chance += caught * np.log(phi) - (caught + shape) * np.log1p(phi)
     joint = log_chance.sum(axis=2) + special.log_softmax(-(normal**2) / 2, axis=1)
 
-    node, rows = np.argmax(joint + random.gumbel(size=joint.shape), axis=1), np.arange(len(crabs))
+    node = np.argmax(joint + random.gumbel(size=joint.shape), axis=1)
+    rows = np.arange(len(crabs))
     expected = taken[rows, node, None] * within_reach + 1e-6 / CLASSES
     return special.logsumexp(joint, axis=1), swings[rows, node, None], expected
 
@@ -197,7 +204,8 @@ def _of_sizes(sizes: np.ndarray, expected: np.ndarray, precision: np.ndarray) ->
     """The log-likelihood of `sizes` [trap, size], less their factorials."""
     trap, size = np.nonzero(sizes)
     shares = _with_strays(expected[:, trap, size] / expected.sum(axis=2)[:, trap])
-    alpha, whole = precision[:, None] * shares, precision[:, None]
+    alpha = precision[:, None] * shares
+    whole = precision[:, None]
     ways = special.gammaln(alpha + sizes[trap, size]) - special.gammaln(alpha)
     in_all = special.gammaln(whole + sizes.sum(axis=1)) - special.gammaln(whole)
     return ways.sum(axis=1) - in_all.sum(axis=1)
@@ -214,12 +222,16 @@ def _offer(
     noise = start.version.catch_noise(start.p)
     cells = np.argwhere((effort > 0) & ~np.isnan(known.crabs))
     usual = CatchNoise(*(np.median(part, keepdims=True) for part in noise))
-    clumping, precision = float(usual.clumping[0]), float(np.median(_precision(start.p)))
+    clumping = float(usual.clumping[0])
+    precision = float(np.median(_precision(start.p)))
     shape = (1 + clumping) / max(float(usual.swing_sd[0] ** 2 + usual.patchiness[0]), 1e-3)
-    recruits, by_size = years.recruits.astype("f4"), _expected_catch(start, years, effort)
-    means, rough = np.empty((*recruits.shape, len(cells)), "f4"), np.zeros((2, *recruits.shape))
+    recruits = years.recruits.astype("f4")
+    by_size = _expected_catch(start, years, effort)
+    means = np.empty((*recruits.shape, len(cells)), "f4")
+    rough = np.zeros((2, *recruits.shape))
     for cell, (period, trap) in enumerate(cells):
-        (old, young), sizes = by_size[period][:, :, trap], known.sizes[period, trap]
+        (old, young) = by_size[period][:, :, trap]
+        sizes = known.sizes[period, trap]
         means[..., cell] = in_all = old.sum(axis=1) + recruits * young.sum(axis=1) + 1e-6
         for size in np.flatnonzero(sizes):
             alpha = precision * _with_strays((old[:, size] + recruits * young[:, size]) / in_all)
@@ -227,10 +239,12 @@ def _offer(
             rough[1] += np.log(alpha) + (sizes[size] - 1) * np.log(alpha + sizes[size] / 2)
 
     # On the log scale the counts are about linear in the normals behind the catchability.
-    caught, loadings = known.crabs[tuple(cells.T)], usual.loadings[0, cells[:, 0]]
+    caught = known.crabs[tuple(cells.T)]
+    loadings = usual.loadings[0, cells[:, 0]]
     weighed = loadings.T * _GUIDED / (1 + clumping) / (1 / (caught + 0.5) + 1 / shape)
     spread = np.linalg.inv(np.eye(len(weighed)) + weighed @ loadings)
-    root, blind = np.linalg.cholesky(spread), random.normal(size=(*recruits.shape, len(spread)))
+    root = np.linalg.cholesky(spread)
+    blind = random.normal(size=(*recruits.shape, len(spread)))
     normals = np.log((caught + 0.5) / (means + 0.5)) @ (spread @ weighed).T + blind @ root.T
     catchability = noise.catchability(normals)
     means *= catchability[..., cells[:, 0]]
@@ -241,7 +255,8 @@ def _offer(
 
 def _expected_catch(start: Start, years: Conditions, effort: np.ndarray) -> list[np.ndarray]:
     """In each period, from the spring's crabs and from one recruit: [2, draw, trap, size]."""
-    hazards, catches = rates.trap_hazards(start.p), []
+    hazards = rates.trap_hazards(start.p)
+    catches = []
 
     def trap(period: int, crabs: np.ndarray) -> np.ndarray:
         hazard = np.maximum(effort[period] @ hazards, 1e-30)
@@ -249,7 +264,8 @@ def _expected_catch(start: Start, years: Conditions, effort: np.ndarray) -> list
         catches.append((per_hazard[:, :, None] * effort[period, :, None] * hazards).astype("f4"))
         return crabs * np.exp(-hazard)
 
-    crabs, recruits = np.stack([start.crabs, 0 * start.crabs]), np.array([[0.0], [1.0]])
+    crabs = np.stack([start.crabs, 0 * start.crabs])
+    recruits = np.array([[0.0], [1.0]])
     base = years.base_mortality.mean(axis=0)
     season.through_the_season(
         start.p, lambda period: start.kernels[:, period], crabs, recruits, base, trap

@@ -127,7 +127,8 @@ def recruit_shares(p: Parameters) -> Array:
     """
     mean, sd = _with_axes(p, 2, "recruit_size_mean", "recruit_size_sd")
     xp, special = namespace(mean)
-    shape, rate = (mean / sd) ** 2, mean / sd**2
+    shape = (mean / sd) ** 2
+    rate = mean / sd**2
     # Below shape 1 the density is infinite at 0. Raising the first class's nodes to a power
     # takes that pole away.
     first = EDGES_MM[:-1, None] == 0

@@ -177,5 +177,7 @@ def _log_normal(
     return np.exp(np.minimum(location + scale * special.ndtri(uniform), np.log(most)))
 
 
-ORIGINAL, REVISED, FIELD = Original(), Revised(), Field()
+ORIGINAL = Original()
+REVISED = Revised()
+FIELD = Field()
 VERSIONS: dict[str, Version] = {version.name: version for version in (ORIGINAL, REVISED, FIELD)}

@@ -108,7 +108,8 @@ def grow_and_survive(
             lower += kernels[at] * crabs[source]
             upper += kernels[at + np.uint64(1)] * crabs[source]
             at += np.uint64(2)
-        later[2 * pair], later[2 * pair + 1] = survive(lower, survival), survive(upper, survival)
+        later[2 * pair] = survive(lower, survival)
+        later[2 * pair + 1] = survive(upper, survival)
     return int(at)
 
 
@@ -119,7 +120,8 @@ def grow_and_survive_adjoint(
     """Add to `earlier` [size]."""
     at = np.uint64(entry)
     for pair in range(CLASSES // 2):
-        lower, upper = survive(worth[2 * pair], survival), survive(worth[2 * pair + 1], survival)
+        lower = survive(worth[2 * pair], survival)
+        upper = survive(worth[2 * pair + 1], survival)
         for source in range(bands[pair, 0], bands[pair, 1]):
             earlier[source] += kernels[at] * lower + kernels[at + np.uint64(1)] * upper
             at += np.uint64(2)

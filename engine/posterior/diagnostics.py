@@ -55,7 +55,8 @@ def convergence(posterior: Posterior) -> Convergence:
         return steps, steps / (len(posterior) * _steps_per_draw(posterior))
 
     key = _judged(posterior)
-    (rhat, bulk, tail), (divergences, share) = _verdicts.get(key, judge), count("diverging")
+    (rhat, bulk, tail) = _verdicts.get(key, judge)
+    (divergences, share) = count("diverging")
     is_enough = bulk >= LEAST_ESS and tail >= LEAST_ESS
     converged = rhat <= MOST_RHAT and is_enough and (share or 0) < MOST_DIVERGENT
     return Convergence(rhat, bulk, divergences, share, converged, tail, count("cut_off")[1])

@@ -43,7 +43,8 @@ class Posterior(Tabular):
     is_chosen = True  # False if it was opened only because the user named no fit
 
     def __init__(self, tree: xr.DataTree, name: str) -> None:
-        self.tree, self.name = tree, (name := " ".join(lines_of(name)))
+        self.tree = tree
+        self.name = (name := " ".join(lines_of(name)))
         try:
             _check_format(tree)
             self.model = check_choice("model", tree.attrs.get("model"), VERSIONS)
@@ -202,7 +203,8 @@ def _checked_draws(
     for name in parameters.PARAMETERS:
         if name not in dataset:
             continue
-        variable, dims = dataset[name], ("chain", "draw", *version.dimensions(name))
+        variable = dataset[name]
+        dims = ("chain", "draw", *version.dimensions(name))
         if set(variable.dims) != set(dims) or variable.dtype.kind not in "fiu":
             raise InputError(f"{name} must hold numbers by {', '.join(dims)}.")
         values = variable.transpose(*dims).to_numpy().astype(float)

@@ -85,7 +85,8 @@ def last_trapped_season(posterior: Posterior) -> np.ndarray | None:
 
 def last_catch_rate(posterior: Posterior, trap_days: np.ndarray) -> float:
     """Crabs per 100 of these trap-days [trap], at the last season's rates; NaN if it had none."""
-    effort, catch = last_season(posterior), stored(posterior, "observed_data/catch")
+    effort = last_season(posterior)
+    catch = stored(posterior, "observed_data/catch")
     used = trap_days > 0
     if effort is None or catch is None or not effort.sum(axis=0)[used].all():
         return np.nan
@@ -139,7 +140,8 @@ def capture_chance(posterior: Posterior, trap_days: float) -> np.ndarray:
 
 def growth_path(posterior: Posterior) -> tuple[np.ndarray, np.ndarray]:
     """Years from the first 1 April, and the mean width then of a typical recruit: [draw, time]."""
-    p, arrival = posterior.draws, MODEL_TIME[RECRUIT_PERIOD]
+    p = posterior.draws
+    arrival = MODEL_TIME[RECRUIT_PERIOD]
     times = np.linspace(arrival, 3, 66)
     limit = p["asymptotic_size"][:, None]
     return times, limit - (limit - p["recruit_size_mean"][:, None]) * rates.growth_left(
@@ -155,7 +157,8 @@ def summer_survival(posterior: Posterior) -> np.ndarray:
 
 def winter_survival(posterior: Posterior) -> np.ndarray | None:
     """The chance of surviving each winter between two fitted years: [draw, winter, size]."""
-    p, died = posterior.draws, stored(posterior, "deaths/winter")
+    p = posterior.draws
+    died = stored(posterior, "deaths/winter")
     if died is not None:
         crabs = (died + p["spring_abundance"][:, 1:]).sum(axis=2)[:, :-1]
     elif (crabs := p.get("entering_winter")) is None:

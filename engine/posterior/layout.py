@@ -14,7 +14,8 @@ CELLS = (
 )
 SEASONS = ("year", "observed", "median", "low", "high", "naive", "converged")
 _P_VALUES = ("deviance", "zeros", "deviance_of_totals", "zeros_of_totals", "deviance_of_sizes")
-_DRAWS, _LOG = ("chain", "draw"), ("year", "period", "trap")
+_DRAWS = ("chain", "draw")
+_LOG = ("year", "period", "trap")
 
 # Each group's variables, and their dimensions.
 GROUPS: dict[str, dict[str, tuple[str, ...]]] = {

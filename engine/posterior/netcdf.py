@@ -26,7 +26,8 @@ from engine.support.errors import InputError, check_size
 from engine.support.files import Source
 from engine.support.outputs import PROGRAMME_MARK, save
 
-_MOST_MB, _MOST_SWELLING = 300, 5  # any file may unpack to the first; a large one, so many times
+_MOST_MB = 300
+_MOST_SWELLING = 5  # any file may unpack to the first; a large one, so many times
 _ATTRIBUTES = (
     *("crabcast_format", "crabcast_version", "model", "winter_form", "created"),
     *("site", "credit", "command", "notes", "steps_per_draw", "convergence", "own_traps"),
@@ -37,7 +38,8 @@ _DIMENSIONS = (
     *("half_month", "study", "replicate", "cell", "season"),
 )
 _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "dtype")
-_CHUNK_BYTES, _MOST_CHUNK_MB = 2**18, 20
+_CHUNK_BYTES = 2**18
+_MOST_CHUNK_MB = 20
 _writing = threading.Lock()
 
 
@@ -155,7 +157,8 @@ class _Reader:
 
     def dataset(self, group: h5py.Group, names: Iterable[str]) -> xr.Dataset:
         scales = {d: array for d in _DIMENSIONS if (array := self.member(group, d)) is not None}
-        named, variables = {array.id: dim for dim, array in scales.items()}, {}
+        named = {array.id: dim for dim, array in scales.items()}
+        variables = {}
         for name in names:
             if (array := self.member(group, name)) is not None:
                 links = array.attrs.get("DIMENSION_LIST", [])
@@ -175,7 +178,8 @@ class _Reader:
             raise InputError(f"{self._name}: {name} must hold numbers.")
         self._bytes += array.dtype.itemsize * max(array.size, math.prod(array.chunks or ()))
         check_size(self._name, self._bytes / 1e6, self._most_mb, "MB unpacked")
-        values, packing = np.asarray(array[()]), _attributes(array, _PACKING)
+        values = np.asarray(array[()])
+        packing = _attributes(array, _PACKING)
         if packing.get("dtype") == "bool":
             values = values.astype(bool)
         for mark in packing.get("_FillValue", np.nan), packing.get("missing_value", np.nan):

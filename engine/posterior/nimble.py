@@ -16,7 +16,8 @@ from engine.support.errors import InputError
 from engine.support.text_tables import is_missing, read_table, to_numbers
 
 # The files carry no dates or place. These are those of the authors' data.
-_SITE, _FIRST_YEAR = "Drayton Harbor", 2020
+_SITE = "Drayton Harbor"
+_FIRST_YEAR = 2020
 _CREDIT = (
     "NIMBLE output of the model of Keller, Goldstein, Skare and de Valpine "
     "(doi:10.5281/zenodo.16995755), taken to describe Drayton Harbor from 2020."

@@ -52,7 +52,8 @@ class Skill(Tabular):
         """Of one season, or of all together."""
         cells = self.cells if year is None else self.cells[self.cells["year"] == year]
         caught = cells["observed"]
-        error, naive_error = ((cells[name] - caught).abs().mean() for name in ("median", "naive"))
+        error = (cells["median"] - caught).abs().mean()
+        naive_error = (cells["naive"] - caught).abs().mean()
         crps, naive_crps = cells[["crps", "naive_crps"]].mean()
         return Scores(
             len(cells),

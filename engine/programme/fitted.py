@@ -22,7 +22,9 @@ from engine.support.notebook_display import Tabular
 
 THRESHOLD = 10  # crabs per 100 trap-days, unless the user sets another
 PROBABLY = 0.8
-CAUGHT, NONE_CAUGHT, NOT_TRAPPED = "caught", "none caught", "not trapped"
+CAUGHT = "caught"
+NONE_CAUGHT = "none caught"
+NOT_TRAPPED = "not trapped"
 
 
 def check_threshold(rate: float, name: str = "The threshold") -> float:
@@ -82,11 +84,13 @@ class Programme(Tabular):
         if year is None:
             tables = (self.to_frame(each, threshold=threshold) for each in self.years)
             return pd.concat(tables, ignore_index=True)
-        survey, rates = self.survey, self.rates
+        survey = self.survey
+        rates = self.rates
         if year not in (years := self.years):
             raise InputError(f"The year must be from {years[0]} to {years[-1]}, not {year!r:.20}.")
         at = years.index(year)
-        days, crabs = (np.pad(a, [(0, 0), (0, 1)])[:, at] for a in (survey.trap_days, survey.crabs))
+        days = np.pad(survey.trap_days, [(0, 0), (0, 1)])[:, at]
+        crabs = np.pad(survey.crabs, [(0, 0), (0, 1)])[:, at]
         was_clear = survey.trap_days[:, :at].any(axis=1) & ~survey.crabs[:, :at].any(axis=1)
         table = survey.sites[["site", "region", "latitude", "longitude"]].assign(
             year=year,

@@ -24,7 +24,8 @@ from engine.records.seasons import NO_SOUTHERN_FIT, SOUTHERN_SEASONS
 from engine.records.studies import AdultsEstimate, MarkRecapture, Studies
 from engine.support.errors import InputError, check_text
 
-LEAST_CRABS, LEAST_SEASONS = 20, 2  # for a fit of a site's own; our choice
+LEAST_CRABS = 20
+LEAST_SEASONS = 2  # for a fit of a site's own; our choice
 # We assume this correlation of a year's recruits with the next year's catch rates nearby.
 RECRUITS_WITH_RATES = 0.7
 _WORTH_THREADS = 2500  # totals
@@ -122,14 +123,16 @@ def fit(
 
 def _studies(records: ProgrammeRecords, job: SiteJob) -> dict[int, Studies]:
     """Of each site that is to have its own fit. Any fault in them shows before the long work."""
-    survey, studies = records.survey, {}
+    survey = records.survey
+    studies = {}
     markings = {survey.find(name, "The study's site"): study for name, study in job.studies.items()}
     for site, (name, area) in enumerate(zip(survey.names, relative_areas(survey), strict=True)):
         year, low, high = survey.sites.loc[site, ADULTS]
         adults = None if np.isnan(year) else AdultsEstimate(int(year), low, high)
         told = Studies(None, None, markings.get(site), adults, relative_area=float(area))
         cells = survey.in_season.cells[survey.in_season.cells["site"] == site]
-        trapped, crabs = sorted(set(cells["year"])), cells["crabs"].sum()
+        trapped = sorted(set(cells["year"]))
+        crabs = cells["crabs"].sum()
         if adults or told.markings:
             try:
                 if not crabs:

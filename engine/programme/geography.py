@@ -43,7 +43,8 @@ def flattened(degrees: np.ndarray, centre: np.ndarray) -> np.ndarray:
     return across / np.maximum(np.sinc(angle / np.pi), 1e-6)[..., None]
 
 
-_LAND, _LAKE = 1, 2  # its levels; islands in lakes, and Antarctica, are 3 and 5
+_LAND = 1
+_LAKE = 2  # its levels; islands in lakes, and Antarctica, are 3 and 5
 
 
 class Outline(NamedTuple):

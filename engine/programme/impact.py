@@ -88,7 +88,8 @@ class ProgrammeImpact(Tabular):
 
 
 def _of_site(programme: Programme, site: int) -> SiteImpact | LeftOut:
-    survey, name = programme.survey, programme.survey.names[site]
+    survey = programme.survey
+    name = programme.survey.names[site]
     if site in (programme.populations or Populations()).failures:
         return LeftOut.FAILED
     if not programme.has_own_fit(site):

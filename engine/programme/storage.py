@@ -138,7 +138,9 @@ def resave(source: Path, copy: Path) -> str:
 
 def to_tree(programme: Programme) -> xr.DataTree:
     """All but the content of the sites' fits."""
-    survey, rates, populations = programme.survey, programme.rates, programme.populations
+    survey = programme.survey
+    rates = programme.rates
+    populations = programme.populations
     about: dict[str, Any] = {
         "name": programme.name,
         "credit": programme.credit,

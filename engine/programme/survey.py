@@ -138,7 +138,8 @@ class Survey:
         return replace(self, cells=self.cells[kept])
 
     def _by_year(self, amount: str) -> np.ndarray:
-        tally, totals = np.zeros((len(self.sites), len(self.years))), self.totals
+        tally = np.zeros((len(self.sites), len(self.years)))
+        totals = self.totals
         np.add.at(
             tally, (totals["site"], totals["year"] - self.years[0]), totals[amount].to_numpy()
         )

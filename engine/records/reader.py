@@ -28,7 +28,8 @@ from engine.support.errors import InputError
 from engine.support.files import Source
 
 _TRIAL_ROWS = 400_000  # in all, so that trials add seconds at most
-_LEAST_TRIALS, _MOST_TRIALS = 4, 24
+_LEAST_TRIALS = 4
+_MOST_TRIALS = 24
 
 
 class _Pass(NamedTuple):
@@ -48,7 +49,8 @@ class _Pass(NamedTuple):
 
     @property
     def totals(self) -> Totals:
-        sets, last = self.sets, self.files[-1]
+        sets = self.sets
+        last = self.files[-1]
         if not self.uses_all_year:
             sets = sets[seasons.is_in_season(sets["period"])]
         is_used = last.usable & last.values["set"].isin(sets.index)
@@ -146,7 +148,8 @@ def _read(sheets: list[Sheet], shared: tuple[dict[str, Column], ...], settings: 
         Rows(sheet, find_layout(sheet.name, sheet.layout, settings, agreed), settings)
         for sheet, agreed in zip(sheets, shared, strict=True)
     ]
-    log, listed = files[0], files[1] if files[1:] else None
+    log = files[0]
+    listed = files[1] if files[1:] else None
     if listed:
         joining.query_keys(log, listed)
     if not log.layout.is_dated or (listed and not joining.keys_of(log, listed)):

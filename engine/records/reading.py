@@ -30,7 +30,8 @@ class Reading(Tabular):
     lacks_zone: bool = False  # whether it has eastings and northings that could not be used
 
     def __repr__(self) -> str:
-        years, left_out = self.records.years, self.remarks["left_out"].sum()
+        years = self.records.years
+        left_out = self.remarks["left_out"].sum()
         totals = "{trap_sets:,} trap sets, {trap_days:,.10g} trap-days and {crabs:,} crabs"
         return (
             f"<Reading of {years[0]} to {years[-1]}: {totals.format(**self.totals)}, with "

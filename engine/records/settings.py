@@ -76,7 +76,8 @@ class Settings:
         *,
         is_for_a_programme: bool = False,
     ) -> None:
-        self.answers, self._fitted = answers, fitted
+        self.answers = answers
+        self._fitted = fitted
         self.is_for_a_programme = is_for_a_programme
         self._answers = {folded(key): answer for key, answer in answers.items()}
         self._aliases: dict[tuple[str, str], tuple[str, str]] = {}
@@ -176,8 +177,11 @@ class Questions(InputError):
     """
 
     def __init__(self, so_far: Settings, why: str = "", totals: str = "") -> None:
-        self.settings, self.previews = list(so_far.made.values()), so_far.previews
-        self.open, self.why, self.follow_ups = so_far.open, why, so_far.follow_ups
+        self.settings = list(so_far.made.values())
+        self.previews = so_far.previews
+        self.open = so_far.open
+        self.why = why
+        self.follow_ups = so_far.follow_ups
         self.totals = totals if all(setting.guess for setting in self.open) else ""
         lines = [why] if why else []
         if self.open:
@@ -232,7 +236,8 @@ def read_answers(name: str, content: bytes) -> dict[str, str]:
     """Read what `answers_file` wrote."""
     try:
         saved = json.loads(decode(content, name))
-        version, answers = saved["crabcast_answers"], dict(saved["answers"].items())
+        version = saved["crabcast_answers"]
+        answers = dict(saved["answers"].items())
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(f"{name} is not a file of saved answers.") from error
     if version != FORMAT_VERSION:

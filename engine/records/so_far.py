@@ -75,10 +75,12 @@ def entries_in(
             f"The season that this fit predicts is {year}, but the log's last is {years[-1]}. "
             + advice
         )
-    at, as_fitted = year - records.first_year, np.zeros((len(records.traps), len(traps)))
+    at = year - records.first_year
+    as_fitted = np.zeros((len(records.traps), len(traps)))
     for used in np.flatnonzero(records.effort[at].any(axis=0)):
         as_fitted[used, traps.index(find_trap(records.traps[used], traps, "The log"))] = 1
-    effort, crabs = records.effort[at] @ as_fitted, records.all_crabs[at] @ as_fitted
+    effort = records.effort[at] @ as_fitted
+    crabs = records.all_crabs[at] @ as_fitted
     entries = [
         (period, trap, crabs[period, i] if effort[period, i] else None, effort[period, i])
         for period in range(np.flatnonzero(effort.any(axis=1))[-1] + 1)

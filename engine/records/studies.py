@@ -109,7 +109,8 @@ class Studies:
 
     def before(self, year: int) -> "Studies":
         """Without what was learnt at the site in this year or later."""
-        here, adults = self.own_mark_recapture, self.adults
+        here = self.own_mark_recapture
+        adults = self.adults
         return replace(
             self,
             own_mark_recapture=here if here and here.year < year else None,
@@ -205,7 +206,8 @@ def _mark_recapture(table: Table) -> MarkRecapture:
     names = each(table.column("trap_type"), trap_key)
     traps = tuple(dict.fromkeys([*TRAPS, *names]))
     check_size(table.name, len(traps), len(TRAPS) + MOST_TRAPS, "trap types")
-    trap, trap_days = names.map(traps.index).to_numpy(int), table.numbers("trap_days", 0, 1e6)
+    trap = names.map(traps.index).to_numpy(int)
+    trap_days = table.numbers("trap_days", 0, 1e6)
     effort = np.zeros((len(periods), len(traps)))
     effort[event, trap] = trap_days
     table.require(effort[event, trap] == trap_days, "trap_days", "the same all through its period")

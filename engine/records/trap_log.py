@@ -87,7 +87,8 @@ class TrapRecords:
     def before(self, year: int) -> "TrapRecords":
         """The records of the years before this one."""
         index = year - self.first_year
-        sets, hauls = (rows[rows["year"] < index] for rows in (self.sets, self.hauls))
+        sets = self.sets[self.sets["year"] < index]
+        hauls = self.hauls[self.hauls["year"] < index]
         return replace(self, sets=sets, hauls=hauls)
 
     @property

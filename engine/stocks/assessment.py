@@ -21,7 +21,10 @@ from engine.support.errors import InputError
 
 _YEARS_BEFORE_FISHING = 21  # the appendix starts in 1960, for catches from 1981
 _SMALL = 0.001
-_RETAINED_WEIGHT, _GROUNDFISH_WEIGHT, _F_WEIGHT, _RECRUITMENT_WEIGHT = 500, 0.2, 0.001, 2
+_RETAINED_WEIGHT = 500
+_GROUNDFISH_WEIGHT = 0.2
+_F_WEIGHT = 0.001
+_RECRUITMENT_WEIGHT = 2
 _CURVES = ("skipping_molt", "selectivity", "retention", "earlier_selectivity")
 
 
@@ -43,7 +46,8 @@ def predictions(stock: KingStock, data: Observations) -> tuple[Array, Array, Arr
         catches[t["series"].to_numpy(), t["year"].to_numpy() - past.first_year] + 1e-30
         for t in (data.catch, data.compositions)
     )
-    growth, at_large = king.transition(stock), [jnp.eye(stock.classes)]
+    growth = king.transition(stock)
+    at_large = [jnp.eye(stock.classes)]
     for _ in range(data.tags["years"].max()):
         at_large.append(at_large[-1] @ growth)
     seen = jnp.stack(at_large) * king.selectivity(past.earlier_selectivity, stock.size_mm)
@@ -125,7 +129,9 @@ def assess(start: KingStock, data: Observations, selectivity_changes_in: int = 2
             .set(jnp.exp(x["groundfish_f"])),
             fishery_time=times,
         )
-        at_130, slope, log_sd = x["growth"][0], x["growth"][1] / 30, x["growth"][2]
+        at_130 = x["growth"][0]
+        slope = x["growth"][1] / 30
+        log_sd = x["growth"][2]
         growth = {
             "increment_intercept_mm": at_130 - 130 * slope,
             "increment_slope": slope,

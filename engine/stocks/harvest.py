@@ -77,10 +77,8 @@ def reference_points(stock: Stock) -> ReferencePoints:
 def _king(stock: KingStock, f: float, bycatch: bool, kept: np.ndarray) -> Settled:
     fishing = f * king.selectivity(stock.selectivity, stock.size_mm), stock.groundfish_f * bycatch
     crabs = king.equilibrium(stock, *fishing, stock.mean_recruits_thousand)
-    year, weight = (
-        king.fish(stock, crabs, *fishing, stock.fishery_time, kept),
-        np.array(stock.weight_kg),
-    )
+    year = king.fish(stock, crabs, *fishing, stock.fishery_time, kept)
+    weight = np.array(stock.weight_kg)
     return Settled(
         {"Males": crabs},
         year.mature_biomass,

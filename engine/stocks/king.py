@@ -60,7 +60,8 @@ def fish(
     stock: KingStock, crabs: Array, capture: Array, groundfish_f: Array, time: Array, kept: Array
 ) -> Year:
     """One year, up to the molt. `capture` is F·s by size, and `kept` the retention."""
-    xp, m = namespace(capture)[0], stock.natural_mortality
+    xp = namespace(capture)[0]
+    m = stock.natural_mortality
     z = capture * (kept + stock.pot_handling_mortality * (1 - kept))
     z = z + stock.groundfish_handling_mortality * groundfish_f + 1e-30  # unfished years are 0/0
     at_fishery = crabs * xp.exp(-time * m)
@@ -78,7 +79,8 @@ def fish(
 
 def equilibrium(stock: KingStock, capture: Array, groundfish_f: float, recruits: Array) -> Array:
     """The crabs on 1 July that constant fishing and recruitment settle to."""
-    growth, kept = transition(stock), logistic(stock.retention, stock.size_mm)
+    growth = transition(stock)
+    kept = logistic(stock.retention, stock.size_mm)
     survival = fish(stock, 1.0, capture, groundfish_f, stock.fishery_time, kept).survivors
     solve = namespace(growth)[0].linalg.solve
     return solve(np.eye(stock.classes) - growth.T * survival, recruits * recruit_shares(stock))
@@ -86,14 +88,17 @@ def equilibrium(stock: KingStock, capture: Array, groundfish_f: float, recruits:
 
 def project(stock: KingStock) -> tuple[Array, Year]:
     """Follow the stock's history from unfished equilibrium: crabs on each 1 July, and each year."""
-    past, size = stock.history, stock.size_mm
+    past = stock.history
+    size = stock.size_mm
     assert past is not None
-    growth, shares, kept = transition(stock), recruit_shares(stock), logistic(stock.retention, size)
+    growth = transition(stock)
+    shares = recruit_shares(stock)
+    kept = logistic(stock.retention, size)
     xp = namespace(growth)[0]
-    recruits, pot_f, groundfish_f, time = (
-        xp.asarray(v)[:, None]
-        for v in (past.recruits_thousand, past.pot_f, past.groundfish_f, past.fishery_time)
-    )
+    recruits = xp.asarray(past.recruits_thousand)[:, None]
+    pot_f = xp.asarray(past.pot_f)[:, None]
+    groundfish_f = xp.asarray(past.groundfish_f)[:, None]
+    time = xp.asarray(past.fishery_time)[:, None]
     is_earlier = past.first_year + np.arange(len(time))[:, None] < past.selectivity_changes_in
     selected = xp.where(
         is_earlier, *(selectivity(c, size) for c in (past.earlier_selectivity, stock.selectivity))

@@ -21,11 +21,9 @@ STATES = ("Immature, new shell", "Immature, old shell", "Mature, new shell", "Ma
 
 def transition(stock: TannerStock) -> np.ndarray:
     """T: the chance that a molt takes the class in each column to the class in each row."""
-    size, (small, large), (after_small, after_large) = (
-        stock.size_mm,
-        stock.pre_molt_mm,
-        stock.post_molt_mm,
-    )
+    size = stock.size_mm
+    (small, large) = stock.pre_molt_mm
+    (after_small, after_large) = stock.post_molt_mm
     mean = after_small * (size / small) ** (
         np.log(after_large / after_small) / np.log(large / small)
     )
@@ -56,11 +54,13 @@ def blocks(stock: TannerStock, fishing: np.ndarray) -> list[np.ndarray]:
     molt = np.array(
         [m or [1] * stock.classes for m in (stock.new_shell_molt, stock.old_shell_molt)]
     )
-    terminal, growth = np.array(stock.terminal_molt), transition(stock)
+    terminal = np.array(stock.terminal_molt)
+    growth = transition(stock)
     maturing = growth * (
         terminal if stock.terminal_molt_at == "pre-molt size" else terminal[:, None]
     )
-    molting, skipping = molt * before[:2], (1 - molt) * before[:2]
+    molting = molt * before[:2]
+    skipping = (1 - molt) * before[:2]
     return [
         *(after[0] * (growth - maturing) * shell for shell in molting),
         *(np.diag(after[1] * shell) for shell in skipping),

@@ -25,8 +25,11 @@ T = TypeVar("T")
 
 # What any file may use, and how much more each of its megabytes allows. Seconds are the
 # processor's, so that a busy server does not refuse a good file.
-SECONDS, SECONDS_PER_MB = 8, 5
-MEGABYTES, MEGABYTES_PER_MB, MOST_MEGABYTES = 400, 100, 4000
+SECONDS = 8
+SECONDS_PER_MB = 5
+MEGABYTES = 400
+MEGABYTES_PER_MB = 100
+MOST_MEGABYTES = 4000
 _KEPT_BELOW_MB = 400
 
 _idle: "queue.SimpleQueue[psutil.Popen]" = queue.SimpleQueue()
@@ -56,7 +59,8 @@ def isolated(name: str, size: int, read: Callable[..., T], *arguments: Any) -> T
             process.stdin.flush()
             pickle.load(process.stdout)  # it has imported what it needs
             reply = waiting.submit(pickle.load, process.stdout)
-            began, (used, held) = time.monotonic(), _usage(process)
+            began = time.monotonic()
+            (used, held) = _usage(process)
             while not wait([reply], 0.03).done:
                 now = _usage(process)
                 if now[0] - used > seconds or time.monotonic() - began > 10 * seconds:
@@ -96,7 +100,8 @@ def _end(process: psutil.Popen) -> None:
 
 
 def _serve() -> None:
-    requests, replies = os.fdopen(0, "rb"), os.fdopen(os.dup(1), "wb")
+    requests = os.fdopen(0, "rb")
+    replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library prints must not mix with the replies
 
     def send(reply: object) -> None:

@@ -202,9 +202,11 @@ def _with_header(name: str, cells: pd.DataFrame, header_score: HeaderScore) -> T
     first = int(np.argmax(known if max(known) > 1 else filled > 0.6 * filled.max()))
     if first and filled[first - 1] > 2 and _continues_the_header(top[first - 1], top[first]):
         first -= 1
-    header, body = top[first], cells[first + 1 :]
+    header = top[first]
+    body = cells[first + 1 :]
     if first + 1 < len(top) and _continues_the_header(header, top[first + 1]):
-        header, body = _joined(header, top[first + 1]), body[1:]
+        header = _joined(header, top[first + 1])
+        body = body[1:]
     # A column with no heading is kept if it lies among the others and holds anything.
     width = np.flatnonzero(header != "")[-1] + 1
     named = [i for i in range(width) if header[i] or (i and body.iloc[:, i].ne("").any())]

@@ -103,7 +103,8 @@ class LivePlot:
 
     def show(self, plot: Plot, *, with_tips: bool = True) -> None:
         """Draw `plot`, sending the browser only what changed. Tips are half of that."""
-        fig, (limits, drawn) = self.figure, _drawn(plot)
+        fig = self.figure
+        (limits, drawn) = _drawn(plot)
         if limits != self._limits:
             self._limits = limits
             for ends, (start, end) in zip((fig.x_range, fig.y_range), limits, strict=True):
@@ -155,9 +156,11 @@ def _short(values: np.ndarray) -> np.ndarray:
 
 
 def _add_rows(rows: dict[str, list[tuple[Any, ...]]], series: Series, plot: Plot) -> None:
-    columns, colour = series.columns(), series.colour
+    columns = series.columns()
+    colour = series.colour
     columns = columns[:, np.isfinite(columns[0])]
-    x, (y, low, high) = columns[0].tolist(), _short(columns[1:]).tolist()
+    x = columns[0].tolist()
+    (y, low, high) = _short(columns[1:]).tolist()
     spread = bool(x) and bool(np.isfinite(columns[2:]).all())
     if series.is_line:
         rows["lines"].append((x, y, colour, _DASHES[series.style], 2.5, series.label))

@@ -44,11 +44,10 @@ def overlay(plot: Plot) -> Any:
     """One panel. Its limits are soft, so that it makes room for whatever it is laid over."""
     if plot.map:
         return map_overlay(plot.map)
-    (x_ends, y_ends), layers = plot.limits(), [*_heat_map(plot)]
-    x, y = (
-        hv.Dimension(plot.x.label, soft_range=x_ends),
-        hv.Dimension(plot.y.label, soft_range=y_ends),
-    )
+    (x_ends, y_ends) = plot.limits()
+    layers = [*_heat_map(plot)]
+    x = hv.Dimension(plot.x.label, soft_range=x_ends)
+    y = hv.Dimension(plot.y.label, soft_range=y_ends)
     for series in plot.series:
         layers += _layers(series, x, y, plot.band_alpha)
     look = {"logx": plot.x.log, "logy": plot.y.log, "show_grid": not plot.cells}
@@ -106,13 +105,15 @@ def _signed(change: float) -> str:
 
 
 _TIP = '<span style="white-space: pre-line; font-size: 13px">@tip</span>'
-_FONT_SIZE, _FONT = "12px", "Helvetica, Arial, sans-serif"
+_FONT_SIZE = "12px"
+_FONT = "Helvetica, Arial, sans-serif"
 _ZOOM_STEP = 0.4  # Bokeh cannot zoom out by a step of a half or more
 
 
 def map_overlay(found: SiteMap) -> Any:
     """In its Bokeh figure, the renderer of the sites is named "sites"."""
-    ground, axes = found.ground, ["x", "y"]
+    ground = found.ground
+    axes = ["x", "y"]
     layers = []
     for is_land, colour in (True, LAND), (False, WATER):
         # As one shape with gaps, since thousands of islands would take seconds.

@@ -39,7 +39,8 @@ def draw(plot: Plot, *, with_tips: bool = True) -> Drawing:
     def path(x: np.ndarray, y: Any) -> str:
         return "M" + " ".join(f"{a:g},{b:g}" for a, b in zip(across(x), down(y), strict=True))
 
-    strokes, said = [], defaultdict(list)
+    strokes = []
+    said = defaultdict(list)
     for series in plot.series:
         x, y, low, high = columns = series.columns()[:, np.isfinite(series.columns()[0])]
         has_spread = bool(len(x) and np.isfinite(columns[2:]).all())

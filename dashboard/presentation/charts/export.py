@@ -95,7 +95,8 @@ def numbers(chart: Chart) -> pd.DataFrame:
             parts.append(grid.stack().reset_index(name=cells.label))
         for series in plot.series:
             x, y, low, high = series.columns()
-            along, quantity = plot.x, plot.y
+            along = plot.x
+            quantity = plot.y
             if plot.is_sideways:
                 x, y, along, quantity = y, x, quantity, along
             places = [*map(along.name_of, x)] if along.names else x

@@ -107,7 +107,8 @@ def size_chart(
     forecast: Forecast, curves: EffortCurves | None, interval: str = "90", scaled: bool = False
 ) -> Chart:
     """The stable size distribution, beside no trapping."""
-    untrapped, plan = (sizes(f, scaled, interval) for f in (forecast.no_trapping, forecast))
+    untrapped = sizes(forecast.no_trapping, scaled, interval)
+    plan = sizes(forecast, scaled, interval)
     most = curves.most_of_a_size[int(scaled)] if curves else 0
     limits = up_to(untrapped.high, plan.high, 1.03 * most)
     series = _beside_no_trapping(forecast, forecast.size_mm, untrapped, plan)
@@ -161,7 +162,8 @@ def years_chart(
     scaled: bool = False,
 ) -> Chart:
     """A measure from the first year to the last."""
-    years, both = forecast.calendar_years(measure), (forecast.no_trapping, forecast)
+    years = forecast.calendar_years(measure)
+    both = (forecast.no_trapping, forecast)
     if measure in SPRING:
         years = np.append(forecast.start_year, years)
         when = (
@@ -170,7 +172,8 @@ def years_chart(
         )
         paths = [np.column_stack([f.at_start(measure), f.by_year(measure)]) for f in both]
     else:
-        paths, when = [f.by_year(measure) for f in both], "Averaged over each season"
+        paths = [f.by_year(measure) for f in both]
+        when = "Averaged over each season"
     untrapped, plan = (
         estimate(path * scale(forecast, measure, scaled), interval) for path in paths
     )
@@ -196,13 +199,12 @@ def effort_chart(
     forecast: Forecast, curves: EffortCurves, measure: str, interval: str = "90"
 ) -> Chart:
     """The share of a measure that is left against effort, for each trap type alone."""
-    scenario, left = forecast.scenario, Estimate(*curves.percent_left[CHARTED.index(measure)])
+    scenario = forecast.scenario
+    left = Estimate(*curves.percent_left[CHARTED.index(measure)])
     series = [Series(NO_TRAPPING, GREY, CURVE_TRAP_DAYS, 100, style="dashed")]
     for index, trap in enumerate(curves.traps):
-        label, curve = (
-            wording.trap_title(trap),
-            Estimate(*(e[index] for e in left)),
-        )
+        label = wording.trap_title(trap)
+        curve = Estimate(*(e[index] for e in left))
         series.append(
             Series.of(label, trap_colour(trap, forecast.posterior.traps), CURVE_TRAP_DAYS, curve)
         )

@@ -36,7 +36,8 @@ def draw(axes: Any, found: SiteMap) -> None:
     _draw_ground(axes, found.ground)
     _draw_marks(axes, found.marks)
     if shows_rates(found.marks):
-        limits, ticks = found.ground.limits, found.ground.ticks
+        limits = found.ground.limits
+        ticks = found.ground.ticks
         scale = cm.ScalarMappable(colors.LogNorm(*limits), colors.ListedColormap(PALETTE))
         bar = axes.figure.colorbar(scale, ax=axes, label=RATE_LABEL, shrink=0.6, format="{x:,g}")
         bar.set_ticks(ticks)
@@ -53,9 +54,11 @@ def _draw_ground(axes: Any, ground: Ground) -> None:
     axes.add_collection(
         collections.PolyCollection(shores, facecolor=fills, edgecolor=SHORE, linewidth=0.4)
     )
-    middle, half = ground.box.mean(axis=0), np.ptp(ground.box, axis=0) / 2
+    middle = ground.box.mean(axis=0)
+    half = np.ptp(ground.box, axis=0) / 2
     half = np.maximum(half, half[::-1] * [1.2, 1 / 1.2])
-    (left, bottom), (right, top) = middle - half, middle + half
+    (left, bottom) = middle - half
+    (right, top) = middle + half
     axes.set(
         xlim=(left, right), ylim=(bottom, top), xticks=[], yticks=[], aspect=1, facecolor=WATER
     )
@@ -78,11 +81,13 @@ def _draw_marks(axes: Any, marks: Marks) -> None:
 
 def _draw_scale_bar(axes: Any) -> list[Any]:
     """Returns the bar and its text."""
-    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    (left, right) = axes.get_xlim()
+    (bottom, top) = axes.get_ylim()
     most = (right - left) / 4
     steps = np.array([1, 2, 5]) * 10 ** np.floor(np.log10(most))
     km = steps[steps <= most][-1]
-    x, y = left + 0.04 * (right - left), bottom + 0.04 * (top - bottom)
+    x = left + 0.04 * (right - left)
+    y = bottom + 0.04 * (top - bottom)
     bar = axes.plot([x, x + km], [y, y], color=INK, linewidth=2.5, solid_capstyle="butt")
     text = axes.annotate(
         f"{km:,g} km", (x + km / 2, y), (0, 5), textcoords="offset points", **_TEXT

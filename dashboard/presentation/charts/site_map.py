@@ -14,10 +14,13 @@ from dashboard.presentation.colours import INK
 from engine.programme import geography
 from engine.programme.fitted import CAUGHT, NONE_CAUGHT, NOT_TRAPPED, Programme
 
-LAND, WATER, SHORE = "#ECE9E1", "#DCEAF2", "#A9B4BA"
+LAND = "#ECE9E1"
+WATER = "#DCEAF2"
+SHORE = "#A9B4BA"
 FAINT = "#9AA1AB"  # a mark with nothing to show, or a guess that is below the scale
 FIRST_CATCH = "#DC267F"  # on no colour scale
-MORE, LESS = "#0072B2", "#E69F00"  # from Okabe and Ito's colour-blind-safe palette
+MORE = "#0072B2"
+LESS = "#E69F00"  # from Okabe and Ito's colour-blind-safe palette
 PALETTE = Viridis256[::-1]  # colour-blind-safe, and darker where there are more crabs
 RATE_LABEL = "Crabs per 100 trap-days"
 _LEAST_KM = 15  # from the middle of a map to its edge
@@ -63,7 +66,8 @@ def ground_of(programme: Programme) -> Ground | None:
     if not (is_placed := np.isfinite(degrees[:, 0])).any():
         return None
     places = geography.flattened(degrees, centre := geography.middle(degrees[is_placed]))
-    low, high = places[is_placed].min(axis=0), places[is_placed].max(axis=0)
+    low = places[is_placed].min(axis=0)
+    high = places[is_placed].max(axis=0)
     margin = np.maximum(0.12 * (high - low).max(), _LEAST_KM - (high - low) / 2)
     box = np.array([low - margin, high + margin])
     outlines = [
@@ -90,9 +94,12 @@ def marks(
 
     With `shares` of some budget, they set the areas.
     """
-    status, rate = table["status"].to_numpy(), table["median"].to_numpy()
-    is_first, is_rising = table["is_first_catch"].to_numpy(), table["is_rising"].to_numpy()
-    is_guess, is_empty = status == NOT_TRAPPED, status == NONE_CAUGHT
+    status = table["status"].to_numpy()
+    rate = table["median"].to_numpy()
+    is_first = table["is_first_catch"].to_numpy()
+    is_rising = table["is_rising"].to_numpy()
+    is_guess = status == NOT_TRAPPED
+    is_empty = status == NONE_CAUGHT
     step = np.interp(np.log(rate), np.log(ground.limits), [0, len(PALETTE) - 1])
     colour = np.take(PALETTE, step.astype(int))
     # With no site trapped, the guesses are all that there is to see.
@@ -108,9 +115,12 @@ def marks(
     weight = matters * _ranks(rate, is_rising | is_highest, is_first)
     order = np.lexsort([rate, is_rising, is_first, status == CAUGHT, ~is_guess])
     if shares is not None:
-        size, shape = np.maximum(110 * np.sqrt(shares), 7), np.full(len(table), "circle")
-        size[shares == 0], shape[shares == 0] = 4, "square"
-        order, weight = np.lexsort([-shares, shares > 0]), shares
+        size = np.maximum(110 * np.sqrt(shares), 7)
+        shape = np.full(len(table), "circle")
+        size[shares == 0] = 4
+        shape[shares == 0] = "square"
+        order = np.lexsort([-shares, shares > 0])
+        weight = shares
     return _marks(
         ground,
         order,
@@ -137,7 +147,8 @@ def move_marks(
 
     A mark's area goes with the size of the change, and is largest for a change of `whole`.
     """
-    changes, needs_response = np.asarray(changes, float), np.asarray(needs_response, bool)
+    changes = np.asarray(changes, float)
+    needs_response = np.asarray(needs_response, bool)
     is_moved = ~np.isclose(changes, 0)
     usual = _usual_size(ground, np.full(len(table), True))
     by_area = _LARGEST_MOVE * np.sqrt(np.minimum(abs(changes) / (whole or 1), 1))

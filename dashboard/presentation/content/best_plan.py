@@ -53,7 +53,8 @@ def verdict(answer: Answer, costs: Costs, other: Forecast | None = None) -> str:
         return _for_a_target(answer, answer.target, costs, other)
     if not answer.best.cost:
         return "No trapping that this budget can buy does better than none."
-    forecast, measure = answer.best.forecast, answer.measure
+    forecast = answer.best.forecast
+    measure = answer.measure
     change = outcome(forecast, measure).percent_change
     ends = "{} to {}".format(*map(wording.percent, change[1:]))
     by = f"by {wording.fit_name(forecast.posterior)} " if other else ""
@@ -174,7 +175,8 @@ def _limits(answer: Answer) -> str:
 def _rule(answer: Answer, costs: Costs) -> str:
     if not answer.rule:
         return "No rule fits this budget and these limits." if answer.sought_rule else ""
-    forecast, less = answer.rule.forecast, wording.less_of(answer.measure)
+    forecast = answer.rule.forecast
+    less = wording.less_of(answer.measure)
     if (gain := answer.rule_gain) < WORTH_A_RULE:
         left = wording.more_or_fewer(Estimate(-gain, None, None), answer.measure)
         return (
@@ -228,10 +230,8 @@ def _schedule(scenario: Scenario, costs: Costs, posterior: Posterior) -> Table:
 
 
 def _by_fit(answer: Answer) -> Table:
-    name, target = (
-        wording.measure_name(answer.measure, answer.best.forecast.scenario),
-        answer.target,
-    )
+    name = wording.measure_name(answer.measure, answer.best.forecast.scenario)
+    target = answer.target
     rows = [
         [wording.capital(wording.fit_label(f.posterior)), change_cell(f, answer.measure)]
         + ([wording.chance(target.chance(f))] if target else [])
@@ -244,9 +244,12 @@ def _by_fit(answer: Answer) -> Table:
 
 
 def _alternatives(answer: Answer, costs: Costs) -> Table:
-    measure, scenario, rows = answer.measure, answer.best.forecast.scenario, []
+    measure = answer.measure
+    scenario = answer.best.forecast.scenario
+    rows = []
     for option in options(answer):
-        share, is_best = answer.share_of_benefit(option), option is answer.best
+        share = answer.share_of_benefit(option)
+        is_best = option is answer.best
         benefit = "–" if np.isnan(share) else f"{share:.0%}"
         if share >= _NEARLY and option in answer.simpler:
             benefit += "\nnearly as good"
@@ -279,15 +282,19 @@ def _alternatives(answer: Answer, costs: Costs) -> Table:
 
 
 def _frontier(answer: Answer, costs: Costs) -> Chart:
-    best, aim = answer.best.forecast, answer.target or Target(answer.measure)
-    scale, axis = 100.0, f"Left (% of {wording.baseline(aim.baseline, best.posterior)})"
+    best = answer.best.forecast
+    aim = answer.target or Target(answer.measure)
+    scale = 100.0
+    axis = f"Left (% of {wording.baseline(aim.baseline, best.posterior)})"
     if aim.level is not None:
-        scale, axis = aim.level, wording.short_axis(aim.measure, best.scenario)
+        scale = aim.level
+        axis = wording.short_axis(aim.measure, best.scenario)
 
     def left(option: Option) -> np.ndarray:
         return np.nan_to_num(scale * aim.relative(option.forecast), posinf=np.nan)
 
-    spent, curve = [o.cost for o in answer.frontier], np.column_stack([*map(left, answer.frontier)])
+    spent = [o.cost for o in answer.frontier]
+    curve = np.column_stack([*map(left, answer.frontier)])
     series = [
         Series.of("Best plan at each budget", MIX_COLOUR, spent, estimate(curve)),
         Series.of(
@@ -308,7 +315,8 @@ def _frontier(answer: Answer, costs: Costs) -> Chart:
 
 def calendar(scenario: Scenario, costs: Costs, posterior: Posterior) -> pd.DataFrame:
     """A row for each half-month, with its trap-days and cost, and a rule's surge."""
-    traps, prices = posterior.traps, costs.for_fit(posterior.own_traps).per_day(posterior.traps)
+    traps = posterior.traps
+    prices = costs.for_fit(posterior.own_traps).per_day(posterior.traps)
     schedule = scenario.schedule_for(traps)
     shown = np.isin(traps, offered_traps(posterior)) | schedule.any(axis=0)
     names = [f"{wording.trap_title(trap)} trap-days" for trap in compress(traps, shown)]

@@ -23,7 +23,8 @@ _METHOD = (
 def catch_rates(rates: pd.DataFrame) -> list[Block]:
     """A chart with a panel for each site, and its table."""
     busiest = rates.groupby("site")["trap_sets"].sum().sort_values(ascending=False, kind="stable")
-    shown, has_sites = sorted(busiest.index[:_MOST_PANELS]), len(busiest) > 1
+    shown = sorted(busiest.index[:_MOST_PANELS])
+    has_sites = len(busiest) > 1
     years = range(rates["year"].min(), rates["year"].max() + 1)
     is_southern = rates.attrs.get("is_southern", False)
 

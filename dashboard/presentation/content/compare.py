@@ -95,7 +95,8 @@ def comparison(
 ) -> list[Block]:
     """One sentence and the charts; both fits' answers; and then the verdict and the tables."""
     row = lead(rows)
-    forecast, name = row.forecast, f"“{row.name}”"
+    forecast = row.forecast
+    name = f"“{row.name}”"
     other = counterpart(forecast.posterior, others)
     by_other = other.recall(forecast.scenario) if other else None
     chances = other_fits.chances(plans.target, forecast, by_other)
@@ -136,8 +137,11 @@ def _chance_cell(row: Compared, target: Target, other: Forecaster | None) -> str
 
 
 def _tables(rows: Sequence[Compared], plans: PlanSet, other: Forecaster | None) -> list[Block]:
-    scenario, measure, costs = plans.scenario, plans.target.measure, plans.costs
-    name, untrapped = wording.measure_name(measure, scenario), rows[0].forecast.no_trapping
+    scenario = plans.scenario
+    measure = plans.target.measure
+    costs = plans.costs
+    name = wording.measure_name(measure, scenario)
+    untrapped = rows[0].forecast.no_trapping
     baseline = wording.baseline(plans.target.baseline, untrapped.posterior)
     decision = Table(
         f"Cost, and the target: {wording.target(plans.target, scenario)}",
@@ -181,7 +185,8 @@ def _tables(rows: Sequence[Compared], plans: PlanSet, other: Forecaster | None) 
 
 def verdict(rows: Sequence[Compared], plans: PlanSet) -> str:
     """Whether to change from last season's plan, and which plan meets the target."""
-    change, target = _of_last_season(rows, plans), _of_the_target(rows, plans)
+    change = _of_last_season(rows, plans)
+    target = _of_the_target(rows, plans)
     if change.startswith(name := f"“{lead(rows).name}”") and target.startswith(name):
         target = target.replace(name, "It", 1)
     return f"{change} {target}".strip()
@@ -193,7 +198,8 @@ def _savings(rows: Sequence[Compared], plans: PlanSet) -> list[Compared]:
 
 
 def _of_last_season(rows: Sequence[Compared], plans: PlanSet) -> str:
-    measure, costs = plans.target.measure, plans.costs
+    measure = plans.target.measure
+    costs = plans.costs
     if savings := _cheapest(_savings(rows, plans)):
         row = min(savings, key=lambda row: np.median(row.forecast.long_run(measure)))
     elif changes := [row for row in rows if against_last_season(row.forecast, measure, costs)]:
@@ -259,11 +265,9 @@ def _head_to_head(rows: Sequence[Compared], plans: PlanSet) -> list[Block]:
 
 
 def charts(rows: Sequence[Compared], plans: PlanSet) -> list[Chart]:
-    scenario, measure, untrapped = (
-        plans.scenario,
-        plans.target.measure,
-        rows[0].forecast.no_trapping,
-    )
+    scenario = plans.scenario
+    measure = plans.target.measure
+    untrapped = rows[0].forecast.no_trapping
     scaled = size_is_uncertain(untrapped)
 
     def level(forecast: Forecast) -> Estimate:
@@ -303,10 +307,12 @@ def charts(rows: Sequence[Compared], plans: PlanSet) -> list[Chart]:
     most = up_to([1.05 * row.cost for row in rows])[1]
     cost_axis = Axis(f"Cost a year ({plans.costs.unit})", (-0.03 * most, most))
     if scenario.has_rebound:
-        title, note = "Biomass through the season, with a rebound", reading("90")
+        title = "Biomass through the season, with a rebound"
+        note = reading("90")
         plot = Plot(lines, SEASON_AXIS, Axis(OF_THE_SEASON if scaled else "Biomass (kg)"))
     else:
-        title, note = "Where each plan settles, size by size", f"{SCALED * scaled}{reading('90')}"
+        title = "Where each plan settles, size by size"
+        note = f"{SCALED * scaled}{reading('90')}"
         plot = Plot(lines, SIZE_AXIS, Axis(PER_100 if scaled else PER_CLASS))
     return [
         Chart(title, note, [plot], caption, half=True),

@@ -24,7 +24,8 @@ _CHECKS = {
 
 def diagnostics(posterior: Posterior) -> list[Block]:
     """Convergence, model checks, rank plots and the parameter table."""
-    chains, table = convergence(posterior), posterior.to_frame().set_index("parameter")
+    chains = convergence(posterior)
+    table = posterior.to_frame().set_index("parameter")
     winter = f"Winter mortality has the form {WINTER_FORMS[posterior.winter_form].formula}."
     parameters = Table(
         "Parameters",
@@ -43,9 +44,11 @@ def diagnostics(posterior: Posterior) -> list[Block]:
         ],
         "R-hat and effective sample sizes (ESS) are ArviZ's rank-normalised ones.",
     )
-    plots, own = [], {curves_of(posterior.own_traps)[t].stem: t for t in posterior.own_traps}
+    plots = []
+    own = {curves_of(posterior.own_traps)[t].stem: t for t in posterior.own_traps}
     for name in table.sort_values("rhat", ascending=False).index[:6]:
-        counts, (stem, _, rest) = rank_counts(posterior, name), name.partition("_")
+        counts = rank_counts(posterior, name)
+        (stem, _, rest) = name.partition("_")
         title = f"{own[stem]} {rest}" if stem in own else name
         ranks = 100 * (np.arange(counts.shape[1]) + 0.5) / counts.shape[1]
         series = [

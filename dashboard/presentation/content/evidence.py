@@ -80,7 +80,8 @@ def _deaths(posterior: Posterior) -> Block:
     title = "Deaths from trapping beside natural deaths"
     if (deaths := evidence.deaths(posterior)) is None:
         return _lacking(title, f"the deaths in each season. {_FIT_ALONE}")
-    (trapped, natural), large = deaths, SIZE_MM > 60
+    (trapped, natural) = deaths
+    large = SIZE_MM > 60
     shares = [
         np.median(trapped[..., s].sum(axis=(1, 2)) / (trapped + natural)[..., s].sum(axis=(1, 2)))
         for s in (large, ~large)
@@ -112,7 +113,8 @@ def _deaths(posterior: Posterior) -> Block:
 
 
 def _abundance(posterior: Posterior) -> Block:
-    years, adults = posterior.years, evidence.adults(posterior).sum(axis=2)
+    years = posterior.years
+    adults = evidence.adults(posterior).sum(axis=2)
     plots = [
         Plot(
             [_series("", BRAND, years, draws, style="points")],
@@ -122,7 +124,8 @@ def _abundance(posterior: Posterior) -> Block:
         )
         for title, draws in {"Adults on 1 April": adults, "Recruits": posterior["recruits"]}.items()
     ]
-    counts, recruits = np.median(adults, axis=0), np.median(posterior["recruits"], axis=0)
+    counts = np.median(adults, axis=0)
+    recruits = np.median(posterior["recruits"], axis=0)
     sentence = f"There were about {wording.number(counts[0])} adults in {years[0]}"
     if len(years) > 1:
         sentence += (
@@ -173,7 +176,8 @@ def _capture(posterior: Posterior) -> Block:
 
 def _growth(posterior: Posterior) -> Block:
     times, widths = evidence.growth_path(posterior)
-    first, second = (wording.number(np.interp(t, times, np.median(widths, axis=0))) for t in (1, 2))
+    first = wording.number(np.interp(1, times, np.median(widths, axis=0)))
+    second = wording.number(np.interp(2, times, np.median(widths, axis=0)))
     ticks = {half / 2: "Oct" if half % 2 else "Apr" for half in range(7)}
     plot = Plot(
         [_series("A typical recruit", BRAND, times, widths)],
@@ -190,9 +194,8 @@ def _growth(posterior: Posterior) -> Block:
 def _survival(
     posterior: Posterior, season: str, labels: Sequence[object], survival: np.ndarray
 ) -> Chart:
-    small, large = (
-        np.median(survival[..., np.searchsorted(SIZE_MM, mm)], axis=0) for mm in (40, 80)
-    )
+    small = np.median(survival[..., np.searchsorted(SIZE_MM, 40)], axis=0)
+    large = np.median(survival[..., np.searchsorted(SIZE_MM, 80)], axis=0)
 
     def between(chances: np.ndarray) -> str:
         return " to ".join(dict.fromkeys(f"{c:.0%}" for c in (chances.min(), chances.max())))

@@ -30,7 +30,8 @@ def experiment(
     )
     rows = [[NO_TRAPPING, "0", *outcome_cells(untrapped)]]
     for trap in traps:
-        name, colour = wording.trap_title(trap), trap_colour(trap, untrapped.posterior.traps)
+        name = wording.trap_title(trap)
+        colour = trap_colour(trap, untrapped.posterior.traps)
         for days in filter(None, results):
             forecast = results[days][trap]
             series = Series.of(name, colour, forecast.size_mm, estimate(forecast.size_distribution))

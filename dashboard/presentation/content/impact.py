@@ -124,7 +124,8 @@ def beside(impact: Impact, other: Impact | None) -> str:
     """The other fit's answer, and which to report."""
     if not other:
         return ""
-    ours, theirs = impact.posterior, other.posterior
+    ours = impact.posterior
+    theirs = other.posterior
     said = f"By {wording.fit_name(theirs)} it is {change(other.effect('large').percent_change)}."
     if ours.version.is_catch_matched == theirs.version.is_catch_matched:
         return said
@@ -219,7 +220,8 @@ def chart(impact: Impact, other: Impact | None = None) -> Chart:
             Series.of("With our trapping", BRAND, x, estimate(scale * trapped)),
         ]
 
-    springs, posterior = impact.springs, impact.posterior
+    springs = impact.springs
+    posterior = impact.posterior
     names = {float(year): str(year) for year in springs}
     ticks = dict(list(names.items())[:: 1 + len(springs) // 8])
     years = Axis("Spring", (springs[0], springs[-1]), ticks, names=names)

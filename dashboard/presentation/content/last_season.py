@@ -24,7 +24,8 @@ def sentence(name: str, forecast: Forecast, measure: str, costs: Costs) -> str:
     """How the plan of this `name` differs in cost and result, or nothing if it cannot be said."""
     if not (found := against_last_season(forecast, measure, costs)):
         return ""
-    year, chance = forecast.posterior.years[-1], wording.chance(found.chance_no_worse)
+    year = forecast.posterior.years[-1]
+    chance = wording.chance(found.chance_no_worse)
     what = wording.less_of(measure).split(" ", 1)[1]
     if is_a_saving(found):
         return wording.capital(

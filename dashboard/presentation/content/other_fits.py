@@ -15,9 +15,11 @@ def sentence(found: Disagreement | None, plan: str = "") -> str:
     """The other fit's answer and the reason, or nothing. `plan` says whose answer it is."""
     if not found:
         return ""
-    this, other = (outcome(f, found.measure) for f in (found.this, found.other))
+    this = outcome(found.this, found.measure)
+    other = outcome(found.other, found.measure)
     if found.on_level:
-        ours, theirs = (wording.quantity(o.level.median, "total") for o in (this, other))
+        ours = wording.quantity(this.level.median, "total")
+        theirs = wording.quantity(other.level.median, "total")
         answer = f"about {theirs} crabs, not {ours}"
     else:
         ours = wording.more_or_fewer(this.percent_change, found.measure)
@@ -71,9 +73,11 @@ def two_fits(
     changes = [outcome(f, measure).percent_change.median for f in both]
     first, second = (f.posterior for f in both)
     if first.version.is_catch_matched != second.version.is_catch_matched:
-        choice, why = second, reason_they_differ(first, second)
+        choice = second
+        why = reason_they_differ(first, second)
     else:
-        choice, why = second if changes[1] > changes[0] else first, "it expects less of trapping"
+        choice = second if changes[1] > changes[0] else first
+        why = "it expects less of trapping"
     advice = f"Plan on {wording.fit_name(choice)}: {why}."
     said = f"{wording.capital(wording.fit_name(other.posterior))} gives much the same answer."
     found = disagreement(forecast, [other], [measure])

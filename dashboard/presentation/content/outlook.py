@@ -25,11 +25,11 @@ if TYPE_CHECKING:
 
 def headline(outlook: Outlook) -> str:
     """The season's catch, and the spring after it."""
-    season, days = outlook.season, outlook.effort.sum()
+    season = outlook.season
+    days = outlook.effort.sum()
     catch = counts(season.catch.sum(axis=(1, 2)))
-    total, large = (
-        wording.with_span(estimate(outlook.next_spring[m]), m) for m in ("total", "large")
-    )
+    total = wording.with_span(estimate(outlook.next_spring["total"]), "total")
+    large = wording.with_span(estimate(outlook.next_spring["large"]), "large")
     last = outlook.forecast.posterior.years[-1]
     ended = f"The records end in {last}. " * (outlook.year > last)
     return (
@@ -41,7 +41,8 @@ def headline(outlook: Outlook) -> str:
 
 def blocks(outlook: Outlook, opinion: Iterable[Words] = ()) -> list[Block]:
     """The headline, what the catch so far says, any `second_opinion`, and each half-month."""
-    forecast, posterior = outlook.forecast, outlook.forecast.posterior
+    forecast = outlook.forecast
+    posterior = outlook.forecast.posterior
     said = [Words(headline(outlook), "headline"), *_so_far(outlook)]
     if outlook.needs_refit:  # the headline leaves that catch out, so it must not lead
         said = [*said[1:], Words(f"Before that catch was known: {said[0].text}")]
@@ -92,14 +93,16 @@ def second_opinion(ours: Outlook, others: Iterable[Forecaster]) -> list[Words]:
 
 def _medians(outlook: Outlook) -> np.ndarray:
     """Of the season's catch, and of all and large crabs in the spring."""
-    catch, spring = outlook.season.catch.sum(axis=(1, 2)), outlook.next_spring
+    catch = outlook.season.catch.sum(axis=(1, 2))
+    spring = outlook.next_spring
     return np.median([catch, spring["total"], spring["large"]], axis=1)
 
 
 def _so_far(outlook: Outlook) -> Iterator[Words]:
     if outlook.so_far is None:
         return
-    caught, expected = outlook.so_far.caught, outlook.expected_so_far()
+    caught = outlook.so_far.caught
+    expected = outlook.expected_so_far()
     way = "within" if outlook.is_as_expected else "above" if caught > expected.high else "below"
     yield Words(
         f"The catch so far, {caught:,}, is {way} expectation: this effort should have caught about "
@@ -164,20 +167,24 @@ def _per_100(catch: Estimate, trap_days: np.ndarray) -> Estimate:
 def _cells(outlook: Outlook) -> tuple[np.ndarray, np.ndarray]:
     """Catches to expect [median or low or high, period, trap], and those seen or else NaN."""
     seen = outlook.so_far.crabs if outlook.so_far else np.full(outlook.effort.shape, np.nan)
-    ahead, before = counts(outlook.season.catch), counts(outlook.expected.catch)
+    ahead = counts(outlook.season.catch)
+    before = counts(outlook.expected.catch)
     return np.where(np.isnan(seen), ahead, before), seen
 
 
 def _chart(outlook: Outlook, *, as_rate: bool) -> Chart:
-    (expected, seen), series = _cells(outlook), []
+    (expected, seen) = _cells(outlook)
+    series = []
     names: dict[float, str] = {}
-    used, traps = np.flatnonzero(outlook.effort.any(axis=0)), outlook.forecast.posterior.traps
+    used = np.flatnonzero(outlook.effort.any(axis=0))
+    traps = outlook.forecast.posterior.traps
     for place, trap in enumerate(used):
         periods = np.flatnonzero(outlook.effort[:, trap])
         x = periods + min(0.25, 0.8 / len(used)) * (place - (len(used) - 1) / 2)
         names |= dict(zip(x.tolist(), map(period_name, periods.tolist()), strict=True))
         scale = 100 / outlook.effort[periods, trap] if as_rate else 1
-        name, colour = wording.trap_title(traps[trap]), trap_colour(traps[trap], traps)
+        name = wording.trap_title(traps[trap])
+        colour = trap_colour(traps[trap], traps)
         catch = Estimate(*(scale * expected[:, periods, trap]))
         series.append(Series.of(name, colour, x, catch, style="points"))
         if not np.isnan(caught := scale * seen[periods, trap]).all():
@@ -194,9 +201,11 @@ def _chart(outlook: Outlook, *, as_rate: bool) -> Chart:
 
 
 def _table(outlook: Outlook) -> Table:
-    (expected, seen), rows = _cells(outlook), []
+    (expected, seen) = _cells(outlook)
+    rows = []
     for period, trap in np.argwhere(outlook.effort):
-        days, caught = outlook.effort[period, trap], seen[period, trap]
+        days = outlook.effort[period, trap]
+        caught = seen[period, trap]
         catch = Estimate(*expected[:, period, trap])
         row = [
             period_name(period),

@@ -13,7 +13,8 @@ from engine.programme.fitted import Programme
 from engine.programme.impact import ProgrammeImpact
 from engine.records.rows.rows import counted
 
-_MOST_NAMED, _MOST_ROWS = 8, 30
+_MOST_NAMED = 8
+_MOST_ROWS = 30
 _NO_SITE = "No site can be replayed, so we cannot say what the trapping achieved."
 
 

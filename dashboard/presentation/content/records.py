@@ -84,7 +84,8 @@ def in_brief(reading: Reading) -> list[Block]:
 
 
 def _some_rows(rows: pd.DataFrame) -> str:
-    first, crabs = rows.iloc[0], rows["crabs"].sum()
+    first = rows.iloc[0]
+    crabs = rows["crabs"].sum()
     caught = f" with {counted(crabs, 'crab')}" if crabs else ""
     line = f"line {first['line']} of {first['file']}"
     if len(rows) == 1:
@@ -108,7 +109,8 @@ def _meaning(role: str) -> str:
 
 def totals(reading: Reading) -> list[Block]:
     """What a fit would use, and anything that should give pause."""
-    found, sites = reading.totals, reading.sites["site"]
+    found = reading.totals
+    sites = reading.sites["site"]
     place = f"{len(sites):,} sites together" if len(sites) > 1 else f"{sites[0]:.60}"
     headline = (
         f"Read {found['trap_sets']:,} trap sets, {wording.amount(found['trap_days'])} trap-days "
@@ -126,10 +128,8 @@ def totals(reading: Reading) -> list[Block]:
 
 def of_programme(reading: Reading, survey: "Survey") -> list[Block]:
     """The same, where each site stays apart."""
-    placed, (sets, days, crabs) = (
-        np.isfinite(survey.degrees[:, 0]).sum(),
-        survey.cells[["sets", "trap_days", "crabs"]].sum(),
-    )
+    placed = np.isfinite(survey.degrees[:, 0]).sum()
+    (sets, days, crabs) = survey.cells[["sets", "trap_days", "crabs"]].sum()
     where = (
         f"{placed:,} of them have positions."
         if placed
@@ -154,7 +154,8 @@ def warnings(reading: Reading) -> list[str]:
 
 def notes(reading: Reading) -> list[str]:
     """What was assumed."""
-    records, said = reading.records, list(reading.notes)
+    records = reading.records
+    said = list(reading.notes)
     if missing := records.years[~records.effort.any(axis=(1, 2))].tolist():
         said.append(
             f"There are no records for {wording.listed(map(str, missing))}: no trapping is assumed."
@@ -172,7 +173,8 @@ def books(reading: Reading) -> list[Block]:
     blocks: list[Block] = [Bullets(said)] if (said := notes(reading)) else []
     lines = reading.remarks.query("left_out").groupby(["file", "reason"])["line"]
     for file, entries in reading.books.groupby("file", sort=False):
-        used, uncounted = entries[entries["reason"] == ""], entries[entries["rows"] == 0]
+        used = entries[entries["reason"] == ""]
+        uncounted = entries[entries["rows"] == 0]
         left = entries.drop([*used.index, *uncounted.index])
         rows = [_entry("Used", used)]
         for _, entry in left[:_MOST_REASONS].groupby("reason", sort=False):
@@ -223,7 +225,8 @@ def _lines(lines: pd.Series) -> str:
 def by_period(reading: Reading) -> Table:
     """Effort and catch in each trapped half-month."""
     records = reading.records
-    used, crabs = np.flatnonzero(records.effort.any(axis=(0, 1))), records.all_crabs
+    used = np.flatnonzero(records.effort.any(axis=(0, 1)))
+    crabs = records.all_crabs
     rows = [
         [
             f"{period_name(period)} {records.years[year]}",

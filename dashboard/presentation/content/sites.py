@@ -83,13 +83,15 @@ def unit(programme: Programme) -> str:
 
 def headline(programme: Programme, year: int) -> str:
     table = programme.to_frame(year)
-    said, new = _trend(programme, year, table), table[table["is_first_catch"]]
+    said = _trend(programme, year, table)
+    new = table[table["is_first_catch"]]
     names = [*new.nlargest(3, "crabs")["site"], *[f"{len(new) - 3:,} more"] * (len(new) > 3)]
     return f"{said} The first ever were caught at {wording.listed(names)}." if names else said
 
 
 def _trend(programme: Programme, year: int, table: pd.DataFrame) -> str:
-    trapped, caught = table[table["status"] != NOT_TRAPPED], table[table["status"] == CAUGHT]
+    trapped = table[table["status"] != NOT_TRAPPED]
+    caught = table[table["status"] == CAUGHT]
     top = (caught if len(caught) else table).nlargest(1, "median").iloc[0]
     highest = (
         f"at {top['site']}: about {rate(top['median'])} ({rate_span(top['low'], top['high'])}) "
@@ -132,7 +134,8 @@ def _adjusted_for(programme: Programme) -> str:
 
 def tips(programme: Programme, table: pd.DataFrame) -> list[str]:
     """For each row of `Programme.to_frame`: what was caught, and then the estimate."""
-    adjusted, found = f"Adjusted for {_adjusted_for(programme)}:", []
+    adjusted = f"Adjusted for {_adjusted_for(programme)}:"
+    found = []
     for row in table.itertuples():
         estimate, _, ends = _estimate(row).partition("\n")
         estimate = f"{estimate} per 100 trap-days{ends and f' ({ends})'}"
@@ -185,7 +188,8 @@ def listing(programme: Programme, year: int, threshold: float, *, fold: bool = F
 
     With `fold`, one line stands for the sites that had caught no crab by that year.
     """
-    table, level = programme.to_frame(year, threshold=threshold), wording.amount(threshold)
+    table = programme.to_frame(year, threshold=threshold)
+    level = wording.amount(threshold)
     has_shown = programme.survey.crabs[:, : year - programme.years[0] + 1].any(axis=1)
     is_guess = table["status"] == NOT_TRAPPED
     rising = table["chance_rising"].where(has_shown & (table["status"] != NONE_CAUGHT))
@@ -267,10 +271,8 @@ def _never_caught(clear: pd.DataFrame, year: int, threshold: float) -> str:
 
 def finding(programme: Programme, threshold: float) -> str:
     """How many traps would show a rate."""
-    traps, kind = (
-        programme.rates.traps_to_find(threshold),
-        wording.trap_name(programme.standard_trap),
-    )
+    traps = programme.rates.traps_to_find(threshold)
+    kind = wording.trap_name(programme.standard_trap)
     many = (
         "over a million"
         if np.isnan(traps)
@@ -356,13 +358,15 @@ def _estimates(programme: Programme, site: int) -> list[Series]:
 
 
 def _site_plot(programme: Programme, site: int, title: str = "") -> Plot:
-    survey, years = programme.survey, np.array(programme.years)
+    survey = programme.survey
+    years = np.array(programme.years)
     median, _, high = (part[site] for part in programme.rates.estimate)
     series = _estimates(programme, site)
     top = [median.max(), min(high[:-1].max(), 4 * median.max()), 1]
     for trap, totals in survey.totals[survey.totals["site"] == site].groupby("trap"):
         seen = 100 * totals["crabs"] / totals["trap_days"] / np.exp(programme.rates.gear[trap, 0])
-        is_standard, name = trap == programme.rates.standard, survey.traps[trap]
+        is_standard = trap == programme.rates.standard
+        name = survey.traps[trap]
         label = f"{wording.trap_title(name)} catch{'' if is_standard else ', converted'}"
         colour = trap_colour(name, survey.traps)
         series.append(
@@ -383,7 +387,8 @@ _ABOUT_SITE_CHARTS = (
 
 
 def small_charts(programme: Programme) -> Chart:
-    crabs, names = programme.survey.crabs.sum(axis=1), programme.survey.names
+    crabs = programme.survey.crabs.sum(axis=1)
+    names = programme.survey.names
     shown = np.argsort(-crabs, kind="stable")[:_SMALL_CHARTS]
     some = f" These are the {len(shown)} sites that caught most." * (len(names) > len(shown))
     titles = shortened(names, _TITLE_LETTERS)
@@ -394,7 +399,8 @@ def small_charts(programme: Programme) -> Chart:
 
 def one_site(programme: Programme, site: int, threshold: float) -> list[Block]:
     """Its records against the estimate."""
-    name, last = programme.survey.names[site], programme.survey.years[-1]
+    name = programme.survey.names[site]
+    last = programme.survey.years[-1]
     now, coming = (programme.to_frame(y, threshold=threshold).iloc[site] for y in (last, last + 1))
 
     def about(row: pd.Series) -> str:

@@ -18,7 +18,9 @@ CAVEAT = (
 
 def results(stock: Stock, f: float) -> list[Block]:
     """The sentence, the charts and the figures, at directed fishing mortality `f`."""
-    now, full, points = settle(stock, f), unfished(stock), reference_points(stock)
+    now = settle(stock, f)
+    full = unfished(stock)
+    points = reference_points(stock)
     setting = (
         f"fishing mortality {f:.3g} and a retention size of {stock.retention.size_50_mm:.0f} mm"
     )

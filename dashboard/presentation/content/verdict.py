@@ -46,7 +46,8 @@ def _counted(total: evidence.Total) -> str:
 
 def verdict(posterior: Posterior) -> list[Block]:
     """The verdict, and the figures behind it."""
-    skill, totals = stored_skill(posterior), evidence.totals(posterior)
+    skill = stored_skill(posterior)
+    totals = evidence.totals(posterior)
     blocks: list[Block] = [Words(in_brief(posterior), "headline")]
     if totals:
         rows = [
@@ -100,7 +101,8 @@ def _match(totals: list[evidence.Total]) -> str:
 
 def skill_sentence(skill: Skill) -> str:
     """Whether the model predicted the seasons that it had not seen."""
-    scores, seasons = skill.scores(), skill.seasons
+    scores = skill.scores()
+    seasons = skill.seasons
     said = (
         f"Tested on {wording.listed(map(str, seasons['year']))} without seeing "
         f"{'them' if len(seasons) > 1 else 'it'}, it did {_beside(scores)} guessing “same as last "
@@ -176,7 +178,8 @@ def _skill_chart(posterior: Posterior, skill: Skill) -> Chart:
     x = Axis(
         "Half-month", (-0.6, PERIODS - 0.4), {2 * i + 0.5: m for i, m in enumerate(MONTHS[:-1])}
     )
-    plots, traps = [], posterior.traps
+    plots = []
+    traps = posterior.traps
     for year in skill.seasons["year"]:
         series = []
         used = [i for i in range(len(traps)) if (skill.cells["trap"] == i).any()]
@@ -184,10 +187,8 @@ def _skill_chart(posterior: Posterior, skill: Skill) -> Chart:
             cells = skill.cells.query("year == @year and trap == @index")
             if len(cells):
                 at = cells["period"] + 0.75 * (place - (len(used) - 1) / 2) / len(used)
-                label, band = (
-                    f"Predicted ({wording.trap_name(traps[index])})",
-                    (cells["low"], cells["high"]),
-                )
+                label = f"Predicted ({wording.trap_name(traps[index])})"
+                band = (cells["low"], cells["high"])
                 colour = trap_colour(traps[index], traps)
                 series += [
                     Series(label, colour, at, cells["median"], *band, style="points"),

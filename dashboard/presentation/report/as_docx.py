@@ -27,7 +27,8 @@ _STYLES = {
 
 def write(report: Report) -> bytes:
     document = docx.Document()
-    document.core_properties.title, document.core_properties.author = report.title, "Crabcast"
+    document.core_properties.title = report.title
+    document.core_properties.author = "Crabcast"
     document.core_properties.comments = ""
     page = document.sections[0]
     page.left_margin = page.right_margin = Inches((8.5 - _WIDTH_INCHES) / 2)
@@ -89,7 +90,8 @@ def _add_table(document: Any, block: Table) -> None:
     for column, share in zip(table.columns, block.column_shares(), strict=True):
         column.width = Inches(share * _WIDTH_INCHES)
     for texts in block.header, *block.rows:
-        row, is_header = table.add_row(), texts is block.header
+        row = table.add_row()
+        is_header = texts is block.header
         row._tr.get_or_add_trPr().append(_xml("tblHeader" if is_header else "cantSplit"))
         for cell, text in zip(row.cells, texts, strict=True):
             main, newline, lesser = text.partition("\n")
@@ -98,9 +100,11 @@ def _add_table(document: Any, block: Table) -> None:
             paragraph.paragraph_format.space_after = Pt(0)
             paragraph.paragraph_format.line_spacing = 1
             font = paragraph.add_run(main).font
-            font.size, font.bold = Pt(8.5), is_header
+            font.size = Pt(8.5)
+            font.bold = is_header
             font = paragraph.add_run(newline + lesser).font
-            font.size, font.color.rgb = Pt(7.5), RGBColor.from_string(MUTED[1:])
+            font.size = Pt(7.5)
+            font.color.rgb = RGBColor.from_string(MUTED[1:])
             if is_header:
                 cell._tc.get_or_add_tcPr().append(_shading("F1F6F7"))
 

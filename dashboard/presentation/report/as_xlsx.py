@@ -25,10 +25,8 @@ def write(report: Report) -> bytes:
 
 def _sheet_name(name: str, taken: Iterable[str]) -> str:
     """One that Excel allows, whatever a site is called."""
-    stem, taken = (
-        re.sub(r"[][:*?/\\\U00010000-\U0010ffff]", " ", name),
-        {"history", *map(str.lower, taken)},
-    )
+    stem = re.sub(r"[][:*?/\\\U00010000-\U0010ffff]", " ", name)
+    taken = {"history", *map(str.lower, taken)}
     names = (
         f"{stem[: 31 if n == 1 else 25].strip(chr(39) + ' ') or 'Site'}{f' ({n})' * (n > 1)}"
         for n in count(1)
@@ -37,12 +35,14 @@ def _sheet_name(name: str, taken: Iterable[str]) -> str:
 
 
 def _add_sheet(book: Any, name: str, table: pd.DataFrame) -> None:
-    sheet, wrapped = book.add_worksheet(name), {"text_wrap": True, "valign": "top"}
+    sheet = book.add_worksheet(name)
+    wrapped = {"text_wrap": True, "valign": "top"}
     sheet.freeze_panes(1, 0)
     sheet.repeat_rows(0)
     sheet.set_landscape()
     sheet.fit_to_pages(1, 0)
-    header, lines = book.add_format(wrapped | {"bold": True, "bg_color": "#F1F6F7"}), Counter[int]()
+    header = book.add_format(wrapped | {"bold": True, "bg_color": "#F1F6F7"})
+    lines = Counter[int]()
     for column, (heading, values) in enumerate(table.items()):
         is_text = values.dtype.kind not in "fi"
         longest = max(map(_width, values), default=0) if is_text else 0

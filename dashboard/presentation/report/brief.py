@@ -82,7 +82,8 @@ def effort_and_catch(year: int, trap_days: np.ndarray, crabs: np.ndarray, where:
 
 
 def _done(posterior: Posterior, plans: PlanSet) -> str:
-    effort, catch = (stored(posterior, p) for p in ("constant_data/effort", "observed_data/catch"))
+    effort = stored(posterior, "constant_data/effort")
+    catch = stored(posterior, "observed_data/catch")
     if effort is None or catch is None:
         return "This fit does not hold the site's effort and catch."
     prices = plans.costs.for_fit(posterior.own_traps).per_day(posterior.traps)
@@ -111,7 +112,8 @@ def _trend(posterior: Posterior, scenario: Scenario) -> str:
 
 def _advice(rows: Sequence[Compared], plans: PlanSet) -> str:
     lead = compare.lead(rows)
-    plan, cost = wording.plan(lead.forecast.scenario), wording.cost(lead.cost, plans.costs)
+    plan = wording.plan(lead.forecast.scenario)
+    cost = wording.cost(lead.cost, plans.costs)
     said = f"{compare.verdict(rows, plans)} “{lead.name}” is {plan}, for {cost} a year."
     if lead.forecast.scenario.has_rebound:  # a director may read no further
         said = f"{wording.headline(lead.forecast)} {said}"

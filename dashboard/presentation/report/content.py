@@ -43,8 +43,10 @@ def build(
         fingerprint=posterior.fingerprint,
         fit_is_chosen=True,
     )
-    rows, others = compare(forecaster, plans), list(others)
-    current, measure = forecaster.recall(plans.scenario), plans.target.measure
+    rows = compare(forecaster, plans)
+    others = list(others)
+    current = forecaster.recall(plans.scenario)
+    measure = plans.target.measure
     shown = compare(forecaster, plans, with_last_season=len(rows) > 1)
     compared = content.comparison(shown, plans, others)
     tables = next(at for at, block in enumerate(compared) if isinstance(block, Table))
@@ -118,8 +120,10 @@ def _finding(forecast: Forecast) -> str:
 
 
 def _closer_look(forecaster: Forecaster, plans: PlanSet) -> list[Block]:
-    scenario, forecast = plans.scenario, forecaster.recall(plans.scenario)
-    curves, scaled = effort_curves(forecaster, scenario), size_is_uncertain(forecast)
+    scenario = plans.scenario
+    forecast = forecaster.recall(plans.scenario)
+    curves = effort_curves(forecaster, scenario)
+    scaled = size_is_uncertain(forecast)
     measure = (
         plans.target.measure
         if scenario.has_rebound

@@ -67,7 +67,8 @@ def _numbered(blocks: Iterable[Block]) -> Iterator[Block]:
     figures = tables = 0
     for block in blocks:
         if isinstance(block, Chart):
-            title, note = f"Figure {(figures := figures + 1)}. {block.title}", block.note
+            title = f"Figure {(figures := figures + 1)}. {block.title}"
+            note = block.note
             yield replace(block, title=title, note=f"{note} {block.subtitle}".strip())
         elif isinstance(block, Table):
             yield replace(block, title=f"Table {(tables := tables + 1)}. {block.title}")

@@ -132,7 +132,8 @@ def _build(
 
 
 def _first_page(programme: Programme, shared: Allocation | None) -> list[Block]:
-    survey, year = programme.survey, programme.survey.years[-1]
+    survey = programme.survey
+    year = programme.survey.years[-1]
     trapped = f" at {counted(int(np.count_nonzero(survey.trap_days[:, -1])), 'site')}"
     done = brief.effort_and_catch(
         year, survey.trap_days.sum(axis=0), survey.crabs.sum(axis=0), trapped

@@ -48,7 +48,8 @@ _OF_SKILL = {
 
 
 def _of_shares(shared: Allocation) -> dict[str, str]:
-    counted, unit = _COUNTED[shared.menu.terms.objective], shared.menu.terms.costs.unit
+    counted = _COUNTED[shared.menu.terms.objective]
+    unit = shared.menu.terms.costs.unit
     change = f"% change in {counted}, from no trapping"
     return {
         "trap_days": "Trap-days a year",
@@ -115,8 +116,10 @@ def _titled(table: pd.DataFrame, headings: Mapping[str, str]) -> pd.DataFrame:
 
 def _calendar(shared: Allocation, site: int) -> pd.DataFrame:
     """A row for each half-month, whose costs add up to the site's share."""
-    menu, schedule = shared.menu, shared.best.plans[site]
-    survey, cost = menu.programme.survey, f"Cost ({menu.terms.costs.unit})"
+    menu = shared.menu
+    schedule = shared.best.plans[site]
+    survey = menu.programme.survey
+    cost = f"Cost ({menu.terms.costs.unit})"
     table = pd.DataFrame(
         {"Site": survey.names[site], "Dates": map(period_name, range(PERIODS))}, range(PERIODS)
     )

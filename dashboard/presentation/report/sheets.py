@@ -23,7 +23,8 @@ _RANGE = ["Median", "Low (5%)", "High (95%)"]
 
 
 def _plans(rows: Sequence[Compared], plans: PlanSet, other: Forecaster | None) -> pd.DataFrame:
-    costs, target = plans.costs, plans.target
+    costs = plans.costs
+    target = plans.target
     names = {UNTRAPPED: "No trapping"} | {row.letter: row.name for row in rows}
     table = pd.DataFrame(
         [
@@ -79,10 +80,13 @@ def sheets(
     rows: Sequence[Compared], plans: PlanSet, other: Forecaster | None, report: Report
 ) -> Iterator[tuple[str, pd.DataFrame]]:
     """The workbook's sheets by name. The `other` fit's chances stand beside the plans' own."""
-    costs, measure = plans.costs, plans.target.measure
+    costs = plans.costs
+    measure = plans.target.measure
     yield "Plans", _plans(rows, plans, other)
 
-    outcomes, sizes, years = [], [], []
+    outcomes = []
+    sizes = []
+    years = []
     for name, forecast in [
         ("No trapping", rows[0].forecast.no_trapping),
         *((r.name, r.forecast) for r in rows),
@@ -95,7 +99,8 @@ def sheets(
         )
         sizes += [[name, *values] for values in by_size]
         for each in MEASURES:
-            label, result = wording.measure_axis(each, plans.scenario), outcome(forecast, each)
+            label = wording.measure_axis(each, plans.scenario)
+            result = outcome(forecast, each)
             outcomes.append([name, label, result.mean, *result.level, *result.percent_change])
             by_year = forecast.calendar_years(each), *estimate(forecast.by_year(each))
             years += [[name, label, *values] for values in zip(*by_year, strict=True)]

@@ -23,12 +23,14 @@ from engine.model.grid import PERIODS, period_name
 def write(forecaster: Forecaster, scenario: Scenario, others: Iterable[Forecaster]) -> bytes:
     """Each trap type alone, over the scenario's months. It opens at the scenario's main effort."""
     periods = wording.trapped_periods(scenario) or scenario.periods or Scenario.periods
-    posterior, others = forecaster.posterior, list(others)
+    posterior = forecaster.posterior
+    others = list(others)
     traps = slider_traps(posterior)
     scenario = scenario.for_fit(posterior)
     if not any(map(scenario.trap_days.get, traps)):
         scenario = opening_plan(posterior, scenario)
-    base, planned = scenario.with_effort(periods=periods), scenario.trap_days
+    base = scenario.with_effort(periods=periods)
+    planned = scenario.trap_days
     first = max(traps, key=lambda trap: planned.get(trap, 0))
     start = round(planned.get(first, 0), 2)
     stops = sorted({*STOPS, start})
@@ -48,7 +50,8 @@ def write(forecaster: Forecaster, scenario: Scenario, others: Iterable[Forecaste
         ]
         for trap, by_stop in views.items()
     }
-    untrapped, today = forecaster.recall(base), date.today()
+    untrapped = forecaster.recall(base)
+    today = date.today()
     return resources.render(
         "slider.html",
         style=resources.text("page.css").replace(":host", "body"),

@@ -112,7 +112,8 @@ def measure_name(measure: str, scenario: Scenario) -> str:
 
 def measure_axis(measure: str, scenario: Scenario) -> str:
     """A measure's name with its unit."""
-    name, unit = capital(measure_name(measure, scenario).removeprefix("the ")), UNITS[measure]
+    name = capital(measure_name(measure, scenario).removeprefix("the "))
+    unit = UNITS[measure]
     return name if unit in name else f"{name} ({unit})"
 
 
@@ -123,7 +124,8 @@ def short_axis(measure: str, scenario: Scenario) -> str:
 
 def more_or_fewer(change: Estimate, measure: str) -> str:
     """40% fewer large crabs."""
-    size, (fewer, what) = percent(change.median), less_of(measure).split(" ", 1)
+    size = percent(change.median)
+    (fewer, what) = less_of(measure).split(" ", 1)
     if size in ("0%", "–"):
         return f"about as {'many' if fewer == 'fewer' else 'much'} {what}"
     return f"{size[1:]} {'more' if change.median > 0 else fewer} {what}"

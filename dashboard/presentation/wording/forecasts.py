@@ -48,8 +48,10 @@ def headline(forecast: Forecast) -> str:
     """What the plan does, in one sentence."""
     if forecast.scenario.has_rebound and trapped_periods(forecast.scenario):
         return _through_the_season(forecast)
-    scenario, site = forecast.scenario, forecast.posterior.site
-    total, large = outcome(forecast, "total"), outcome(forecast, "large")
+    scenario = forecast.scenario
+    site = forecast.posterior.site
+    total = outcome(forecast, "total")
+    large = outcome(forecast, "large")
     settles = f"{site} settles at about {quantity(total.level.median, 'total')} crabs each spring"
     settles += by_fit(forecast.posterior)
     if not trapped_periods(scenario):
@@ -64,7 +66,8 @@ def headline(forecast: Forecast) -> str:
 
 
 def _through_the_season(forecast: Forecast) -> str:
-    scenario, posterior = forecast.scenario, forecast.posterior
+    scenario = forecast.scenario
+    posterior = forecast.posterior
     biomass = outcome(forecast, "season_biomass")
     young, change = young_at_peak(forecast)
     return (
@@ -115,7 +118,8 @@ def plan_cautions(forecast: Forecast, rebound: str = "") -> list[str]:
 
     A sentence about a `rebound` joins the caution about small crabs, if there is one.
     """
-    posterior, scenario = forecast.posterior, forecast.scenario
+    posterior = forecast.posterior
+    scenario = forecast.scenario
     small = small_crab_warning(forecast)
     said = [
         *cautions(posterior),
@@ -139,7 +143,8 @@ def in_between(scenario: Scenario) -> str:
 
 def assumptions(forecast: Forecast) -> list[str]:
     """What a forecast assumes, a sentence each."""
-    scenario, posterior = forecast.scenario, forecast.posterior
+    scenario = forecast.scenario
+    posterior = forecast.posterior
     recruitment = {
         "fitted": "drawn from the fitted distribution",
         "observed": f"resampled from the estimates for {years(posterior.years)}",
@@ -189,7 +194,8 @@ def surges(forecast: Forecast) -> str:
 
 def caption(forecast: Forecast, *, with_plan: bool = True) -> str:
     """The plan, its assumptions and the credit, to stand under a figure."""
-    scenario, posterior = forecast.scenario, forecast.posterior
+    scenario = forecast.scenario
+    posterior = forecast.posterior
     parts = [*assumptions(forecast), *cautions(posterior), posterior.credit]
     if with_plan:
         parts[:0] = (

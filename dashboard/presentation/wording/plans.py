@@ -32,7 +32,8 @@ def season(periods: Sequence[int]) -> str:
     """Apr to mid-Jun and Sep."""
     spans = []
     for _, run in groupby(enumerate(periods), lambda pair: pair[1] - pair[0]):
-        first, last = (adjacent := [period for _, period in run])[0], adjacent[-1]
+        first = (adjacent := [period for _, period in run])[0]
+        last = adjacent[-1]
         if first == last:
             spans.append(period_name(first))
         else:
@@ -107,7 +108,8 @@ def _nights(scenario: Scenario, periods: list[int]) -> str:
         return f"{totals} traps for one night in all, spread unevenly over {season(periods)}."
     crews = []
     for trap, days in used.items():
-        fewer, more = math.floor(days[0] + 1e-9), math.ceil(days[0] - 1e-9)
+        fewer = math.floor(days[0] + 1e-9)
+        more = math.ceil(days[0] - 1e-9)
         traps = f"{trap_name(trap)} {'traps' if more > 1 else 'trap'}"
         if fewer == more:
             crews.append(f"{more:,} {traps}")
@@ -142,7 +144,8 @@ def beyond_the_records(posterior: Posterior, scenario: Scenario) -> str:
 
 def target(goal: Target, scenario: Scenario) -> str:
     """cut large crabs (60 mm and over) by 75%."""
-    name, when = measure_name(goal.measure, scenario), f" in {goal.year}" if goal.year else ""
+    name = measure_name(goal.measure, scenario)
+    when = f" in {goal.year}" if goal.year else ""
     if goal.level is not None:
         unit = UNITS[goal.measure].removeprefix("crabs").strip()
         return f"hold {name} under {goal.level:,g} {unit}".strip() + when
@@ -167,8 +170,10 @@ def cost(value: float, prices: Costs) -> str:
 
 def costs(prices: Costs, posterior: Posterior) -> str:
     """The cost of each trap-day, and whether that is only our assumption."""
-    traps, own = offered_traps(posterior), posterior.own_traps
-    by_trap, entered = prices.for_fit(own).by_trap, set(map(trap_key, prices.traps))
+    traps = offered_traps(posterior)
+    own = posterior.own_traps
+    by_trap = prices.for_fit(own).by_trap
+    entered = set(map(trap_key, prices.traps))
     each = listed(f"{trap_name(trap)} {by_trap[trap]:,g}" for trap in traps)
     said = f"Costs per trap-day are as entered, in {prices.unit}: {each}."
     if prices.by_trap == Costs().by_trap:

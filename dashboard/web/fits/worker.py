@@ -38,7 +38,8 @@ def main(folder: Path) -> None:
         now.update(stage=stage, percent=100 * done // total)
 
     try:
-        job, files = json.loads(patiently(read_bytes, folder / "job.json")), {}
+        job = json.loads(patiently(read_bytes, folder / "job.json"))
+        files = {}
         for role, name in job.get("files", {}).items():
             files[role] = Source(name, patiently(read_bytes, upload := folder / f"{role}.upload"))
             with suppress(OSError):  # the server tries again
@@ -128,15 +129,16 @@ def _programme(
 
 
 def stored_records(tallies: dict[str, Any]) -> TrapRecords:
-    sets, hauls, removals = (
-        tallies[t] and pd.DataFrame(tallies[t]) for t in ("sets", "hauls", "removals")
-    )
+    sets = tallies["sets"] and pd.DataFrame(tallies["sets"])
+    hauls = tallies["hauls"] and pd.DataFrame(tallies["hauls"])
+    removals = tallies["removals"] and pd.DataFrame(tallies["removals"])
     added = tallies.get("is_spread", False), tallies.get("own_traps", {})
     return TrapRecords(tallies["first_year"], sets, hauls, removals, *added)
 
 
 def _studies(tallies: dict[str, Any]) -> Studies:
-    study, adults = tallies["study"], tallies["adults"]
+    study = tallies["study"]
+    adults = tallies["adults"]
     return Studies(
         own_mark_recapture=study and read_own_mark_recapture("The study", bytes.fromhex(study)),
         adults=adults and AdultsEstimate(*adults),

@@ -45,8 +45,10 @@ class BestPlanTab(Tab):
             value=0, variant="determinate", sizing_mode="stretch_width", visible=False, margin=0
         )
         self._lead = BlocksView(self.browser, self.state.switch_fit, is_coming=True)
-        self._actions, self._others = Text(on_action=self._act), Text(on_action=self._act)
-        self._stale, self._details = Text(), BlocksView(self.browser)
+        self._actions = Text(on_action=self._act)
+        self._others = Text(on_action=self._act)
+        self._stale = Text()
+        self._details = BlocksView(self.browser)
         self._form = SearchForm(self.state, self._mark_if_stale, self._find, self._cancel)
         self.jobs.on_page(partial(self._search, is_opening=True))
         self.when_changed(FIT, self._follow_the_fit, is_stale=False)
@@ -68,8 +70,11 @@ class BestPlanTab(Tab):
         if self._find.disabled:
             return
         with self.state.refusing():
-            search, choices, shown = self._form.search(), self._form.choices, 0
-            costs, others = self.state.costs, self.state.sites.values()
+            search = self._form.search()
+            choices = self._form.choices
+            shown = 0
+            costs = self.state.costs
+            others = self.state.sites.values()
             self._cancelled.clear()
 
             def progress(done: float) -> None:
@@ -91,7 +96,8 @@ class BestPlanTab(Tab):
                 return _Found(lead, offers, details, costs, answer.forecast.posterior)
 
             def show(found: _Found) -> None:
-                self._found, self._asked = found, choices
+                self._found = found
+                self._asked = choices
                 self._lead.show(found.lead)
                 self._actions.show("answer")
                 self._others.show("other_plans", [kind for kind, _ in found.offers[1:]])

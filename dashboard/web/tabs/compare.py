@@ -27,7 +27,8 @@ from engine.decision.plans import Plan
 from engine.fit.notes import SIZE_UNSETTLED
 from engine.forecast.past_effort import has_last_season
 
-_AHEAD, _PAST = "Plans for the years ahead", "What our trapping achieved"
+_AHEAD = "Plans for the years ahead"
+_PAST = "What our trapping achieved"
 _rows = partial(compare, with_last_season=True)
 
 
@@ -43,10 +44,8 @@ class CompareTab(Tab):
         )
         self._list_pinned()
         self.state.param.watch(self._list_pinned, ["pinned", "site"])
-        lead, rest = (
-            BlocksView(self.browser, self.state.switch_fit, is_coming=True),
-            BlocksView(self.browser),
-        )
+        lead = BlocksView(self.browser, self.state.switch_fit, is_coming=True)
+        rest = BlocksView(self.browser)
 
         def show(parts: tuple[Drawn, Drawn]) -> None:
             lead.show(parts[0])
@@ -78,13 +77,15 @@ class CompareTab(Tab):
         if self._when.value != _PAST:
             return lambda: [COMING]
         state = self.state
-        forecaster, question = state.deciding, (state.scenario, state.costs, state.sites.values())
+        forecaster = state.deciding
+        question = (state.scenario, state.costs, state.sites.values())
         cautions = [c for c in wording.cautions(forecaster.posterior) if c != SIZE_UNSETTLED]
         return lambda: one_caution(impact.view(forecaster, *question), cautions)
 
     def _list_pinned(self, *_: object) -> None:
         def described(plan: Plan) -> tuple[str, str]:
-            said, lack = wording.plan(plan.under(self.state.scenario)), plan.lack_in(posterior)
+            said = wording.plan(plan.under(self.state.scenario))
+            lack = plan.lack_in(posterior)
             return plan.name, f"{said}. It is left out here. {lack}" if lack else said
 
         posterior = self.state.forecaster.posterior
@@ -92,7 +93,8 @@ class CompareTab(Tab):
         self._pinned.show("pinned", list(map(described, self.state.pinned)), last)
 
     def _act(self, action: str, index: int, text: str) -> None:
-        state, plans = self.state, list(self.state.pinned)
+        state = self.state
+        plans = list(self.state.pinned)
         if action == "last-season":
             state.use_last_season()
             return
@@ -112,7 +114,9 @@ class CompareTab(Tab):
             state.set_pinned(plans)
 
     def _comparison(self) -> Callable[[], tuple[Drawn, Drawn]]:
-        forecaster, plans, sites = self.state.deciding, self.state.usable_plans, self.state.sites
+        forecaster = self.state.deciding
+        plans = self.state.usable_plans
+        sites = self.state.sites
 
         def work() -> tuple[Drawn, Drawn]:
             try:
@@ -125,7 +129,9 @@ class CompareTab(Tab):
         return work
 
     def _ranking(self) -> Callable[[], list[Block]]:
-        forecaster, plans, sites = self.state.deciding, self.state.usable_plans, self.state.sites
+        forecaster = self.state.deciding
+        plans = self.state.usable_plans
+        sites = self.state.sites
 
         def work() -> list[Block]:
             with suppress(InputError):  # the comparison says why
@@ -136,7 +142,9 @@ class CompareTab(Tab):
         return work
 
     def _run_experiment(self) -> Callable[[], Any]:
-        forecaster, scenario, sites = self.state.forecaster, self.state.scenario, self.state.sites
+        forecaster = self.state.forecaster
+        scenario = self.state.scenario
+        sites = self.state.sites
         return (
             (lambda: experiment(paper_experiment(forecaster, scenario), sites.values()))
             if self._experiment.value

@@ -74,10 +74,12 @@ class ForecastTab(Tab):
     def build(self) -> pn.Column:
         views = pmui.RadioButtonGroup(options=["Crabs", "Scaled", "Ratio"], size="small", margin=0)
         self._shown_as = on_edit(views, lambda view: self.param.update(chosen_view=view))
-        self._words, self._limits = Text(on_action=self._act, stylesheets=[_WORDS]), Text()
+        self._words = Text(on_action=self._act, stylesheets=[_WORDS])
+        self._limits = Text()
         card = ChartCard(self.browser, views, height=_CHART_HEIGHT)
         card.__panel__().styles |= {"grid-area": "2 / 1"}
-        self._cards, self._below = [card], column()
+        self._cards = [card]
+        self._below = column()
         next_season = self.folded(
             "Next season: what to expect, and your catch so far",
             "next_season:NextSeason",
@@ -125,7 +127,8 @@ class ForecastTab(Tab):
 
     def _view(self, scenario: Scenario | None = None) -> tuple[Hashable, Callable[..., _View]]:
         """A view's key, and the work that makes it."""
-        forecaster, fits = self.state.forecaster, list(self.state.sites.values())
+        forecaster = self.state.forecaster
+        fits = list(self.state.sites.values())
         scenario = scenario or self.state.scenario
         choices = self.chosen_view, self.measure, self.interval, self.has_overlay
         has_break_even = is_break_even_known(forecaster, scenario)
@@ -145,7 +148,8 @@ class ForecastTab(Tab):
             self._break_even.request()
 
     def _prepare_break_even(self) -> Callable[[], object]:
-        forecaster, scenario = self.state.forecaster, self.state.scenario
+        forecaster = self.state.forecaster
+        scenario = self.state.scenario
         return lambda: break_even_rebound(forecaster.recall(scenario))
 
     def _draw(self, view: _View) -> None:
@@ -207,7 +211,8 @@ def _make_view(
             return charts.ratio_chart(of, curves, interval)
         return charts.size_chart(of, curves, interval, scaled)
 
-    drawn, both = [sizes(forecast)], two_fits(forecast, fits)
+    drawn = [sizes(forecast)]
+    both = two_fits(forecast, fits)
     if has_overlay and (other := counterpart(forecast.posterior, fits)):
         theirs = sizes(other.recall(scenario))
         drawn[0] = charts.overlaid(drawn[0], theirs, wording.fit_label(other.posterior))

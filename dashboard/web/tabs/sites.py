@@ -47,6 +47,7 @@ class SitesTab(Tab):
         if view:
             if self._view:
                 self._view.close()
-            self._shown, self._view = (name, self._listed[name]), view
+            self._shown = (name, self._listed[name])
+            self._view = view
             self._slot[:] = [view]
             view.refresh()

@@ -67,7 +67,9 @@ class StocksTab(Tab):
         self._f.value = f35 if f35 <= content.HIGHEST_F else 0.5
 
     def _prepare(self) -> Callable[[], list[Block]]:
-        stock, size, f = self._stock, self._retention.value, self._f.value
+        stock = self._stock
+        size = self._retention.value
+        f = self._f.value
         return lambda: content.results(harvest.with_retention(stock, size), f)
 
     def _open(self, name: str, file: bytes) -> None:

@@ -23,7 +23,9 @@ class Tab(param.Parameterized):
 
     def __init__(self, state: State, jobs: Jobs, browser: Browser) -> None:
         super().__init__()
-        self.state, self.jobs, self.browser = state, jobs, browser
+        self.state = state
+        self.jobs = jobs
+        self.browser = browser
         self.layout = self.build()
 
     def build(self) -> pn.Column:

@@ -97,7 +97,8 @@ class YourDataTab(Tab):
         if not self._reading:
             return
         with self.state.refusing():
-            files, length = dict(self._reader.files), self._length.value
+            files = dict(self._reader.files)
+            length = self._length.value
             if self._reader.is_programme:
                 more: dict[str, Any] = {"programme": "rates" if length == _RATES_ONLY else "whole"}
             else:

@@ -49,7 +49,8 @@ class BlocksView(pn.viewable.Viewer):
     ) -> None:
         super().__init__()
         self._text = Text(on_action=self._act)
-        self._browser, self._switch_fit = browser, switch_fit
+        self._browser = browser
+        self._switch_fit = switch_fit
         self.show([COMING] * is_coming)
 
     def __panel__(self) -> Text:

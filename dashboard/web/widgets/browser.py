@@ -72,7 +72,8 @@ class Browser(JSComponent):
 
     def __init__(self, jobs: Jobs, opened: str) -> None:
         super().__init__(opened=opened, margin=0)
-        self.jobs, self.host = jobs, str(pn.state.headers.get("Host", ""))
+        self.jobs = jobs
+        self.host = str(pn.state.headers.get("Host", ""))
         self._files: list[tuple[str, Path]] = []  # that have been asked for, by their id
         jobs.when_ready(lambda: self._send_msg("tell"))
 

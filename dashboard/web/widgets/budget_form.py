@@ -90,7 +90,9 @@ class BudgetForm(param.Parameterized):
         own = programme.survey.own_traps
         terms = Terms(costs=state.costs.for_fit(own), threshold=threshold, within_records=True)
         super().__init__(terms=terms)
-        self._programme, self._state, self._site = programme, state, 0
+        self._programme = programme
+        self._state = state
+        self._site = 0
         self._constraints = Constraints(programme, terms)
         self.budget = self._last_seasons_cost
         self.stops = stops_around(self.budget)
@@ -262,7 +264,8 @@ class BudgetForm(param.Parameterized):
         return wording.amount(value)
 
     def _follow_terms(self, *_: object) -> None:
-        terms, survey = self.terms, self._programme.survey
+        terms = self.terms
+        survey = self._programme.survey
         allowed = [
             t for t in survey.traps if trap_key(t) in map(trap_key, terms.traps or self._usual)
         ]

@@ -35,7 +35,8 @@ class ChartCard(pn.viewable.Viewer):
         self._browser = browser
         self._live: LivePlot | None = None
         self._title = Text(styles={"flex": "1 1 200px"}, align="center")
-        self._legend, self._note = Text(), Text()
+        self._legend = Text()
+        self._note = Text()
         self.box = column(gap=0, height=280)  # or Panel would stretch all that holds the chart
         styled(self.box, f":host {{ height: {height} !important; flex: none !important }}")
         menu = pmui.MenuButton(
@@ -59,7 +60,8 @@ class ChartCard(pn.viewable.Viewer):
         return self._layout
 
     def show(self, chart: Chart) -> None:
-        last, self.chart = self.chart, chart
+        last = self.chart
+        self.chart = chart
         if not last or (last.title, last.note) != (chart.title, chart.note):
             self._title.show("heading", chart.title)
             self._note.show("note", chart.note)

@@ -44,12 +44,15 @@ def target_inputs(state: State) -> list[Any]:
     """The cut and what it is from, or else the level; and the year."""
     cut = number_box("By at least (%)", step=5, **field(120))
     baseline = pmui.Select(label="From", options=_BASELINES, **field(185))
-    level, year = pmui.TextInput(**field(190)), pmui.Select(label="When", **field(150))
+    level = pmui.TextInput(**field(190))
+    year = pmui.Select(label="When", **field(150))
 
     def follow(*_: object) -> None:
-        target, scenario = state.target, state.scenario
+        target = state.target
+        scenario = state.scenario
         unit = wording.UNITS[target.measure].replace("crabs per 100 trap-days", "per 100")
-        cut.disabled, level.label = target.level is not None, f"Or keep under ({unit})"
+        cut.disabled = target.level is not None
+        level.label = f"Or keep under ({unit})"
         quietly(level, value="" if target.level is None else f"{target.level:g}")
         first = start_year(state.forecaster.posterior, scenario) + (target.measure in SPRING)
         years = sorted({*range(first, first + scenario.years), target.year or first})
@@ -66,7 +69,8 @@ def target_inputs(state: State) -> list[Any]:
 def cost_inputs(state: State) -> pn.Row:
     """The cost of each type's trap-day, and its unit."""
     (unit,) = _bound(state, "costs", {"unit": pmui.TextInput(label="Cost unit", **field(130))})
-    boxes, layout = dict[str, Any](), row()
+    boxes = dict[str, Any]()
+    layout = row()
 
     def edit(trap: str, cost: float) -> None:
         others = {t: c for t, c in state.costs.traps.items() if trap_key(t) != trap_key(trap)}

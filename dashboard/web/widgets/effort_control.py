@@ -67,7 +67,8 @@ class EffortControl(pn.viewable.Viewer):
 
     def __init__(self, state: State, trap: str) -> None:
         super().__init__()
-        self._state, self._trap = state, trap
+        self._state = state
+        self._trap = trap
         label = f"{wording.trap_title(trap)} trap-days a year"
         self.slider = quick_slider(
             label,

@@ -90,14 +90,18 @@ class FilePicker(JSComponent):
         if is_large:
             look |= {"is_large": True, "sizing_mode": "stretch_width"}
         super().__init__(label=label, accept=accept, **look)
-        self._take, self._state, self._most_bytes = take, state, most_bytes
+        self._take = take
+        self._state = state
+        self._most_bytes = most_bytes
         self._parts: IO[bytes] | None = None
 
     def _handle_msg(self, message: dict[str, Any]) -> None:
         with self._state.refusing():
             if not settings.uploads_allowed():
                 raise InputError("Uploads are turned off on this server.")
-            name, size, part = message["name"], message["size"], base64.b64decode(message["part"])
+            name = message["name"]
+            size = message["size"]
+            part = base64.b64decode(message["part"])
             if max(size, message["at"] + len(part)) > self._most_bytes:
                 raise InputError(
                     f"{name} is too large: the limit is {self._most_bytes / 1e6:,g} MB."

@@ -34,13 +34,15 @@ class HeatMap(ChartCard):
 
     def __init__(self, state: State, jobs: Jobs, browser: Browser) -> None:
         super().__init__(browser, height="auto")
-        self._state, self._trap = state, ""
+        self._state = state
+        self._trap = ""
         self.box[:] = [text("note", COMING.text)]
         self._effort = hv.streams.Pipe(data=0.0)
         self.refresh = jobs.after_a_pause(Latest(jobs, self._prepare, self._show, SLOW).request)
 
     def _prepare(self) -> Callable[[], Chart]:
-        forecaster, scenario = self._state.forecaster, self._state.scenario
+        forecaster = self._state.forecaster
+        scenario = self._state.scenario
         days = scenario.trap_days
         if not days.get(self._trap) and any(days.values()):
             self._trap = max(days, key=days.__getitem__)
@@ -56,7 +58,9 @@ class HeatMap(ChartCard):
             self.show(chart)
 
     def _download(self, suffix: str) -> None:
-        forecaster, scenario, fits = self._state.forecaster, self._state.scenario, self._state.sites
+        forecaster = self._state.forecaster
+        scenario = self._state.scenario
+        fits = self._state.sites
         if chart := self.chart:
             self._browser.jobs.submit(
                 lambda: two_fits(forecaster.recall(scenario), fits.values()),

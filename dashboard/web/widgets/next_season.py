@@ -39,7 +39,8 @@ class NextSeason(pn.viewable.Viewer):
 
     def __init__(self, state: State, jobs: Jobs, browser: Browser) -> None:
         super().__init__()
-        self._state, self._jobs = state, jobs
+        self._state = state
+        self._jobs = jobs
         self._typed: _Typed = {}
         self._sizes: np.ndarray | None = None  # from a log
         self._traps = state.forecaster.posterior.traps
@@ -47,9 +48,11 @@ class NextSeason(pn.viewable.Viewer):
         self._answers: dict[str, str] = {}
         self._asked: Sequence[Setting] = ()
         self._editions = count()  # so that the browser redraws a table that was typed in
-        self._table, self._questions = Text(on_action=self._act), Text(on_action=self._act)
+        self._table = Text(on_action=self._act)
+        self._questions = Text(on_action=self._act)
         self._words = BlocksView(browser, is_coming=True)
-        self._opinion, self._figures = BlocksView(browser, state.switch_fit), BlocksView(browser)
+        self._opinion = BlocksView(browser, state.switch_fit)
+        self._figures = BlocksView(browser)
         self._outlook: Outlook | None = None
         self._opinions = Latest(jobs, self._prepare_opinion, self._show_opinion, SLOW)
         self._update = jobs.after_a_pause(Latest(jobs, self._prepare, self._show, SLOW).request)
@@ -87,7 +90,8 @@ class NextSeason(pn.viewable.Viewer):
                 )
         self._catch_file.visible = bool(self._files)
         log = " and ".join(source.name for source in self._files.values())
-        titles, is_open = [wording.trap_title(t) for t in traps], bool(self._typed and not log)
+        titles = [wording.trap_title(t) for t in traps]
+        is_open = bool(self._typed and not log)
         self._table.show("so_far", titles, rows.items(), log, is_open, next(self._editions))
         self._update()
 
@@ -96,7 +100,10 @@ class NextSeason(pn.viewable.Viewer):
         return list(product(range(PERIODS), self._traps, _COLUMNS))
 
     def _clear(self) -> None:
-        self._typed, self._files, self._answers, self._sizes = {}, {}, {}, None
+        self._typed = {}
+        self._files = {}
+        self._answers = {}
+        self._sizes = None
         self._questions.set("")
 
     def _prepare(self) -> Callable[[], _Found]:
@@ -112,7 +119,8 @@ class NextSeason(pn.viewable.Viewer):
         self._opinions.request()  # it takes as long again, so it follows
 
     def _prepare_opinion(self) -> Callable[[], tuple[Outlook | None, list[Words]]]:
-        ours, fits = self._outlook, list(self._state.sites.values())
+        ours = self._outlook
+        fits = list(self._state.sites.values())
         return lambda: (ours, second_opinion(ours, fits) if ours else [])
 
     def _show_opinion(self, found: tuple[Outlook | None, list[Words]]) -> None:
@@ -131,7 +139,8 @@ class NextSeason(pn.viewable.Viewer):
             self.refresh()
 
     def _take(self, role: str, name: str, content: bytes) -> None:
-        self._files[role], self._catch_file.visible = Source(name, content), True
+        self._files[role] = Source(name, content)
+        self._catch_file.visible = True
         if role == "traps":
             self._answers = {}
         self._read()
@@ -159,13 +168,13 @@ class NextSeason(pn.viewable.Viewer):
             if s.key.startswith("trap-type:") and (s.value == NONE or s.key in self._answers)
         ]
         try:
-            year, said = (
-                start_year(posterior, self._state.scenario),
-                log_warnings(reading),
-            )
+            year = start_year(posterior, self._state.scenario)
+            said = log_warnings(reading)
             entries, self._sizes = entries_in(reading.records, year, posterior.traps)
         except InputError as error:
-            entries, self._sizes, said = [], None, [str(error)]
+            entries = []
+            self._sizes = None
+            said = [str(error)]
         warnings = [Words(text, "warning") for text in said]
         self._questions.set(
             f"{fragment('blocks', warnings)}{fragment('settings', list(enumerate(self._asked)))}"

@@ -48,7 +48,9 @@ def files(state: State, browser: Browser) -> pn.Column:
         state.restore(storage.from_file(content, name))
 
     def save(item: dict[str, Any]) -> None:
-        plans, forecaster, kind = state.plans, state.deciding, item["kind"]
+        plans = state.plans
+        forecaster = state.deciding
+        kind = item["kind"]
         site = forecaster.posterior.site
         if kind == "json":
             browser.download("crabcast-plans.json", partial(storage.to_file, plans))
@@ -60,15 +62,11 @@ def files(state: State, browser: Browser) -> pn.Column:
         else:
             write = partial(report.write, appendix=appendix.value, title=title.value_input)
             others = state.sites.values()
-            name, make = (
-                f"report {site}",
-                partial(write, kind, forecaster, state.usable_plans, others),
-            )
+            name = f"report {site}"
+            make = partial(write, kind, forecaster, state.usable_plans, others)
             if kind == "slider":
-                name, make = (
-                    f"slider {site}",
-                    partial(slider.write, forecaster, plans.scenario, others),
-                )
+                name = f"slider {site}"
+                make = partial(slider.write, forecaster, plans.scenario, others)
             menu.param.update(label="Writing…", disabled=True)
             done = partial(menu.param.update, label="Save", disabled=False)
             browser.download(file_name(name, kind.replace("slider", "html")), make, done)

@@ -42,7 +42,8 @@ from engine.programme.budget.problem import Menu, is_ready
 from engine.programme.fitted import THRESHOLD, Programme
 from engine.support.errors import MOST_CHARACTERS
 
-_RATES, _BUDGET = "Catch rates", "Share a budget"
+_RATES = "Catch rates"
+_BUDGET = "Share a budget"
 _WORKING = "Working out each site's outcome against cost. This is done once."
 
 
@@ -58,8 +59,12 @@ class ProgrammeView(pn.viewable.Viewer):
         browser: Browser,
     ) -> None:
         super().__init__()
-        self._programme, self._state, self._jobs, self._browser = programme, state, jobs, browser
-        self._year, self._top = programme.survey.years[-1], Top("", has_answer=False)
+        self._programme = programme
+        self._state = state
+        self._jobs = jobs
+        self._browser = browser
+        self._year = programme.survey.years[-1]
+        self._top = Top("", has_answer=False)
         self._menu: Menu | str | None = None  # or why there is none
         self._wanted: object = None  # the terms of the menu that is coming
         self._years: dict[int, Top] = {}
@@ -94,7 +99,8 @@ class ProgrammeView(pn.viewable.Viewer):
             size="small",
             margin=0,
         )
-        self._controls, self._words = row(), Text()
+        self._controls = row()
+        self._words = Text()
         self._views = of_site, its_chart, caution, below = [BlocksView(browser) for _ in range(4)]
         self._forecast = button("Open its forecast", self._open_forecast, variant="contained")
         closing = button("Close", partial(self._choose, None), variant="text")
@@ -144,7 +150,8 @@ class ProgrammeView(pn.viewable.Viewer):
         self._wanted = None  # which ends its long work
 
     def refresh(self, *_: object) -> None:
-        form, is_budget = self._form, self._is_budget
+        form = self._form
+        is_budget = self._is_budget
         has_threshold = not is_budget or form.terms.objective == "catch_rate"
         controls = [
             *(form.top if is_budget else [self._by_year]),
@@ -198,7 +205,9 @@ class ProgrammeView(pn.viewable.Viewer):
         return or_why_not
 
     def _top_of(self, stop: Any) -> Callable[[], Top]:
-        menu, years, budgets = self._menu, self._years, self._budgets
+        menu = self._menu
+        years = self._years
+        budgets = self._budgets
         if not self._is_budget:
             return lambda: (
                 years.get(stop) or years.setdefault(stop, site_views.of_year(self._programme, stop))
@@ -211,7 +220,8 @@ class ProgrammeView(pn.viewable.Viewer):
 
     def _make_menu(self) -> None:
         self._wanted = terms = self._form.terms
-        self._menu, self._budgets = None, {}
+        self._menu = None
+        self._budgets = {}
 
         def tell(share: float) -> None:
             if self._wanted is terms and self._is_budget and self._menu is None:
@@ -232,7 +242,8 @@ class ProgrammeView(pn.viewable.Viewer):
 
         def made(menu: Menu | str) -> None:
             if self._wanted is terms:
-                self._menu, self._budgets = menu, {}
+                self._menu = menu
+                self._budgets = {}
                 self.refresh()
 
         def ended() -> None:
@@ -263,7 +274,9 @@ class ProgrammeView(pn.viewable.Viewer):
             self._use_the_pause()
 
     def _prepare_rest(self) -> Callable[[], tuple[Top, Rest]]:
-        top, chosen, threshold = self._top, self._explorer.chosen, self._form.terms.threshold
+        top = self._top
+        chosen = self._explorer.chosen
+        threshold = self._form.terms.threshold
         year = self._programme.survey.years[-1] if self._is_budget else self._year
 
         def work() -> tuple[Top, Rest]:
@@ -321,7 +334,8 @@ class ProgrammeView(pn.viewable.Viewer):
     def _open_forecast(self) -> None:
         if (site := self._explorer.chosen) is None:
             return
-        name, shared = self._programme.survey.names[site], self._shared
+        name = self._programme.survey.names[site]
+        shared = self._shared
 
         def show(forecaster: Forecaster) -> None:
             self._state.adopt(
@@ -332,7 +346,8 @@ class ProgrammeView(pn.viewable.Viewer):
         self._jobs.submit(lambda: Forecaster(self._programme.posterior(name)), show)
 
     def _download(self, item: dict[str, str]) -> None:
-        shared, suffix = self._shared, item["suffix"]
+        shared = self._shared
+        suffix = item["suffix"]
         if self._is_budget and not shared:
             self._state.problem = "There are no shares to download yet."
             return

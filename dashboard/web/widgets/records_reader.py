@@ -39,13 +39,17 @@ class RecordsReader(pn.viewable.Viewer):
         self.answers: dict[str, str] = {}
         self.is_programme = False
         self._saved: dict[str, str] = {}  # which outlast a change of file
-        self._browser, self._on_read, self._on_log = browser, on_read, on_log
+        self._browser = browser
+        self._on_read = on_read
+        self._on_log = on_log
         self._read = Latest(jobs, self._prepare, self._show, UPLOADS).request
         self._chosen, self._questions, self._previews, self._site, self._gear, self._guesses = (
             Text(on_action=self._act) for _ in range(6)
         )
         self._brief = Text()
-        self._top, self._periods, self._many = Text(), Text(), Text(on_action=self._act)
+        self._top = Text()
+        self._periods = Text()
+        self._many = Text(on_action=self._act)
         self._table = FilePicker(
             "Add a table of sites", RECORD_KINDS, 10**7, partial(self._take, "sites"), state
         )
@@ -113,12 +117,16 @@ class RecordsReader(pn.viewable.Viewer):
         )
 
     def _show(self, outcome: Outcome) -> None:
-        self._outcome, reading = outcome, outcome.reading
+        self._outcome = outcome
+        reading = outcome.reading
         names = [source.name for source in self.files.values()]
         self._chosen.show(
             "files", names, bool(reading and len(reading.remarks)), bool(self.answers)
         )
-        sites, asked, gear, guessed = [], [], [], []
+        sites = []
+        asked = []
+        gear = []
+        guessed = []
         for index, setting in enumerate(outcome.settings):
             if setting.key == "site" and len(setting.choices) > 2:
                 sites += [] if self.is_programme else [(index, setting)]
@@ -130,10 +138,8 @@ class RecordsReader(pn.viewable.Viewer):
                 guessed.append((index, setting))
         self._top.show("blocks", outcome.top)
         self._many.show("many_sites", self.is_programme)
-        self._many.visible, self._table.visible = (
-            self.is_programme or outcome.has_many_sites,
-            self.is_programme,
-        )
+        self._many.visible = self.is_programme or outcome.has_many_sites
+        self._table.visible = self.is_programme
         self._questions.show("settings", asked, "Please answer, so that the records can be read")
         self._site.show("settings", sites, "" if reading else "Or pick one site")
         self._gear.show("settings", gear, "Other gear is left out, unless you give it a type")
@@ -144,10 +150,12 @@ class RecordsReader(pn.viewable.Viewer):
         self._brief.show("blocks", content.in_brief(reading) if reading else [])
         for text in self._top, self._questions, self._site, self._gear, self._brief:
             text.visible = any(tag in text.html for tag in ("<p", "<select", "<li"))
-        self._columns.visible, self._books.visible = bool(outcome.previews), bool(reading)
+        self._columns.visible = bool(outcome.previews)
+        self._books.visible = bool(reading)
         if any(content.is_of_a_column(setting) for _, setting in asked):
             self._columns.is_open = True  # its cells are what the answer turns on
-        self._corrections.visible, self._details.visible = bool(guessed), bool(reading)
+        self._corrections.visible = bool(guessed)
+        self._details.visible = bool(reading)
         self._show_details()
         self._on_read(reading)
 
@@ -157,7 +165,8 @@ class RecordsReader(pn.viewable.Viewer):
             self._periods.show("blocks", [content.by_period(reading)])
 
     def _act(self, action: str, index: int, value: str) -> None:
-        outcome, example = self._outcome, resources.FOLDER / "simulated-example.csv"
+        outcome = self._outcome
+        example = resources.FOLDER / "simulated-example.csv"
         if action in ("template", "simulated-example", "simulated-programme", "simulated-sites"):
             self._browser.download(
                 f"crabcast-{action}.csv", (resources.FOLDER / f"{action}.csv").read_bytes
@@ -173,7 +182,9 @@ class RecordsReader(pn.viewable.Viewer):
             )
         else:
             if action == "clear":
-                self.files, self.answers, self._saved = {}, {}, {}
+                self.files = {}
+                self.answers = {}
+                self._saved = {}
                 self._as_programme(False)
             elif action in ("programme", "one-site"):
                 self._as_programme(action == "programme")

@@ -62,7 +62,8 @@ class SearchForm(pn.viewable.Viewer):
         self._traps = pmui.CheckButtonGroup(sx=WRAPPING, **field(210))
         self._months = month_picker(value=list(range(7)), **field(320))
         self._caps: dict[str, pmui.TextInput] = {}
-        self._in_all, self._cap_boxes = pmui.TextInput(label="Most in all", **field(130)), row()
+        self._in_all = pmui.TextInput(label="Most in all", **field(130))
+        self._cap_boxes = row()
         self._across = tick_box("Seek a plan that is good under both fits")
         self._across.value = True
         self._rule = tick_box("Also seek a rule that responds to the catch")
@@ -125,10 +126,8 @@ class SearchForm(pn.viewable.Viewer):
         }
         for box in self._caps.values():
             box.param.watch(lambda _: self._on_change(), "value")
-        self._cap_boxes[:], self._suggested = (
-            [*self._caps.values(), self._in_all],
-            [""] * len(traps),
-        )
+        self._cap_boxes[:] = [*self._caps.values(), self._in_all]
+        self._suggested = [""] * len(traps)
         self._start_from_records()
 
     def _start_from_records(self, *_: object) -> None:
@@ -144,10 +143,8 @@ class SearchForm(pn.viewable.Viewer):
     @property
     def choices(self) -> tuple[Any, ...]:
         """All that an answer depends on."""
-        state, own = (
-            self._state,
-            repr([widget.value for widget in (*self._own, *self._caps.values())]),
-        )
+        state = self._state
+        own = repr([widget.value for widget in (*self._own, *self._caps.values())])
         fits = [f.key for f in state.sites.values()]
         return (
             state.deciding.key,
@@ -160,8 +157,10 @@ class SearchForm(pn.viewable.Viewer):
 
     def search(self) -> Callable[..., Answer]:
         """The search, which takes a callback for its progress. Raises `InputError`."""
-        state, forecaster = self._state, self._state.deciding
-        known, typed = forecaster.posterior.traps, {t: box.value for t, box in self._caps.items()}
+        state = self._state
+        forecaster = self._state.deciding
+        known = forecaster.posterior.traps
+        typed = {t: box.value for t, box in self._caps.items()}
         caps = [typed_number(typed.get(trap, "0"), MOST_PER_PERIOD) for trap in known]
         in_all = typed_number(self._in_all.value, MOST_PER_PERIOD)
         limits = Limits(self._traps.value, periods_of(self._months.value), in_all, caps, known)

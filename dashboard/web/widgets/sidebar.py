@@ -58,7 +58,8 @@ class Sidebar(pn.viewable.Viewer):
         self._fields = self.assumptions | rule
         for name, widget in self._fields.items():
             on_edit(widget, partial(self._assume, name))
-        self._crews, self._last_season = Text(), Text(on_action=lambda *_: state.use_last_season())
+        self._crews = Text()
+        self._last_season = Text(on_action=lambda *_: state.use_last_season())
         about = text("note", _ABOUT_RECRUITMENT)
         site = site_picker(state, **FIELD, sx={"fontSize": 14})
         trap_type = labelled("Trap type", self.trap)

@@ -33,10 +33,8 @@ class Drawn(NamedTuple):
         """HoloViews draws it once. A slider then changes only the sites' data, which is quick."""
         plot = as_holoviews.map_overlay(found).opts(responsive=True)
         figure = hv.render(plot, backend="bokeh")
-        sites, ring = (
-            figure.select_one({"name": "sites"}),
-            ColumnDataSource({"x": [], "y": [], "size": []}),
-        )
+        sites = figure.select_one({"name": "sites"})
+        ring = ColumnDataSource({"x": [], "y": [], "size": []})
         figure.scatter(source=ring, size="size", fill_color=None, line_color=BRAND, line_width=2.5)
         for renderer in sites, figure.renderers[-1]:  # so that the coast need not be painted again
             renderer.level = "overlay"
@@ -63,14 +61,16 @@ class SiteExplorer(pn.viewable.Viewer):
         self, found: SiteMap | None, choose: Callable[[int], None], beside: Sequence[Any]
     ) -> None:
         super().__init__()
-        self._choose, self._drawn = choose, Drawn.of(found) if found else None
+        self._choose = choose
+        self._drawn = Drawn.of(found) if found else None
         self._marks: Marks | None = None
         self._listing: Listing | None = None
         self._sortings: dict[Hashable, tuple[int, bool]] = {}  # for each kind of table
         self._is_unfolded = False
         self._most_rows = _ROWS_AT_ONCE
         self.chosen: int | None = None
-        self.legend, self._note = Text(), Text()
+        self.legend = Text()
+        self._note = Text()
         self._table = Text(on_action=self._act, stylesheets=[f".sites {{ max-height: {_HEIGHT} }}"])
         self.texts = self._table, self._note
         self._layout = row(

@@ -33,7 +33,8 @@ class SiteSize(pn.viewable.Viewer):
         super().__init__()
         self.study: Source | None = None
         self._marking: MarkRecapture | None = None
-        self._jobs, self._browser = jobs, browser
+        self._jobs = jobs
+        self._browser = browser
         labels = "Year of the estimate", "At least (crabs)", "At most (crabs)"
         self._boxes = [pmui.TextInput(label=label, **field(200)) for label in labels]
         self._chosen = Text(on_action=self._act)
@@ -73,7 +74,8 @@ class SiteSize(pn.viewable.Viewer):
         self._jobs.submit(read, partial(self._keep, source), pool=UPLOADS)
 
     def _keep(self, source: Source, study: MarkRecapture) -> None:
-        self.study, self._marking = source, study
+        self.study = source
+        self._marking = study
         about = (
             f"{source.name}: {study.marked.sum():,.0f} crabs marked and "
             f"{study.recaptured.sum():,.0f} recaptured in {study.year}"

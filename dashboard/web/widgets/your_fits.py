@@ -20,9 +20,12 @@ class YourFits(pn.viewable.Viewer):
 
     def __init__(self, state: State, jobs: Jobs, browser: Browser) -> None:
         super().__init__()
-        self._state, self._jobs, self._browser = state, jobs, browser
+        self._state = state
+        self._jobs = jobs
+        self._browser = browser
         self._fits: list[Fit] = []
-        self._list, self._progress = Text(on_action=self._act), Text()
+        self._list = Text(on_action=self._act)
+        self._progress = Text()
         self.refresh = Latest(jobs, lambda: state.own_fits, self._show, SLOW).request
         self._polling = pn.state.add_periodic_callback(self.refresh, 1000, start=False)
         upload = FilePicker("Upload a fit (.nc)", ".nc", MOST_FILE_BYTES, self._upload, state)

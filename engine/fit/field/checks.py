@@ -23,11 +23,13 @@ def evidence_groups(
     seed: int,
 ) -> dict[str, xr.Dataset]:
     """The groups of a posterior file other than the draws. `p` holds the chains end to end."""
-    kept, season = inference_data.to_replicate(len(p["recruits"]), chains), seen.cells[:, 0]
+    kept = inference_data.to_replicate(len(p["recruits"]), chains)
+    season = seen.cells[:, 0]
     some = {name: values[kept.ravel()] for name, values in p.items()}
     counts, p_values = replicate(some, seen, stream(seed, "replicates"))
 
-    cells, in_log = np.nonzero(records.effort), season < seen.years
+    cells = np.nonzero(records.effort)
+    in_log = season < seen.years
     catch = np.zeros((kept.size, *records.effort.shape), np.int32)
     catch[:, records.effort > 0] = counts[:, in_log]
     waic = np.zeros(records.effort.shape)
@@ -55,14 +57,13 @@ def replicate(
 
     A p-value is the share of replicates with a higher deviance, or more zeros, than the records.
     """
-    expected, in_log = p["_expected"], seen.cells[:, 0] < seen.years
+    expected = p["_expected"]
+    in_log = seen.cells[:, 0] < seen.years
     mean = expected.sum(axis=2) + 1e-12
     excess = FIELD.catch_noise(p).excess(mean)
     counts = random.poisson(np.where(in_log, random.gamma(mean / excess, excess), mean))
-    real, again = (
-        stats.nbinom.logpmf(c, mean / excess, 1 / (1 + excess))[:, in_log]
-        for c in (seen.crabs, counts)
-    )
+    real = stats.nbinom.logpmf(seen.crabs, mean / excess, 1 / (1 + excess))[:, in_log]
+    again = stats.nbinom.logpmf(counts, mean / excess, 1 / (1 + excess))[:, in_log]
     more_zeros = np.sum(counts[:, in_log] == 0, axis=1) - np.sum(seen.crabs[in_log] == 0)
     p_values = {
         "p_deviance_of_totals": np.mean(again.sum(axis=1) < real.sum(axis=1)),
@@ -72,11 +73,12 @@ def replicate(
         shares = (1 - rates.STRAYS) * (expected / mean[..., None])[
             :, sized
         ] + rates.STRAYS / CLASSES
-        alpha, sizes = p["size_precision"][:, None, None] * shares, seen.sizes[sized].astype(int)
-        weights, measured = random.standard_gamma(alpha) + 1e-300, sizes.sum(axis=1)
+        alpha = p["size_precision"][:, None, None] * shares
+        sizes = seen.sizes[sized].astype(int)
+        weights = random.standard_gamma(alpha) + 1e-300
+        measured = sizes.sum(axis=1)
         drawn = random.multinomial(measured, weights / weights.sum(axis=2, keepdims=True))
-        real, again = (
-            stats.dirichlet_multinomial.logpmf(s, alpha, measured) for s in (sizes, drawn)
-        )
+        real = stats.dirichlet_multinomial.logpmf(sizes, alpha, measured)
+        again = stats.dirichlet_multinomial.logpmf(drawn, alpha, measured)
         p_values["p_deviance_of_sizes"] = np.mean(again.sum(axis=1) < real.sum(axis=1))
     return counts, p_values

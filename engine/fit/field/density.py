@@ -50,11 +50,15 @@ class Site(NamedTuple):
 @compiled
 def log_density(point: np.ndarray, site: Site) -> tuple[float, np.ndarray, Unknowns, Fitted]:
     """The value up to a constant, its gradient, and what the point stands for."""
-    priors, seen, gradient = site.priors, site.seen, np.zeros(len(point))
+    priors = site.priors
+    seen = site.seen
+    gradient = np.zeros(len(point))
     normals = priors.weights.shape[1]
     swings = normals + seen.years
-    flat, by_flat = np.zeros(count_unknowns(seen)), np.zeros(count_unknowns(seen))
-    x, by = name_unknowns(flat, seen), name_unknowns(by_flat, seen)
+    flat = np.zeros(count_unknowns(seen))
+    by_flat = np.zeros(count_unknowns(seen))
+    x = name_unknowns(flat, seen)
+    by = name_unknowns(by_flat, seen)
     point, bend = _shear(point, site.ridge)
     for row in range(len(priors.mean)):
         flat[row] = priors.mean[row]
@@ -104,7 +108,8 @@ def _softplus(x: float) -> tuple[float, float]:
 @inlined
 def _shear(point: np.ndarray, ridge: Ridge) -> tuple[np.ndarray, float]:
     """It keeps volumes, since it leaves the hazard as it was. And the slope of its bend."""
-    hazard, sheared = ridge.hazard, np.empty(len(point))
+    hazard = ridge.hazard
+    sheared = np.empty(len(point))
     for i in range(len(point)):
         hazard += ridge.slopes[i] * point[i]
     more, bend = _softplus(hazard)
@@ -136,10 +141,13 @@ def _soften_shocks(x: Unknowns) -> np.ndarray:
 @inlined
 def _of_shocks(unsoftened: np.ndarray, x: Unknowns, by: Unknowns) -> float:
     """The adjoint of `_soften_shocks`; and what moves their prior onto the softened values."""
-    median, value = x.scalars[AT.winter_shock_median], 0.0
+    median = x.scalars[AT.winter_shock_median]
+    value = 0.0
     for winter in range(len(x.shocks)):
         root, slope = _softplus((unsoftened[winter] - _HARD_WINTER) / 2)
-        was, now, stretch = unsoftened[winter] - median, x.shocks[winter] - median, slope / root
+        was = unsoftened[winter] - median
+        now = x.shocks[winter] - median
+        stretch = slope / root
         value += _SHOCK_PRECISION * (was**2 - now**2) / 2 + math.log(stretch)
         by_softened = by.shocks[winter] - _SHOCK_PRECISION * now
         by.shocks[winter] = (
@@ -171,17 +179,20 @@ def _of_swings(
     numbers: np.ndarray, seen: Observations, x: Unknowns, by: Unknowns, by_numbers: np.ndarray
 ) -> float:
     """The adjoint of `_add_swings`; and the prior of each number, Normal(0, 1/√kept)."""
-    variance, value = math.exp(2 * x.scalars[AT.catchability_sd]), 0.0
+    variance = math.exp(2 * x.scalars[AT.catchability_sd])
+    value = 0.0
     for season in range(len(seen.swing)):
         for period in range(PERIODS):
             swing = seen.swing[season, period]
             if swing >= 0:
-                slope, kept = by.swings[season, period], _kept(variance, seen.swing_crabs[swing])
+                slope = by.swings[season, period]
+                kept = _kept(variance, seen.swing_crabs[swing])
                 sd = math.sqrt(variance * kept)
                 by_numbers[swing] += slope * sd
                 by.scalars[AT.catchability_sd] += slope * (sd * numbers[swing] * kept - variance)
     for swing in range(len(numbers)):
-        z, kept = numbers[swing], _kept(variance, seen.swing_crabs[swing])
+        z = numbers[swing]
+        kept = _kept(variance, seen.swing_crabs[swing])
         value += (math.log(kept) - kept * z * z) / 2
         by_numbers[swing] -= kept * z
         by.scalars[AT.catchability_sd] += (1 - kept) * (kept * z * z - 1)
@@ -191,7 +202,8 @@ def _of_swings(
 @inlined
 def _of_recruits(x: Unknowns, seen: Observations, by: Unknowns) -> float:
     """Their prior, with the soft limit on them and on the first adults."""
-    location, log_scale = x.scalars[AT.recruitment_location], x.scalars[AT.recruitment_scale]
+    location = x.scalars[AT.recruitment_location]
+    log_scale = x.scalars[AT.recruitment_scale]
     value, slope = _ceiling(x.scalars[AT.first_adults])
     by.scalars[AT.first_adults] += slope
     for year in range(len(x.recruits)):

@@ -24,7 +24,8 @@ def of_recaptures(crabs: float, mean: float) -> tuple[float, float]:
 @inlined
 def of_count(crabs: float, mean: float, excess: float) -> tuple[float, float, float]:
     """With 1 + `excess` times the Poisson variance. And its slopes by the mean, and by that."""
-    shape, log_variance = mean / excess, math.log(1 + excess)
+    shape = mean / excess
+    log_variance = math.log(1 + excess)
     value, by_shape = _log_rising(shape, crabs)
     value += crabs * (math.log(excess) - log_variance) - shape * log_variance
     by_log = (crabs - mean) / (1 + excess) - shape * (by_shape - log_variance)
@@ -59,14 +60,18 @@ def of_sizes(
 @inlined
 def _log_rising(a: float, n: float) -> tuple[float, float]:
     """log Γ(a + n) − log Γ(a), and its slope by a."""
-    product, by_a = 1.0, 0.0
+    product = 1.0
+    by_a = 0.0
     while n >= 1 and (a < 8 or n <= 8):
         product, by_a = product * a, by_a * a + product
-        a, n = a + 1, n - 1
-    value, slope = math.log(product), by_a / product
+        a = a + 1
+        n = n - 1
+    value = math.log(product)
+    slope = by_a / product
     if n == 0:
         return value, slope
-    (high, by_high), (low, by_low) = _log_gamma(a + n), _log_gamma(a)
+    (high, by_high) = _log_gamma(a + n)
+    (low, by_low) = _log_gamma(a)
     return value + high - low, slope + by_high - by_low
 
 
@@ -75,7 +80,10 @@ def _log_gamma(x: float) -> tuple[float, float]:
     """Up to a constant, by Stirling's series; and its slope."""
     value = slope = 0.0
     while 0 < x < 8:  # only where a catch was spread over half-months, and is not whole
-        value, slope, x = value - math.log(x), slope - 1 / x, x + 1
-    log, r = math.log(x), 1 / x
+        value = value - math.log(x)
+        slope = slope - 1 / x
+        x = x + 1
+    log = math.log(x)
+    r = 1 / x
     value += (x - 0.5) * log - x + r * (1 / 12 - r * r * (1 / 360 - r * r / 1260))
     return value, slope + log - r * (0.5 + r * (1 / 12 - r * r * (1 / 120 - r * r / 252)))

@@ -65,7 +65,8 @@ def log_likelihood(
 ) -> tuple[float, Fitted]:
     """Add the gradient to `by`, and return the value. Growth is `held`, unless that is empty."""
     growth = held if len(held.means) else rates.growth(x)
-    hazards, (base, small) = as_sizes(new_table(len(seen.is_bell))), rates.summer_hazards(x)
+    hazards = as_sizes(new_table(len(seen.is_bell)))
+    (base, small) = rates.summer_hazards(x)
     for trap in range(len(hazards)):
         hazards[trap] = rates.trap_hazard(x, trap, seen.is_bell[trap])[0]
     given = _Rates(growth, hazards, rates.recruit_shares(x), decay(base + small))
@@ -80,7 +81,8 @@ def log_likelihood(
 @inlined
 def _project(x: Unknowns, given: _Rates, seen: Observations) -> _Track:
     """A study's season holds only its marked crabs, and its catch is released."""
-    seasons, kernels = len(seen.effort), as_sizes(given.growth.by_source)
+    seasons = len(seen.effort)
+    kernels = as_sizes(given.growth.by_source)
     table = new_table(6, seasons, PERIODS + 1)
     track = _Track(table[0], table[1], table[2], table[3], table[4], table[5])
     crabs = rates.first_spring(x)
@@ -121,16 +123,22 @@ def _observe(
     x: Unknowns, given: _Rates, seen: Observations, track: _Track, by: Unknowns
 ) -> tuple[float, np.ndarray, np.ndarray, _Slopes]:
     """The value of the cells and any estimate of adults; each cell's expected catch and value."""
-    cells, traps, scratch = len(seen.cells), len(given.hazards), np.zeros(PADDED)
-    by_size, log_chances = new_table(cells), np.empty(cells)
+    cells = len(seen.cells)
+    traps = len(given.hazards)
+    scratch = np.zeros(PADDED)
+    by_size = new_table(cells)
+    log_chances = np.empty(cells)
     by_half_month = as_sizes(np.zeros((2, len(seen.effort), PERIODS, PADDED)))
     slopes = _Slopes(by_half_month[0], by_half_month[1], as_sizes(np.zeros((traps, PADDED))))
-    clumping, patchiness = math.exp(x.scalars[AT.trap_clumping]), math.exp(x.scalars[AT.patchiness])
-    precision, value = math.exp(x.scalars[AT.size_precision]), 0.0
+    clumping = math.exp(x.scalars[AT.trap_clumping])
+    patchiness = math.exp(x.scalars[AT.patchiness])
+    precision = math.exp(x.scalars[AT.size_precision])
+    value = 0.0
     for cell in range(cells):
         now = seen.cells[cell, 0], seen.cells[cell, 1]
         _, caught = year.catch(as_sizes(track.present)[now], as_sizes(track.escape)[now])
-        own, per_hazard = every_size(0), 1 / as_sizes(track.hazard)[now]
+        own = every_size(0)
+        per_hazard = 1 / as_sizes(track.hazard)[now]
         swing = math.exp(x.swings[now])
         for trap in range(traps):
             own += swing * seen.cell_effort[cell, trap] * given.hazards[trap]
@@ -168,7 +176,8 @@ def _observe(
 @inlined
 def _of_estimate(seen: Observations, spring: int, crabs: Sizes) -> tuple[float, float]:
     """The log chance of an independent estimate of these adults, and its slope by each."""
-    miss, precision = math.log(total(crabs)) - seen.adults[spring, 0], seen.adults[spring, 1]
+    miss = math.log(total(crabs)) - seen.adults[spring, 0]
+    precision = seen.adults[spring, 1]
     return -precision * miss**2 / 2, -precision * miss / total(crabs)
 
 
@@ -177,7 +186,8 @@ def _go_back(
     x: Unknowns, given: _Rates, seen: Observations, track: _Track, slopes: _Slopes, by: Unknowns
 ) -> np.ndarray:
     """Return the worth of the crabs that had just grown: [season, period, size]."""
-    kernels, worth_grown = as_sizes(given.growth.by_target), new_table(len(seen.effort), PERIODS)
+    kernels = as_sizes(given.growth.by_target)
+    worth_grown = new_table(len(seen.effort), PERIODS)
     worth = by_shares = by_survival = every_size(0)
     for season in range(len(seen.effort) - 1, -1, -1):
         is_year = season < seen.years
@@ -195,15 +205,18 @@ def _go_back(
             as_sizes(worth_grown)[now] = worth
             worth = year.grow(worth, kernels, period)
             if seen.removed[now]:
-                crabs, readiness = as_sizes(track.unremoved)[now], as_sizes(seen.removed_sizes)[now]
+                crabs = as_sizes(track.unremoved)[now]
+                readiness = as_sizes(seen.removed_sizes)[now]
                 worth = year.remove_adjoint(worth, crabs, seen.removed[now], readiness)
             if seen.swing[now] >= 0:
-                escape, released = as_sizes(track.escape)[now], every_size(0) if is_year else worth
+                escape = as_sizes(track.escape)[now]
+                released = every_size(0) if is_year else worth
                 left, _ = year.catch(as_sizes(track.present)[now], escape)
                 worth, by_escape = year.catch_adjoint(
                     worth, slopes.caught[now] + released, left, escape
                 )
-                by_hazard, swing = slopes.hazard[now] - by_escape, math.exp(x.swings[now])
+                by_hazard = slopes.hazard[now] - by_escape
+                swing = math.exp(x.swings[now])
                 by.swings[now] += total(by_hazard * as_sizes(track.hazard)[now])
                 for trap in range(len(slopes.hazards)):
                     slopes.hazards[trap] += swing * seen.effort[season, period, trap] * by_hazard
@@ -228,5 +241,6 @@ def _back_to_autumn(x: Unknowns, winter: int, crabs: Sizes, worth: Sizes, by: Un
     """The worth of the `crabs` entering a winter, who crowd the rest, from that in spring."""
     crowding, shock = rates.winter_hazards(x, winter, crabs)
     worth, by_crowding, by_shock = year.winter_adjoint(worth, crabs, crowding, shock, True)
-    by.crowding[winter], by.shocks[winter] = total(by_crowding * crowding), total(by_shock * shock)
+    by.crowding[winter] = total(by_crowding * crowding)
+    by.shocks[winter] = total(by_shock * shock)
     return worth + by.crowding[winter] / total(crabs)

@@ -40,23 +40,35 @@ def step(
     random: np.random.Generator,
 ) -> Step:
     """Double a path of leapfrog steps, forward or back at random, until it turns back."""
-    count, middle = len(position), 2**DEEPEST
+    count = len(position)
+    middle = 2**DEEPEST
     # A point's place is its time. `sums` holds running totals of the momenta.
-    momenta, sums = np.empty((2 * middle, count)), np.empty((2 * middle, count))
-    positions, forces = np.empty((2, count)), np.zeros((2, count))  # at the path's two ends
+    momenta = np.empty((2 * middle, count))
+    sums = np.empty((2 * middle, count))
+    positions = np.empty((2, count))
+    forces = np.zeros((2, count))  # at the path's two ends
     total, gradient = energy(position, about)
     add_vecmat(forces[0], gradient, root, True)
     for i in range(count):
         momenta[middle, i] = sums[middle, i] = random.standard_normal()
         total += momenta[middle, i] ** 2 / 2
-        positions[0, i], positions[1, i], forces[1, i] = position[i], position[i], forces[0, i]
+        positions[0, i] = position[i]
+        positions[1, i] = position[i]
+        forces[1, i] = forces[0, i]
     chosen = position, gradient, total
-    first, last, weight, accepted, tried = middle, middle, 1.0, 0.0, 0
+    first = middle
+    last = middle
+    weight = 1.0
+    accepted = 0.0
+    tried = 0
 
     for depth in range(DEEPEST):
         end = int(random.random() < 0.5)
         way, at = (1, last) if end else (-1, first)
-        offered, new_weight, here, force = chosen, 0.0, positions[end], forces[end]
+        offered = chosen
+        new_weight = 0.0
+        here = positions[end]
+        force = forces[end]
         for made in range(1, 2**depth + 1):
             at, momentum = at + way, momenta[at + way]
             for i in range(count):
@@ -73,7 +85,8 @@ def step(
             if not abs(total - hamiltonian) < _DIVERGENT:  # or NaN
                 return Step(*chosen, accepted / tried, True, False)
             chance = math.exp(min(total - hamiltonian, 600))
-            accepted, new_weight = accepted + min(chance, 1), new_weight + chance
+            accepted = accepted + min(chance, 1)
+            new_weight = new_weight + chance
             if random.random() * new_weight < chance:
                 offered = here.copy(), gradient, hamiltonian
             length = 2
@@ -83,7 +96,9 @@ def step(
                 length *= 2
         if random.random() * weight < new_weight:
             chosen = offered
-        first, last, weight = min(first, at), max(last, at), weight + new_weight
+        first = min(first, at)
+        last = max(last, at)
+        weight = weight + new_weight
         if _has_turned(momenta, sums, first, last - first + 1):
             return Step(*chosen, accepted / tried, False, False)
     return Step(*chosen, accepted / tried, False, True)
@@ -92,7 +107,8 @@ def step(
 @register_jitable
 def _has_turned(momenta: np.ndarray, sums: np.ndarray, first: int, length: int) -> bool:
     """Whether a stretch of the path turns back on itself, overall or where its halves meet."""
-    middle, last = first + length // 2, first + length - 1
+    middle = first + length // 2
+    last = first + length - 1
     return _turns_back(momenta, sums, first, last) or (
         length > 2
         and (
@@ -107,5 +123,6 @@ def _turns_back(momenta: np.ndarray, sums: np.ndarray, first: int, last: int) ->
     at_first = at_last = 0.0
     for i in range(momenta.shape[1]):
         whole = sums[last, i] - sums[first, i] + momenta[first, i]
-        at_first, at_last = at_first + whole * momenta[first, i], at_last + whole * momenta[last, i]
+        at_first = at_first + whole * momenta[first, i]
+        at_last = at_last + whole * momenta[last, i]
     return at_first <= 0 or at_last <= 0

@@ -42,12 +42,11 @@ class Observations(NamedTuple):
 
 
 def observations(records: TrapRecords, studies: Studies) -> Observations:
-    years, (year, period, trap) = len(records.years), np.nonzero(records.effort)
+    years = len(records.years)
+    (year, period, trap) = np.nonzero(records.effort)
     seasons = years + len(studies.markings)
-    effort, marked = (
-        np.zeros((seasons, PERIODS, len(records.traps))),
-        np.zeros((seasons, PERIODS, CLASSES)),
-    )
+    effort = np.zeros((seasons, PERIODS, len(records.traps)))
+    marked = np.zeros((seasons, PERIODS, CLASSES))
     effort[:years] = records.effort
     cells = [np.column_stack([year, period])]
     cell_effort = [records.effort[year, period] * np.eye(len(records.traps))[trap]]
@@ -65,7 +64,8 @@ def observations(records: TrapRecords, studies: Studies) -> Observations:
         if study is studies.own_mark_recapture:  # its traps met the same swings as the log's
             half_month[season] = half_month[study.year - records.first_year]
 
-    trapped, swing = effort.any(axis=2), np.full((seasons, PERIODS), -1)
+    trapped = effort.any(axis=2)
+    swing = np.full((seasons, PERIODS), -1)
     swing[trapped] = np.unique(half_month[trapped], return_inverse=True)[1]
     where, counts, measured = map(np.concatenate, (cells, crabs, sizes))
     removed = np.pad(records.removed, [(0, seasons - years), (0, 0), (0, 0)])

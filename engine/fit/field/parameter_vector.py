@@ -58,11 +58,13 @@ def count_unknowns(seen: Observations) -> int:
 @inlined
 def name_unknowns(flat: np.ndarray, seen: Observations) -> Unknowns:
     """Views of `flat`, which starts with the rows of `Priors`."""
-    traps, winters = len(seen.is_bell), seen.years - 1
+    traps = len(seen.is_bell)
+    winters = seen.years - 1
     sizes = len(SCALARS) + 3 * traps
     crowding = sizes + PADDED
     levels = crowding + 2 * winters
-    swings, recruits = levels + seen.years, len(flat) - seen.years
+    swings = levels + seen.years
+    recruits = len(flat) - seen.years
     return Unknowns(
         flat[: len(SCALARS)],
         flat[len(SCALARS) : sizes].reshape((traps, 3)),

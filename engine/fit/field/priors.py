@@ -141,7 +141,8 @@ def field_priors(
 
 def hazard_prior(trap: str, own: OwnTraps, donor: Parameters) -> tuple[float, float]:
     """The mean and sd of the log of one trap type's top hazard, at a site of typical area."""
-    steps, like = [_LOG_NORMAL["shrimp_max_hazard"]], PAPERS_CURVES[own.get(trap, trap)]
+    steps = [_LOG_NORMAL["shrimp_max_hazard"]]
+    like = PAPERS_CURVES[own.get(trap, trap)]
     steps += [_over_shrimp(like.top, donor)] * (like.stem != "shrimp")
     steps += [(1, _UNLIKE[like.is_bell][0])] * (trap in own)
     medians, sds = np.transpose(steps)

@@ -24,10 +24,12 @@ from engine.fit.field.parameter_vector import AT, FIRST, SECOND, TOP, Unknowns
 from engine.model.grid import CLASS_WIDTH_MM, CLASSES, EDGES_MM, MODEL_TIME, PERIODS, SIZE_MM
 from engine.model.rates import NODES, WEIGHTS
 
-IS_CLASS, PER_AREA = padded(np.ones(CLASSES)), padded(SIZE_MM**-2)
+IS_CLASS = padded(np.ones(CLASSES))
+PER_AREA = padded(SIZE_MM**-2)
 _SIZE_MM = padded(SIZE_MM)
 _NODES = padded(EDGES_MM[:-1] / CLASS_WIDTH_MM + (NODES[:, None] + 1) / 2, fill=1)  # [node, size]
-_LOG_NODES, _IS_FIRST = np.log(_NODES), padded(np.ones(1))
+_LOG_NODES = np.log(_NODES)
+_IS_FIRST = padded(np.ones(1))
 
 
 class Growth(NamedTuple):
@@ -46,10 +48,13 @@ NOT_HELD = Growth(np.empty((0, 0, 0)), np.empty((0, 0, 0)), np.empty((0, 0)), np
 @inlined
 def _growth_left(x: Unknowns, period: int) -> tuple[float, float, float]:
     """The log share of the gap to the limit that is left; its seasonal part; its slope by phase."""
-    u, start, end = x.scalars, MODEL_TIME[period], MODEL_TIME[period + 1]
+    u = x.scalars
+    start = MODEL_TIME[period]
+    end = MODEL_TIME[period + 1]
     rate = math.exp(u[AT.growth_rate])
     amplitude = rate * math.exp(u[AT.growth_seasonality])
-    opens, closes = 2 * np.pi * (start - u[AT.growth_phase]), 2 * np.pi * (end - u[AT.growth_phase])
+    opens = 2 * np.pi * (start - u[AT.growth_phase])
+    closes = 2 * np.pi * (end - u[AT.growth_phase])
     seasonal = -amplitude / (2 * np.pi) * (math.sin(closes) - math.sin(opens))
     return (
         seasonal - rate * (end - start),
@@ -61,7 +66,8 @@ def _growth_left(x: Unknowns, period: int) -> tuple[float, float, float]:
 @inlined
 def _normal(z: Sizes) -> tuple[Sizes, Sizes]:
     """The distribution function, by Abramowitz and Stegun's 26.2.17, and the density."""
-    density, t = decay(z * z * 0.5) * (2 * np.pi) ** -0.5, 1 / (1 + 0.2316419 * maximum(z, -z))
+    density = decay(z * z * 0.5) * (2 * np.pi) ** -0.5
+    t = 1 / (1 + 0.2316419 * maximum(z, -z))
     series = -0.356563782 + t * (1.781477937 + t * (-1.821255978 + t * 1.330274429))
     tail = density * t * (0.319381530 + t * series)
     return where(z > 0, 1 - tail, tail), density
@@ -69,10 +75,14 @@ def _normal(z: Sizes) -> tuple[Sizes, Sizes]:
 
 @inlined
 def growth(x: Unknowns) -> Growth:
-    limit, sd = math.exp(x.scalars[AT.asymptotic_size]), math.exp(x.scalars[AT.growth_sd])
-    by_source, by_target = new_table(PERIODS, CLASSES), new_table(PERIODS, CLASSES)
+    limit = math.exp(x.scalars[AT.asymptotic_size])
+    sd = math.exp(x.scalars[AT.growth_sd])
+    by_source = new_table(PERIODS, CLASSES)
+    by_target = new_table(PERIODS, CLASSES)
     made = Growth(by_source, by_target, new_table(PERIODS), new_table(PERIODS, CLASSES + 1))
-    chances, means, densities = as_sizes(by_target), as_sizes(made.means), as_sizes(made.densities)
+    chances = as_sizes(by_target)
+    means = as_sizes(made.means)
+    densities = as_sizes(made.densities)
     below = as_sizes(new_table(CLASSES + 1))
     for period in range(PERIODS):
         mean = limit - (limit - sizes_of(_SIZE_MM)) * math.exp(_growth_left(x, period)[0])
@@ -97,8 +107,11 @@ def growth_adjoint(
     x: Unknowns, made: Growth, left: np.ndarray, worth: np.ndarray, by: Unknowns
 ) -> None:
     """`left` grew, and what it became had this `worth`. Each is [season, period, size]."""
-    limit, sd = math.exp(x.scalars[AT.asymptotic_size]), math.exp(x.scalars[AT.growth_sd])
-    chances, densities, crabs = as_sizes(made.by_target), as_sizes(made.densities), as_sizes(left)
+    limit = math.exp(x.scalars[AT.asymptotic_size])
+    sd = math.exp(x.scalars[AT.growth_sd])
+    chances = as_sizes(made.by_target)
+    densities = as_sizes(made.densities)
+    crabs = as_sizes(left)
     for period in range(PERIODS):
         # Moving an edge shifts crabs between the classes beside it, and the ends renormalise.
         mean = as_sizes(made.means)[period]
@@ -109,10 +122,12 @@ def growth_adjoint(
                 for season in range(len(left)):
                     upper += worth[season, period, edge] * crabs[season, period]
                 average += upper * chances[period, edge]
-            shift, lower = (upper - lower) * densities[period, edge], upper
+            shift = (upper - lower) * densities[period, edge]
+            lower = upper
             by_mean += shift
             by_sd += shift * (EDGES_MM[edge] - mean)
-        first, last = average * densities[period, 0], average * densities[period, CLASSES]
+        first = average * densities[period, 0]
+        last = average * densities[period, CLASSES]
         by_mean = (by_mean + last - first) * (1 / sd)
         by_sd = (by_sd + last * (EDGES_MM[-1] - mean) + first * mean) * (1 / sd)
 
@@ -131,12 +146,15 @@ def growth_adjoint(
 @inlined
 def trap_hazard(x: Unknowns, trap: int, is_bell: bool) -> tuple[Sizes, Sizes, Sizes]:
     """The hazard of a trap-day, and the slopes of its logarithm by the curve's two shapes."""
-    top, size = math.exp(x.curves[trap, TOP]), sizes_of(_SIZE_MM)
+    top = math.exp(x.curves[trap, TOP])
+    size = sizes_of(_SIZE_MM)
     if is_bell:
-        peak, width = math.exp(x.curves[trap, FIRST]), math.exp(x.curves[trap, SECOND])
+        peak = math.exp(x.curves[trap, FIRST])
+        width = math.exp(x.curves[trap, SECOND])
         z = (size - peak) * (1 / width)
         return top * decay(z * z * 0.5), z * (peak / width), z * z
-    steepness, midpoint = math.exp(x.curves[trap, FIRST]), math.exp(x.curves[trap, SECOND])
+    steepness = math.exp(x.curves[trap, FIRST])
+    midpoint = math.exp(x.curves[trap, SECOND])
     z = steepness * (size - midpoint)
     share = 1 / (1 + decay(maximum(z, -80)))
     return top * share, (1 - share) * z, (share - 1) * (steepness * midpoint)
@@ -152,8 +170,10 @@ def trap_hazard_adjoint(x: Unknowns, trap: int, is_bell: bool, slope: Sizes, by:
 
 @inlined
 def _recruit_shares(log_mean: float, log_sd: float) -> Sizes:
-    shape, typical = math.exp(2 * (log_mean - log_sd)), math.exp(log_mean) / CLASS_WIDTH_MM
-    power, shares = where(sizes_of(_IS_FIRST), 1 / min(shape, 1), 1), every_size(0)
+    shape = math.exp(2 * (log_mean - log_sd))
+    typical = math.exp(log_mean) / CLASS_WIDTH_MM
+    power = where(sizes_of(_IS_FIRST), 1 / min(shape, 1), 1)
+    shares = every_size(0)
     for node in range(len(NODES)):
         log_node = as_sizes(_LOG_NODES)[node]
         size = decay(-power * log_node)
@@ -171,8 +191,11 @@ def recruit_shares(x: Unknowns) -> Sizes:
 @inlined
 def recruit_shares_adjoint(x: Unknowns, shares: Sizes, slope: Sizes, by: Unknowns) -> None:
     """Two slopes of one small function: differences are quick enough."""
-    mean, sd, nudge = x.scalars[AT.recruit_size_mean], x.scalars[AT.recruit_size_sd], 1e-7
-    larger, wider = _recruit_shares(mean + nudge, sd), _recruit_shares(mean, sd + nudge)
+    mean = x.scalars[AT.recruit_size_mean]
+    sd = x.scalars[AT.recruit_size_sd]
+    nudge = 1e-7
+    larger = _recruit_shares(mean + nudge, sd)
+    wider = _recruit_shares(mean, sd + nudge)
     by.scalars[AT.recruit_size_mean] += total(slope * (larger - shares)) / nudge
     by.scalars[AT.recruit_size_sd] += total(slope * (wider - shares)) / nudge
 

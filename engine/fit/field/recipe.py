@@ -60,19 +60,23 @@ class FieldRecipe(Recipe):
 
     def _ridge(self, priors: Priors) -> Ridge:
         """A season's hazard is averaged over the cells, by their catch."""
-        seen, records = self.seen, self.records
+        seen = self.seen
+        records = self.records
         weights = name_unknowns.py_func(flat := np.zeros(count_unknowns.py_func(seen)), seen)
         shares = records.all_crabs / records.all_crabs.sum()
-        weights.curves[:, TOP], weights.levels[:] = shares.sum(axis=(0, 1)), shares.sum(axis=(1, 2))
+        weights.curves[:, TOP] = shares.sum(axis=(0, 1))
+        weights.levels[:] = shares.sum(axis=(1, 2))
         days = np.sum(shares.sum(axis=1) * np.log(records.effort.sum(axis=1) + 1e-9))
-        rows, adults = flat[: len(priors.mean)], priors.weights[AT.first_adults]
+        rows = flat[: len(priors.mean)]
+        adults = priors.weights[AT.first_adults]
         slopes = np.r_[rows @ priors.weights, np.zeros(seen.years + len(seen.swing_crabs))]
         crabs = np.r_[adults / (adults @ adults), np.ones(seen.years), 0 * seen.swing_crabs]
         return Ridge(float(rows @ priors.mean + days - np.log(2)), slopes, crabs)
 
     def sample(self, sampling: Sampling, progress: Progress) -> Iterator[Sampled]:
         site = self.site(self.priors(sampling, progress))
-        energy, step = partial(density.energy.py_func, site=site), partial(density.step, site)
+        energy = partial(density.energy.py_func, site=site)
+        step = partial(density.step, site)
         modes = self._modes(energy, site.priors, sampling.seed)
         starts = scatter(energy, modes, sampling)
         for run, steps in sampler.runs(step, starts, modes[0], sampling, progress):
@@ -101,7 +105,8 @@ class FieldRecipe(Recipe):
         return {name: v if name == "growth_phase" else abs(v) for name, v in draws.items()}
 
     def _modes(self, energy: Energy, priors: Priors, seed: int) -> list[Mode]:
-        normals, random = priors.weights.shape[1], stream(seed, "starts")
+        normals = priors.weights.shape[1]
+        random = stream(seed, "starts")
         recruits = np.log(5 * self.records.all_crabs.sum(axis=(1, 2)).max())
         start = np.r_[np.zeros(normals), [recruits] * self.seen.years, 0 * self.seen.swing_crabs]
         is_held = np.zeros(len(start), bool)
@@ -110,10 +115,12 @@ class FieldRecipe(Recipe):
         return rival_modes(energy, (find_mode(energy, start, is_held) for start in starts))
 
     def _draws(self, positions: np.ndarray, site: Site) -> Draws:
-        years, rows = self.seen.years, []
+        years = self.seen.years
+        rows = []
         for point in np.concatenate(positions):
             _, _, x, fitted = density.log_density(point, site)
-            present, expected = fitted.present[:years, :, :CLASSES], fitted.expected[:, :CLASSES]
+            present = fitted.present[:years, :, :CLASSES]
+            expected = fitted.expected[:, :CLASSES]
             rows.append((*x, present.copy(), expected, fitted.log_chances))
         *unknowns, present, expected, log_chances = map(np.array, zip(*rows, strict=True))
         x = Unknowns(*unknowns)

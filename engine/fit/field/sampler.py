@@ -38,7 +38,8 @@ def runs(
     """The draws, and the steps behind each. Every further run is twice as long as the last."""
     chains = _Chains(step, starts, mode.root, sampling.seed, progress)
     lengths = [max(round(share * sampling.warmup), 2) for share in _WARMUP_SHARES]
-    draws, thin = sampling.draws, sampling.thin
+    draws = sampling.draws
+    thin = sampling.thin
     chains.begin("Fitting", sum(lengths) + draws * thin)
     for length in lengths[:-1]:
         chains.rescale(chains.run(length, tuning=True))
@@ -55,7 +56,8 @@ def runs(
         chains.begin(stage, lengths[-1] + (draws - old) * thin)
         chains.rescale(kept)
         chains.run(lengths[-1], tuning=True)
-        odd, even = (Run(*(part[:, i : 2 * old : 2] for part in kept)) for i in (0, 1))
+        odd = Run(*(part[:, 0 : 2 * old : 2] for part in kept))
+        even = Run(*(part[:, 1 : 2 * old : 2] for part in kept))
         halved = even._replace(
             diverged=odd.diverged | even.diverged, cut_off=odd.cut_off + even.cut_off
         )
@@ -68,13 +70,18 @@ class _Chains:
     def __init__(
         self, step: Stepper, starts: np.ndarray, root: np.ndarray, seed: int, progress: Progress
     ) -> None:
-        self._step, self._positions, self._root, self._progress = step, starts, root, progress
+        self._step = step
+        self._positions = starts
+        self._root = root
+        self._progress = progress
         self._randoms = np.random.default_rng(seed).spawn(len(starts))
-        self._size, self.acceptance = 0.2, _ACCEPTANCE
+        self._size = 0.2
+        self.acceptance = _ACCEPTANCE
 
     def begin(self, stage: str, steps: int) -> None:
         """Count progress afresh, toward these many steps of each chain."""
-        done, total = count(1), steps * len(self._positions)
+        done = count(1)
+        total = steps * len(self._positions)
         self._report = lambda: self._progress(stage, next(done), total)
 
     def run(self, draws: int, thin: int = 1, *, tuning: bool = False) -> Run:
@@ -82,15 +89,19 @@ class _Chains:
         root = np.ascontiguousarray(np.linalg.qr(self._root.T).R.T)  # the same scale, as a triangle
 
         def walk(chain: int, stepped: Callable[[], None]) -> tuple[list[np.ndarray], float]:
-            position, random = self._positions[chain], self._randoms[chain]
-            log_sizes, rows = [np.log(self._size)], []
+            position = self._positions[chain]
+            random = self._randoms[chain]
+            log_sizes = [np.log(self._size)]
+            rows = []
             for _ in range(draws):
-                diverged, cut_off = False, 0
+                diverged = False
+                cut_off = 0
                 for _ in range(thin):
                     # A short step now and then frees a chain from a tight spot.
                     size = np.exp(log_sizes[-1]) / (2 if random.random() < 0.1 else 1)
                     made = self._step(position, root, size, random)
-                    position, diverged = made.position, diverged or made.diverged
+                    position = made.position
+                    diverged = diverged or made.diverged
                     cut_off += made.cut_off
                     stepped()
                 if tuning:
@@ -103,7 +114,8 @@ class _Chains:
         chains = range(len(self._positions))
         columns, log_sizes = zip(*side_by_side(walk, chains, self._report), strict=True)
         run = Run(*map(np.array, zip(*columns, strict=True)))
-        self._size, self._positions = np.exp(np.mean(log_sizes)), run.positions[:, -1]
+        self._size = np.exp(np.mean(log_sizes))
+        self._positions = run.positions[:, -1]
         return run
 
     def rescale(self, run: Run) -> None:

@@ -47,16 +47,19 @@ def log_likelihood(p: rates.Parameters, records: TrapRecords) -> np.ndarray:
 
     The split among traps, added up by type, is again Dirichlet-multinomial.
     """
-    crabs, hazards = np.maximum(p["_abundance"], 0), rates.trap_hazards(p)[:, None]
+    crabs = np.maximum(p["_abundance"], 0)
+    hazards = rates.trap_hazards(p)[:, None]
     precision = (1 / p["overdispersion"] - 1)[:, None, None, None]
-    measured, totals = records.effort * records.measured_share, records.catch.sum(axis=2)
+    measured = records.effort * records.measured_share
+    totals = records.catch.sum(axis=2)
     hazard = measured @ hazards + 1e-100
     by_size = _log_chance(totals, crabs, hazard)
     by_size += gammaln(totals + 1) + gammaln(precision) - gammaln(precision + totals)
     for trap, caught in enumerate(np.moveaxis(records.catch, 2, 0)):
         alpha = precision * measured[..., trap, None] * hazards[:, :, None, trap] / hazard + 1e-100
         by_size += gammaln(alpha + caught) - gammaln(alpha) - gammaln(caught + 1)
-    mean, counted = _expected_unmeasured(p, records), records.unmeasured
+    mean = _expected_unmeasured(p, records)
+    counted = records.unmeasured
     return by_size.sum(axis=3) + (xlogy(counted, mean + 1e-100) - mean - gammaln(counted + 1)).sum(
         axis=3
     )
@@ -64,7 +67,8 @@ def log_likelihood(p: rates.Parameters, records: TrapRecords) -> np.ndarray:
 
 def _expected_unmeasured(p: rates.Parameters, records: TrapRecords) -> np.ndarray:
     """[draw, year, period, trap]."""
-    crabs, hazards = np.maximum(p["_abundance"], 0), rates.trap_hazards(p)[:, None]
+    crabs = np.maximum(p["_abundance"], 0)
+    hazards = rates.trap_hazards(p)[:, None]
     whole = records.effort @ hazards + 1e-100
     per_trap_day = (-crabs * np.expm1(-whole) / whole) @ hazards.swapaxes(2, 3)
     return per_trap_day * records.effort * (1 - records.measured_share)
@@ -78,7 +82,8 @@ def recapture_group(
         return {}
     p = {name: v[inference_data.to_replicate(len(v), chains).ravel()] for name, v in p.items()}
     p.setdefault("study_mortality", p["base_mortality"])
-    marked, random = likelihood.marked_at_large(study, p), stream(seed, "recaptures")
+    marked = likelihood.marked_at_large(study, p)
+    random = stream(seed, "recaptures")
     chance = -np.expm1(-study.effort[1:] @ rates.trap_hazards(p))
     again = random.binomial(whole_crabs(marked, random), chance)
     return inference_data.recaptures(studies, [again.sum(axis=(1, 2))])
@@ -98,7 +103,8 @@ def replicate(
     A p-value is the share of replicates with a higher deviance, or more zeros, than the records:
     trap by trap, and then for the cells' totals alone.
     """
-    crabs, hazards = np.maximum(p["_abundance"], 0), rates.trap_hazards(p)
+    crabs = np.maximum(p["_abundance"], 0)
+    hazards = rates.trap_hazards(p)
     hazard = (records.effort * records.measured_share) @ hazards[:, None]
     whole = records.effort @ hazards[:, None] + 1e-100
     totals = random.binomial(whole_crabs(crabs, random), -np.expm1(-whole) * hazard / whole)
@@ -106,7 +112,8 @@ def replicate(
     by_type = random.poisson(_expected_unmeasured(p, records)).astype(np.int32)
     split, hauls = np.zeros((2, len(crabs)))
     for (year, period), sets in records.sets.groupby(["year", "period"]):
-        trap, soak_days = sets["trap"].to_numpy(), sets["soak_days"].to_numpy()
+        trap = sets["trap"].to_numpy()
+        soak_days = sets["soak_days"].to_numpy()
         soak_days = soak_days * records.measured_share[year, period, trap]
         for draw, caught in enumerate(totals[:, year, period]):
             size = np.flatnonzero(caught)
@@ -117,7 +124,9 @@ def replicate(
             by_type[draw, year, period] += np.bincount(trap, counts.sum(axis=0), len(TRAPS)).astype(
                 np.int32
             )
-            alpha, n, total = alpha[counts > 0], counts[counts > 0], caught[size]
+            alpha = alpha[counts > 0]
+            n = counts[counts > 0]
+            total = caught[size]
             hauls[draw] += len(n)
             split[draw] += np.sum(gammaln(alpha + n) - gammaln(alpha) - gammaln(n + 1))
             split[draw] += np.sum(
@@ -125,9 +134,8 @@ def replicate(
             )
 
     real = records.catch.sum(axis=2)
-    observed, replicated = (
-        _log_chance(c, crabs, hazard).sum(axis=(1, 2, 3)) for c in (real, totals)
-    )
+    observed = _log_chance(real, crabs, hazard).sum(axis=(1, 2, 3))
+    replicated = _log_chance(totals, crabs, hazard).sum(axis=(1, 2, 3))
     return by_type, {
         "p_deviance": np.mean(replicated + split < observed + p["_split"]),
         "p_zeros": np.mean(hauls <= len(records.hauls)),

@@ -47,7 +47,9 @@ def marked_at_large(study: MarkRecapture, p: Parameters) -> Array:
     times = MODEL_TIME[study.periods]
     kernels = rates.growth_kernels(p, times[:-1], times[1:])
     survival = rates.season_survival(p["study_mortality"], p["size_mortality"])
-    xp, marked, at_large = rates.namespace(survival)[0], 0.0, []
+    xp = rates.namespace(survival)[0]
+    marked = 0.0
+    at_large = []
     for event, gap in enumerate(np.diff(study.periods)):
         marked = survival**gap * xp.matvec(kernels[..., event, :, :], marked + study.marked[event])
         at_large.append(marked)

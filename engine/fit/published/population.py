@@ -48,7 +48,10 @@ def population_model(
 
     first = rates.first_spring(p)
     tilted = first * p.get("first_size_tilt", 1)
-    springs, seasons, autumns, shocks = [tilted * first.sum() / tilted.sum()], [], [], []
+    springs = [tilted * first.sum() / tilted.sum()]
+    seasons = []
+    autumns = []
+    shocks = []
     for year in range(years):
         season = _season(
             springs[-1],
@@ -110,7 +113,8 @@ def _season(
 
 
 def _survivors(crabs: Array, hazard: Array, luck: Array) -> Array:
-    survival, death = jnp.exp(-hazard), -jnp.expm1(-hazard)
+    survival = jnp.exp(-hazard)
+    death = -jnp.expm1(-hazard)
     spread = 1 / jnp.sqrt(crabs * survival * death + 1)
     return crabs * jax.nn.sigmoid(-hazard - jnp.log(death) + luck * spread)
 

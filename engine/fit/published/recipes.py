@@ -65,7 +65,8 @@ class PublishedRecipe(Recipe):
 
     def sample(self, sampling: Sampling, progress: Progress) -> Iterator[Sampled]:
         self._check_inputs()
-        records, donor = self.records, self.donor
+        records = self.records
+        donor = self.donor
         start = (
             borrowed_priors.starting_values(donor, records) if donor else self._starting_values()
         )

@@ -49,7 +49,8 @@ def sample(
     slope = jax.jit(jax.value_and_grad(energy))
     is_held = ravel_pytree({n: np.full(z.shape, n in held) for n, z in unravel(flat).items()})[0]
     (mode,) = rival_modes(slope, [find_mode(slope, flat, is_held)])
-    positions, covariance = scatter(slope, [mode], sampling), mode.root @ mode.root.T
+    positions = scatter(slope, [mode], sampling)
+    covariance = mode.root @ mode.root.T
 
     begin, advance = hmc(energy)
     step = jax.jit(advance)
@@ -78,7 +79,8 @@ def sample(
         length = tuning + (sampling.draws * sampling.thin if round_ == _ROUNDS else 0)
         walks = side_by_side(partial(run, length), states, lambda: progress(next(done), steps))
         paths, diverged, energies, cut = map(np.array, zip(*walks, strict=True))
-        positions, seen = paths[:, -1], np.concatenate(paths[:, tuning // 5 :])
+        positions = paths[:, -1]
+        seen = np.concatenate(paths[:, tuning // 5 :])
         trust = len(seen) / (len(seen) + 2 * len(flat))
         covariance = trust * np.cov(seen.T) + (1 - trust) * covariance
 
@@ -98,7 +100,8 @@ def _unconstrained(model: Callable[[], object], start: Mapping[str, Any]) -> dic
     def choose(site: dict[str, Any]) -> Any:
         if site["type"] != "sample" or site["is_observed"]:
             return None
-        name, transform = site["name"], biject_to(site["fn"].support)
+        name = site["name"]
+        transform = biject_to(site["fn"].support)
         offset = transform.inv(start[name]) if name in start else 0
         point[name] = jax.numpy.zeros(site["fn"].shape()) + offset
         return transform(point[name])

@@ -50,25 +50,34 @@ def smooth_outcome(
     end_block: int,
 ) -> None:
     """The outcome of each draw in some blocks, and how it changes with each effort."""
-    escape, falling = new_lanes(PERIODS, CLASSES), new_lanes(PERIODS, CLASSES)
-    left, autumn = new_lanes(years, PERIODS, CLASSES), new_lanes(years, CLASSES)
-    crabs, worth, worth_left = new_lanes(CLASSES), new_lanes(CLASSES), new_lanes(CLASSES)
-    by_escape, entries = new_lanes(PERIODS, CLASSES), np.zeros(PERIODS + 1, np.int64)
+    escape = new_lanes(PERIODS, CLASSES)
+    falling = new_lanes(PERIODS, CLASSES)
+    left = new_lanes(years, PERIODS, CLASSES)
+    autumn = new_lanes(years, CLASSES)
+    crabs = new_lanes(CLASSES)
+    worth = new_lanes(CLASSES)
+    worth_left = new_lanes(CLASSES)
+    by_escape = new_lanes(PERIODS, CLASSES)
+    entries = np.zeros(PERIODS + 1, np.int64)
     has_feedback = own.adults.shape[1] > 0
     by_adults = new_lanes(years)  # the slope of each year's recruits by the mass of its adults
     for block in range(first_block, end_block):
-        kernels, shares = as_lanes(rates.kernels[block]), as_lanes(rates.recruit_shares[block])
-        hazards, conditions = as_lanes(rates.hazards[block]), as_lanes(future.conditions[block])
+        kernels = as_lanes(rates.kernels[block])
+        shares = as_lanes(rates.recruit_shares[block])
+        hazards = as_lanes(rates.hazards[block])
+        conditions = as_lanes(future.conditions[block])
         weights = as_lanes(in_season[block])
         escape_chances(effort, rates, block, escape, falling)
         total = splat(0)
         for size in range(CLASSES):
-            crabs[size], worth[size] = as_lanes(start)[block, size], splat(0)
+            crabs[size] = as_lanes(start)[block, size]
+            worth[size] = splat(0)
             for period in range(PERIODS):
                 by_escape[period, size] = splat(0)
 
         for year in range(years):
-            counts, survival = year >= first_counted, decay(conditions[year, 1])
+            counts = year >= first_counted
+            survival = decay(conditions[year, 1])
             recruits = conditions[year, 0]
             if has_feedback:
                 share = adults_left(own, block, year, crabs)
@@ -97,7 +106,8 @@ def smooth_outcome(
                 total += dot(in_spring, crabs)
 
         for year in range(years - 1, -1, -1):
-            counts, survival = year >= first_counted, decay(conditions[year, 1])
+            counts = year >= first_counted
+            survival = decay(conditions[year, 1])
             if counts:
                 for size in range(CLASSES):
                     worth[size] += in_spring[size]
@@ -137,7 +147,8 @@ def _back_to_autumn(
 ) -> None:
     """Turn `worth` [size] in spring into that of the autumn's `crabs`, who crowd the rest."""
     by_size, flat = winter_terms(rates, block, conditions, crabs)
-    mortality, shared = conditions[2], flat - conditions[3]  # α_o/ΣW, in the additive forms
+    mortality = conditions[2]
+    shared = flat - conditions[3]  # α_o/ΣW, in the additive forms
     crowding = splat(0)
     for size in range(CLASSES):
         weight = rates.winter_by_size[size]

@@ -91,7 +91,8 @@ def escape_chances(
 
     `slope` gets how fast its logarithm falls as the hazard rises.
     """
-    hazards, swings = as_lanes(rates.hazards[block]), as_lanes(rates.swings[block])
+    hazards = as_lanes(rates.hazards[block])
+    swings = as_lanes(rates.swings[block])
     for period in range(PERIODS):
         is_repeat = period > 0
         for trap in range(len(hazards)):
@@ -110,7 +111,8 @@ def escape_chances(
                 spared += part
                 falling += part * swings[node]
                 whole += rates.swing_weights[node]  # so that no traps catch exactly nothing
-            escape[period, size], slope[period, size] = spared / whole, falling / spared
+            escape[period, size] = spared / whole
+            slope[period, size] = falling / spared
 
 
 @inlined
@@ -119,7 +121,8 @@ def winter_terms(rates: Rates, block: int, conditions: Lanes, crabs: Lanes) -> t
     total = splat(TRACE)
     for size in range(CLASSES):
         total += crabs[size]
-    mortality, shock = conditions[2], conditions[3]
+    mortality = conditions[2]
+    shock = conditions[3]
     if rates.winter_interacts:
         return mortality * total, shock
     return as_lanes(rates.winter_size_mortality)[block], mortality / total + shock
@@ -142,19 +145,30 @@ def project(
     end_block: int,
 ) -> None:
     """Project the draws of some blocks through every year."""
-    years, measures, mass = future.conditions.shape[1], len(weights), weights[-1]
-    is_rule, has_feedback = len(trapping.effort) > 1, own.adults.shape[1] > 0
-    crabs, left, caught = new_lanes(CLASSES), new_lanes(CLASSES), new_lanes(PERIODS)
-    levels, slope = new_lanes(3, PERIODS, CLASSES), new_lanes(PERIODS, CLASSES)
-    base, surge, escape = levels[0], levels[1], levels[2 if is_rule else 0]
+    years = future.conditions.shape[1]
+    measures = len(weights)
+    mass = weights[-1]
+    is_rule = len(trapping.effort) > 1
+    has_feedback = own.adults.shape[1] > 0
+    crabs = new_lanes(CLASSES)
+    left = new_lanes(CLASSES)
+    caught = new_lanes(PERIODS)
+    levels = new_lanes(3, PERIODS, CLASSES)
+    slope = new_lanes(PERIODS, CLASSES)
+    base = levels[0]
+    surge = levels[1]
+    escape = levels[2 if is_rule else 0]
     for block in range(first_block, end_block):
-        kernels, shares = as_lanes(rates.kernels[block]), as_lanes(rates.recruit_shares[block])
-        out, mean = as_lanes(by_year[block]), as_lanes(settled[block])
+        kernels = as_lanes(rates.kernels[block])
+        shares = as_lanes(rates.recruit_shares[block])
+        out = as_lanes(by_year[block])
+        mean = as_lanes(settled[block])
         standard = as_lanes(rates.hazards[block, standard_trap])
         for level in range(len(trapping.effort)):
             escape_chances(trapping.effort[level], rates, block, levels[level], slope)
         for size in range(CLASSES):
-            crabs[size], mean[size] = as_lanes(start)[block, size], splat(0)
+            crabs[size] = as_lanes(start)[block, size]
+            mean[size] = splat(0)
         if has_feedback:
             by_period[block] = 0
         surging = splat(1 if trapping.surges_first else 0)
@@ -167,11 +181,15 @@ def project(
                         escape[period, size] = where(
                             surging, surge[period, size], base[period, size]
                         )
-            survival, recruits = decay(conditions[1]), conditions[0]
+            survival = decay(conditions[1])
+            recruits = conditions[0]
             if has_feedback:
                 share = minimum(adults_left(own, block, year, crabs), 1)
                 recruits *= feedback(share, own.log_rebound, own.local)
-            harvest, biomass, rate, entry = splat(0), splat(0), splat(0), 0
+            harvest = splat(0)
+            biomass = splat(0)
+            rate = splat(0)
+            entry = 0
             for period in range(PERIODS):
                 if period == RECRUIT_PERIOD:
                     for size in range(CLASSES):
@@ -203,13 +221,15 @@ def project(
 
             for measure in range(measures):
                 out[measure, year] = dot(weights[measure], crabs)
-            out[measures, year], out[measures + 1, year] = biomass / PERIODS, harvest
+            out[measures, year] = biomass / PERIODS
+            out[measures + 1, year] = harvest
             out[measures + 2, year] = rate * (100 / PERIODS)
             if is_rule:
                 seen = _catch_seen(
                     caught, as_lanes(rates.clumping)[block], as_lanes(future.sightings[block, year])
                 )
-                out[measures + 3, year], out[measures + 4, year] = surging, seen
+                out[measures + 3, year] = surging
+                out[measures + 4, year] = seen
                 surging = seen > where(surging, trapping.surge_above[1], trapping.surge_above[0])
         for size in range(CLASSES):
             mean[size] /= years - burn_in
@@ -236,9 +256,11 @@ def one_year(
     first_block: int,
     end_block: int,
 ) -> None:
-    crabs, before = new_lanes(CLASSES), new_lanes(CLASSES)
+    crabs = new_lanes(CLASSES)
+    before = new_lanes(CLASSES)
     for block in range(first_block, end_block):
-        kernels, shares = as_lanes(rates.kernels[block]), as_lanes(rates.recruit_shares[block])
+        kernels = as_lanes(rates.kernels[block])
+        shares = as_lanes(rates.recruit_shares[block])
         conditions = as_lanes(yearly[block])
         for size in range(CLASSES):
             crabs[size] = as_lanes(spring)[block, size]

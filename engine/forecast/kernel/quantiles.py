@@ -32,7 +32,8 @@ def binomial_quantile(n: Lanes, chance: Lanes, uniform: Lanes, normal: Lanes) ->
     q = 1 - p
     search = n * p < _SEARCH_BELOW_MEAN
 
-    count, odds = splat(0), p / q
+    count = splat(0)
+    odds = p / q
     mass = decay(n * _hazard_of(p))
     left = where(search, where(flip, 1 - uniform, uniform) - mass, 0)
     for k in range(1, 4 * _SEARCH_BELOW_MEAN):

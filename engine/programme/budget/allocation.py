@@ -194,7 +194,9 @@ class Allocation(Tabular):
         return tables[check_choice("by", by, tables)]()
 
     def _by_site(self) -> pd.DataFrame:
-        menu, best, before = self.menu, self.best, self.last_season
+        menu = self.menu
+        best = self.best
+        before = self.last_season
         sites = range(len(best.costs))
         changes = pd.DataFrame([self.site_change(site) for site in sites])
         table = menu.programme.survey.sites[["site", "latitude", "longitude"]].assign(

@@ -167,7 +167,8 @@ class Constraints:
 
     def _room(self, site: int) -> Room:
         """A limit that the user gives takes the place of the records'."""
-        terms, precedent = self.terms, self.precedent
+        terms = self.terms
+        precedent = self.precedent
         is_allowed = np.isin(range(len(self.prices)), self._allowed_traps)
         periods = self._allowed_periods
         cap = self._users_cap(site)

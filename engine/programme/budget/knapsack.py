@@ -22,13 +22,14 @@ class Knapsack:
             [v[u[-1]] - v[u[0]] for v, u in zip(values, useful, strict=True)], kind="stable"
         )
         self._useful = [useful[site] for site in self._order]
-        self._costs, self._values = (
-            [part[site][useful[site]] for site in self._order] for part in (costs, values)
-        )
+        self._costs = [costs[site][useful[site]] for site in self._order]
+        self._values = [values[site][useful[site]] for site in self._order]
         hulls = [_hull_steps(*pair) for pair in zip(self._costs, self._values, strict=True)]
-        steps, stages = np.concatenate(hulls), np.repeat(range(len(hulls)), [len(h) for h in hulls])
+        steps = np.concatenate(hulls)
+        stages = np.repeat(range(len(hulls)), [len(h) for h in hulls])
         steepest = np.argsort(steps[:, 1] / steps[:, 0], kind="stable")
-        self._steps, self._stages = steps[steepest], stages[steepest]
+        self._steps = steps[steepest]
+        self._stages = stages[steepest]
         cheapest = np.array([[c[0], v[0]] for c, v in zip(self._costs, self._values, strict=True)])
         self._from = np.cumsum(np.r_[cheapest, [[0, 0]]][::-1], axis=0)[::-1]
         self.least_cost = float(self._from[0, 0])
@@ -37,25 +38,33 @@ class Knapsack:
     def solve(self, budget: float) -> np.ndarray:
         """Each site's option. Of equally good choices it gives the cheapest."""
         budget = budget * (1 + _ROUNDING) + _ROUNDING
-        costs, values, best, trail = np.zeros(1), np.zeros(1), np.inf, []
+        costs = np.zeros(1)
+        values = np.zeros(1)
+        best = np.inf
+        trail = []
         for stage, (own_costs, own_values) in enumerate(
             zip(self._costs, self._values, strict=True)
         ):
             spends, leaves = self._blended(stage + 1)
-            costs, values = np.add.outer(own_costs, costs), np.add.outer(own_values, values)
+            costs = np.add.outer(own_costs, costs)
+            values = np.add.outer(own_values, values)
             option, before = np.nonzero(budget - costs >= spends[0])
-            costs, values = costs[option, before], values[option, before]
+            costs = costs[option, before]
+            values = values[option, before]
             # A corner of the blend is a real choice, so the last one within reach can be had.
             reached = leaves[np.searchsorted(spends, budget - costs, "right") - 1]
             best = min(best, np.min(values + reached))
             bound = values + np.interp(budget - costs, spends, leaves)
             kept = np.flatnonzero(bound <= max(best, bound.min()) + self._slack)
             kept = kept[_unbeaten(costs[kept], values[kept])]
-            costs, values = costs[kept], values[kept]
+            costs = costs[kept]
+            values = values[kept]
             trail.append((option[kept], before[kept]))
-        chosen, state = np.empty(len(trail), int), len(costs) - 1
+        chosen = np.empty(len(trail), int)
+        state = len(costs) - 1
         for stage, (option, before) in reversed(list(enumerate(trail))):
-            chosen[self._order[stage]], state = self._useful[stage][option[state]], before[state]
+            chosen[self._order[stage]] = self._useful[stage][option[state]]
+            state = before[state]
         return chosen
 
     def worth_of_money(self, budget: float) -> float:

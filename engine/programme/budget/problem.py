@@ -85,7 +85,8 @@ class Menu:
         self, site: int, untrapped: np.ndarray, outcomes: np.ndarray, *, blurred: bool = False
     ) -> np.ndarray:
         """The benefit of a site's outcomes [..., draw], draw by draw, with no extreme ones."""
-        before, after = (self.counted(site, o, blurred=blurred) for o in (untrapped, outcomes))
+        before = self.counted(site, untrapped, blurred=blurred)
+        after = self.counted(site, outcomes, blurred=blurred)
         # A site under a rate counts once at most, so that aim has no tail.
         return (
             before - after if self.terms.objective == "catch_rate" else winsorised(before - after)

@@ -200,7 +200,8 @@ def _add_thinned(options: _Options, least: np.ndarray, kept: np.ndarray) -> None
     rungs = {0, len(path) - 1} | ({len(path) // 2} if kept.sum() > _LINEAR_UP_TO else set())
     options.add_rung(least)
     for first, last in pairwise(sorted(rungs)):
-        below, above = path[first], path[last]
+        below = path[first]
+        above = path[last]
         for plan in path[first + 1 : last]:
             options.add(plan, below, above, (plan - below).sum() / (above - below).sum())
         options.add_rung(above)

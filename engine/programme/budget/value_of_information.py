@@ -30,10 +30,8 @@ def value_of_size(menu: Menu, budget: float, options: np.ndarray) -> pd.DataFram
         shares = []
         gain = 0.0
         for third in range(3):
-            searched, scored = (
-                menu.mean_benefits(site, simulations, third, blurred=True) - charges
-                for simulations in (curve.searched, curve.scored)
-            )
+            searched = menu.mean_benefits(site, curve.searched, third, blurred=True) - charges
+            scored = menu.mean_benefits(site, curve.scored, third, blurred=True) - charges
             option = np.argmax(np.where(is_open, searched, -np.inf))
             shares.append(costs[option])
             gain += (scored[option] - scored[now]) / 3

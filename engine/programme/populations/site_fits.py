@@ -76,7 +76,8 @@ class Task(NamedTuple):
     @property
     def key(self) -> str:
         """A hash of the site's own inputs and of the code. Nothing from other sites is in it."""
-        records, studies = self.records, self.studies
+        records = self.records
+        studies = self.studies
         about = version(), self.name, records.first_year, dict(records.own_traps), records.is_spread
         digest = hashlib.sha256(repr((about, self.area, studies.adults, self.sampling)).encode())
         sets = records.sets.to_numpy(float)
@@ -101,7 +102,8 @@ def fit_sites(
         for site, key in keys.items()
         if key in known
     }
-    failures, todo = {}, [(site, task) for site, task in tasks.items() if site not in fits]
+    failures = {}
+    todo = [(site, task) for site, task in tasks.items() if site not in fits]
     if tasks:
         kept = f", of which {len(fits)} are done already" if fits else ""
         if known and not fits:
@@ -117,9 +119,11 @@ def fit_sites(
     with threadpool_limits(1), closing(running):
         for site, result in running:
             if isinstance(result, str):
-                failures[site], said = result, f"Could not fit “{tasks[site].name}”"
+                failures[site] = result
+                said = f"Could not fit “{tasks[site].name}”"
             else:
-                fits[site], said = result, f"Fitted “{tasks[site].name}”"
+                fits[site] = result
+                said = f"Fitted “{tasks[site].name}”"
                 if journal:
                     _write(journal, result)
             done = len(fits) + len(failures)
@@ -148,7 +152,8 @@ def _on_threads(todo: list[tuple[int, Task]]) -> Generator[tuple[int, SiteFit | 
     """A fit has threads of its own, but spends some of its time on one."""
     if todo:
         _import_ahead()
-    pool, stop = ThreadPoolExecutor(1 + CORES // 2), threading.Event()
+    pool = ThreadPoolExecutor(1 + CORES // 2)
+    stop = threading.Event()
 
     def step(*_: object) -> None:
         if stop.is_set():
@@ -184,7 +189,8 @@ def _fit(task: Task, step: Progress) -> SiteFit:
     sampling = replace(task.sampling, seed=seed, most_thin=min(task.sampling.most_thin, _MOST_THIN))
     about = {"site": task.name, "command": "crabcast programme fit"}
     whole = fit(task.records, task.studies, FIELD, sampling=sampling, about=about, progress=step)
-    chains, tree = convergence(whole), whole.tree
+    chains = convergence(whole)
+    tree = whole.tree
     thinned = {"draw": slice(None, None, max(len(whole) // DRAWS, 1))}
     draws = tree["posterior"].to_dataset().isel(thinned)
     if (chains.divergent_share or 0) >= MOST_DIVERGENT:

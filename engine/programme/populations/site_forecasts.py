@@ -67,8 +67,12 @@ class SiteForecasts:
         unconverged: Collection[int],
         credit: str,
     ) -> None:
-        self._survey, self._rates, self._fits, self._marked = survey, rates, fits, marked
-        self._sound, self._credit = [site for site in fits if site not in unconverged], credit
+        self._survey = survey
+        self._rates = rates
+        self._fits = fits
+        self._marked = marked
+        self._sound = [site for site in fits if site not in unconverged]
+        self._credit = credit
         self._tops = [curve.top for curve in curves_of(survey.own_traps).values()]
         self._top = self._tops[rates.standard]
 
@@ -105,7 +109,8 @@ class SiteForecasts:
 
     @cached_property
     def _sizes(self) -> SiteSizes:
-        survey, fits = self._survey, self._fits
+        survey = self._survey
+        fits = self._fits
         prior = hazard_prior(survey.traps[self._rates.standard], survey.own_traps, drayton().draws)
         marked = {
             site: (self.log_hazards(fits[site].open(survey.names[site])), fits[site].relative_area)
@@ -115,12 +120,15 @@ class SiteForecasts:
 
     def _own(self, site: int, name: str) -> Posterior:
         fit = self._fits[site]
-        fitted, chosen = fit.open(name), np.empty(DRAWS, int)
-        logs, parts = self.log_hazards(fitted), np.array_split(range(len(fitted)), 2)
+        fitted = fit.open(name)
+        chosen = np.empty(DRAWS, int)
+        logs = self.log_hazards(fitted)
+        parts = np.array_split(range(len(fitted)), 2)
         for half, (places, part) in enumerate(zip(_HALVES, parts, strict=True)):
             picked = self._sizes.picked(site, half, len(places), logs[part], fit.relative_area)
             chosen[places] = part[picked]
-        p, days = fitted.take(chosen), self._survey.by_half_month(site).sum(axis=(0, 1))
+        p = fitted.take(chosen)
+        days = self._survey.by_half_month(site).sum(axis=(0, 1))
         lacking = [trap for trap in self._survey.traps_set if not days[trap]]
         self._set_gear(p, site, int(days.argmax()), lacking)
         notes = [note for note in fitted.notes if not (lacking and "traps were set here" in note)]
@@ -186,7 +194,8 @@ class SiteForecasts:
 
     def _catch_rates(self, site: int) -> tuple[np.ndarray, np.ndarray]:
         """In each year and the next [draw, year]; and their mean in the last few seasons [draw]."""
-        normals, years = np.empty(DRAWS), range(len(self._survey.years) + 1)
+        normals = np.empty(DRAWS)
+        years = range(len(self._survey.years) + 1)
         for half, places in enumerate(_HALVES):
             random = stream(half, f"rate at {self._survey.names[site]}")
             normals[places] = stratified_normals(random, len(places))
@@ -197,7 +206,8 @@ class SiteForecasts:
 
     def _set_gear(self, p: Draws, site: int, known: int, others: Collection[int]) -> None:
         """Make each of the `others` catch as the programme has found, beside the `known` type."""
-        crabs, gear = p["spring_abundance"].mean(axis=1) + 1e-12, self._rates.gear
+        crabs = p["spring_abundance"].mean(axis=1) + 1e-12
+        gear = self._rates.gear
         caught = np.matvec(trap_hazards(p), crabs) + 1e-300
         for trap in set(others) - {known}:
             normals = stream(trap, f"gear at {self._survey.names[site]}").standard_normal(DRAWS)
@@ -244,7 +254,8 @@ class SiteForecasts:
         lenders = [self._fits[site].open(survey.names[site]) for site in best_known]
         whose = "the programme's" if lenders else "Drayton Harbor's"
         lenders = lenders or [drayton()]
-        random, each = stream(0, "biology"), -(-DRAWS // len(lenders))
+        random = stream(0, "biology")
+        each = -(-DRAWS // len(lenders))
         lent = [fit.take(np.resize(random.permutation(len(fit)), each)) for fit in lenders]
         names = [n for n, v in lent[0].items() if v.ndim == 1 and n not in _NOT_LENT]
         p = {n: np.concatenate([part[n] for part in lent])[:DRAWS] for n in names}
@@ -319,7 +330,9 @@ class _AmongNeighbours(Forecaster):
         self, posterior: Posterior, forecasts: SiteForecasts, site: int, lender: Forecaster | None
     ) -> None:
         super().__init__(posterior, threads=1)
-        self._forecasts, self._site, self._lender = forecasts, site, lender
+        self._forecasts = forecasts
+        self._site = site
+        self._lender = lender
 
     def _rates(self, chosen: np.ndarray) -> PackedRates:
         if not (lender := self._lender):

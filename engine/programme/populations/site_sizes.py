@@ -44,8 +44,10 @@ class SiteSizes:
         marked: Mapping[int, tuple[np.ndarray, float]],
     ) -> None:
         self._mean, self._sd = prior
-        self._names, self._areas = survey.names, relative_areas(survey)
-        self._has_area, self._marked = survey.sites["area"].notna().to_numpy(), marked
+        self._names = survey.names
+        self._areas = relative_areas(survey)
+        self._has_area = survey.sites["area"].notna().to_numpy()
+        self._marked = marked
         shared_sd = np.sqrt(self._sd**2 - SCATTER**2)
         self._grid = shared_sd * np.linspace(-4, 4, 161)  # of the log of the shared factor
         self._prior = np.exp(_log_normal(self._grid, shared_sd))
@@ -61,7 +63,8 @@ class SiteSizes:
 
     def borrowed(self, site: int, half: int, count: int) -> np.ndarray:
         """Log hazards for a site with no fit. Each `half` of the draws is made apart."""
-        normals, typical = self._normals(site, half, count), self._mean - np.log(self._areas[site])
+        normals = self._normals(site, half, count)
+        typical = self._mean - np.log(self._areas[site])
         if not self.is_told(site):
             return typical + self._sd * normals
         logs = np.linspace(-6, 6, 400) * self._sd

@@ -46,16 +46,20 @@ class Approximation:
         factors: Factors,
         tolerance: float = 1e-3,
     ) -> None:
-        self._counts, self._prior, self.factors = counts, prior, factors
+        self._counts = counts
+        self._prior = prior
+        self.factors = factors
         self._root = np.empty_like(covariance, order="F")
-        step, last = 0.9, np.inf
+        step = 0.9
+        last = np.inf
         for sweeps_left in reversed(range(_MOST_SWEEPS)):
             self._solve(covariance)
             better, miss = self._match()
             if miss < tolerance or not sweeps_left:
                 break
             # Factors that move together can overshoot together.
-            step, last = max(step / 1.5, 0.1) if miss > 0.9 * last else min(1.1 * step, 0.9), miss
+            step = max(step / 1.5, 0.1) if miss > 0.9 * last else min(1.1 * step, 0.9)
+            last = miss
             self.factors = Factors(*np.add(self.factors, step * np.subtract(better, self.factors)))
         self.is_settled = bool(miss < 30 * tolerance)
 
@@ -84,7 +88,8 @@ class Approximation:
 
     def _solve(self, covariance: np.ndarray) -> None:
         """Each total's mean and variance given all the other totals' factors."""
-        noise, root = 1 / self.factors.precision, self._root
+        noise = 1 / self.factors.precision
+        root = self._root
         root.T[:] = covariance
         root[np.diag_indices(len(noise))] += noise
         root, failed = lapack.dpotrf(root, lower=True, overwrite_a=True)
@@ -93,7 +98,8 @@ class Approximation:
         self._root = root = lapack.dtrtri(root, lower=True, overwrite_c=True)[0]
         seen = self.factors.pull * noise
         self._misses = misses = root @ (seen - self._prior)
-        self.weights, diagonal = misses @ root, np.einsum("ij,ij->j", root, root)
+        self.weights = misses @ root
+        diagonal = np.einsum("ij,ij->j", root, root)
         self._mean = seen - self.weights / diagonal
         self._variance = np.maximum(1 / diagonal - noise, 1e-8)
         # The factors' joint density, over that of each given the rest.
@@ -105,7 +111,9 @@ class Approximation:
 
     def _match(self) -> tuple[Factors, float]:
         """The factors that match each total's moments, and how far off the present ones are."""
-        (centre, sd), rest, variance = self.marginals(), self._mean, self._variance
+        (centre, sd) = self.marginals()
+        rest = self._mean
+        variance = self._variance
         self._nodes = nodes = centre[:, None] + sd[:, None] * _NODES
         logs = self._counts.log_chance(nodes) - (nodes - rest[:, None]) ** 2 / (
             2 * variance[:, None]

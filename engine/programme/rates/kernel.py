@@ -44,7 +44,8 @@ PARTS = [
     Part("region_year", "region", carry="near_carry"),
     Part("all_year", "all", carry="all_carry"),
 ]
-_OVERALL_SD, _TRAP_SD = 3, 1.5  # of the whole programme's level, and of each trap type's
+_OVERALL_SD = 3
+_TRAP_SD = 1.5  # of the whole programme's level, and of each trap type's
 
 
 def walk_variance(values: Values, steps: np.ndarray | int) -> np.ndarray | float:
@@ -57,7 +58,8 @@ class Kinship:
     """Of a programme's sites. Points are [point, 3]: a site, a year and a trap type."""
 
     def __init__(self, survey: Survey) -> None:
-        sites, self._first_year = survey.sites, survey.years[0]
+        sites = survey.sites
+        self._first_year = survey.years[0]
         degrees = survey.degrees
         self.km = geography.distances(degrees, degrees)
         np.fill_diagonal(self.km, 0)
@@ -132,9 +134,8 @@ class Kinship:
         self, values: Values, these: np.ndarray, those: np.ndarray
     ) -> Iterator[tuple[Part, np.ndarray, np.ndarray | float]]:
         """Each part's covariance, and apart from it that of its damped walk."""
-        (ours, rows), (theirs, columns) = (
-            np.unique(points[:, 0], return_inverse=True) for points in (these, those)
-        )
+        (ours, rows) = np.unique(these[:, 0], return_inverse=True)
+        (theirs, columns) = np.unique(those[:, 0], return_inverse=True)
         years, by_year = np.unique(these[:, 1], return_inverse=True)
         steps = np.minimum.outer(years, those[:, 1]) - self._first_year
         lags = abs(years[:, None] - those[:, 1])

@@ -80,7 +80,8 @@ class Counts:
         self.assume(noise)
 
     def assume(self, noise: Noise) -> None:
-        self._noise, self._spread = noise, noise.patchiness + noise.clumping / self._sets
+        self._noise = noise
+        self._spread = noise.patchiness + noise.clumping / self._sets
         self._effort = self._days * np.exp(noise.season[self._periods])
 
     def of(self, totals: np.ndarray) -> "Counts":
@@ -103,18 +104,24 @@ class Counts:
 
     def log_chance(self, log_rates: np.ndarray) -> np.ndarray:
         """Of each total's counts, at each of several log rates: [total, node]."""
-        (_, odds, size), crabs = self._shape(log_rates), self._crabs[:, None]
-        logs, some = -(crabs + size) * np.log1p(odds), self._crabs > 0
-        crabs, odds, size = crabs[some], odds[some], size[some]
+        (_, odds, size) = self._shape(log_rates)
+        crabs = self._crabs[:, None]
+        logs = -(crabs + size) * np.log1p(odds)
+        some = self._crabs > 0
+        crabs = crabs[some]
+        odds = odds[some]
+        size = size[some]
         logs[some] += crabs * np.log(odds) - special.betaln(crabs, size) - np.log(crabs)
         return self._sum @ logs
 
     def slopes(self, log_rates: np.ndarray, weights: np.ndarray) -> NoiseSlopes:
         """The weighted mean slopes of `log_chance`."""
-        (mean, odds, size), crabs = self._shape(log_rates), self._crabs[:, None]
+        (mean, odds, size) = self._shape(log_rates)
+        crabs = self._crabs[:, None]
         by_mean = size * (special.digamma(crabs + size) - special.digamma(size) - np.log1p(odds))
         by_odds = ((crabs - mean) / (1 + odds) - by_mean) / odds
-        noise, weights = self._noise, weights[self._of]
+        noise = self._noise
+        weights = weights[self._of]
         by_spread = np.vecdot(weights, by_odds * mean)
         by_log_mean = weights * (by_mean + by_odds * mean * self._spread[:, None])
         by_name = {

@@ -67,8 +67,10 @@ class Rates:
 
 def site_rates(model: RateModel, survey: Survey, standard: int) -> Rates:
     """Every site in every year, whether it was trapped or not."""
-    years, totals = np.r_[survey.years, survey.years.stop], model.counts.totals
-    sites, corrections = np.arange(len(survey.sites)), _Corrections(model)
+    years = np.r_[survey.years, survey.years.stop]
+    totals = model.counts.totals
+    sites = np.arange(len(survey.sites))
+    corrections = _Corrections(model)
     quantiles = np.empty((len(sites), len(years), len(SCORES)))
     rising = np.full(quantiles.shape[:2], np.nan)
     for some in np.array_split(
@@ -164,7 +166,8 @@ def allow_for_arrivals(
     """Change the latent `quantiles` [site, year, score] and the chances of `rising`, in place."""
     if not (is_caught := survey.crabs > 0).any():
         return
-    totals, usual = model.counts.totals, quantiles[:, :-1, len(scores) // 2][is_caught].mean()
+    totals = model.counts.totals
+    usual = quantiles[:, :-1, len(scores) // 2][is_caught].mean()
     before = special.log_softmax(-(((_LOG_RATES - usual) / _ARRIVAL_SD) ** 2) / 2)
     step_sd = np.sqrt(model.kinship.yearly(model.values)[0, 0])
     for site, year in np.argwhere(is_caught):
@@ -172,7 +175,8 @@ def allow_for_arrivals(
         counts = model.counts.of(own)
         logs = before + counts.log_chance(_LOG_RATES + gear[counts.totals[:, 2], :1]).sum(axis=0)
         odds = special.logsumexp(logs) - model.posterior.log_chances[own].sum()
-        share, mass = special.expit(odds + special.logit(ARRIVAL_CHANCE)), special.softmax(logs)
+        share = special.expit(odds + special.logit(ARRIVAL_CHANCE))
+        mass = special.softmax(logs)
         if share < _WORTH_BLENDING or mass @ _LOG_RATES < quantiles[site, year, len(scores) // 2]:
             continue
         if year:

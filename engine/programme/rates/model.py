@@ -83,7 +83,8 @@ class RateModel:
         Each is a standard normal beforehand, about the mean of them all. Returns the means, and
         the shares of the variance that the other sites account for.
         """
-        points, totals = np.array([(site, year, 0) for year in years]), self.counts.totals
+        points = np.array([(site, year, 0) for year in years])
+        totals = self.counts.totals
         centring = np.eye(len(years)) - 1 / len(years)
         before = centring @ self.kinship.shared_years(self.values, points, points) @ centring
         linked = self.kinship.shared_years(self.values, totals, points) @ centring
@@ -93,7 +94,8 @@ class RateModel:
 
 def fit_rates(survey: Survey, stepped: Callable[[float], None] = lambda share: None) -> RateModel:
     """The parts' sizes are the most probable. `stepped` is told about how much is done."""
-    cells, kinship = survey.cells, Kinship(survey)
+    cells = survey.cells
+    kinship = Kinship(survey)
     search = _Search(survey, kinship, stepped)
     start = np.zeros(len(search.names) + search.shapes.shape[1])
     # The first step is as long as the gradient, which grows with the records. Unscaled, it lands
@@ -130,7 +132,10 @@ class _Search:
     only, so that its time grows in proportion to the records."""
 
     def __init__(self, survey: Survey, kinship: Kinship, stepped: Callable[[float], None]) -> None:
-        cells, self._kinship, self._stepped, self._steps = survey.cells, kinship, stepped, 0
+        cells = survey.cells
+        self._kinship = kinship
+        self._stepped = stepped
+        self._steps = 0
         highest = float((survey.totals["crabs"] / survey.totals["trap_days"]).max())
         self._capacity = _HEADROOM * max(highest, _CROWDED)
         unused = _names_of(PARTS) - _names_of(kinship.parts)
@@ -167,7 +172,8 @@ class _Search:
     def energy(self, normals: np.ndarray) -> tuple[float, np.ndarray]:
         """Minus the log posterior, and its gradient."""
         values, noise = self.named(normals)
-        energy, gradient = normals @ normals / 2, normals.copy()
+        energy = normals @ normals / 2
+        gradient = normals.copy()
         for index, batch in enumerate(self.batches):
             batch.assume(noise)
             covariance = self._kinship.covariance(values, batch.totals, batch.totals)

@@ -18,7 +18,9 @@ from engine.support.errors import InputError, check_whole
 from engine.support.notebook_display import Tabular
 
 DEFAULT_SEASONS = 5
-LEAST_CRABS, LEAST_SEASONS, LEAST_SETS = 10, 2, 6
+LEAST_CRABS = 10
+LEAST_SEASONS = 2
+LEAST_SETS = 6
 WAYS = ("ahead", "with_neighbours")
 QUANTILES = {"median": 0.5, "low": 0.05, "high": 0.95, "low_50": 0.25, "high_50": 0.75}
 RIVAL = "naive_with_neighbours"
@@ -68,7 +70,8 @@ class ProgrammeSkill(Tabular):
 
     def _error_ratio(self, column: str) -> float:
         observed = np.log1p(self.rows["observed"])
-        error, naive = (abs(np.log1p(self.rows[c]) - observed).mean() for c in (column, "naive"))
+        error = abs(np.log1p(self.rows[column]) - observed).mean()
+        naive = abs(np.log1p(self.rows["naive"]) - observed).mean()
         return float(error / naive) if naive else np.nan
 
     def _coverage(self, low: str, high: str) -> float:
@@ -147,7 +150,8 @@ def _held_out(survey: Survey, year: int) -> Iterator[dict[str, Any]]:
         informed = ahead
         if len(others):
             theirs = cells.merge(pd.DataFrame(season.totals[others], columns=TOTAL))
-            linked, among = covariance[np.ix_(others, at)], covariance[np.ix_(others, others)]
+            linked = covariance[np.ix_(others, at)]
+            among = covariance[np.ix_(others, others)]
             counts = Counts(theirs, model.noise)
             found = Approximation(counts, mean[others], among, Factors.rough(counts), 0.01)
             explained = found.whitened(linked)

@@ -24,7 +24,9 @@ _READINGS = {
     "south": ("as south of the equator", False, (-1, 0)),
     "south-west": ("as south and west", False, (-1, -1)),
 }
-_COASTAL_KM, _NEAR_KM, _FAR_KM = 60, 150, 500  # our choices
+_COASTAL_KM = 60
+_NEAR_KM = 150
+_FAR_KM = 500  # our choices
 _MOST_QUESTIONS = 20
 
 
@@ -34,7 +36,8 @@ def checked(
     """The positions [site, 2] as the user confirms them, and any warnings."""
     if not (placed := np.flatnonzero(np.isfinite(degrees).all(axis=1))).size:
         return np.full_like(degrees, np.nan), []
-    found, names = np.full_like(degrees, np.nan), [names[site] for site in placed.tolist()]
+    found = np.full_like(degrees, np.nan)
+    names = [names[site] for site in placed.tolist()]
     found[placed] = _each(_all(degrees[placed], names, settings), names, settings)
     is_inland = np.isfinite(found[placed, 0]) & (km_to_the_sea(found[placed]) > _COASTAL_KM)
     if not is_inland.any():
@@ -94,7 +97,8 @@ def _each(degrees: np.ndarray, names: Sequence[str], settings: Settings) -> np.n
     }
     asked = 0
     for site in np.flatnonzero(np.isfinite(degrees).all(axis=1)).tolist():
-        key, away = f"position:{names[site]}", to_home[AS_WRITTEN][site]
+        key = f"position:{names[site]}"
+        away = to_home[AS_WRITTEN][site]
         likely = [name for name in readings if to_home[name][site] < _NEAR_KM]
         if np.isnan(found[site, 0]):
             fault = "is not on the Earth"

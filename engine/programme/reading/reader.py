@@ -72,7 +72,9 @@ def _with_its_sites(
             f"A programme needs two sites or more, and {traps.name} names {len(listed)}. If a "
             "column names them, choose it with --column site=HEADING."
         )
-    sets, warnings, notes = reading.tally.all_year, list[str](), list[str]()
+    sets = reading.tally.all_year
+    warnings = list[str]()
+    notes = list[str]()
     if (nameless := sets["site"].eq("")).any():
         lifts, crabs = sets[nameless][["lifts", "crabs"]].sum()
         warnings.append(
@@ -86,7 +88,8 @@ def _with_its_sites(
     if sites:
         given = read_site_table(sites, codes | {name: name for name in listed.index}, settings)
         table = _with_table(table, given.sites, sites.name, settings, warnings)
-        warnings, notes = [*warnings, *given.warnings], given.notes
+        warnings = [*warnings, *given.warnings]
+        notes = given.notes
         lacks_zone |= given.lacks_zone
     if lacks_zone and table["latitude"].isna().any():
         coordinates.ask_for_zone(settings)
@@ -160,11 +163,10 @@ def _query_stray_catch(reading: Reading, file: str, settings: Settings) -> None:
 
 def _near_names(survey: Survey) -> list[str]:
     """Pairs that are spelt nearly alike, lie together or have no position, and share no season."""
-    km, names = (
-        geography.distances(survey.degrees, survey.degrees),
-        [n.casefold() for n in survey.names],
-    )
-    is_trapped, initials = survey.trap_days > 0, np.array([name[:2] for name in names])
+    km = geography.distances(survey.degrees, survey.degrees)
+    names = [n.casefold() for n in survey.names]
+    is_trapped = survey.trap_days > 0
+    initials = np.array([name[:2] for name in names])
     could = (
         ((km < 0.5) | np.isinf(km))
         & np.equal.outer(initials, initials)
@@ -182,7 +184,8 @@ def _with_table(
     log: pd.DataFrame, given: pd.DataFrame, file: str, settings: Settings, warnings: list[str]
 ) -> pd.DataFrame:
     """The table has the last word. A site that only it lists may be new, or a slip in a name."""
-    unlisted, new = log.index.difference(given.index), given.index.difference(log.index)
+    unlisted = log.index.difference(given.index)
+    new = given.index.difference(log.index)
     if len(new):
         said = f"{file} lists sites that are not in the records: {_listed(new)}."
         choices = {"add": "add them, as not yet trapped", "leave-out": "leave them out"}

@@ -92,10 +92,12 @@ def read_site_table(source: Source, known: Mapping[str, str], settings: Settings
             sites[list(ADULTS)] = _adults(source.name, texts[heading])
         elif column in NUMBERS:
             sites[column] = _numbers(source.name, column, texts[heading], names, has_commas)
-    warnings, lacks_zone = [], False
+    warnings = []
+    lacks_zone = False
     if "latitude" in used:
         placed = _positions(texts, found, source.name, settings)
-        sites[POSITION], lacks_zone = placed[POSITION], placed["lacks_zone"].any()
+        sites[POSITION] = placed[POSITION]
+        lacks_zone = placed["lacks_zone"].any()
         if (unread := placed["unread"].ne("") & _is_a_site(names, known)).any():
             said = coordinates.unread_positions(
                 placed["unread"][unread], texts[shown or key][unread]

@@ -54,7 +54,9 @@ class Column:
     """A heading, and the evidence of the cells under it."""
 
     def __init__(self, heading: str, cells: pd.Series) -> None:
-        self.heading, self.cells, self.order = heading, cells, meanings(heading)
+        self.heading = heading
+        self.cells = cells
+        self.order = meanings(heading)
         self.says = set(self.order)
         self._date_parts: dict[bool, pd.DataFrame] = {}
 
@@ -274,7 +276,8 @@ class Column:
         return is_long or (self.may_be_serial and len(self.counts) >= MANY_VALUES)
 
     def is_sum_of(self, parts: Sequence["Column"]) -> bool:
-        total, summed = self.values.fillna(0), sum(part.values.fillna(0) for part in parts)
+        total = self.values.fillna(0)
+        summed = sum(part.values.fillna(0) for part in parts)
         telling = (total > 0) | (summed > 0)
         return bool(telling.any() and (total == summed)[telling].mean() > NEARLY_ALL)
 

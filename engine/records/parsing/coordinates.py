@@ -56,11 +56,13 @@ def in_degrees(
     """
     found = pd.DataFrame({"latitude": north, "longitude": east})
     found = found.apply(each, args=(_degrees_or_nothing, float))
-    northing, easting = each(north, metres, float), each(east, metres, float)
+    northing = each(north, metres, float)
+    easting = each(east, metres, float)
     is_swapped = (easting > _EASTINGS[1]) & (northing <= _EASTINGS[1])
     northing, easting = northing.mask(is_swapped, easting), easting.mask(is_swapped, northing)
     is_utm = easting.between(*_EASTINGS) & northing.notna()
-    found["lacks_zone"], found["unread"] = False, ""
+    found["lacks_zone"] = False
+    found["unread"] = ""
     for cells, read in (east, found["longitude"]), (north, found["latitude"]):
         is_blank = each(cells, lambda text: not text or to_number(text) == 0, bool)
         found["unread"] = found["unread"].mask(read.isna() & ~is_blank & ~is_utm, cells)
@@ -122,7 +124,8 @@ def _from_utm(easting: pd.Series, northing: pd.Series, zone: str) -> np.ndarray:
     """[row, 2]. After a zone's number, S is a northern band, unless the northing is not in it."""
     import utm
 
-    number, letters = int(re.sub(r"\D", "", zone)), re.sub(r"\d", "", zone)
+    number = int(re.sub(r"\D", "", zone))
+    letters = re.sub(r"\d", "", zone)
     if letters == "S":
         is_north = _BAND_S[0] <= northing.median() <= _BAND_S[1]
     else:

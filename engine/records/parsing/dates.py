@@ -61,7 +61,8 @@ def day_comes_first(texts: Iterable[str], settings: Settings) -> bool:
     }
     if not (differing := sorted(text for text, (a, b) in pairs.items() if a != b)):
         return False
-    day, month = (any(pair[i] > 12 for pair in pairs.values()) for i in (0, 1))
+    day = any(pair[0] > 12 for pair in pairs.values())
+    month = any(pair[1] > 12 for pair in pairs.values())
     question = f"In a date such as {differing[0]}, does the day or the month come first?"
     orders = ["day-first", "month-first"]
     if day != month:
@@ -89,9 +90,10 @@ def to_parts(column: pd.Series, day_first: bool) -> pd.DataFrame:
 
 def to_moments(parts: pd.DataFrame) -> pd.Series:
     """NaT where there is no such day, or not a believable one. A month stands at its middle."""
-    year, month, day, minutes = (
-        parts[name].to_numpy() for name in ("year", "month", "day", "minutes")
-    )
+    year = parts["year"].to_numpy()
+    month = parts["month"].to_numpy()
+    day = parts["day"].to_numpy()
+    minutes = parts["minutes"].to_numpy()
     months = np.datetime64("1970-01") + ((year - 1970) * 12 + month - 1)
     days = months.astype("datetime64[D]") + (np.where(day > 0, day, MIDDLE_OF_MONTH) - 1)
     is_real = (month > 0) & (days.astype("datetime64[M]") == months)
@@ -126,7 +128,8 @@ def _span(text: str, day_first: bool) -> tuple[Day, int] | None:
             for a, b in [(first, last), (last, first)]
         )
         try:
-            start, stop = (datetime(end.year or 2000, end.month, end.day) for end in (first, last))
+            start = datetime(first.year or 2000, first.month, first.day)
+            stop = datetime(last.year or 2000, last.month, last.day)
         except ValueError:
             continue
         if 0 <= (stop - start).days <= _LONGEST_RANGE_DAYS:
@@ -145,7 +148,8 @@ def _day(text: str, day_first: bool) -> Day | None:
         return Day(*(_EXCEL_EPOCH + timedelta(int(text[:5]))).timetuple()[:3])
     if match := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(?:[.,]0+)?", text):
         return _checked(*map(int, match.groups()))
-    numbers, names = re.findall(r"\d+", text), re.findall(r"[a-zA-Z]+", text)
+    numbers = re.findall(r"\d+", text)
+    names = re.findall(r"[a-zA-Z]+", text)
     form = re.sub(
         r"\d+",
         lambda m: {4: "Y", 2: "D", 1: "d"}.get(len(m[0]), "?"),

@@ -17,7 +17,8 @@ MOST_UNPACKED_MB = 800
 ALL_SHEETS = "all together"  # a choice where they have the same headings
 UNSAVED = "#UNSAVED!"  # in place of a formula that has no value
 _MOST_OTHER_MB = 100  # parts other than sheets are held in memory whole
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _FILLED = re.compile(rb'<(?:\w+:)?c\b[^>]*?\br=["\']([A-Z]+)(\d+)["\'][^>]*(?<!/)>')
 _ROW = re.compile(rb"</(?:\w+:)?row>")
@@ -149,7 +150,8 @@ def _survey(content: bytes, name: str) -> dict[str, _Survey]:
     check_size(name, sum(sizes.values()), MOST_UNPACKED_MB, "MB unpacked")
     others = sum(mb for part, mb in sizes.items() if "worksheets/" not in part)
     check_size(name, others, _MOST_OTHER_MB, "MB of unpacked text and styles")
-    surveys, cells = {}, 0
+    surveys = {}
+    cells = 0
     sheets = _ods(archive) if "content.xml" in sizes else _xlsx(archive, name)
     for title, (rows, columns), survey in sheets:
         check_size(name, rows - 1, MOST_ROWS, "rows")
@@ -167,7 +169,9 @@ def _xlsx(archive: zipfile.ZipFile, name: str) -> Iterator[tuple[str, Cell, _Sur
     book = archive.read("xl/workbook.xml")
     for sheet in ElementTree.fromstring(book).iterfind(".//{*}sheet"):
         link = next(value for key, value in sheet.attrib.items() if key.endswith("}id"))
-        xml, last_row, letters = archive.read(f"xl/{paths[link]}"), 0, {b"A"}
+        xml = archive.read(f"xl/{paths[link]}")
+        last_row = 0
+        letters = {b"A"}
         if max(map(len, _ROW.split(xml))) > _MOST_IN_A_ROW:
             raise InputError(f"{name} is too large: a row has more cells than a sheet can.")
         for cell in _FILLED.finditer(xml):
@@ -207,10 +211,13 @@ def _ods(archive: zipfile.ZipFile) -> Iterator[tuple[str, Cell, _Survey]]:
     def number(element: ElementTree.Element, what: str) -> int:
         return int(element.get(f"{_ODS}number-{what}", 1))
 
-    row, last, survey = 0, (0, 0), _Survey({}, [])
+    row = 0
+    last = (0, 0)
+    survey = _Survey({}, [])
     for _, element in ElementTree.iterparse(archive.open("content.xml")):
         if element.tag == f"{_ODS}table-row":
-            column, rows = 0, number(element, "rows-repeated")
+            column = 0
+            rows = number(element, "rows-repeated")
             for cell in element:
                 end = column + number(cell, "columns-repeated")
                 if len(cell) or any("value" in key for key in cell.attrib):
@@ -227,4 +234,6 @@ def _ods(archive: zipfile.ZipFile) -> Iterator[tuple[str, Cell, _Survey]]:
             element.clear()
         elif element.tag == f"{_ODS}table":
             yield element.attrib[f"{_ODS}name"], last, survey
-            row, last, survey = 0, (0, 0), _Survey({}, [])
+            row = 0
+            last = (0, 0)
+            survey = _Survey({}, [])

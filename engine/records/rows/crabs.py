@@ -68,7 +68,8 @@ def read_crabs(rows: Rows) -> pd.Series:
             rows.remark(lone, "it names a crab but gives no count, so it is taken as one crab")
             where = counted(taken, "row")
             rows.detail(f"A crab is named with no count in {where}. Each is taken as one crab.")
-    listed, extra = np.maximum(written, is_crab), rows.amounts("unmeasured").fillna(0)
+    listed = np.maximum(written, is_crab)
+    extra = rows.amounts("unmeasured").fillna(0)
     why = pd.Series("crabs that are named or measured", rows.index, object)
     why[(as_written != count) & count.notna()] = "counts are scaled up or rounded"
     why[~green] = "it names no species"
@@ -90,7 +91,8 @@ def read_crabs(rows: Rows) -> pd.Series:
 
 def count_crabs(rows: Rows) -> None:
     """Set each row's `crabs`, and `each`: how many crabs each of its widths stands for."""
-    values, usable = rows.values, rows.usable
+    values = rows.values
+    usable = rows.usable
     has_width = values["widths"] > 0
     count = values["count"]
     listed = values["listed"] + _unmeasured(rows)
@@ -101,15 +103,18 @@ def count_crabs(rows: Rows) -> None:
     elif _is_the_visits_count(rows):
         values.loc[values["is_green"], "uncounted_as"] = "it repeats its visit's count"
         by_visit = count.groupby([usable, rows.layout.visits("site")])
-        traps, whole = by_visit.transform("size"), count.fillna(0)
+        traps = by_visit.transform("size")
+        whole = count.fillna(0)
         crabs = whole // traps + (by_visit.cumcount() < whole % traps)
     elif (count[has_width & usable & (listed == 1)] > 1).any() and _is_the_traps_count(rows):
         values.loc[values["is_green"], "uncounted_as"] = "it repeats its trap's count"
-        by_set, each_width = values.groupby([usable, "set"]), 1
+        by_set = values.groupby([usable, "set"])
+        each_width = 1
         rest = (by_set["count"].transform("max") - by_set["widths"].transform("sum")).clip(0)
         crabs = (values["widths"] + rest * (by_set.cumcount() == 0)).fillna(listed)
     rows.remark(has_width & (crabs == 0), "it has a width but a count of 0, so no crab is counted")
-    values["crabs"], values["each"] = crabs + values["extra"], each_width
+    values["crabs"] = crabs + values["extra"]
+    values["each"] = each_width
     if "count" not in rows:
         values["written"] = values["written"].mask(values["is_green"], values["crabs"])
 
@@ -134,8 +139,10 @@ def _is_the_visits_count(rows: Rows) -> bool:
 def _is_the_traps_count(rows: Rows) -> bool:
     """Beside a width, a count is of crabs of that width, or else the whole trap's, repeated."""
     by_set = rows.values.loc[rows.usable, ["count", "widths"]].groupby(rows.values["set"])
-    total, widths = by_set["count"].max(), by_set["widths"].sum()
-    key, stem = "count-is-per", "Is a count beside a width"
+    total = by_set["count"].max()
+    widths = by_set["widths"].sum()
+    key = "count-is-per"
+    stem = "Is a count beside a width"
     readings = {"trap": "the whole trap's catch", "width": "the crabs of that width"}
     if (by_set["count"].nunique() > 1).any() or (total < widths).any():
         question = either(stem, list(readings.values()))
@@ -161,7 +168,8 @@ def _query_weighed(rows: Rows, uncounted: pd.Series) -> None:
 
 def _query_blank_counts(rows: Rows, blank: pd.Series) -> None:
     """Where empty traps have a 0, a blank may be a trap that was never hauled."""
-    column, is_zero = rows.layout.roles["count"], True
+    column = rows.layout.roles["count"]
+    is_zero = True
     if rows.settings.answer("blank-count") != "zero":
         error = blank & each(column.cells, lambda text: text.startswith("#"), bool)
         rows.leave_out(error, "the number of crabs, “#N/A”, is not a number")
@@ -194,7 +202,8 @@ def _unmeasured(rows: Rows) -> pd.Series:
     if not (among & rows.usable).any():
         return among
     # Unless no crab there has a width, or every trap has one such row, to hold its details.
-    blanks, crabs = by_set["is_blank"].transform("sum"), by_set["listed"].transform("sum")
+    blanks = by_set["is_blank"].transform("sum")
+    crabs = by_set["listed"].transform("sum")
     is_unclear = (among & rows.usable & (crabs == 0)).any() or (blanks[rows.usable] == 1).all()
     stem = (
         f"Line {first_line(among & rows.usable)} of {rows.name} has no width, in a trap that has "
@@ -245,7 +254,8 @@ def _widths(rows: Rows) -> pd.Series:
 
 def _count(rows: Rows) -> tuple[pd.Series, pd.Series]:
     """As it is written, and in whole crabs."""
-    count, further = rows.amounts("count"), rows.layout.further
+    count = rows.amounts("count")
+    further = rows.layout.further
     for column in further["count"]:
         count = count.add(rows.amounts("count", column.text), fill_value=0)
     written = count.copy()
@@ -290,7 +300,8 @@ def _is_green(rows: Rows, has_width: pd.Series) -> pd.Series:
     code = _green_crabs_code(codes, known, rows.settings)
     wanted = {fold(c) for c in (known if code in known else [code])}
     for other in codes[:MOST_CHOICES] if code in codes else []:
-        key, readings = f"green-crab:{other}", {"yes": "green crab too", "no": "another"}
+        key = f"green-crab:{other}"
+        readings = {"yes": "green crab too", "no": "another"}
         is_near = _is_nearly(fold(other), wanted) or rows.settings.answered(key)
         if fold(other) in wanted or not is_near:
             continue

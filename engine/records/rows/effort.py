@@ -20,7 +20,9 @@ _PER_DAY = {"days": 1, "hours": 24, "minutes": 1440}
 _NO = ("n", "no", "false", "f", "0", "0.0")
 _ABOUT_A_DAY = 0.25  # days either way, as the tides move
 # Soaks with no unit: up to the first they are days, past the second hours, and then minutes.
-_SURELY_DAYS, _MOST_DAYS, _LEAST_MINUTES = 4, 14, 400
+_SURELY_DAYS = 4
+_MOST_DAYS = 14
+_LEAST_MINUTES = 400
 
 
 def read_status(rows: Rows) -> None:
@@ -44,17 +46,20 @@ def read_status(rows: Rows) -> None:
 
 
 def _fished(rows: Rows, status: str, kinds: int) -> bool:
-    column, key = rows.layout.roles["status"], f"status:{status}"
+    column = rows.layout.roles["status"]
+    key = f"status:{status}"
     stem = f"Do traps whose status (“{column.heading}”) is “{status:.40}” count as"
     names_a_fault = bool(FAULTS & set(words(column.heading)))
-    is_fault, is_fine = bool(FAULTS & set(words(status))), fold(status) in _FISHED
+    is_fault = bool(FAULTS & set(words(status)))
+    is_fine = fold(status) in _FISHED
     is_told = is_fault  # by the words, and not only by the catch
     if column.holds_flags and (column.says_any("status") or names_a_fault):  # "Lost?", "Fishing?"
         is_told = is_fault or is_a_flag(status)
         is_fault = is_fault or (status.casefold() in _NO) != names_a_fault
         is_fine = is_fine or not is_fault
     elif mark := grain.picks_out_zeros(column, rows.layout):
-        is_fault, is_fine = status == mark, status != mark
+        is_fault = status == mark
+        is_fine = status != mark
         stem = f"No trap whose “{column.heading}” is “{status:.40}” has a crab. Do they count as"
     if is_fine or (kinds == 1 and not (is_fault or column.holds_faults or names_a_fault)):
         return rows.settings.decide(key, f"{stem} effort?", ["yes", "no"], "yes") == "yes"
@@ -66,11 +71,9 @@ def _fished(rows: Rows, status: str, kinds: int) -> bool:
 def read_effort(rows: Rows) -> None:
     """Set `traps`, and the `soak_days` of each."""
     values = rows.values
-    traps, soak, total = (
-        rows.amounts("traps"),
-        _soak_days(rows),
-        rows.amounts("trap_days", most=10**6),
-    )
+    traps = rows.amounts("traps")
+    soak = _soak_days(rows)
+    total = rows.amounts("trap_days", most=10**6)
     for column in rows.layout.further["lost"]:
         traps = (traps - rows.amounts("traps", column.text).fillna(0)).clip(0)
     if pooled := rows.layout.roles.get("trap_days"):
@@ -81,9 +84,9 @@ def read_effort(rows: Rows) -> None:
         traps = _traps_in_labels(rows)
     if rows.layout.is_per_crab:  # a trap's details may stand beside its first crab only
         keys = [values[key] for key in ("moment", "trap", *NAMES)]
-        traps, soak, total = (
-            v.fillna(v.groupby(keys, dropna=False).transform("first")) for v in (traps, soak, total)
-        )
+        traps = traps.fillna(traps.groupby(keys, dropna=False).transform("first"))
+        soak = soak.fillna(soak.groupby(keys, dropna=False).transform("first"))
+        total = total.fillna(total.groupby(keys, dropna=False).transform("first"))
 
     rows.leave_out(
         traps % 1 > 0, "the number of traps, {:.30}, is not whole".format, rows.text("traps")
@@ -168,7 +171,8 @@ def _assumed_soak(rows: Rows, lacking: pd.Series, typical: float) -> float:
 
 def _soak_days(rows: Rows) -> pd.Series:
     """From the soak and from the two dates, which are checked against each other."""
-    start, end = rows.values["moment"], rows.values["pulled"]
+    start = rows.values["moment"]
+    end = rows.values["pulled"]
     timed = (start != start.dt.normalize()) & (end != end.dt.normalize())
     between = (end - start).where(timed, end.dt.normalize() - start.dt.normalize()) / pd.Timedelta(
         days=1
@@ -181,9 +185,11 @@ def _soak_days(rows: Rows) -> pd.Series:
     rows.leave_out(soak.isna() & end.isna() & text.ne(""), "“{:.30}” is not a date".format, text)
 
     differs = (between - soak).abs().round(2) > 1  # whole dates can be a day out
-    year, pull_year = start.dt.year, end.dt.year
+    year = start.dt.year
+    pull_year = end.dt.year
     if (slipped := differs & (year != pull_year)).any():  # the nearest sound rows say which year
-        above, below = year.where(~differs).ffill(), year.where(~differs).bfill()
+        above = year.where(~differs).ffill()
+        below = year.where(~differs).bfill()
         is_pulls = ((above == year) | (below == year)) & (above != pull_year) & (below != pull_year)
         rows.leave_out(slipped & ~is_pulls, "its year contradicts its pull date and its soak")
     if count := (differs & rows.usable).sum():
@@ -206,7 +212,8 @@ def _soak_unit(rows: Rows, soak: pd.Series, between: pd.Series) -> str:
     in_cells = [unit for unit, mark in marks.items() if re.search(mark, cells)]
     said = in_cells or [unit for unit in _PER_DAY if rows.layout.roles["soak"].says_any(unit)]
     per_day = (soak / between.where(between > 0)).median()
-    question, units = "What unit is the soak in?", list(_PER_DAY)
+    question = "What unit is the soak in?"
+    units = list(_PER_DAY)
     if said:
         unit = rows.settings.decide(
             "soak-unit", question, units, "hours" if "hours" in said else said[0]

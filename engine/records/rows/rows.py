@@ -40,7 +40,9 @@ class Rows:
     """
 
     def __init__(self, sheet: Sheet, layout: Layout, settings: Settings) -> None:
-        self.name, self.layout, self.settings = sheet.name, layout, settings
+        self.name = sheet.name
+        self.layout = layout
+        self.settings = settings
         self.notes = [f"{self.name}: {note}" for note in sheet.notes]
         self.warnings: list[str] = []
         self.index = sheet.spilled.index
@@ -192,10 +194,8 @@ class Rows:
         if answer == "yes":
             same_trap = undated & self.text("trap_id").eq("")
             for role in filter(self.__contains__, (*_OF_THE_TRAP, *NAMES)):
-                where, text = (
-                    same_trap if role in ("status", "trap_id") else undated,
-                    self.text(role),
-                )
+                where = same_trap if role in ("status", "trap_id") else undated
+                text = self.text(role)
                 self._texts[role] = text.mask(where & text.eq("")).ffill().fillna("")
 
 

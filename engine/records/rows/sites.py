@@ -61,7 +61,8 @@ def _names_of(codes: pd.Series, log: Rows) -> pd.Series:
 
 def join_names(names: Iterable[str], known: Collection[str]) -> dict[str, str]:
     """Each name that is just one of `known`, but for its spelling or a code on one side."""
-    joined, names = {}, [name for name in names if name]
+    joined = {}
+    names = [name for name in names if name]
     ways = [(site_key, site_key), (fold, fold), (_uncoded, fold), (fold, _uncoded)]
     for ours, theirs in [*ways, (fold, _bracketed), (_bracketed, fold)]:
         by_key = defaultdict(set)
@@ -95,7 +96,8 @@ def telling_marks(name: str) -> list[str]:
 
 def overlap(theirs: Column, ours: Column, is_site: bool) -> float:
     """The share of one file's cells that are found in a column of the other."""
-    texts, known = theirs.counts.index, ours.counts.index
+    texts = theirs.counts.index
+    known = ours.counts.index
     if is_site and len(texts) + len(known) < _MOST_NEAR:
         found = texts.isin(list(join_names(texts, known)))
     else:
@@ -107,12 +109,14 @@ def choose_site(files: list[Rows]) -> None:
     """Leave out all but the site that the user names."""
     if not (named := [rows for rows in files if "site" in rows]):
         return
-    first, settings = named[0], named[0].settings
+    first = named[0]
+    settings = named[0].settings
     used = first.values[first.usable & first.values["site"].ne("")]
     sites = {name: key for key, name in used.groupby("site")["site_name"].first().items()}
     if not sites:
         return
-    question, choices = "Which site is to be read?", list(sites)[:MOST_CHOICES]
+    question = "Which site is to be read?"
+    choices = list(sites)[:MOST_CHOICES]
     if answer := settings.answer("site"):  # by its code, perhaps, or past those listed
         is_it = used.get("site_code", used["site"]).eq(site_key(answer))
         keys = [*used["site"][is_it][:1], *(k for n, k in sites.items() if fold(n) == fold(answer))]
@@ -145,7 +149,8 @@ def warn_of_far_rows(log: Rows) -> None:
     if "latitude" not in log or "longitude" not in log:
         return
     by_site = _degrees(log).loc[log.usable, _POSITION].groupby(log.values["site"])
-    low, high = by_site.quantile(RARE), by_site.quantile(ALL_BUT_SLIPS)
+    low = by_site.quantile(RARE)
+    high = by_site.quantile(ALL_BUT_SLIPS)
     north, east = (high - low).to_numpy().T
     km = 111 * np.hypot(north, east * np.cos(np.radians(low["latitude"])))
     if not (is_wide := km > WIDEST_SITE_KM).any():
@@ -187,7 +192,8 @@ def _degrees(rows: Rows) -> pd.DataFrame:
 def positions(files: list[Rows]) -> pd.DataFrame:
     """By the key of a site: its rows' median position in degrees, any region, and its name."""
     found = [_degrees(rows)[_POSITION].groupby(rows.values["site"]).median() for rows in files]
-    placed, log = found[0].combine_first(found[-1]), files[0]
+    placed = found[0].combine_first(found[-1])
+    log = files[0]
     if regions := [c for c in log.layout.unused if names_a_region(c.heading)]:
         placed["region"] = regions[0].text.replace("", None).groupby(log.values["site"]).first()
     placed["as_written"] = files[-1].text("site").groupby(files[-1].values["site"]).first()

@@ -26,7 +26,8 @@ def read_dates(rows: Rows, day_first: bool) -> None:
     role = "month" if has_parts else "date" if "date" in rows else "pull_date"
     year = each(rows.text("year"), _year, int)
     if rows.layout.is_yearly:
-        text, parts = rows.text("year"), _from_the_year(rows, year)
+        text = rows.text("year")
+        parts = _from_the_year(rows, year)
     elif has_parts:
         text = (rows.text("year") + " " + rows.text("month") + " " + rows.text("day")).str.strip()
         parts = _from_columns(rows, year)
@@ -93,7 +94,8 @@ def query_lone_years(rows: Rows) -> None:
         others = counts.index[counts.index != lone]
         is_few = lone != counts.idxmax() and count <= max(2, SOME * counts.sum())
         if is_few and abs(others - lone).min() >= _LONE_YEARS:
-            key, line = f"keep-year:{lone:.0f}", first_line(rows.usable & (year == lone))
+            key = f"keep-year:{lone:.0f}"
+            line = first_line(rows.usable & (year == lone))
             stem = (
                 f"{count:,} of the rows of {rows.name} are dated {lone:.0f} (line {line}), far "
                 "from the other years. Is that year"
@@ -132,10 +134,8 @@ def _from_columns(rows: Rows, year: pd.Series) -> pd.DataFrame:
             else -1
         )
 
-    day, month = (
-        each(rows.text("day"), day_number, int),
-        each(rows.text("month"), dates.month_number, int),
-    )
+    day = each(rows.text("day"), day_number, int)
+    month = each(rows.text("month"), dates.month_number, int)
     is_wrong = (day < 0) | (day == 0) & ("day" in rows)
     return pd.DataFrame(
         {"year": year, "month": np.where(is_wrong, 0, month), "day": day, "minutes": 0, "lasts": 0}

@@ -25,14 +25,17 @@ def own_traps(settings: Settings) -> OwnTraps:
 
 def read_trap_types(rows: Rows) -> None:
     """Set `trap`: a position among the paper's types and then the user's own, or −1."""
-    text, settings = rows.text("trap_type"), rows.settings
+    text = rows.text("trap_type")
+    settings = rows.settings
     spellings = {fold(t): t for t in text[rows.usable].value_counts().index[::-1]}
     spellings = dict(reversed(spellings.items()))
     for spelling in () if settings.is_for_a_fit else spellings.values():
         _note_own_type(spelling, rows)
-    any_known, types = any(map(trap_named, spellings.values())), {}
+    any_known = any(map(trap_named, spellings.values()))
+    types = {}
     for folded, spelling in spellings.items():
-        types[folded], key = trap_named(spelling), f"trap-type:{spelling}"
+        types[folded] = trap_named(spelling)
+        key = f"trap-type:{spelling}"
         if (len(types) > MOST_LABELS or "hand" in words(spelling)) and not settings.answered(key):
             continue
         types[folded] = _type_of(spelling, settings, must_ask=not any_known)
@@ -44,7 +47,9 @@ def read_trap_types(rows: Rows) -> None:
 
 
 def _type_of(spelling: str, settings: Settings, *, must_ask: bool) -> str:
-    key, own, folded = f"trap-type:{spelling}", settings.own_traps, fold(spelling)
+    key = f"trap-type:{spelling}"
+    own = settings.own_traps
+    folded = fold(spelling)
     question = f"Which trap type is “{spelling:.40}”?"
     question = question if spelling else "Which trap type are the rows that name none?"
     choices = dict(_POOLS)
@@ -74,7 +79,8 @@ def check_count(sets: pd.DataFrame, settings: Settings) -> None:
 
 
 def _note_own_type(spelling: str, rows: Rows) -> None:
-    settings, likes = rows.settings, {fold(choice): trap for choice, trap in _LIKES.items()}
+    settings = rows.settings
+    likes = {fold(choice): trap for choice, trap in _LIKES.items()}
     like = likes.get(fold(settings.answer(f"trap-type:{spelling}") or ""))
     if like and fold(spelling) not in settings.own_traps:
         name = re.sub(r"[\s\x00-\x1f\x7f-\x9f\ufffe\uffff]+", " ", spelling)
@@ -88,8 +94,10 @@ def _note_own_type(spelling: str, rows: Rows) -> None:
 def _why_left_out(settings: Settings, name: str) -> str:
     if "hand" in words(name):
         return "a hand capture has no trap effort, though its crabs were removed"
-    advice, answer = "make it one, starting from the type that it is most like", "like-fukui"
+    advice = "make it one, starting from the type that it is most like"
+    answer = "like-fukui"
     if settings.is_for_a_fit:
-        advice, answer = "say which type it is most like", next(iter(own_traps(settings)), "fukui")
+        advice = "say which type it is most like"
+        answer = next(iter(own_traps(settings)), "fukui")
     flag = flag_for(f"trap-type:{name:.40}", answer)
     return f"the model has no trap type “{name:.40}”; you can {advice} ({flag})"

@@ -32,7 +32,10 @@ from engine.records.thresholds import (
 
 # How well an unused column suits a vacant role: its cells allow it; they suggest it; its heading
 # hints at it too; they leave little doubt.
-_POSSIBLY, _LIKELY, _PLAINLY, _SURELY = 1, 2, 3, 4
+_POSSIBLY = 1
+_LIKELY = 2
+_PLAINLY = 3
+_SURELY = 4
 _FEW_KINDS = 3  # of value: as many as the codes for sex, or as count up by chance
 _LEAST_TRAPPED_MM = 15  # the median width of a catch is above this
 _WORDS_IN_A_NAME = 4  # more make a remark
@@ -61,7 +64,9 @@ def rivalries(file: Layout, spoken_of: Collection[Column] = ()) -> dict[str, Riv
 
     A column draws one question, about its likeliest role; and none if an answer has `spoken_of` it.
     """
-    found, suspects, asked = dict(_of_the_chosen(file)), _suspects(file), set(spoken_of)
+    found = dict(_of_the_chosen(file))
+    suspects = _suspects(file)
+    asked = set(spoken_of)
     for role in sorted(suspects, key=lambda role: -max(suspects[role].values(), default=0)):
         how = {c: _POSSIBLY if c in asked else level for c, level in suspects[role].items()}
         ranked = sorted(how, key=lambda c: (-suspects[role][c], c in asked))
@@ -136,7 +141,8 @@ def _of_the_chosen(file: Layout) -> dict[str, Rivalry]:
 
 def _of_a_chosen(role: str, file: Layout) -> Rivalry | None:
     """The rest of the file may speak against it, or another heading name the same role."""
-    chosen, fit = file.roles[role], ROLES[role].fit
+    chosen = file.roles[role]
+    fit = ROLES[role].fit
     if otherwise := _against(role, chosen, file):
         return Rivalry([None, chosen], Evidence.DIVIDED, otherwise)
     if role == "site" and len(chosen.counts) == 1:  # which may be a bay of several
@@ -418,7 +424,9 @@ _SUSPECTS: dict[str, tuple[str, Callable[[Column, Layout], int]]] = {
 
 def further(column: Column, file: Layout) -> Further | None:
     """What an unused column may add to those that have roles."""
-    width, count, fit = file.roles.get("width"), file.roles.get("count"), ROLES["width"].fit
+    width = file.roles.get("width")
+    count = file.roles.get("count")
+    fit = ROLES["width"].fit
     if width and fit(column, file) >= fit(width, file) > 0:
         is_copy = column.text.eq("").equals(width.text.eq(""))  # read twice, rounded, or in cm
         is_kin = column.says == width.says

@@ -117,7 +117,8 @@ def _add_further(flag: str, file: Layout, answered: dict[Column, str], settings:
     for column in file.unused:
         if column in answered or not (further := ambiguities.further(column, file)):
             continue
-        key, family = f"{flag}-also:{column.heading}", file.family_of(column)
+        key = f"{flag}-also:{column.heading}"
+        family = file.family_of(column)
         if settled := [kinds[member] for member in family.members if member in kinds]:
             kinds[column] = settled[0]
         elif further.evidence is None:
@@ -152,7 +153,8 @@ def _weigh(
     key: str, name: str, rivalry: ambiguities.Rivalry, headings: list[str], settings: Settings
 ) -> str:
     role = key.partition(":")[2]
-    meaning, is_needed = ROLES[role].meaning, rivalry.evidence == Evidence.NONE
+    meaning = ROLES[role].meaning
+    is_needed = rivalry.evidence == Evidence.NONE
     choices = [c.heading if c else NONE for c in rivalry.columns[:_MOST_RIVALS]]
     others = headings if is_needed and None not in rivalry.columns else [NONE, *headings]
     if not choices:
@@ -160,7 +162,8 @@ def _weigh(
         return NONE
     if len(choices) == 2 and NONE in choices:
         lone = choices[choices[0] == NONE]
-        stem, readings = f"Is “{lone}”", {lone: meaning, NONE: rivalry.otherwise}
+        stem = f"Is “{lone}”"
+        readings = {lone: meaning, NONE: rivalry.otherwise}
     else:
         stem = f"In {name}, is {meaning} in"
         readings = {c: "no column" if c == NONE else f"“{c}”" for c in choices}

@@ -27,7 +27,8 @@ from engine.records.thresholds import (
     UNLIKELY,
 )
 
-ROW, VISIT = "row", "visit"
+ROW = "row"
+VISIT = "visit"
 _IN_STEP = 0.8  # the rank correlation of a catch's weight with its count is higher
 _SIZE_RANGE = re.compile(r"[<>≤≥]=? ?\d+ ?([mc]m)?|\d+ ?([-–] ?\d+|\+) ?([mc]m)?")
 
@@ -111,7 +112,8 @@ def _beside_named_traps(effort: Column, file: Layout) -> Repeated | None:
     traps = file.groups("trap_type", "trap_id", "set_id", dated=False)
     listed = traps.groupby(visits).transform("nunique")
     rows = visits.map(visits.value_counts())
-    amount, nights = effort.values, _nights(file)
+    amount = effort.values
+    nights = _nights(file)
     if ((listed > 1) & (listed <= amount)).mean() <= MOST:
         return None
     is_exact = (amount == listed) | (amount == rows) | (amount == listed * nights)
@@ -194,7 +196,8 @@ def date_of_checks(file: Layout) -> Column | None:
     """Where a row is one check of a set: the dates, from set to pull, that tell its rows apart."""
     if not {"date", "pull_date", "trap_id"} <= file.roles.keys():
         return None
-    start, end = file.roles["date"], file.roles["pull_date"]
+    start = file.roles["date"]
+    end = file.roles["pull_date"]
     for column in filter(lambda c: c.holds_dates, file.unused):
         is_within = days_between(start, column).between(0, days_between(start, end))
         varies = (column.cells.groupby(file.sets).nunique() > 1).any()
@@ -208,13 +211,15 @@ def picks_out_zeros(flag: Column, file: Layout) -> str | None:
 
     One that stands beside all of them only says that the trap was empty.
     """
-    count, marks = file.roles.get("count"), flag.text.unique()
+    count = file.roles.get("count")
+    marks = flag.text.unique()
     if not count or len(marks) != len("yn") or is_fixed_by_the_site(flag, file):
         return None
     is_zero = ~(count.values > 0)
     for mark in filter(None, marks):
         is_marked = flag.text.eq(mark)
-        marked, zeros = is_marked.sum(), is_zero.sum()
+        marked = is_marked.sum()
+        zeros = is_zero.sum()
         if is_zero[is_marked].mean() < ALL_BUT_SLIPS or marked > NEARLY_ALL * zeros:
             continue
         if _chance_all_among(is_zero[is_marked].sum(), zeros, len(is_zero)) < UNLIKELY:

@@ -26,7 +26,8 @@ class Family(NamedTuple):
 
     @property
     def title(self) -> str:
-        first, last = self.members[0].heading, self.members[-1].heading
+        first = self.members[0].heading
+        last = self.members[-1].heading
         return f"“{first}” {'to' if self.members[2:] else 'and'} “{last}”"
 
 

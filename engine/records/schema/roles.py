@@ -27,7 +27,8 @@ NOT_THERE = {"absent", "molt", "moult", "exuvia", "exuviae", "shell", "carapace"
 SOME_CRABS = "male part mm cm"  # in the heading of a count that is not of them all
 _YEARS = 1900, 2200  # that a number may be
 _FEW_COUNTS = 5  # above 1: fewer may run 1, 2, 3 within a trap by chance
-_ROWS_FITTED, _PARTS_TRIED = 5000, 6  # in the search for a total's parts, to bound its time
+_ROWS_FITTED = 5000
+_PARTS_TRIED = 6  # in the search for a total's parts, to bound its time
 
 Fit = Callable[[Column, Layout], int]  # given the roles before it
 
@@ -321,7 +322,8 @@ def _presence(c: Column, file: Layout) -> int:
 
 def counts_faulty_traps(c: Column, file: Layout) -> bool:
     """Whether it says how many of a row's traps failed, and not whether they all did."""
-    traps, count = file.roles.get("traps"), file.roles.get("count")
+    traps = file.roles.get("traps")
+    count = file.roles.get("count")
     is_said = c.says_any("status") or names_a_fault(c)
     is_of_traps = c.says_at_most("status trap traps number count total gear")
     if not (traps and is_said and is_of_traps and c.holds_amounts and c.numbers.any()):
@@ -355,7 +357,8 @@ def _position(name: str, in_metres: str, axis: str, most: int) -> Fit:
     def fit(c: Column, file: Layout) -> int:
         if c.says_any("rate days hours soak"):
             return 0
-        is_named, said = c.says_any(name), words(c.heading)
+        is_named = c.says_any(name)
+        said = words(c.heading)
         if not (is_named or {axis, *in_metres.split()} & set(said)):
             return 0
         limit = 360 if is_named else most  # a programme's reader asks about swapped positions

@@ -38,7 +38,8 @@ class Sheet(NamedTuple):
 
 
 def open_sheet(source: Source, settings: Settings, *, is_catch: bool, has_catch: bool) -> Sheet:
-    table, notes = _table(source, settings, "catch-" * is_catch), []
+    table = _table(source, settings, "catch-" * is_catch)
+    notes = []
 
     def first_guess() -> Layout:
         columns = [Column(str(heading), cells) for heading, cells in table.cells.items()]

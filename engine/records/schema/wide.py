@@ -11,7 +11,8 @@ from engine.support import text_tables
 from engine.support.errors import InputError, check_size
 
 # What a column of one trap type can hold; the rest of its heading is the type.
-_EFFORT, _CATCH = {"traps", "sets", "effort"}, {"crab", "green", "catch"}
+_EFFORT = {"traps", "sets", "effort"}
+_CATCH = {"crab", "green", "catch"}
 _OF_A_TYPE = _EFFORT | _CATCH | {"trap", "set", "number", "count", "total"}
 _OF_A_TYPE |= {"days", "hours", "soak", "male", "part", "rate"}
 _SHORTEST_STEM = 3  # letters, as "fold" is of "folding"

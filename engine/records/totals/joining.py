@@ -69,7 +69,8 @@ def shared_columns(log: Layout, catch: Layout) -> tuple[dict[str, Column], dict[
 
 def _agree_on_sets(log: Layout, catch: Layout) -> bool:
     """Whether both name their sets alike, and those names tell the log's rows apart."""
-    ours, theirs = log.roles.get("set_id"), catch.roles.get("set_id")
+    ours = log.roles.get("set_id")
+    theirs = catch.roles.get("set_id")
     if not (ours and theirs):
         return False
     return sites.overlap(theirs, ours, False) > MOST and log.sets.is_unique
@@ -99,7 +100,8 @@ def join_catch(every_set: pd.DataFrame, log: Rows, catch: Rows) -> pd.DataFrame:
     Where the catch does not tell like traps apart, their sets are pooled.
     """
     keys = keys_of(log, catch)
-    sets, unusable = every_set[every_set["usable"]], every_set[~every_set["usable"]]
+    sets = every_set[every_set["usable"]]
+    unusable = every_set[~every_set["usable"]]
     sets = _merged(sets, log, _firsts(sets, keys))
     days = _days_to_try(sets, log, catch, keys)
 
@@ -153,7 +155,8 @@ def join_catch(every_set: pd.DataFrame, log: Rows, catch: Rows) -> pd.DataFrame:
         catch.remark(
             placed.notna(), f"{names}, “{{:.30}}”, matches no set that day, {so}".format, written
         )
-        sets, found = _merged(sets, log, merged), found.map(merged).fillna(found).fillna(placed)
+        sets = _merged(sets, log, merged)
+        found = found.map(merged).fillna(found).fillna(placed)
 
     if (stray := found.isna() & catch.usable).any():
         unmatched = f"no usable trap set in {log.name} matches this catch"
@@ -173,7 +176,8 @@ def _mismatch(
     stray: pd.Series, sets: pd.DataFrame, log: Rows, catch: Rows, keys: list[str], day: str
 ) -> str:
     """One row that matches no set, beside the set that is most like it."""
-    row, sets = catch.values.loc[stray.idxmax()], sets.assign(date=sets[day])
+    row = catch.values.loc[stray.idxmax()]
+    sets = sets.assign(date=sets[day])
     likeness = sets[keys].eq(row[keys]).sum(axis=1).astype(float)
     if "date" in keys:
         likeness += 0.5 / (1 + (sets["date"] - row["date"]).dt.days.abs().fillna(np.inf))
@@ -188,7 +192,8 @@ def _mismatch(
         quoted = ", ".join(f"“{cell:.40}”" for cell in cells.values())
         return f"line {int(line)} of {rows.name} ({quoted})"
 
-    theirs, ours = shown(catch, stray.idxmax(), row), shown(log, nearest["line"], nearest)
+    theirs = shown(catch, stray.idxmax(), row)
+    ours = shown(log, nearest["line"], nearest)
     differing = " and ".join(_FIELDS[key] for key in keys if row[key] != nearest[key])
     return (
         f"{stray.sum():,} of its rows match no trap set. One is {theirs}. The nearest set is "
@@ -200,9 +205,8 @@ def _days_to_try(sets: pd.DataFrame, log: Rows, catch: Rows, keys: list[str]) ->
     """A catch is dated by the day of the set, or of the pull."""
     if "date" not in keys:
         return ["date"]
-    by_set, by_pull = (
-        _matches(catch, sets.assign(date=sets[d]), keys).count() for d in ("date", "pulled")
-    )
+    by_set = _matches(catch, sets.assign(date=sets["date"]), keys).count()
+    by_pull = _matches(catch, sets.assign(date=sets["pulled"]), keys).count()
     if by_pull > by_set or ("date" not in catch and "pull_date" in catch and "date" in log):
         catch.note("Its dates are matched to the days on which traps were pulled.")
         return ["pulled", "date"]

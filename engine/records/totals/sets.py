@@ -21,7 +21,8 @@ def number_sets(log: Rows) -> pd.DataFrame:
     A set's `soak_days` is of all its traps, and `lifts` is how many those are. Its first row
     carries them as `trap_days`.
     """
-    values, per_crab = log.values, log.layout.is_per_crab and not log.layout.has_catch
+    values = log.values
+    per_crab = log.layout.is_per_crab and not log.layout.has_catch
     keys = [values.index.to_numpy()]  # unless something says that two rows are one trap
     visits = _visits_sharing_effort(log)
     if visits is not None and "trap_id" not in log:
@@ -75,7 +76,8 @@ def _soak_of_each_lift(values: pd.DataFrame, traps: pd.Series) -> pd.Series:
 
 def _visits_sharing_effort(log: Rows) -> pd.Series | None:
     """Each row's visit, if the effort on a row is the whole visit's."""
-    found, settings = grain.repeated_effort(log.layout), log.settings
+    found = grain.repeated_effort(log.layout)
+    settings = log.settings
     if not found:
         is_said = fold(settings.answer("effort-is-per") or "") == grain.VISIT
         if not (is_said and log.layout.has("traps trap_days")):
@@ -87,7 +89,8 @@ def _visits_sharing_effort(log: Rows) -> pd.Series | None:
     role = "traps" if "traps" in log else "trap_days"
     is_insisted = settings.answered(f"column:{role}") and ROLES[role].fit(effort, log.layout)
     if is_insisted and "trap_id" in log and evidence != Evidence.FAVOURS:
-        belongs_to, evidence = grain.ROW, Evidence.FAVOURS  # as that answer has always meant
+        belongs_to = grain.ROW
+        evidence = Evidence.FAVOURS  # as that answer has always meant
     stem = f"“{effort.heading}” is the same on all the rows of a visit. Is it the effort of"
     readings = {grain.VISIT: "the whole visit, to count once", grain.ROW: "each row, to add up"}
     if settings.weigh("effort-is-per", stem, readings, belongs_to, evidence) == grain.ROW:

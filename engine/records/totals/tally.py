@@ -38,7 +38,8 @@ class Tally:
 
     def records(self, site: str | None = None) -> TrapRecords:
         """Of one site, or of all together."""
-        sets, removals = self.sets, self.removals
+        sets = self.sets
+        removals = self.removals
         if site is not None:
             sets = sets[sets["site"] == site]
             if removals is not None:
@@ -111,7 +112,8 @@ def tally(
     sets: pd.DataFrame, files: list[Rows], widths: pd.Series, own: OwnTraps, *, is_southern: bool
 ) -> Tally:
     """`widths` are by the lines of the last file, which holds the crabs."""
-    rows, year = files[-1], sets["date"].dt.year
+    rows = files[-1]
+    year = sets["date"].dt.year
     if year.max() - year.min() >= MOST_YEARS:
         lines = sets["line"][[year.idxmin(), year.idxmax()]].astype(int).tolist()
         raise InputError(
@@ -133,7 +135,8 @@ def tally(
 def _spread(sets: pd.DataFrame, periods: range) -> pd.DataFrame:
     """Each season's effort and catch, evenly over these half-months, in whole crabs."""
     parts = sets.iloc[np.arange(len(sets)).repeat(len(periods))].reset_index(drop=True)
-    step, share = parts.index.to_numpy() % len(periods), parts["crabs"] / len(periods)
+    step = parts.index.to_numpy() % len(periods)
+    share = parts["crabs"] / len(periods)
     crabs = np.floor(share * (step + 1) + 0.5) - np.floor(share * step + 0.5)
     soak_days = parts["soak_days"] / len(periods)
     return parts.assign(

@@ -55,8 +55,10 @@ def terms(shared: Allocation) -> Table:
 
 
 def _cap(shared: Allocation) -> tuple[str, str]:
-    given, constraints = shared.menu.terms, shared.menu.constraints
-    survey, precedent = shared.menu.programme.survey, constraints.precedent
+    given = shared.menu.terms
+    constraints = shared.menu.constraints
+    survey = shared.menu.programme.survey
+    precedent = constraints.precedent
     lower = (
         ", or a site's own cap" if any(own.cap != given.cap for own in constraints.sites) else ""
     )
@@ -139,7 +141,8 @@ def beyond_the_records(shared: Allocation, how: str = BY_FLAG) -> list[str]:
 
 def _new_effort(shared: Allocation) -> list[str]:
     """The ways in which the shares do what the programme has never done."""
-    best, precedent = shared.best, shared.menu.constraints.precedent
+    best = shared.best
+    precedent = shared.menu.constraints.precedent
     ways = []
     if (most := best.plans.sum(axis=2).max(axis=1)).max() > precedent.most_traps:
         where = phrases.named(shared, [most.argmax()])
@@ -159,7 +162,8 @@ def _new_effort(shared: Allocation) -> list[str]:
 
 def _lost_effort(shared: Allocation) -> list[str]:
     """The ways in which they drop what the records' terms would keep."""
-    now, before = (shares.plans.sum(axis=(1, 2)) for shares in (shared.best, shared.last_season))
+    now = shared.best.plans.sum(axis=(1, 2))
+    before = shared.last_season.plans.sum(axis=(1, 2))
     keep_share = shared.menu.terms.keep_share
     losses = {
         "cuts the watch at {}": (Role.WATCH, 1.0),
@@ -178,7 +182,8 @@ def _lost_effort(shared: Allocation) -> list[str]:
 
 def cautions(shared: Allocation) -> list[str]:
     """What a reader must know before acting on the shares."""
-    menu, best = shared.menu, shared.best
+    menu = shared.menu
+    best = shared.best
     programme = menu.programme
     said = _unspent(shared)
     if menu.terms.within_records and (ways := _new_effort(shared)):
@@ -257,7 +262,8 @@ def _extrapolation(shared: Allocation, raised: list[int]) -> list[str]:
 
 
 def assumptions(shared: Allocation) -> list[str]:
-    given, survey = shared.menu.terms, shared.menu.programme.survey
+    given = shared.menu.terms
+    survey = shared.menu.programme.survey
     traps = _traps(shared)
     prices = given.costs.for_fit(survey.own_traps).per_day(traps)
     each = wording.listed(

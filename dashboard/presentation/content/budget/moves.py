@@ -41,7 +41,8 @@ def _keep(share: float) -> str:
 def _all_moves(shared: Allocation) -> str:
     """Set 102 more traps at Nahcotta, and 102 fewer at Tokeland, for last season's cost."""
     by_type = (shared.best.plans - shared.last_season.plans).sum(axis=1)
-    more, fewer = by_type.clip(0), (-by_type).clip(0)
+    more = by_type.clip(0)
+    fewer = (-by_type).clip(0)
     # Those named are the sites that gain most, and those that give up most.
     ranked = {
         "more": (more, np.argsort(-shared.gains, kind="stable")),
@@ -55,7 +56,8 @@ def _all_moves(shared: Allocation) -> str:
     moves = f"Set {', and '.join(parts)}"
     if not parts:
         moves = f"Change the months at {phrases.named(shared, np.flatnonzero(shared.is_moved), 2)}"
-    now, before = shared.best.costs.sum(), shared.last_season.costs.sum()
+    now = shared.best.costs.sum()
+    before = shared.last_season.costs.sum()
     if abs(now - before) <= 0.005 * before:
         return f"{moves}, for last season's cost of {phrases.cost(before, shared)}."
     return f"{moves}, for {phrases.cost(now, shared)} in all."
@@ -107,7 +109,8 @@ def _free_headline(shared: Allocation) -> str:
 
 
 def _spending(shared: Allocation) -> str:
-    best, menu = shared.best, shared.menu
+    best = shared.best
+    menu = shared.menu
     if not (count := np.count_nonzero(best.costs)):
         budget = wording.capital(phrases.cost(shared.budget, shared))
         return f"{budget} a year buys no trapping that helps."
@@ -128,8 +131,10 @@ def _spending(shared: Allocation) -> str:
 
 def _move(shared: Allocation, site: int) -> str:
     """102 more traps, and on a second line, 12 visits, up from 6."""
-    now, before = shared.best.plans[site], shared.last_season.plans[site]
-    visits, were = (int(plan.any(axis=1).sum()) for plan in (now, before))
+    now = shared.best.plans[site]
+    before = shared.last_season.plans[site]
+    visits = int(now.any(axis=1).sum())
+    were = int(before.any(axis=1).sum())
     if not shared.is_moved[site]:
         return f"No change\n{counted(visits, 'visit')}" if visits else "No change"
     survey = shared.menu.programme.survey
@@ -169,7 +174,8 @@ def _changes(shared: Allocation) -> np.ndarray:
 
 def listing(shared: Allocation) -> sites.Listing:
     """The sites that need a response, and then the largest moves. The rest are folded."""
-    menu, best = shared.menu, shared.best
+    menu = shared.menu
+    best = shared.best
     survey = menu.programme.survey
     gains = shared.gains
     rows = [
@@ -225,7 +231,8 @@ def _unchanged(shared: Allocation, folded: np.ndarray) -> str:
 
 def numbers(shared: Allocation) -> pd.DataFrame:
     """The sites' table, for a spreadsheet or a GIS."""
-    table, traps = shared.to_frame(), shared.menu.programme.survey.traps
+    table = shared.to_frame()
+    traps = shared.menu.programme.survey.traps
     table.insert(5, "traps_at_each_visit", [phrases.orders(p, traps) for p in shared.best.plans])
     return table.assign(
         move=[_move(shared, site).replace("\n", "; ") for site in table.index],
@@ -259,7 +266,8 @@ def chart(shared: Allocation) -> Chart:
 
 def one_site(shared: Allocation, site: int) -> list[Block]:
     """One site's share, and the term that it comes under."""
-    menu, cost = shared.menu, shared.best.costs[site]
+    menu = shared.menu
+    cost = shared.best.costs[site]
     said = ["It gets no traps."]
     if cost:
         said = [

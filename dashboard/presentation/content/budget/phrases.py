@@ -71,7 +71,8 @@ def than_no_trapping(change: Estimate, measure: str) -> str:
     said = wording.more_or_fewer(change, measure)
     ends = f"{wording.percent(change.low)} to {wording.percent(change.high)}"
     if change.high < 0.5:
-        least, most = (wording.percent(end).lstrip("−") for end in (change.high, change.low))
+        least = wording.percent(change.high).lstrip("−")
+        most = wording.percent(change.low).lstrip("−")
         ends = f"{least} to {most} {wording.less_of(measure).split()[0]}"
     return f"{said} {'as' if said.startswith('about as') else 'than'} no trapping ({ends})"
 
@@ -83,7 +84,8 @@ def orders(schedule: np.ndarray, traps: Iterable[str]) -> str:
         counts = dict.fromkeys(days[days > 0].tolist())
         if not counts:
             continue
-        least, most = min(counts), max(counts)
+        least = min(counts)
+        most = max(counts)
         if len(counts) > _MOST_COUNTS or most - least == 1:
             joint = "or" if most - least == 1 else "to"
             each = [f"{least:,.0f} {joint} {most:,.0f} {_when(days > 0)}"]
