@@ -11,7 +11,7 @@ from engine.fit.fitting import fit
 from engine.fit.recipe import Sampling
 from engine.forecast.summaries import percent_left
 from engine.model.grid import PERIODS, SIZE_MM
-from engine.model.parameters import MOST_CRABS
+from engine.model.parameters import MAX_CRABS
 from engine.model.traps import TRAPS
 from engine.model.versions import FIELD
 from engine.posterior.draws import build_tree
@@ -48,7 +48,7 @@ def simulate(site, seed):
     truth |= {
         name: values[:, 0] for name, values in future._asdict().items() if name != "base_mortality"
     }
-    truth["recruits"] = truth["recruits"].clip(max=MOST_CRABS)
+    truth["recruits"] = truth["recruits"].clip(max=MAX_CRABS)
     truth["first_spring"] = adults * sizes / sizes.sum()
 
     traps_set = np.zeros((years, PERIODS, len(TRAPS)), int)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from engine.decision import search
 from engine.decision.comparison import Comparison, compare
 from engine.decision.plans import Costs, Plan, PlanSet, Target
-from engine.decision.schedules import MOST_PER_PERIOD, Limits, within_the_records
+from engine.decision.schedules import MAX_PER_PERIOD, Limits, within_the_records
 from engine.fit.recipe import Sampling, logged_progress
 from engine.forecast.forecaster import Forecaster
 from engine.forecast.impact import Impact
@@ -201,7 +201,7 @@ def best_plan(
     costs: Costs = Costs(),
     assumptions: Scenario = Scenario(),
     traps: Sequence[str] | None = None,
-    cap: int = MOST_PER_PERIOD,
+    cap: int = MAX_PER_PERIOD,
     within_records: bool = False,
     across: Sequence[Forecaster] = (),
     rule: bool = False,

@@ -9,7 +9,7 @@ from dashboard.presentation.content import best_plan as content
 from dashboard.sites import fit_to_plan_on, with_shipped
 from engine import Forecaster, InputError, Scenario
 from engine.decision.plans import OBJECTIVES, Costs, Target
-from engine.decision.schedules import MOST_PER_PERIOD, Limits, within_the_records
+from engine.decision.schedules import MAX_PER_PERIOD, Limits, within_the_records
 from engine.decision.search import Answer, Option, best_for_budget, cheapest_for_target
 from engine.forecast.other_fits import trusted_others
 from engine.forecast.summaries import describe
@@ -40,7 +40,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--cap",
         type=int,
-        default=MOST_PER_PERIOD,
+        default=MAX_PER_PERIOD,
         metavar="N",
         help="the most trap-days in one half-month",
     )

@@ -11,7 +11,7 @@ from dashboard.presentation.blocks import Bullets, Words
 from dashboard.presentation.content import budget as content
 from dashboard.presentation.report import programme as reports
 from engine import InputError
-from engine.decision.schedules import MOST_PER_PERIOD
+from engine.decision.schedules import MAX_PER_PERIOD
 from engine.forecast.result import LAST_SEASON
 from engine.programme.budget import terms as settings
 from engine.programme.budget.allocation import Allocation, Shares
@@ -144,7 +144,7 @@ def _add_terms(parser: ArgumentParser) -> None:
 
 
 def _cap(text: str) -> int:
-    return MOST_PER_PERIOD if text.casefold() == "none" else int(text)
+    return MAX_PER_PERIOD if text.casefold() == "none" else int(text)
 
 
 _cap.__name__ = "whole number"  # as argparse calls it in an error

@@ -9,7 +9,7 @@ from dashboard.presentation.content.diagnostics import model_checks
 from dashboard.presentation.content.marking import marking
 from dashboard.presentation.content.verdict import verdict
 from engine import Forecaster, Posterior, Scenario, load_posterior
-from engine.decision.schedules import MOST_PER_PERIOD
+from engine.decision.schedules import MAX_PER_PERIOD
 from engine.forecast.estimates import estimate
 from engine.forecast.scenario import as_effort
 from engine.posterior.diagnostics import convergence
@@ -63,6 +63,6 @@ def print_summary(posterior: Posterior, style: str) -> None:
     sentences = [wording.convergence(chains), *posterior.notes, posterior.credit]
     blocks = [*verdict(posterior), model_checks(posterior)]
     if (effort := last_season(posterior)) is not None:
-        as_last = Scenario(**as_effort(effort.clip(max=MOST_PER_PERIOD), posterior.traps))
+        as_last = Scenario(**as_effort(effort.clip(max=MAX_PER_PERIOD), posterior.traps))
         blocks += marking(Forecaster(posterior), as_last)
     output.print_blocks([*blocks, *map(Words, filter(None, sentences))])

@@ -22,14 +22,14 @@ from engine.forecast.past_effort import as_last_season
 from engine.model.traps import trap_key
 from engine.posterior.evidence import offered_traps
 from engine.posterior.skill import stored_skill
-from engine.support.errors import MOST_CHARACTERS
+from engine.support.errors import MAX_CHARACTERS
 
 FIT = ["site", "fit_is_chosen"]  # what `deciding` depends on
 PLAN_SET = [*FIT, "scenario", "pinned", "costs", "target"]
 # Lower than the engine's own limits, since visitors share the server.
-MOST_DRAWS = 4000
-MOST_DRAW_YEARS = 100_000
-_MOST_ADOPTED = 12
+MAX_DRAWS = 4000
+MAX_DRAW_YEARS = 100_000
+_MAX_ADOPTED = 12
 
 
 class State(param.Parameterized):
@@ -88,7 +88,7 @@ class State(param.Parameterized):
     ) -> None:
         """Forecast with one site of a programme; with a `plan`, that effort and not its own."""
         name = forecaster.posterior.name
-        self._adopted = dict([*self._adopted.items(), (name, forecaster)][-_MOST_ADOPTED:])
+        self._adopted = dict([*self._adopted.items(), (name, forecaster)][-_MAX_ADOPTED:])
         self._go_to(name, self.sites | {name: forecaster}, keeps_plan=False)
         if plan:
             scenario = self.scenario.with_effort(traps=plan.efforts)
@@ -196,7 +196,7 @@ class State(param.Parameterized):
             periods = wording.trapped_periods(self.scenario)
             if periods and tuple(periods) != Scenario.periods:
                 stem += f", {wording.season(periods)}"
-            stem = wording.capital(stem)[: MOST_CHARACTERS - 5]
+            stem = wording.capital(stem)[: MAX_CHARACTERS - 5]
             names = (f"{stem} ({n})" if n > 1 else stem for n in count(1))
             name = next(n for n in names if all(n != plan.name for plan in self.pinned))
         self.set_pinned([*self.pinned, Plan.of(name, self.scenario)])
@@ -227,9 +227,9 @@ class State(param.Parameterized):
 
 
 def _affordable(scenario: Scenario) -> Scenario:
-    if scenario.draws > MOST_DRAWS or scenario.draws * scenario.years > MOST_DRAW_YEARS:
+    if scenario.draws > MAX_DRAWS or scenario.draws * scenario.years > MAX_DRAW_YEARS:
         raise InputError(
-            f"The page allows {MOST_DRAWS:,} simulations (draws), and {MOST_DRAW_YEARS:,} for "
+            f"The page allows {MAX_DRAWS:,} simulations (draws), and {MAX_DRAW_YEARS:,} for "
             "simulations times years. The crabcast command allows more."
         )
     return scenario

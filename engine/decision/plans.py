@@ -22,7 +22,7 @@ from engine.support.errors import (
 )
 
 OBJECTIVES = ("total", "large", "biomass", "season_biomass", "catch_rate")
-MOST_PLANS = 12
+MAX_PLANS = 12
 
 
 @dataclass(frozen=True)
@@ -243,8 +243,8 @@ class PlanSet:
             raise InputError("posterior and fingerprint must be text.")
         if not isinstance(self.fit_is_chosen, bool):
             raise InputError("fit_is_chosen must be true or false.")
-        if len(self.pinned) > MOST_PLANS:
-            raise InputError(f"At most {MOST_PLANS} plans can be pinned.")
+        if len(self.pinned) > MAX_PLANS:
+            raise InputError(f"At most {MAX_PLANS} plans can be pinned.")
         names = [plan.name for plan in self.pinned]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise InputError(f"Two plans cannot both be named “{repeated[0]}”.")

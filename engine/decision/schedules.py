@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.forecast.scenario import MOST_TRAP_DAYS, Scenario, check_periods
+from engine.forecast.scenario import MAX_TRAP_DAYS, Scenario, check_periods
 from engine.model.grid import PERIODS
 from engine.model.traps import TRAPS, find_trap
 from engine.posterior.draws import Posterior
 from engine.posterior.evidence import most_effort
 from engine.support.errors import InputError, check_whole
 
-MOST_PER_PERIOD = MOST_TRAP_DAYS // PERIODS
+MAX_PER_PERIOD = MAX_TRAP_DAYS // PERIODS
 
 
 @dataclass(frozen=True)
@@ -29,19 +29,19 @@ class Limits:
 
     traps: Sequence[str] = TRAPS
     periods: Sequence[int] = Scenario.periods
-    cap: int = MOST_PER_PERIOD
+    cap: int = MAX_PER_PERIOD
     trap_caps: Sequence[int] = ()  # no caps
     known: Sequence[str] = TRAPS
 
     def __post_init__(self) -> None:
         traps = tuple(find_trap(trap, self.known, "The search") for trap in self.traps)
         caps = tuple(
-            check_whole(f"The most {trap} trap-days a half-month", most, 0, MOST_PER_PERIOD)
+            check_whole(f"The most {trap} trap-days a half-month", most, 0, MAX_PER_PERIOD)
             for trap, most in zip(
-                self.known, self.trap_caps or [MOST_PER_PERIOD] * len(self.known), strict=True
+                self.known, self.trap_caps or [MAX_PER_PERIOD] * len(self.known), strict=True
             )
         )
-        check_whole("The cap per half-month", self.cap, 1, MOST_PER_PERIOD)
+        check_whole("The cap per half-month", self.cap, 1, MAX_PER_PERIOD)
         checked = {"traps": traps, "periods": check_periods(self.periods), "trap_caps": caps}
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -78,7 +78,7 @@ def busiest_half_months(posterior: Posterior) -> tuple[int, ...] | None:
     """The most trap-days of each type in any half-month of the records, if the fit holds them."""
     if (most := most_effort(posterior)) is None:
         return None
-    return tuple(np.ceil(most[1] - 1e-9).clip(0, MOST_PER_PERIOD).astype(int).tolist())
+    return tuple(np.ceil(most[1] - 1e-9).clip(0, MAX_PER_PERIOD).astype(int).tolist())
 
 
 def within_the_records(posterior: Posterior) -> tuple[int, ...]:

@@ -13,7 +13,7 @@ from engine.support.files import readable_json
 from engine.support.text_tables import decode
 
 FORMAT_VERSION = 4  # each version adds fields, and older files take their defaults
-MOST_BYTES = 200_000
+MAX_BYTES = 200_000
 
 _PARTS = {"scenario": Scenario, "costs": Costs, "target": Target}
 
@@ -27,7 +27,7 @@ def to_file(plans: PlanSet) -> bytes:
 def from_file(content: bytes, name: str) -> PlanSet:
     """Read what `to_file` wrote. Fields that are left out take their defaults."""
     try:
-        if len(content) > MOST_BYTES:
+        if len(content) > MAX_BYTES:
             raise InputError("It is too large to be a file of plans.")
         return _from_plain(json.loads(decode(content, "It")))
     except json.JSONDecodeError as error:
@@ -49,10 +49,10 @@ def from_link(link: str) -> PlanSet:
     """Read what `to_link` wrote."""
     unpacker = zlib.decompressobj()
     try:
-        content = unpacker.decompress(base64.urlsafe_b64decode(link + "=="), MOST_BYTES + 1)
+        content = unpacker.decompress(base64.urlsafe_b64decode(link + "=="), MAX_BYTES + 1)
     except (ValueError, zlib.error):
         content = b""
-    if not unpacker.eof and len(content) <= MOST_BYTES:
+    if not unpacker.eof and len(content) <= MAX_BYTES:
         raise InputError("The link was not opened. It is damaged, or was cut short in copying.")
     return from_file(content, "The link")
 

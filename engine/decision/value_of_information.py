@@ -19,7 +19,7 @@ from engine.model.traps import curves_of
 from engine.posterior.draws import Posterior
 from engine.posterior.evidence import last_season
 
-_LEAST_DRAWS = 100
+_MIN_DRAWS = 100
 
 
 def shares_of_uncertainty(
@@ -28,7 +28,7 @@ def shares_of_uncertainty(
     """Each group's percentage, largest first. It is empty if the benefit has too little to vary."""
     left = percent_left(forecaster.run(scenario), measure)[: len(forecaster.posterior)]
     known = np.isfinite(left)
-    if known.sum() < _LEAST_DRAWS or not np.ptp(left[known]):
+    if known.sum() < _MIN_DRAWS or not np.ptp(left[known]):
         return {}
     p = forecaster.posterior.take(forecaster.chosen(len(left))[known])
     left = left[known] - left[known].mean()
@@ -80,7 +80,7 @@ def what_marking_would_tell(
 ) -> list[Marking]:
     """With no marks, and then each of `MARKS`. It is empty with too little to go on."""
     posterior = forecaster.posterior
-    random = stream(scenario.seed, "marking")
+    rng = stream(scenario.seed, "marking")
     left = percent_left(forecaster.recall(scenario), measure)[: len(posterior)]
     order = np.argsort(left)[: np.isfinite(left).sum()]
     if (
@@ -101,20 +101,20 @@ def what_marking_would_tell(
     per_mark = np.zeros(len(left))
     noise = posterior.version.catch_noise(p)
     # The log of that season would show its catchability's step, so that does not blur the study.
-    hazard *= noise._replace(step_sd=0 * noise.step_sd).draw_season(1, random)[0, ..., None]
+    hazard *= noise._replace(step_sd=0 * noise.step_sd).draw_season(1, rng)[0, ..., None]
 
     def trap(period: int, at_large: np.ndarray) -> np.ndarray:
         """Recaptured crabs are released again."""
-        swing = random.lognormal(-(noise.swing_sd**2) / 2, noise.swing_sd)[:, None]
+        swing = rng.lognormal(-(noise.swing_sd**2) / 2, noise.swing_sd)[:, None]
         per_mark[:] += np.sum(at_large * -np.expm1(-swing * hazard[:, period]), axis=1)
         return marked if period == first else at_large
 
     season.through_the_season(p, kernels.__getitem__, 0 * marked, 0, base, trap)
 
-    truths = random.choice(len(left), _TRUTHS, replace=False)
+    truths = rng.choice(len(left), _TRUTHS, replace=False)
     results = []
     for marks in 0, *MARKS:
-        seen = random.poisson(expected := marks * per_mark + 1e-12)
+        seen = rng.poisson(expected := marks * per_mark + 1e-12)
         log_weights = np.outer(seen[truths], np.log(expected)) - expected
         log_weights[np.arange(_TRUTHS), truths] = -np.inf  # a truth may not vouch for itself
         below = special.softmax(log_weights, axis=1).cumsum(axis=1)

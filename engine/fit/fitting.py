@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from engine.fit.recipe import Draws, Progress, Recipe, Sampling
 from engine.model import season
 from engine.model.conditions import stream
-from engine.model.parameters import MOST_CRABS, PARAMETERS
+from engine.model.parameters import MAX_CRABS, PARAMETERS
 from engine.model.versions import FIELD, ORIGINAL, REVISED, Version
 from engine.posterior.diagnostics import convergence, note_convergence
 from engine.posterior.draws import Posterior, build_tree
@@ -94,9 +94,9 @@ def _add_next_spring(draws: Draws, version: Version, winter_form: str, seed: int
     p = _joined(draws)
     _, _, crowding, shock = (part[0] for part in version.draw_conditions(p, 1, seed))
     autumn = p["_entering_winter"][:, -1]
-    random = stream(seed, "last winter")
-    spring = season.winter(p, winter_form, autumn, crowding, shock, random)
-    spring = np.minimum(spring, MOST_CRABS)
+    rng = stream(seed, "last winter")
+    spring = season.winter(p, winter_form, autumn, crowding, shock, rng)
+    spring = np.minimum(spring, MAX_CRABS)
     springs = draws["spring_abundance"]
     draws["spring_abundance"] = np.concatenate(
         [springs, spring.reshape(*springs.shape[:2], 1, -1)], axis=2

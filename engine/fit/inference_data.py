@@ -11,12 +11,12 @@ from engine.model.grid import PERIODS, SIZE_MM, period_dates
 from engine.records.studies import Studies
 from engine.records.trap_log import TrapRecords
 
-_MOST_REPLICATES = 500
+_MAX_REPLICATES = 500
 
 
 def to_replicate(draws: int, chains: int) -> np.ndarray:
     """Which of the joined draws get replicated records: [chain, replicate]."""
-    return np.arange(draws).reshape(chains, -1)[:, :: -(-draws // _MOST_REPLICATES)]
+    return np.arange(draws).reshape(chains, -1)[:, :: -(-draws // _MAX_REPLICATES)]
 
 
 def waic(log_chances: np.ndarray) -> np.ndarray:

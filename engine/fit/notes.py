@@ -4,10 +4,10 @@ import numpy as np
 
 from engine.model.traps import trap_name
 from engine.posterior.evidence import settles_size
-from engine.records.trap_log import LEAST_MEASURED, TrapRecords
+from engine.records.trap_log import MIN_MEASURED, TrapRecords
 
 SIZES_BORROWED = (
-    f"These records have fewer than {LEAST_MEASURED} carapace widths, so sizes are borrowed: "
+    f"These records have fewer than {MIN_MEASURED} carapace widths, so sizes are borrowed: "
     "growth, and which sizes each trap catches, are held at Drayton Harbor's. Figures by size are "
     "assumptions, and the intervals leave out any difference between the two sites."
 )

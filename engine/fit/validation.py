@@ -111,7 +111,7 @@ def score(records: TrapRecords, refits: dict[int, Posterior], notes: list[str], 
     scored: dict[int, list[tuple[pd.DataFrame, tuple[Any, ...]]]] = {0: [], _TO_JULY: []}
     for year, posterior in refits.items():
         index = year - records.first_year
-        random = stream(seed, "catch")
+        rng = stream(seed, "catch")
         start = start_of(posterior, year, seed)
         effort = records.effort[index]
         for known, results in scored.items():
@@ -120,7 +120,7 @@ def score(records: TrapRecords, refits: dict[int, Posterior], notes: list[str], 
             is_known = (np.arange(PERIODS) < known)[:, None]
             crabs = np.where(is_known, records.all_crabs[index], np.nan)
             so_far = Known(crabs, records.catch[index] * is_known[..., None]) if known else None
-            catch = predict(start, effort, random, so_far).catch
+            catch = predict(start, effort, rng, so_far).catch
             cells = score_season(records, index, catch, stream(seed, "same as last year"), known)
             whole = catch[:, known:].sum(axis=(1, 2))
             ends = np.quantile(whole, [0.5, 0.05, 0.95], method="inverted_cdf")
@@ -148,8 +148,8 @@ def start_of(posterior: Posterior, year: int, seed: int) -> Start:
         start = Start(p, version, posterior.winter_form, kernels, crabs, years)
         if season < year:
             no_traps = np.zeros((PERIODS, len(posterior.traps)))
-            random = stream(seed, f"gap {season}")
-            crabs = predict(start, no_traps, random).next_spring[: len(crabs)]
+            rng = stream(seed, f"gap {season}")
+            crabs = predict(start, no_traps, rng).next_spring[: len(crabs)]
     return start
 
 
@@ -184,7 +184,7 @@ def last_years_catch(records: TrapRecords, year: int, pad: float = 0, known: int
 
 
 def same_as_last_year(
-    records: TrapRecords, year: int, draws: int, random: np.random.Generator, known: int = 0
+    records: TrapRecords, year: int, draws: int, rng: np.random.Generator, known: int = 0
 ) -> np.ndarray:
     """That forecast as a distribution: [draw, period, trap].
 
@@ -204,14 +204,14 @@ def same_as_last_year(
     fits = stats.nbinom.logpmf(caught.round(), shapes, shapes / (shapes + expected[expected > 0]))
     shape = _SHAPES[fits.sum(axis=1).argmax()]
     mean = last_years_catch(records, year, 0.5, known)
-    return random.negative_binomial(shape, shape / (shape + mean), (draws, *mean.shape))
+    return rng.negative_binomial(shape, shape / (shape + mean), (draws, *mean.shape))
 
 
 def score_season(
     records: TrapRecords,
     year: int,
     predicted: np.ndarray,
-    random: np.random.Generator,
+    rng: np.random.Generator,
     known: int = 0,
 ) -> pd.DataFrame:
     """A row for each cell. `year` counts from the first; `predicted` is [draw, period, trap]."""
@@ -226,6 +226,6 @@ def score_season(
         *np.quantile(draws, [0.5, 0.25, 0.75, 0.05, 0.95], axis=0, method="inverted_cdf"),
         crps(draws, observed),
         last_years_catch(records, year, 0, known)[used],
-        crps(same_as_last_year(records, year, len(draws), random, known)[:, used], observed),
+        crps(same_as_last_year(records, year, len(draws), rng, known)[:, used], observed),
     ]
     return pd.DataFrame(dict(zip(CELLS, columns, strict=True)))

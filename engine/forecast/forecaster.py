@@ -16,7 +16,7 @@ from engine.forecast.result import OF_RULES, PROJECTED, Forecast, InSeason
 from engine.forecast.scenario import Scenario
 from engine.model.conditions import Conditions, stream
 from engine.model.grid import CLASSES, PERIODS, SIZE_MM, share_below
-from engine.model.parameters import MOST_CRABS
+from engine.model.parameters import MAX_CRABS
 from engine.model.rates import Parameters
 from engine.model.versions import Version
 from engine.posterior.draws import Posterior
@@ -224,6 +224,6 @@ def conditions(
     trend = (1 + scenario.recruitment_trend / 100) ** np.arange(years)[:, None]
     more = scenario.recruitment_multiplier * trend * np.where(is_boom, scenario.boom_multiplier, 1)
     return drawn._replace(
-        recruits=np.minimum(drawn.recruits * more, 100 * MOST_CRABS),
+        recruits=np.minimum(drawn.recruits * more, 100 * MAX_CRABS),
         winter_mortality=drawn.winter_mortality * scenario.crowding_multiplier,
     )

@@ -17,7 +17,7 @@ from engine.records.so_far import SoFar
 from engine.support.cache import Cache
 from engine.support.errors import InputError
 
-LEAST_DRAWS_LEFT = 50  # enough for a rough 90% interval; our choice
+MIN_DRAWS_LEFT = 50  # enough for a rough 90% interval; our choice
 
 _kernels = Cache(megabytes=100)
 
@@ -39,7 +39,7 @@ class Outlook:
     @property
     def needs_refit(self) -> bool:
         """Whether the catch so far leaves too few draws to say what it implies."""
-        return self.so_far is not None and self.updated.draws_left < LEAST_DRAWS_LEFT
+        return self.so_far is not None and self.updated.draws_left < MIN_DRAWS_LEFT
 
     @property
     def season(self) -> Prediction:
@@ -119,11 +119,11 @@ def outlook(forecaster: Forecaster, scenario: Scenario, so_far: SoFar | None = N
     # Weighting thins the draws out, so it starts from all that there are.
     draws = scenario.draws if so_far is None else len(forecaster.posterior)
     start = start_of(forecaster, scenario, draws)
-    random = stream(scenario.seed, "outlook")
-    expected = predict(start, effort, random)
+    rng = stream(scenario.seed, "outlook")
+    expected = predict(start, effort, rng)
     if so_far is None:
         return Outlook(forecast, effort, None, expected, expected)
-    updated = predict(start, effort, random, Known(so_far.crabs, so_far.sizes))
+    updated = predict(start, effort, rng, Known(so_far.crabs, so_far.sizes))
     return Outlook(forecast, effort, so_far, expected, updated)
 
 

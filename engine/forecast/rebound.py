@@ -21,9 +21,9 @@ from engine.model.prediction import Start, predict
 from engine.posterior.evidence import offered_traps
 from engine.support.cache import Cache
 
-MOST_BREAK_EVEN = 30
+MAX_BREAK_EVEN = 30
 ASSUMED_REBOUND = 3  # where one is needed and the user has set none; our assumption
-_TRIED = (1, 2, 3.5, 6, 10, 18, MOST_BREAK_EVEN)  # in turn, since the gain need not fall steadily
+_TRIED = (1, 2, 3.5, 6, 10, 18, MAX_BREAK_EVEN)  # in turn, since the gain need not fall steadily
 _PRECISION = 0.01
 
 _found = Cache(megabytes=100)  # each is far smaller than the cache reckons
@@ -32,7 +32,7 @@ _found = Cache(megabytes=100)  # each is far smaller than the cache reckons
 def break_even_rebound(forecast: Forecast) -> float | None:
     """The least rebound at which the plan's median gain in biomass through the season is gone.
 
-    It is None for a plan with no traps, or one that still gains at `MOST_BREAK_EVEN`.
+    It is None for a plan with no traps, or one that still gains at `MAX_BREAK_EVEN`.
     """
     forecaster = forecast.forecaster
     scenario = replace(forecast.scenario, rebound=1)
@@ -82,8 +82,8 @@ def _first_root(
 
 
 WATCH_TRAP_DAYS = 20  # of each type in a half-month, if the plan sets none late; our assumption
-MOST_FALSE_ALARMS = 0.1  # for a sign that one site can rely on; our choice
-_LEAST_RISE = 1.1  # times the recruits, below which there is nothing to look for
+MAX_FALSE_ALARMS = 0.1  # for a sign that one site can rely on; our choice
+_MIN_RISE = 1.1  # times the recruits, below which there is nothing to look for
 _AS_CLEAR = 0.02  # in false alarms, within which an earlier month is preferred
 _MONTHS = range(RECRUIT_PERIOD // 2 + 1, PERIODS // 2 + 1)  # from August, once the young have come
 
@@ -105,7 +105,7 @@ class FirstSign(NamedTuple):
 
     @property
     def can_be_told_apart(self) -> bool:
-        return self.false_alarms <= MOST_FALSE_ALARMS
+        return self.false_alarms <= MAX_FALSE_ALARMS
 
 
 def first_sign(forecaster: Forecaster, scenario: Scenario) -> FirstSign | None:
@@ -126,7 +126,7 @@ def _first_sign(forecaster: Forecaster, scenario: Scenario) -> FirstSign | None:
     draws = len(start.crabs)
     with_rebound = forecast.recruits_multiple()[:draws, 1]
     ordinary = forecaster.run(replace(scenario, rebound=1)).recruits_multiple()[:draws, 1]
-    if np.median(with_rebound / ordinary) < _LEAST_RISE:
+    if np.median(with_rebound / ordinary) < _MIN_RISE:
         return None
 
     effort = scenario.carried_out * scenario.schedule_for(traps)

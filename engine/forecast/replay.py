@@ -31,11 +31,11 @@ from engine.posterior.evidence import stored
 from engine.support.cache import Cache
 from engine.support.errors import InputError
 
-MOST_DRAWS = 2000
+MAX_DRAWS = 2000
 YEARS_AFTER = 10  # that are run on, with no traps, to see the difference fade
-_LEAST_VARIANCE = 0.05  # so that rounding in a class with no crabs cannot make a residual huge
+_MIN_VARIANCE = 0.05  # so that rounding in a class with no crabs cannot make a residual huge
 _ROUNDING = 1 / 16, 1e-4  # of stored deaths, in crabs; and of single precision, as a share
-_MOST_DISPERSION = 3  # of the residuals of a winter that is the fit's own, where 1 is expected
+_MAX_DISPERSION = 3  # of the residuals of a winter that is the fit's own, where 1 is expected
 
 _histories = Cache(megabytes=40)
 
@@ -74,7 +74,7 @@ class _Winter(NamedTuple):
 
     @property
     def sd(self) -> np.ndarray:
-        return np.sqrt(self.expected * (1 - self.survival) + _LEAST_VARIANCE)
+        return np.sqrt(self.expected * (1 - self.survival) + _MIN_VARIANCE)
 
     def residuals(self, survivors: np.ndarray) -> np.ndarray:
         return (survivors - self.expected) / self.sd
@@ -84,7 +84,7 @@ class _Winter(NamedTuple):
 
 
 def replay(forecaster: Forecaster) -> Replay:
-    """Both histories, for up to `MOST_DRAWS` of the fit's draws."""
+    """Both histories, for up to `MAX_DRAWS` of the fit's draws."""
     history = history_of(forecaster)
     year = partial(_to_winter, history.rates, threads=forecaster.threads)
     trapped = [history.springs[0]]
@@ -130,7 +130,7 @@ def removed_by_autumn(posterior: Posterior) -> np.ndarray:
 
 def history_of(forecaster: Forecaster) -> History:
     """It raises `InputError`, saying what, if the posterior lacks what a replay needs."""
-    draws = min(len(forecaster.posterior), MOST_DRAWS)
+    draws = min(len(forecaster.posterior), MAX_DRAWS)
     return _histories.get(forecaster.key, partial(_read_history, forecaster, draws))
 
 
@@ -235,7 +235,7 @@ def _is_the_fits_own(winter: _Winter, survivors: np.ndarray) -> bool:
     """Whether all the survivors stray from those expected only as far as whole crabs do."""
     misses = (survivors - winter.expected).sum(axis=1)
     variances = np.square(winter.sd).sum(axis=1) + 1
-    return bool(np.mean(np.square(misses) / variances) < _MOST_DISPERSION)
+    return bool(np.mean(np.square(misses) / variances) < _MAX_DISPERSION)
 
 
 def _check_it_can_be_replayed(posterior: Posterior) -> None:

@@ -16,9 +16,9 @@ from engine.support.errors import InputError, check_choice, check_number, check_
 STARTS = ("latest", "first")
 RULE_FIELDS = ("surge", "trigger", "carried_out")
 PLAN_FIELDS = (*TRAPS, "traps", "periods", *RULE_FIELDS)
-MOST_TRAP_DAYS = 1_000_000
-MOST_YEARS = 100
-MOST_DRAWS = 10_000
+MAX_TRAP_DAYS = 1_000_000
+MAX_YEARS = 100
+MAX_DRAWS = 10_000
 
 Effort = float | Sequence[float]
 
@@ -177,9 +177,9 @@ class Scenario:
 
 
 _WHOLE = {
-    "years": (1, MOST_YEARS),
-    "burn_in": (0, MOST_YEARS),
-    "draws": (1, MOST_DRAWS),
+    "years": (1, MAX_YEARS),
+    "burn_in": (0, MAX_YEARS),
+    "draws": (1, MAX_DRAWS),
     "seed": (0, 2**32 - 1),
 }
 _REAL = {
@@ -221,9 +221,9 @@ def check_periods(periods: Any) -> tuple[int, ...]:
 def _effort(trap: str, effort: Any) -> float | tuple[float, ...]:
     name = f"{trap} effort (trap-days)"
     if not _is_list(effort):
-        return check_number(name, effort, 0, MOST_TRAP_DAYS)
-    schedule = tuple(check_number(name, days, 0, MOST_TRAP_DAYS) for days in effort)
+        return check_number(name, effort, 0, MAX_TRAP_DAYS)
+    schedule = tuple(check_number(name, days, 0, MAX_TRAP_DAYS) for days in effort)
     if len(schedule) != PERIODS:
         raise InputError(f"A {trap} schedule needs {PERIODS} periods, not {len(schedule)}.")
-    check_number(name, sum(schedule), 0, MOST_TRAP_DAYS)
+    check_number(name, sum(schedule), 0, MAX_TRAP_DAYS)
     return schedule

@@ -25,7 +25,7 @@ from engine.posterior.draws import Posterior
 from engine.support.cluster import on_cluster, version
 from engine.support.errors import InputError
 
-MOST_FORECASTS = 200_000
+MAX_FORECASTS = 200_000
 _BATCH = 16
 _FIGURES = [
     "mean",
@@ -51,8 +51,8 @@ def grid(
     Effort varies fastest, so neighbours share their set-up.
     """
     by_trap = [[e for e in efforts if e[0] == trap] for trap in dict(efforts)]
-    if (count := posteriors * prod(map(len, [*values.values(), *by_trap]))) > MOST_FORECASTS:
-        raise InputError(f"That is {count:,} forecasts; a sweep may have {MOST_FORECASTS:,}.")
+    if (count := posteriors * prod(map(len, [*values.values(), *by_trap]))) > MAX_FORECASTS:
+        raise InputError(f"That is {count:,} forecasts; a sweep may have {MAX_FORECASTS:,}.")
     values = {**values, "traps": [dict(named) for named in product(*by_trap)]}
     names = sorted(values, key=lambda name: name in PLAN_FIELDS)
     combinations = product(*(values[name] for name in names))

@@ -53,15 +53,13 @@ class CatchNoise(NamedTuple):
         """Of the next season, but for its swings: [..., draw, period]."""
         return np.exp(np.matvec(self.loadings, normals) - self.drift_sd[:, None] ** 2 / 2)
 
-    def draw_season(self, count: int, random: np.random.Generator) -> np.ndarray:
+    def draw_season(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """The `catchability` of `count` such seasons."""
         shape = count, len(self.step_sd), 1 + DRIFT_SHAPES.shape[1]
-        return self.catchability(
-            random.normal(size=shape) if self.loadings.any() else np.zeros(shape)
-        )
+        return self.catchability(rng.normal(size=shape) if self.loadings.any() else np.zeros(shape))
 
     def draw_half_month(
-        self, expected: np.ndarray, random: np.random.Generator, swing: np.ndarray | None = None
+        self, expected: np.ndarray, rng: np.random.Generator, swing: np.ndarray | None = None
     ) -> np.ndarray:
         """What multiplies the hazard of trap types that expect such catches [draw, trap].
 
@@ -70,7 +68,7 @@ class CatchNoise(NamedTuple):
         if not self.clumping.any():
             return np.ones(expected.shape)
         if swing is None:
-            swing = random.lognormal(-(self.swing_sd**2) / 2, self.swing_sd)[:, None]
+            swing = rng.lognormal(-(self.swing_sd**2) / 2, self.swing_sd)[:, None]
         mean = np.maximum(swing * expected, 1e-9)
         shape = mean / self.excess(mean)
-        return swing * random.gamma(shape, 1 / shape)
+        return swing * rng.gamma(shape, 1 / shape)

@@ -7,7 +7,7 @@ import numpy as np
 from engine.model.traps import OWN_CURVES, PAPERS_CURVES, Curve
 
 _TINY = 1e-30
-MOST_CRABS = 1e7  # the engine counts in single precision
+MAX_CRABS = 1e7  # the engine counts in single precision
 GROWTH = ("asymptotic_size", "growth_rate", "growth_seasonality", "growth_phase")
 
 
@@ -44,12 +44,12 @@ SHARED = {
     "base_mortality": Parameter("β", "Summer mortality at any size (per period)"),
     "size_mortality": Parameter("α", "Summer mortality of small crabs"),
     "winter_mortality": Parameter("α_o", "Winter mortality with crowding"),
-    "recruits": Parameter("λ_R", "Recruits", 0, MOST_CRABS),
+    "recruits": Parameter("λ_R", "Recruits", 0, MAX_CRABS),
     "recruitment_location": Parameter("μ_λ", "Centre of yearly recruitment", -np.inf),
     "recruitment_scale": Parameter("σ_λ", "Spread of yearly recruitment", _TINY),
     "recruit_size_mean": Parameter("μ_R", "Mean size of recruits (mm)", _TINY),
     "recruit_size_sd": Parameter("σ_R", "Spread of recruit sizes (mm)", _TINY),
-    "spring_abundance": Parameter("N", "Crabs on 1 April", 0, MOST_CRABS),
+    "spring_abundance": Parameter("N", "Crabs on 1 April", 0, MAX_CRABS),
 }
 _OTHERS = {
     "base_mortality_shape": Parameter("β shape", "Gamma shape of yearly β", _TINY),
@@ -60,7 +60,7 @@ _OTHERS = {
     "winter_size_mortality": Parameter("ψ", "Winter mortality of small crabs"),
     "winter_shock": Parameter("ε", "Extra winter mortality", -np.inf),
     "entering_winter": Parameter("ΣW", "Crabs entering the winter"),
-    "first_adults": Parameter("λ_A", "Adults in the first spring", 0, MOST_CRABS),
+    "first_adults": Parameter("λ_A", "Adults in the first spring", 0, MAX_CRABS),
     "first_size_log_mean": Parameter("log μ_A", "Log size of the first adults", -np.inf),
     "first_size_log_sd": Parameter("σ_A", "Spread of their log size", _TINY),
     "overdispersion": Parameter("ρ", "Clumping of the catch among traps", 0, 1),

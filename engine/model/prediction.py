@@ -29,7 +29,7 @@ from engine.model.versions import Version
 
 SIMULATIONS = 4000
 _OFFERS = 80_000  # seasons, among all draws
-_MOST_CELLS = 45  # with more of them known, fewer seasons are offered, which bounds the memory
+_MAX_CELLS = 45  # with more of them known, fewer seasons are offered, which bounds the memory
 _SWINGS = np.linspace(-4, 4, 24, endpoint=False)  # in sds; each simulation shifts them at random
 # A catch that would leave fewer draws than this counts for less, by these steps: the powers to
 # which the likelihoods of its counts and of its sizes are raised. Our choices.
@@ -70,32 +70,32 @@ class Start(NamedTuple):
 
 
 def predict(
-    start: Start, effort: np.ndarray, random: np.random.Generator, known: Known | None = None
+    start: Start, effort: np.ndarray, rng: np.random.Generator, known: Known | None = None
 ) -> Prediction:
     """The season with this `effort` [period, trap]."""
     draws = len(start.crabs)
     if not known:
         offers = math.ceil(SIMULATIONS / draws)
-        catchability = start.version.catch_noise(start.p).draw_season(offers, random)
+        catchability = start.version.catch_noise(start.p).draw_season(offers, rng)
         years = start.conditions(offers)
         every = np.arange(offers * draws)
-        return _simulate(start, years, catchability, every, effort, None, random)[0]
+        return _simulate(start, years, catchability, every, effort, None, rng)[0]
 
-    cells = max(np.sum(~np.isnan(known.crabs[effort > 0])), _MOST_CELLS)
-    years = start.conditions(math.ceil(_OFFERS * _MOST_CELLS / cells / draws))
-    catchability, odds, rough = _offer(start, years, effort, known, random)
+    cells = max(np.sum(~np.isnan(known.crabs[effort > 0])), _MAX_CELLS)
+    years = start.conditions(math.ceil(_OFFERS * _MAX_CELLS / cells / draws))
+    catchability, odds, rough = _offer(start, years, effort, known, rng)
     enough = min(_ENOUGH_DRAWS, draws / 4)
     for trust in _TRUSTS:
         guide = odds + np.tensordot(trust, rough, 1)
         if _effective(special.softmax(guide).sum(axis=0)) < enough and trust != _TRUSTS[-1]:
             continue
         guide = 0.8 * guide.ravel()  # a little flatter, so that no weight is huge
-        picked = _resample(special.softmax(guide), random)
-        found, exact = _simulate(start, years, catchability, picked, effort, known, random)
+        picked = _resample(special.softmax(guide), rng)
+        found, exact = _simulate(start, years, catchability, picked, effort, known, rng)
         weights = special.softmax(odds.ravel()[picked] + trust @ exact - guide[picked])
         if (left := _effective(np.bincount(picked % draws, weights))) >= enough:
             break
-    kept = _resample(weights, random)
+    kept = _resample(weights, rng)
     catch, adults, recruits, spring = (part[kept] for part in found[:4])
     return Prediction(catch, adults, recruits, spring, left, trust)
 
@@ -104,8 +104,8 @@ def _effective(weights: np.ndarray) -> float:
     return float(1 / np.sum(weights**2))
 
 
-def _resample(weights: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    evenly = (np.arange(SIMULATIONS) + random.random()) / SIMULATIONS
+def _resample(weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    evenly = (np.arange(SIMULATIONS) + rng.random()) / SIMULATIONS
     return np.searchsorted(weights.cumsum(), evenly).clip(max=len(weights) - 1)
 
 
@@ -116,7 +116,7 @@ def _simulate(
     picked: np.ndarray,  # places among all offers and draws
     effort: np.ndarray,
     known: Known | None,
-    random: np.random.Generator,
+    rng: np.random.Generator,
 ) -> tuple[Prediction, np.ndarray]:
     """And the log-likelihoods [2, simulation] of the counts and of the sizes that are `known`."""
     offer, draw = np.divmod(picked, len(start.crabs))
@@ -133,7 +133,7 @@ def _simulate(
         swing = None
         if known and (seen := to_come & ~np.isnan(known.crabs[period])).any():
             catch[:, period, seen] = caught = known.crabs[period, seen]
-            fit, swing, expected = given_catch(each[:, seen], crabs, caught, noise, random)
+            fit, swing, expected = given_catch(each[:, seen], crabs, caught, noise, rng)
             log_chances[0] += fit
             log_chances[1] += _of_sizes(
                 known.sizes[period, seen], expected, _precision(start.p)[draw]
@@ -142,8 +142,8 @@ def _simulate(
             to_come &= ~seen
         if to_come.any():
             each = each[:, to_come]
-            each *= noise.draw_half_month(np.matvec(each, crabs), random, swing)[..., None]
-            crabs, taken = season.catch(crabs, each, random)
+            each *= noise.draw_half_month(np.matvec(each, crabs), rng, swing)[..., None]
+            crabs, taken = season.catch(crabs, each, rng)
             catch[:, period, to_come] = (taken * start.counted).sum(axis=2)
         return crabs
 
@@ -156,7 +156,7 @@ def _simulate(
         year.base_mortality,
         trap,
     )
-    later = season.winter(p, start.winter_form, autumn, *year[2:], random)
+    later = season.winter(p, start.winter_form, autumn, *year[2:], rng)
     found = Prediction(catch, spring.sum(axis=1), year.recruits, later, len(start.crabs))
     return found, log_chances
 
@@ -166,14 +166,14 @@ def given_catch(
     crabs: np.ndarray,  # [simulation, size]
     caught: np.ndarray,  # [trap]
     noise: CatchNoise,
-    random: np.random.Generator,
+    rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The log-likelihood of a half-month's counts, less their factorials; a swing [simulation, 1]
     that fits them; and with it, the catch expected [simulation, trap, size]."""
     hazard = np.maximum(hazards.sum(axis=1), 1e-30)
     sd = noise.swing_sd[:, None]
     nodes = _SWINGS if sd.any() else np.zeros(1)
-    normal = nodes + random.random((len(crabs), 1)) * (_SWINGS[1] - _SWINGS[0])
+    normal = nodes + rng.random((len(crabs), 1)) * (_SWINGS[1] - _SWINGS[0])
     swings = np.exp(sd * normal - sd**2 / 2)
     taken = -np.expm1(-swings[..., None].astype("f4") * hazard[:, None].astype("f4"))
     within_reach = hazards * (crabs / hazard)[:, None]
@@ -185,7 +185,7 @@ def given_catch(
     log_chance += caught * np.log(phi) - (caught + shape) * np.log1p(phi)
     joint = log_chance.sum(axis=2) + special.log_softmax(-(normal**2) / 2, axis=1)
 
-    node = np.argmax(joint + random.gumbel(size=joint.shape), axis=1)
+    node = np.argmax(joint + rng.gumbel(size=joint.shape), axis=1)
     rows = np.arange(len(crabs))
     expected = taken[rows, node, None] * within_reach + 1e-6 / CLASSES
     return special.logsumexp(joint, axis=1), swings[rows, node, None], expected
@@ -212,7 +212,7 @@ def _of_sizes(sizes: np.ndarray, expected: np.ndarray, precision: np.ndarray) ->
 
 
 def _offer(
-    start: Start, years: Conditions, effort: np.ndarray, known: Known, random: np.random.Generator
+    start: Start, years: Conditions, effort: np.ndarray, known: Known, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each season on offer [offer, draw]: a catchability that suits the counts; the log odds
     that undo that choice; and the rough log-likelihoods [2, ...] of the counts and the sizes.
@@ -244,7 +244,7 @@ def _offer(
     weighed = loadings.T * _GUIDED / (1 + clumping) / (1 / (caught + 0.5) + 1 / shape)
     spread = np.linalg.inv(np.eye(len(weighed)) + weighed @ loadings)
     root = np.linalg.cholesky(spread)
-    blind = random.normal(size=(*recruits.shape, len(spread)))
+    blind = rng.normal(size=(*recruits.shape, len(spread)))
     normals = np.log((caught + 0.5) / (means + 0.5)) @ (spread @ weighed).T + blind @ root.T
     catchability = noise.catchability(normals)
     means *= catchability[..., cells[:, 0]]

@@ -36,13 +36,13 @@ def recruit(crabs: np.ndarray, recruits: np.ndarray | float, shares: np.ndarray)
 
 
 def catch(
-    crabs: np.ndarray, hazards: np.ndarray, random: np.random.Generator
+    crabs: np.ndarray, hazards: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """The crabs left by `hazards` [..., trap, size], and those caught [..., trap, size]."""
     hazard = hazards.sum(axis=-2)
-    caught = random.binomial(whole_crabs(crabs, random), -np.expm1(-hazard))
+    caught = rng.binomial(whole_crabs(crabs, rng), -np.expm1(-hazard))
     shares = (hazards / np.maximum(hazard[..., None, :], 1e-300)).swapaxes(-1, -2)
-    return np.maximum(crabs - caught, 0), random.multinomial(caught, shares).swapaxes(-1, -2)
+    return np.maximum(crabs - caught, 0), rng.multinomial(caught, shares).swapaxes(-1, -2)
 
 
 def grow(crabs: np.ndarray, kernel: np.ndarray) -> np.ndarray:
@@ -59,14 +59,14 @@ def winter(
     crabs: np.ndarray,
     crowding: np.ndarray,
     shock: np.ndarray,
-    random: np.random.Generator,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """The crabs left in spring, by a winter with this α_o and ε."""
     hazard = rates.winter_hazard({**p, "winter_mortality": crowding}, form, crabs.sum(axis=-1))
     survival = np.exp(-np.maximum(hazard + shock[..., None], 0))
-    return random.binomial(whole_crabs(crabs, random), survival)
+    return rng.binomial(whole_crabs(crabs, rng), survival)
 
 
-def whole_crabs(crabs: np.ndarray, random: np.random.Generator) -> np.ndarray:
+def whole_crabs(crabs: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Rounded at random, which keeps thin tails."""
-    return np.floor(crabs.clip(0) + random.random(crabs.shape)).astype(int)
+    return np.floor(crabs.clip(0) + rng.random(crabs.shape)).astype(int)

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 from engine.support.errors import InputError, check_choice, check_text
 
 TRAPS = ("fukui", "minnow", "shrimp")
-MOST_TRAPS = 8  # set in one site's records
+MAX_TRAPS = 8  # set in one site's records
 TAKEN_NAMES = (*TRAPS, "mix", "none")
 
 OwnTraps = Mapping[str, str]  # by name, the one of `TRAPS` that each is like
 
 _BELLS = ("minnow",)
-_OWN = tuple(f"own{number + 1}" for number in range(MOST_TRAPS))
+_OWN = tuple(f"own{number + 1}" for number in range(MAX_TRAPS))
 
 
 class ByTrap(dict[str, Any]):
@@ -90,7 +90,7 @@ def check_names(what: str, by_name: Any) -> dict[str, Any]:
     """Return a mapping from trap types, in order of name, with the paper's spelt as in `TRAPS`."""
     if not isinstance(by_name, Mapping):
         raise InputError(f"{what} must be given by the names of trap types, not {by_name!r:.40}.")
-    if len(by_name) > len(TRAPS) + MOST_TRAPS:
+    if len(by_name) > len(TRAPS) + MAX_TRAPS:
         raise InputError(
             f"{what} names {len(by_name)} trap types, which is more than a fit can have."
         )
@@ -107,6 +107,6 @@ def check_own_traps(own: Any) -> OwnTraps:
     """Return what a file says of a site's own trap types, if a fit could have them."""
     for name, like in check_names("The list of trap types", own).items():
         check_choice(f"The type that “{name}” is like", like, TRAPS)
-        if trap_key(name) in TAKEN_NAMES or name not in own or len(own) > MOST_TRAPS:
+        if trap_key(name) in TAKEN_NAMES or name not in own or len(own) > MAX_TRAPS:
             raise InputError(f"A fit cannot have a trap type of its own called “{name}”.")
     return dict(own)

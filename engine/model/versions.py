@@ -159,7 +159,7 @@ class Field(Version):
         return CatchNoise(*np.broadcast_arrays(*(np.atleast_1d(p.get(n, 0.0)) for n in _NOISE)))
 
     def _recruits(self, location: np.ndarray, scale: np.ndarray, uniform: np.ndarray) -> np.ndarray:
-        return _log_normal(location, scale, uniform, most=parameters.MOST_CRABS)
+        return _log_normal(location, scale, uniform, most=parameters.MAX_CRABS)
 
     def _mortality(self, p: Parameters, shape: tuple[int, ...], seed: int) -> list[np.ndarray]:
         crowding = stream(seed, "winter_mortality").lognormal(0, self.crowding_log_sd, shape)

@@ -11,10 +11,10 @@ from engine.posterior.chains import by_name, statistic, tail_ess
 from engine.posterior.draws import Posterior
 from engine.support.cache import Cache
 
-MOST_RHAT = 1.01
-LEAST_ESS = 400
-MOST_DIVERGENT = 0.01  # of the sampler's steps
-MOST_CUT_OFF = 0.1  # of them; our choice
+MAX_RHAT = 1.01
+MIN_ESS = 400
+MAX_DIVERGENT = 0.01  # of the sampler's steps
+MAX_CUT_OFF = 0.1  # of them; our choice
 
 _verdicts = Cache(megabytes=10)
 
@@ -57,8 +57,8 @@ def convergence(posterior: Posterior) -> Convergence:
     key = _judged(posterior)
     (rhat, bulk, tail) = _verdicts.get(key, judge)
     (divergences, share) = count("diverging")
-    is_enough = bulk >= LEAST_ESS and tail >= LEAST_ESS
-    converged = rhat <= MOST_RHAT and is_enough and (share or 0) < MOST_DIVERGENT
+    is_enough = bulk >= MIN_ESS and tail >= MIN_ESS
+    converged = rhat <= MAX_RHAT and is_enough and (share or 0) < MAX_DIVERGENT
     return Convergence(rhat, bulk, divergences, share, converged, tail, count("cut_off")[1])
 
 

@@ -20,14 +20,14 @@ import numpy as np
 import xarray as xr
 
 from engine.model.parameters import PARAMETERS
-from engine.model.traps import MOST_TRAPS, TRAPS
+from engine.model.traps import MAX_TRAPS, TRAPS
 from engine.posterior.layout import GROUPS
 from engine.support.errors import InputError, check_size
 from engine.support.files import Source
 from engine.support.outputs import PROGRAMME_MARK, save
 
-_MOST_MB = 300
-_MOST_SWELLING = 5  # any file may unpack to the first; a large one, so many times
+_MAX_MB = 300
+_MAX_SWELLING = 5  # any file may unpack to the first; a large one, so many times
 _ATTRIBUTES = (
     *("crabcast_format", "crabcast_version", "model", "winter_form", "created"),
     *("site", "credit", "command", "notes", "steps_per_draw", "convergence", "own_traps"),
@@ -39,7 +39,7 @@ _DIMENSIONS = (
 )
 _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "dtype")
 _CHUNK_BYTES = 2**18
-_MOST_CHUNK_MB = 20
+_MAX_CHUNK_MB = 20
 _writing = threading.Lock()
 
 
@@ -111,7 +111,7 @@ def byte_array(path: Path, group: str, name: str) -> Iterator[h5py.Dataset]:
         array = reader.member(reader.member(file, group, h5py.Group), name)
         if array.ndim != 1 or array.dtype != np.uint8:
             raise InputError(f"{path.name}: {name} must hold bytes.")
-        check_size(path.name, math.prod(array.chunks or ()) / 1e6, _MOST_CHUNK_MB, "MB in a chunk")
+        check_size(path.name, math.prod(array.chunks or ()) / 1e6, _MAX_CHUNK_MB, "MB in a chunk")
         yield array
 
 
@@ -142,7 +142,7 @@ class _Reader:
     def __init__(self, name: str, file: h5py.File) -> None:
         self._name = name
         self._bytes = 0
-        self._most_mb = max(_MOST_MB, round(_MOST_SWELLING * file.id.get_filesize() / 1e6))
+        self._most_mb = max(_MAX_MB, round(_MAX_SWELLING * file.id.get_filesize() / 1e6))
 
     def member(self, group: h5py.Group, name: str, kind: type = h5py.Dataset) -> Any:
         """The group or array of this name, or None."""
@@ -194,7 +194,7 @@ class _Reader:
             return None
         if array.dtype.kind in "fiu":
             return self._numbers(dim, array, [dim])
-        if dim in ("trap", "study") and array.size <= len(TRAPS) + MOST_TRAPS:
+        if dim in ("trap", "study") and array.size <= len(TRAPS) + MAX_TRAPS:
             return xr.Variable([dim], array.asstr()[()].astype(str), fastpath=True)
         return None
 

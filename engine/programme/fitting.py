@@ -24,8 +24,8 @@ from engine.records.seasons import NO_SOUTHERN_FIT, SOUTHERN_SEASONS
 from engine.records.studies import AdultsEstimate, MarkRecapture, Studies
 from engine.support.errors import InputError, check_text
 
-LEAST_CRABS = 20
-LEAST_SEASONS = 2  # for a fit of a site's own; our choice
+MIN_CRABS = 20
+MIN_SEASONS = 2  # for a fit of a site's own; our choice
 # We assume this correlation of a year's recruits with the next year's catch rates nearby.
 RECRUITS_WITH_RATES = 0.7
 _WORTH_THREADS = 2500  # totals
@@ -144,7 +144,7 @@ def _studies(records: ProgrammeRecords, job: SiteJob) -> dict[int, Studies]:
                     study.effort_of(survey.traps)
             except InputError as error:
                 raise InputError(f"“{name}”: {error}") from None
-        elif crabs < LEAST_CRABS or len(trapped) < LEAST_SEASONS:
+        elif crabs < MIN_CRABS or len(trapped) < MIN_SEASONS:
             continue
         studies[site] = told
     return studies

@@ -29,7 +29,7 @@ from engine.programme.rates.validation import (
 )
 from engine.programme.survey import ADULTS, AMOUNTS, CELL, NUMBERS, POSITION, Survey
 from engine.records.seasons import HALF_MONTHS
-from engine.records.totals.tally import MOST_YEARS
+from engine.records.totals.tally import MAX_YEARS
 from engine.support.errors import InputError, check_size, check_text
 from engine.support.files import shipped
 from engine.support.outputs import PROGRAMME_MARK, save
@@ -44,7 +44,7 @@ _GROUPS = {
     "held_out": COLUMNS,
 }
 _FITS = "fits", "content"  # the group and the array
-_MOST_SITE_MB = 50  # a site's fit of 30 years takes about 3
+_MAX_SITE_MB = 50  # a site's fit of 30 years takes about 3
 _READ_AT_ONCE_BYTES = 50_000_000  # of all the fits; with more, each is read when it is needed
 _RATE_DIMENSIONS = ("site", "year", "score"), ("site", "year"), ("trap", "moment"), ("period",)
 
@@ -231,7 +231,7 @@ def _site_fits(listed: list[list[Any]], path: Path) -> dict[int, SiteFit]:
     """From each one's site, key, relative area and length."""
     lengths = [length for *_, length in listed]
     _require(*(type(length) is int and length > 0 for length in lengths))
-    check_size("A site's fit", max(lengths) / 1e6, _MOST_SITE_MB, "MB")
+    check_size("A site's fit", max(lengths) / 1e6, _MAX_SITE_MB, "MB")
     with byte_array(path, *_FITS) as array:
         size = array.size
         whole = array[()].tobytes() if size <= _READ_AT_ONCE_BYTES else None
@@ -281,7 +281,7 @@ def _survey(about: dict[str, Any], sites: pd.DataFrame, cells: pd.DataFrame) -> 
         cells[["site", "trap", "period", "year"]]
         < [len(sites), len(survey.traps), survey.periods, 9000]
     )
-    _require(len(survey.years) <= MOST_YEARS, sites["site"].is_unique, sites["site"].ne(""))
+    _require(len(survey.years) <= MAX_YEARS, sites["site"].is_unique, sites["site"].ne(""))
     _require(~(abs(survey.degrees) > [90, 180]), np.isnan(survey.degrees).sum(axis=1) != 1)
     _require(sites[NUMBERS].fillna(0).abs() < 1e12, ~(sites["area"] <= 0))
     _require(not spread or 0 <= spread.start < spread.stop <= PERIODS)

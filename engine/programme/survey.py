@@ -14,8 +14,8 @@ from engine.model.traps import TRAPS, OwnTraps
 from engine.records.parsing.cells import site_key
 from engine.support.errors import InputError
 
-MOST_SITES = 2000
-MOST_TOTALS = 8000  # the model holds a square table of them
+MAX_SITES = 2000
+MAX_TOTALS = 8000  # the model holds a square table of them
 TOTAL = ["site", "year", "trap"]  # what names one trap type's season at one site
 CELL = [*TOTAL, "period"]
 AMOUNTS = ["sets", "trap_days", "crabs"]
@@ -54,8 +54,8 @@ class Survey:
     def check_size(self) -> None:
         """Refuse, before any work, what would take too long or too much memory."""
         for count, most, what in [
-            (len(self.sites), MOST_SITES, "sites"),
-            (len(self.totals), MOST_TOTALS, "totals of one trap type at one site in one year"),
+            (len(self.sites), MAX_SITES, "sites"),
+            (len(self.totals), MAX_TOTALS, "totals of one trap type at one site in one year"),
         ]:
             if count > most:
                 raise InputError(

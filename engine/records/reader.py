@@ -19,7 +19,7 @@ from engine.records.rows.rows import Rows
 from engine.records.schema.columns import find_layout
 from engine.records.schema.sheets import Sheet, open_sheet
 from engine.records.settings import ALL_SITES, Questions, Settings
-from engine.records.thresholds import MOST_CRABS_A_TRAP_DAY
+from engine.records.thresholds import MAX_CRABS_A_TRAP_DAY
 from engine.records.totals import joining, reconciliation, tally
 from engine.records.totals.sets import number_sets
 from engine.records.trials import Totals, Trial, Verdict, try_doubts
@@ -28,8 +28,8 @@ from engine.support.errors import InputError
 from engine.support.files import Source
 
 _TRIAL_ROWS = 400_000  # in all, so that trials add seconds at most
-_LEAST_TRIALS = 4
-_MOST_TRIALS = 24
+_MIN_TRIALS = 4
+_MAX_TRIALS = 24
 
 
 class _Pass(NamedTuple):
@@ -92,7 +92,7 @@ def read_so_far(traps: Source, catch: Source | None, settings: Settings) -> Read
 
 def _questions(settings: Settings, totals: Totals) -> Questions:
     """With the totals that our guesses give. If those defy sense, the guesses are withdrawn."""
-    if not totals.sets or totals.crabs > MOST_CRABS_A_TRAP_DAY * totals.trap_days:
+    if not totals.sets or totals.crabs > MAX_CRABS_A_TRAP_DAY * totals.trap_days:
         for setting in settings.open:
             settings.made[setting.key] = setting._replace(guess=None)
     return Questions(settings, totals=totals.worded(["sets", "trap_days", "crabs"]))
@@ -112,7 +112,7 @@ def _try(traps: Source, catch: Source | None, settings: Settings) -> tuple[_Pass
 
     found = _read(sheets, shared, settings)
     most = _TRIAL_ROWS // sum(len(rows.index) for rows in found.files)
-    most = min(max(most, _LEAST_TRIALS), _MOST_TRIALS)
+    most = min(max(most, _MIN_TRIALS), _MAX_TRIALS)
     verdict = try_doubts(settings, found.totals, read_otherwise, most)
     if found.sets.empty and not settings.open:
         lines = pd.concat(map(reconciliation.by_line, found.files)).query("left_out")

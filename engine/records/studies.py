@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from engine.model.grid import CLASS_WIDTH_MM, CLASSES, EDGES_MM, PERIODS
-from engine.model.parameters import GROWTH, MOST_CRABS
-from engine.model.traps import MOST_TRAPS, TRAPS, find_trap, trap_key
+from engine.model.parameters import GROWTH, MAX_CRABS
+from engine.model.traps import MAX_TRAPS, TRAPS, find_trap, trap_key
 from engine.support.errors import InputError, check_number, check_size
 from engine.support.files import Source
 from engine.support.text_tables import Table, each, is_missing, read_table, table_in
@@ -57,7 +57,7 @@ class AdultsEstimate:
 
     def __post_init__(self) -> None:
         for name, value in {"low": self.low, "high": self.high}.items():
-            check_number(f"The {name} end of the estimate of adults", value, 1, MOST_CRABS / 2)
+            check_number(f"The {name} end of the estimate of adults", value, 1, MAX_CRABS / 2)
         if self.high < 1.1 * self.low:
             raise InputError(
                 "Give the estimate of adults as a range, with its high end at least 10% above "
@@ -205,7 +205,7 @@ def _mark_recapture(table: Table) -> MarkRecapture:
     table.require(~is_missing(table.column("trap_type")), "trap_type", "a trap type")
     names = each(table.column("trap_type"), trap_key)
     traps = tuple(dict.fromkeys([*TRAPS, *names]))
-    check_size(table.name, len(traps), len(TRAPS) + MOST_TRAPS, "trap types")
+    check_size(table.name, len(traps), len(TRAPS) + MAX_TRAPS, "trap types")
     trap = names.map(traps.index).to_numpy(int)
     trap_days = table.numbers("trap_days", 0, 1e6)
     effort = np.zeros((len(periods), len(traps)))

@@ -9,7 +9,7 @@ import pandas as pd
 from engine.model.grid import CLASSES, PERIODS
 from engine.model.traps import TRAPS, OwnTraps
 
-LEAST_MEASURED = 30
+MIN_MEASURED = 30
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class TrapRecords:
     @property
     def has_sizes(self) -> bool:
         """Whether enough crabs were measured to say anything of growth or selectivity."""
-        return self.catch.sum() >= LEAST_MEASURED
+        return self.catch.sum() >= MIN_MEASURED
 
     def before(self, year: int) -> "TrapRecords":
         """The records of the years before this one."""

@@ -11,7 +11,7 @@ from engine.support.files import read_bytes, readable_json
 from engine.support.text_tables import decode
 
 SHIPPED = ("king-east", "king-west", "tanner")
-MOST_BYTES = 200_000
+MAX_BYTES = 200_000
 
 Positive = Annotated[float, Field(gt=0, le=1e9)]
 Rate = Annotated[float, Field(ge=0, le=100)]

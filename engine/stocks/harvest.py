@@ -9,7 +9,7 @@ from engine.stocks import king, tanner
 from engine.stocks.files import KingStock, Stock, TannerStock, parse_stock
 from engine.support.errors import InputError, check_number
 
-MOST_F = 50
+MAX_F = 50
 
 
 class Settled(NamedTuple):
@@ -40,7 +40,7 @@ def with_retention(stock: Stock, size_mm: float) -> Stock:
 
 def settle(stock: Stock, f: float, *, bycatch: bool = True) -> Settled:
     """The equilibrium at directed fishing mortality `f`, and mean recruitment."""
-    check_number("Fishing mortality", f, 0, MOST_F)
+    check_number("Fishing mortality", f, 0, MAX_F)
     kept = king.logistic(stock.retention, stock.size_mm)
     with np.errstate(all="ignore"):
         settled = (
@@ -67,9 +67,7 @@ def reference_points(stock: Stock) -> ReferencePoints:
         return settle(stock, f).mature_biomass_t - 0.35 * full
 
     f35 = (
-        optimize.brentq(surplus, 0, MOST_F, xtol=1e-8)
-        if surplus(0) > 0 > surplus(MOST_F)
-        else np.nan
+        optimize.brentq(surplus, 0, MAX_F, xtol=1e-8) if surplus(0) > 0 > surplus(MAX_F) else np.nan
     )
     return ReferencePoints(f35, 0.35 * full, full)
 

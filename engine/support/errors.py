@@ -6,7 +6,7 @@ from collections.abc import Collection
 from numbers import Real
 from typing import Any
 
-MOST_CHARACTERS = 80  # in a name
+MAX_CHARACTERS = 80  # in a name
 NEEDS_FIT_EXTRA = (
     'The published models, growth studies and assessments need the "fit" extra. In the folder '
     'that Crabcast came from, and with its environment active, run: pip install ".[fit]"'
@@ -58,8 +58,8 @@ def check_text(name: str, text: Any) -> None:
     """Refuse what cannot be shown as one short line in every page and document."""
     if not isinstance(text, str) or not text.strip():
         raise InputError(f"{name} must be some text.")
-    if len(text) > MOST_CHARACTERS:
-        raise InputError(f"{name} may have {MOST_CHARACTERS} characters, not {len(text):,}.")
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(f"{name} may have {MAX_CHARACTERS} characters, not {len(text):,}.")
     if not is_one_line(text):
         raise InputError(f"{name} may not hold line breaks or control characters.")
 

@@ -13,7 +13,7 @@ from engine.support.errors import InputError, check_size
 
 T = TypeVar("T")
 
-MOST_BYTES = 100_000_000
+MAX_BYTES = 100_000_000
 _PAUSES = 0.02, 0.1, 0.3  # seconds
 
 
@@ -32,10 +32,10 @@ def read_bytes(path: Path) -> bytes:
     """A file's content, or a message that says why it cannot be read."""
     try:
         with path.open("rb") as file:
-            content = file.read(MOST_BYTES + 1)
+            content = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    check_size(path.name, len(content) / 1e6, MOST_BYTES // 10**6, "MB")
+    check_size(path.name, len(content) / 1e6, MAX_BYTES // 10**6, "MB")
     return content
 
 

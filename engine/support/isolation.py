@@ -29,7 +29,7 @@ SECONDS = 8
 SECONDS_PER_MB = 5
 MEGABYTES = 400
 MEGABYTES_PER_MB = 100
-MOST_MEGABYTES = 4000
+MAX_MEGABYTES = 4000
 _KEPT_BELOW_MB = 400
 
 _idle: "queue.SimpleQueue[psutil.Popen]" = queue.SimpleQueue()
@@ -51,7 +51,7 @@ def isolated(name: str, size: int, read: Callable[..., T], *arguments: Any) -> T
     if process is None or process.poll() is not None:
         process = python_running(__name__, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
     seconds = SECONDS + SECONDS_PER_MB * size / 1e6
-    megabytes = min(MEGABYTES + MEGABYTES_PER_MB * size / 1e6, MOST_MEGABYTES)
+    megabytes = min(MEGABYTES + MEGABYTES_PER_MB * size / 1e6, MAX_MEGABYTES)
     is_reusable = False
     with ThreadPoolExecutor(1) as waiting:
         try:

@@ -17,8 +17,8 @@ import pandas as pd
 from engine.support.errors import InputError, check_size
 from engine.support.files import read_bytes
 
-MOST_ROWS = 2_000_000
-MOST_CELLS = 60_000_000
+MAX_ROWS = 2_000_000
+MAX_CELLS = 60_000_000
 
 _MISSING = ("", "na", "n/a", "nan", "null", "<null>", "none", "-", "–", "—", ".", "#n/a")
 _SEPARATORS = ",;\t|"
@@ -143,12 +143,12 @@ def table_in(name: str, content: bytes) -> Table:
 def parse_table(text: str, name: str, header_score: HeaderScore = lambda *_: 0) -> Table:
     """Skip blank rows and any title. The header is the row with the highest score."""
     text = re.sub(r"\r\r?\n?", "\n", text) if "\r" in text else text
-    check_size(name, lines := text.count("\n") - 1, MOST_ROWS, "rows")
+    check_size(name, lines := text.count("\n") - 1, MAX_ROWS, "rows")
     if not text.strip():
         raise InputError(f"{name} is empty.")
     try:
         separator, width = _layout(text)
-        check_size(name, lines * width, MOST_CELLS, "cells")
+        check_size(name, lines * width, MAX_CELLS, "cells")
         cells = pd.read_csv(
             io.BytesIO(
                 b"_\n" + text.encode(errors="replace")

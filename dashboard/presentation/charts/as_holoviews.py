@@ -198,7 +198,7 @@ def _name_sites(figure: Any, sites: models.ColumnDataSource) -> None:
     for renderer in leaders, texts:
         renderer.update(level="overlay", nonselection_glyph=None, muted_glyph=None)
     given = {"figure": figure, "sites": sites, "names": names, "font": f"{_FONT_SIZE} {_FONT}"}
-    given |= {"most": labels.MOST_LABELS, "sides": labels.SIDES, "gaps": labels.GAPS}
+    given |= {"most": labels.MAX_LABELS, "sides": labels.SIDES, "gaps": labels.GAPS}
     place = models.CustomJS(args=given, code=resources.text("map_labels.js"), module=True)
     sites.js_on_change("data", place)
     for size in "inner_width", "inner_height":

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-MOST_LABELS = 12
+MAX_LABELS = 12
 # Where a label may lie from its mark, the preferred first.
 SIDES = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1))
 GAPS = (0.3, 1.2, 2.5, 4)  # from the mark's edge, in heights of a label
@@ -52,9 +52,9 @@ def _cut(name: str, differs_at: int, most: int) -> str:
 
 def to_name(labels: Sequence[str], weights: Sequence[float]) -> list[int]:
     """The marks to name, the weightiest first. Those of no weight are named only among few."""
-    is_few = len(labels) <= MOST_LABELS
+    is_few = len(labels) <= MAX_LABELS
     order = np.argsort(np.negative(weights), kind="stable").tolist()
-    return [mark for mark in order if labels[mark] and (is_few or weights[mark] > 0)][:MOST_LABELS]
+    return [mark for mark in order if labels[mark] and (is_few or weights[mark] > 0)][:MAX_LABELS]
 
 
 def place(

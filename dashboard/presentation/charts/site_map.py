@@ -23,8 +23,8 @@ MORE = "#0072B2"
 LESS = "#E69F00"  # from Okabe and Ito's colour-blind-safe palette
 PALETTE = Viridis256[::-1]  # colour-blind-safe, and darker where there are more crabs
 RATE_LABEL = "Crabs per 100 trap-days"
-_LEAST_KM = 15  # from the middle of a map to its edge
-_MOST_POWERS = 5  # of ten, on the colour scale
+_MIN_KM = 15  # from the middle of a map to its edge
+_MAX_POWERS = 5  # of ten, on the colour scale
 _LABEL_LETTERS = 26
 _LARGEST_MOVE = 34  # pixels across
 _CLEAR = "#FFFFFF00"
@@ -68,7 +68,7 @@ def ground_of(programme: Programme) -> Ground | None:
     places = geography.flattened(degrees, centre := geography.middle(degrees[is_placed]))
     low = places[is_placed].min(axis=0)
     high = places[is_placed].max(axis=0)
-    margin = np.maximum(0.12 * (high - low).max(), _LEAST_KM - (high - low) / 2)
+    margin = np.maximum(0.12 * (high - low).max(), _MIN_KM - (high - low) / 2)
     box = np.array([low - margin, high + margin])
     outlines = [
         (is_land, geography.flattened(points, centre).round(2))
@@ -77,7 +77,7 @@ def ground_of(programme: Programme) -> Ground | None:
     caught = programme.rates.estimate.median[:, :-1][programme.survey.crabs > 0]
     least, most = np.log10(np.quantile(caught, [0.05, 0.95])) if caught.size else (-1, 1)
     top = math.ceil(most)
-    bottom = min(max(math.floor(least), top - _MOST_POWERS), top - 2)
+    bottom = min(max(math.floor(least), top - _MAX_POWERS), top - 2)
     labels = shortened(programme.survey.names, _LABEL_LETTERS)
     return Ground(outlines, places, box, (10.0**bottom, 10.0**top), labels)
 

@@ -23,7 +23,7 @@ from dashboard.presentation.content.compare import (
 from dashboard.presentation.safe_text import csv_bytes
 from engine import Forecast, Forecaster, Posterior, Scenario
 from engine.decision.plans import Costs, Target
-from engine.decision.schedules import MOST_PER_PERIOD, busiest_half_months
+from engine.decision.schedules import MAX_PER_PERIOD, busiest_half_months
 from engine.decision.search import WORTH_A_RULE, Answer, Option
 from engine.forecast.estimates import Estimate, estimate
 from engine.forecast.other_fits import counterpart
@@ -160,9 +160,9 @@ def _limits(answer: Answer) -> str:
     caps = [
         f"{most:,} {wording.trap_name(trap)}"
         for trap, most in zip(limits.known, limits.trap_caps, strict=True)
-        if most < MOST_PER_PERIOD and trap in limits.traps
+        if most < MAX_PER_PERIOD and trap in limits.traps
     ]
-    in_all = f"{limits.cap:,} trap-days of all types" if limits.cap < MOST_PER_PERIOD else ""
+    in_all = f"{limits.cap:,} trap-days of all types" if limits.cap < MAX_PER_PERIOD else ""
     by_type = f"{wording.listed(caps)} trap-days" if caps else ""
     within = ", and ".join(filter(None, [by_type, in_all]))
     if not within:

@@ -9,8 +9,8 @@ from dashboard.presentation.charts.chart import Axis, Chart, Plot, Series, up_to
 from dashboard.presentation.colours import trap_colour
 from engine.forecast.estimates import Estimate
 
-_MOST_PANELS = 12
-_MOST_ROWS = 300
+_MAX_PANELS = 12
+_MAX_ROWS = 300
 _TITLE = "Crabs per 100 trap sets"
 _METHOD = (
     "Intervals are 95%, and allow for catches that come in clumps, by trap or by day. One day's "
@@ -23,7 +23,7 @@ _METHOD = (
 def catch_rates(rates: pd.DataFrame) -> list[Block]:
     """A chart with a panel for each site, and its table."""
     busiest = rates.groupby("site")["trap_sets"].sum().sort_values(ascending=False, kind="stable")
-    shown = sorted(busiest.index[:_MOST_PANELS])
+    shown = sorted(busiest.index[:_MAX_PANELS])
     has_sites = len(busiest) > 1
     years = range(rates["year"].min(), rates["year"].max() + 1)
     is_southern = rates.attrs.get("is_southern", False)
@@ -73,14 +73,14 @@ def catch_rates(rates: pd.DataFrame) -> list[Block]:
             *(wording.amount(row[name]) for name in ("trap_sets", "trap_days", "crabs")),
             wording.with_span(Estimate(row["per_100_sets"], row["low"], row["high"])),
         ][first:]
-        for row in rates[:_MOST_ROWS].to_dict("records")
+        for row in rates[:_MAX_ROWS].to_dict("records")
     ]
     header = ["Site", "Year", "Trap type", "Trap sets", "Trap-days", "Crabs", "Per 100 sets"][
         first:
     ]
     more = (
-        f" The first {_MOST_ROWS} of {len(rates):,} rows are shown."
-        if len(rates) > _MOST_ROWS
+        f" The first {_MAX_ROWS} of {len(rates):,} rows are shown."
+        if len(rates) > _MAX_ROWS
         else ""
     )
     return [chart, Table("Catch rates by year and trap type", header, rows, _METHOD + more)]

@@ -34,7 +34,7 @@ from engine.decision.comparison import (
 from engine.decision.plans import Costs, PlanSet, Target
 from engine.forecast.estimates import Estimate, estimate
 from engine.forecast.other_fits import counterpart
-from engine.forecast.rebound import MOST_BREAK_EVEN, break_even_rebound
+from engine.forecast.rebound import MAX_BREAK_EVEN, break_even_rebound
 from engine.forecast.result import BASELINES
 from engine.forecast.summaries import outcome, scale, size_is_uncertain
 from engine.model.grid import PERIODS
@@ -70,7 +70,7 @@ def break_even_cell(forecast: Forecast) -> str:
     rebound = break_even_rebound(forecast)
     if rebound == 1:
         return "Never pays"
-    return f"{wording.times(rebound)} times" if rebound else f"Over {MOST_BREAK_EVEN} times"
+    return f"{wording.times(rebound)} times" if rebound else f"Over {MAX_BREAK_EVEN} times"
 
 
 def cost_cell(forecast: Forecast, costs: Costs) -> str:

@@ -14,7 +14,7 @@ from engine import Forecaster
 from engine.forecast import outlook as seasonal
 from engine.forecast.estimates import Estimate, estimate
 from engine.forecast.other_fits import trusted_others
-from engine.forecast.outlook import LEAST_DRAWS_LEFT, Outlook, counts
+from engine.forecast.outlook import MIN_DRAWS_LEFT, Outlook, counts
 from engine.forecast.result import start_year
 from engine.forecast.scenario import as_effort
 from engine.model.grid import MONTHS, PERIODS, period_name
@@ -112,7 +112,7 @@ def _so_far(outlook: Outlook) -> Iterator[Words]:
     if outlook.needs_refit:
         yield Words(
             f"Too few simulations match this catch to say what it implies (about "
-            f"{outlook.updated.draws_left:.0f}, where {LEAST_DRAWS_LEFT} are needed). "
+            f"{outlook.updated.draws_left:.0f}, where {MIN_DRAWS_LEFT} are needed). "
             "The figures here leave it out. Add this season to your records, and fit them again.",
             "warning",
         )

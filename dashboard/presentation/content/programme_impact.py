@@ -13,8 +13,8 @@ from engine.programme.fitted import Programme
 from engine.programme.impact import ProgrammeImpact
 from engine.records.rows.rows import counted
 
-_MOST_NAMED = 8
-_MOST_ROWS = 30
+_MAX_NAMED = 8
+_MAX_ROWS = 30
 _NO_SITE = "No site can be replayed, so we cannot say what the trapping achieved."
 
 
@@ -56,8 +56,8 @@ def cautions(impact: ProgrammeImpact) -> Iterator[str]:
 
 def _left_out(impact: ProgrammeImpact) -> Iterator[str]:
     for why, names in impact.left_out.items():
-        more = [f"{len(names) - _MOST_NAMED:,} more"] if names[_MOST_NAMED:] else []
-        named = wording.listed([*names[:_MOST_NAMED], *more])
+        more = [f"{len(names) - _MAX_NAMED:,} more"] if names[_MAX_NAMED:] else []
+        named = wording.listed([*names[:_MAX_NAMED], *more])
         yield f"Left out, {counted(len(names), 'site')} ({why.value}): {named}."
 
 
@@ -86,12 +86,12 @@ def _by_site(impact: ProgrammeImpact) -> Table:
             f"{site.crabs_removed:,}",
             *of_a_site.effect_cells(site.effect("large"), "large"),
         ]
-        for site in impact.sites[:_MOST_ROWS]
+        for site in impact.sites[:_MAX_ROWS]
     ]
-    cut = f" These are the {_MOST_ROWS} that removed most, and the workbook has them all."
+    cut = f" These are the {_MAX_ROWS} that removed most, and the workbook has them all."
     return Table(
         f"Large crabs in spring {impact.spring}, site by site",
         ["Site", "Crabs removed", "With trapping", "Without", "Change"],
         rows,
-        f"Medians do not add up to that of the sum.{cut if impact.sites[_MOST_ROWS:] else ''}",
+        f"Medians do not add up to that of the sum.{cut if impact.sites[_MAX_ROWS:] else ''}",
     )

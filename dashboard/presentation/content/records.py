@@ -25,8 +25,8 @@ from engine.support.text_tables import fold
 if TYPE_CHECKING:
     from engine.programme.survey import Survey
 
-_MOST_POINTS = 1500
-_MOST_REASONS = 25
+_MAX_POINTS = 1500
+_MAX_REASONS = 25
 _BRIEF_REASONS = 3
 _EVERY_LINE = "The list of rows (--rows FILE, or the download) has every line."
 ROLE_NAMES = {NONE: "Not used"} | {
@@ -177,13 +177,13 @@ def books(reading: Reading) -> list[Block]:
         uncounted = entries[entries["rows"] == 0]
         left = entries.drop([*used.index, *uncounted.index])
         rows = [_entry("Used", used)]
-        for _, entry in left[:_MOST_REASONS].groupby("reason", sort=False):
+        for _, entry in left[:_MAX_REASONS].groupby("reason", sort=False):
             reason = entry["reason"].iloc[0]
             rows.append(
                 _entry(f"Left out: {reason}\n{_lines(lines.get_group((file, reason)))}", entry)
             )
-        if len(left) > _MOST_REASONS:
-            rows.append(_entry("Left out for other reasons", left[_MOST_REASONS:]))
+        if len(left) > _MAX_REASONS:
+            rows.append(_entry("Left out for other reasons", left[_MAX_REASONS:]))
         for reason, crabs in uncounted[["reason", "crabs"]].to_numpy():
             way, sign = (
                 ("Not counted", "") if crabs > 0 else ("Used, but not in the file's count", "−")
@@ -203,7 +203,7 @@ def books(reading: Reading) -> list[Block]:
                 _lines(found["line"]),
                 f"{found['crabs'].sum():,}",
             ]
-            for (file, reason), found in islice(groups, _MOST_REASONS)
+            for (file, reason), found in islice(groups, _MAX_REASONS)
         ]
         title = f"Rows kept, but not as written ({len(kept):,})"
         blocks.append(Table(title, ["Reason", "File", "Where", "Crabs"], rows, _EVERY_LINE))
@@ -291,10 +291,10 @@ def charts(reading: Reading) -> list[Block]:
     if len(crabs):
         note = (
             "A point for each measured crab."
-            if len(crabs) <= _MOST_POINTS
-            else f"A random {_MOST_POINTS:,} of the measured crabs."
+            if len(crabs) <= _MAX_POINTS
+            else f"A random {_MAX_POINTS:,} of the measured crabs."
         )
-        crabs = crabs.sample(min(len(crabs), _MOST_POINTS), random_state=0).sort_index()
+        crabs = crabs.sample(min(len(crabs), _MAX_POINTS), random_state=0).sort_index()
         when = (crabs["date"].dt.year + crabs["date"].dt.day_of_year / 366).round(3)
         series = [
             Series(

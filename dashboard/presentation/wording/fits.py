@@ -7,10 +7,10 @@ from engine import Posterior
 from engine.decision.plans import PlanSet
 from engine.posterior import diagnostics
 from engine.posterior.diagnostics import (
-    LEAST_ESS,
-    MOST_CUT_OFF,
-    MOST_DIVERGENT,
-    MOST_RHAT,
+    MAX_CUT_OFF,
+    MAX_DIVERGENT,
+    MAX_RHAT,
+    MIN_ESS,
     Convergence,
 )
 from engine.records.seasons import NO_SOUTHERN_FIT, gravest_first
@@ -70,18 +70,18 @@ def convergence(chains: Convergence) -> str:
         verdict = f"has not converged ({listed(_faults(chains))}), so treat its figures as rough"
     return (
         f"This fit {verdict}: its largest R-hat is {chains.max_rhat:.3f} (the standard is at most "
-        f"{MOST_RHAT}) and its smallest effective sample size is {chains.min_ess_bulk:,.0f}, or "
-        f"{chains.min_ess_tail:,.0f} for the ends of ranges (at least {LEAST_ESS}). "
+        f"{MAX_RHAT}) and its smallest effective sample size is {chains.min_ess_bulk:,.0f}, or "
+        f"{chains.min_ess_tail:,.0f} for the ends of ranges (at least {MIN_ESS}). "
         f"{_divergences(chains)}{_cut_off(chains)}"
     )
 
 
 def _faults(chains: Convergence) -> list[str]:
     fails = {
-        "its chains disagree": not chains.max_rhat <= MOST_RHAT,
-        "it has too few effective draws": not chains.min_ess_bulk >= LEAST_ESS,
-        "too few draws fix the ends of its ranges": not chains.min_ess_tail >= LEAST_ESS,
-        "too many steps diverged": (chains.divergent_share or 0) >= MOST_DIVERGENT,
+        "its chains disagree": not chains.max_rhat <= MAX_RHAT,
+        "it has too few effective draws": not chains.min_ess_bulk >= MIN_ESS,
+        "too few draws fix the ends of its ranges": not chains.min_ess_tail >= MIN_ESS,
+        "too many steps diverged": (chains.divergent_share or 0) >= MAX_DIVERGENT,
     }
     return [fault for fault, has_failed in fails.items() if has_failed]
 
@@ -91,14 +91,14 @@ def sampling_faults(chains: Convergence) -> str:
     if math.isnan(chains.max_rhat):
         return "Its convergence cannot be checked."
     said = "" if chains.converged else f"It has not converged: {listed(_faults(chains))}."
-    return (said + _cut_off(chains) * ((chains.cut_off_share or 0) > MOST_CUT_OFF)).strip()
+    return (said + _cut_off(chains) * ((chains.cut_off_share or 0) > MAX_CUT_OFF)).strip()
 
 
 def _cut_off(chains: Convergence) -> str:
     if not chains.cut_off_share:
         return ""
     said = f" The depth limit cut off {number(100 * chains.cut_off_share)}% of the sampler's steps"
-    return said + (", so it explored slowly." if chains.cut_off_share > MOST_CUT_OFF else ".")
+    return said + (", so it explored slowly." if chains.cut_off_share > MAX_CUT_OFF else ".")
 
 
 def _divergences(chains: Convergence) -> str:
@@ -108,7 +108,7 @@ def _divergences(chains: Convergence) -> str:
         return "No step of the sampler diverged."
     return (
         f"Divergences: {chains.divergences:,}, or {number(100 * chains.divergent_share)}% of the "
-        f"sampler's steps (under {MOST_DIVERGENT:.0%})."
+        f"sampler's steps (under {MAX_DIVERGENT:.0%})."
     )
 
 

@@ -25,7 +25,7 @@ from dashboard.presentation.wording.plans import (
 )
 from engine import Forecast, Scenario
 from engine.forecast.estimates import estimate
-from engine.forecast.rebound import MOST_BREAK_EVEN, break_even_rebound
+from engine.forecast.rebound import MAX_BREAK_EVEN, break_even_rebound
 from engine.forecast.summaries import increases_small_crabs, outcome, young_at_peak
 
 OPEN_POPULATION = (
@@ -87,7 +87,7 @@ def break_even(forecast: Forecast) -> str:
         return "This plan does not lower biomass through the season, even with no rebound."
     if rebound is None:
         return (
-            f"This plan would still pay if {MOST_BREAK_EVEN} times as many young crabs survived "
+            f"This plan would still pay if {MAX_BREAK_EVEN} times as many young crabs survived "
             "without the large ones."
         )
     return (

@@ -39,10 +39,10 @@ from engine.support.outputs import HDF5_SIGNATURE
 if TYPE_CHECKING:
     from engine.records.studies import AdultsEstimate
 
-MOST_RUNNING = 2  # on the whole server
-MOST_KEPT = 10  # for each visitor
-MOST_FILE_BYTES = 2_000_000_000  # of an upload: twice what the largest programme takes
-_MOST_SITE_MB = 50  # of one site's uploaded fit, which is held in memory whole
+MAX_RUNNING = 2  # on the whole server
+MAX_KEPT = 10  # for each visitor
+MAX_FILE_BYTES = 2_000_000_000  # of an upload: twice what the largest programme takes
+_MAX_SITE_MB = 50  # of one site's uploaded fit, which is held in memory whole
 _PROGRAMME_BYTES = 50_000_000  # room for about a hundred sites
 _FIT_BYTES = 15_000_000  # room enough for a fit of 30 years
 RESULT = "posterior.nc"
@@ -151,9 +151,9 @@ class FitStore:
         everyone = []
         with suppress(OSError):  # making the new fit's folder will say what is wrong
             everyone = [self._root / name for name in patiently(room.names_in, self._root)]
-        if sum(_is_working(fit) for one in everyone for fit in _fits_in(one)) >= MOST_RUNNING:
+        if sum(_is_working(fit) for one in everyone for fit in _fits_in(one)) >= MAX_RUNNING:
             raise InputError(
-                f"This server is already running {MOST_RUNNING} fits. Try again in a few minutes."
+                f"This server is already running {MAX_RUNNING} fits. Try again in a few minutes."
             )
 
     def keep(self, upload: Source) -> None:
@@ -186,8 +186,8 @@ class FitStore:
 
     def _new_folder(self, site: str, needed: int) -> Path:
         check_text("The site's name", site)
-        if len(self.fits()) >= MOST_KEPT:
-            raise InputError(f"You can keep {MOST_KEPT} fits here. Download and remove one first.")
+        if len(self.fits()) >= MAX_KEPT:
+            raise InputError(f"You can keep {MAX_KEPT} fits here. Download and remove one first.")
         try:
             patiently(room.prepare, self._root)
             patiently(room.make_room, self._root, needed)
@@ -201,7 +201,7 @@ class FitStore:
 def _resave(given: Path, copy: Path) -> dict[str, str]:
     """Returns what the job of such a fit would say."""
     if not is_programme(given):
-        check_size(given.name, given.stat().st_size / 1e6, _MOST_SITE_MB, "MB for one site")
+        check_size(given.name, given.stat().st_size / 1e6, _MAX_SITE_MB, "MB for one site")
         return {"site": resave(given, copy)}
     from engine.programme import storage
 

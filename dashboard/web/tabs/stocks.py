@@ -40,7 +40,7 @@ class StocksTab(Tab):
         for widget in self._choice, self._f, self._retention:
             widget.param.watch(latest.request, "value")
         self._refresh = latest.request
-        own = FilePicker("Open a stock file", ".json", files.MOST_BYTES, self._open, self.state)
+        own = FilePicker("Open a stock file", ".json", files.MAX_BYTES, self._open, self.state)
         about = (
             "F is the fishery's capture rate for the sizes that it catches best. Half of the "
             "crabs caught at the retention size are kept."

@@ -35,13 +35,13 @@ from dashboard.web.widgets.effort_control import EffortBox
 from dashboard.web.widgets.file_picker import FilePicker
 from dashboard.web.widgets.fold import Fold
 from dashboard.web.widgets.trap_choices import trap_options
-from engine.decision.schedules import MOST_PER_PERIOD
+from engine.decision.schedules import MAX_PER_PERIOD
 from engine.forecast.result import LAST_SEASON
 from engine.forecast.scenario import Scenario
 from engine.model.traps import trap_key
 from engine.programme.budget import terms as settings
 from engine.programme.budget.constraints import Constraints
-from engine.programme.budget.terms import MOST_BUDGET, SiteTerms, Terms
+from engine.programme.budget.terms import MAX_BUDGET, SiteTerms, Terms
 from engine.programme.fitted import Programme
 from engine.programme.survey import priority_of
 from engine.support.errors import InputError, check_number
@@ -152,7 +152,7 @@ class BudgetForm(param.Parameterized):
             row(
                 labelled("Trap types", self._traps), labelled("Months", self._months), align="start"
             ),
-            row(save, FilePicker("Open settings", ".json", settings.MOST_BYTES, self._open, state)),
+            row(save, FilePicker("Open settings", ".json", settings.MAX_BYTES, self._open, state)),
         )
         self._priority = EffortBox("Priority", partial(self._at_site, "priority"), width=110)
         self._fixed = EffortBox("Fix its trap-days at", partial(self._at_site, "fixed"), width=170)
@@ -217,7 +217,7 @@ class BudgetForm(param.Parameterized):
     def _limit(self, name: str, typed: str) -> None:
         value = typed_number(typed.strip("% "), None)
         if name == "cap" and fold(typed) == "none":
-            value = MOST_PER_PERIOD
+            value = MAX_PER_PERIOD
         elif name == "keep_share" and value is not None:
             with self._state.refusing():
                 self._edit(name, check_number("The effort kept, in percent,", value, 0, 100) / 100)
@@ -236,7 +236,7 @@ class BudgetForm(param.Parameterized):
     def _set_budget(self, typed: str) -> None:
         budget = typed_number(typed.strip("$€£ "), self._last_seasons_cost)
         with self._state.refusing():
-            self.budget = check_number("The budget", budget, 0, MOST_BUDGET)
+            self.budget = check_number("The budget", budget, 0, MAX_BUDGET)
 
     def _open(self, name: str, content: bytes) -> None:
         budget, terms = settings.from_file(name, content)
@@ -259,7 +259,7 @@ class BudgetForm(param.Parameterized):
             return wording.amount(100 * value)
         if name == "cap" and value is None and self.terms.within_records:
             return wording.amount(self._constraints.precedent.most_traps)
-        if name == "cap" and value in (None, MOST_PER_PERIOD):
+        if name == "cap" and value in (None, MAX_PER_PERIOD):
             return "none"
         return wording.amount(value)
 

@@ -25,7 +25,7 @@ from engine.model.grid import PERIODS, period_name
 from engine.records.reading import Reading
 from engine.records.settings import NONE, Setting
 from engine.records.so_far import SoFar, entries_in
-from engine.support.files import MOST_BYTES, Source
+from engine.support.files import MAX_BYTES, Source
 
 _COLUMNS = ("crabs", "trap-days")
 _FILES = {"traps": "Upload this season's log", "catch": "Upload its catch, if kept apart"}
@@ -57,7 +57,7 @@ class NextSeason(pn.viewable.Viewer):
         self._opinions = Latest(jobs, self._prepare_opinion, self._show_opinion, SLOW)
         self._update = jobs.after_a_pause(Latest(jobs, self._prepare, self._show, SLOW).request)
         log, self._catch_file = (
-            FilePicker(label, RECORD_KINDS, MOST_BYTES, partial(self._take, role), state)
+            FilePicker(label, RECORD_KINDS, MAX_BYTES, partial(self._take, role), state)
             for role, label in _FILES.items()
         )
         entry = column(row(log, self._catch_file, gap=6), self._questions, self._table, basis=340)

@@ -16,7 +16,7 @@ from dashboard.web.widgets.controls import FIELD, Text, button, column, row, tic
 from dashboard.web.widgets.file_picker import FilePicker
 from dashboard.web.widgets.fold import Fold
 from engine.decision import storage
-from engine.support.errors import MOST_CHARACTERS
+from engine.support.errors import MAX_CHARACTERS
 
 
 def pinning(state: State) -> pn.Column:
@@ -87,6 +87,6 @@ def files(state: State, browser: Browser) -> pn.Column:
         margin=0,
     )
     appendix = tick_box("Add the evidence to reports")
-    title = pmui.TextInput(label="Report title (optional)", max_length=MOST_CHARACTERS, **FIELD)
-    opener = FilePicker("Open plans", ".json", storage.MOST_BYTES, open_plans, state)
+    title = pmui.TextInput(label="Report title (optional)", max_length=MAX_CHARACTERS, **FIELD)
+    opener = FilePicker("Open plans", ".json", storage.MAX_BYTES, open_plans, state)
     return column(row(menu, opener, gap=8), Fold("Report options", title, appendix), gap=12)

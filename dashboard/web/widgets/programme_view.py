@@ -40,7 +40,7 @@ from engine import Forecaster, InputError
 from engine.programme.budget.allocation import Allocation
 from engine.programme.budget.problem import Menu, is_ready
 from engine.programme.fitted import THRESHOLD, Programme
-from engine.support.errors import MOST_CHARACTERS
+from engine.support.errors import MAX_CHARACTERS
 
 _RATES = "Catch rates"
 _BUDGET = "Share a budget"
@@ -116,7 +116,7 @@ class ProgrammeView(pn.viewable.Viewer):
         self._explorer = SiteExplorer(found, self._choose, [caution, self._site])
         self._of_budget = [view.__panel__() for view in (of_site, caution, below)]
         self._title = pmui.TextInput(
-            label="Report title (optional)", max_length=MOST_CHARACTERS, **field(420)
+            label="Report title (optional)", max_length=MAX_CHARACTERS, **field(420)
         )
         past = BlocksView(browser, is_coming=True)
         self._achieved = Fold("What did the trapping achieve?", past)

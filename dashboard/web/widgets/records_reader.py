@@ -20,7 +20,7 @@ from dashboard.web.widgets.file_picker import RECORD_KINDS, FilePicker
 from dashboard.web.widgets.fold import Fold
 from engine.records.reading import Reading
 from engine.records.settings import NONE, Preview, answers_file, read_answers
-from engine.support.files import MOST_BYTES, Source
+from engine.support.files import MAX_BYTES, Source
 
 
 class RecordsReader(pn.viewable.Viewer):
@@ -61,11 +61,11 @@ class RecordsReader(pn.viewable.Viewer):
         self._details.param.watch(lambda _: self._show_details(), "is_open")
         take_log = partial(self._take, "traps")
         log = FilePicker(
-            "Choose the trap log", RECORD_KINDS, MOST_BYTES, take_log, state, is_large=True
+            "Choose the trap log", RECORD_KINDS, MAX_BYTES, take_log, state, is_large=True
         )
         pickers = [
             FilePicker(
-                "Add a catch file", RECORD_KINDS, MOST_BYTES, partial(self._take, "catch"), state
+                "Add a catch file", RECORD_KINDS, MAX_BYTES, partial(self._take, "catch"), state
             ),
             FilePicker("Use saved answers", ".json", 10**6, self._take_answers, state),
         ]

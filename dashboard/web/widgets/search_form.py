@@ -27,7 +27,7 @@ from dashboard.web.widgets.decision_inputs import cost_inputs, measure_inputs, t
 from dashboard.web.widgets.fold import Fold
 from dashboard.web.widgets.trap_choices import trap_options, with_each_list
 from engine.decision.plans import Target
-from engine.decision.schedules import MOST_PER_PERIOD, Limits, busiest_half_months
+from engine.decision.schedules import MAX_PER_PERIOD, Limits, busiest_half_months
 from engine.decision.search import Answer, best_for_budget, cheapest_for_target
 from engine.forecast.other_fits import counterpart
 from engine.forecast.result import LAST_SEASON
@@ -161,8 +161,8 @@ class SearchForm(pn.viewable.Viewer):
         forecaster = self._state.deciding
         known = forecaster.posterior.traps
         typed = {t: box.value for t, box in self._caps.items()}
-        caps = [typed_number(typed.get(trap, "0"), MOST_PER_PERIOD) for trap in known]
-        in_all = typed_number(self._in_all.value, MOST_PER_PERIOD)
+        caps = [typed_number(typed.get(trap, "0"), MAX_PER_PERIOD) for trap in known]
+        in_all = typed_number(self._in_all.value, MAX_PER_PERIOD)
         limits = Limits(self._traps.value, periods_of(self._months.value), in_all, caps, known)
         other = counterpart(forecaster.posterior, state.sites.values())
         across = [other] if other and self._across.value else []

@@ -6,7 +6,7 @@ from typing import Any
 import panel as pn
 
 from dashboard.presentation.safe_text import file_name
-from dashboard.web.fits.store import MOST_FILE_BYTES, Fit
+from dashboard.web.fits.store import MAX_FILE_BYTES, Fit
 from dashboard.web.jobs import SLOW, UPLOADS, Jobs, Latest
 from dashboard.web.state import State
 from dashboard.web.widgets.browser import Browser
@@ -28,7 +28,7 @@ class YourFits(pn.viewable.Viewer):
         self._progress = Text()
         self.refresh = Latest(jobs, lambda: state.own_fits, self._show, SLOW).request
         self._polling = pn.state.add_periodic_callback(self.refresh, 1000, start=False)
-        upload = FilePicker("Upload a fit (.nc)", ".nc", MOST_FILE_BYTES, self._upload, state)
+        upload = FilePicker("Upload a fit (.nc)", ".nc", MAX_FILE_BYTES, self._upload, state)
         note = text(
             "note",
             "Only this browser sees your fits. If the server runs short of room, any over 30 days "

@@ -51,7 +51,7 @@ def evidence_groups(
 
 
 def replicate(
-    p: rates.Parameters, seen: Observations, random: np.random.Generator
+    p: rates.Parameters, seen: Observations, rng: np.random.Generator
 ) -> tuple[np.ndarray, dict[str, float]]:
     """Replicated counts [draw, cell], and the posterior predictive p-values of the site's cells.
 
@@ -61,7 +61,7 @@ def replicate(
     in_log = seen.cells[:, 0] < seen.years
     mean = expected.sum(axis=2) + 1e-12
     excess = FIELD.catch_noise(p).excess(mean)
-    counts = random.poisson(np.where(in_log, random.gamma(mean / excess, excess), mean))
+    counts = rng.poisson(np.where(in_log, rng.gamma(mean / excess, excess), mean))
     real = stats.nbinom.logpmf(seen.crabs, mean / excess, 1 / (1 + excess))[:, in_log]
     again = stats.nbinom.logpmf(counts, mean / excess, 1 / (1 + excess))[:, in_log]
     more_zeros = np.sum(counts[:, in_log] == 0, axis=1) - np.sum(seen.crabs[in_log] == 0)
@@ -75,9 +75,9 @@ def replicate(
         ] + rates.STRAYS / CLASSES
         alpha = p["size_precision"][:, None, None] * shares
         sizes = seen.sizes[sized].astype(int)
-        weights = random.standard_gamma(alpha) + 1e-300
+        weights = rng.standard_gamma(alpha) + 1e-300
         measured = sizes.sum(axis=1)
-        drawn = random.multinomial(measured, weights / weights.sum(axis=2, keepdims=True))
+        drawn = rng.multinomial(measured, weights / weights.sum(axis=2, keepdims=True))
         real = stats.dirichlet_multinomial.logpmf(sizes, alpha, measured)
         again = stats.dirichlet_multinomial.logpmf(drawn, alpha, measured)
         p_values["p_deviance_of_sizes"] = np.mean(again.sum(axis=1) < real.sum(axis=1))

@@ -24,10 +24,10 @@ from engine.fit.field.parameter_vector import AT, Unknowns, count_unknowns, name
 from engine.fit.field.priors import Priors
 from engine.fit.field.rates import Growth
 from engine.model.grid import PERIODS
-from engine.model.parameters import MOST_CRABS
+from engine.model.parameters import MAX_CRABS
 from engine.model.versions import FIELD
 
-_CEILING = math.log(MOST_CRABS / 4)
+_CEILING = math.log(MAX_CRABS / 4)
 _HARD_WINTER = math.log(0.15)  # about where ε stops growing exponentially
 _SHOCK_PRECISION = FIELD.shock_log_sd**-2
 
@@ -93,10 +93,10 @@ def energy(point: np.ndarray, site: Site) -> tuple[float, np.ndarray]:
 
 @compiled
 def step(
-    site: Site, position: np.ndarray, root: np.ndarray, size: float, random: np.random.Generator
+    site: Site, position: np.ndarray, root: np.ndarray, size: float, rng: np.random.Generator
 ) -> nuts.Step:
     """The sampler's step, compiled with this density."""
-    return nuts.step(energy, site, position, root, size, random)
+    return nuts.step(energy, site, position, root, size, rng)
 
 
 @inlined

@@ -37,7 +37,7 @@ def step(
     position: np.ndarray,
     root: np.ndarray,
     size: float,
-    random: np.random.Generator,
+    rng: np.random.Generator,
 ) -> Step:
     """Double a path of leapfrog steps, forward or back at random, until it turns back."""
     count = len(position)
@@ -50,7 +50,7 @@ def step(
     total, gradient = energy(position, about)
     add_vecmat(forces[0], gradient, root, True)
     for i in range(count):
-        momenta[middle, i] = sums[middle, i] = random.standard_normal()
+        momenta[middle, i] = sums[middle, i] = rng.standard_normal()
         total += momenta[middle, i] ** 2 / 2
         positions[0, i] = position[i]
         positions[1, i] = position[i]
@@ -63,7 +63,7 @@ def step(
     tried = 0
 
     for depth in range(DEEPEST):
-        end = int(random.random() < 0.5)
+        end = int(rng.random() < 0.5)
         way, at = (1, last) if end else (-1, first)
         offered = chosen
         new_weight = 0.0
@@ -87,14 +87,14 @@ def step(
             chance = math.exp(min(total - hamiltonian, 600))
             accepted = accepted + min(chance, 1)
             new_weight = new_weight + chance
-            if random.random() * new_weight < chance:
+            if rng.random() * new_weight < chance:
                 offered = here.copy(), gradient, hamiltonian
             length = 2
             while made % length == 0:  # each part of the tree that this point completes
                 if _has_turned(momenta, sums, at - (length - 1) * end, length):
                     return Step(*chosen, accepted / tried, False, False)
                 length *= 2
-        if random.random() * weight < new_weight:
+        if rng.random() * weight < new_weight:
             chosen = offered
         first = min(first, at)
         last = max(last, at)

@@ -106,12 +106,12 @@ class FieldRecipe(Recipe):
 
     def _modes(self, energy: Energy, priors: Priors, seed: int) -> list[Mode]:
         normals = priors.weights.shape[1]
-        random = stream(seed, "starts")
+        rng = stream(seed, "starts")
         recruits = np.log(5 * self.records.all_crabs.sum(axis=(1, 2)).max())
         start = np.r_[np.zeros(normals), [recruits] * self.seen.years, 0 * self.seen.swing_crabs]
         is_held = np.zeros(len(start), bool)
         is_held[:normals] = priors.weights[[getattr(AT, n) for n in _HELD_AT_FIRST]].any(axis=0)
-        starts = (start + min(n, 1) * random.normal(0, 0.7, len(start)) for n in range(_SEARCHES))
+        starts = (start + min(n, 1) * rng.normal(0, 0.7, len(start)) for n in range(_SEARCHES))
         return rival_modes(energy, (find_mode(energy, start, is_held) for start in starts))
 
     def _draws(self, positions: np.ndarray, site: Site) -> Draws:

@@ -13,7 +13,7 @@ import numpy as np
 from engine.fit.chains import Mode, side_by_side
 from engine.fit.field.nuts import Step
 from engine.fit.recipe import Progress, Sampling
-from engine.posterior.diagnostics import MOST_DIVERGENT
+from engine.posterior.diagnostics import MAX_DIVERGENT
 
 # `nuts.step` for one density. It takes a position, a root, a step size and a random generator.
 Stepper = Callable[[np.ndarray, np.ndarray, float, np.random.Generator], Step]
@@ -48,7 +48,7 @@ def runs(
 
     while (thin := 2 * thin) <= sampling.most_thin:
         # Too many divergences call for shorter steps, and for a fresh start.
-        is_rough = kept.diverged.mean() / (thin / 2) >= MOST_DIVERGENT / 2
+        is_rough = kept.diverged.mean() / (thin / 2) >= MAX_DIVERGENT / 2
         if is_rough:
             chains.acceptance = 1 - (1 - chains.acceptance) / 3
         old = 0 if is_rough else draws // 2
@@ -74,7 +74,7 @@ class _Chains:
         self._positions = starts
         self._root = root
         self._progress = progress
-        self._randoms = np.random.default_rng(seed).spawn(len(starts))
+        self._rngs = np.random.default_rng(seed).spawn(len(starts))
         self._size = 0.2
         self.acceptance = _ACCEPTANCE
 
@@ -90,7 +90,7 @@ class _Chains:
 
         def walk(chain: int, stepped: Callable[[], None]) -> tuple[list[np.ndarray], float]:
             position = self._positions[chain]
-            random = self._randoms[chain]
+            rng = self._rngs[chain]
             log_sizes = [np.log(self._size)]
             rows = []
             for _ in range(draws):
@@ -98,8 +98,8 @@ class _Chains:
                 cut_off = 0
                 for _ in range(thin):
                     # A short step now and then frees a chain from a tight spot.
-                    size = np.exp(log_sizes[-1]) / (2 if random.random() < 0.1 else 1)
-                    made = self._step(position, root, size, random)
+                    size = np.exp(log_sizes[-1]) / (2 if rng.random() < 0.1 else 1)
+                    made = self._step(position, root, size, rng)
                     position = made.position
                     diverged = diverged or made.diverged
                     cut_off += made.cut_off

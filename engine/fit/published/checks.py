@@ -83,9 +83,9 @@ def recapture_group(
     p = {name: v[inference_data.to_replicate(len(v), chains).ravel()] for name, v in p.items()}
     p.setdefault("study_mortality", p["base_mortality"])
     marked = likelihood.marked_at_large(study, p)
-    random = stream(seed, "recaptures")
+    rng = stream(seed, "recaptures")
     chance = -np.expm1(-study.effort[1:] @ rates.trap_hazards(p))
-    again = random.binomial(whole_crabs(marked, random), chance)
+    again = rng.binomial(whole_crabs(marked, rng), chance)
     return inference_data.recaptures(studies, [again.sum(axis=(1, 2))])
 
 
@@ -96,7 +96,7 @@ def _log_chance(caught: np.ndarray, crabs: np.ndarray, hazard: np.ndarray) -> np
 
 
 def replicate(
-    p: rates.Parameters, records: TrapRecords, random: np.random.Generator
+    p: rates.Parameters, records: TrapRecords, rng: np.random.Generator
 ) -> tuple[np.ndarray, dict[str, float]]:
     """Replicated catch [draw, year, period, trap], and the posterior predictive p-values.
 
@@ -107,9 +107,9 @@ def replicate(
     hazards = rates.trap_hazards(p)
     hazard = (records.effort * records.measured_share) @ hazards[:, None]
     whole = records.effort @ hazards[:, None] + 1e-100
-    totals = random.binomial(whole_crabs(crabs, random), -np.expm1(-whole) * hazard / whole)
+    totals = rng.binomial(whole_crabs(crabs, rng), -np.expm1(-whole) * hazard / whole)
     precision = 1 / p["overdispersion"] - 1
-    by_type = random.poisson(_expected_unmeasured(p, records)).astype(np.int32)
+    by_type = rng.poisson(_expected_unmeasured(p, records)).astype(np.int32)
     split, hauls = np.zeros((2, len(crabs)))
     for (year, period), sets in records.sets.groupby(["year", "period"]):
         trap = sets["trap"].to_numpy()
@@ -119,8 +119,8 @@ def replicate(
             size = np.flatnonzero(caught)
             alpha = soak_days * hazards[draw][:, size].T[:, trap]
             alpha *= precision[draw] / alpha.sum(axis=1, keepdims=True)
-            weights = random.standard_gamma(alpha) + 1e-300
-            counts = random.multinomial(caught[size], weights / weights.sum(axis=1, keepdims=True))
+            weights = rng.standard_gamma(alpha) + 1e-300
+            counts = rng.multinomial(caught[size], weights / weights.sum(axis=1, keepdims=True))
             by_type[draw, year, period] += np.bincount(trap, counts.sum(axis=0), len(TRAPS)).astype(
                 np.int32
             )

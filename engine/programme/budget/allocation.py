@@ -20,7 +20,7 @@ from engine.support.errors import check_choice
 from engine.support.notebook_display import Tabular
 
 NEARLY_AS_GOOD = 0.95  # of the best shares' benefit; our choice
-_MOST_CUTS = 3  # that are named
+_MAX_CUTS = 3  # that are named
 
 
 class Shares(NamedTuple):
@@ -181,12 +181,12 @@ class Allocation(Tabular):
         changes = {site: self.site_change(site).median for site in funded}
         if self.menu.terms.objective != "large":  # its own measure picks those worth forecasting
             programme = self.menu.programme
-            changes = _lowest(changes, 2 * _MOST_CUTS)
+            changes = _lowest(changes, 2 * _MAX_CUTS)
             for site in changes:
                 plan = self.plan(programme.survey.names[site])
                 large = outcome(programme.forecasts.forecaster(site).run(plan), "large")
                 changes[site] = large.percent_change.median
-        return _lowest(changes, _MOST_CUTS)
+        return _lowest(changes, _MAX_CUTS)
 
     def to_frame(self, by: str = "site") -> pd.DataFrame:
         """A row for each site; by `"rule"`, each way of sharing; or by `"visit"`, the calendars."""

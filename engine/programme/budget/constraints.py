@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.decision.schedules import MOST_PER_PERIOD
+from engine.decision.schedules import MAX_PER_PERIOD
 from engine.forecast.result import LAST_SEASON
 from engine.forecast.scenario import Scenario
 from engine.model.traps import find_trap
 from engine.programme.budget import schedules
 from engine.programme.budget.past_effort import precedent_of
-from engine.programme.budget.terms import MOST_BUDGET, Terms
+from engine.programme.budget.terms import MAX_BUDGET, Terms
 from engine.programme.fitted import Programme
 from engine.support.errors import InputError, check_number
 
@@ -103,7 +103,7 @@ class Constraints:
         """The budget, by default last season's cost. It must pay for floors and fixed effort."""
         if budget is None:
             budget = float(self.last_seasons_costs.sum())
-        budget = check_number("The budget", budget, 0, MOST_BUDGET)
+        budget = check_number("The budget", budget, 0, MAX_BUDGET)
         if self._least_costs.sum() <= budget * ROUNDING:
             return budget
         is_fixed = np.array([own.fixed is not False for own in self.sites])
@@ -194,7 +194,7 @@ class Constraints:
 
     def _users_cap(self, site: int) -> int:
         cap = self.sites[site].cap
-        return MOST_PER_PERIOD if cap is None else cap
+        return MAX_PER_PERIOD if cap is None else cap
 
     def _traps_in(self, room: Room) -> list[int]:
         """The types allowed. First is the one to keep watch with: the standard trap, if it may."""

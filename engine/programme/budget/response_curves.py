@@ -16,11 +16,11 @@ import numpy as np
 
 from engine.decision.objective import Rehearsal, smooth_outcomes
 from engine.forecast.forecaster import Forecaster
-from engine.forecast.scenario import MOST_TRAP_DAYS, Scenario, as_effort
+from engine.forecast.scenario import MAX_TRAP_DAYS, Scenario, as_effort
 from engine.model.grid import PERIODS
 from engine.programme.budget import schedules
 from engine.programme.budget.constraints import Ladder, Room
-from engine.programme.budget.schedules import LEAST_TRAPS
+from engine.programme.budget.schedules import MIN_TRAPS
 from engine.programme.populations.site_fits import DRAWS
 from engine.programme.populations.site_forecasts import SiteForecasts
 
@@ -219,8 +219,8 @@ def _add_ascent(
         for fraction in np.arange(1, _STEPS) / _STEPS:
             plan = below + np.floor(step * fraction + 1e-9)
             share = ((plan - below) @ prices).sum() / (step @ prices).sum()
-            is_few = ((below == 0) & (plan > 0) & (plan < LEAST_TRAPS)).any()
-            if share > last_share and not is_few and abs(plan - start).sum() >= LEAST_TRAPS:
+            is_few = ((below == 0) & (plan > 0) & (plan < MIN_TRAPS)).any()
+            if share > last_share and not is_few and abs(plan - start).sum() >= MIN_TRAPS:
                 options.add(plan, below, above, share)
                 last_share = share
         options.add_rung(above)
@@ -253,7 +253,7 @@ def _next_rung(
         if not space.any():
             continue
         affordable = np.ceil(left / step.price / np.count_nonzero(space))
-        wanted = max(float(f"{affordable:.2g}"), LEAST_TRAPS)
+        wanted = max(float(f"{affordable:.2g}"), MIN_TRAPS)
         added = np.minimum(wanted, space)
         more[step.periods, step.trap] += added
         if step.replaced is not None:
@@ -261,7 +261,7 @@ def _next_rung(
         left -= added.sum() * step.price
         if left <= 0 or added.max() == wanted:
             break
-    return more if (more != plan).any() and more.sum() <= MOST_TRAP_DAYS else None
+    return more if (more != plan).any() and more.sum() <= MAX_TRAP_DAYS else None
 
 
 def _steps(plan: np.ndarray, gradient: np.ndarray, room: Room) -> list[_Step]:
@@ -285,11 +285,11 @@ def _steps(plan: np.ndarray, gradient: np.ndarray, room: Room) -> list[_Step]:
 def _relaxed(dearest: np.ndarray, room: Room) -> dict[str, np.ndarray]:
     """What a site that has all that its limits allow could have, with one of them raised."""
     relaxed = {}
-    if 2 * dearest.sum() <= MOST_TRAP_DAYS:
+    if 2 * dearest.sum() <= MAX_TRAP_DAYS:
         relaxed["cap"] = 2 * dearest
     if closed := [period for period in Scenario.periods if period not in room.periods]:
         longer = dearest.copy()
         longer[closed] = dearest[dearest.sum(axis=1).argmax()]
-        if longer.sum() <= MOST_TRAP_DAYS:
+        if longer.sum() <= MAX_TRAP_DAYS:
             relaxed["months"] = longer
     return relaxed

@@ -6,12 +6,12 @@ import numpy as np
 
 from engine.model.grid import PERIODS
 
-LEAST_TRAPS = 5  # that are worth a visit; our choice
+MIN_TRAPS = 5  # that are worth a visit; our choice
 
 
 def visits_for(trap_days: np.ndarray | int, most_visits: int) -> np.ndarray:
     """How many visits some trap-days make: as many as leave each one worth making."""
-    return np.clip(trap_days // LEAST_TRAPS, 1, most_visits).astype(int)
+    return np.clip(trap_days // MIN_TRAPS, 1, most_visits).astype(int)
 
 
 def spread(trap_days: np.ndarray, periods: Sequence[int], cap: float = np.inf) -> np.ndarray:
@@ -43,11 +43,11 @@ def thinned(schedule: np.ndarray, share: float) -> np.ndarray:
 
     # A visit that is kept must be worth making. Where one type is too few, the others go too.
     is_kept = kept > 0
-    kept = np.maximum(kept, is_kept * np.minimum(whole, LEAST_TRAPS))
+    kept = np.maximum(kept, is_kept * np.minimum(whole, MIN_TRAPS))
     sizes = whole.sum(axis=1, keepdims=True)
-    is_indivisible = sizes < 2 * LEAST_TRAPS
-    smallest_mix = np.where(is_indivisible, whole, np.ceil(whole * LEAST_TRAPS / sizes))
-    needs_mix = (is_kept & (is_indivisible | (whole < LEAST_TRAPS))).any(axis=1)
+    is_indivisible = sizes < 2 * MIN_TRAPS
+    smallest_mix = np.where(is_indivisible, whole, np.ceil(whole * MIN_TRAPS / sizes))
+    needs_mix = (is_kept & (is_indivisible | (whole < MIN_TRAPS))).any(axis=1)
     kept[needs_mix] = np.maximum(kept, smallest_mix)[needs_mix]
 
     result = np.zeros_like(schedule)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from engine.decision.plans import Costs
-from engine.decision.schedules import MOST_PER_PERIOD
+from engine.decision.schedules import MAX_PER_PERIOD
 from engine.decision.storage import build
 from engine.forecast.result import LAST_SEASON
-from engine.forecast.scenario import MOST_TRAP_DAYS, Scenario, check_periods
+from engine.forecast.scenario import MAX_TRAP_DAYS, Scenario, check_periods
 from engine.model.traps import ByTrap
 from engine.programme.fitted import THRESHOLD, check_threshold
 from engine.programme.populations.site_forecasts import LATELY
@@ -23,8 +23,8 @@ from engine.support.text_tables import decode
 AIMS = ("large", "biomass", "catch_rate")
 OF_THE_RECORDS = ("keep_share", "watch_below", "response_seasons", "survey_after")
 FORMAT_VERSION = 2
-MOST_BUDGET = 1e12
-MOST_BYTES = 1_000_000
+MAX_BUDGET = 1e12
+MAX_BYTES = 1_000_000
 _MARK = "crabcast_budget"
 _WHERE = "In the settings, the site"
 
@@ -49,13 +49,13 @@ class SiteTerms:
         fixed = (
             self.fixed
             if self.fixed is False or self.fixed == LAST_SEASON
-            else number("fixed", MOST_TRAP_DAYS)
+            else number("fixed", MAX_TRAP_DAYS)
         )
         limits = {
             "priority": 1e6,
             "visit_cost": 1e12,
-            "cap": MOST_PER_PERIOD,
-            "floor": MOST_TRAP_DAYS,
+            "cap": MAX_PER_PERIOD,
+            "floor": MAX_TRAP_DAYS,
         }
         return SiteTerms(**{name: number(name, high) for name, high in limits.items()}, fixed=fixed)  # type: ignore[arg-type]
 
@@ -114,7 +114,7 @@ class Terms:
             "threshold": check_threshold(self.threshold),
             "traps": tuple(self.traps),
             "visit_cost": check_number("The cost of visiting a site", self.visit_cost, 0, 1e12),
-            "floor": check_whole("The floor of monitoring", self.floor, 0, MOST_TRAP_DAYS),
+            "floor": check_whole("The floor of monitoring", self.floor, 0, MAX_TRAP_DAYS),
             "sites": ByTrap({n: own.checked(n) for n, own in sites.items() if own != SiteTerms()}),
             "keep_share": check_number("The share of effort to keep", self.keep_share, 0, 1),
             "watch_below": check_whole("The crabs that count as few", self.watch_below, 0, 10**9),
@@ -126,7 +126,7 @@ class Terms:
         if self.periods is not None:
             checked["periods"] = check_periods(self.periods)
         if self.cap is not None:
-            checked["cap"] = check_whole("The cap on a site's traps", self.cap, 1, MOST_PER_PERIOD)
+            checked["cap"] = check_whole("The cap on a site's traps", self.cap, 1, MAX_PER_PERIOD)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         if self.periods == ():
@@ -170,7 +170,7 @@ def to_file(budget: float, terms: Terms) -> bytes:
 def from_file(name: str, content: bytes) -> tuple[float, Terms]:
     """Read what `to_file` wrote. Fields that are left out take their defaults."""
     try:
-        data = json.loads(decode(content[: MOST_BYTES + 1], name))
+        data = json.loads(decode(content[: MAX_BYTES + 1], name))
         version = data.pop(_MARK)
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(f"{name} is not a file of a budget's settings.") from error
@@ -180,7 +180,7 @@ def from_file(name: str, content: bytes) -> tuple[float, Terms]:
                 f"It has format version {version!r:.20}, and this Crabcast reads versions "
                 f"1 and {FORMAT_VERSION}."
             )
-        budget = check_number("The budget", data.pop("budget", None), 0, MOST_BUDGET)
+        budget = check_number("The budget", data.pop("budget", None), 0, MAX_BUDGET)
         if version == 1 and data.get("periods") == list(Scenario.periods):
             del data["periods"]  # it wrote the default out, which would now overrule the records
         data["costs"] = build(Costs, data.get("costs", {}), "costs")

@@ -25,7 +25,7 @@ from engine.fit.fitting import fit
 from engine.fit.recipe import Progress, Sampling
 from engine.forecast.replay import removed_by_autumn
 from engine.model.versions import FIELD
-from engine.posterior.diagnostics import MOST_DIVERGENT, convergence, note_convergence
+from engine.posterior.diagnostics import MAX_DIVERGENT, convergence, note_convergence
 from engine.posterior.draws import Posterior
 from engine.posterior.netcdf import netcdf_bytes, read_netcdf
 from engine.records.studies import Studies
@@ -35,7 +35,7 @@ from engine.support.errors import InputError
 from engine.support.files import Source, read_bytes, write_bytes
 
 DRAWS = 1000  # kept of each site
-_MOST_THIN = 8  # so that one stubborn site cannot hold up the rest
+_MAX_THIN = 8  # so that one stubborn site cannot hold up the rest
 _KEPT_GROUPS = ("constant_data", "observed_data", "posterior_predictive", "checks", "recaptures")
 _DIVERGED = "Too many of its sampler's steps diverged, so treat its figures as rough."
 _log = logging.getLogger("crabcast")
@@ -186,14 +186,14 @@ def _try(
 
 def _fit(task: Task, step: Progress) -> SiteFit:
     seed = (task.sampling.seed + zlib.crc32(task.name.encode())) % 2**32
-    sampling = replace(task.sampling, seed=seed, most_thin=min(task.sampling.most_thin, _MOST_THIN))
+    sampling = replace(task.sampling, seed=seed, most_thin=min(task.sampling.most_thin, _MAX_THIN))
     about = {"site": task.name, "command": "crabcast programme fit"}
     whole = fit(task.records, task.studies, FIELD, sampling=sampling, about=about, progress=step)
     chains = convergence(whole)
     tree = whole.tree
     thinned = {"draw": slice(None, None, max(len(whole) // DRAWS, 1))}
     draws = tree["posterior"].to_dataset().isel(thinned)
-    if (chains.divergent_share or 0) >= MOST_DIVERGENT:
+    if (chains.divergent_share or 0) >= MAX_DIVERGENT:
         tree.attrs["notes"] += f"\n{_DIVERGED}"
     groups = {name: tree[name].to_dataset() for name in _KEPT_GROUPS if name in tree.children}
     groups |= {"/": xr.Dataset(attrs=tree.attrs), "posterior": draws.map(_rounded)}

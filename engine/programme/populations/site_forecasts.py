@@ -22,7 +22,7 @@ from engine.forecast.kernel.projection import Rates as PackedRates
 from engine.forecast.scenario import Scenario
 from engine.model.conditions import stream
 from engine.model.grid import CLASSES
-from engine.model.parameters import MOST_CRABS, PARAMETERS
+from engine.model.parameters import MAX_CRABS, PARAMETERS
 from engine.model.rates import trap_hazards
 from engine.model.traps import PAPERS_CURVES, curves_of, trap_name
 from engine.posterior.diagnostics import Convergence, convergence, note_convergence
@@ -49,7 +49,7 @@ MOVED_ON = (
 LATELY = 3  # seasons, whose catch rate stands for a site's present level
 BY_AREA = "We assume that a trap catches a smaller share of the crabs at a site of larger area."
 _HALVES = np.split(draw_order(DRAWS), 2)  # a search sees one, and is scored on the other
-_MOST_LENDERS = 12
+_MAX_LENDERS = 12
 _PATTERNS = 64  # of good and bad years; what they leave over is each site's own
 _NOT_LENT = ("first_adults", "study_max_hazard")
 _kept = Cache(megabytes=60)
@@ -167,7 +167,7 @@ class SiteForecasts:
             hazards[places] = np.exp(self._sizes.borrowed(site, half, len(places)))
         stronger = hazards.clip(max=1) / p[self._top]
         p |= {top: (p[top] * stronger).clip(max=1) for top in self._tops}
-        _scale(p, (rates / (self._biology.catch_rates * stronger)).clip(1e-9, MOST_CRABS / 20))
+        _scale(p, (rates / (self._biology.catch_rates * stronger)).clip(1e-9, MAX_CRABS / 20))
         self._set_gear(p, site, self._rates.standard, survey.traps_set)
         # Its past years follow its catch rates, and recruits those of the year after.
         by_year /= rates[:, None]
@@ -197,8 +197,8 @@ class SiteForecasts:
         normals = np.empty(DRAWS)
         years = range(len(self._survey.years) + 1)
         for half, places in enumerate(_HALVES):
-            random = stream(half, f"rate at {self._survey.names[site]}")
-            normals[places] = stratified_normals(random, len(places))
+            rng = stream(half, f"rate at {self._survey.names[site]}")
+            normals[places] = stratified_normals(rng, len(places))
         rates = np.transpose([self._rates.draws(site, year, normals) for year in years])
         # Long after its last visit, a site's range reaches rates that no trap could hold.
         rates = rates.clip(max=self._rates.estimate.high[:, :-1][self._survey.trap_days > 0].max())
@@ -250,13 +250,13 @@ class SiteForecasts:
     @cached_property
     def _biology(self) -> "_Biology":
         survey = self._survey
-        best_known = sorted(self._sound, key=lambda site: -survey.crabs[site].sum())[:_MOST_LENDERS]
+        best_known = sorted(self._sound, key=lambda site: -survey.crabs[site].sum())[:_MAX_LENDERS]
         lenders = [self._fits[site].open(survey.names[site]) for site in best_known]
         whose = "the programme's" if lenders else "Drayton Harbor's"
         lenders = lenders or [drayton()]
-        random = stream(0, "biology")
+        rng = stream(0, "biology")
         each = -(-DRAWS // len(lenders))
-        lent = [fit.take(np.resize(random.permutation(len(fit)), each)) for fit in lenders]
+        lent = [fit.take(np.resize(rng.permutation(len(fit)), each)) for fit in lenders]
         names = [n for n, v in lent[0].items() if v.ndim == 1 and n not in _NOT_LENT]
         p = {n: np.concatenate([part[n] for part in lent])[:DRAWS] for n in names}
         for trap, curve in curves_of(survey.own_traps).items():

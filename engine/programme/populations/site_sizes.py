@@ -15,19 +15,19 @@ from engine.programme.survey import Survey
 
 SCATTER = 1.0  # the log sd of a hazard, given the area
 _WITHOUT_AREA = 0.5  # how far such a site's size goes with the others': it widens only their total
-_MOST_AREA_RATIO = 1000
+_MAX_AREA_RATIO = 1000
 
 
 def relative_areas(survey: Survey) -> np.ndarray:
     """Each site's over the median one's, so that the unit is no matter. Without one it is 1."""
     areas = survey.sites["area"]
     relative = areas / areas.median() if areas.notna().any() else areas
-    return relative.fillna(1).clip(1 / _MOST_AREA_RATIO, _MOST_AREA_RATIO).to_numpy()
+    return relative.fillna(1).clip(1 / _MAX_AREA_RATIO, _MAX_AREA_RATIO).to_numpy()
 
 
-def stratified_normals(random: np.random.Generator, count: int) -> np.ndarray:
+def stratified_normals(rng: np.random.Generator, count: int) -> np.ndarray:
     """Evenly spread over their distribution, in a random order."""
-    return special.ndtri((random.permutation(count) + 0.5) / count)
+    return special.ndtri((rng.permutation(count) + 0.5) / count)
 
 
 class SiteSizes:

@@ -15,8 +15,8 @@ from engine.programme.rates.likelihood import Counts, NoiseSlopes
 from engine.support.errors import InputError
 
 _NODES = np.linspace(-6, 6, 33)  # in standard deviations
-_LEAST_PRECISION = 1e-6
-_MOST_SWEEPS = 80
+_MIN_PRECISION = 1e-6
+_MAX_SWEEPS = 80
 
 
 class Factors(NamedTuple):
@@ -52,7 +52,7 @@ class Approximation:
         self._root = np.empty_like(covariance, order="F")
         step = 0.9
         last = np.inf
-        for sweeps_left in reversed(range(_MOST_SWEEPS)):
+        for sweeps_left in reversed(range(_MAX_SWEEPS)):
             self._solve(covariance)
             better, miss = self._match()
             if miss < tolerance or not sweeps_left:
@@ -128,8 +128,6 @@ class Approximation:
         shift = shares @ _NODES
         spread = np.maximum(shares @ _NODES**2 - shift**2, 0.05)
         precision = 1 / (spread * sd**2) - 1 / variance
-        precision = np.clip(
-            precision, _LEAST_PRECISION, self._counts.most_precision + _LEAST_PRECISION
-        )
+        precision = np.clip(precision, _MIN_PRECISION, self._counts.most_precision + _MIN_PRECISION)
         pull = (centre + shift * sd) * (precision + 1 / variance) - rest / variance
         return Factors(precision, pull), float(max(abs(shift).max(), abs(spread - 1).max() / 2))

@@ -135,10 +135,10 @@ class Counts:
         by_period = np.bincount(self._periods, by_log_mean.sum(axis=1), len(noise.season))
         return NoiseSlopes(by_name, by_period)
 
-    def simulate(self, log_rates: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    def simulate(self, log_rates: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The crabs in all the cells together, for each draw of the log rates [total, draw]."""
         _, odds, size = self._shape(log_rates)
-        return random.poisson(np.minimum(random.gamma(size, odds).sum(axis=0), 1e12))
+        return rng.poisson(np.minimum(rng.gamma(size, odds).sum(axis=0), 1e12))
 
     def _shape(self, log_rates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each cell's mean, its variance over that less 1, and the negative binomial's size."""

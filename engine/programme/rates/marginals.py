@@ -16,7 +16,7 @@ from engine.programme.survey import Survey
 # A rate is kept as its quantiles at these normal scores. ±1.645 are the ends of the middle 90%.
 SCORES = special.ndtri(0.95) * np.linspace(-2, 2, 9)
 FINDING_CHANCE = 0.9
-_MOST_TRAPS = 1_000_000
+_MAX_TRAPS = 1_000_000
 _POINTS_AT_ONCE = 400
 _GRID = np.linspace(-7, 7, 113)  # in standard deviations
 _NODES, _NODE_WEIGHTS = special.roots_hermitenorm(9)
@@ -56,7 +56,7 @@ class Rates:
 
     def traps_to_find(self, rate: float) -> float:
         """How many standard traps, set for one night, would probably catch a crab at this rate."""
-        traps = np.unique(np.geomspace(1, _MOST_TRAPS, 1500).round())
+        traps = np.unique(np.geomspace(1, _MAX_TRAPS, 1500).round())
         cells = {"site": range(len(traps)), "year": 0, "trap": self.standard, "period": 0}
         visits = pd.DataFrame(
             cells | {"sets": traps, "trap_days": traps / np.exp(self.noise.season[0])}

@@ -42,7 +42,7 @@ _HEADROOM = 2  # a trap's capacity, over the highest rate in the records; our as
 # it show few crabs and not full traps, so they must not cap an invasion that is still growing.
 _CROWDED = 20
 _LARGEST_BATCH = 600  # totals
-_MOST_STEPS = 60
+_MAX_STEPS = 60
 _CHUNK = 500
 
 
@@ -108,7 +108,7 @@ def fit_rates(survey: Survey, stepped: Callable[[float], None] = lambda share: N
         method="L-BFGS-B",
         bounds=[(-5, 5)] * len(start),
         options={
-            "maxfun": _MOST_STEPS,
+            "maxfun": _MAX_STEPS,
             "ftol": 0.01 / len(cells),
             "gtol": 0.05 / scale,
             "maxcor": 30,

@@ -18,9 +18,9 @@ from engine.support.errors import InputError, check_whole
 from engine.support.notebook_display import Tabular
 
 DEFAULT_SEASONS = 5
-LEAST_CRABS = 10
-LEAST_SEASONS = 2
-LEAST_SETS = 6
+MIN_CRABS = 10
+MIN_SEASONS = 2
+MIN_SETS = 6
 WAYS = ("ahead", "with_neighbours")
 QUANTILES = {"median": 0.5, "low": 0.05, "high": 0.95, "low_50": 0.25, "high_50": 0.75}
 RIVAL = "naive_with_neighbours"
@@ -33,7 +33,7 @@ COLUMNS = [
     RIVAL,
 ]
 _DRAWS = 4000
-_MOST_NEIGHBOURS = 250  # totals; the rest of a large programme adds nothing but time
+_MAX_NEIGHBOURS = 250  # totals; the rest of a large programme adds nothing but time
 
 
 class Score(NamedTuple):
@@ -87,9 +87,9 @@ def validate(
 ) -> ProgrammeSkill:
     """Refit before each of the last seasons, and predict the catch at each site that has a past."""
     survey.check_size()
-    years = sorted(set(survey.cells["year"]))[LEAST_SEASONS:]
+    years = sorted(set(survey.cells["year"]))[MIN_SEASONS:]
     if not years:
-        raise InputError(f"A test needs records of {LEAST_SEASONS + 1} seasons or more.")
+        raise InputError(f"A test needs records of {MIN_SEASONS + 1} seasons or more.")
     count = DEFAULT_SEASONS if seasons is None else check_whole("seasons", seasons, 1, len(years))
     rows: list[dict[str, Any]] = []
     for done, year in enumerate(years := years[-count:]):
@@ -98,8 +98,8 @@ def validate(
     progress("Testing", len(years), len(years))
     if not rows:
         raise InputError(
-            f"No site can be tested. One needs {LEAST_CRABS} crabs in {LEAST_SEASONS} or more "
-            f"earlier seasons, and then {LEAST_SETS} or more sets of a trap type that it had used."
+            f"No site can be tested. One needs {MIN_CRABS} crabs in {MIN_SEASONS} or more "
+            f"earlier seasons, and then {MIN_SETS} or more sets of a trap type that it had used."
         )
     table = pd.DataFrame(rows)
     table[RIVAL] = naive_with_neighbours(table)
@@ -121,10 +121,10 @@ def naive_with_neighbours(rows: pd.DataFrame) -> pd.Series:
 
 def scored_totals(survey: Survey, year: int) -> pd.DataFrame:
     """The year's totals that are scored, with their `naive` forecasts. Its catch has no say."""
-    totals = survey.totals[survey.totals["sets"] >= LEAST_SETS]
+    totals = survey.totals[survey.totals["sets"] >= MIN_SETS]
     past = totals[totals["year"] < year]
     by_site = past.groupby("site").agg(crabs=("crabs", "sum"), seasons=("year", "nunique"))
-    known = by_site.index[(by_site["crabs"] >= LEAST_CRABS) & (by_site["seasons"] >= LEAST_SEASONS)]
+    known = by_site.index[(by_site["crabs"] >= MIN_CRABS) & (by_site["seasons"] >= MIN_SEASONS)]
     latest = past.groupby(["site", "trap"]).last()
     rates = (latest["crabs"] / latest["trap_days"]).rename("rate")
     now = totals[(totals["year"] == year) & totals["site"].isin(known)]
@@ -146,7 +146,7 @@ def _held_out(survey: Survey, year: int) -> Iterator[dict[str, Any]]:
         ahead = mean[at], covariance[np.ix_(at, at)]
         others = np.flatnonzero(~is_here)
         closeness = abs(covariance[at[0], others]) / np.sqrt(covariance.diagonal()[others])
-        others = np.sort(others[np.argsort(-closeness, kind="stable")[:_MOST_NEIGHBOURS]])
+        others = np.sort(others[np.argsort(-closeness, kind="stable")[:_MAX_NEIGHBOURS]])
         informed = ahead
         if len(others):
             theirs = cells.merge(pd.DataFrame(season.totals[others], columns=TOTAL))
@@ -163,8 +163,8 @@ def _held_out(survey: Survey, year: int) -> Iterator[dict[str, Any]]:
             "naive": totals["naive"].sum(),
         }
         for way, normal in zip(WAYS, (ahead, informed), strict=True):
-            random = stream(year, row["site"])
-            crabs = own.simulate(random.multivariate_normal(*normal, _DRAWS).T, random)
+            rng = stream(year, row["site"])
+            crabs = own.simulate(rng.multivariate_normal(*normal, _DRAWS).T, rng)
             for end, share in QUANTILES.items():
                 row[f"{way}_{end}"] = int(np.quantile(crabs, share, method="inverted_cdf"))
         yield row

@@ -27,7 +27,7 @@ _READINGS = {
 _COASTAL_KM = 60
 _NEAR_KM = 150
 _FAR_KM = 500  # our choices
-_MOST_QUESTIONS = 20
+_MAX_QUESTIONS = 20
 
 
 def checked(
@@ -110,7 +110,7 @@ def _each(degrees: np.ndarray, names: Sequence[str], settings: Settings) -> np.n
             fault = "was corrected"
         else:
             continue
-        if settings.answered(key) or (asked := asked + 1) <= _MOST_QUESTIONS:
+        if settings.answered(key) or (asked := asked + 1) <= _MAX_QUESTIONS:
             question = (
                 f"The position of “{names[site]}”, {_written(degrees[site])}, {fault}. How is it "
                 "to be read?"

@@ -13,7 +13,7 @@ from engine.forecast.result import LAST_SEASON
 from engine.programme.survey import (
     ADULTS,
     AS_LAST_SEASON,
-    MOST_SITES,
+    MAX_SITES,
     NUMBERS,
     POSITION,
     PRIORITIES,
@@ -32,7 +32,7 @@ from engine.support.errors import InputError, check_size
 from engine.support.files import Source
 from engine.support.text_tables import Table, each, is_missing, to_number
 
-_MOST_SHEETS = 20  # that are opened, to find the one that matches
+_MAX_SHEETS = 20  # that are opened, to find the one that matches
 # Each column, and the words that name it. A heading goes to the first that it fits.
 _HEADINGS = {
     "latitude": "latitude lat y northing",
@@ -64,7 +64,7 @@ class SiteTable(NamedTuple):
 def read_site_table(source: Source, known: Mapping[str, str], settings: Settings) -> SiteTable:
     """`known` gives a site's name for each of its names and codes. The result goes by that name."""
     table = _open(source, known, settings)
-    check_size(source.name, len(table.cells), 2 * MOST_SITES, "rows")
+    check_size(source.name, len(table.cells), 2 * MAX_SITES, "rows")
     texts = {
         h: cells.astype(object).mask(is_missing(cells), "") for h, cells in table.cells.items()
     }
@@ -191,7 +191,7 @@ def _open(source: Source, known: Mapping[str, str], settings: Settings) -> Table
 
     def choose(sheets: list[str]) -> str:
         titled = [sheet for sheet in sheets if {"site", "sites"} & set(words(sheet))]
-        likely = list(filter(matches, sheets[:_MOST_SHEETS])) if sheets[1:] else sheets
+        likely = list(filter(matches, sheets[:_MAX_SHEETS])) if sheets[1:] else sheets
         likely = [sheet for sheet in likely if sheet in titled] or likely or titled
         question = f"Which sheet of {name} lists the sites?"
         if len(likely) == 1:

@@ -13,9 +13,9 @@ from engine.records.parsing.coordinates import metres
 from engine.records.parsing.words import MEANINGS, meanings, words
 from engine.records.thresholds import (
     ALL_BUT_SLIPS,
-    LEAST_CODE,
     LONG_RUN,
     MANY_VALUES,
+    MIN_CODE,
     MOST,
     NEARLY_ALL,
     WIDEST_ANIMAL_MM,
@@ -208,7 +208,7 @@ class Column:
     def holds_codes(self) -> bool:
         """Large numbers that come out the same again and again."""
         recur = len(self.counts) <= MOST * self.counts.sum()
-        return bool(recur and self.numbers.size and self.numbers.min() >= LEAST_CODE)
+        return bool(recur and self.numbers.size and self.numbers.min() >= MIN_CODE)
 
     @cached_property
     def holds_money(self) -> bool:

@@ -12,7 +12,7 @@ from engine.support.text_tables import each, to_number
 _ZONE = r"([1-9]|0[1-9]|[1-5]\d|60) ?([C-HJ-NP-X]|north|south)?"
 _EASTINGS = 100_000, 900_000  # by the definition of UTM
 _BAND_S = 3_540_000, 4_440_000  # the northings of 32° to 40° N
-_MOST_NAMED = 8
+_MAX_NAMED = 8
 _DECIMALS = 6  # of a degree, which is a tenth of a metre
 
 
@@ -89,9 +89,9 @@ def unread_positions(cells: pd.Series, sites: pd.Series) -> str:
     named = [
         f"“{sites[line]:.60}” (“{cell:.30}”, line {line:.0f})" for line, cell in firsts.items()
     ]
-    more = f" and {len(named) - _MOST_NAMED:,} more" if named[_MOST_NAMED:] else ""
+    more = f" and {len(named) - _MAX_NAMED:,} more" if named[_MAX_NAMED:] else ""
     return (
-        f"A position cannot be read, and is not used, at {', '.join(named[:_MOST_NAMED])}{more}. "
+        f"A position cannot be read, and is not used, at {', '.join(named[:_MAX_NAMED])}{more}. "
         "Write it in degrees, such as −123.5 or 123° 30' W, or in UTM."
     )
 

@@ -11,18 +11,18 @@ from xml.etree import ElementTree
 
 from engine.records.parsing.words import meanings
 from engine.support.errors import InputError, check_size
-from engine.support.text_tables import MOST_CELLS, MOST_ROWS
+from engine.support.text_tables import MAX_CELLS, MAX_ROWS
 
-MOST_UNPACKED_MB = 800
+MAX_UNPACKED_MB = 800
 ALL_SHEETS = "all together"  # a choice where they have the same headings
 UNSAVED = "#UNSAVED!"  # in place of a formula that has no value
-_MOST_OTHER_MB = 100  # parts other than sheets are held in memory whole
+_MAX_OTHER_MB = 100  # parts other than sheets are held in memory whole
 _ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _FILLED = re.compile(rb'<(?:\w+:)?c\b[^>]*?\br=["\']([A-Z]+)(\d+)["\'][^>]*(?<!/)>')
 _ROW = re.compile(rb"</(?:\w+:)?row>")
-_MOST_IN_A_ROW = 2**14 * 120  # bytes: a sheet's every column, each with a style and a formula
+_MAX_IN_A_ROW = 2**14 * 120  # bytes: a sheet's every column, each with a style and a formula
 _FORMULA = re.compile(
     rb'<c r="([A-Z]+)(\d+)"(?![^>]*t="str")[^>]*><f\b[^>]*(?:/>|>[^<]*</f>)'
     rb"(?:<v>([^<]*)</v>|<v ?/>)?</c>"
@@ -77,7 +77,7 @@ def sheet_text(content: bytes, name: str, choose: Callable[[list[str]], str]) ->
             f"{name} is damaged, or is not a workbook. Save it as .xlsx or CSV, and try that."
         ) from error
     check_size(
-        name, sum(len(cell) for row in rows for cell in row) / 1e6, _MOST_OTHER_MB, "MB of text"
+        name, sum(len(cell) for row in rows for cell in row) / 1e6, _MAX_OTHER_MB, "MB of text"
     )
     csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
     return text.getvalue()
@@ -147,15 +147,15 @@ def _survey(content: bytes, name: str) -> dict[str, _Survey]:
     archive = zipfile.ZipFile(io.BytesIO(content))
     # A zip reader stops at the sizes that the archive declares, so they can be trusted.
     sizes = {part.filename: part.file_size / 1e6 for part in archive.infolist()}
-    check_size(name, sum(sizes.values()), MOST_UNPACKED_MB, "MB unpacked")
+    check_size(name, sum(sizes.values()), MAX_UNPACKED_MB, "MB unpacked")
     others = sum(mb for part, mb in sizes.items() if "worksheets/" not in part)
-    check_size(name, others, _MOST_OTHER_MB, "MB of unpacked text and styles")
+    check_size(name, others, _MAX_OTHER_MB, "MB of unpacked text and styles")
     surveys = {}
     cells = 0
     sheets = _ods(archive) if "content.xml" in sizes else _xlsx(archive, name)
     for title, (rows, columns), survey in sheets:
-        check_size(name, rows - 1, MOST_ROWS, "rows")
-        check_size(name, cells := cells + rows * columns, MOST_CELLS, "cells")
+        check_size(name, rows - 1, MAX_ROWS, "rows")
+        check_size(name, cells := cells + rows * columns, MAX_CELLS, "cells")
         surveys[title] = survey
     return surveys
 
@@ -172,7 +172,7 @@ def _xlsx(archive: zipfile.ZipFile, name: str) -> Iterator[tuple[str, Cell, _Sur
         xml = archive.read(f"xl/{paths[link]}")
         last_row = 0
         letters = {b"A"}
-        if max(map(len, _ROW.split(xml))) > _MOST_IN_A_ROW:
+        if max(map(len, _ROW.split(xml))) > _MAX_IN_A_ROW:
             raise InputError(f"{name} is too large: a row has more cells than a sheet can.")
         for cell in _FILLED.finditer(xml):
             letters.add(cell[1])

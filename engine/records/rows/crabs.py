@@ -13,8 +13,8 @@ from engine.records.schema import grain
 from engine.records.schema.roles import NOT_THERE
 from engine.records.settings import NONE, Evidence, Settings, either
 from engine.records.thresholds import (
+    MAX_CHOICES,
     MOST,
-    MOST_CHOICES,
     NEARLY_ALL,
     SAME_SPELLING,
     TOLERANCE,
@@ -26,7 +26,7 @@ OTHER_SPECIES = "it is of another species"
 _SEXES = {"m", "f", "u", "male", "female", "unknown", "1", "2"}
 _LIKE_A_RATE = 5  # crabs: a subsample is taken only from a larger catch
 _LARGEST_FACTOR = 1e4
-_MOST_NAMED = 6  # of the other species
+_MAX_NAMED = 6  # of the other species
 
 
 def read_crabs(rows: Rows) -> pd.Series:
@@ -299,7 +299,7 @@ def _is_green(rows: Rows, has_width: pd.Series) -> pd.Series:
     known = list(filter(is_green_crab, codes))
     code = _green_crabs_code(codes, known, rows.settings)
     wanted = {fold(c) for c in (known if code in known else [code])}
-    for other in codes[:MOST_CHOICES] if code in codes else []:
+    for other in codes[:MAX_CHOICES] if code in codes else []:
         key = f"green-crab:{other}"
         readings = {"yes": "green crab too", "no": "another"}
         is_near = _is_nearly(fold(other), wanted) or rows.settings.answered(key)
@@ -314,7 +314,7 @@ def _is_green(rows: Rows, has_width: pd.Series) -> pd.Series:
             wanted.add(fold(other))
     rows.remark(text.eq("") & has_width, "it has a width but no species, so no crab is counted")
     if others := [c for c in codes if fold(c) not in wanted]:
-        named = ", ".join(others[:_MOST_NAMED] + ["…"] * (len(others) > _MOST_NAMED))
+        named = ", ".join(others[:_MAX_NAMED] + ["…"] * (len(others) > _MAX_NAMED))
         rows.note(
             f"The species is not green crab in {counted(text.isin(others).sum(), 'row')} "
             f"({named:.200}). Those traps still count as effort."
@@ -325,10 +325,10 @@ def _is_green(rows: Rows, has_width: pd.Series) -> pd.Series:
 def _green_crabs_code(codes: list[str], known: list[str], settings: Settings) -> str:
     """Only a name is evidence. How many there are of a species says nothing of what it is."""
     question = "Which species code is green crab?"
-    choices = [*list(dict.fromkeys(known + codes))[:MOST_CHOICES], NONE]
+    choices = [*list(dict.fromkeys(known + codes))[:MAX_CHOICES], NONE]
     if is_green_crab(answer := settings.answer("species") or "") and not known:
         choices.append(answer)  # from a season that had some
-    animals = [code for code in codes[:MOST_CHOICES] if fold(code) not in cells.NO_CRAB]
+    animals = [code for code in codes[:MAX_CHOICES] if fold(code) not in cells.NO_CRAB]
     unknown = [code for code in animals if not is_another_species(code)]
     if known or not unknown:
         return settings.decide("species", question, choices, [*known, NONE][0])

@@ -21,8 +21,8 @@ _NO = ("n", "no", "false", "f", "0", "0.0")
 _ABOUT_A_DAY = 0.25  # days either way, as the tides move
 # Soaks with no unit: up to the first they are days, past the second hours, and then minutes.
 _SURELY_DAYS = 4
-_MOST_DAYS = 14
-_LEAST_MINUTES = 400
+_MAX_DAYS = 14
+_MIN_MINUTES = 400
 
 
 def read_status(rows: Rows) -> None:
@@ -223,9 +223,9 @@ def _soak_unit(rows: Rows, soak: pd.Series, between: pd.Series) -> str:
         unit = rows.settings.decide("soak-unit", question, units, nearest)
     else:
         typical = soak.median()
-        guess = units[int(typical > _MOST_DAYS) + int(typical >= _LEAST_MINUTES)]
+        guess = units[int(typical > _MAX_DAYS) + int(typical >= _MIN_MINUTES)]
         readings = {unit: unit for unit in (units[1:] if guess == "minutes" else units[:2])}
-        is_unclear = guess == "minutes" or _SURELY_DAYS < typical <= _MOST_DAYS
+        is_unclear = guess == "minutes" or _SURELY_DAYS < typical <= _MAX_DAYS
         evidence = Evidence.DIVIDED if is_unclear else Evidence.FAVOURS
         stem = f"Is the soak, “{rows.layout.roles['soak'].heading}”, in"
         unit = rows.settings.weigh("soak-unit", stem, readings, guess, evidence, units)

@@ -16,7 +16,7 @@ from engine.records.settings import Evidence, Settings
 from engine.records.thresholds import NEARLY_ALL, RARE
 from engine.support.text_tables import each, to_number
 
-MOST_IN_A_ROW = 100_000  # crabs or traps: more than one site's season
+MAX_IN_A_ROW = 100_000  # crabs or traps: more than one site's season
 _OF_THE_TRAP = (*WHEN, "trap_type", "soak", "traps", "status", "site_name")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,. '’])\d{3}(\1\d{3})*")
 _SUM = re.compile(r"\b((sub)?totals?|sum)\b", re.I)
@@ -128,7 +128,7 @@ class Rows:
         return numbers.mask(wrong)
 
     def amounts(
-        self, role: str, text: pd.Series | None = None, most: float = MOST_IN_A_ROW
+        self, role: str, text: pd.Series | None = None, most: float = MAX_IN_A_ROW
     ) -> pd.Series:
         """The same, where 1,200 may be twelve hundred, and none can be negative."""
         text = self.text(role) if text is None else text

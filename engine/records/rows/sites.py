@@ -14,12 +14,12 @@ from engine.records.parsing.cells import Column, identifier, site_key
 from engine.records.parsing.words import names_a_region
 from engine.records.rows.rows import Rows
 from engine.records.settings import ALL_SITES
-from engine.records.thresholds import ALL_BUT_SLIPS, MOST_CHOICES, NEARLY_ALL, RARE, WIDEST_SITE_KM
+from engine.records.thresholds import ALL_BUT_SLIPS, MAX_CHOICES, NEARLY_ALL, RARE, WIDEST_SITE_KM
 from engine.support.text_tables import each, fold
 
 OTHER_SITE = "it is from another site"
 _POSITION = ["latitude", "longitude"]
-_MOST_NEAR = 2000  # names that are compared with each other
+_MAX_NEAR = 2000  # names that are compared with each other
 _CODE = re.compile(r"\s*[(\[].*?[)\]]\s*|^[A-Z]*\d[\w-]* [-–:] | [-–:] [A-Z\d-]+$")
 
 
@@ -72,7 +72,7 @@ def join_names(names: Iterable[str], known: Collection[str]) -> dict[str, str]:
             found = by_key[ours(name) or "?"]
             if name not in joined and len(set(map(site_key, found))) == 1:
                 joined[name] = min(found)
-    if len(left := [n for n in names if n not in joined]) * len(known) <= _MOST_NEAR:
+    if len(left := [n for n in names if n not in joined]) * len(known) <= _MAX_NEAR:
         free = {name.casefold(): name for name in known if name not in joined.values()}
         for name in left:
             close = get_close_matches(name.casefold(), free, 2, NEARLY_ALL)
@@ -98,7 +98,7 @@ def overlap(theirs: Column, ours: Column, is_site: bool) -> float:
     """The share of one file's cells that are found in a column of the other."""
     texts = theirs.counts.index
     known = ours.counts.index
-    if is_site and len(texts) + len(known) < _MOST_NEAR:
+    if is_site and len(texts) + len(known) < _MAX_NEAR:
         found = texts.isin(list(join_names(texts, known)))
     else:
         found = texts.map(identifier).isin(known.map(identifier))
@@ -116,7 +116,7 @@ def choose_site(files: list[Rows]) -> None:
     if not sites:
         return
     question = "Which site is to be read?"
-    choices = list(sites)[:MOST_CHOICES]
+    choices = list(sites)[:MAX_CHOICES]
     if answer := settings.answer("site"):  # by its code, perhaps, or past those listed
         is_it = used.get("site_code", used["site"]).eq(site_key(answer))
         keys = [*used["site"][is_it][:1], *(k for n, k in sites.items() if fold(n) == fold(answer))]

@@ -6,12 +6,12 @@ from functools import partial
 
 import pandas as pd
 
-from engine.model.traps import MOST_TRAPS, TAKEN_NAMES, TRAPS, OwnTraps, trap_key, trap_name
+from engine.model.traps import MAX_TRAPS, TAKEN_NAMES, TRAPS, OwnTraps, trap_key, trap_name
 from engine.records.parsing.words import trap_named, words
 from engine.records.rows.rows import Rows
 from engine.records.settings import NONE, Settings, flag_for
-from engine.records.thresholds import MOST_LABELS
-from engine.support.errors import MOST_CHARACTERS, InputError
+from engine.records.thresholds import MAX_LABELS
+from engine.support.errors import MAX_CHARACTERS, InputError
 from engine.support.text_tables import each, fold
 
 _NEAR = 0.75  # difflib's ratio. It is loose, since a near name brings only a question
@@ -36,7 +36,7 @@ def read_trap_types(rows: Rows) -> None:
     for folded, spelling in spellings.items():
         types[folded] = trap_named(spelling)
         key = f"trap-type:{spelling}"
-        if (len(types) > MOST_LABELS or "hand" in words(spelling)) and not settings.answered(key):
+        if (len(types) > MAX_LABELS or "hand" in words(spelling)) and not settings.answered(key):
             continue
         types[folded] = _type_of(spelling, settings, must_ask=not any_known)
     places = {trap: place for place, trap in enumerate([*TRAPS, *own_traps(settings)])}
@@ -71,9 +71,9 @@ def _type_of(spelling: str, settings: Settings, *, must_ask: bool) -> str:
 
 def check_count(sets: pd.DataFrame, settings: Settings) -> None:
     """Refuse more trap types than a fit can have."""
-    if (count := max(sets["trap"].nunique(), len(settings.own_traps))) > MOST_TRAPS:
+    if (count := max(sets["trap"].nunique(), len(settings.own_traps))) > MAX_TRAPS:
         raise InputError(
-            f"That makes {count} trap types, and a fit can have {MOST_TRAPS}. Pool the rarest with "
+            f"That makes {count} trap types, and a fit can have {MAX_TRAPS}. Pool the rarest with "
             "types that they are like, or leave them out."
         )
 
@@ -84,7 +84,7 @@ def _note_own_type(spelling: str, rows: Rows) -> None:
     like = likes.get(fold(settings.answer(f"trap-type:{spelling}") or ""))
     if like and fold(spelling) not in settings.own_traps:
         name = re.sub(r"[\s\x00-\x1f\x7f-\x9f\ufffe\uffff]+", " ", spelling)
-        name = name[: MOST_CHARACTERS // 2].strip() or "Unnamed"
+        name = name[: MAX_CHARACTERS // 2].strip() or "Unnamed"
         while trap_key(name) in (*TAKEN_NAMES, *_LIKES, *map(trap_key, own_traps(settings))):
             name += " (own)"
             rows.note(f"The name “{spelling:.40}” is taken, so that trap type is called “{name}”.")

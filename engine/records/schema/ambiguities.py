@@ -21,8 +21,8 @@ from engine.records.thresholds import (
     LONGEST_SOAK_DAYS,
     LONGEST_USUAL_SOAK_DAYS,
     MANY_VALUES,
+    MAX_LABELS,
     MOST,
-    MOST_LABELS,
     NEARLY_ALL,
     OVERNIGHT_HOURS,
     RARE,
@@ -37,7 +37,7 @@ _LIKELY = 2
 _PLAINLY = 3
 _SURELY = 4
 _FEW_KINDS = 3  # of value: as many as the codes for sex, or as count up by chance
-_LEAST_TRAPPED_MM = 15  # the median width of a catch is above this
+_MIN_TRAPPED_MM = 15  # the median width of a catch is above this
 _WORDS_IN_A_NAME = 4  # more make a remark
 _SITES_APART = 0.05  # degrees of latitude, or about 5 km
 _BREAKS_PER_LABEL = 1.5  # in a day's rows, for labels that keep together
@@ -329,7 +329,7 @@ def _could_be_species(c: Column, file: Layout) -> int:
     by_set = c.cells.groupby(file.sets).agg(["size", "nunique"])
     if (by_set["size"] > 1).mean() > SOME:
         return _LIKELY * ((by_set["nunique"] > 1).any() and not c.never_repeats)
-    return _LIKELY * (len(by_set) < MOST_LABELS)  # too few sets to show that a row is not a species
+    return _LIKELY * (len(by_set) < MAX_LABELS)  # too few sets to show that a row is not a species
 
 
 _COLOURS = ("red", "orange", "yellow", "brown", "green", "u")
@@ -342,7 +342,7 @@ def _could_be_width(c: Column, file: Layout) -> int:
         return 0
     is_said = c.says_any("length size width mm cm")
     if c.is_serial or not (
-        (c.numbers.size and _LEAST_TRAPPED_MM <= np.median(c.numbers) <= WIDTHS_MM[1]) or is_said
+        (c.numbers.size and _MIN_TRAPPED_MM <= np.median(c.numbers) <= WIDTHS_MM[1]) or is_said
     ):
         return 0
     if is_said and (file.has("species sex") or file.is_catch or not file.has("count")):

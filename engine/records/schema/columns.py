@@ -18,7 +18,7 @@ _OF_A_HEADER = (
 )
 _HEADING_WORDS = frozenset(_OF_A_HEADER.split())
 _LONGEST_HEADING = 80  # characters; a longer cell is a title
-_MOST_RIVALS = 4  # that are tried, and shown with their totals
+_MAX_RIVALS = 4  # that are tried, and shown with their totals
 _PREVIEW_ROWS = 6
 _HINTS = {
     "count": " If the catch is kept apart, give the catch file too.",
@@ -155,7 +155,7 @@ def _weigh(
     role = key.partition(":")[2]
     meaning = ROLES[role].meaning
     is_needed = rivalry.evidence == Evidence.NONE
-    choices = [c.heading if c else NONE for c in rivalry.columns[:_MOST_RIVALS]]
+    choices = [c.heading if c else NONE for c in rivalry.columns[:_MAX_RIVALS]]
     others = headings if is_needed and None not in rivalry.columns else [NONE, *headings]
     if not choices:
         settings.ask(key, f"Which column of {name} holds {meaning}?{_HINTS.get(role, '')}", others)

@@ -17,10 +17,10 @@ from engine.records.schema.layout import Layout, remembered
 from engine.records.settings import Evidence
 from engine.records.thresholds import (
     ALL_BUT_SLIPS,
-    LEAST_REPEATS,
     LONGEST_USUAL_SOAK_DAYS,
+    MAX_LABELS,
+    MIN_REPEATS,
     MOST,
-    MOST_LABELS,
     NEARLY_ALL,
     RARE,
     SOME,
@@ -62,12 +62,12 @@ def tells_apart(column: Column, groups: pd.Series) -> bool:
 def is_fixed_by_the_site(column: Column, file: Layout) -> bool:
     """Whether it differs between sites, and never between one site's visits: a code, or an area."""
     site = file.roles.get("site")
-    if not site or site is column or 0 in column.numbers or len(column.counts) < LEAST_REPEATS:
+    if not site or site is column or 0 in column.numbers or len(column.counts) < MIN_REPEATS:
         return False
     once = ~file.visits("site").duplicated()
     by_site = column.cells[once].groupby(site.cells, observed=True).agg(["size", "nunique"])
     revisited = by_site[by_site["size"] > 1]
-    if len(revisited) < LEAST_REPEATS or (revisited["nunique"] != 1).any():
+    if len(revisited) < MIN_REPEATS or (revisited["nunique"] != 1).any():
         return False
     return bool((column.cells.groupby(site.cells).nunique() <= 1).all())
 
@@ -86,7 +86,7 @@ def names_a_class(column: Column) -> bool:
         return bool(_SIZE_RANGE.fullmatch(label)) or {"male", "part"} >= set(meanings(label) or "?")
 
     is_said = column.says_any("size sex") or {"stage", "class"} & set(words(column.heading))
-    return 1 < len(column.counts) <= MOST_LABELS and bool(is_said or column.share(is_class) > MOST)
+    return 1 < len(column.counts) <= MAX_LABELS and bool(is_said or column.share(is_class) > MOST)
 
 
 @remembered
@@ -117,7 +117,7 @@ def _beside_named_traps(effort: Column, file: Layout) -> Repeated | None:
     if ((listed > 1) & (listed <= amount)).mean() <= MOST:
         return None
     is_exact = (amount == listed) | (amount == rows) | (amount == listed * nights)
-    if amount[is_exact].nunique() >= LEAST_REPEATS and is_exact.mean() > NEARLY_ALL:
+    if amount[is_exact].nunique() >= MIN_REPEATS and is_exact.mean() > NEARLY_ALL:
         return Repeated(effort, visits, VISIT, Evidence.FAVOURS)
     if effort.says_any("days hours") and (
         amount.median() <= LONGEST_USUAL_SOAK_DAYS or effort.says_any("hours")
@@ -168,10 +168,10 @@ def repeated_count(file: Layout) -> Repeated | None:
     count = file.roles.get("count")
     if not count or file.is_per_crab or not file.has("trap_id"):
         return None
-    if len(count.counts) < LEAST_REPEATS:
+    if len(count.counts) < MIN_REPEATS:
         return None
     visits = file.visits("site")
-    is_telling = visits[(count.values > 1) & visits.duplicated()].nunique() >= LEAST_REPEATS
+    is_telling = visits[(count.values > 1) & visits.duplicated()].nunique() >= MIN_REPEATS
     if is_telling and is_constant_within(count, visits):
         is_luck = _chance_of_agreeing(count, visits) > UNLIKELY
         return None if is_luck else Repeated(count, visits, VISIT, Evidence.DIVIDED)
@@ -188,7 +188,7 @@ def comes_just_after(first: Column, second: Column) -> bool:
     """Whether the second column's dates are a night or a few after the first's, as a pull's are."""
     gap = days_between(first, second).dropna()
     is_a_soak = gap.between(0, LONGEST_USUAL_SOAK_DAYS).mean() > NEARLY_ALL and gap.median() > 0
-    return is_a_soak and len(first.counts) >= LEAST_REPEATS
+    return is_a_soak and len(first.counts) >= MIN_REPEATS
 
 
 @remembered

@@ -12,7 +12,7 @@ import pandas as pd
 
 from engine.records.parsing.cells import Column
 from engine.records.parsing.words import meanings, words
-from engine.records.thresholds import ALL_BUT_SLIPS, LEAST_USUAL_WIDTH_MM, MOST, NEARLY_ALL
+from engine.records.thresholds import ALL_BUT_SLIPS, MIN_USUAL_WIDTH_MM, MOST, NEARLY_ALL
 
 _A_COUNT = "count total number catch crab green"
 _NOT_WIDTHS = "trap traps count total days hours rate other animal notch"
@@ -84,7 +84,7 @@ def _hold_widths(members: list[Column]) -> bool:
     if len(numbers) <= MOST * written or not (numbers > 0).any():
         return False
     is_said = members[0].says_any("width size mm cm")
-    return is_said or np.median(numbers[numbers > 0]) >= LEAST_USUAL_WIDTH_MM
+    return is_said or np.median(numbers[numbers > 0]) >= MIN_USUAL_WIDTH_MM
 
 
 def _filled(run: list[Column]) -> np.ndarray:

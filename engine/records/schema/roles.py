@@ -16,8 +16,8 @@ from engine.records.schema.layout import Layout
 from engine.records.thresholds import (
     ALL_BUT_SLIPS,
     LONG_RUN,
+    MAX_LABELS,
     MOST,
-    MOST_LABELS,
     NEARLY_ALL,
     RARE,
     SOME,
@@ -336,7 +336,7 @@ def counts_faulty_traps(c: Column, file: Layout) -> bool:
 
 
 def _status(c: Column, file: Layout) -> int:
-    if c.says_any("notes other animal crab occurrence clerical") or len(c.counts) > MOST_LABELS:
+    if c.says_any("notes other animal crab occurrence clerical") or len(c.counts) > MAX_LABELS:
         return 0
     if counts_faulty_traps(c, file):
         return 0

@@ -16,7 +16,7 @@ from engine.records.schema.roles import ROLES
 from engine.records.settings import Settings
 from engine.support import text_tables
 from engine.support.errors import InputError, check_size
-from engine.support.files import MOST_BYTES, Source
+from engine.support.files import MAX_BYTES, Source
 
 # Headings that say what they hold, and that it is not effort.
 _NO_EFFORT = (
@@ -74,7 +74,7 @@ def _table(source: Source, settings: Settings, prefix: str) -> text_tables.Table
             f"{prefix}sheet", question, sheets, next(iter(likely), None), guess=only
         )
 
-    check_size(name, len(content) / 1e6, MOST_BYTES // 10**6, "MB")
+    check_size(name, len(content) / 1e6, MAX_BYTES // 10**6, "MB")
     is_book = workbook.is_workbook(content)
     text = workbook.sheet_text(content, name, choose) if is_book else text_of(source, settings)
     sheet = settings.made.get(f"{prefix}sheet")

@@ -97,7 +97,7 @@ def stacked(table: text_tables.Table, typed: Typed, label: str, file: Layout) ->
             f"{table.name} has a column for each trap type ({headings:.200}), but traps or crabs "
             "that are of all types together. Give each type its own traps and catch."
         )
-    check_size(table.name, len(kinds) * len(table.cells), text_tables.MOST_ROWS, "rows")
+    check_size(table.name, len(kinds) * len(table.cells), text_tables.MAX_ROWS, "rows")
     parts = []
     for place, kind in enumerate(kinds):
         own = {

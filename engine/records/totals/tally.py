@@ -11,11 +11,11 @@ from engine.model.traps import OwnTraps
 from engine.records import seasons
 from engine.records.rows.rows import Rows, counted
 from engine.records.studies import size_classes
-from engine.records.thresholds import MOST_CRABS_A_TRAP_DAY
+from engine.records.thresholds import MAX_CRABS_A_TRAP_DAY
 from engine.records.trap_log import TrapRecords
 from engine.support.errors import InputError
 
-MOST_YEARS = 30
+MAX_YEARS = 30
 _EXPECTED_EMPTY = 5  # traps: chance then leaves none empty under once in a hundred logs
 _WHERE = ["year", "period", "trap", "soak_days"]
 
@@ -88,7 +88,7 @@ def check_catch_against_effort(sets: pd.DataFrame, log: Rows) -> None:
     rate = sets["crabs"] / sets["soak_days"]
     if not log.layout.has("traps trap_days trap_id") and sets["lifts"].max() == 1:
         log.note("No column is read as a number of traps, so each set is taken to be one trap.")
-    if rate.max() > MOST_CRABS_A_TRAP_DAY:
+    if rate.max() > MAX_CRABS_A_TRAP_DAY:
         log.warn(
             f"Line {int(sets['line'][rate.idxmax()])} has {rate.max():,.0f} crabs a trap-day. "
             "Check whether it stands for several traps."
@@ -114,11 +114,11 @@ def tally(
     """`widths` are by the lines of the last file, which holds the crabs."""
     rows = files[-1]
     year = sets["date"].dt.year
-    if year.max() - year.min() >= MOST_YEARS:
+    if year.max() - year.min() >= MAX_YEARS:
         lines = sets["line"][[year.idxmin(), year.idxmax()]].astype(int).tolist()
         raise InputError(
             f"The records run from {year.min()} (line {lines[0]}) to {year.max()} (line "
-            f"{lines[1]}). The limit is {MOST_YEARS} years."
+            f"{lines[1]}). The limit is {MAX_YEARS} years."
         )
     sized = rows.values.loc[widths.index, ["set", "each"]].rename(columns={"each": "crabs"})
     sized = sized.assign(width_mm=widths.to_numpy(), size=size_classes(widths.to_numpy()))

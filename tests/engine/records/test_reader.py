@@ -294,7 +294,7 @@ def test_a_workbook_that_unpacks_to_gigabytes_is_refused():
         (b'date,type,count\n2024-05-01,"fukui,3\n', "never closed"),
         (b"date,type,soak days,count\n2024-05-01,fukui,99,3\n", "no rows that can be used. Line 2"),
         (b"date,type,count\n1990-05-01,fukui,3\n2024-05-01,fukui,3\n", r"1990 \(line 2\)"),
-        (b"\n" * (text_tables.MOST_ROWS + 9), "2,000,000 rows"),
+        (b"\n" * (text_tables.MAX_ROWS + 9), "2,000,000 rows"),
     ],
     ids=range(9),
 )

@@ -6,13 +6,13 @@ from dashboard.presentation import wording
 from dashboard.presentation.blocks import Table
 from dashboard.presentation.content.budget import phrases
 from engine import Costs, Scenario
-from engine.decision.schedules import MOST_PER_PERIOD
+from engine.decision.schedules import MAX_PER_PERIOD
 from engine.forecast.past_effort import WELL_BEYOND
 from engine.programme.budget.allocation import Allocation
 from engine.programme.budget.constraints import Role
 from engine.programme.budget.problem import CUT_HURDLE, RISE_HURDLE
 from engine.programme.budget.response_curves import TAIL
-from engine.programme.budget.schedules import LEAST_TRAPS
+from engine.programme.budget.schedules import MIN_TRAPS
 from engine.programme.budget.terms import Terms
 from engine.programme.budget.value_of_information import WORTH_NAMING
 from engine.programme.populations.site_forecasts import BY_AREA
@@ -49,7 +49,7 @@ def terms(shared: Allocation) -> Table:
         note = (
             "The records give only each season's totals. We take those to be equal visits of one "
             f"night, in each half-month of {wording.season(spread)}, or as many as leave "
-            f"{LEAST_TRAPS} traps a visit."
+            f"{MIN_TRAPS} traps a visit."
         )
     return Table("The terms", ["Term", "Set to", "From"], rows, note)
 
@@ -62,7 +62,7 @@ def _cap(shared: Allocation) -> tuple[str, str]:
     lower = (
         ", or a site's own cap" if any(own.cap != given.cap for own in constraints.sites) else ""
     )
-    if given.cap == MOST_PER_PERIOD or (given.cap is None and not given.within_records):
+    if given.cap == MAX_PER_PERIOD or (given.cap is None and not given.within_records):
         return f"No limit{lower}", _YOURS if given.cap else "The default"
     if given.cap:
         return f"Up to {given.cap:,}{lower}", _YOURS
@@ -225,7 +225,7 @@ def cautions(shared: Allocation) -> list[str]:
 def _unspent(shared: Allocation) -> list[str]:
     """The money that the terms cannot use, and which limit to raise."""
     left = shared.budget - shared.best.costs.sum()
-    visit = LEAST_TRAPS * shared.menu.constraints.prices.min() + shared.menu.terms.visit_cost
+    visit = MIN_TRAPS * shared.menu.constraints.prices.min() + shared.menu.terms.visit_cost
     if shared.is_thinned or left <= max(WORTH_NAMING * shared.budget, visit):
         return []
     lead = f"{wording.capital(phrases.cost(left, shared))} is left unspent"

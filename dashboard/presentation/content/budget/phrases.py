@@ -20,7 +20,7 @@ RULES = {
     "by_catch_rate": "A split by catch rate",
     "last_season": "Keeping last season's shares",
 }
-_MOST_COUNTS = 5  # different numbers of traps that are listed, before a range is given
+_MAX_COUNTS = 5  # different numbers of traps that are listed, before a range is given
 # What a gain is counted in, for each aim: its unit, and the words for a gain and for a loss.
 _GAINS = {
     "large": ("large crabs each spring", "fewer", "more"),
@@ -86,7 +86,7 @@ def orders(schedule: np.ndarray, traps: Iterable[str]) -> str:
             continue
         least = min(counts)
         most = max(counts)
-        if len(counts) > _MOST_COUNTS or most - least == 1:
+        if len(counts) > _MAX_COUNTS or most - least == 1:
             joint = "or" if most - least == 1 else "to"
             each = [f"{least:,.0f} {joint} {most:,.0f} {_when(days > 0)}"]
         else:

@@ -9,7 +9,7 @@ from dashboard.presentation.content.budget import limits, phrases
 from engine.forecast.estimates import estimate
 from engine.programme.budget.allocation import Allocation, Shares
 
-_MOST_SURVEYS = 10
+_MAX_SURVEYS = 10
 
 _DEEP = 20  # percent of the large crabs; our choice
 
@@ -140,7 +140,7 @@ def _surveys(shared: Allocation) -> list[Block]:
             wording.chance(row["chance"]),
             phrases.gain(row["gain"], shared) if row["gain"] else "–",
         ]
-        for site, row in table.head(_MOST_SURVEYS).iterrows()
+        for site, row in table.head(_MAX_SURVEYS).iterrows()
     ]
     header = [
         "Site",
@@ -154,8 +154,8 @@ def _surveys(shared: Allocation) -> list[Block]:
         "there than its cost does elsewhere, and the last column is the average of what it would "
         f"add. Catch rates are {sites.unit(programme)}. Surveys are not paid from this budget."
     )
-    if len(table) > _MOST_SURVEYS:
-        note += f" These are the first {_MOST_SURVEYS} of {len(table):,}; the workbook has all."
+    if len(table) > _MAX_SURVEYS:
+        note += f" These are the first {_MAX_SURVEYS} of {len(table):,}; the workbook has all."
     if not table["gain"].any():
         where = phrases.named(shared, table.index)
         return [

@@ -86,7 +86,7 @@ def test_the_answer_keeps_every_term_in_numbers_that_a_crew_can_set(simulated):
     at_once = visits.groupby(["site", "period"])["trap_days"].sum()
     assert at_once.max() <= 30
     assert at_once["Simulated K"].max() <= 7
-    assert at_once.min() >= schedules.LEAST_TRAPS
+    assert at_once.min() >= schedules.MIN_TRAPS
     for name, row in table.iterrows():
         visiting = (300 if name == "Simulated K" else 100) * (row["trap_days"] > 0)
         assert row["cost"] == costs.of(shared.plan(name)) + visiting

@@ -265,7 +265,7 @@ def test_thinning_keeps_a_share_of_each_type_in_visits_worth_making(flat, share,
     assert (less <= kept).all()
     assert (kept <= whole).all()
     assert (kept.sum(axis=0) >= max(share, other) * whole.sum(axis=0) - 1e-6).all()
-    worthwhile = np.minimum(whole.sum(axis=1), schedules.LEAST_TRAPS)
+    worthwhile = np.minimum(whole.sum(axis=1), schedules.MIN_TRAPS)
     assert (kept.sum(axis=1) >= worthwhile)[kept.any(axis=1)].all()
 
 
