@@ -18,8 +18,8 @@ from engine.posterior.draws import build_tree
 from engine.programme import fitting
 from engine.programme.budget.allocation import Allocation
 from engine.programme.budget.knapsack import Knapsack
-from engine.programme.budget.problem import Menu
-from engine.programme.budget.response_curves import curve_of
+from engine.programme.budget.problem import AllocationProblem
+from engine.programme.budget.response_curves import response_curve
 from engine.programme.budget.terms import Terms
 from engine.programme.populations.site_fits import DRAWS
 from tests.helpers.simulated_programmes import populations, read
@@ -47,14 +47,16 @@ class Truth:
         self.forecasters = [true_forecaster(truth) for truth in truths]
         self.traps = traps
 
-    def best_plans(self, menu, budget):
-        """The best possible shares, on the menu's terms."""
+    def best_plans(self, problem, budget):
+        """The best possible shares, on the problem's terms."""
         plans, costs, values = [], [], []
         for site, forecaster in enumerate(self.forecasters):
-            curve = curve_of(forecaster, menu.constraints.ladders[site], np.zeros(DRAWS))
-            plans.append(curve.plans[curve.kept :])
-            costs.append(menu.constraints.cost_of(site, plans[-1]))
-            values.append(curve.weights[curve.kept :] @ curve.searched.outcomes.mean(axis=1))
+            curve = response_curve(forecaster, problem.constraints.by_site[site], np.zeros(DRAWS))
+            plans.append(curve.plans[curve.first_feasible :])
+            costs.append(problem.constraints.cost_of(site, plans[-1]))
+            values.append(
+                curve.weights[curve.first_feasible :] @ curve.searched.outcomes.mean(axis=1)
+            )
         chosen = Knapsack(costs, values).solve(budget)
         return [each[option] for each, option in zip(plans, chosen, strict=True)]
 
@@ -67,7 +69,7 @@ class Truth:
 
 
 def scores(shared, truth):
-    programme = shared.menu.programme
+    programme = shared.problem.programme
     untrapped = truth.large_crabs(0 * shared.best.plans)
 
     def benefit(plans):
@@ -79,7 +81,7 @@ def scores(shared, truth):
         **shared.rules,
         "rate_by_area": shared.in_proportion(rate_by_area.to_numpy()),
     }
-    most = benefit(truth.best_plans(shared.menu, shared.budget))
+    most = benefit(truth.best_plans(shared.problem, shared.budget))
     row = {way: benefit(shares.plans) / most for way, shares in ways.items()}
 
     _, low, high = shared.change(shared.best)
@@ -100,8 +102,10 @@ def one_programme(seed):
     programme = fitting.fit(read(log, table), job, name="Simulated")
     truth = Truth(truths, programme.survey.traps)
     for case, (within_records, multiple) in CASES.items():
-        menu = Menu(programme, Terms(visit_cost=VISIT_COST, within_records=within_records))
-        shared = Allocation(menu, multiple * menu.constraints.last_seasons_costs.sum())
+        problem = AllocationProblem(
+            programme, Terms(visit_cost=VISIT_COST, within_records=within_records)
+        )
+        shared = Allocation(problem, multiple * problem.constraints.last_seasons_costs.sum())
         yield {"case": case} | scores(shared, truth)
 
 

@@ -39,7 +39,7 @@ def write_report(
     if isinstance(compared, Programme | Allocation):
         suffix = of_a_programme.format_of(Path(path))
         shared = compared if isinstance(compared, Allocation) else None
-        whole = compared.menu.programme if isinstance(compared, Allocation) else compared
+        whole = compared.problem.programme if isinstance(compared, Allocation) else compared
         save(Path(path), of_a_programme.write(suffix, whole, shared, title=title))
         return
     suffix = check_choice("The report's ending", Path(path).suffix.lower()[1:], report.FORMATS)

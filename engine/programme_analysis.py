@@ -9,7 +9,7 @@ from engine.decision.storage import build
 from engine.fit.recipe import Sampling, logged_progress
 from engine.programme.budget.allocation import Allocation
 from engine.programme.budget.constraints import Constraints
-from engine.programme.budget.problem import Menu
+from engine.programme.budget.problem import AllocationProblem
 from engine.programme.budget.terms import Terms, keeps_to_records
 from engine.programme.fitted import Programme
 from engine.programme.rates import validation
@@ -137,4 +137,4 @@ def allocate(programme: Programme, budget: float | None = None, **terms: Any) ->
     check_kind("programme", programme, Programme)
     given = build(Terms, {"within_records": keeps_to_records(budget, terms)} | terms, "the terms")
     budget = Constraints(programme, given).checked_budget(budget)
-    return Allocation(Menu(programme, given, logged_progress()), budget)
+    return Allocation(AllocationProblem(programme, given, logged_progress()), budget)

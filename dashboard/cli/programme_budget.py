@@ -16,8 +16,8 @@ from engine.forecast.result import LAST_SEASON
 from engine.programme.budget import terms as settings
 from engine.programme.budget.allocation import Allocation, Shares
 from engine.programme.budget.constraints import Constraints
-from engine.programme.budget.problem import Menu
-from engine.programme.budget.terms import AIMS, OF_THE_RECORDS, SiteTerms, Terms
+from engine.programme.budget.problem import AllocationProblem
+from engine.programme.budget.terms import AIMS, RECORDS_TERMS, SiteTerms, Terms
 from engine.programme.fitted import THRESHOLD, Programme
 from engine.programme.reading.site_table import read_site_table
 from engine.programme.storage import SIMULATED, load_programme
@@ -29,7 +29,7 @@ from engine.support.text_tables import to_number
 
 _WHOLE_PROGRAMME = (
     *("objective", "threshold", "traps", "periods", "visit_cost", "cap", "floor"),
-    *("within_records", *OF_THE_RECORDS),
+    *("within_records", *RECORDS_TERMS),
 )
 _OF_THE_RECORDS = {
     "keep_share": "the share of last season's effort that every site keeps",
@@ -156,7 +156,7 @@ def allocate(args: Namespace) -> None:
     output.lead_with_the_gravest(programme.notes, args.format)
     shared = _shared(args, programme)
     if args.save_settings:
-        args.save_settings.write(settings.to_file(shared.budget, shared.menu.terms))
+        args.save_settings.write(settings.to_file(shared.budget, shared.problem.terms))
     beyond = content.beyond_the_records(shared)
     notes = [*content.cautions(shared), *programme.cautions]
     if args.format == "text":
@@ -178,11 +178,11 @@ def allocate(args: Namespace) -> None:
         {
             "budget": shared.budget,
             "cost": shared.best.costs.sum(),
-            "objective": shared.menu.terms.objective,
-            "within_records": shared.menu.terms.within_records,
+            "objective": shared.problem.terms.objective,
+            "within_records": shared.problem.terms.within_records,
             "sites": listed,
             "outcomes": shared.to_frame("rule").set_index("rule").to_dict("index"),
-            "no_trapping": {"mean": shared.menu.untrapped.mean()},
+            "no_trapping": {"mean": shared.problem.untrapped.mean()},
             "last_season": _cost_and_mean(shared.last_season),
             "next_tenth": _cost_and_mean(shared.next_tenth),
             "notes": [*beyond, *notes],
@@ -211,7 +211,7 @@ def report(args: Namespace) -> None:
         ]
         shared = _shared(args, programme) if any(value is not None for value in given) else None
         threshold = (
-            shared.menu.terms.threshold
+            shared.problem.terms.threshold
             if shared
             else THRESHOLD
             if args.threshold is None
@@ -251,4 +251,4 @@ def _shared(args: Namespace, programme: Programme) -> Allocation:
     terms = terms.with_sites(survey, own)
     budget = Constraints(programme, terms).checked_budget(budget)
     with output.progress_bars() as progress:
-        return Allocation(Menu(programme, terms, progress), budget)
+        return Allocation(AllocationProblem(programme, terms, progress), budget)

@@ -249,7 +249,7 @@ def _plain(programme: Programme, threshold: float) -> dict[str, Any]:
         "threshold": threshold,
         "traps_to_find": programme.rates.traps_to_find(threshold),
         "notes": programme.cautions,
-        "model": dict(programme.rates.values),
+        "model": dict(programme.rates.hyperparameters),
         "sites": listed,
     }
 

@@ -11,7 +11,7 @@ from dashboard.presentation.charts import site_map
 from dashboard.presentation.content import budget, programme_skill, sites
 from dashboard.presentation.resources import fragment
 from engine.programme.budget.allocation import Allocation
-from engine.programme.budget.problem import Menu
+from engine.programme.budget.problem import AllocationProblem
 from engine.programme.fitted import Programme
 
 _HOW_TO_KEEP_WITHIN = "tick “Keep within the records”, under “Change the terms and costs”"
@@ -56,10 +56,10 @@ def of_year(programme: Programme, year: int) -> Top:
     return Top(words, fragment("legend", sites.map_keys(table)), marks)
 
 
-def of_budget(menu: Menu, amount: float) -> Top:
-    shared = Allocation(menu, amount)
-    ground = site_map.ground_of(menu.programme)
-    marks = budget.marks(shared, ground, _last_year(menu.programme)) if ground else None
+def of_budget(problem: AllocationProblem, amount: float) -> Top:
+    shared = Allocation(problem, amount)
+    ground = site_map.ground_of(problem.programme)
+    marks = budget.marks(shared, ground, _last_year(problem.programme)) if ground else None
     return Top(
         fragment("headline", budget.headline(shared)),
         fragment("legend", sites.MOVE_KEYS),

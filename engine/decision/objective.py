@@ -87,22 +87,24 @@ def quantile_weights(values: np.ndarray, share: float) -> np.ndarray:
     return by_rank[values.argsort(kind="stable").argsort()]
 
 
-class Rehearsal:
+class DrawSplit:
     """One fit, with the draws that a search may see and those that will score it."""
 
     def __init__(self, forecaster: Forecaster, assumptions: Scenario) -> None:
-        self.scorer = forecaster
-        self.searcher = forecaster.from_the_back
+        self.scoring_forecaster = forecaster
+        self.search_forecaster = forecaster.from_the_back
         held = len(forecaster.posterior)
         seen = max(min(held - assumptions.draws, FINE), min(held // 2, 256), 1)
-        self.seen = replace(assumptions, draws=seen, seed=(assumptions.seed + 1) % 2**32)
-        self.unseen = replace(assumptions, draws=max(min(assumptions.draws, held - seen), 1))
+        self.search_scenario = replace(assumptions, draws=seen, seed=(assumptions.seed + 1) % 2**32)
+        self.scoring_scenario = replace(
+            assumptions, draws=max(min(assumptions.draws, held - seen), 1)
+        )
 
-    def rehearse(self, **plan: Any) -> Forecast:
-        return self.searcher.run(self.seen.with_effort(**plan))
+    def run_search(self, **plan: Any) -> Forecast:
+        return self.search_forecaster.run(self.search_scenario.with_effort(**plan))
 
     def score(self, **plan: Any) -> Forecast:
-        return self.scorer.run(self.unseen.with_effort(**plan))
+        return self.scoring_forecaster.run(self.scoring_scenario.with_effort(**plan))
 
 
 class Objective:
@@ -112,7 +114,7 @@ class Objective:
     """
 
     def __init__(
-        self, fits: Sequence[Rehearsal], target: Target, quantile: float | None, progress: Progress
+        self, fits: Sequence[DrawSplit], target: Target, quantile: float | None, progress: Progress
     ) -> None:
         self.fits = fits
         self.target = target
@@ -120,11 +122,11 @@ class Objective:
         self._progress = progress
         self._work = 0.0
         self._known: dict[tuple[bytes, int], tuple[float, np.ndarray]] = {}
-        traps = fits[0].scorer.posterior.traps
-        untrapped = [fit.rehearse() for fit in fits]
+        traps = fits[0].scoring_forecaster.posterior.traps
+        untrapped = [fit.run_search() for fit in fits]
         self._years = [target.counted_years(forecast) for forecast in untrapped]
         self._references = [
-            np.full(fit.seen.draws, target.level)
+            np.full(fit.search_scenario.draws, target.level)
             if target.level
             else self._outcomes(
                 i, forecast.baseline(target.baseline).scenario.schedule_for(traps), FINE
@@ -173,8 +175,10 @@ class Objective:
     def _outcomes(self, index: int, schedule: np.ndarray, draws: int) -> tuple[np.ndarray, ...]:
         fit = self.fits[index]
         years = self._years[index]
-        self.count(min(draws, fit.seen.draws))
-        return smooth_outcomes(fit.searcher, fit.seen, self.target.measure, schedule, draws, years)
+        self.count(min(draws, fit.search_scenario.draws))
+        return smooth_outcomes(
+            fit.search_forecaster, fit.search_scenario, self.target.measure, schedule, draws, years
+        )
 
     def count(self, draws: float) -> None:
         """Report progress, which gives the caller a chance to cancel."""

@@ -26,9 +26,9 @@ class Optimiser:
         self.objective = objective
         self.costs = costs
         self.limits = limits
-        self.prices = costs.for_fit(objective.fits[0].scorer.posterior.own_traps).per_day(
-            limits.known
-        )
+        self.prices = costs.for_fit(
+            objective.fits[0].scoring_forecaster.posterior.own_traps
+        ).per_day(limits.known)
 
     def cost(self, schedule: np.ndarray) -> float:
         return float((schedule @ self.prices).sum())
@@ -75,7 +75,7 @@ class Optimiser:
     def shortfall(self, schedule: np.ndarray) -> float:
         """Above 0 if the schedule misses the target."""
         plan = as_effort(schedule, self.limits.known)
-        return self.objective.exact([fit.rehearse(**plan) for fit in self.objective.fits])
+        return self.objective.exact([fit.run_search(**plan) for fit in self.objective.fits])
 
     def cheapest(self) -> tuple[Improved, bool]:
         """The cheapest schedule that meets the target, or the nearest miss; and which it is.

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.decision.objective import Rehearsal
+from engine.decision.objective import DrawSplit
 from engine.decision.optimiser import Optimiser
 from engine.decision.schedules import Limits, whole_traps
 from engine.forecast.result import Forecast
@@ -30,13 +30,13 @@ def best_rule(optimiser: Optimiser, fixed: np.ndarray) -> Rule | None:
     found = []
     for surge, share in product(_SURGES, _SHARES_OF_YEARS):
         if budget and (trial := _Trial.of(optimiser, fixed, surge, share)):
-            _, forecasts = trial.within(budget, Rehearsal.rehearse)
+            _, forecasts = trial.within(budget, DrawSplit.run_search)
             if forecasts[0].scenario.is_rule:
                 found.append((objective.exact(forecasts), trial))
     if not found:
         return None
     # The budget is a limit and not a score, so it is held on the scoring draws too.
-    rule, forecasts = min(found, key=lambda pair: pair[0])[1].within(budget, Rehearsal.score)
+    rule, forecasts = min(found, key=lambda pair: pair[0])[1].within(budget, DrawSplit.score)
     return rule if forecasts[0].scenario.is_rule else None
 
 
@@ -71,7 +71,7 @@ class _Trial:
         trial = cls(optimiser, room, base, surge)
         for _ in range(3):  # surging lowers the catch rates that it responds to
             plan = as_effort(base, limits.known) | trial._rule
-            rates = [fit.rehearse(**plan).rate_seen.ravel() for fit in optimiser.objective.fits]
+            rates = [fit.run_search(**plan).rate_seen.ravel() for fit in optimiser.objective.fits]
             trial._rule["trigger"] = float(f"{np.quantile(np.concatenate(rates), 1 - share):.2g}")
         return trial
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from engine.decision import rules, schedules
-from engine.decision.objective import Objective, Progress, Rehearsal
+from engine.decision.objective import DrawSplit, Objective, Progress
 from engine.decision.optimiser import Optimiser
 from engine.decision.plans import OBJECTIVES, Costs, Target
 from engine.decision.schedules import Limits
@@ -139,7 +139,11 @@ def cheapest_for_target(
     asked = target.measure
     target = target.under(assumptions)
     # Aim high by the sampling error, so that the chance holds on fresh draws too.
-    error = np.sqrt(chance * (1 - chance) * (1 / fits[0].seen.draws + 1 / fits[0].unseen.draws))
+    error = np.sqrt(
+        chance
+        * (1 - chance)
+        * (1 / fits[0].search_scenario.draws + 1 / fits[0].scoring_scenario.draws)
+    )
     aim = min(chance + 1.64 * error, (1 + chance) / 2)
     search = _Search(Objective(fits, target, aim, progress), costs, limits)
     found, reachable = search.cheapest()
@@ -151,11 +155,11 @@ def cheapest_for_target(
     return replace(answer, target=target, chance_wanted=chance, reachable=reachable)
 
 
-def _rehearsals(fits: list[Forecaster], assumptions: Scenario, limits: Limits) -> list[Rehearsal]:
+def _rehearsals(fits: list[Forecaster], assumptions: Scenario, limits: Limits) -> list[DrawSplit]:
     if any(fit.posterior.traps != tuple(limits.known) for fit in fits):
         raise InputError("A search across fits needs them all to have the same trap types.")
     assumed = assumptions.with_effort(periods=limits.periods).for_fit(fits[0].posterior)
-    return [Rehearsal(fit, assumed) for fit in fits]
+    return [DrawSplit(fit, assumed) for fit in fits]
 
 
 class _Search(Optimiser):
@@ -175,9 +179,14 @@ class _Search(Optimiser):
     def without_feedback(self, measure: str, budget: float) -> Option | None:
         """The best plan if recruits ignored the adults, scored as if they did not."""
         fits = self.objective.fits
-        if not (fits[0].unseen.has_feedback and budget):
+        if not (fits[0].scoring_scenario.has_feedback and budget):
             return None
-        usual = [Rehearsal(f.scorer, replace(f.unseen, rebound=1, local_recruits=0)) for f in fits]
+        usual = [
+            DrawSplit(
+                f.scoring_forecaster, replace(f.scoring_scenario, rebound=1, local_recruits=0)
+            )
+            for f in fits
+        ]
         search = Optimiser(
             Objective(usual, Target(measure), None, lambda _: self.objective.count(0)),
             self.costs,

@@ -11,7 +11,7 @@ import numpy as np
 from engine.compiling.lanes import empty_blocks, from_blocks, to_blocks
 from engine.compiling.running import CORES, share_out
 from engine.forecast.kernel.inputs import pack_luck, pack_rates, pack_sightings
-from engine.forecast.kernel.projection import Feedback, Future, Rates, Trapping, project
+from engine.forecast.kernel.projection import Feedback, Future, PackedRates, Trapping, project
 from engine.forecast.result import OF_RULES, PROJECTED, Forecast, InSeason
 from engine.forecast.scenario import Scenario
 from engine.model.conditions import Conditions, stream
@@ -93,7 +93,7 @@ class Forecaster:
         """Which of the posterior's draws a forecast uses. A short posterior is used over again."""
         return np.resize(self._order, draws)
 
-    def inputs(self, scenario: Scenario) -> tuple[Rates, Future, np.ndarray]:
+    def inputs(self, scenario: Scenario) -> tuple[PackedRates, Future, np.ndarray]:
         """The kernel's rates, future and starting crabs."""
         posterior = self.posterior
         version = self.posterior.version
@@ -106,12 +106,16 @@ class Forecaster:
         def kept(make: Callable[[], T], *about: object) -> T:
             return _inputs.get((self.key, draws, make.__name__, *about), make)
 
-        def rates() -> Rates:
+        def rates() -> PackedRates:
             return self._rates(chosen)
 
         def yearly() -> np.ndarray:
             drawn = conditions(
-                version, posterior.take(chosen), scenario, years, self._good_years(scenario)
+                version,
+                posterior.take(chosen),
+                scenario,
+                years,
+                self._recruitment_uniforms(scenario),
             )
             return to_blocks(np.stack(drawn).T)
 
@@ -128,11 +132,11 @@ class Forecaster:
         )
         return kept(rates), future, kept(start, spring)
 
-    def _rates(self, chosen: np.ndarray) -> Rates:
+    def _rates(self, chosen: np.ndarray) -> PackedRates:
         posterior = self.posterior
         return pack_rates(posterior.take(chosen), posterior.version, posterior.winter_form)
 
-    def _good_years(self, scenario: Scenario) -> np.ndarray | None:
+    def _recruitment_uniforms(self, scenario: Scenario) -> np.ndarray | None:
         """One site of a programme shares these with its neighbours."""
         return None
 

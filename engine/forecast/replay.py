@@ -23,7 +23,7 @@ import numpy as np
 from engine.compiling.lanes import empty_blocks, from_blocks, to_blocks
 from engine.compiling.running import share_out
 from engine.forecast.forecaster import Forecaster
-from engine.forecast.kernel.projection import Rates, one_year
+from engine.forecast.kernel.projection import PackedRates, one_year
 from engine.forecast.scenario import Scenario
 from engine.model.versions import ORIGINAL
 from engine.posterior.draws import Posterior
@@ -54,7 +54,7 @@ class Replay(NamedTuple):
 class History(NamedTuple):
     """What a fit says of its own years, as far as they can be replayed. Each list has a year's."""
 
-    rates: Rates
+    rates: PackedRates
     draws: int
     springs: list[np.ndarray]  # [block, size], with one more than there are years
     conditions: list[np.ndarray]  # [block, 4]
@@ -135,7 +135,7 @@ def history_of(forecaster: Forecaster) -> History:
 
 
 def _to_winter(
-    rates: Rates,
+    rates: PackedRates,
     conditions: np.ndarray,
     spring: np.ndarray,
     removed: np.ndarray | None = None,
@@ -194,7 +194,11 @@ def _is_trapped(posterior: Posterior) -> np.ndarray:
 
 
 def _shortfall(
-    rates: Rates, conditions: np.ndarray, spring: np.ndarray, autumn: np.ndarray, is_trapped: bool
+    rates: PackedRates,
+    conditions: np.ndarray,
+    spring: np.ndarray,
+    autumn: np.ndarray,
+    is_trapped: bool,
 ) -> np.ndarray:
     """D: how many fewer crabs entered the winter than would have with nothing removed."""
     untouched = _to_winter(rates, conditions, spring).autumn

@@ -1,4 +1,4 @@
-"""A fitted programme."""
+"""A fitted programme: its survey, its catch rates and any populations."""
 
 import hashlib
 from collections.abc import Mapping, Sequence
@@ -13,7 +13,7 @@ from engine.fit.fitting import BORROWED_PRIORS
 from engine.posterior.draws import Posterior
 from engine.programme.populations.site_fits import SiteFit
 from engine.programme.populations.site_forecasts import SiteForecasts
-from engine.programme.rates.marginals import Rates
+from engine.programme.rates.marginals import CatchRates
 from engine.programme.rates.validation import ProgrammeSkill
 from engine.programme.survey import Survey
 from engine.records.seasons import gravest_first
@@ -53,7 +53,7 @@ class Programme(Tabular):
 
     name: str
     survey: Survey
-    rates: Rates
+    rates: CatchRates
     populations: Populations | None = None  # None if only the catch rates were fitted
     credit: str = ""
     notes: Sequence[str] = field(default_factory=list)  # what must go with its results
@@ -67,7 +67,7 @@ class Programme(Tabular):
 
     @property
     def years(self) -> range:
-        """Those of the records, and then the next."""
+        """The years of the records, and then the next."""
         return range(self.survey.years.start, self.survey.years.stop + 1)
 
     @property
@@ -86,7 +86,8 @@ class Programme(Tabular):
             return pd.concat(tables, ignore_index=True)
         survey = self.survey
         rates = self.rates
-        if year not in (years := self.years):
+        years = self.years
+        if year not in years:
             raise InputError(f"The year must be from {years[0]} to {years[-1]}, not {year!r:.20}.")
         at = years.index(year)
         days = np.pad(survey.trap_days, [(0, 0), (0, 1)])[:, at]
@@ -114,13 +115,13 @@ class Programme(Tabular):
         return self.to_frame(self.survey.years[-1])
 
     def posterior(self, site: str) -> Posterior:
-        """One site's, to forecast with. Its `notes` say if it only borrows others' biology."""
+        """One site's posterior. Its `notes` say if it only borrows others' biology."""
         place = self.survey.find(site)
         return self.forecasts.posterior(place, f"{self.survey.names[place]} ({self.name})")
 
     @property
     def cautions(self) -> list[str]:
-        """Its `notes`, and each site that could not be fitted."""
+        """The warnings to show with its results: its `notes`, and each site whose fit failed."""
         failures = (self.populations or Populations()).failures
         failed = [
             f"“{self.survey.names[s]}” could not be fitted, so it borrows the others' biology. "
@@ -135,7 +136,7 @@ class Programme(Tabular):
 
     @cached_property
     def key(self) -> object:
-        """It stands for this programme in caches, without keeping it alive."""
+        """A token that stands for this programme in caches, without keeping it alive."""
         return object()
 
     def has_own_fit(self, site: int) -> bool:

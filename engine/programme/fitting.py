@@ -24,11 +24,12 @@ from engine.records.seasons import NO_SOUTHERN_FIT, SOUTHERN_SEASONS
 from engine.records.studies import AdultsEstimate, MarkRecapture, Studies
 from engine.support.errors import InputError, check_text
 
-MIN_CRABS = 20
-MIN_SEASONS = 2  # for a fit of a site's own; our choice
+# What a site needs for a fit of its own; our choices.
+MIN_CRABS_TO_FIT = 20
+MIN_SEASONS_TO_FIT = 2
 # We assume this correlation of a year's recruits with the next year's catch rates nearby.
 RECRUITS_WITH_RATES = 0.7
-_WORTH_THREADS = 2500  # totals
+_THREADS_FROM = 2500  # totals
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class SiteJob:
     scheduler: str | None = None
 
     def toward(self, out: Path, *, refit: bool = False, others: Iterable[Path] = ()) -> "SiteJob":
-        """With a journal beside `out`, and the fits that it, `out` and the `others` hold."""
+        """This job with a journal beside `out`, and any earlier fits there or in the `others`."""
         earlier = [] if refit else _fits_in(out, is_expected=True)
         for path in others:
             earlier += [*_fits_in(path), *in_journal(_journal_of(path))]
@@ -50,7 +51,7 @@ class SiteJob:
         return replace(self, journal=journal, earlier=[*earlier, *in_journal(journal)])
 
     def finish(self) -> None:
-        """Once the programme is saved and has opened again, the journal has served."""
+        """Delete the journal, once the programme is saved and has opened again."""
         with suppress(OSError):
             if self.journal:
                 for path in self.journal.glob("* *.nc"):
@@ -63,7 +64,7 @@ def _journal_of(path: Path) -> Path:
 
 
 def _fits_in(path: Path, *, is_expected: bool = False) -> list[SiteFit]:
-    """Those of the programme in this file, if it holds one."""
+    """The sites' fits in this file, if it holds a programme."""
     try:
         return list((load_programme(path).populations or Populations()).fits.values())
     except InputError as error:
@@ -81,7 +82,7 @@ def fit(
     standard_trap: str | None = None,
     progress: Progress = lambda *_: None,
 ) -> Programme:
-    """With no `job`, only the catch rates are fitted."""
+    """Fit a programme's catch rates, and then its sites' populations unless there is no `job`."""
     survey = records.survey
     check_text("The programme's name", name)
     survey.check_size()
@@ -93,20 +94,15 @@ def fit(
                 f"The records have no {trap_name(standard_trap)} traps to be the standard."
             )
     studies = _studies(records, job) if job else {}
-    with threadpool_limits(None if len(survey.totals) > _WORTH_THREADS else 1):
+    with threadpool_limits(None if len(survey.totals) > _THREADS_FROM else 1):
         model = fit_rates(survey, lambda share: progress("Catch rates", int(80 * share), 100))
         rates = site_rates(model, survey, standard)
-        tasks = (
-            {
-                site: _task(records, model, site, told, job.sampling)
-                for site, told in studies.items()
-            }
-            if job
-            else {}
-        )
+        tasks = {}
+        if job:
+            tasks = {s: _task(records, model, s, own, job.sampling) for s, own in studies.items()}
     progress("Catch rates", 100, 100)
     notes = [line for warning in records.reading.warnings for line in lines_of(warning)]
-    if not model.posterior.is_settled:
+    if not model.posterior.converged:
         notes.insert(0, "The fit of the catch rates did not settle, so treat them as rough.")
     if survey.is_southern:
         notes = [*([NO_SOUTHERN_FIT] if job else []), SOUTHERN_SEASONS, *notes]
@@ -115,48 +111,51 @@ def fit(
     if job:
         fits, failures = fit_sites(tasks, job.earlier, job.journal, job.scheduler, progress)
         marked = [site for site in fits if studies[site].adults or studies[site].markings]
-        populations = Populations(
-            fits, failures, marked, [s for s, own in fits.items() if not own.has_converged]
-        )
+        unconverged = [site for site, own in fits.items() if not own.has_converged]
+        populations = Populations(fits, failures, marked, unconverged)
     return Programme(name, survey, rates, populations, " ".join(lines_of(credit)), notes)
 
 
 def _studies(records: ProgrammeRecords, job: SiteJob) -> dict[int, Studies]:
-    """Of each site that is to have its own fit. Any fault in them shows before the long work."""
+    """The studies of each site that is to have its own fit, checked before the long work."""
     survey = records.survey
     studies = {}
     markings = {survey.find(name, "The study's site"): study for name, study in job.studies.items()}
     for site, (name, area) in enumerate(zip(survey.names, relative_areas(survey), strict=True)):
         year, low, high = survey.sites.loc[site, ADULTS]
         adults = None if np.isnan(year) else AdultsEstimate(int(year), low, high)
-        told = Studies(None, None, markings.get(site), adults, relative_area=float(area))
+        studies_here = Studies(
+            own_mark_recapture=markings.get(site), adults=adults, relative_area=float(area)
+        )
         cells = survey.in_season.cells[survey.in_season.cells["site"] == site]
         trapped = sorted(set(cells["year"]))
         crabs = cells["crabs"].sum()
-        if adults or told.markings:
+        if adults or studies_here.markings:
             try:
                 if not crabs:
                     raise InputError(
                         "Its records hold no crabs, so a study of its size cannot be used."
                     )
-                told.check_years(range(trapped[0], trapped[-1] + 1))
-                for study in told.markings:
+                studies_here.check_years(range(trapped[0], trapped[-1] + 1))
+                for study in studies_here.markings:
                     study.effort_of(survey.traps)
             except InputError as error:
                 raise InputError(f"“{name}”: {error}") from None
-        elif crabs < MIN_CRABS or len(trapped) < MIN_SEASONS:
+        elif crabs < MIN_CRABS_TO_FIT or len(trapped) < MIN_SEASONS_TO_FIT:
             continue
-        studies[site] = told
+        studies[site] = studies_here
     return studies
 
 
 def _task(
-    records: ProgrammeRecords, model: RateModel, site: int, told: Studies, sampling: Sampling
+    records: ProgrammeRecords, model: RateModel, site: int, studies: Studies, sampling: Sampling
 ) -> Task:
+    """One site's task, with a prior on its recruits from its neighbours' year effects."""
     survey = records.survey
     own = records.reading.tally.records(records.in_log[site])
     if len(own.years) > 1:  # a year's recruits are first caught in numbers the year after
-        good, known = model.neighbours_years(site, own.years + 1)
-        sd = np.sqrt(1 - RECRUITS_WITH_RATES**2 * known.clip(0, 1))
-        told = replace(told, good_years=np.column_stack([RECRUITS_WITH_RATES * good, sd]))
-    return Task(survey.names[site], own, told, float(survey.sites["area"][site]), sampling)
+        effects, explained = model.shared_year_effects(site, own.years + 1)
+        mean = RECRUITS_WITH_RATES * effects
+        sd = np.sqrt(1 - RECRUITS_WITH_RATES**2 * explained.clip(0, 1))
+        studies = replace(studies, recruitment_prior=np.column_stack([mean, sd]))
+    return Task(survey.names[site], own, studies, float(survey.sites["area"][site]), sampling)

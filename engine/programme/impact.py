@@ -18,7 +18,7 @@ from engine.support.cache import Cache
 from engine.support.errors import InputError
 from engine.support.notebook_display import Tabular
 
-_kept = Cache(megabytes=40)
+_site_impacts = Cache(megabytes=40)
 
 
 class LeftOut(Enum):
@@ -32,7 +32,7 @@ class LeftOut(Enum):
 
 
 class SiteImpact(NamedTuple):
-    """One site's last spring."""
+    """What trapping achieved at one site, by its last spring."""
 
     name: str
     springs: list[int]
@@ -47,7 +47,7 @@ class SiteImpact(NamedTuple):
 
 
 class ProgrammeImpact(Tabular):
-    """The `sites` that were replayed to one `spring`, and the names of those `left_out`, by why."""
+    """What trapping achieved at the `sites` replayed to one `spring`, and which are `left_out`."""
 
     def __init__(self, programme: Programme) -> None:
         if not programme.populations:
@@ -59,7 +59,7 @@ class ProgrammeImpact(Tabular):
         self.left_out: dict[LeftOut, list[str]] = defaultdict(list)
         replayed = []
         for site, name in enumerate(programme.survey.names):
-            found = _kept.get((programme.key, site), partial(_of_site, programme, site))
+            found = _site_impacts.get((programme.key, site), partial(_of_site, programme, site))
             if isinstance(found, LeftOut):
                 self.left_out[found].append(name)
             else:
@@ -71,7 +71,7 @@ class ProgrammeImpact(Tabular):
         return f"<Impact of trapping at {len(self.sites):,} sites of {self.programme.name}>"
 
     def effect(self, measure: str) -> Effect:
-        """Of the sum over the sites, within each draw."""
+        """The effect on a measure's sum over the sites, taken within each draw."""
         return Effect.of(
             *np.sum([site.draws[SPRING.index(measure)] for site in self.sites], axis=0)
         )

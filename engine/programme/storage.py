@@ -17,9 +17,9 @@ from engine.posterior.draws import lines_of
 from engine.posterior.netcdf import byte_array, netcdf_bytes, read_arrays, with_bytes
 from engine.programme.fitted import Populations, Programme
 from engine.programme.populations.site_fits import SiteFit
-from engine.programme.rates.kernel import Kinship
+from engine.programme.rates.kernel import CovarianceKernel
 from engine.programme.rates.likelihood import Noise
-from engine.programme.rates.marginals import SCORES, Rates
+from engine.programme.rates.marginals import SCORES, CatchRates
 from engine.programme.rates.validation import (
     COLUMNS,
     RANGES_50,
@@ -119,6 +119,7 @@ class _StoredFit:
 
 
 def _stamp(path: Path) -> tuple[int, int]:
+    """A file's size and time, which change if it is replaced."""
     status = path.stat()
     return status.st_size, status.st_mtime_ns
 
@@ -137,7 +138,7 @@ def resave(source: Path, copy: Path) -> str:
 
 
 def to_tree(programme: Programme) -> xr.DataTree:
-    """All but the content of the sites' fits."""
+    """The programme as groups of a NetCDF file: all but the content of the sites' fits."""
     survey = programme.survey
     rates = programme.rates
     populations = programme.populations
@@ -153,7 +154,7 @@ def to_tree(programme: Programme) -> xr.DataTree:
         "is_southern": survey.is_southern,
         "periods": survey.periods,
         "standard_trap": programme.standard_trap,
-        "values": dict(rates.values),
+        "values": dict(rates.hyperparameters),
     }
     arrays = rates.log_quantiles, rates.rising, rates.gear, rates.noise.season
     groups = {
@@ -206,9 +207,9 @@ def _from_parts(
         abs(rising[:, 1:] - 0.5) <= 0.5,
     )
     _require(np.diff(log_quantiles) >= 0, *(0 < value < 1e6 for value in values.values()))
-    Kinship(survey).yearly(values)  # it has all that it needs
+    CovarianceKernel(survey).innovation_covariance(values)  # it has all that it needs
     noise = Noise(values["patchiness"], values["clumping"], values["grouping"], season)
-    rates = Rates(
+    rates = CatchRates(
         survey.traps.index(about["standard_trap"]), log_quantiles, rising, gear, values, noise
     )
     skill = populations = None
@@ -228,7 +229,7 @@ def _from_parts(
 
 
 def _site_fits(listed: list[list[Any]], path: Path) -> dict[int, SiteFit]:
-    """From each one's site, key, relative area and length."""
+    """The sites' fits, from a list of each one's site, key, relative area and length."""
     lengths = [length for *_, length in listed]
     _require(*(type(length) is int and length > 0 for length in lengths))
     check_size("A site's fit", max(lengths) / 1e6, _MAX_SITE_MB, "MB")
@@ -293,5 +294,6 @@ def _line(text: str) -> str:
 
 
 def _require(*conditions: Any) -> None:
+    """Raise `ValueError`, which marks the file as damaged, unless all of these are all true."""
     if not all(np.all(np.asarray(condition)) for condition in conditions):
         raise ValueError

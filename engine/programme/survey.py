@@ -79,7 +79,7 @@ class Survey:
 
     @cached_property
     def degrees(self) -> np.ndarray:
-        """Latitude and longitude: [site, 2]."""
+        """Each site's latitude and longitude: [site, 2]."""
         return self.sites[POSITION].to_numpy(float)
 
     @property
@@ -104,7 +104,7 @@ class Survey:
 
     @cached_property
     def in_season(self) -> "Survey":
-        """Only the cells that a population model can use."""
+        """The survey with only the cells that a population model can use."""
         return self.only(self.cells["period"] < PERIODS)
 
     @cached_property
@@ -114,12 +114,12 @@ class Survey:
 
     @cached_property
     def trap_days(self) -> np.ndarray:
-        """Of all types: [site, year]."""
+        """The effort of all trap types together: [site, year]."""
         return self._by_year("trap_days")
 
     @cached_property
     def crabs(self) -> np.ndarray:
-        """In all types: [site, year]."""
+        """The catch of all trap types together: [site, year]."""
         return self._by_year("crabs")
 
     def by_half_month(self, site: int, amount: str = "trap_days") -> np.ndarray:

@@ -26,7 +26,7 @@ class Reading(Tabular):
     notes: list[str]
     settings: list[Setting]
     previews: list[Preview]
-    idle: dict[str, str]  # what is said of each answer that had no effect
+    unused_answers: dict[str, str]  # what is said of each answer that had no effect
     lacks_zone: bool = False  # whether it has eastings and northings that could not be used
 
     def __repr__(self) -> str:

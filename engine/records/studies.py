@@ -99,7 +99,7 @@ class Studies:
     adults: AdultsEstimate | None = None
     # From the rest of a programme. The first is [year, 2]: the mean and sd of each year's log
     # recruits, where without it they are 0 and 1. The second is over that of its typical site.
-    good_years: np.ndarray | None = None
+    recruitment_prior: np.ndarray | None = None
     relative_area: float = 1
 
     @property

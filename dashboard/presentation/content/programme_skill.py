@@ -4,7 +4,7 @@ import numpy as np
 
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table, Words
-from engine.programme.rates.validation import MIN_CRABS, WAYS, ProgrammeSkill
+from engine.programme.rates.validation import MIN_CRABS_TO_SCORE, WAYS, ProgrammeSkill
 from engine.records.rows.rows import counted
 
 _ENOUGH_TO_JUDGE = 20  # seasons; our choice
@@ -22,8 +22,8 @@ _HEADER = [
 _NOTE = (
     f"An error of 1 is that of guessing {_NAIVE}, and lower is better. The rival is {_RIVAL}. "
     "Being out by a factor of two counts the same at any site. Only sites that already had "
-    f"{MIN_CRABS} crabs and two seasons are scored, so this does not show how well it foresees "
-    "crabs arriving at a new site."
+    f"{MIN_CRABS_TO_SCORE} crabs and two seasons are scored, so this does not show how well it "
+    "foresees crabs arriving at a new site."
 )
 
 

@@ -125,7 +125,7 @@ def _build(
         how = "crabcast programme report FILE --settings settings.json --out report.pdf"
         blocks += [
             Words(f"To make it again, run: {how}"),
-            SavedFile.of("settings.json", terms.to_file(shared.budget, shared.menu.terms)),
+            SavedFile.of("settings.json", terms.to_file(shared.budget, shared.problem.terms)),
         ]
     sheets = partial(programme_sheets.sheets, programme, shared, threshold)
     return Report.of(title, "An analysis", blocks, sheets)
@@ -157,5 +157,5 @@ def _first_page(programme: Programme, shared: Allocation | None) -> list[Block]:
 def _the_past(programme: Programme, shared: Allocation | None) -> list[Block]:
     if not programme.populations:
         return []
-    blocks = programme_impact.view(programme, shared.menu.terms.costs if shared else Costs())
+    blocks = programme_impact.view(programme, shared.problem.terms.costs if shared else Costs())
     return [Words("The past, with and without trapping", "heading"), *blocks]

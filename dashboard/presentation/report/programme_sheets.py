@@ -48,8 +48,8 @@ _OF_SKILL = {
 
 
 def _of_shares(shared: Allocation) -> dict[str, str]:
-    counted = _COUNTED[shared.menu.terms.objective]
-    unit = shared.menu.terms.costs.unit
+    counted = _COUNTED[shared.problem.terms.objective]
+    unit = shared.problem.terms.costs.unit
     change = f"% change in {counted}, from no trapping"
     return {
         "trap_days": "Trap-days a year",
@@ -75,7 +75,7 @@ def _of_shares(shared: Allocation) -> dict[str, str]:
 
 
 def _of_rules(shared: Allocation) -> dict[str, str]:
-    counted = _COUNTED[shared.menu.terms.objective]
+    counted = _COUNTED[shared.problem.terms.objective]
     ends = {"mean": "mean"} | _ENDS
     return {end: f"{wording.capital(counted)}: {said}" for end, said in ends.items()} | {
         "rule": "Way of sharing",
@@ -116,17 +116,17 @@ def _titled(table: pd.DataFrame, headings: Mapping[str, str]) -> pd.DataFrame:
 
 def _calendar(shared: Allocation, site: int) -> pd.DataFrame:
     """A row for each half-month, whose costs add up to the site's share."""
-    menu = shared.menu
+    problem = shared.problem
     schedule = shared.best.plans[site]
-    survey = menu.programme.survey
-    cost = f"Cost ({menu.terms.costs.unit})"
+    survey = problem.programme.survey
+    cost = f"Cost ({problem.terms.costs.unit})"
     table = pd.DataFrame(
         {"Site": survey.names[site], "Dates": map(period_name, range(PERIODS))}, range(PERIODS)
     )
     for trap in np.flatnonzero(schedule.any(axis=0)):
         table[f"{wording.trap_title(survey.traps[trap])} traps, for one night"] = schedule[:, trap]
-    table[cost] = schedule @ menu.constraints.prices
-    if visiting := menu.constraints.sites[site].visit_cost:
+    table[cost] = schedule @ problem.constraints.prices
+    if visiting := problem.constraints.sites[site].visit_cost:
         table.loc[PERIODS, ["Site", "Dates", cost]] = (
             survey.names[site],
             "Going there at all",

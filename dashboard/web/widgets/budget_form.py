@@ -258,7 +258,7 @@ class BudgetForm(param.Parameterized):
         if name == "keep_share":
             return wording.amount(100 * value)
         if name == "cap" and value is None and self.terms.within_records:
-            return wording.amount(self._constraints.precedent.most_traps)
+            return wording.amount(self._constraints.history.most_traps)
         if name == "cap" and value in (None, MAX_PER_PERIOD):
             return "none"
         return wording.amount(value)
@@ -273,8 +273,8 @@ class BudgetForm(param.Parameterized):
         quietly(self._traps, value=allowed)
         quietly(self._within, value=terms.within_records)
         self._of_the_records.visible = terms.within_records
-        precedent = self._constraints.precedent
-        recorded = np.flatnonzero(precedent.has_used_month.any(axis=0)).tolist()
+        history = self._constraints.history
+        recorded = np.flatnonzero(history.has_used_month.any(axis=0)).tolist()
         periods = terms.periods or (recorded if terms.within_records else Scenario.periods)
         quietly(self._months, value=sorted({period // 2 for period in periods}))
         for (trap, box), price in zip(

@@ -38,7 +38,7 @@ from dashboard.web.widgets.fold import Fold
 from dashboard.web.widgets.site_explorer import SiteExplorer
 from engine import Forecaster, InputError
 from engine.programme.budget.allocation import Allocation
-from engine.programme.budget.problem import Menu, is_ready
+from engine.programme.budget.problem import AllocationProblem, is_ready
 from engine.programme.fitted import THRESHOLD, Programme
 from engine.support.errors import MAX_CHARACTERS
 
@@ -65,8 +65,8 @@ class ProgrammeView(pn.viewable.Viewer):
         self._browser = browser
         self._year = programme.survey.years[-1]
         self._top = Top("", has_answer=False)
-        self._menu: Menu | str | None = None  # or why there is none
-        self._wanted: object = None  # the terms of the menu that is coming
+        self._problem: AllocationProblem | str | None = None  # or why there is none
+        self._wanted: object = None  # the terms of the problem that is being set up
         self._years: dict[int, Top] = {}
         self._budgets: dict[float, Top] = {}
         self._form = form = BudgetForm(programme, state, browser, THRESHOLD)
@@ -205,26 +205,26 @@ class ProgrammeView(pn.viewable.Viewer):
         return or_why_not
 
     def _top_of(self, stop: Any) -> Callable[[], Top]:
-        menu = self._menu
+        problem = self._problem
         years = self._years
         budgets = self._budgets
         if not self._is_budget:
             return lambda: (
                 years.get(stop) or years.setdefault(stop, site_views.of_year(self._programme, stop))
             )
-        if not isinstance(menu, Menu):
-            return partial(site_views.without_answer, self._programme, menu or "Working it out…")
+        if not isinstance(problem, AllocationProblem):
+            return partial(site_views.without_answer, self._programme, problem or "Working it out…")
         return lambda: (
-            budgets.get(stop) or budgets.setdefault(stop, site_views.of_budget(menu, stop))
+            budgets.get(stop) or budgets.setdefault(stop, site_views.of_budget(problem, stop))
         )
 
     def _make_menu(self) -> None:
         self._wanted = terms = self._form.terms
-        self._menu = None
+        self._problem = None
         self._budgets = {}
 
         def tell(share: float) -> None:
-            if self._wanted is terms and self._is_budget and self._menu is None:
+            if self._wanted is terms and self._is_budget and self._problem is None:
                 self._words.set(fragment("working", _WORKING, share))
 
         def progress(_: str, done: int, total: int) -> None:
@@ -233,22 +233,22 @@ class ProgrammeView(pn.viewable.Viewer):
             if total > 3:
                 self._jobs.on_page(partial(tell, done / total))
 
-        def make() -> Menu | str:
+        def make() -> AllocationProblem | str:
             progress("", 0, 1)
             try:
-                return Menu(self._programme, terms, progress)
+                return AllocationProblem(self._programme, terms, progress)
             except InputError as error:
                 return str(error)
 
-        def made(menu: Menu | str) -> None:
+        def made(problem: AllocationProblem | str) -> None:
             if self._wanted is terms:
-                self._menu = menu
+                self._problem = problem
                 self._budgets = {}
                 self.refresh()
 
         def ended() -> None:
             if (
-                self._wanted is terms and self._menu is None
+                self._wanted is terms and self._problem is None
             ):  # it was refused, and may be asked again
                 self._wanted = None
 
@@ -339,7 +339,7 @@ class ProgrammeView(pn.viewable.Viewer):
 
         def show(forecaster: Forecaster) -> None:
             self._state.adopt(
-                forecaster, *((shared.plan(name), shared.menu.terms.costs) if shared else ())
+                forecaster, *((shared.plan(name), shared.problem.terms.costs) if shared else ())
             )
             self._state.tab = "Forecast"
 

@@ -208,8 +208,8 @@ def _of_recruits(x: Unknowns, seen: Observations, by: Unknowns) -> float:
     by.scalars[AT.first_adults] += slope
     for year in range(len(x.recruits)):
         z = (x.recruits[year] - location) / math.exp(log_scale)
-        miss = (z - seen.good_years[year, 0]) / seen.good_years[year, 1]
-        pull = miss / seen.good_years[year, 1]
+        miss = (z - seen.recruitment_prior[year, 0]) / seen.recruitment_prior[year, 1]
+        pull = miss / seen.recruitment_prior[year, 1]
         penalty, slope = _ceiling(x.recruits[year])
         value += penalty - miss * miss / 2 - log_scale
         by.recruits[year] += slope - pull / math.exp(log_scale)

@@ -38,7 +38,7 @@ class Observations(NamedTuple):
     measured: np.ndarray  # [cell]
     constants: np.ndarray  # [cell]: the factorials in its log-likelihood
     adults: np.ndarray  # [year, 2]: the mean and precision of an estimate of log adults
-    good_years: np.ndarray  # [year, 2]: see `Studies`
+    recruitment_prior: np.ndarray  # [year, 2]: see `Studies`
 
 
 def observations(records: TrapRecords, studies: Studies) -> Observations:
@@ -90,6 +90,6 @@ def observations(records: TrapRecords, studies: Studies) -> Observations:
         gammaln(measured.sum(axis=1) + 1) - gammaln(measured + 1).sum(axis=1) - gammaln(counts + 1),
         adults,
         np.tile([0.0, 1.0], (years, 1))
-        if studies.good_years is None
-        else studies.good_years.copy(),
+        if studies.recruitment_prior is None
+        else studies.recruitment_prior.copy(),
     )

@@ -13,7 +13,7 @@ from engine.compiling.vectors import decay, maximum, minimum, where
 from engine.forecast.kernel.projection import (
     Feedback,
     Future,
-    Rates,
+    PackedRates,
     adults_left,
     dot,
     escape_chances,
@@ -35,7 +35,7 @@ from engine.model.year import (
 
 @compiled
 def smooth_outcome(
-    rates: Rates,
+    rates: PackedRates,
     future: Future,
     start: np.ndarray,  # [block, size]
     effort: np.ndarray,  # [period, trap]
@@ -143,7 +143,7 @@ def smooth_outcome(
 
 @inlined
 def _back_to_autumn(
-    worth: Lanes, crabs: Lanes, rates: Rates, block: int, conditions: Lanes
+    worth: Lanes, crabs: Lanes, rates: PackedRates, block: int, conditions: Lanes
 ) -> None:
     """Turn `worth` [size] in spring into that of the autumn's `crabs`, who crowd the rest."""
     by_size, flat = winter_terms(rates, block, conditions, crabs)

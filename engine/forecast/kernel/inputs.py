@@ -5,7 +5,7 @@ from scipy import special
 
 from engine.compiling.lanes import WIDTH, to_blocks
 from engine.compiling.running import CORES, share_out
-from engine.forecast.kernel.projection import Rates
+from engine.forecast.kernel.projection import PackedRates
 from engine.forecast.kernel.quantiles import UNIFORM_MARGIN
 from engine.model import rates
 from engine.model.catch_noise import CatchNoise
@@ -33,7 +33,7 @@ def period_kernels(p: rates.Parameters) -> np.ndarray:
     return kernels
 
 
-def pack_rates(p: rates.Parameters, version: Version, winter_form: str) -> Rates:
+def pack_rates(p: rates.Parameters, version: Version, winter_form: str) -> PackedRates:
     """The rates of the draws in `p`."""
     kernels = period_kernels(p).reshape(-1, PERIODS, CLASSES // 2, 2, CLASSES).swapaxes(3, 4)
     used = kernels.max(axis=0).max(axis=-1) > 0
@@ -43,7 +43,7 @@ def pack_rates(p: rates.Parameters, version: Version, winter_form: str) -> Rates
     in_band = (source >= first[..., None]) & (source < end[..., None])
     form = rates.WINTER_FORMS[winter_form]
     swings, weights = (noise := version.catch_noise(p)).nodes()
-    return Rates(
+    return PackedRates(
         kernels=to_blocks(kernels[:, in_band].reshape(len(kernels), -1)),
         bands=np.stack([first, end], axis=-1).astype(np.uint64),
         hazards=to_blocks(rates.trap_hazards(p)),

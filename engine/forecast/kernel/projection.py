@@ -23,7 +23,7 @@ from engine.model.grid import CLASSES, PERIODS, RECRUIT_PERIOD
 from engine.model.year import TRACE, catch, feedback, grow_and_survive, recruit, winter
 
 
-class Rates(NamedTuple):
+class PackedRates(NamedTuple):
     """What is fixed for each posterior draw."""
 
     # Growth, and the survival that depends on size.
@@ -85,7 +85,7 @@ def dot(weights: np.ndarray, crabs: Lanes) -> Lanes:
 
 @inlined
 def escape_chances(
-    effort: np.ndarray, rates: Rates, block: int, escape: Lanes, slope: Lanes
+    effort: np.ndarray, rates: PackedRates, block: int, escape: Lanes, slope: Lanes
 ) -> None:
     """Fill `escape` [period, size] with the chance of not being caught.
 
@@ -116,7 +116,9 @@ def escape_chances(
 
 
 @inlined
-def winter_terms(rates: Rates, block: int, conditions: Lanes, crabs: Lanes) -> tuple[Lanes, Lanes]:
+def winter_terms(
+    rates: PackedRates, block: int, conditions: Lanes, crabs: Lanes
+) -> tuple[Lanes, Lanes]:
     """Winter's hazard as (a, b) in a·winter_by_size + b, with `crabs` [size] entering it."""
     total = splat(TRACE)
     for size in range(CLASSES):
@@ -130,7 +132,7 @@ def winter_terms(rates: Rates, block: int, conditions: Lanes, crabs: Lanes) -> t
 
 @compiled
 def project(
-    rates: Rates,
+    rates: PackedRates,
     future: Future,
     start: np.ndarray,  # [block, size]
     trapping: Trapping,
@@ -247,7 +249,7 @@ def _catch_seen(caught: Lanes, clumping: Lanes, sightings: Lanes) -> Lanes:
 
 @compiled
 def one_year(
-    rates: Rates,
+    rates: PackedRates,
     yearly: np.ndarray,  # [block, 4]: recruits, β, α_o and ε
     spring: np.ndarray,  # [block, size]
     missing: np.ndarray,  # [block, size]: taken from the autumn's crabs

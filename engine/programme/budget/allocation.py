@@ -15,7 +15,7 @@ from engine.model.grid import period_name
 from engine.programme.budget import apportionment, value_of_information
 from engine.programme.budget.constraints import ROUNDING
 from engine.programme.budget.knapsack import Knapsack
-from engine.programme.budget.problem import Menu
+from engine.programme.budget.problem import AllocationProblem
 from engine.support.errors import check_choice
 from engine.support.notebook_display import Tabular
 
@@ -24,7 +24,7 @@ _MAX_CUTS = 3  # that are named
 
 
 class Shares(NamedTuple):
-    """One way of sharing, scored on the draws that no search saw."""
+    """One way of sharing the budget, with its results on the scoring draws."""
 
     plans: np.ndarray  # [site, period, trap]
     costs: np.ndarray  # [site]
@@ -35,13 +35,13 @@ class Shares(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Allocation(Tabular):
-    """One budget, shared. Get one from `allocate`."""
+    """The best shares of one budget, beside last season's. Get one from `allocate`."""
 
-    menu: Menu
+    problem: AllocationProblem
     budget: float
 
     def __post_init__(self) -> None:
-        self.menu.constraints.checked_budget(self.budget)
+        self.problem.constraints.checked_budget(self.budget)
 
     def __repr__(self) -> str:
         costs = self.best.costs
@@ -51,14 +51,14 @@ class Allocation(Tabular):
     @property
     def is_thinned(self) -> bool:
         """Whether the budget is too small for the terms that the records set."""
-        return self.budget * ROUNDING < self.menu.knapsack.least_cost
+        return self.budget * ROUNDING < self.problem.knapsack.least_cost
 
     @cached_property
     def options(self) -> np.ndarray:
-        """Each site's option in the best shares."""
+        """The index of each site's option in the best shares: [site]."""
         if self.is_thinned:
-            return apportionment.thinned_evenly(self.menu, self.budget)
-        return self.menu.kept + self.menu.knapsack.solve(self.budget)
+            return apportionment.thinned_evenly(self.problem, self.budget)
+        return self.problem.first_feasible + self.problem.knapsack.solve(self.budget)
 
     @cached_property
     def best(self) -> Shares:
@@ -67,24 +67,24 @@ class Allocation(Tabular):
     @cached_property
     def last_season(self) -> Shares:
         """Last season's effort, repeated as it was, whatever the budget and the terms."""
-        menu = self.menu
-        by_site = [curve.last_season.outcomes for curve in menu.curves]
+        problem = self.problem
+        by_site = [curve.last_season.outcomes for curve in problem.curves]
         return Shares(
-            menu.constraints.last_season,
-            menu.constraints.last_seasons_costs,
-            menu.last_seasons_benefits,
+            problem.constraints.last_season,
+            problem.constraints.last_seasons_costs,
+            problem.last_seasons_benefits,
             np.array(by_site),
-            menu.total(by_site),
+            problem.total(by_site),
         )
 
     @cached_property
     def rules(self) -> dict[str, Shares]:
         """Simple rules for the same budget. They keep the same terms."""
-        rates = self.menu.programme.rates.estimate.median[:, -2]
+        rates = self.problem.programme.rates.last_season_median
         weights = {
             "even": np.ones(len(rates)),
             "by_catch_rate": rates,
-            "last_season": self.menu.constraints.last_seasons_costs,
+            "last_season": self.problem.constraints.last_seasons_costs,
         }
         return {rule: self.in_proportion(each) for rule, each in weights.items()}
 
@@ -92,21 +92,22 @@ class Allocation(Tabular):
         """The budget shared by these weights [site], once the terms are met."""
         if self.is_thinned:
             return self.best
-        return self.shares(apportionment.in_proportion(self.menu, self.budget, weights))
+        return self.shares(apportionment.in_proportion(self.problem, self.budget, weights))
 
     def shares(self, options: np.ndarray) -> Shares:
-        menu = self.menu
+        """The plans and results of one option [site] at each site."""
+        problem = self.problem
 
         def chosen(by_option: Sequence[np.ndarray]) -> np.ndarray:
             return np.array([each[at] for each, at in zip(by_option, options, strict=True)])
 
-        by_site = [curve.outcomes(at) for curve, at in zip(menu.curves, options, strict=True)]
+        by_site = [curve.outcomes(at) for curve, at in zip(problem.curves, options, strict=True)]
         return Shares(
-            chosen([curve.plans for curve in menu.curves]),
-            chosen(menu.costs),
-            chosen(menu.benefits),
+            chosen([curve.plans for curve in problem.curves]),
+            chosen(problem.costs),
+            chosen(problem.benefits),
             np.array(by_site),
-            menu.total(by_site),
+            problem.total(by_site),
         )
 
     @cached_property
@@ -123,64 +124,72 @@ class Allocation(Tabular):
     def can_repeat(self) -> bool:
         """Whether the budget and the terms allow last season's effort again."""
         is_affordable = self.last_season.costs.sum() <= self.budget * ROUNDING
-        return bool(is_affordable) and self.menu.constraints.allows_last_season
+        return bool(is_affordable) and self.problem.constraints.allows_last_season
 
     def change(self, shares: Shares) -> Estimate:
         """The change in the objective from no trapping, in percent."""
-        return estimate(100 * ratio(shares.outcomes, self.menu.untrapped) - 100)
+        return estimate(100 * ratio(shares.outcomes, self.problem.untrapped) - 100)
 
     def share_of_benefit(self, shares: Shares) -> float:
+        """The benefit of some shares, as a fraction of the best shares'."""
         best = self.best.benefits.sum()
         return float(shares.benefits.sum() / best) if best > 0 else np.nan
 
     @cached_property
     def next_tenth(self) -> Shares:
-        """The best shares with a tenth more, and nothing taken from any site."""
-        menu = self.menu
-        more = 1.1 * self.budget
+        """The best shares of a tenth more budget, with nothing taken from any site."""
+        problem = self.problem
+        budget = 1.1 * self.budget
         if self.is_thinned:
-            return Allocation(menu, more).best
-        dearer = [
-            np.flatnonzero(c >= c[now]) for c, now in zip(menu.costs, self.options, strict=True)
-        ]
-        dearer = [each[each >= first] for each, first in zip(dearer, menu.kept, strict=True)]
-        picked = Knapsack(
-            [costs[each] for costs, each in zip(menu.costs, dearer, strict=True)],
-            [values[each] for values, each in zip(menu.values, dearer, strict=True)],
-        ).solve(more)
-        return self.shares(np.array([each[at] for each, at in zip(dearer, picked, strict=True)]))
+            return Allocation(problem, budget).best
+
+        open_options = []
+        for site, option in enumerate(self.options):
+            costs = problem.costs[site]
+            no_cheaper = np.flatnonzero(costs >= costs[option])
+            open_options.append(no_cheaper[no_cheaper >= problem.first_feasible[site]])
+        sites = list(enumerate(open_options))
+        knapsack = Knapsack(
+            [problem.costs[site][options] for site, options in sites],
+            [problem.losses[site][options] for site, options in sites],
+        )
+        picked = knapsack.solve(budget)
+        return self.shares(np.array([options[picked[site]] for site, options in sites]))
 
     @cached_property
     def by_size(self) -> pd.DataFrame:
-        return value_of_information.value_of_size(self.menu, self.budget, self.options)
+        """The value of knowing each site's size: see `value_of_size`."""
+        return value_of_information.value_of_size(self.problem, self.budget, self.options)
 
     @cached_property
     def surveys(self) -> pd.DataFrame:
-        return value_of_information.value_of_surveys(self.menu, self.budget)
+        """The value of surveying each site that needs it: see `value_of_surveys`."""
+        return value_of_information.value_of_surveys(self.problem, self.budget)
 
     @cached_property
     def relaxation(self) -> value_of_information.Relaxation | None:
+        """The limit that most holds back the money left over, if any does."""
         unspent = self.budget - self.best.costs.sum()
-        return value_of_information.best_relaxation(self.menu, unspent, self.options)
+        return value_of_information.best_relaxation(self.problem, unspent, self.options)
 
     def plan(self, site: str) -> Scenario:
         """A site's share, to forecast with `Programme.posterior(site)`."""
-        programme = self.menu.programme
+        programme = self.problem.programme
         effort = as_effort(self.best.plans[programme.survey.find(site)], programme.survey.traps)
         return Scenario(**effort, standard_trap=programme.standard_trap)
 
     def site_change(self, site: int) -> Estimate:
         """The change in a site's own measure from no trapping, in percent."""
         left = self.best.by_site[site]
-        return estimate(100 * ratio(left, self.menu.untrapped_by_site[site]) - 100)
+        return estimate(100 * ratio(left, self.problem.untrapped_by_site[site]) - 100)
 
     @cached_property
     def deepest_cuts(self) -> dict[int, float]:
         """The few sites whose large crabs fall most, and the median change there, in percent."""
         funded = np.flatnonzero(self.best.costs).tolist()
         changes = {site: self.site_change(site).median for site in funded}
-        if self.menu.terms.objective != "large":  # its own measure picks those worth forecasting
-            programme = self.menu.programme
+        if self.problem.terms.objective != "large":  # its own measure picks those worth forecasting
+            programme = self.problem.programme
             changes = _lowest(changes, 2 * _MAX_CUTS)
             for site in changes:
                 plan = self.plan(programme.survey.names[site])
@@ -194,24 +203,24 @@ class Allocation(Tabular):
         return tables[check_choice("by", by, tables)]()
 
     def _by_site(self) -> pd.DataFrame:
-        menu = self.menu
+        problem = self.problem
         best = self.best
         before = self.last_season
         sites = range(len(best.costs))
         changes = pd.DataFrame([self.site_change(site) for site in sites])
-        table = menu.programme.survey.sites[["site", "latitude", "longitude"]].assign(
-            priority=menu.priorities,
+        table = problem.programme.survey.sites[["site", "latitude", "longitude"]].assign(
+            priority=problem.priorities,
             cost=best.costs,
             trap_days=best.plans.sum(axis=(1, 2)),
-            is_fixed=[own.fixed is not False for own in menu.constraints.sites],
-            has_own_fit=[menu.programme.has_own_fit(site) for site in sites],
+            is_fixed=[own.fixed is not False for own in problem.constraints.sites],
+            has_own_fit=[problem.programme.has_own_fit(site) for site in sites],
             percent_change=changes["median"],
             percent_change_low=changes["low"],
             percent_change_high=changes["high"],
             next_tenth=self.next_tenth.costs - best.costs,
         )
         return table.join(self.by_size).assign(
-            role=[role.value for role in menu.constraints.roles],
+            role=[role.value for role in problem.constraints.roles],
             visits=best.plans.any(axis=2).sum(axis=1),
             most_traps=best.plans.sum(axis=2).max(axis=1),
             last_season_cost=before.costs,
@@ -236,7 +245,7 @@ class Allocation(Tabular):
         return pd.DataFrame(rows)
 
     def _by_visit(self) -> pd.DataFrame:
-        survey = self.menu.programme.survey
+        survey = self.problem.programme.survey
         visits = [
             (name, period, period_name(period), survey.traps[trap], plan[period, trap])
             for name, plan in zip(survey.names, self.best.plans, strict=True)
@@ -246,6 +255,6 @@ class Allocation(Tabular):
 
 
 def _lowest(changes: dict[int, float], most: int) -> dict[int, float]:
-    """Those that are a fall of 1% or more, the deepest first."""
+    """The `most` deepest of these percentage changes that round to a fall of 1% or more."""
     falls = [site for site, change in changes.items() if change <= -0.5]
     return {site: changes[site] for site in sorted(falls, key=changes.__getitem__)[:most]}

@@ -1,56 +1,64 @@
-"""Sharing a budget by a rule, with no search: sites take turns to step up their main ladders."""
+"""Sharing a budget by a rule, with no search, by the divisor methods of apportionment.
+
+Each step along a site's main path gets a priority, and steps are taken in that order while the
+money lasts. See Balinski and Young, "Fair Representation".
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from engine.programme.budget.constraints import ROUNDING, Role
-from engine.programme.budget.problem import Menu
+from engine.programme.budget.problem import AllocationProblem
 
 
-def in_proportion(menu: Menu, budget: float, weights: np.ndarray) -> np.ndarray:
+def in_proportion(problem: AllocationProblem, budget: float, weights: np.ndarray) -> np.ndarray:
     """Each site's option, as near to its weight's share as the terms allow (D'Hondt's method)."""
-    costs = [
-        costs[curve.kept : curve.main if weight > 0 else curve.kept + 1]
-        for costs, curve, weight in zip(menu.costs, menu.curves, weights, strict=True)
-    ]
-    turns = [each[1:] / weight for each, weight in zip(costs, weights, strict=True)]
-    return menu.kept + _take_turns(costs, turns, budget)
+    paths = []
+    turns = []
+    for costs, curve, weight in zip(problem.costs, problem.curves, weights, strict=True):
+        end = curve.main_options if weight > 0 else curve.first_feasible + 1
+        path = costs[curve.first_feasible : end]
+        paths.append(path)
+        turns.append(path[1:] / weight)
+    return problem.first_feasible + _take_turns(paths, turns, budget)
 
 
-def thinned_evenly(menu: Menu, budget: float) -> np.ndarray:
+def thinned_evenly(problem: AllocationProblem, budget: float) -> np.ndarray:
     """Each site's option, with the same share of what the records' terms demand (Adams's method).
 
     Every site gets a first visit before any gets a second, and the one with the higher catch rate
     goes first. A response to a first catch is thinned last; but a new one is the first to go, so
     that last season's cost always pays for what is kept of last season.
     """
-    constraints = menu.constraints
-    rates = menu.programme.rates.estimate.median[:, -2]
-    tie_breaks = 1e-9 * np.argsort(np.argsort(-rates))
-    costs = [costs[: kept + 1] for costs, kept in zip(menu.costs, menu.kept, strict=True)]
+    constraints = problem.constraints
+    tie_breaks = 1e-9 * np.argsort(np.argsort(-problem.programme.rates.last_season_median))
+    paths = []
     turns = []
-    for site, each in enumerate(costs):
+    for site, curve in enumerate(problem.curves):
         tier = 0
         if constraints.roles[site] == Role.RESPONSE:
             tier = -1 if constraints.last_seasons_costs[site] else 1
-        turns.append(2 * tier + each[:-1] / each[-1] + tie_breaks[site])
-    return _take_turns(costs, turns, budget)
+        path = problem.costs[site][: curve.first_feasible + 1]
+        share_so_far = path[:-1] / path[-1]
+        paths.append(path)
+        turns.append(2 * tier + share_so_far + tie_breaks[site])
+    return _take_turns(paths, turns, budget)
 
 
 def _take_turns(
-    costs: Sequence[np.ndarray], turns: Sequence[np.ndarray], budget: float
+    paths: Sequence[np.ndarray], turns: Sequence[np.ndarray], budget: float
 ) -> np.ndarray:
-    """How many steps each site takes along its costs, lowest turn first, while the money lasts."""
+    """How many steps each site takes along its path of costs, lowest turn first: [site]."""
     order = np.argsort(np.concatenate(turns), kind="stable")
-    sites = np.repeat(range(len(costs)), [len(each) for each in turns])[order]
-    steps = np.concatenate([np.diff(each) for each in costs])[order]
-    left = budget * ROUNDING - sum(each[0] for each in costs)
-    taken = np.zeros(len(costs), int)
-    is_stopped = np.zeros(len(costs), bool)  # a site that cannot take a step can take no later one
-    for site, step in zip(sites.tolist(), steps.tolist(), strict=True):
-        is_stopped[site] |= step > left
+    sites = np.repeat(range(len(paths)), [len(own) for own in turns])[order]
+    step_costs = np.concatenate([np.diff(path) for path in paths])[order]
+    left = budget * ROUNDING - sum(path[0] for path in paths)
+    taken = np.zeros(len(paths), int)
+    is_stopped = np.zeros(len(paths), bool)  # a site that cannot take a step can take no later one
+    for site, cost in zip(sites.tolist(), step_costs.tolist(), strict=True):
+        is_stopped[site] |= cost > left
         if not is_stopped[site]:
             taken[site] += 1
-            left -= step
+            left -= cost
     return taken

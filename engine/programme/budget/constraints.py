@@ -1,5 +1,10 @@
-"""What the terms demand of each site, and what they allow it. Nothing here is forecast."""
+"""The constraints that a programme's terms put on each site's plan. Nothing here is forecast.
 
+Each site gets three nested plans, `minimum` ≤ `required` ≤ `usual`, and limits on what may be added
+to them. See `SiteConstraints`.
+"""
+
+from collections.abc import Sequence
 from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
@@ -11,17 +16,17 @@ from engine.forecast.result import LAST_SEASON
 from engine.forecast.scenario import Scenario
 from engine.model.traps import find_trap
 from engine.programme.budget import schedules
-from engine.programme.budget.past_effort import precedent_of
+from engine.programme.budget.past_effort import effort_history
 from engine.programme.budget.terms import MAX_BUDGET, Terms
 from engine.programme.fitted import Programme
 from engine.support.errors import InputError, check_number
 
-Plan = tuple[tuple[float, ...], ...]  # a schedule [period, trap] that can be hashed
+Schedule = tuple[tuple[float, ...], ...]  # a schedule [period, trap] that can be hashed
 ROUNDING = 1 + 1e-9  # of a sum of costs
 
 
 class Role(StrEnum):
-    """Which of the records' terms a site comes under."""
+    """A site's status in the records, which decides how much of its past effort it must keep."""
 
     RESPONSE = "response"  # it had its first catch lately
     WATCH = "watch"  # it caught few crabs or none last season
@@ -30,8 +35,8 @@ class Role(StrEnum):
     SURVEY = "survey"  # it was not trapped lately, or ever
 
 
-class Room(NamedTuple):
-    """Where traps may be added at a site."""
+class SiteLimits(NamedTuple):
+    """The upper limits on a site's plan: where traps may be added, and at what relative price."""
 
     prices: tuple[float, ...]  # [trap], relative to the cheapest allowed
     periods: tuple[int, ...]
@@ -39,21 +44,24 @@ class Room(NamedTuple):
     caps: tuple[int, ...]  # [trap]: the same for each type, and 0 for one that is not allowed
 
 
-class Ladder(NamedTuple):
-    """All that a site's curve depends on, beside the site."""
+class SiteConstraints(NamedTuple):
+    """All that a site's response curve depends on, beside its posterior.
+
+    It is also that curve's key in the cache, so a term that shapes a curve must be a field here.
+    """
 
     measure: str
     standard_trap: str
-    least: Plan  # the user's floor or fixed effort, which no budget thins
-    kept: Plan  # what the records' terms demand too
-    usual: Plan  # last season's effort as far as the user's limits allow, and `kept` at least
-    last_season: Plan  # as it was
-    room: Room | None = None
-    trial: Plan | None = None  # by which a survey of the site is valued
+    minimum: Schedule  # the user's floor or fixed effort, which no budget thins
+    required: Schedule  # with what the records' terms demand too
+    usual: Schedule  # last season's effort as far as the limits allow, and `required` at least
+    last_season: Schedule  # as it was
+    limits: SiteLimits | None = None  # None if nothing may be added
+    trial: Schedule | None = None  # the effort by which a survey of the site is valued
 
 
 class Constraints:
-    """A programme's terms, site by site."""
+    """A programme's terms and its past effort, resolved into costs and constraints at each site."""
 
     def __init__(self, programme: Programme, terms: Terms) -> None:
         survey = programme.survey
@@ -61,12 +69,12 @@ class Constraints:
             find_trap(trap, survey.traps, "The list of costs")
         self.programme = programme
         self.terms = terms
-        self.precedent = precedent_of(programme)
+        self.history = effort_history(programme)
         self.sites = terms.by_site(survey)
         self.prices = terms.costs.for_fit(survey.own_traps).per_day(survey.traps)
-        self.last_season = self.precedent.last_season
-        self.last_seasons_costs = np.array([*map(self.cost_of, self._places, self.last_season)])
-        self.roles = [self._role(site) for site in self._places]
+        self.last_season = self.history.last_season
+        self.last_seasons_costs = self._costs_of(self.last_season)
+        self.roles = [self._role(site) for site in self._site_indices]
         named = [find_trap(trap, survey.traps, "The list of trap types") for trap in terms.traps]
         self._allowed_traps = [*map(survey.traps.index, dict.fromkeys(named))] or survey.traps_set
         self._allowed_periods = terms.periods or Scenario.periods
@@ -75,23 +83,24 @@ class Constraints:
         }
 
     @cached_property
-    def ladders(self) -> list[Ladder]:
+    def by_site(self) -> list[SiteConstraints]:
+        """Each site's constraints. It raises `InputError` if the programme has no populations."""
         if self.programme.populations is None:
             raise InputError(
                 f"“{self.programme.name}” has only catch rates. Sharing a budget needs a forecast "
                 "for every site: choose Full fit on the page, or leave out --rates-only."
             )
-        return [self._ladder(site) for site in self._places]
+        return [self._site_constraints(site) for site in self._site_indices]
 
     def check(self) -> None:
         """Refuse a floor or fixed effort that the user's own cap does not allow."""
-        for site in self._places:
-            self._demanded(site, self._room(site))
+        for site in self._site_indices:
+            self._minimum(site, self._limits(site))
 
     @cached_property
     def allows_last_season(self) -> bool:
         """Whether last season's effort, as it was, meets every site's terms."""
-        return all(map(_allows_last_season, self.ladders))
+        return all(map(_allows_last_season, self.by_site))
 
     def cost_of(self, site: int, plans: np.ndarray) -> np.ndarray:
         """The cost of schedules [..., period, trap] at a site, with that of going there at all."""
@@ -100,92 +109,97 @@ class Constraints:
         return trap_days @ self.prices + visiting * trap_days.any(axis=-1)
 
     def checked_budget(self, budget: float | None) -> float:
-        """The budget, by default last season's cost. It must pay for floors and fixed effort."""
+        """The budget, by default last season's cost, if it pays for every site's `minimum`."""
         if budget is None:
             budget = float(self.last_seasons_costs.sum())
         budget = check_number("The budget", budget, 0, MAX_BUDGET)
-        if self._least_costs.sum() <= budget * ROUNDING:
+        costs = self._minimum_costs
+        if costs.sum() <= budget * ROUNDING:
             return budget
+
         is_fixed = np.array([own.fixed is not False for own in self.sites])
-        demands = [
-            f"{what} at {self._listed(costs)} ({costs.sum():,.10g})"
-            for what, costs in [
-                ("the floors of monitoring", np.where(is_fixed, 0, self._least_costs)),
-                ("the fixed effort", np.where(is_fixed, self._least_costs, 0)),
-            ]
-            if costs.any()
-        ]
+        of_floors = np.where(is_fixed, 0, costs)
+        of_fixed = np.where(is_fixed, costs, 0)
+        demands = []
+        if of_floors.any():
+            demands.append(f"the floors of monitoring at {self._listed(of_floors)}")
+        if of_fixed.any():
+            demands.append(f"the fixed effort at {self._listed(of_fixed)}")
         raise InputError(
             f"A budget of {budget:,.10g} cannot meet {' and '.join(demands)}. It must be at least "
-            f"{self._least_costs.sum():,.10g}."
+            f"{costs.sum():,.10g}."
         )
 
+    @cached_property
+    def _minimum_costs(self) -> np.ndarray:
+        return self._costs_of(np.array([site.minimum for site in self.by_site]))
+
+    def _costs_of(self, plans: np.ndarray) -> np.ndarray:
+        """The cost [site] of one plan at each site, [site, period, trap]."""
+        return np.array([self.cost_of(site, plan) for site, plan in enumerate(plans)])
+
     @property
-    def _places(self) -> range:
+    def _site_indices(self) -> range:
         return range(len(self.sites))
 
-    @cached_property
-    def _least_costs(self) -> np.ndarray:
-        plans = [np.array(ladder.least) for ladder in self.ladders]
-        return np.array([*map(self.cost_of, self._places, plans)])
-
     def _listed(self, costs: np.ndarray) -> str:
+        """The first few sites that have any of these costs, and the total."""
         names = [f"“{self.programme.survey.names[site]}”" for site in np.flatnonzero(costs)]
         more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
-        return ", ".join(names[:5]) + more
+        return f"{', '.join(names[:5])}{more} ({costs.sum():,.10g})"
 
     def _role(self, site: int) -> Role:
         terms = self.terms
-        since_trapped = self.precedent.seasons_since_trapped[site]
-        if self.precedent.seasons_since_first_catch[site] < terms.response_seasons:
+        since_trapped = self.history.seasons_since_trapped[site]
+        if self.history.seasons_since_first_catch[site] < terms.response_seasons:
             return Role.RESPONSE
         if since_trapped == 0:
-            is_few = self.precedent.crabs_last_season[site] < terms.watch_below
+            is_few = self.history.crabs_last_season[site] < terms.watch_below
             return Role.WATCH if is_few else Role.CONTROL
         return Role.SURVEY if since_trapped >= (terms.survey_after or np.inf) else Role.RESTED
 
-    def _ladder(self, site: int) -> Ladder:
+    def _site_constraints(self, site: int) -> SiteConstraints:
         own = self.sites[site]
-        room = self._room(site)
-        kept = usual = least = self._demanded(site, room)
-        is_free = own.fixed is False and room.cap > 0
+        limits = self._limits(site)
+        minimum = self._minimum(site, limits)
+        required = usual = minimum
+        is_free = own.fixed is False and limits.cap > 0
         if is_free and self.terms.within_records:
-            kept, usual = self._from_records(site, room, least)
+            required, usual = self._from_records(site, limits, minimum)
         needs_survey = self.terms.within_records and self.roles[site] == Role.SURVEY
         # Where nobody has ever set a trap, there is only a guess to spend on.
-        is_known = np.isfinite(self.precedent.seasons_since_trapped[site])
-        return Ladder(
+        was_ever_trapped = np.isfinite(self.history.seasons_since_trapped[site])
+        return SiteConstraints(
             self.terms.objective,
             self.programme.standard_trap,
-            least=_frozen(least),
-            kept=_frozen(kept),
+            minimum=_frozen(minimum),
+            required=_frozen(required),
             usual=_frozen(usual),
             last_season=_frozen(self.last_season[site]),
-            room=room if is_free and is_known and not needs_survey else None,
-            trial=_frozen(self._trial(room)) if is_free and needs_survey else None,
+            limits=limits if is_free and was_ever_trapped and not needs_survey else None,
+            trial=_frozen(self._trial(limits)) if is_free and needs_survey else None,
         )
 
-    def _room(self, site: int) -> Room:
-        """A limit that the user gives takes the place of the records'."""
+    def _limits(self, site: int) -> SiteLimits:
+        """A site's upper limits. One that the user gives takes the place of the records'."""
         terms = self.terms
-        precedent = self.precedent
+        history = self.history
         is_allowed = np.isin(range(len(self.prices)), self._allowed_traps)
         periods = self._allowed_periods
         cap = self._users_cap(site)
         caps = np.full(len(self.prices), cap)
         if terms.within_records:
             if not terms.traps:
-                is_allowed = precedent.has_used_trap[site]
+                is_allowed = history.has_used_trap[site]
             if not terms.periods:
-                periods = np.flatnonzero(precedent.has_used_month[site]).tolist()
+                periods = np.flatnonzero(history.has_used_month[site]).tolist()
             if terms.cap is None and site not in self._has_own_cap:
-                cap = min(cap, precedent.most_traps)
-                caps = np.minimum(
-                    np.where(precedent.most_of_each, precedent.most_of_each, cap), cap
-                )
-        # Only the prices' ratios shape a ladder, so a change of currency costs no time.
+                cap = min(cap, history.most_traps)
+                was_set = history.most_of_each > 0
+                caps = np.where(was_set, np.minimum(history.most_of_each, cap), cap)
+        # Only the prices' ratios shape a curve, so a change of currency reuses the cached one.
         ratios = is_allowed * self.prices / self.prices[is_allowed].min()
-        return Room(
+        return SiteLimits(
             tuple(ratios.round(9).tolist()),
             tuple(periods),
             cap,
@@ -196,61 +210,69 @@ class Constraints:
         cap = self.sites[site].cap
         return MAX_PER_PERIOD if cap is None else cap
 
-    def _traps_in(self, room: Room) -> list[int]:
-        """The types allowed. First is the one to keep watch with: the standard trap, if it may."""
+    def _traps_in(self, limits: SiteLimits) -> list[int]:
+        """The trap types allowed. The first is for monitoring: the standard trap, if it may be."""
         preferred = [self.programme.rates.standard, *self._allowed_traps]
-        return [trap for trap in dict.fromkeys(preferred) if room.prices[trap]]
+        return [trap for trap in dict.fromkeys(preferred) if limits.prices[trap]]
 
-    def _demanded(self, site: int, room: Room) -> np.ndarray:
-        """The user's floor or fixed effort. It passes the records' limits if it must."""
+    def _minimum(self, site: int, limits: SiteLimits) -> np.ndarray:
+        """The user's floor or fixed effort, [period, trap]. It may pass the records' limits."""
         own = self.sites[site]
         if own.fixed == LAST_SEASON:
             return self.last_season[site]
-        total = round(float((own.floor if own.fixed is False else own.fixed) or 0))
-        periods = room.periods if total <= room.cap * len(room.periods) else self._allowed_periods
-        if total > (most := self._users_cap(site) * len(periods)):
+        trap_days = own.floor if own.fixed is False else own.fixed
+        total = round(float(trap_days or 0))
+
+        periods: Sequence[int] = limits.periods
+        if total > limits.cap * len(periods):
+            periods = self._allowed_periods
+        most = self._users_cap(site) * len(periods)
+        if total > most:
             raise InputError(
                 f"“{self.programme.survey.names[site]}” is to have {total:,} trap-days, but its "
                 f"cap of {self._users_cap(site):,} traps allows only {most:,} in the months chosen."
             )
-        return schedules.spread(self._watching(room, total), periods, room.cap)
+        return schedules.spread(self._monitoring_effort(limits, total), periods, limits.cap)
 
-    def _watching(self, room: Room, trap_days: float) -> np.ndarray:
-        """So many trap-days [trap], all of the type to keep watch with."""
-        return trap_days * np.eye(len(self.prices))[self._traps_in(room)[0]]
+    def _monitoring_effort(self, limits: SiteLimits, trap_days: float) -> np.ndarray:
+        """So many trap-days, all of the type for monitoring: [trap]."""
+        return trap_days * np.eye(len(self.prices))[self._traps_in(limits)[0]]
 
     def _from_records(
-        self, site: int, room: Room, least: np.ndarray
+        self, site: int, limits: SiteLimits, minimum: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The ladder's `kept` and `usual` schedules."""
+        """The `required` and `usual` plans that a site's role and past effort give."""
         role = self.roles[site]
-        past = self.precedent.latest if role == Role.RESPONSE else self.last_season
-        traps = self._traps_in(room)
-        usual = schedules.within_limits(past[site], room.periods, traps, room.cap)
-        floor = least.sum()
-        if floor > room.cap * len(room.periods) or not usual.any():
-            return least, least
-        usual = schedules.topped_up(usual, floor, traps[0], room.periods, room.cap)
+        past = self.history.latest if role == Role.RESPONSE else self.last_season
+        traps = self._traps_in(limits)
+        usual = schedules.within_limits(past[site], limits.periods, traps, limits.cap)
+        floor = minimum.sum()
+        if floor > limits.cap * len(limits.periods) or not usual.any():
+            return minimum, minimum
+        usual = schedules.topped_up(usual, floor, traps[0], limits.periods, limits.cap)
         share = self.terms.keep_share if role == Role.CONTROL else 1
         return schedules.thinned(usual, max(share, floor / usual.sum())), usual
 
-    def _trial(self, room: Room) -> np.ndarray:
-        """As many trap-days as the median site had last season."""
+    def _trial(self, limits: SiteLimits) -> np.ndarray:
+        """A plan of as many trap-days as the median site had last season."""
         trap_days = self.last_season.sum(axis=(1, 2))
-        typical = min(np.median(trap_days[trap_days > 0]), room.cap * len(room.periods))
-        return schedules.spread(self._watching(room, round(typical)), room.periods, room.cap)
+        typical = min(np.median(trap_days[trap_days > 0]), limits.cap * len(limits.periods))
+        return schedules.spread(
+            self._monitoring_effort(limits, round(typical)), limits.periods, limits.cap
+        )
 
 
-def _allows_last_season(ladder: Ladder) -> bool:
-    if ladder.usual == ladder.last_season:
+def _allows_last_season(site: SiteConstraints) -> bool:
+    if site.usual == site.last_season:
         return True
-    if not (room := ladder.room):
+    limits = site.limits
+    if not limits:
         return False
-    last = np.array(ladder.last_season)
-    traps = np.flatnonzero(room.caps).tolist()
-    is_within = np.array_equal(schedules.within_limits(last, room.periods, traps, room.cap), last)
-    return is_within and last.sum() >= np.sum(ladder.kept)
+    last = np.array(site.last_season)
+    traps = np.flatnonzero(limits.caps).tolist()
+    nearest_allowed = schedules.within_limits(last, limits.periods, traps, limits.cap)
+    return np.array_equal(nearest_allowed, last) and last.sum() >= np.sum(site.required)
 
 
-def _frozen(schedule: np.ndarray) -> Plan:
+def _frozen(schedule: np.ndarray) -> Schedule:
     return tuple(map(tuple, schedule.tolist()))

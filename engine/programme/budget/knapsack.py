@@ -1,8 +1,11 @@
-"""Choosing one option at each site, so that their values sum to the least that a budget allows.
+"""The multiple-choice knapsack problem, solved exactly by dynamic programming.
 
-It is dynamic programming over the sites. Of the part-made choices, it keeps those that no other
-beats on both cost and value, and that could still win if the remaining sites could blend their
-options. So it is exact, whatever the costs and however the values rise and fall.
+    minimise Σ_i loss[i][k_i]    subject to    Σ_i cost[i][k_i] ≤ budget,
+
+with one option k_i at each site i. A stage adds one site. Of the partial solutions it keeps the
+Pareto front of cost and loss, less those that the linear-programming (LP) relaxation of the
+remaining sites shows cannot win. So no shape of the costs or losses is assumed. See Kellerer,
+Pferschy and Pisinger, "Knapsack Problems".
 """
 
 from collections.abc import Sequence
@@ -13,91 +16,100 @@ _ROUNDING = 1e-9  # of sums
 
 
 class Knapsack:
-    """Each site has its options' costs and values. It is set up once, for any budget."""
+    """A solver for one set of options, at any budget. Each site has an array [option] of each."""
 
-    def __init__(self, costs: Sequence[np.ndarray], values: Sequence[np.ndarray]) -> None:
-        useful = [_unbeaten(*pair) for pair in zip(costs, values, strict=True)]
+    def __init__(self, costs: Sequence[np.ndarray], losses: Sequence[np.ndarray]) -> None:
+        fronts = [_pareto_front(*site) for site in zip(costs, losses, strict=True)]
         # The sites that matter most come first, since they leave the bound tightest.
-        self._order = np.argsort(
-            [v[u[-1]] - v[u[0]] for v, u in zip(values, useful, strict=True)], kind="stable"
-        )
-        self._useful = [useful[site] for site in self._order]
-        self._costs = [costs[site][useful[site]] for site in self._order]
-        self._values = [values[site][useful[site]] for site in self._order]
-        hulls = [_hull_steps(*pair) for pair in zip(self._costs, self._values, strict=True)]
+        spans = [loss[kept[-1]] - loss[kept[0]] for loss, kept in zip(losses, fronts, strict=True)]
+        self._sites = np.argsort(spans, kind="stable")  # by stage, as are the next three
+        self._options = [fronts[site] for site in self._sites]
+        self._costs = [costs[site][fronts[site]] for site in self._sites]
+        self._losses = [losses[site][fronts[site]] for site in self._sites]
+        stages = list(zip(self._costs, self._losses, strict=True))
+
+        # The relaxation spends on the steps of the sites' convex hulls, steepest first.
+        hulls = [_hull_steps(*stage) for stage in stages]
         steps = np.concatenate(hulls)
-        stages = np.repeat(range(len(hulls)), [len(h) for h in hulls])
+        step_stages = np.repeat(range(len(hulls)), [len(hull) for hull in hulls])
         steepest = np.argsort(steps[:, 1] / steps[:, 0], kind="stable")
         self._steps = steps[steepest]
-        self._stages = stages[steepest]
-        cheapest = np.array([[c[0], v[0]] for c, v in zip(self._costs, self._values, strict=True)])
-        self._from = np.cumsum(np.r_[cheapest, [[0, 0]]][::-1], axis=0)[::-1]
-        self.least_cost = float(self._from[0, 0])
-        self._slack = _ROUNDING * sum(abs(v).max() for v in self._values) / 1000
+        self._step_stages = step_stages[steepest]
+
+        # The cost and loss of the cheapest options from each stage on: [stage + 1, 2].
+        cheapest = np.array([[cost[0], loss[0]] for cost, loss in stages])
+        self._cheapest_from = np.cumsum(np.r_[cheapest, [[0, 0]]][::-1], axis=0)[::-1]
+        self.least_cost = float(self._cheapest_from[0, 0])
+        self._tolerance = _ROUNDING * sum(abs(loss).max() for loss in self._losses) / 1000
 
     def solve(self, budget: float) -> np.ndarray:
-        """Each site's option. Of equally good choices it gives the cheapest."""
+        """The best option at each site, [site]. Of equally good solutions it gives the cheapest."""
         budget = budget * (1 + _ROUNDING) + _ROUNDING
-        costs = np.zeros(1)
-        values = np.zeros(1)
-        best = np.inf
-        trail = []
-        for stage, (own_costs, own_values) in enumerate(
-            zip(self._costs, self._values, strict=True)
-        ):
-            spends, leaves = self._blended(stage + 1)
-            costs = np.add.outer(own_costs, costs)
-            values = np.add.outer(own_values, values)
-            option, before = np.nonzero(budget - costs >= spends[0])
-            costs = costs[option, before]
-            values = values[option, before]
-            # A corner of the blend is a real choice, so the last one within reach can be had.
-            reached = leaves[np.searchsorted(spends, budget - costs, "right") - 1]
-            best = min(best, np.min(values + reached))
-            bound = values + np.interp(budget - costs, spends, leaves)
-            kept = np.flatnonzero(bound <= max(best, bound.min()) + self._slack)
-            kept = kept[_unbeaten(costs[kept], values[kept])]
+        costs = np.zeros(1)  # of each partial solution
+        losses = np.zeros(1)
+        upper_bound = np.inf
+        back_pointers = []
+        for stage in range(len(self._sites)):
+            rest_costs, rest_losses = self._relaxation(stage + 1)
+            costs = np.add.outer(self._costs[stage], costs)
+            losses = np.add.outer(self._losses[stage], losses)
+            option, parent = np.nonzero(budget - costs >= rest_costs[0])
+            costs = costs[option, parent]
+            losses = losses[option, parent]
+
+            # A vertex of the relaxation is a real solution, so the last affordable one is feasible.
+            feasible = rest_losses[np.searchsorted(rest_costs, budget - costs, "right") - 1]
+            upper_bound = min(upper_bound, np.min(losses + feasible))
+            lower_bounds = losses + np.interp(budget - costs, rest_costs, rest_losses)
+            to_beat = max(upper_bound, lower_bounds.min()) + self._tolerance
+            kept = np.flatnonzero(lower_bounds <= to_beat)
+            kept = kept[_pareto_front(costs[kept], losses[kept])]
+
             costs = costs[kept]
-            values = values[kept]
-            trail.append((option[kept], before[kept]))
-        chosen = np.empty(len(trail), int)
+            losses = losses[kept]
+            back_pointers.append((option[kept], parent[kept]))
+
+        chosen = np.empty(len(self._sites), int)
         state = len(costs) - 1
-        for stage, (option, before) in reversed(list(enumerate(trail))):
-            chosen[self._order[stage]] = self._useful[stage][option[state]]
-            state = before[state]
+        for stage, (option, parent) in reversed(list(enumerate(back_pointers))):
+            chosen[self._sites[stage]] = self._options[stage][option[state]]
+            state = parent[state]
         return chosen
 
-    def worth_of_money(self, budget: float) -> float:
-        """How much one more unit of this budget would lower the sum, if options could blend."""
-        step = np.searchsorted(self._blended(0)[0], budget, "right") - 1
-        return (
-            float(-self._steps[step, 1] / self._steps[step, 0])
-            if 0 <= step < len(self._steps)
-            else 0
-        )
+    def shadow_price(self, budget: float) -> float:
+        """The fall in loss for one more unit of budget, in the LP relaxation."""
+        vertex_costs, _ = self._relaxation(0)
+        step = np.searchsorted(vertex_costs, budget, "right") - 1
+        if not 0 <= step < len(self._steps):
+            return 0
+        cost, loss = self._steps[step]
+        return float(-loss / cost)
 
-    def _blended(self, stage: int) -> np.ndarray:
-        """The corners of the least value for each cost, of the sites from this stage on."""
-        return np.cumsum(
-            np.r_[self._from[[stage]], self._steps[self._stages >= stage]], axis=0
-        ).T.copy()
+    def _relaxation(self, stage: int) -> np.ndarray:
+        """The LP relaxation of the sites from this stage on: its vertices' costs and losses."""
+        start = self._cheapest_from[[stage]]
+        steps = self._steps[self._step_stages >= stage]
+        return np.cumsum(np.r_[start, steps], axis=0).T.copy()
 
 
-def _unbeaten(costs: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Those with a lower value than every cheaper one, in order of cost."""
-    order = np.lexsort([values, costs])
-    lowest = np.minimum.accumulate(values[order])
+def _pareto_front(costs: np.ndarray, losses: np.ndarray) -> np.ndarray:
+    """The indices of the options with a lower loss than every cheaper one, in order of cost."""
+    order = np.lexsort([losses, costs])
+    lowest = np.minimum.accumulate(losses[order])
     return order[np.r_[True, lowest[1:] < lowest[:-1]]]
 
 
-def _hull_steps(costs: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The steps in cost and value along the lower convex hull of unbeaten options: [step, 2]."""
+def _hull_steps(costs: np.ndarray, losses: np.ndarray) -> np.ndarray:
+    """The steps in cost and loss along the lower convex hull of a Pareto front: [step, 2]."""
     hull: list[tuple[float, float]] = []
-    for cost, value in zip(costs.tolist(), values.tolist(), strict=True):
+    for cost, loss in zip(costs.tolist(), losses.tolist(), strict=True):
         while len(hull) > 1:
-            (first_cost, first), (last_cost, last) = hull[-2:]
-            if (last - first) / (last_cost - first_cost) < (value - last) / (cost - last_cost):
+            first_cost, first_loss = hull[-2]
+            last_cost, last_loss = hull[-1]
+            slope_before = (last_loss - first_loss) / (last_cost - first_cost)
+            slope_after = (loss - last_loss) / (cost - last_cost)
+            if slope_before < slope_after:
                 break
             hull.pop()
-        hull.append((cost, value))
+        hull.append((cost, loss))
     return np.diff(hull, axis=0)

@@ -1,4 +1,4 @@
-"""What a programme's records show that its crews can do, and did last season."""
+"""A programme's past effort: what its crews did last season, and the most that they have done."""
 
 from dataclasses import dataclass
 
@@ -13,11 +13,11 @@ from engine.support.cache import Cache
 from engine.support.errors import InputError
 
 _OVERNIGHT = 0.5, 1.5  # days of a soak that counts as one night
-_kept = Cache(megabytes=20)
+_histories = Cache(megabytes=20)
 
 
 @dataclass(frozen=True, eq=False)
-class Precedent:
+class EffortHistory:
     """A programme's past effort, in whole traps set for one night.
 
     A trap that was left for several nights counts once for each. Where the records give only a
@@ -41,11 +41,12 @@ class Precedent:
         return self.latest * (self.seasons_since_trapped == 0)[:, None, None]
 
 
-def precedent_of(programme: Programme) -> Precedent:
-    return _kept.get(programme.key, lambda: _read(programme.survey))
+def effort_history(programme: Programme) -> EffortHistory:
+    """The programme's `EffortHistory`, which is worked out once."""
+    return _histories.get(programme.key, lambda: _read(programme.survey))
 
 
-def _read(survey: Survey) -> Precedent:
+def _read(survey: Survey) -> EffortHistory:
     if survey.in_season.cells.empty:
         raise InputError(
             "These records have no trapping from April to mid-November, which is all that a "
@@ -62,7 +63,8 @@ def _read(survey: Survey) -> Precedent:
     np.add.at(latest, (newest["site"], newest["period"], newest["trap"]), newest["traps"])
 
     first_catch = (survey.crabs > 0).argmax(axis=1)
-    was_clear = (survey.trap_days > 0).argmax(axis=1) < first_catch
+    first_trapped = (survey.trap_days > 0).argmax(axis=1)
+    was_clear = first_trapped < first_catch
     since_first_catch = last_year - survey.years[0] - first_catch
 
     is_used = np.zeros(latest.shape, bool)
@@ -76,7 +78,7 @@ def _read(survey: Survey) -> Precedent:
     visits = cells.groupby(["site", "year", "period"], as_index=False)["traps"].sum()
     busiest = visits.iloc[visits["traps"].argmax()]
     most_of_each = cells.groupby("trap")["traps"].max()
-    return Precedent(
+    return EffortHistory(
         latest=latest,
         seasons_since_trapped=(last_year - last_trapped).fillna(np.inf).to_numpy(float),
         seasons_since_first_catch=np.where(was_clear, since_first_catch.clip(0), np.inf),

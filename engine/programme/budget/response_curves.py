@@ -1,10 +1,18 @@
-"""One site's outcome against cost: a ladder of ever dearer plans, each forecast once.
+"""One site's response curve: its long-run outcome as a function of what is spent there.
 
-The ladder leads from the least that the user demands, by the effort that the records' terms keep,
-to last season's effort. From there it is a greedy ascent: each rung adds traps in the month, and of
-the type, whose gradient lowers the outcome most for the money. It climbs on even where the outcome
-gets worse, since it may get better again. A side branch climbs from the effort that is kept, so
-that the rest can go to other months or traps.
+A few plans, the *knots*, are forecast. The *options* that the budget may choose are the knots and
+some plans between them, whose outcomes are interpolated linearly:
+
+    outcomes[option, draw] = Σ_knot weights[option, knot] · outcomes[knot, draw]
+
+The main path runs through the site's `minimum`, `required` and `usual` plans (see
+`SiteConstraints`), and on from there by greedy steepest descent: each knot adds traps in the month,
+and of the type, whose gradient lowers the outcome most for the money. It goes on even where the
+outcome gets worse, since it may get better again. A side path starts from `required`, so that the
+rest of last season's effort can go to other months or traps.
+
+The draws are split in two. Plans are found and chosen on the search half, by the smooth projection,
+and reported on the scoring half, by ordinary forecasts.
 """
 
 from collections.abc import Callable
@@ -14,282 +22,332 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.decision.objective import Rehearsal, smooth_outcomes
+from engine.decision.objective import DrawSplit, smooth_outcomes
 from engine.forecast.forecaster import Forecaster
 from engine.forecast.scenario import MAX_TRAP_DAYS, Scenario, as_effort
 from engine.model.grid import PERIODS
 from engine.programme.budget import schedules
-from engine.programme.budget.constraints import Ladder, Room
+from engine.programme.budget.constraints import SiteConstraints, SiteLimits
 from engine.programme.budget.schedules import MIN_TRAPS
 from engine.programme.populations.site_fits import DRAWS
-from engine.programme.populations.site_forecasts import SiteForecasts
 
-TAIL = 0.05  # of the draws at each end, which count only as much as the next; our choice
-_GROWTH = 0.4  # of cost from rung to rung
-_DOUBLING_FROM = 20_000  # trap-days
-_STEPS = 6  # options from one rung to the next
+TAIL = 0.05  # the share of draws at each end that is winsorised; our choice
+_COST_STEP = 0.4  # each knot costs this share more than the last
+_DOUBLING_FROM = 20_000  # trap-days, from which it costs twice as much
+_OPTIONS_PER_KNOT = 6
 _THINNING_STEPS = 24
-_LINEAR_UP_TO = 100  # trap-days, below which no rung is needed to interpolate a thinned plan
+_LINEAR_UP_TO = 100  # trap-days, below which no knot is needed to interpolate a thinned plan
 _MONTH = np.arange(PERIODS) // 2
 
 
 def winsorised(values: np.ndarray) -> np.ndarray:
-    """Values [..., draw], with each `TAIL` of the draws brought in to its quantile."""
-    return np.clip(values, *np.quantile(values, [TAIL, 1 - TAIL], axis=-1, keepdims=True))
+    """Values [..., draw], with each `TAIL` of the draws clipped to its quantile."""
+    low, high = np.quantile(values, [TAIL, 1 - TAIL], axis=-1, keepdims=True)
+    return np.clip(values, low, high)
 
 
 class Simulations(NamedTuple):
-    """The long-run measure in each draw. The first rung is no trapping."""
+    """The knots' long-run outcomes in one half of the draws. The first knot is no trapping."""
 
-    outcomes: np.ndarray  # [rung, draw]
-    thirds: np.ndarray  # [draw]: 0 where the site has the most crabs for its catch, to 2
+    outcomes: np.ndarray  # [knot, draw]
+    terciles: np.ndarray  # [draw]: of trap hazard, from 0 (the most crabs for the catch) to 2
 
 
-class Reference(NamedTuple):
-    """A plan that is only for comparison, and its outcome in each scoring draw."""
+class ScoredPlan(NamedTuple):
+    """A plan and its outcomes, for comparison only: the budget cannot choose it."""
 
-    plan: np.ndarray
-    outcomes: np.ndarray
+    plan: np.ndarray  # [period, trap]
+    outcomes: np.ndarray  # [scoring draw]
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
-    """A site's options: the rungs, and plans between them whose outcomes are interpolated.
-
-    Those of the main ladder come first, in order of cost, and then those of any side branch.
-    """
+class ResponseCurve:
+    """A site's options: those of the main path in order of cost, then those of any side path."""
 
     plans: np.ndarray  # [option, period, trap]: trap-days
-    weights: np.ndarray  # [option, rung]: of the interpolation
-    kept: int  # the first option that meets the records' terms
-    main: int  # how many options the main ladder has
+    weights: np.ndarray  # [option, knot]: of the interpolation
+    first_feasible: int  # the option that is `required`; earlier ones are for too small a budget
+    main_options: int  # how many are on the main path
     searched: Simulations
     scored: Simulations
-    last_season: Reference
-    trial: Reference | None
+    last_season: ScoredPlan
+    trial: ScoredPlan | None  # of a site that must be surveyed before it gets any removal
 
     def outcomes(self, option: int) -> np.ndarray:
-        """One option's, in each scoring draw."""
+        """The long-run outcomes of one option: [scoring draw]."""
         return self.weights[option] @ self.scored.outcomes
 
 
-def work_out(forecasts: SiteForecasts, site: int, ladder: Ladder) -> Curve:
-    forecaster = forecasts.forecaster(site)
-    return curve_of(forecaster, ladder, forecasts.log_hazards(forecaster.posterior))
+def response_curve(
+    forecaster: Forecaster, constraints: SiteConstraints, log_hazards: np.ndarray
+) -> ResponseCurve:
+    """Find and forecast a site's options. `log_hazards` [draw] sorts its draws into terciles."""
+    projections = _Projections(forecaster, constraints)
+    limits = constraints.limits
+    required = np.array(constraints.required)
+    usual = np.array(constraints.usual)
 
+    options = _Options(no_trapping=np.zeros_like(required))
+    _add_thinned(options, np.array(constraints.minimum), required)
+    first_feasible = len(options.plans) - 1
+    _add_restored(options, required, usual)
+    if limits:
+        _add_greedy_path(options, usual, limits, projections.gradient)
+    main_options = len(options.plans)
+    if limits and (required != usual).any():
+        _add_greedy_path(options, required, limits, projections.gradient)
 
-def score_relaxed(
-    forecasts: SiteForecasts, site: int, ladder: Ladder, curve: Curve
-) -> dict[str, Reference]:
-    """The dearest plan of a site's main ladder, with the "cap" doubled, or in all "months"."""
-    if not ladder.room:
-        return {}
-    projections = _Site(forecasts.forecaster(site), ladder)
-    plans = _relaxed(curve.plans[curve.main - 1], ladder.room)
-    return {limit: projections.score(plan) for limit, plan in plans.items()}
-
-
-def curve_of(forecaster: Forecaster, ladder: Ladder, log_hazards: np.ndarray) -> Curve:
-    site = _Site(forecaster, ladder)
-    least, kept, usual = map(np.array, (ladder.least, ladder.kept, ladder.usual))
-    options = _Options(np.zeros_like(kept))
-    _add_thinned(options, least, kept)
-    kept_option = len(options.plans) - 1
-    for share in np.linspace(kept.sum() / max(usual.sum(), 1), 1, _STEPS + 1)[1:]:
-        if (plan := schedules.thinned(usual, share)).sum() > options.plans[-1].sum():
-            options.add_rung(plan)
-    if room := ladder.room:
-        _add_ascent(options, usual, room, site.gradient)
-    main = len(options.plans)
-    if room and (kept != usual).any():
-        _add_ascent(options, kept, room, site.gradient)
-
-    scored = [site.score(rung).outcomes for rung in options.rungs]
+    scored = [projections.score(knot).outcomes for knot in options.knots]
     # With no choice there is nothing to search, so the scoring draws stand in.
-    searched = [site.smooth(rung)[0] for rung in options.rungs] if room else scored
-    hazards = [log_hazards[draws] for draws in site.draws]
-    thirds = np.digitize(hazards, np.quantile(hazards, [1 / 3, 2 / 3])).astype(np.int8)
-    return Curve(
+    searched = [projections.smooth(knot).outcomes for knot in options.knots] if limits else scored
+    hazards = [log_hazards[projections.search_draws], log_hazards[projections.scoring_draws]]
+    terciles = np.digitize(hazards, np.quantile(hazards, [1 / 3, 2 / 3])).astype(np.int8)
+    return ResponseCurve(
         plans=np.array(options.plans),
         weights=options.weights(),
-        kept=kept_option,
-        main=main,
-        searched=Simulations(np.array(searched, np.float32), thirds[0]),
-        scored=Simulations(np.array(scored, np.float32), thirds[1]),
-        last_season=site.score(np.array(ladder.last_season)),
-        trial=site.score(np.array(ladder.trial)) if ladder.trial else None,
+        first_feasible=first_feasible,
+        main_options=main_options,
+        searched=Simulations(np.array(searched, np.float32), terciles[0]),
+        scored=Simulations(np.array(scored, np.float32), terciles[1]),
+        last_season=projections.score(np.array(constraints.last_season)),
+        trial=projections.score(np.array(constraints.trial)) if constraints.trial else None,
     )
 
 
-class _Site:
-    """One site's projections, on the search draws and on the scoring draws. None is run twice."""
+def score_relaxed(
+    forecaster: Forecaster, constraints: SiteConstraints, limits: SiteLimits, curve: ResponseCurve
+) -> dict[str, ScoredPlan]:
+    """The dearest plan of the main path, with its "cap" doubled, or extended to all "months"."""
+    dearest = curve.plans[curve.main_options - 1]
+    plans = {"cap": 2 * dearest}
+    closed = [period for period in Scenario.periods if period not in limits.periods]
+    if closed:
+        busiest_period = dearest.sum(axis=1).argmax()
+        plans["months"] = dearest.copy()
+        plans["months"][closed] = dearest[busiest_period]
 
-    def __init__(self, forecaster: Forecaster, ladder: Ladder) -> None:
-        assumptions = Scenario(draws=DRAWS // 2, standard_trap=ladder.standard_trap)
-        self._fit = fit = Rehearsal(forecaster, assumptions)
-        self._measure = ladder.measure
-        self._smooth: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
-        self._scored: dict[bytes, Reference] = {}
-        self.draws = fit.searcher.chosen(fit.seen.draws), fit.scorer.chosen(fit.unseen.draws)
+    projections = _Projections(forecaster, constraints)
+    return {
+        limit: projections.score(plan)
+        for limit, plan in plans.items()
+        if plan.sum() <= MAX_TRAP_DAYS
+    }
 
-    def score(self, plan: np.ndarray) -> Reference:
-        if (key := plan.tobytes()) not in self._scored:
-            forecast = self._fit.score(**as_effort(plan, self._fit.scorer.posterior.traps))
-            self._scored[key] = Reference(plan, forecast.long_run(self._measure).astype(np.float32))
+
+class _Smooth(NamedTuple):
+    outcomes: np.ndarray  # [search draw]
+    gradients: np.ndarray  # [period, trap, search draw]
+
+
+class _Projections:
+    """One site's forecasts of plans, on either half of its draws. None is run twice."""
+
+    def __init__(self, forecaster: Forecaster, constraints: SiteConstraints) -> None:
+        assumptions = Scenario(draws=DRAWS // 2, standard_trap=constraints.standard_trap)
+        split = DrawSplit(forecaster, assumptions)
+        self.search_draws = split.search_forecaster.chosen(split.search_scenario.draws)
+        self.scoring_draws = split.scoring_forecaster.chosen(split.scoring_scenario.draws)
+        self._split = split
+        self._traps = forecaster.posterior.traps
+        self._measure = constraints.measure
+        self._smooth: dict[bytes, _Smooth] = {}
+        self._scored: dict[bytes, ScoredPlan] = {}
+
+    def score(self, plan: np.ndarray) -> ScoredPlan:
+        """An ordinary forecast on the scoring draws."""
+        key = plan.tobytes()
+        if key not in self._scored:
+            forecast = self._split.score(**as_effort(plan, self._traps))
+            outcomes = forecast.long_run(self._measure).astype(np.float32)
+            self._scored[key] = ScoredPlan(plan, outcomes)
         return self._scored[key]
 
-    def smooth(self, plan: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The outcome in each search draw, and its gradient [period, trap, draw]."""
-        if (key := plan.tobytes()) not in self._smooth:
-            fit = self._fit
-            found = smooth_outcomes(fit.searcher, fit.seen, self._measure, plan, fit.seen.draws)
-            self._smooth[key] = found
+    def smooth(self, plan: np.ndarray) -> _Smooth:
+        """The differentiable projection on the search draws."""
+        key = plan.tobytes()
+        if key not in self._smooth:
+            forecaster = self._split.search_forecaster
+            scenario = self._split.search_scenario
+            projected = smooth_outcomes(forecaster, scenario, self._measure, plan, scenario.draws)
+            self._smooth[key] = _Smooth(*projected)
         return self._smooth[key]
 
     def gradient(self, plan: np.ndarray) -> np.ndarray:
-        """The gradient [period, trap] of the search draws together, with no few in control."""
-        gradients = self.smooth(plan)[1]
-        if self._measure == "catch_rate":  # which is a matter of each draw's own share
-            return gradients @ (1 / (self.smooth(0 * plan)[0] + 1e-30))
-        sizes = abs(gradients).sum(axis=(0, 1)) + 1e-30
-        return gradients @ np.minimum(1, np.quantile(sizes, 1 - TAIL) / sizes)
+        """A weighted sum of the search draws' gradients: [period, trap].
+
+        Each draw's norm is clipped to a high quantile, so that no few draws steer the path. For the
+        catch rate, each is instead relative to its own untrapped level.
+        """
+        gradients = self.smooth(plan).gradients
+        if self._measure == "catch_rate":
+            untrapped = self.smooth(np.zeros_like(plan)).outcomes
+            return gradients @ (1 / (untrapped + 1e-30))
+        norms = abs(gradients).sum(axis=(0, 1)) + 1e-30
+        return gradients @ np.minimum(1, np.quantile(norms, 1 - TAIL) / norms)
+
+
+class _Blend(NamedTuple):
+    """Where an option lies: this `share` of the way from one knot to another."""
+
+    below: int
+    above: int
+    share: float
 
 
 class _Options:
-    """A curve's options as they are found. Each is a blend of one rung or two."""
+    """A curve's options and knots, as they are found."""
 
     def __init__(self, no_trapping: np.ndarray) -> None:
         self.plans: list[np.ndarray] = []
-        self.rungs = [no_trapping]
-        self._places = {no_trapping.tobytes(): 0}
-        self._blends: list[tuple[int, int, float]] = []
+        self.knots = [no_trapping]
+        self._knot_indices = {no_trapping.tobytes(): 0}
+        self._blends: list[_Blend] = []
 
-    def add_rung(self, plan: np.ndarray) -> None:
-        self.add(plan, plan, plan, 0)
+    def add_knot(self, plan: np.ndarray) -> None:
+        self.add_between(plan, plan, plan, 0)
 
-    def add(self, plan: np.ndarray, below: np.ndarray, above: np.ndarray, share: float) -> None:
-        """A plan that is this share of the way from one rung to another."""
+    def add_between(
+        self, plan: np.ndarray, below: np.ndarray, above: np.ndarray, share: float
+    ) -> None:
         self.plans.append(plan)
-        self._blends.append((self._place(below), self._place(above), share))
+        self._blends.append(_Blend(self._knot_index(below), self._knot_index(above), share))
 
     def weights(self) -> np.ndarray:
-        weights = np.zeros((len(self.plans), len(self.rungs)))
-        for row, (below, above, share) in zip(weights, self._blends, strict=True):
-            row[below] += 1 - share
-            row[above] += share
+        weights = np.zeros((len(self.plans), len(self.knots)))
+        for row, blend in zip(weights, self._blends, strict=True):
+            row[blend.below] += 1 - blend.share
+            row[blend.above] += blend.share
         return weights
 
-    def _place(self, rung: np.ndarray) -> int:
-        place = self._places.setdefault(rung.tobytes(), len(self.rungs))
-        if place == len(self.rungs):
-            self.rungs.append(rung)
-        return place
+    def _knot_index(self, knot: np.ndarray) -> int:
+        key = knot.tobytes()
+        if key not in self._knot_indices:
+            self._knot_indices[key] = len(self.knots)
+            self.knots.append(knot)
+        return self._knot_indices[key]
 
 
-def _add_thinned(options: _Options, least: np.ndarray, kept: np.ndarray) -> None:
-    """The plans from `least` to `kept`, for a budget that cannot meet the records' terms."""
-    path = [least]
-    if (least != kept).any():
-        shares = np.linspace(0, 1, _THINNING_STEPS + 1)[1:-1]
-        for plan in (schedules.thinned(kept, share) for share in shares):
-            # Each has all of the last one's trap types, so it is dearer at any prices.
-            gained = plan.sum(axis=0) - path[-1].sum(axis=0)
-            if gained.min() >= 0 and path[-1].sum() < plan.sum() < kept.sum():
+def _add_thinned(options: _Options, minimum: np.ndarray, required: np.ndarray) -> None:
+    """Add the plans from `minimum` to `required`, for a budget too small for the records' terms."""
+    path = [minimum]
+    if (minimum != required).any():
+        for share in np.linspace(0, 1, _THINNING_STEPS + 1)[1:-1]:
+            plan = schedules.thinned(required, share)
+            # With at least as much of every trap type as the last, it is dearer at any prices.
+            has_all_of_last = (plan.sum(axis=0) >= path[-1].sum(axis=0)).all()
+            if has_all_of_last and path[-1].sum() < plan.sum() < required.sum():
                 path.append(plan)
-        path.append(kept)
-    rungs = {0, len(path) - 1} | ({len(path) // 2} if kept.sum() > _LINEAR_UP_TO else set())
-    options.add_rung(least)
-    for first, last in pairwise(sorted(rungs)):
+        path.append(required)
+
+    knots = {0, len(path) - 1}
+    if required.sum() > _LINEAR_UP_TO:
+        knots.add(len(path) // 2)
+    options.add_knot(minimum)
+    for first, last in pairwise(sorted(knots)):
         below = path[first]
         above = path[last]
         for plan in path[first + 1 : last]:
-            options.add(plan, below, above, (plan - below).sum() / (above - below).sum())
-        options.add_rung(above)
+            share = (plan - below).sum() / (above - below).sum()
+            options.add_between(plan, below, above, share)
+        options.add_knot(above)
 
 
-def _add_ascent(
-    options: _Options, start: np.ndarray, room: Room, gradient: Callable[[np.ndarray], np.ndarray]
+def _add_restored(options: _Options, required: np.ndarray, usual: np.ndarray) -> None:
+    """Add knots that give back, in even steps, what `required` leaves out of `usual`."""
+    required_share = required.sum() / max(usual.sum(), 1)
+    for share in np.linspace(required_share, 1, _OPTIONS_PER_KNOT + 1)[1:]:
+        plan = schedules.thinned(usual, share)
+        if plan.sum() > options.plans[-1].sum():
+            options.add_knot(plan)
+
+
+def _add_greedy_path(
+    options: _Options,
+    start: np.ndarray,
+    limits: SiteLimits,
+    gradient: Callable[[np.ndarray], np.ndarray],
 ) -> None:
-    """The rungs above `start` and the plans between. None adds only a trap or two to a season."""
-    prices = np.array(room.prices)
+    """Add knots from `start` up to the limits, and the plans between them that are worth a trip."""
+    prices = np.array(limits.prices)
     below = start
-    while (above := _next_rung(below, start, gradient(below), room)) is not None:
+    while (above := _next_knot(below, start, gradient(below), limits)) is not None:
         step = above - below
         last_share = 0.0
-        for fraction in np.arange(1, _STEPS) / _STEPS:
+        for fraction in np.arange(1, _OPTIONS_PER_KNOT) / _OPTIONS_PER_KNOT:
             plan = below + np.floor(step * fraction + 1e-9)
             share = ((plan - below) @ prices).sum() / (step @ prices).sum()
-            is_few = ((below == 0) & (plan > 0) & (plan < MIN_TRAPS)).any()
-            if share > last_share and not is_few and abs(plan - start).sum() >= MIN_TRAPS:
-                options.add(plan, below, above, share)
+            has_tiny_visit = ((below == 0) & (plan > 0) & (plan < MIN_TRAPS)).any()
+            is_tiny_change = abs(plan - start).sum() < MIN_TRAPS
+            if share > last_share and not (has_tiny_visit or is_tiny_change):
+                options.add_between(plan, below, above, share)
                 last_share = share
-        options.add_rung(above)
+        options.add_knot(above)
         below = above
 
 
-class _Step(NamedTuple):
+class _Move(NamedTuple):
     """More traps of one type in one month, in place of a cheaper type if one is `replaced`."""
 
-    gradient: float  # for each unit of cost
-    price: float  # of one trap
+    gradient: float  # of the outcome, for each unit of cost
+    price: float  # of one trap, less that of any that it replaces
     periods: list[int]
     trap: int
     replaced: int | None = None
 
 
-def _next_rung(
-    plan: np.ndarray, start: np.ndarray, gradient: np.ndarray, room: Room
+def _next_knot(
+    plan: np.ndarray, start: np.ndarray, gradient: np.ndarray, limits: SiteLimits
 ) -> np.ndarray | None:
-    """The plan with its cost raised by `_GROWTH`, in the steepest steps; or None if it is full."""
-    more = plan.copy()
-    left = (plan @ room.prices).sum() * (_GROWTH if plan.sum() < _DOUBLING_FROM else 1)
-    for step in sorted(_steps(plan, gradient, room), key=lambda step: step.gradient):
-        now = more[step.periods]
-        if step.replaced is None:
-            space = room.cap - now.sum(axis=1)
+    """The plan with `_COST_STEP` more spent on the steepest moves; or None if it is at its limits.
+
+    Only traps that were added since `start` may be replaced.
+    """
+    knot = plan.copy()
+    cost_step = _COST_STEP if plan.sum() < _DOUBLING_FROM else 1
+    to_spend = (plan @ limits.prices).sum() * cost_step
+    for move in sorted(_moves(plan, gradient, limits), key=lambda move: move.gradient):
+        month = knot[move.periods]
+        if move.replaced is None:
+            space = limits.cap - month.sum(axis=1)
         else:
-            space = (now - start[step.periods])[:, step.replaced]
-        space = np.minimum(space, room.caps[step.trap] - now[:, step.trap]).clip(0)
+            space = (month - start[move.periods])[:, move.replaced]
+        space_for_type = limits.caps[move.trap] - month[:, move.trap]
+        space = np.minimum(space, space_for_type).clip(0)
         if not space.any():
             continue
-        affordable = np.ceil(left / step.price / np.count_nonzero(space))
-        wanted = max(float(f"{affordable:.2g}"), MIN_TRAPS)
+
+        affordable = np.ceil(to_spend / move.price / np.count_nonzero(space))
+        rounded = float(f"{affordable:.2g}")  # to a number that a crew would be told
+        wanted = max(rounded, MIN_TRAPS)
         added = np.minimum(wanted, space)
-        more[step.periods, step.trap] += added
-        if step.replaced is not None:
-            more[step.periods, step.replaced] -= added
-        left -= added.sum() * step.price
-        if left <= 0 or added.max() == wanted:
+        knot[move.periods, move.trap] += added
+        if move.replaced is not None:
+            knot[move.periods, move.replaced] -= added
+        to_spend -= added.sum() * move.price
+        if to_spend <= 0 or added.max() == wanted:
             break
-    return more if (more != plan).any() and more.sum() <= MAX_TRAP_DAYS else None
+
+    if (knot == plan).all() or knot.sum() > MAX_TRAP_DAYS:
+        return None
+    return knot
 
 
-def _steps(plan: np.ndarray, gradient: np.ndarray, room: Room) -> list[_Step]:
-    """Where a month is at its cap, dearer traps may take the place of cheaper ones."""
-    steps = []
-    traps = np.flatnonzero(room.caps).tolist()
-    for month in np.unique(_MONTH[list(room.periods)]):
-        periods = [period for period in room.periods if _MONTH[period] == month]
+def _moves(plan: np.ndarray, gradient: np.ndarray, limits: SiteLimits) -> list[_Move]:
+    """Every way to spend more. In a month that is at its cap, dearer traps may replace cheaper."""
+    moves = []
+    traps = np.flatnonzero(limits.caps).tolist()
+    for month in np.unique(_MONTH[list(limits.periods)]):
+        periods = [period for period in limits.periods if _MONTH[period] == month]
         by_trap = gradient[periods].mean(axis=0)
-        is_full = plan[periods].sum(axis=1).max() >= room.cap
+        is_full = plan[periods].sum(axis=1).max() >= limits.cap
         for trap in traps:
-            price = room.prices[trap]
-            steps.append(_Step(by_trap[trap] / price, price, periods, trap))
-            for cheaper in traps if is_full else []:
-                if (extra := price - room.prices[cheaper]) > 0:
-                    slope = (by_trap[trap] - by_trap[cheaper]) / extra
-                    steps.append(_Step(slope, extra, periods, trap, cheaper))
-    return steps
-
-
-def _relaxed(dearest: np.ndarray, room: Room) -> dict[str, np.ndarray]:
-    """What a site that has all that its limits allow could have, with one of them raised."""
-    relaxed = {}
-    if 2 * dearest.sum() <= MAX_TRAP_DAYS:
-        relaxed["cap"] = 2 * dearest
-    if closed := [period for period in Scenario.periods if period not in room.periods]:
-        longer = dearest.copy()
-        longer[closed] = dearest[dearest.sum(axis=1).argmax()]
-        if longer.sum() <= MAX_TRAP_DAYS:
-            relaxed["months"] = longer
-    return relaxed
+            price = limits.prices[trap]
+            moves.append(_Move(by_trap[trap] / price, price, periods, trap))
+            if not is_full:
+                continue
+            for other in traps:
+                extra_price = price - limits.prices[other]
+                if extra_price > 0:
+                    per_cost = (by_trap[trap] - by_trap[other]) / extra_price
+                    moves.append(_Move(per_cost, extra_price, periods, trap, other))
+    return moves

@@ -15,7 +15,7 @@ def visits_for(trap_days: np.ndarray | int, most_visits: int) -> np.ndarray:
 
 
 def spread(trap_days: np.ndarray, periods: Sequence[int], cap: float = np.inf) -> np.ndarray:
-    """Whole trap-days [trap], dealt out to visits of equal size through these periods."""
+    """A schedule that deals whole trap-days [trap] out to equal visits through these periods."""
     total = int(trap_days.sum())
     visits = int(max(visits_for(total, len(periods)), np.ceil(total / max(cap, 1))))
     visits = min(visits, len(periods))
@@ -30,7 +30,7 @@ def spread(trap_days: np.ndarray, periods: Sequence[int], cap: float = np.inf) -
 
 
 def thinned(schedule: np.ndarray, share: float) -> np.ndarray:
-    """At least this share of each trap type, kept in visits that still span the season.
+    """A schedule with at least this share of each trap type, in visits that still span the season.
 
     Whole visits go before any is made smaller, since that saves a journey.
     """
@@ -58,7 +58,7 @@ def thinned(schedule: np.ndarray, share: float) -> np.ndarray:
 def topped_up(
     schedule: np.ndarray, trap_days: int, trap: int, periods: Sequence[int], cap: float
 ) -> np.ndarray:
-    """With traps of one type added to reach a total: at its own visits first, then at new ones."""
+    """The schedule with traps of one type added to reach a total, at its own visits first."""
     more = schedule.copy()
     visits = np.flatnonzero(schedule.any(axis=1))
     while (short := int(trap_days - more.sum())) > 0:

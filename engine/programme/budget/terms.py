@@ -1,7 +1,7 @@
-"""The terms on which a budget is shared, and the file that keeps them."""
+"""The terms on which a budget is shared, and the file of settings that keeps them."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -21,7 +21,7 @@ from engine.support.files import readable_json
 from engine.support.text_tables import decode
 
 AIMS = ("large", "biomass", "catch_rate")
-OF_THE_RECORDS = ("keep_share", "watch_below", "response_seasons", "survey_after")
+RECORDS_TERMS = ("keep_share", "watch_below", "response_seasons", "survey_after")
 FORMAT_VERSION = 2
 MAX_BUDGET = 1e12
 MAX_BYTES = 1_000_000
@@ -31,7 +31,7 @@ _WHERE = "In the settings, the site"
 
 @dataclass(frozen=True)
 class SiteTerms:
-    """One site's. Where one is None, the table of sites or the whole programme's holds."""
+    """The terms of one site. Where one is None, the table of sites' or the programme's holds."""
 
     priority: float | None = None  # or high, medium or low
     visit_cost: float | None = None
@@ -40,36 +40,35 @@ class SiteTerms:
     fixed: float | str | bool | None = None  # trap-days a year, or "last-season"; False frees it
 
     def checked(self, site: str) -> "SiteTerms":
-        def number(name: str, high: float) -> float | None:
-            value = priority_of(self.priority) if name == "priority" else getattr(self, name)
-            what = f"The {name.replace('_', ' ')} of “{site}”"
-            check = check_whole if name in ("cap", "floor") else check_number
-            return None if value is None else check(what, value, 0, high)  # type: ignore[arg-type]
+        """These terms as numbers, if each is within its range. `site` names them in an error."""
 
-        fixed = (
-            self.fixed
-            if self.fixed is False or self.fixed == LAST_SEASON
-            else number("fixed", MAX_TRAP_DAYS)
+        def checked(name: str, value: Any, check: Callable[..., Any], high: float) -> Any:
+            return None if value is None else check(f"The {name} of “{site}”", value, 0, high)
+
+        fixed = self.fixed
+        if fixed is not False and fixed != LAST_SEASON:
+            fixed = checked("fixed", fixed, check_number, MAX_TRAP_DAYS)
+        return SiteTerms(
+            priority=checked("priority", priority_of(self.priority), check_number, 1e6),
+            visit_cost=checked("visit cost", self.visit_cost, check_number, 1e12),
+            cap=checked("cap", self.cap, check_whole, MAX_PER_PERIOD),
+            floor=checked("floor", self.floor, check_whole, MAX_TRAP_DAYS),
+            fixed=fixed,
         )
-        limits = {
-            "priority": 1e6,
-            "visit_cost": 1e12,
-            "cap": MAX_PER_PERIOD,
-            "floor": MAX_TRAP_DAYS,
-        }
-        return SiteTerms(**{name: number(name, high) for name, high in limits.items()}, fixed=fixed)  # type: ignore[arg-type]
 
-    def over(self, other: "SiteTerms") -> "SiteTerms":
-        """These, and the other's where these have none."""
-        return replace(other, **{name: v for name, v in vars(self).items() if v is not None})
+    def over(self, defaults: "SiteTerms") -> "SiteTerms":
+        """These terms, with the `defaults` wherever these have none."""
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        return replace(defaults, **given)
 
     @classmethod
     def of_row(cls, row: Mapping[Any, Any]) -> "SiteTerms":
-        """From a row of a table of sites."""
-        given = {f.name: row[f.name] for f in fields(cls) if not np.isnan(row.get(f.name, np.nan))}
-        return cls(
-            **given | ({"fixed": LAST_SEASON} if given.get("fixed") == AS_LAST_SEASON else {})
-        )
+        """The terms in a row of `Survey.sites`, where NaN stands for none."""
+        names = (field.name for field in fields(cls))
+        given = {name: row[name] for name in names if not np.isnan(row.get(name, np.nan))}
+        if given.get("fixed") == AS_LAST_SEASON:
+            given["fixed"] = LAST_SEASON
+        return cls(**given)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,7 +76,7 @@ class Terms:
     """A programme's terms: all but the budget. docs/budget.md explains each.
 
     With `within_records`, the records set the traps, periods and cap where none are given, and the
-    terms `OF_THE_RECORDS` hold. Each of those is our assumption, and 0 switches it off.
+    terms `RECORDS_TERMS` hold. Each of those is our assumption, and 0 switches it off.
     """
 
     objective: str = "large"
@@ -133,19 +132,24 @@ class Terms:
             raise InputError("Allow at least one month.")
 
     def with_sites(self, survey: Survey, more: Iterable[tuple[int, SiteTerms]]) -> "Terms":
-        """With more said of some sites."""
+        """These terms, with `more` laid over those of the sites at some indices."""
         sites = {survey.names[survey.find(name, _WHERE)]: own for name, own in self.sites.items()}
         for site, own in more:
             sites[survey.names[site]] = own.over(sites.get(survey.names[site], SiteTerms()))
         return replace(self, sites=sites)
 
     def by_site(self, survey: Survey) -> list[SiteTerms]:
-        """What holds at each. The programme's floor is for those where no crab was ever caught."""
+        """The terms that hold at each site: its own, or else the table's, or else the programme's.
+
+        The programme's floor is only for sites where no crab was ever caught.
+        """
         own = {survey.find(name, _WHERE): terms for name, terms in self.sites.items()}
         found = []
         for site, row in enumerate(survey.sites.to_dict("records")):
             floor = 0 if survey.crabs[site].any() else self.floor
-            usual = SiteTerms(1, self.visit_cost, self.cap, floor, False)
+            usual = SiteTerms(
+                priority=1, visit_cost=self.visit_cost, cap=self.cap, floor=floor, fixed=False
+            )
             listed = SiteTerms.of_row(row).checked(row["site"])
             if listed.cap is not None and self.cap is not None:
                 listed = replace(listed, cap=min(listed.cap, self.cap))
@@ -154,11 +158,12 @@ class Terms:
 
 
 def keeps_to_records(budget: float | None, given: Iterable[str]) -> bool:
-    """Whether a call that is silent on it is within the records, by the names of its terms."""
-    return budget is None or any(name in OF_THE_RECORDS for name in given)
+    """The default of `within_records`, for a call with this budget and these names of terms."""
+    return budget is None or any(name in RECORDS_TERMS for name in given)
 
 
 def to_file(budget: float, terms: Terms) -> bytes:
+    """The budget and its terms as a file of settings."""
     sites = {
         n: {k: v for k, v in vars(own).items() if v is not None} for n, own in terms.sites.items()
     }

@@ -1,4 +1,4 @@
-"""The long job: a field fit of each site that has enough records.
+"""Fitting the field model at each site that has enough records, on threads or a Dask cluster.
 
 Each finished fit goes into a journal at once, under a key made from that site's own records and the
 version. So an interrupted job resumes, and a later one refits only what has changed.
@@ -65,7 +65,7 @@ class SiteFit(NamedTuple):
 
 
 class Task(NamedTuple):
-    """All that it takes to fit one site."""
+    """All that it takes to fit one site. It is what a worker is sent."""
 
     name: str
     records: TrapRecords
@@ -94,49 +94,54 @@ def fit_sites(
     scheduler: str | None = None,
     progress: Progress = lambda *_: None,
 ) -> tuple[dict[int, SiteFit], dict[int, str]]:
-    """The fits by site, and why any failed. One that is `earlier` is not made again."""
-    keys = {site: task.key for site, task in tasks.items()}
+    """The fits by site, and why any failed. One that is among the `earlier` is not made again."""
     known = {done.key: done for done in earlier}
-    fits = {
-        site: known[key]._replace(content=bytes(known[key].content))  # its file may be replaced
-        for site, key in keys.items()
-        if key in known
-    }
-    failures = {}
-    todo = [(site, task) for site, task in tasks.items() if site not in fits]
+    fits = {}
+    todo = []
+    for site, task in tasks.items():
+        if reusable := known.get(task.key):
+            # It is read now, since its file may be replaced.
+            fits[site] = reusable._replace(content=bytes(reusable.content))
+        else:
+            todo.append((site, task))
+
     if tasks:
-        kept = f", of which {len(fits)} are done already" if fits else ""
-        if known and not fits:
-            kept = (
+        stage = f"Sites with enough records for a fit of their own: {len(tasks)}"
+        if fits:
+            stage += f", of which {len(fits)} are done already"
+        elif known:
+            stage += (
                 ". The earlier fits are of other records, settings or versions, so none is reused"
             )
-        progress(
-            f"Sites with enough records for a fit of their own: {len(tasks)}{kept}",
-            len(fits),
-            len(tasks),
-        )
-    running = on_cluster(scheduler, _try, todo) if scheduler and todo else _on_threads(todo)
+        progress(stage, len(fits), len(tasks))
+
+    failures = {}
+    if scheduler and todo:
+        running = on_cluster(scheduler, _fit_or_say_why, todo)
+    else:
+        running = _on_threads(todo)
     with threadpool_limits(1), closing(running):
         for site, result in running:
             if isinstance(result, str):
                 failures[site] = result
-                said = f"Could not fit “{tasks[site].name}”"
+                stage = f"Could not fit “{tasks[site].name}”"
             else:
                 fits[site] = result
-                said = f"Fitted “{tasks[site].name}”"
+                stage = f"Fitted “{tasks[site].name}”"
                 if journal:
                     _write(journal, result)
             done = len(fits) + len(failures)
-            progress(f"{said} (site {done} of {len(tasks)})", done, len(tasks))
+            progress(f"{stage} (site {done} of {len(tasks)})", done, len(tasks))
     return dict(sorted(fits.items())), dict(sorted(failures.items()))
 
 
 def in_journal(journal: Path) -> Generator[SiteFit, None, None]:
-    """What an interrupted job had finished."""
+    """The fits that an interrupted job had finished."""
     for path in sorted(journal.glob("* *.nc")):
         with suppress(ValueError):  # a damaged one is fitted again
             key, area = path.stem.split()
-            (done := SiteFit(key, float(area), read_bytes(path))).open(path.name)
+            done = SiteFit(key, float(area), read_bytes(path))
+            done.open(path.name)
             yield done
 
 
@@ -149,7 +154,7 @@ def _write(journal: Path, done: SiteFit) -> None:
 
 
 def _on_threads(todo: list[tuple[int, Task]]) -> Generator[tuple[int, SiteFit | str], None, None]:
-    """A fit has threads of its own, but spends some of its time on one."""
+    """Each site's result as it finishes. Fits overlap, since each is partly serial."""
     if todo:
         _import_ahead()
     pool = ThreadPoolExecutor(1 + CORES // 2)
@@ -160,20 +165,23 @@ def _on_threads(todo: list[tuple[int, Task]]) -> Generator[tuple[int, SiteFit | 
             raise CancelledError
 
     try:
-        yield from (job.result() for job in as_completed(pool.submit(_try, *t, step) for t in todo))
+        yield from (
+            job.result()
+            for job in as_completed(pool.submit(_fit_or_say_why, *t, step) for t in todo)
+        )
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
 
 
 def _import_ahead() -> None:
-    """xarray imports Dask late, and two threads that both begin that can leave it half made."""
+    """Import what fits need before their threads start, or two may leave Dask half imported."""
     for module in "engine.fit.field.recipe", "arviz_stats.base":
         import_module(module)
     netcdf_bytes(xr.DataTree.from_dict({"draws": xr.Dataset({"x": ("draw", np.zeros(1))})}))
 
 
-def _try(
+def _fit_or_say_why(
     site: int, task: Task, step: Callable[..., None] = lambda *_: None
 ) -> tuple[int, SiteFit | str]:
     try:
@@ -197,13 +205,14 @@ def _fit(task: Task, step: Progress) -> SiteFit:
         tree.attrs["notes"] += f"\n{_DIVERGED}"
     groups = {name: tree[name].to_dataset() for name in _KEPT_GROUPS if name in tree.children}
     groups |= {"/": xr.Dataset(attrs=tree.attrs), "posterior": draws.map(_rounded)}
-    groups["replay"] = _for_a_replay(whole, thinned)
-    note_convergence(kept := Posterior(xr.DataTree.from_dict(groups), task.name), chains)
+    groups["replay"] = _replay_group(whole, thinned)
+    kept = Posterior(xr.DataTree.from_dict(groups), task.name)
+    note_convergence(kept, chains)
     return SiteFit(task.key, task.studies.relative_area, netcdf_bytes(kept.tree))
 
 
-def _for_a_replay(whole: Posterior, thinned: Mapping[str, slice]) -> xr.Dataset:
-    """What the removals came to, worked out before the draws are rounded and the deaths dropped."""
+def _replay_group(whole: Posterior, thinned: Mapping[str, slice]) -> xr.Dataset:
+    """The replay group, with the removals worked out before the draws are rounded."""
     kept = Posterior(whole.tree.isel(thinned), whole.name)
     like = kept.tree["deaths"].dataset["winter"]
     removed = removed_by_autumn(kept).reshape(like.shape)
@@ -214,7 +223,7 @@ def _for_a_replay(whole: Posterior, thinned: Mapping[str, slice]) -> xr.Dataset:
 
 
 def _rounded(values: xr.DataArray) -> xr.DataArray:
-    """To three figures, and with no millionths of a crab, which halves the file."""
+    """The values to three figures, and with no millionths of a crab, which halves the file."""
     if values.name == "spring_abundance":
         values = values.where(values > 1e-3, 0)
     fraction, exponent = np.frexp(values.to_numpy())

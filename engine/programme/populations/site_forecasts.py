@@ -1,11 +1,17 @@
 """A posterior for every site of a programme, whose draws and years line up from site to site.
 
 A site with a fit of its own keeps it. The rest borrow the programme's biology. The model is the
-same at any scale, so such a site needs only a hazard and a number of crabs, and its catch rate
-fixes their product.
+same at any scale, so such a site needs only a hazard h and a number of crabs N, and its catch rate
+fixes their product:
+
+    h ~ the hierarchical prior of `site_sizes`,    N ∝ catch rate / h
+
+Draw d at one site goes with draw d at another, so that outcomes can be added up within a draw.
+Gaussian copulas correlate the sites' sizes, and their future good and bad years.
 """
 
 import json
+import math
 from collections.abc import Collection, Hashable, Mapping
 from functools import cached_property
 from typing import NamedTuple
@@ -18,7 +24,7 @@ from engine.compiling.lanes import to_blocks
 from engine.fit.field.priors import hazard_prior
 from engine.fit.reference_fits import drayton
 from engine.forecast.forecaster import Forecaster, draw_order
-from engine.forecast.kernel.projection import Rates as PackedRates
+from engine.forecast.kernel.projection import PackedRates
 from engine.forecast.scenario import Scenario
 from engine.model.conditions import stream
 from engine.model.grid import CLASSES
@@ -28,14 +34,14 @@ from engine.model.traps import PAPERS_CURVES, curves_of, trap_name
 from engine.posterior.diagnostics import Convergence, convergence, note_convergence
 from engine.posterior.draws import Posterior, build_tree
 from engine.programme.populations.site_fits import DRAWS, SiteFit
-from engine.programme.populations.site_sizes import SiteSizes, stratified_normals
-from engine.programme.rates.kernel import Kinship
-from engine.programme.rates.marginals import Rates
+from engine.programme.populations.site_sizes import MarkedFit, SiteSizes, stratified_normals
+from engine.programme.rates.kernel import CovarianceKernel
+from engine.programme.rates.marginals import CatchRates
 from engine.programme.survey import Survey
 from engine.records.seasons import NO_SOUTHERN_FIT, gravest_first
 from engine.support.cache import Cache
 
-Draws = dict[str, np.ndarray]
+Draws = dict[str, np.ndarray]  # each [draw, ...]
 
 BORROWED = (
     "This site has no fit of its own. It borrows {whose} growth and survival, at its own catch "
@@ -46,22 +52,45 @@ MOVED_ON = (
     "It was last trapped in {year}. Its neighbours suggest about {times} times as many crabs "
     "since, and the forecast follows them."
 )
-LATELY = 3  # seasons, whose catch rate stands for a site's present level
+NEVER_SET = "No {traps} traps were set here. How well they catch comes from the other sites."
 BY_AREA = "We assume that a trap catches a smaller share of the crabs at a site of larger area."
-_HALVES = np.split(draw_order(DRAWS), 2)  # a search sees one, and is scored on the other
+INFORMED_BY_OTHERS = "So crabs counted at another site inform this one."
+
+LATELY = 3  # seasons, whose catch rate stands for a site's present level
+_HALVES = np.split(draw_order(DRAWS), 2)  # the scoring draws, and the search draws
 _MAX_LENDERS = 12
-_PATTERNS = 64  # of good and bad years; what they leave over is each site's own
+_MAX_FACTORS = 64  # of good and bad years; what they leave over is each site's own
 _NOT_LENT = ("first_adults", "study_max_hazard")
-_kept = Cache(megabytes=60)
+_ENOUGH_RECRUITS = 1000  # a year, for demographic noise to play little part
+_shared = Cache(megabytes=60)
+
+
+class _Biology(NamedTuple):
+    """What a site with no fit borrows: a settled population of one recruit a year."""
+
+    forecaster: Forecaster
+    catch_rates: np.ndarray  # [draw]: of that population
+    convergence: Convergence  # of the worst of the fits that lent it
+    whose: str
+
+
+class _RateDraws(NamedTuple):
+    """Draws of one site's catch rate."""
+
+    by_year: np.ndarray  # [draw, year]: the survey's years, and the next
+    recent: np.ndarray  # [draw]: the mean of the last `LATELY` seasons
 
 
 class SiteForecasts:
-    """`marked` are the sites whose fits had a study of their size."""
+    """The maker of each site's posterior and forecaster. Sites are given by their indices.
+
+    `fits` are the sites' own, and `marked` the sites whose fits had a study of their size.
+    """
 
     def __init__(
         self,
         survey: Survey,
-        rates: Rates,
+        rates: CatchRates,
         fits: Mapping[int, SiteFit],
         marked: Collection[int],
         unconverged: Collection[int],
@@ -71,245 +100,291 @@ class SiteForecasts:
         self._rates = rates
         self._fits = fits
         self._marked = marked
-        self._sound = [site for site in fits if site not in unconverged]
+        self._converged = [site for site in fits if site not in unconverged]
         self._credit = credit
-        self._tops = [curve.top for curve in curves_of(survey.own_traps).values()]
-        self._top = self._tops[rates.standard]
+        # The names of each trap type's greatest hazard, and of the standard trap's.
+        self._max_hazards = [curve.top for curve in curves_of(survey.own_traps).values()]
+        self._standard_hazard = self._max_hazards[rates.standard]
 
     def posterior(self, site: int, name: str) -> Posterior:
-        return self._own(site, name) if site in self._fits else self._borrowed(site, name)
+        """A site's posterior of `DRAWS` draws, under this name."""
+        if site in self._fits:
+            return self._from_own_fit(site, name)
+        return self._from_borrowed_biology(site, name)
 
     def forecaster(self, site: int) -> Forecaster:
-        """One whose good and bad years come with its neighbours'."""
+        """A site's forecaster, whose good and bad years are correlated with its neighbours'."""
         if site in self._fits:
-            return _AmongNeighbours(self._own(site, "A site"), self, site, None)
+            return _SiteForecaster(self._from_own_fit(site, "A site"), self, site)
         lender = self._biology.forecaster
-        draws = _as_stored(self._borrowed_draws(site))
-        return _AmongNeighbours(_Redrawn(lender.posterior, draws), self, site, lender)
+        posterior = _Redrawn(lender.posterior, _as_stored(self._borrowed_draws(site)))
+        return _SiteForecaster(posterior, self, site, lender)
 
     def log_hazards(self, posterior: Posterior) -> np.ndarray:
         """The log of the standard trap's greatest hazard per trap-day, [draw].
 
         It stands for the site's size: the lower it is, the more crabs lie behind the same catch.
         """
-        return np.log(posterior[self._top] + 1e-30)
+        return np.log(posterior[self._standard_hazard] + 1e-30)
 
-    def good_years(self, site: int, seed: int, years: int, draws: int) -> np.ndarray:
-        """Uniforms [year, draw], correlated between sites as their catch rates' changes are."""
-        shares = self._patterns[site]
-        shape = years, draws, len(shares)
-        shared = _kept.get((seed, shape), lambda: stream(seed, "good years").standard_normal(shape))
+    def recruitment_uniforms(self, site: int, seed: int, years: int, draws: int) -> np.ndarray:
+        """The quantile of each future year's recruitment, [year, draw].
+
+        It is a Gaussian copula, by which sites are correlated as their catch rates' changes are.
+        """
+        loadings = self._year_loadings[site]
+        shape = years, draws, len(loadings)
+        factors = _shared.get(
+            (seed, shape), lambda: stream(seed, "good years").standard_normal(shape)
+        )
         own = stream(seed, f"good years at {self._survey.names[site]}").standard_normal(shape[:2])
-        normals = shared @ shares + np.sqrt(max(1 - shares @ shares, 0)) * own
-        return special.ndtr(normals).clip(1e-9, 1 - 1e-9)
+        own_sd = np.sqrt(max(1 - loadings @ loadings, 0))
+        return special.ndtr(factors @ loadings + own_sd * own).clip(1e-9, 1 - 1e-9)
 
     @cached_property
-    def _patterns(self) -> np.ndarray:
-        return Kinship(self._survey).yearly_loadings(self._rates.values, _PATTERNS)
+    def _year_loadings(self) -> np.ndarray:
+        kernel = CovarianceKernel(self._survey)
+        return kernel.factor_loadings(self._rates.hyperparameters, _MAX_FACTORS)
 
     @cached_property
     def _sizes(self) -> SiteSizes:
         survey = self._survey
-        fits = self._fits
         prior = hazard_prior(survey.traps[self._rates.standard], survey.own_traps, drayton().draws)
-        marked = {
-            site: (self.log_hazards(fits[site].open(survey.names[site])), fits[site].relative_area)
-            for site in self._marked
-        }
+        marked = {}
+        for site in self._marked:
+            fit = self._fits[site]
+            log_hazards = self.log_hazards(fit.open(survey.names[site]))
+            marked[site] = MarkedFit(log_hazards, fit.relative_area)
         return SiteSizes(survey, prior, marked)
 
-    def _own(self, site: int, name: str) -> Posterior:
-        fit = self._fits[site]
-        fitted = fit.open(name)
-        chosen = np.empty(DRAWS, int)
-        logs = self.log_hazards(fitted)
-        parts = np.array_split(range(len(fitted)), 2)
-        for half, (places, part) in enumerate(zip(_HALVES, parts, strict=True)):
-            picked = self._sizes.picked(site, half, len(places), logs[part], fit.relative_area)
-            chosen[places] = part[picked]
+    def _from_own_fit(self, site: int, name: str) -> Posterior:
+        """A site's own fit, resampled, with what the programme adds to it."""
+        survey = self._survey
+        fitted = self._fits[site].open(name)
+        chosen = self._resample(site, fitted)
         p = fitted.take(chosen)
-        days = self._survey.by_half_month(site).sum(axis=(0, 1))
-        lacking = [trap for trap in self._survey.traps_set if not days[trap]]
-        self._set_gear(p, site, int(days.argmax()), lacking)
-        notes = [note for note in fitted.notes if not (lacking and "traps were set here" in note)]
-        if lacking:
-            kinds = " or ".join(trap_name(self._survey.traps[trap]) for trap in lacking)
-            notes.append(
-                f"No {kinds} traps were set here. How well they catch comes from the other sites."
-            )
-        groups = {
-            g: node.to_dataset() for g, node in fitted.tree.children.items() if g != "posterior"
-        }
+        notes = list(fitted.notes)
+
+        trap_days = survey.by_half_month(site).sum(axis=(0, 1))
+        never_set = [trap for trap in survey.traps_set if not trap_days[trap]]
+        if never_set:
+            self._calibrate_traps(p, site, known=int(trap_days.argmax()), others=never_set)
+            names = " or ".join(trap_name(survey.traps[trap]) for trap in never_set)
+            notes = [note for note in notes if "traps were set here" not in note]
+            notes.append(NEVER_SET.format(traps=names))
+
+        groups = {group: node.to_dataset() for group, node in fitted.tree.children.items()}
+        del groups["posterior"]
         if "replay" in groups:
-            groups["replay"] = _for_these_draws(groups["replay"], chosen, p["spring_abundance"])
-        if not self._survey.trap_days[site, -LATELY:].any():
-            then = self._rates.estimate.median[site, fitted.years[-1] - self._survey.years[0]]
-            times = self._catch_rates(site)[1] / then
-            # The fit has a tail of its own, and the product of two would hold most of the crabs.
-            times = times.clip(*np.quantile(times, [0.05, 0.95])).clip(1e-6, 100)
-            moved = dict(p)
-            _scale(moved, times)
-            p |= {name: moved[name] for name in ("recruitment_location", "winter_mortality_median")}
-            p["spring_abundance"][:, -1] = moved["spring_abundance"][:, -1]
-            notes.append(
-                MOVED_ON.format(
-                    year=fitted.years[-1], times=f"{float(f'{np.median(times):.2g}'):g}"
-                )
-            )
-        return self._made(p, site, name, fitted.years[0], notes, convergence(fitted), groups)
+            groups["replay"] = _resampled_replay(groups["replay"], chosen, p["spring_abundance"])
+
+        is_stale = not survey.trap_days[site, -LATELY:].any()
+        if is_stale:
+            growth = self._growth_since(site, fitted.years[-1])
+            _scale_the_future(p, growth)
+            times = float(f"{np.median(growth):.2g}")
+            notes.append(MOVED_ON.format(year=fitted.years[-1], times=f"{times:g}"))
+
+        about = self._about(site, notes)
+        posterior = self._build(p, name, fitted.years[0], about, groups)
+        note_convergence(posterior, convergence(fitted))
+        return posterior
+
+    def _resample(self, site: int, fitted: Posterior) -> np.ndarray:
+        """Which of a fit's draws stands in each of the programme's places: [DRAWS].
+
+        The two halves take from different draws, so that scoring is independent of a search.
+        """
+        log_hazards = self.log_hazards(fitted)
+        area = self._fits[site].relative_area
+        sources = np.array_split(range(len(fitted)), 2)
+        chosen = np.empty(DRAWS, int)
+        for half, (places, source) in enumerate(zip(_HALVES, sources, strict=True)):
+            picked = self._sizes.resample(site, half, len(places), log_hazards[source], area)
+            chosen[places] = source[picked]
+        return chosen
+
+    def _growth_since(self, site: int, year: int) -> np.ndarray:
+        """A site's recent catch rate as a multiple of its median in an earlier year: [draw]."""
+        then = self._rates.estimate.median[site, year - self._survey.years[0]]
+        growth = self._rate_draws(site).recent / then
+        # The fit has a tail of its own, and the product of two would hold most of the crabs.
+        low, high = np.quantile(growth, [0.05, 0.95])
+        return growth.clip(low, high).clip(1e-6, 100)
+
+    def _from_borrowed_biology(self, site: int, name: str) -> Posterior:
+        """The posterior of a site with no fit, with its own effort and catch beside the draws."""
+        survey = self._survey
+        biology = self._biology
+        cells = "year", "period", "trap"
+        effort = survey.by_half_month(site, "trap_days")
+        catch = survey.by_half_month(site, "crabs")
+        groups = {
+            "constant_data": xr.Dataset({"effort": (cells, effort)}),
+            "observed_data": xr.Dataset({"catch": (cells, catch)}),
+        }
+        recent = survey.years[-LATELY:]
+        years = f"{recent[0]} to {recent[-1]}" if len(recent) > 1 else str(recent[0])
+        about = self._about(site, [BORROWED.format(whose=biology.whose, years=years)])
+        posterior = self._build(self._borrowed_draws(site), name, survey.years[0], about, groups)
+        note_convergence(posterior, biology.convergence)
+        return posterior
 
     def _borrowed_draws(self, site: int) -> Draws:
-        survey = self._survey
+        """The programme's biology, rescaled to a site's own hazard and catch rate."""
         p = self._biology.forecaster.posterior.draws
-        by_year, rates = self._catch_rates(site)
+        rates = self._rate_draws(site)
+
         hazards = np.empty(DRAWS)
         for half, places in enumerate(_HALVES):
-            hazards[places] = np.exp(self._sizes.borrowed(site, half, len(places)))
-        stronger = hazards.clip(max=1) / p[self._top]
-        p |= {top: (p[top] * stronger).clip(max=1) for top in self._tops}
-        _scale(p, (rates / (self._biology.catch_rates * stronger)).clip(1e-9, MAX_CRABS / 20))
-        self._set_gear(p, site, self._rates.standard, survey.traps_set)
+            hazards[places] = np.exp(self._sizes.draw_log_hazards(site, half, len(places)))
+        hazard_ratio = hazards.clip(max=1) / p[self._standard_hazard]
+        for name in self._max_hazards:
+            p[name] = (p[name] * hazard_ratio).clip(max=1)
+
+        recruits = rates.recent / (self._biology.catch_rates * hazard_ratio)
+        _scale(p, recruits.clip(1e-9, MAX_CRABS / 20))
+        self._calibrate_traps(p, site, known=self._rates.standard, others=self._survey.traps_set)
+
         # Its past years follow its catch rates, and recruits those of the year after.
-        by_year /= rates[:, None]
-        p["spring_abundance"] = p["spring_abundance"][:, :1] * by_year[..., None]
-        p["recruits"] = p["recruits"] * by_year[:, 1:]
-        p["winter_mortality"] = p["winter_mortality"].repeat(len(survey.years), axis=1)
+        relative = rates.by_year / rates.recent[:, None]
+        p["spring_abundance"] = p["spring_abundance"][:, :1] * relative[..., None]
+        p["recruits"] = p["recruits"] * relative[:, 1:]
+        p["winter_mortality"] = p["winter_mortality"].repeat(len(self._survey.years), axis=1)
         return p
 
-    def _borrowed(self, site: int, name: str) -> Posterior:
+    def _rate_draws(self, site: int) -> _RateDraws:
+        """Draws of a site's catch rate, each at the same quantile in every year."""
         survey = self._survey
-        groups = {
-            group: xr.Dataset(
-                {of: (("year", "period", "trap"), survey.by_half_month(site, amount))}
-            )
-            for group, of, amount in [
-                ("constant_data", "effort", "trap_days"),
-                ("observed_data", "catch", "crabs"),
-            ]
-        }
-        lately = " to ".join(dict.fromkeys(map(str, [survey.years[-LATELY:][0], survey.years[-1]])))
-        note = BORROWED.format(whose=self._biology.whose, years=lately)
-        p = self._borrowed_draws(site)
-        return self._made(p, site, name, survey.years[0], [note], self._biology.chains, groups)
-
-    def _catch_rates(self, site: int) -> tuple[np.ndarray, np.ndarray]:
-        """In each year and the next [draw, year]; and their mean in the last few seasons [draw]."""
         normals = np.empty(DRAWS)
-        years = range(len(self._survey.years) + 1)
         for half, places in enumerate(_HALVES):
-            rng = stream(half, f"rate at {self._survey.names[site]}")
+            rng = stream(half, f"rate at {survey.names[site]}")
             normals[places] = stratified_normals(rng, len(places))
-        rates = np.transpose([self._rates.draws(site, year, normals) for year in years])
+        years = range(len(survey.years) + 1)
+        by_year = np.transpose([self._rates.draws(site, year, normals) for year in years])
         # Long after its last visit, a site's range reaches rates that no trap could hold.
-        rates = rates.clip(max=self._rates.estimate.high[:, :-1][self._survey.trap_days > 0].max())
-        return rates, rates[:, :-1][:, -LATELY:].mean(axis=1)
+        highest_seen = self._rates.estimate.high[:, :-1][survey.trap_days > 0].max()
+        by_year = by_year.clip(max=highest_seen)
+        return _RateDraws(by_year, recent=by_year[:, :-1][:, -LATELY:].mean(axis=1))
 
-    def _set_gear(self, p: Draws, site: int, known: int, others: Collection[int]) -> None:
-        """Make each of the `others` catch as the programme has found, beside the `known` type."""
+    def _calibrate_traps(self, p: Draws, site: int, known: int, others: Collection[int]) -> None:
+        """Rescale the `others`' hazards in `p` to the programme's catch ratios with `known`."""
+        log_ratio_mean, log_ratio_sd = self._rates.gear.T
         crabs = p["spring_abundance"].mean(axis=1) + 1e-12
-        gear = self._rates.gear
-        caught = np.matvec(trap_hazards(p), crabs) + 1e-300
+        caught = np.matvec(trap_hazards(p), crabs) + 1e-300  # [draw, trap], per trap-day
         for trap in set(others) - {known}:
             normals = stream(trap, f"gear at {self._survey.names[site]}").standard_normal(DRAWS)
-            ratio = gear[trap, 0] - gear[known, 0] + max(gear[[trap, known], 1]) * normals
-            top = p[self._tops[trap]] * np.exp(ratio) * caught[:, known] / caught[:, trap]
-            p[self._tops[trap]] = top.clip(max=1)
+            sd = max(log_ratio_sd[[trap, known]])
+            log_ratio = log_ratio_mean[trap] - log_ratio_mean[known] + sd * normals
+            name = self._max_hazards[trap]
+            hazard = p[name] * np.exp(log_ratio) * caught[:, known] / caught[:, trap]
+            p[name] = hazard.clip(max=1)
 
-    def _made(
-        self,
-        p: Draws,
-        site: int,
-        name: str,
-        first_year: int,
-        notes: list[str],
-        chains: Convergence,
-        groups: dict[str, xr.Dataset],
-    ) -> Posterior:
+    def _about(self, site: int, notes: list[str]) -> dict[str, str]:
+        """The attributes of a site's posterior, with the notes that any site may need."""
         if self._survey.sites["area"].notna()[site]:
-            told = " So crabs counted at another site inform this one." * self._sizes.is_told(site)
-            notes = [*notes, BY_AREA + told]
+            if self._sizes.is_informed_by_others(site):
+                notes = [*notes, f"{BY_AREA} {INFORMED_BY_OTHERS}"]
+            else:
+                notes = [*notes, BY_AREA]
         if self._survey.is_southern:
             notes = gravest_first([*notes, NO_SOUTHERN_FIT])
-        about = {
-            "site": self._survey.names[site],
-            "credit": self._credit,
-            "notes": "\n".join(notes),
-        }
-        note_convergence(made := self._as_posterior(p, name, first_year, about, groups), chains)
-        return made
+        return {"site": self._survey.names[site], "credit": self._credit, "notes": "\n".join(notes)}
 
-    def _as_posterior(
-        self, p: Draws, name: str, year: int, about: dict[str, str], groups: dict[str, xr.Dataset]
+    def _build(
+        self,
+        p: Draws,
+        name: str,
+        first_year: int = 0,
+        about: Mapping[str, str] = {},
+        groups: Mapping[str, xr.Dataset] = {},
     ) -> Posterior:
+        """A posterior of the field model, with these draws as its one chain."""
         attrs = {"model": "field", "winter_form": "levelling", **about}
         if self._survey.own_traps:
             attrs["own_traps"] = json.dumps(self._survey.own_traps)
         draws = {variable: values[None] for variable, values in _as_stored(p).items()}
-        return Posterior(build_tree(draws, year, attrs, **groups), name)
+        return Posterior(build_tree(draws, first_year, attrs, **groups), name)
 
     @cached_property
-    def _biology(self) -> "_Biology":
+    def _biology(self) -> _Biology:
+        """The pooled draws of the best-known sites, run to their untrapped equilibrium."""
         survey = self._survey
-        best_known = sorted(self._sound, key=lambda site: -survey.crabs[site].sum())[:_MAX_LENDERS]
-        lenders = [self._fits[site].open(survey.names[site]) for site in best_known]
+        best_known = sorted(self._converged, key=lambda site: -survey.crabs[site].sum())
+        lenders = [self._fits[site].open(survey.names[site]) for site in best_known[:_MAX_LENDERS]]
         whose = "the programme's" if lenders else "Drayton Harbor's"
         lenders = lenders or [drayton()]
+
+        p = self._pooled(lenders)
+        _scale(p, _ENOUGH_RECRUITS / p["recruits"][:, 0])
+        standard_trap = survey.traps[self._rates.standard]
+        long_run = Scenario(years=100, draws=DRAWS, standard_trap=standard_trap)
+        settled = Forecaster(self._build(p, "biology")).run(long_run)
+
+        as_stored = np.argsort(draw_order(DRAWS))  # a forecast takes its draws in another order
+        p["spring_abundance"] = np.stack([settled.size_distribution[as_stored]] * 2, axis=1)
+        _scale(p, np.full(DRAWS, 1 / _ENOUGH_RECRUITS))
+        return _Biology(
+            forecaster=Forecaster(self._build(p, "biology")),
+            catch_rates=settled.long_run("catch_rate")[as_stored] / _ENOUGH_RECRUITS + 1e-30,
+            convergence=max(map(convergence, lenders), key=lambda found: found.max_rhat),
+            whose=whose,
+        )
+
+    def _pooled(self, lenders: list[Posterior]) -> Draws:
+        """An equal share of each lender's draws, as one typical year with no crabs yet."""
         rng = stream(0, "biology")
-        each = -(-DRAWS // len(lenders))
-        lent = [fit.take(np.resize(rng.permutation(len(fit)), each)) for fit in lenders]
-        names = [n for n, v in lent[0].items() if v.ndim == 1 and n not in _NOT_LENT]
-        p = {n: np.concatenate([part[n] for part in lent])[:DRAWS] for n in names}
-        for trap, curve in curves_of(survey.own_traps).items():
-            like = PAPERS_CURVES[survey.own_traps.get(trap, trap)]
-            p = {n: p[m] for n, m in zip(curve.variables, like.variables, strict=True)} | p
+        share = math.ceil(DRAWS / len(lenders))
+        lent = [fit.take(np.resize(rng.permutation(len(fit)), share)) for fit in lenders]
+        scalars = [name for name, v in lent[0].items() if v.ndim == 1 and name not in _NOT_LENT]
+        p = {name: np.concatenate([draws[name] for draws in lent])[:DRAWS] for name in scalars}
+
+        # A trap type that the lenders lack starts as the one that it is like.
+        own_traps = self._survey.own_traps
+        for trap, curve in curves_of(own_traps).items():
+            like = PAPERS_CURVES[own_traps.get(trap, trap)]
+            for name, stand_in in zip(curve.variables, like.variables, strict=True):
+                p.setdefault(name, p[stand_in])
+
         p["recruits"] = np.exp(p["recruitment_location"])[:, None]
         p["winter_mortality"] = p["winter_mortality_median"][:, None]
         p["spring_abundance"] = np.zeros((DRAWS, 2, CLASSES))
-        _scale(p, 1000 / p["recruits"][:, 0])  # enough crabs that chance plays little part
-
-        long_run = Scenario(
-            years=100, draws=DRAWS, standard_trap=survey.traps[self._rates.standard]
-        )
-        settled = Forecaster(self._as_posterior(p, "biology", 0, {}, {})).run(long_run)
-        back = np.argsort(draw_order(DRAWS))
-        p["spring_abundance"] = np.stack([settled.size_distribution[back]] * 2, axis=1)
-        _scale(p, np.full(DRAWS, 1 / 1000))
-        rate = settled.long_run("catch_rate")[back] / 1000 + 1e-30
-        worst = max(map(convergence, lenders), key=lambda chains: chains.max_rhat)
-        return _Biology(Forecaster(self._as_posterior(p, "biology", 0, {}, {})), rate, worst, whose)
+        return p
 
 
-class _Biology(NamedTuple):
-    """What a site with no fit borrows: a settled population of one recruit a year."""
-
-    forecaster: Forecaster
-    catch_rates: np.ndarray  # [draw]
-    chains: Convergence  # of the worst of the fits that lent it
-    whose: str
-
-
-def _for_these_draws(replay: xr.Dataset, chosen: np.ndarray, springs: np.ndarray) -> xr.Dataset:
-    """The group as one chain of the `chosen` draws, with the last spring as it was fitted."""
+def _resampled_replay(replay: xr.Dataset, chosen: np.ndarray, springs: np.ndarray) -> xr.Dataset:
+    """The replay group as one chain of the `chosen` draws, with their last spring as fitted."""
     variables: dict[Hashable, tuple] = {}
     for name, variable in replay.data_vars.items():
         values = variable.to_numpy()
-        values = np.concatenate(values)[None, chosen] if "chain" in variable.dims else values
+        if "chain" in variable.dims:
+            values = np.concatenate(values)[None, chosen]
         variables[name] = variable.dims, values
-    last_spring = ("chain", "draw", "size"), springs[None, :, -1].astype(np.float32)
-    return xr.Dataset(variables | {"last_spring": last_spring})
+    variables["last_spring"] = ("chain", "draw", "size"), springs[None, :, -1].astype(np.float32)
+    return xr.Dataset(variables)
 
 
 def _as_stored(p: Draws) -> Draws:
+    """The draws within their bounds, in a posterior file's single precision."""
     return {n: v.clip(max=PARAMETERS[n].high).astype(np.float32) for n, v in p.items()}
 
 
-def _scale(p: Draws, times: np.ndarray) -> None:
-    """So many times the crabs [draw], as crowded as before."""
-    p["recruitment_location"] = p["recruitment_location"] + np.log(times)
-    p["winter_mortality_median"] = p["winter_mortality_median"] / times
-    p["winter_mortality"] = p["winter_mortality"] / times[:, None]
-    p["recruits"] = p["recruits"] * times[:, None]
-    p["spring_abundance"] = p["spring_abundance"] * times[:, None, None]
+def _scale(p: Draws, multiple: np.ndarray) -> None:
+    """Multiply the crabs in `p` by `multiple` [draw], and leave them as crowded as before."""
+    p["recruitment_location"] = p["recruitment_location"] + np.log(multiple)
+    p["winter_mortality_median"] = p["winter_mortality_median"] / multiple
+    p["winter_mortality"] = p["winter_mortality"] / multiple[:, None]
+    p["recruits"] = p["recruits"] * multiple[:, None]
+    p["spring_abundance"] = p["spring_abundance"] * multiple[:, None, None]
+
+
+def _scale_the_future(p: Draws, multiple: np.ndarray) -> None:
+    """Scale only what a forecast starts from, and leave the fitted years as they were."""
+    scaled = dict(p)
+    _scale(scaled, multiple)
+    p["recruitment_location"] = scaled["recruitment_location"]
+    p["winter_mortality_median"] = scaled["winter_mortality_median"]
+    p["spring_abundance"][:, -1] = scaled["spring_abundance"][:, -1]
 
 
 class _Redrawn(Posterior):
@@ -323,11 +398,15 @@ class _Redrawn(Posterior):
         self._draws = {name: values.astype(float) for name, values in draws.items()}
 
 
-class _AmongNeighbours(Forecaster):
-    """A site that borrows its biology borrows the `lender`'s growth kernels too, ready made."""
+class _SiteForecaster(Forecaster):
+    """A forecaster that shares its years with other sites, and any `lender`'s growth kernels."""
 
     def __init__(
-        self, posterior: Posterior, forecasts: SiteForecasts, site: int, lender: Forecaster | None
+        self,
+        posterior: Posterior,
+        forecasts: SiteForecasts,
+        site: int,
+        lender: Forecaster | None = None,
     ) -> None:
         super().__init__(posterior, threads=1)
         self._forecasts = forecasts
@@ -335,10 +414,13 @@ class _AmongNeighbours(Forecaster):
         self._lender = lender
 
     def _rates(self, chosen: np.ndarray) -> PackedRates:
-        if not (lender := self._lender):
+        lender = self._lender
+        if not lender:
             return super()._rates(chosen)
-        lent = _kept.get((lender.key, chosen.tobytes()), lambda: lender._rates(chosen))
+        lent = _shared.get((lender.key, chosen.tobytes()), lambda: lender._rates(chosen))
         return lent._replace(hazards=to_blocks(trap_hazards(self.posterior.take(chosen))))
 
-    def _good_years(self, scenario: Scenario) -> np.ndarray:
-        return self._forecasts.good_years(self._site, scenario.seed, scenario.years, scenario.draws)
+    def _recruitment_uniforms(self, scenario: Scenario) -> np.ndarray:
+        return self._forecasts.recruitment_uniforms(
+            self._site, scenario.seed, scenario.years, scenario.draws
+        )

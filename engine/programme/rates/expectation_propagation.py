@@ -1,9 +1,14 @@
-"""Expectation propagation: a normal approximation to log rates that have counts for a likelihood.
+"""Expectation propagation (EP): a normal approximation to the posterior of the latent log rates.
 
-Each total's counts are stood in for by a normal factor, chosen so that the total's mean and
-variance are right given all the other factors. Laplace's approximation looks only at the mode,
-which misleads where most counts are zero. See Rasmussen and Williams, "Gaussian Processes for
-Machine Learning", sections 3.6 and 5.5.
+The prior is N(μ, K). Each total's likelihood is replaced by a normal *factor*, exp(ν·x − τ·x²/2).
+(The literature calls these "sites".) A sweep updates all factors in parallel:
+
+1. The cavity distribution of each total is its posterior given all the other factors.
+2. The tilted distribution is the cavity times the true likelihood, by quadrature.
+3. The new factor is the one that gives the tilted mean and variance. It is damped.
+
+Laplace's approximation looks only at the mode, which misleads where most counts are zero. See
+Rasmussen and Williams, "Gaussian Processes for Machine Learning", sections 3.6 and 5.5.
 """
 
 from typing import NamedTuple
@@ -11,123 +16,150 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from engine.programme.rates.likelihood import Counts, NoiseSlopes
+from engine.programme.rates.likelihood import CountLikelihood, NoiseGradient
 from engine.support.errors import InputError
 
 _NODES = np.linspace(-6, 6, 33)  # in standard deviations
 _MIN_PRECISION = 1e-6
 _MAX_SWEEPS = 80
+_MIN_STEP = 0.1
+_MAX_STEP = 0.9
 
 
 class Factors(NamedTuple):
-    """Each total's factor is exp(pull·x − precision·x²/2), of its log rate x."""
+    """The natural parameters of each total's factor: [total]."""
 
-    precision: np.ndarray
-    pull: np.ndarray
+    precision: np.ndarray  # τ
+    precision_mean: np.ndarray  # ν
 
     @classmethod
-    def rough(cls, counts: Counts) -> "Factors":
-        log_rate, precision = counts.rough()
+    def initial(cls, likelihood: CountLikelihood) -> "Factors":
+        log_rate, precision = likelihood.normal_approximation()
         return cls(precision, precision * log_rate)
 
 
-class Approximation:
-    """The posterior of totals whose log rates are normal beforehand, with this mean and covariance.
+class EPPosterior:
+    """The posterior of some totals' log rates. Making one runs EP from the `factors` given.
 
-    A further normal quantity that has covariance c with them has its mean raised by c·`weights`,
-    and its variance lowered by the square of `whitened(c)`.
+    To predict another quantity that has prior covariance c with the totals, add c·`weights` to its
+    prior mean, and take the square of `whitened(c)` from its prior variance.
     """
 
     def __init__(
         self,
-        counts: Counts,
-        prior: np.ndarray | float,
+        likelihood: CountLikelihood,
+        prior_mean: np.ndarray | float,
         covariance: np.ndarray,
         factors: Factors,
         tolerance: float = 1e-3,
     ) -> None:
-        self._counts = counts
-        self._prior = prior
         self.factors = factors
-        self._root = np.empty_like(covariance, order="F")
-        step = 0.9
-        last = np.inf
-        for sweeps_left in reversed(range(_MAX_SWEEPS)):
-            self._solve(covariance)
-            better, miss = self._match()
-            if miss < tolerance or not sweeps_left:
+        self._likelihood = likelihood
+        self._prior_mean = prior_mean
+        # L⁻¹, where L·Lᵀ = K + diag(1/τ). It is large, so each sweep overwrites it.
+        self._inverse_cholesky = np.empty_like(covariance, order="F")
+
+        step = _MAX_STEP
+        last_error = np.inf
+        for sweep in range(1, _MAX_SWEEPS + 1):
+            self._update_cavities(covariance)
+            matched, error = self._match_moments()
+            if error < tolerance or sweep == _MAX_SWEEPS:
                 break
-            # Factors that move together can overshoot together.
-            step = max(step / 1.5, 0.1) if miss > 0.9 * last else min(1.1 * step, 0.9)
-            last = miss
-            self.factors = Factors(*np.add(self.factors, step * np.subtract(better, self.factors)))
-        self.is_settled = bool(miss < 30 * tolerance)
+            if error > 0.9 * last_error:  # factors that move together can overshoot together
+                step = max(step / 1.5, _MIN_STEP)
+            else:
+                step = min(1.1 * step, _MAX_STEP)
+            last_error = error
+            self.factors = Factors(*np.add(self.factors, step * np.subtract(matched, self.factors)))
+        self.converged = bool(error < 30 * tolerance)
 
     def whitened(self, covariance: np.ndarray) -> np.ndarray:
-        return blas.dtrmm(1, self._root, covariance, lower=True)
+        """L⁻¹·c, for covariances c [total, quantity]."""
+        return blas.dtrmm(1, self._inverse_cholesky, covariance, lower=True)
 
     def marginals(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each total's mean and standard deviation."""
-        variance = 1 / (self.factors.precision + 1 / self._variance)
-        return variance * (self.factors.pull + self._mean / self._variance), np.sqrt(variance)
+        """Each total's posterior mean and standard deviation."""
+        variance = 1 / (self.factors.precision + 1 / self._cavity_variance)
+        mean = variance * (self.factors.precision_mean + self._cavity_mean / self._cavity_variance)
+        return mean, np.sqrt(variance)
 
-    def without(self, totals: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """What all but these totals add to a quantity's mean, and take from its covariance."""
-        theirs, _ = np.linalg.qr(self._root[:, totals])
-        explained = self.whitened(covariance)
-        explained -= theirs @ (theirs.T @ explained)
-        return self._misses @ explained, explained.T @ explained
+    def leaving_out(
+        self, totals: np.ndarray, covariance: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """What all but these totals add to some quantities' mean, and take from their covariance.
 
-    def inverse(self) -> np.ndarray:
-        """Of the covariance with each factor's variance added."""
-        return self._root.T @ self._root
+        `covariance` [total, quantity] is their prior covariance with every total.
+        """
+        left_out, _ = np.linalg.qr(self._inverse_cholesky[:, totals])
+        whitened = self.whitened(covariance)
+        whitened -= left_out @ (left_out.T @ whitened)
+        return self._whitened_residuals @ whitened, whitened.T @ whitened
 
-    def noise_slopes(self) -> NoiseSlopes:
-        """Of `log_evidence`."""
-        return self._counts.slopes(self._nodes, self._shares)
+    def covariance_gradient(self) -> np.ndarray:
+        """The gradient of `log_evidence` by K: [total, total]."""
+        inverse = self._inverse_cholesky.T @ self._inverse_cholesky
+        return (np.outer(self.weights, self.weights) - inverse) / 2
 
-    def _solve(self, covariance: np.ndarray) -> None:
-        """Each total's mean and variance given all the other totals' factors."""
-        noise = 1 / self.factors.precision
-        root = self._root
-        root.T[:] = covariance
-        root[np.diag_indices(len(noise))] += noise
-        root, failed = lapack.dpotrf(root, lower=True, overwrite_a=True)
+    def noise_gradient(self) -> NoiseGradient:
+        """The gradient of `log_evidence` by the likelihood's parameters."""
+        return self._likelihood.noise_gradient(self._nodes, self._tilted_weights)
+
+    def _update_cavities(self, covariance: np.ndarray) -> None:
+        """Each cavity is a leave-one-out prediction, with the factors as normal observations."""
+        factor_variance = 1 / self.factors.precision
+        factor_mean = self.factors.precision_mean * factor_variance
+
+        matrix = self._inverse_cholesky
+        matrix.T[:] = covariance
+        matrix[np.diag_indices(len(matrix))] += factor_variance
+        cholesky, failed = lapack.dpotrf(matrix, lower=True, overwrite_a=True)
         if failed:
             raise InputError("The catch rates could not be fitted: the records are too extreme.")
-        self._root = root = lapack.dtrtri(root, lower=True, overwrite_c=True)[0]
-        seen = self.factors.pull * noise
-        self._misses = misses = root @ (seen - self._prior)
-        self.weights = misses @ root
-        diagonal = np.einsum("ij,ij->j", root, root)
-        self._mean = seen - self.weights / diagonal
-        self._variance = np.maximum(1 / diagonal - noise, 1e-8)
-        # The factors' joint density, over that of each given the rest.
+        inverse, _ = lapack.dtrtri(cholesky, lower=True, overwrite_c=True)
+        self._inverse_cholesky = inverse
+
+        self._whitened_residuals = inverse @ (factor_mean - self._prior_mean)
+        self.weights = self._whitened_residuals @ inverse
+        precision = np.einsum("ij,ij->j", inverse, inverse)
+        self._cavity_mean = factor_mean - self.weights / precision
+        self._cavity_variance = np.maximum(1 / precision - factor_variance, 1e-8)
+        # The log of the factors' joint density, over the product of each one's given the rest.
         self._log_ratio = np.sum(
-            np.log(root.diagonal())
-            - np.log(diagonal) / 2
-            + (self.weights**2 / diagonal - misses**2) / 2
+            np.log(inverse.diagonal())
+            - np.log(precision) / 2
+            + (self.weights**2 / precision - self._whitened_residuals**2) / 2
         )
 
-    def _match(self) -> tuple[Factors, float]:
-        """The factors that match each total's moments, and how far off the present ones are."""
-        (centre, sd) = self.marginals()
-        rest = self._mean
-        variance = self._variance
-        self._nodes = nodes = centre[:, None] + sd[:, None] * _NODES
-        logs = self._counts.log_chance(nodes) - (nodes - rest[:, None]) ** 2 / (
-            2 * variance[:, None]
-        )
-        shares = np.exp(logs - (top := logs.max(axis=1))[:, None])
-        mass = shares.sum(axis=1)
-        self._shares = shares = shares / mass[:, None]
-        width = (_NODES[1] - _NODES[0]) * sd / np.sqrt(2 * np.pi * variance)
-        self.log_chances = top + np.log(mass * width)  # of each total's counts, given the rest
-        self.log_evidence = float(self._log_ratio + self.log_chances.sum())
+    def _match_moments(self) -> tuple[Factors, float]:
+        """The factors that match the tilted moments, and the largest error of the present ones."""
+        mean, sd = self.marginals()
+        cavity_mean = self._cavity_mean
+        cavity_variance = self._cavity_variance
 
-        shift = shares @ _NODES
-        spread = np.maximum(shares @ _NODES**2 - shift**2, 0.05)
-        precision = 1 / (spread * sd**2) - 1 / variance
-        precision = np.clip(precision, _MIN_PRECISION, self._counts.most_precision + _MIN_PRECISION)
-        pull = (centre + shift * sd) * (precision + 1 / variance) - rest / variance
-        return Factors(precision, pull), float(max(abs(shift).max(), abs(spread - 1).max() / 2))
+        self._nodes = mean[:, None] + sd[:, None] * _NODES
+        log_cavity = -((self._nodes - cavity_mean[:, None]) ** 2) / (2 * cavity_variance[:, None])
+        log_tilted = self._likelihood.log_likelihood(self._nodes) + log_cavity
+        peak = log_tilted.max(axis=1)
+        tilted = np.exp(log_tilted - peak[:, None])
+        mass = tilted.sum(axis=1)
+        self._tilted_weights = tilted / mass[:, None]
+
+        spacing = (_NODES[1] - _NODES[0]) * sd / np.sqrt(2 * np.pi * cavity_variance)
+        # The leave-one-out log predictive density of each total's counts.
+        self.loo_log_densities = peak + np.log(mass * spacing)
+        self.log_evidence = float(self._log_ratio + self.loo_log_densities.sum())
+
+        # The tilted moments, in units of the present marginal's: 0 and 1 once EP has converged.
+        shift = self._tilted_weights @ _NODES
+        spread = np.maximum(self._tilted_weights @ _NODES**2 - shift**2, 0.05)
+        error = max(abs(shift).max(), abs(spread - 1).max() / 2)
+
+        precision = 1 / (spread * sd**2) - 1 / cavity_variance
+        most = self._likelihood.max_curvature + _MIN_PRECISION
+        precision = np.clip(precision, _MIN_PRECISION, most)
+        tilted_mean = mean + shift * sd
+        precision_mean = (
+            tilted_mean * (precision + 1 / cavity_variance) - cavity_mean / cavity_variance
+        )
+        return Factors(precision, precision_mean), float(error)

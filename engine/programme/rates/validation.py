@@ -1,4 +1,10 @@
-"""Testing the catch rates on seasons that the model has not seen."""
+"""Rolling-origin cross-validation of the catch rates.
+
+The model is refitted before each held-out season. A site's catch is then predicted "ahead", from
+earlier years alone, and "with_neighbours", given also the other sites' catch in that season. The
+score is the mean absolute error of log(1 + catch), over that of the naive forecast "the same rate
+as last year". See Hyndman and Athanasopoulos, "Forecasting: Principles and Practice".
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,16 +16,17 @@ from threadpoolctl import threadpool_limits
 
 from engine.fit.recipe import Progress
 from engine.model.conditions import stream
-from engine.programme.rates.expectation_propagation import Approximation, Factors
-from engine.programme.rates.likelihood import Counts
+from engine.programme.rates.expectation_propagation import EPPosterior, Factors
+from engine.programme.rates.kernel import SITE, TRAP
+from engine.programme.rates.likelihood import CountLikelihood
 from engine.programme.rates.model import fit_rates
 from engine.programme.survey import TOTAL, Survey
 from engine.support.errors import InputError, check_whole
 from engine.support.notebook_display import Tabular
 
 DEFAULT_SEASONS = 5
-MIN_CRABS = 10
-MIN_SEASONS = 2
+MIN_CRABS_TO_SCORE = 10
+MIN_SEASONS_TO_SCORE = 2
 MIN_SETS = 6
 WAYS = ("ahead", "with_neighbours")
 QUANTILES = {"median": 0.5, "low": 0.05, "high": 0.95, "low_50": 0.25, "high_50": 0.75}
@@ -36,7 +43,14 @@ _DRAWS = 4000
 _MAX_NEIGHBOURS = 250  # totals; the rest of a large programme adds nothing but time
 
 
+class _Normal(NamedTuple):
+    mean: np.ndarray
+    covariance: np.ndarray
+
+
 class Score(NamedTuple):
+    """How well one way of predicting did, over all the scored seasons."""
+
     error_ratio: float  # the mean error, over that of "same as last year"
     coverage_90: float
 
@@ -55,7 +69,7 @@ class ProgrammeSkill(Tabular):
         return self.rows.copy()
 
     def score(self, way: str) -> Score:
-        """Of the predictions made `"ahead"`, or `"with_neighbours"`."""
+        """The error ratio and coverage of the predictions `"ahead"`, or `"with_neighbours"`."""
         coverage = self._coverage(f"{way}_low", f"{way}_high")
         return Score(self._error_ratio(f"{way}_median"), coverage)
 
@@ -87,19 +101,21 @@ def validate(
 ) -> ProgrammeSkill:
     """Refit before each of the last seasons, and predict the catch at each site that has a past."""
     survey.check_size()
-    years = sorted(set(survey.cells["year"]))[MIN_SEASONS:]
+    years = sorted(set(survey.cells["year"]))[MIN_SEASONS_TO_SCORE:]
     if not years:
-        raise InputError(f"A test needs records of {MIN_SEASONS + 1} seasons or more.")
+        raise InputError(f"A test needs records of {MIN_SEASONS_TO_SCORE + 1} seasons or more.")
     count = DEFAULT_SEASONS if seasons is None else check_whole("seasons", seasons, 1, len(years))
     rows: list[dict[str, Any]] = []
-    for done, year in enumerate(years := years[-count:]):
+    years = years[-count:]
+    for done, year in enumerate(years):
         progress("Testing", done, len(years))
         rows += _held_out(survey, year)
     progress("Testing", len(years), len(years))
     if not rows:
         raise InputError(
-            f"No site can be tested. One needs {MIN_CRABS} crabs in {MIN_SEASONS} or more "
-            f"earlier seasons, and then {MIN_SETS} or more sets of a trap type that it had used."
+            f"No site can be tested. One needs {MIN_CRABS_TO_SCORE} crabs in "
+            f"{MIN_SEASONS_TO_SCORE} or more earlier seasons, and then {MIN_SETS} or more sets of "
+            "a trap type that it had used."
         )
     table = pd.DataFrame(rows)
     table[RIVAL] = naive_with_neighbours(table)
@@ -124,7 +140,9 @@ def scored_totals(survey: Survey, year: int) -> pd.DataFrame:
     totals = survey.totals[survey.totals["sets"] >= MIN_SETS]
     past = totals[totals["year"] < year]
     by_site = past.groupby("site").agg(crabs=("crabs", "sum"), seasons=("year", "nunique"))
-    known = by_site.index[(by_site["crabs"] >= MIN_CRABS) & (by_site["seasons"] >= MIN_SEASONS)]
+    known = by_site.index[
+        (by_site["crabs"] >= MIN_CRABS_TO_SCORE) & (by_site["seasons"] >= MIN_SEASONS_TO_SCORE)
+    ]
     latest = past.groupby(["site", "trap"]).last()
     rates = (latest["crabs"] / latest["trap_days"]).rename("rate")
     now = totals[(totals["year"] == year) & totals["site"].isin(known)]
@@ -133,38 +151,53 @@ def scored_totals(survey: Survey, year: int) -> pd.DataFrame:
 
 
 def _held_out(survey: Survey, year: int) -> Iterator[dict[str, Any]]:
-    if (scored := scored_totals(survey, year)).empty:
+    """A row of `COLUMNS` for each site that is scored in this year."""
+    scored = scored_totals(survey, year)
+    if scored.empty:
         return
     model = fit_rates(survey.only(survey.cells["year"] < year))
     cells = survey.cells[survey.cells["year"] == year]
-    season = Counts(cells, model.noise)
-    mean, covariance = model.predict(season.totals)
+    points = CountLikelihood(cells, model.noise).totals
+    mean, covariance = model.predict(points)
+
+    def given_neighbours(own: np.ndarray, others: np.ndarray) -> _Normal:
+        """The posterior of the `own` points, given the catch of the most correlated `others`."""
+        closeness = abs(covariance[own[0], others]) / np.sqrt(covariance.diagonal()[others])
+        near = np.sort(others[np.argsort(-closeness, kind="stable")[:_MAX_NEIGHBOURS]])
+        their_cells = cells.merge(pd.DataFrame(points[near], columns=TOTAL))
+        likelihood = CountLikelihood(their_cells, model.noise)
+        posterior = EPPosterior(
+            likelihood,
+            mean[near],
+            covariance[np.ix_(near, near)],
+            Factors.initial(likelihood),
+            0.01,
+        )
+        cross = covariance[np.ix_(near, own)]
+        whitened = posterior.whitened(cross)
+        return _Normal(
+            mean[own] + posterior.weights @ cross,
+            covariance[np.ix_(own, own)] - whitened.T @ whitened,
+        )
+
     for site, totals in scored.groupby("site"):
-        own = Counts(cells.merge(totals[TOTAL]), model.noise)
-        is_here = season.totals[:, 0] == site
-        at = np.flatnonzero(is_here & np.isin(season.totals[:, 2], totals["trap"]))
-        ahead = mean[at], covariance[np.ix_(at, at)]
+        is_here = points[:, SITE] == site
+        own = np.flatnonzero(is_here & np.isin(points[:, TRAP], totals["trap"]))
         others = np.flatnonzero(~is_here)
-        closeness = abs(covariance[at[0], others]) / np.sqrt(covariance.diagonal()[others])
-        others = np.sort(others[np.argsort(-closeness, kind="stable")[:_MAX_NEIGHBOURS]])
-        informed = ahead
-        if len(others):
-            theirs = cells.merge(pd.DataFrame(season.totals[others], columns=TOTAL))
-            linked = covariance[np.ix_(others, at)]
-            among = covariance[np.ix_(others, others)]
-            counts = Counts(theirs, model.noise)
-            found = Approximation(counts, mean[others], among, Factors.rough(counts), 0.01)
-            explained = found.whitened(linked)
-            informed = ahead[0] + found.weights @ linked, ahead[1] - explained.T @ explained
+        ahead = _Normal(mean[own], covariance[np.ix_(own, own)])
+        with_neighbours = given_neighbours(own, others) if len(others) else ahead
+
+        likelihood = CountLikelihood(cells.merge(totals[TOTAL]), model.noise)
         row = {
             "site": survey.names[site],
             "year": year,
             "observed": totals["crabs"].sum(),
             "naive": totals["naive"].sum(),
         }
-        for way, normal in zip(WAYS, (ahead, informed), strict=True):
+        for way, normal in zip(WAYS, (ahead, with_neighbours), strict=True):
             rng = stream(year, row["site"])
-            crabs = own.simulate(rng.multivariate_normal(*normal, _DRAWS).T, rng)
+            log_rates = rng.multivariate_normal(normal.mean, normal.covariance, _DRAWS).T
+            crabs = likelihood.simulate(log_rates, rng)
             for end, share in QUANTILES.items():
                 row[f"{way}_{end}"] = int(np.quantile(crabs, share, method="inverted_cdf"))
         yield row

@@ -24,9 +24,10 @@ _READINGS = {
     "south": ("as south of the equator", False, (-1, 0)),
     "south-west": ("as south and west", False, (-1, -1)),
 }
+# Our choices.
 _COASTAL_KM = 60
 _NEAR_KM = 150
-_FAR_KM = 500  # our choices
+_FAR_KM = 500
 _MAX_QUESTIONS = 20
 
 
@@ -38,7 +39,8 @@ def checked(
         return np.full_like(degrees, np.nan), []
     found = np.full_like(degrees, np.nan)
     names = [names[site] for site in placed.tolist()]
-    found[placed] = _each(_all(degrees[placed], names, settings), names, settings)
+    corrected = _correct_whole_file(degrees[placed], names, settings)
+    found[placed] = _correct_single_sites(corrected, names, settings)
     is_inland = np.isfinite(found[placed, 0]) & (km_to_the_sea(found[placed]) > _COASTAL_KM)
     if not is_inland.any():
         return found, []
@@ -49,6 +51,7 @@ def checked(
 
 
 def _readings(degrees: np.ndarray) -> dict[str, np.ndarray]:
+    """The positions under each of `_READINGS`, with NaN where that puts one off the Earth."""
     found = {}
     for name, (_, is_swapped, signs) in _READINGS.items():
         north, east = (degrees[:, ::-1] if is_swapped else degrees).T
@@ -59,8 +62,10 @@ def _readings(degrees: np.ndarray) -> dict[str, np.ndarray]:
     return found | {NONE: np.nan * degrees}
 
 
-def _all(degrees: np.ndarray, names: Sequence[str], settings: Settings) -> np.ndarray:
-    """A slip in the whole file."""
+def _correct_whole_file(
+    degrees: np.ndarray, names: Sequence[str], settings: Settings
+) -> np.ndarray:
+    """The positions, after asking about any slip that runs through the whole file."""
     readings = _readings(degrees)
     km = {name: km_to_the_sea(read) for name, read in readings.items()}
     typical = {name: np.quantile(away, 0.5, method="lower") for name, away in km.items()}
@@ -80,8 +85,10 @@ def _all(degrees: np.ndarray, names: Sequence[str], settings: Settings) -> np.nd
     return readings[settings.ask("positions", question, choices)]
 
 
-def _each(degrees: np.ndarray, names: Sequence[str], settings: Settings) -> np.ndarray:
-    """Slips at single sites, which are judged by the sites that make sense."""
+def _correct_single_sites(
+    degrees: np.ndarray, names: Sequence[str], settings: Settings
+) -> np.ndarray:
+    """The positions, after asking about each outlier among the sites that make sense."""
     readings = _readings(degrees)
     found = readings[AS_WRITTEN].copy()
     is_coastal = km_to_the_sea(found) < _COASTAL_KM
@@ -110,7 +117,9 @@ def _each(degrees: np.ndarray, names: Sequence[str], settings: Settings) -> np.n
             fault = "was corrected"
         else:
             continue
-        if settings.answered(key) or (asked := asked + 1) <= _MAX_QUESTIONS:
+        if not settings.answered(key):
+            asked += 1
+        if settings.answered(key) or asked <= _MAX_QUESTIONS:
             question = (
                 f"The position of “{names[site]}”, {_written(degrees[site])}, {fault}. How is it "
                 "to be read?"
@@ -123,7 +132,7 @@ def _each(degrees: np.ndarray, names: Sequence[str], settings: Settings) -> np.n
 def _choices(
     readings: dict[str, np.ndarray], site: int, likely: list[str], every: bool
 ) -> dict[str, str]:
-    """The likeliest first, each with where it puts the site."""
+    """The readings to offer for a site, the likeliest first, each with where it puts the site."""
     choices = {}
     for name in [*likely, NONE, *(readings if every else [AS_WRITTEN])]:
         if name == NONE:

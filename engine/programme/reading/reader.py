@@ -31,7 +31,10 @@ _LONGEST_NAME = 100
 
 
 class ProgrammeRecords(NamedTuple):
-    """`in_log` has each site's name as the reading has it, or None if it was never trapped."""
+    """A programme's records as they were read, and as a survey.
+
+    `in_log` has each site's name as the reading has it, or None if it was never trapped.
+    """
 
     reading: Reading
     survey: Survey
@@ -98,23 +101,23 @@ def _with_its_sites(
     names = dict(zip(table.index, described["site"], strict=True))
     codes = {code: names[site] for code, site in codes.items() if code != site_key(names[site])}
     _survey(reading.tally, table.index, described, codes).check_size()  # before any slow work
-    described[POSITION], said = _placed(described, codes, settings)
+    described[POSITION], cautions = _placed(described, codes, settings)
     del settings.made["hemisphere"]  # which is now judged by the positions as they were confirmed
     is_southern = seasons.are_southern(described["latitude"], settings)
     tally = replace(reading.tally, is_southern=is_southern)
     survey = _survey(tally, table.index, described, codes)
     if twins := _near_names(survey):
-        said.append(
+        cautions.append(
             f"These may be one site spelt in two ways, and are kept apart: {'; '.join(twins[:8])}."
         )
-    idle = _idle_positions(settings)
+    unused = _unused_position_answers(settings)
     reading = replace(
         reading,
         tally=tally,
-        warnings=[*reading.warnings, *warnings, *said, *idle.values()],
+        warnings=[*reading.warnings, *warnings, *cautions, *unused.values()],
         notes=[*reading.notes, *notes],
         settings=list(settings.made.values()),
-        idle=reading.idle | idle,
+        unused_answers=reading.unused_answers | unused,
     )
     return ProgrammeRecords(
         reading, survey, [n if n in listed.index else None for n in table.index]
@@ -127,16 +130,18 @@ def _placed(
     """The positions as the user confirms them, and any warnings."""
     for code, name in codes.items():
         settings.also_answers(f"position:{code}", f"position:{name}")
-    found, said = positions.checked(sites[POSITION].to_numpy(float), list(sites["site"]), settings)
+    found, cautions = positions.checked(
+        sites[POSITION].to_numpy(float), list(sites["site"]), settings
+    )
     if 0 < (unplaced := np.isnan(found[:, 0])).sum() < len(found):
-        said.append(
+        cautions.append(
             "These sites have no position, so they are not on the map: "
             f"{_listed(sites['site'][unplaced])}."
         )
-    return found, said
+    return found, cautions
 
 
-def _idle_positions(settings: Settings) -> dict[str, str]:
+def _unused_position_answers(settings: Settings) -> dict[str, str]:
     return {
         key: (
             f"The answer about “{key.partition(':')[2] or key}” has no effect: no such position is "
@@ -148,7 +153,7 @@ def _idle_positions(settings: Settings) -> dict[str, str]:
 
 
 def _query_stray_catch(reading: Reading, file: str, settings: Settings) -> None:
-    """A site whose catch is under another name would seem to have no crabs."""
+    """Ask about catch at sites with no trap sets, which may be under misspelt names."""
     lost = reading.remarks[reading.remarks["reason"].str.contains("matches this catch")]
     strays = reading.positions.index.difference([*reading.tally.all_year["site_key"], ""])
     if len(strays) and (crabs := lost["crabs"].sum()):
@@ -183,21 +188,24 @@ def _near_names(survey: Survey) -> list[str]:
 def _with_table(
     log: pd.DataFrame, given: pd.DataFrame, file: str, settings: Settings, warnings: list[str]
 ) -> pd.DataFrame:
-    """The table has the last word. A site that only it lists may be new, or a slip in a name."""
+    """The log's sites merged with a table of sites, which has the last word.
+
+    A site that only the table lists may be new, or a slip in a name, so the user may be asked.
+    """
     unlisted = log.index.difference(given.index)
     new = given.index.difference(log.index)
     if len(new):
-        said = f"{file} lists sites that are not in the records: {_listed(new)}."
+        cautions = f"{file} lists sites that are not in the records: {_listed(new)}."
         choices = {"add": "add them, as not yet trapped", "leave-out": "leave them out"}
-        question = f"{said} What is to be done with them?"
+        question = f"{cautions} What is to be done with them?"
         if len(unlisted):
             question = (
-                f"{said} It lacks {_listed(unlisted)}. If a name is misspelt, mend it. If not, "
+                f"{cautions} It lacks {_listed(unlisted)}. If a name is misspelt, mend it. If not, "
                 "what is to be done with those that are not in the records?"
             )
         say = settings.ask if len(unlisted) else settings.decide
         if say("unknown-sites", question, choices, "add") == "add":
-            warnings.append(f"{said} They are added, as not yet trapped.")
+            warnings.append(f"{cautions} They are added, as not yet trapped.")
         else:
             given = given.drop(new)
     if len(unlisted):
@@ -210,7 +218,7 @@ def _with_table(
 
 
 def _sites(table: pd.DataFrame) -> pd.DataFrame:
-    """As a survey holds them, each under a name that is one line and its own."""
+    """The sites as a survey holds them, each under a name that is one line and its own."""
 
     def line(text: str) -> str:
         return " ".join(lines_of(text))[:_LONGEST_NAME]

@@ -53,7 +53,10 @@ _NOT_OF_THE_SITE |= {"depth", "temperature", "salinity"}
 
 
 class SiteTable(NamedTuple):
-    """`sites` has the columns that the table has, and a `name` if it names the log's codes."""
+    """A table of sites as it was read, with what is to be said of it.
+
+    `sites` has the columns that the table has, and a `name` if it names the log's codes.
+    """
 
     sites: pd.DataFrame
     notes: list[str]
@@ -62,7 +65,7 @@ class SiteTable(NamedTuple):
 
 
 def read_site_table(source: Source, known: Mapping[str, str], settings: Settings) -> SiteTable:
-    """`known` gives a site's name for each of its names and codes. The result goes by that name."""
+    """Read a table of sites. `known` gives a site's name for each of its names and codes."""
     table = _open(source, known, settings)
     check_size(source.name, len(table.cells), 2 * MAX_SITES, "rows")
     texts = {
@@ -115,7 +118,7 @@ def read_site_table(source: Source, known: Mapping[str, str], settings: Settings
 
 
 def _headings(texts: Mapping[str, pd.Series], file: str) -> dict[str, list[str]]:
-    """Those that name each column."""
+    """The table's headings that name each of our columns."""
     found = {column: [h for h in texts if _column_of(h) == column] for column in _HEADINGS}
     for heading in [h for h in found["area"] if not texts[h].str.contains(r"\d").any()]:
         found["area"].remove(heading)  # the name of an area
@@ -224,7 +227,7 @@ def _positions(
 
 
 def _with_parts(texts: Mapping[str, pd.Series], headings: list[str], file: str) -> pd.Series:
-    """Degrees, minutes and seconds may each have a column."""
+    """One coordinate's text, joined up if degrees, minutes and seconds each have a column."""
     parts = [h for unit in ("deg", "min", "sec") for h in headings if unit in h.casefold()]
     if headings[1:] and (sorted(parts) != sorted(headings) or "min" not in parts[1].casefold()):
         raise InputError(

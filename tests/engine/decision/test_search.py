@@ -10,7 +10,7 @@ from scipy import optimize
 from dashboard.presentation.content.best_plan import answer_blocks
 from engine import Forecaster, InputError, Scenario
 from engine.decision import schedules
-from engine.decision.objective import Rehearsal, smooth_outcomes
+from engine.decision.objective import DrawSplit, smooth_outcomes
 from engine.decision.plans import OBJECTIVES, Costs, Target
 from engine.decision.schedules import Limits, busiest_half_months
 from engine.decision.search import best_for_budget, cheapest_for_target
@@ -89,10 +89,10 @@ def test_within_one_percent_of_brute_force(forecaster, measure, limits, costs):
 
 @pytest.mark.parametrize("draws", [1000, 5000])
 def test_the_answer_is_scored_on_other_draws_and_random_numbers(forecaster, draws):
-    search = Rehearsal(forecaster, Scenario(draws=draws))
-    seen = forecaster.from_the_back.chosen(search.seen.draws)
-    assert not set(seen) & set(forecaster.chosen(search.unseen.draws))
-    assert search.seen.seed != search.unseen.seed
+    search = DrawSplit(forecaster, Scenario(draws=draws))
+    seen = forecaster.from_the_back.chosen(search.search_scenario.draws)
+    assert not set(seen) & set(forecaster.chosen(search.scoring_scenario.draws))
+    assert search.search_scenario.seed != search.scoring_scenario.seed
 
 
 def test_the_cheapest_plan_meets_the_target_and_a_smaller_budget_does_not(forecaster):

@@ -56,7 +56,7 @@ def everything():
     elsewhere, here = (simulate_mark_recapture(truth, MARKED, j, 3000, random) for j in (9, 3))
     studies = Studies(None, elsewhere, replace(here, year=2022), AdultsEstimate(2024, 900, 4000))
     told = np.column_stack([np.linspace(-1, 1, 6), np.linspace(0.7, 1, 6)])
-    studies = replace(studies, good_years=told, relative_area=2)
+    studies = replace(studies, recruitment_prior=told, relative_area=2)
     number = log["trap_id"].str[1:].astype(int)
     log.loc[(number % 10 == 0) & (log["trap_type"] != "hand"), "trap_type"] = "pot"
     log.loc[(number % 10 == 1) & (log["trap_type"] != "hand"), "trap_type"] = "cone"
@@ -146,7 +146,7 @@ def plain_log_density(recipe, site, point):
     centred = np.concatenate(swings) + sd**2 / 2
     jacobian = np.log(centred / point[normals + seen.years :])
     total += np.sum(stats.norm.logpdf(centred, 0, sd) + jacobian)
-    shift, spread = p["recruitment_scale"] * studies.good_years.T
+    shift, spread = p["recruitment_scale"] * studies.recruitment_prior.T
     total += stats.norm.logpdf(x.recruits, np.log(p["recruitment_location"]) + shift, spread).sum()
     # Each winter's normal stands for a shock that is softened, and has the prior in its place.
     hard, median = rows[-x.swings.size - 11 : -x.swings.size - 6], np.log(p["winter_shock_median"])

@@ -275,7 +275,7 @@ def test_format_2():
     programme = engine.load_programme(STORED / "programme-2.nc")
     medians = programme.to_frame(2025)["median"].tolist()
     assert medians == pytest.approx([0.50387, 8.2239, 0.86348, 0.22722], rel=1e-4)
-    assert programme.rates.values["capacity"] == 40
+    assert programme.rates.hyperparameters["capacity"] == 40
     assert programme.skill.coverage_50("ahead") == pytest.approx(1 / 2)
     assert programme.skill.rival_error_ratio == pytest.approx(1.0, rel=1e-4)
 

@@ -12,7 +12,7 @@ from dashboard.presentation import wording
 from dashboard.presentation.content import sites
 from engine import InputError
 from engine.programme import fitting, storage
-from engine.programme.budget.past_effort import precedent_of
+from engine.programme.budget.past_effort import effort_history
 from engine.programme.reading.reader import read_programme
 from engine.records.seasons import NO_SOUTHERN_FIT
 from engine.records.settings import Questions
@@ -56,7 +56,7 @@ def test_an_answer_about_a_position_may_give_the_sites_code():
     table = CODES.assign(LongitudeDD=CODES["LongitudeDD"] * [1, -1, 1])
     assert open_questions(CODED, table) == {"position:Tern Spit": None}
     records = programme_of(CODED, table, **{"position:74": "west"})
-    assert (records.survey.degrees[2, 1], records.reading.idle) == (-122.49, {})
+    assert (records.survey.degrees[2, 1], records.reading.unused_answers) == (-122.49, {})
 
 
 def test_of_several_sheets_the_one_that_matches_is_taken():
@@ -217,7 +217,7 @@ def test_a_programmes_rates_use_the_winter_and_its_budget_the_last_summer(tmp_pa
     programme = engine.load_programme(tmp_path / "ours.nc")
     table = programme.to_frame()
     assert (table["crabs"].sum(), table["trap_days"].sum()) == (log["crabs"].sum(), 10 * len(log))
-    assert precedent_of(programme).last_season.sum(axis=(1, 2)).tolist() == [20, 20, 20, 0]
+    assert effort_history(programme).last_season.sum(axis=(1, 2)).tolist() == [20, 20, 20, 0]
     assert programme.posterior("Site D").site == "Site D"
 
 

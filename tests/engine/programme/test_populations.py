@@ -20,7 +20,7 @@ from engine.programme import fitting
 from engine.programme.populations import site_fits
 from engine.programme.populations.site_sizes import SiteSizes
 from engine.programme.rates import model
-from engine.programme.rates.kernel import Kinship
+from engine.programme.rates.kernel import CovarianceKernel
 from engine.records.studies import Studies
 from tests.conftest import ROOT
 from tests.helpers.simulated_programmes import counts, read
@@ -94,11 +94,14 @@ def test_another_version_does_not_reuse_a_sites_fit(monkeypatch):
 def test_shared_good_years_do_not_turn_on_rounding(simulated, has_positions):
     sites = simulated.survey.sites.iloc[[*range(12)] * 6].reset_index(drop=True)
     sites["latitude"] += np.linspace(0, 2, 72) if has_positions else np.nan
-    kinship, values = Kinship(replace(simulated.survey, sites=sites)), simulated.rates.values
-    loadings = kinship.yearly_loadings(values, 64)
+    kernel, values = (
+        CovarianceKernel(replace(simulated.survey, sites=sites)),
+        simulated.rates.hyperparameters,
+    )
+    loadings = kernel.factor_loadings(values, 64)
     nudged = {name: value * (1 + 1e-13) for name, value in values.items()}
-    np.testing.assert_allclose(kinship.yearly_loadings(nudged, 64), loadings, atol=1e-7)
-    correlation = kinship.yearly(values) / kinship.yearly(values)[0, 0]
+    np.testing.assert_allclose(kernel.factor_loadings(nudged, 64), loadings, atol=1e-7)
+    correlation = kernel.innovation_covariance(values) / kernel.innovation_covariance(values)[0, 0]
     between = ~np.eye(72, dtype=bool)
     np.testing.assert_allclose((loadings @ loadings.T)[between], correlation[between], atol=0.02)
 
@@ -157,7 +160,7 @@ def test_a_sites_recruits_follow_its_neighbours_years_and_not_its_own_catch_twic
     years, site = np.arange(2020, 2026), 9
 
     def told(log):
-        return model.fit_rates(read(log).survey).neighbours_years(site, years)
+        return model.fit_rates(read(log).survey).shared_year_effects(site, years)
 
     good, known = told(log)
     assert np.corrcoef(good, np.log(truth[:, site]))[0, 1] > 0.8
@@ -230,9 +233,9 @@ def test_own_gear_reaches_every_site():
 
 def test_neighbours_have_their_good_years_together(simulated):
     years = np.array(
-        [simulated.forecasts.good_years(site, 0, 25, 500).ravel() for site in range(12)]
+        [simulated.forecasts.recruitment_uniforms(site, 0, 25, 500).ravel() for site in range(12)]
     )
-    alike, km = np.corrcoef(years), model.Kinship(simulated.survey).km
+    alike, km = np.corrcoef(years), model.CovarianceKernel(simulated.survey).km
     assert np.corrcoef(alike[km > 0], km[km > 0])[0, 1] < -0.8
     assert 0.2 < alike[km > 0].min() < alike[km > 0].max() < 0.99
     assert (
@@ -277,9 +280,9 @@ def test_marking_at_one_site_tells_of_those_with_areas_as_the_normal_model_says(
     mean, sd = -7 + 2 * 3 / 4, np.sqrt(1 + 3 / 4)
     prior = np.random.default_rng(0).normal(-7 - np.log(4), 2, 20_000)
     for logs, expected in [
-        (sizes.borrowed(2, 0, 2000), (mean + np.log(4), sd)),
-        (prior[sizes.picked(1, 0, 2000, prior, 4)], (mean - np.log(4), sd)),
-        (sizes.borrowed(3, 0, 2000), (-7, 2)),
+        (sizes.draw_log_hazards(2, 0, 2000), (mean + np.log(4), sd)),
+        (prior[sizes.resample(1, 0, 2000, prior, 4)], (mean - np.log(4), sd)),
+        (sizes.draw_log_hazards(3, 0, 2000), (-7, 2)),
     ]:
         assert (logs.mean(), logs.std()) == pytest.approx(expected, abs=0.06)
 

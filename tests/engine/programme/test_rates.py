@@ -13,7 +13,7 @@ from engine import InputError
 from engine.programme import fitting, geography
 from engine.programme.rates import model as rate_model
 from engine.programme.rates import validation
-from engine.programme.rates.kernel import Kinship
+from engine.programme.rates.kernel import CovarianceKernel
 from engine.programme.rates.likelihood import Saturation
 from engine.programme.rates.marginals import SCORES, site_rates
 from engine.programme.reading.reader import read_programme
@@ -52,7 +52,7 @@ def test_the_approximation_matches_a_sampler_where_many_counts_are_zero():
     model = rate_model.fit_rates(survey)
     wanted = [(site, year, 0) for site in range(5) for year in (2024, 2025, 2026)]
     points, which = np.unique(np.r_[wanted, survey.cells[TOTAL]], axis=0, return_inverse=True)
-    before = model.kinship.covariance(model.values, points, points)
+    before = model.kernel.covariance(model.hyperparameters, points, points)
     precision = np.linalg.pinv(before, 1e-10, hermitian=True)  # gear differs alike in every year
     cells, noise = survey.cells, model.noise
     effort = (cells["trap_days"] * np.exp(noise.season[cells["period"]])).to_numpy()
@@ -62,7 +62,10 @@ def test_the_approximation_matches_a_sampler_where_many_counts_are_zero():
         mean = effort * np.exp(noise.saturation.log_rate(x[:, which[len(wanted) :]]))
         odds = noise.grouping + mean * spread
         seen = stats.nbinom.logpmf(cells["crabs"].to_numpy(), mean / odds, 1 / (1 + odds))
-        return seen.sum(axis=1) - np.vecdot((x - model.centre) @ precision, x - model.centre) / 2
+        return (
+            seen.sum(axis=1)
+            - np.vecdot((x - model.prior_mean) @ precision, x - model.prior_mean) / 2
+        )
 
     # Metropolis chains, side by side. The approximation only shapes their steps.
     random, (centre, covariance) = np.random.default_rng(0), model.predict(points)
@@ -94,14 +97,16 @@ def test_the_gradient_matches_differences():
         log.assign(region=np.where(log["latitude"] > log["latitude"].median(), "N", "S"))
     ).survey
     search, random = (
-        rate_model._Search(survey, Kinship(survey), lambda _: None),
+        rate_model._MarginalLikelihood(survey, CovarianceKernel(survey), lambda _: None),
         np.random.default_rng(0),
     )
     assert search.names == list(rate_model.PRIORS)
     point = random.normal(0, 0.5, len(search.names) + 5)
-    gradient = [search.energy(point)[1] for _ in range(2)][-1]
+    gradient = [search.objective(point)[1] for _ in range(2)][-1]
     steps = 0.02 * np.eye(len(point))
-    slopes = [(search.energy(point + s)[0] - search.energy(point - s)[0]) / 0.04 for s in steps]
+    slopes = [
+        (search.objective(point + s)[0] - search.objective(point - s)[0]) / 0.04 for s in steps
+    ]
     assert gradient == pytest.approx(slopes, abs=0.08, rel=0.02)
 
 
@@ -144,7 +149,9 @@ def test_a_site_long_unvisited_stays_within_what_a_trap_can_hold():
 def test_the_walk_stops_widening(made_up):
     programme = made_up[2]
     points = np.array([(0, programme.survey.years[0] + years, 0) for years in (0, 5, 200, 400)])
-    covariance = Kinship(programme.survey).covariance(programme.rates.values, points, points)
+    covariance = CovarianceKernel(programme.survey).covariance(
+        programme.rates.hyperparameters, points, points
+    )
     first, soon, late, later = covariance.diagonal()
     assert first < soon < late == pytest.approx(later)
 
@@ -171,7 +178,7 @@ def test_intervals_cover_the_truth_and_the_gear_and_season_are_found(made_up):
 
 def test_batches_change_little(made_up, monkeypatch):
     log, _, whole = made_up
-    monkeypatch.setattr(rate_model, "_LARGEST_BATCH", 90)
+    monkeypatch.setattr(rate_model, "_MAX_BATCH", 90)
     ratios = (rates_of(log).rates.estimate.median / whole.rates.estimate.median)[:, :-1]
     assert 0 < np.median(abs(np.log(ratios))) < 0.05
 

@@ -25,7 +25,7 @@ _SLIGHT = 5  # percent: a cut that is too small to call control
 
 def terms(shared: Allocation) -> Table:
     """Each term, with where it came from."""
-    given = shared.menu.terms
+    given = shared.problem.terms
     year = phrases.last_year(shared)
     last_cost = shared.last_season.costs.sum()
     source = f"{_YOURS}. The effort of {year} would cost {wording.amount(round(last_cost, 2))}"
@@ -45,7 +45,7 @@ def terms(shared: Allocation) -> Table:
         visiting = f"{wording.capital(phrases.cost(given.visit_cost, shared))} a year"
         rows.append(["Trapping a site at all", visiting, _YOURS])
     note = "A visit is one half-month's traps. A trap that is left out counts once for each night."
-    if spread := shared.menu.programme.survey.spread:
+    if spread := shared.problem.programme.survey.spread:
         note = (
             "The records give only each season's totals. We take those to be equal visits of one "
             f"night, in each half-month of {wording.season(spread)}, or as many as leave "
@@ -55,10 +55,10 @@ def terms(shared: Allocation) -> Table:
 
 
 def _cap(shared: Allocation) -> tuple[str, str]:
-    given = shared.menu.terms
-    constraints = shared.menu.constraints
-    survey = shared.menu.programme.survey
-    precedent = constraints.precedent
+    given = shared.problem.terms
+    constraints = shared.problem.constraints
+    survey = shared.problem.programme.survey
+    history = constraints.history
     lower = (
         ", or a site's own cap" if any(own.cap != given.cap for own in constraints.sites) else ""
     )
@@ -67,14 +67,14 @@ def _cap(shared: Allocation) -> tuple[str, str]:
     if given.cap:
         return f"Up to {given.cap:,}{lower}", _YOURS
     each = wording.listed(
-        f"{precedent.most_of_each[trap]:,} {wording.trap_name(survey.traps[trap])}"
+        f"{history.most_of_each[trap]:,} {wording.trap_name(survey.traps[trap])}"
         for trap in survey.traps_set
     )
     by_type = f"\nAt most {each}" if survey.traps_set[1:] else ""
     return (
-        f"Up to {precedent.most_traps:,}{lower}{by_type}",
-        f"The records: the most ever set, at {survey.names[precedent.busiest_site]} in "
-        f"{precedent.busiest_year}",
+        f"Up to {history.most_traps:,}{lower}{by_type}",
+        f"The records: the most ever set, at {survey.names[history.busiest_site]} in "
+        f"{history.busiest_year}",
     )
 
 
@@ -87,7 +87,7 @@ def _months(given: Terms) -> tuple[str, str]:
 
 
 def _trap_types(shared: Allocation) -> tuple[str, str]:
-    given = shared.menu.terms
+    given = shared.problem.terms
     names = wording.capital(wording.listed(map(wording.trap_name, _traps(shared))))
     if given.traps:
         return names, _YOURS
@@ -95,12 +95,12 @@ def _trap_types(shared: Allocation) -> tuple[str, str]:
 
 
 def _traps(shared: Allocation) -> list[str]:
-    survey = shared.menu.programme.survey
-    return list(shared.menu.terms.traps) or [survey.traps[trap] for trap in survey.traps_set]
+    survey = shared.problem.programme.survey
+    return list(shared.problem.terms.traps) or [survey.traps[trap] for trap in survey.traps_set]
 
 
 def _site_terms(shared: Allocation) -> list[list[str]]:
-    given = shared.menu.terms
+    given = shared.problem.terms
     year = phrases.last_year(shared)
 
     def row(title: str, name: str, role: Role, said: str, of_ours: str) -> list[str]:
@@ -129,7 +129,7 @@ def _site_terms(shared: Allocation) -> list[list[str]]:
 
 def beyond_the_records(shared: Allocation, how: str = BY_FLAG) -> list[str]:
     """How far an answer that was not held to the records goes beyond them, and `how` to hold it."""
-    if shared.menu.terms.within_records:
+    if shared.problem.terms.within_records:
         return []
     if not (ways := [*_new_effort(shared), *_lost_effort(shared)]):
         return [f"This answer stays within the records, but is not held to them. For that, {how}."]
@@ -142,15 +142,15 @@ def beyond_the_records(shared: Allocation, how: str = BY_FLAG) -> list[str]:
 def _new_effort(shared: Allocation) -> list[str]:
     """The ways in which the shares do what the programme has never done."""
     best = shared.best
-    precedent = shared.menu.constraints.precedent
+    history = shared.problem.constraints.history
     ways = []
-    if (most := best.plans.sum(axis=2).max(axis=1)).max() > precedent.most_traps:
+    if (most := best.plans.sum(axis=2).max(axis=1)).max() > history.most_traps:
         where = phrases.named(shared, [most.argmax()])
         ways.append(
             f"sets {most.max():,.0f} traps at one visit to {where} "
-            f"(the most ever set is {precedent.most_traps:,})"
+            f"(the most ever set is {history.most_traps:,})"
         )
-    is_known = precedent.has_used_month[:, :, None] & precedent.has_used_trap[:, None, :]
+    is_known = history.has_used_month[:, :, None] & history.has_used_trap[:, None, :]
     if untried := best.plans[~is_known].sum():
         share = wording.chance(untried / best.plans.sum())
         ways.append(f"puts {share} of the traps in months or types that their site has never used")
@@ -164,7 +164,7 @@ def _lost_effort(shared: Allocation) -> list[str]:
     """The ways in which they drop what the records' terms would keep."""
     now = shared.best.plans.sum(axis=(1, 2))
     before = shared.last_season.plans.sum(axis=(1, 2))
-    keep_share = shared.menu.terms.keep_share
+    keep_share = shared.problem.terms.keep_share
     losses = {
         "cuts the watch at {}": (Role.WATCH, 1.0),
         "cuts {} with a recent first catch": (Role.RESPONSE, 1.0),
@@ -182,24 +182,24 @@ def _lost_effort(shared: Allocation) -> list[str]:
 
 def cautions(shared: Allocation) -> list[str]:
     """What a reader must know before acting on the shares."""
-    menu = shared.menu
+    problem = shared.problem
     best = shared.best
-    programme = menu.programme
+    programme = problem.programme
     said = _unspent(shared)
-    if menu.terms.within_records and (ways := _new_effort(shared)):
+    if problem.terms.within_records and (ways := _new_effort(shared)):
         said.append(f"Your own terms take this beyond the records: it {wording.listed(ways)}.")
     change = shared.change(best)
-    if menu.terms.objective != "catch_rate" and best.costs.any() and change.median > -_SLIGHT:
+    if problem.terms.objective != "catch_rate" and best.costs.any() and change.median > -_SLIGHT:
         said.append(
             "This effort watches the crabs more than it controls them. In all, it leaves "
-            f"{phrases.than_no_trapping(change, menu.terms.objective)}."
+            f"{phrases.than_no_trapping(change, problem.terms.objective)}."
         )
     rises = best.costs - shared.last_season.costs
     # The other sites have only what they had, or what the terms demand.
     raised = [
         int(site)
         for site in np.argsort(-rises, kind="stable")
-        if rises[site] > 0 and shared.options[site] > menu.kept[site]
+        if rises[site] > 0 and shared.options[site] > problem.first_feasible[site]
     ]
     said += _extrapolation(shared, raised)
     if borrowed := [site for site in raised if not programme.has_own_fit(site)]:
@@ -225,7 +225,7 @@ def cautions(shared: Allocation) -> list[str]:
 def _unspent(shared: Allocation) -> list[str]:
     """The money that the terms cannot use, and which limit to raise."""
     left = shared.budget - shared.best.costs.sum()
-    visit = MIN_TRAPS * shared.menu.constraints.prices.min() + shared.menu.terms.visit_cost
+    visit = MIN_TRAPS * shared.problem.constraints.prices.min() + shared.problem.terms.visit_cost
     if shared.is_thinned or left <= max(WORTH_NAMING * shared.budget, visit):
         return []
     lead = f"{wording.capital(phrases.cost(left, shared))} is left unspent"
@@ -236,7 +236,7 @@ def _unspent(shared: Allocation) -> list[str]:
             use += f". A survey of {where} is a better use"
         return [f"{lead}: {use}."]
     raising = "Allowing every month from April to October"
-    if found.limit == "cap" and (room := shared.menu.constraints.ladders[found.sites[0]].room):
+    if found.limit == "cap" and (room := shared.problem.constraints.by_site[found.sites[0]].limits):
         raising = f"Raising the cap from {room.cap:,} traps a visit to {2 * room.cap:,}"
     return [
         f"{lead}, since the terms cannot use it. {raising} would spend "
@@ -247,7 +247,7 @@ def _unspent(shared: Allocation) -> list[str]:
 
 
 def _extrapolation(shared: Allocation, raised: list[int]) -> list[str]:
-    most_ever = shared.menu.programme.survey.trap_days.max(axis=1)
+    most_ever = shared.problem.programme.survey.trap_days.max(axis=1)
     days = shared.best.plans.sum(axis=(1, 2))
     if not (beyond := [site for site in raised if days[site] > WELL_BEYOND * most_ever[site] > 0]):
         return []
@@ -262,8 +262,8 @@ def _extrapolation(shared: Allocation, raised: list[int]) -> list[str]:
 
 
 def assumptions(shared: Allocation) -> list[str]:
-    given = shared.menu.terms
-    survey = shared.menu.programme.survey
+    given = shared.problem.terms
+    survey = shared.problem.programme.survey
     traps = _traps(shared)
     prices = given.costs.for_fit(survey.own_traps).per_day(traps)
     each = wording.listed(

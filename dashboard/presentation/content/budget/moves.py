@@ -20,7 +20,7 @@ def headline(shared: Allocation) -> str:
     """The advice, and what it gains. If last season's effort is nearly as good, that is first."""
     share = shared.share_of_benefit(shared.last_season)
     is_enough = shared.can_repeat and (share >= NEARLY_AS_GOOD or np.isnan(share))
-    if not shared.menu.terms.within_records:
+    if not shared.problem.terms.within_records:
         return f"{_keep(share)} {_spending(shared)}" if is_enough else _free_headline(shared)
     if shared.is_thinned:
         gained = f" That leaves {_gained(shared)}." if shared.is_moved.any() else ""
@@ -46,7 +46,7 @@ def _all_moves(shared: Allocation) -> str:
     # Those named are the sites that gain most, and those that give up most.
     ranked = {
         "more": (more, np.argsort(-shared.gains, kind="stable")),
-        "fewer": (fewer, np.lexsort([shared.gains, -fewer @ shared.menu.constraints.prices])),
+        "fewer": (fewer, np.lexsort([shared.gains, -fewer @ shared.problem.constraints.prices])),
     }
     parts: list[str] = []
     for word, (traps, order) in ranked.items():
@@ -64,10 +64,10 @@ def _all_moves(shared: Allocation) -> str:
 
 
 def _thinning(shared: Allocation) -> str:
-    menu = shared.menu
+    problem = shared.problem
     budget = wording.capital(phrases.cost(shared.budget, shared))
-    needed = phrases.cost(menu.knapsack.least_cost, shared)
-    is_short = shared.options < menu.kept
+    needed = phrases.cost(problem.knapsack.least_cost, shared)
+    is_short = shared.options < problem.first_feasible
     is_new_response = phrases.with_role(shared, Role.RESPONSE) & (shared.last_season.costs == 0)
     if is_new_response[is_short].all():
         where = phrases.named(shared, np.flatnonzero(is_short), 2)
@@ -93,7 +93,7 @@ def _gained(shared: Allocation) -> str:
 
 
 def _by_priority(shared: Allocation) -> str:
-    return ", counted by priority" if np.ptp(shared.menu.priorities) else ""
+    return ", counted by priority" if np.ptp(shared.problem.priorities) else ""
 
 
 def _free_headline(shared: Allocation) -> str:
@@ -110,21 +110,21 @@ def _free_headline(shared: Allocation) -> str:
 
 def _spending(shared: Allocation) -> str:
     best = shared.best
-    menu = shared.menu
+    problem = shared.problem
     if not (count := np.count_nonzero(best.costs)):
         budget = wording.capital(phrases.cost(shared.budget, shared))
         return f"{budget} a year buys no trapping that helps."
     spent = phrases.cost(best.costs.sum(), shared)
     lead = f"Spending {spent} a year at {count:,} of {len(best.costs):,} sites"
-    if menu.terms.objective != "catch_rate":
-        change = phrases.than_no_trapping(shared.change(best), menu.terms.objective)
+    if problem.terms.objective != "catch_rate":
+        change = phrases.than_no_trapping(shared.change(best), problem.terms.objective)
         return f"{lead} leaves {change}{_by_priority(shared)}."
-    under = (best.by_site <= menu.terms.threshold).sum(axis=0)
-    without = (menu.untrapped_by_site <= menu.terms.threshold).sum(axis=0)
+    under = (best.by_site <= problem.terms.threshold).sum(axis=0)
+    without = (problem.untrapped_by_site <= problem.terms.threshold).sum(axis=0)
     _, low, high = estimate(under.astype(float))
     return (
         f"{lead} keeps {under.mean():,.1f} of them on average ({low:,.0f} to {high:,.0f}) under "
-        f"{wording.amount(menu.terms.threshold)} {sites.unit(menu.programme)}, against "
+        f"{wording.amount(problem.terms.threshold)} {sites.unit(problem.programme)}, against "
         f"{without.mean():,.1f} with no trapping."
     )
 
@@ -137,7 +137,7 @@ def _move(shared: Allocation, site: int) -> str:
     were = int(before.any(axis=1).sum())
     if not shared.is_moved[site]:
         return f"No change\n{counted(visits, 'visit')}" if visits else "No change"
-    survey = shared.menu.programme.survey
+    survey = shared.problem.programme.survey
     changes = []
     for trap, more in zip(survey.traps, (now - before).sum(axis=0), strict=True):
         if more:
@@ -149,20 +149,20 @@ def _move(shared: Allocation, site: int) -> str:
 
 
 def _first_catch(shared: Allocation, site: int) -> str:
-    seasons = shared.menu.constraints.precedent.seasons_since_first_catch[site]
+    seasons = shared.problem.constraints.history.seasons_since_first_catch[site]
     return f"needs a response: first crabs in {phrases.last_year(shared) - seasons:.0f}"
 
 
 def _tags(shared: Allocation, site: int) -> list[str]:
-    menu = shared.menu
+    problem = shared.problem
     tags = []
-    if menu.constraints.roles[site] == Role.RESPONSE:
+    if problem.constraints.roles[site] == Role.RESPONSE:
         tags.append(_first_catch(shared, site))
-    if menu.constraints.sites[site].fixed is not False:
+    if problem.constraints.sites[site].fixed is not False:
         tags.append("fixed")
-    if menu.priorities[site] != 1:
-        tags.append(f"priority {menu.priorities[site]:g}")
-    if shared.is_moved[site] and not menu.programme.has_own_fit(site):
+    if problem.priorities[site] != 1:
+        tags.append(f"priority {problem.priorities[site]:g}")
+    if shared.is_moved[site] and not problem.programme.has_own_fit(site):
         tags.append("borrowed forecast")
     return tags
 
@@ -174,9 +174,9 @@ def _changes(shared: Allocation) -> np.ndarray:
 
 def listing(shared: Allocation) -> sites.Listing:
     """The sites that need a response, and then the largest moves. The rest are folded."""
-    menu = shared.menu
+    problem = shared.problem
     best = shared.best
-    survey = menu.programme.survey
+    survey = problem.programme.survey
     gains = shared.gains
     rows = [
         [
@@ -192,7 +192,7 @@ def listing(shared: Allocation) -> sites.Listing:
         "Site",
         f"Move from {phrases.last_year(shared)}",
         "Traps at each visit",
-        f"Cost ({menu.terms.costs.unit})",
+        f"Cost ({problem.terms.costs.unit})",
         wording.capital(phrases.gain_unit(shared)),
     ]
     note = (
@@ -201,9 +201,9 @@ def listing(shared: Allocation) -> sites.Listing:
         "run, beside repeating last season."
     )
     needs_response = phrases.with_role(shared, Role.RESPONSE)
-    moved = abs(best.plans - shared.last_season.plans).sum(axis=1) @ menu.constraints.prices
+    moved = abs(best.plans - shared.last_season.plans).sum(axis=1) @ problem.constraints.prices
     order = np.lexsort([-abs(gains), -moved, ~needs_response])
-    is_fixed = np.array([own.fixed is not False for own in menu.constraints.sites])
+    is_fixed = np.array([own.fixed is not False for own in problem.constraints.sites])
     folded = np.flatnonzero(~(shared.is_moved | needs_response | is_fixed))
     keys = [
         np.array(survey.names),
@@ -232,12 +232,12 @@ def _unchanged(shared: Allocation, folded: np.ndarray) -> str:
 def numbers(shared: Allocation) -> pd.DataFrame:
     """The sites' table, for a spreadsheet or a GIS."""
     table = shared.to_frame()
-    traps = shared.menu.programme.survey.traps
+    traps = shared.problem.programme.survey.traps
     table.insert(5, "traps_at_each_visit", [phrases.orders(p, traps) for p in shared.best.plans])
     return table.assign(
         move=[_move(shared, site).replace("\n", "; ") for site in table.index],
-        cost_unit=shared.menu.terms.costs.unit,
-        objective=shared.menu.terms.objective,
+        cost_unit=shared.problem.terms.costs.unit,
+        objective=shared.problem.terms.objective,
     )
 
 
@@ -254,7 +254,7 @@ def marks(shared: Allocation, ground: site_map.Ground, table: pd.DataFrame) -> d
 
 def chart(shared: Allocation) -> Chart:
     """The map; or with no positions, the sites' small charts."""
-    programme = shared.menu.programme
+    programme = shared.problem.programme
     if not (ground := site_map.ground_of(programme)):
         return sites.small_charts(programme)
     table = programme.to_frame(year := phrases.last_year(shared))
@@ -266,33 +266,33 @@ def chart(shared: Allocation) -> Chart:
 
 def one_site(shared: Allocation, site: int) -> list[Block]:
     """One site's share, and the term that it comes under."""
-    menu = shared.menu
+    problem = shared.problem
     cost = shared.best.costs[site]
     said = ["It gets no traps."]
     if cost:
         said = [
             f"Its share is {phrases.cost(cost, shared)} a year.",
-            f"{phrases.orders(shared.best.plans[site], menu.programme.survey.traps)}.",
+            f"{phrases.orders(shared.best.plans[site], problem.programme.survey.traps)}.",
             "Those are the traps to set for one night in each half-month.",
         ]
         if not np.isnan((change := shared.site_change(site)).median):
-            said.append(f"That leaves {phrases.than_no_trapping(change, menu.terms.objective)}.")
-    if menu.terms.within_records and menu.constraints.sites[site].fixed is False:
+            said.append(f"That leaves {phrases.than_no_trapping(change, problem.terms.objective)}.")
+    if problem.terms.within_records and problem.constraints.sites[site].fixed is False:
         said += _why(shared, site)
     return [Words(" ".join(said))]
 
 
 def _why(shared: Allocation, site: int) -> list[str]:
-    menu = shared.menu
-    if shared.options[site] < menu.kept[site]:
+    problem = shared.problem
+    if shared.options[site] < problem.first_feasible[site]:
         return ["The budget is too small for all that the terms ask here."]
-    match menu.constraints.roles[site]:
+    match problem.constraints.roles[site]:
         case Role.RESPONSE:
             return [f"It {_first_catch(shared, site)}, so its effort is not cut."]
         case Role.WATCH:
             return ["It caught few crabs or none last season, so it keeps its watch."]
-        case Role.CONTROL if menu.terms.keep_share:
-            return [f"It keeps at least {menu.terms.keep_share:.0%} of last season's effort."]
+        case Role.CONTROL if problem.terms.keep_share:
+            return [f"It keeps at least {problem.terms.keep_share:.0%} of last season's effort."]
         case Role.SURVEY:
             return ["It has not been trapped lately, so survey it before any removal."]
     return []

@@ -30,34 +30,34 @@ _GAINS = {
 
 
 def cost(value: float, shared: Allocation) -> str:
-    return wording.cost(value, shared.menu.terms.costs)
+    return wording.cost(value, shared.problem.terms.costs)
 
 
 def last_year(shared: Allocation) -> int:
-    return shared.menu.programme.survey.in_season.years[-1]
+    return shared.problem.programme.survey.in_season.years[-1]
 
 
 def with_role(shared: Allocation, role: Role) -> np.ndarray:
     """Whether each site has it."""
-    return np.array([each == role for each in shared.menu.constraints.roles])
+    return np.array([each == role for each in shared.problem.constraints.roles])
 
 
 def named(shared: Allocation, places: Iterable[int], most: int = 4) -> str:
     """Aberdeen, Tokeland and 3 more."""
-    names = [shared.menu.programme.survey.names[site] for site in places]
+    names = [shared.problem.programme.survey.names[site] for site in places]
     rest = [f"{len(names) - most:,} more"] if len(names) > most + 1 else names[most:]
     return wording.listed([*names[:most], *rest])
 
 
 def gain(value: float, shared: Allocation) -> str:
     """260 fewer: a gain in the aim, or a loss, before its `gain_unit`."""
-    _, better, worse = _GAINS[shared.menu.terms.objective]
+    _, better, worse = _GAINS[shared.problem.terms.objective]
     size = "under 0.1" if abs(value) < 0.1 else wording.number(abs(value), 1 + (abs(value) >= 1))
     return f"{size} {better if value >= 0 else worse}"
 
 
 def gain_unit(shared: Allocation) -> str:
-    return _GAINS[shared.menu.terms.objective][0]
+    return _GAINS[shared.problem.terms.objective][0]
 
 
 def gain_in_full(value: float, shared: Allocation) -> str:

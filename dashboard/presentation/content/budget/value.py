@@ -23,7 +23,7 @@ def _deepest_cuts(shared: Allocation) -> list[Block]:
     """Where a rebound could follow."""
     if not (cuts := shared.deepest_cuts):
         return []
-    names = shared.menu.programme.survey.names
+    names = shared.problem.programme.survey.names
     named = wording.listed(f"{names[site]} ({wording.percent(cut)})" for site, cut in cuts.items())
     said = f"These shares cut large crabs most deeply at {named}."
     if min(cuts.values()) > -_DEEP:
@@ -40,7 +40,7 @@ def _deepest_cuts(shared: Allocation) -> list[Block]:
 
 def _worth(shared: Allocation) -> list[Block]:
     """The shares beside last season and simple rules; the next tenth; and marking crabs."""
-    terms = shared.menu.terms
+    terms = shared.problem.terms
     ways = {
         "The best shares": shared.best,
         f"Repeating {phrases.last_year(shared)}": shared.last_season,
@@ -70,7 +70,7 @@ def _worth(shared: Allocation) -> list[Block]:
 
 def _scores(shared: Allocation, shares: Shares) -> list[str]:
     outcome = "{}\n{} to {}".format(*map(_percent, shared.change(shares)))
-    if shared.menu.terms.objective == "catch_rate":
+    if shared.problem.terms.objective == "catch_rate":
         over = estimate(shares.outcomes)
         outcome = f"{shares.outcomes.mean():,.1f} on average\n{over.low:,.0f} to {over.high:,.0f}"
     benefit = shared.share_of_benefit(shares)
@@ -129,8 +129,8 @@ def _surveys(shared: Allocation) -> list[Block]:
     """The sites that were not trapped lately, ranked by what a survey could change."""
     if (table := shared.surveys).empty:
         return []
-    programme = shared.menu.programme
-    since = shared.menu.constraints.precedent.seasons_since_trapped
+    programme = shared.problem.programme
+    since = shared.problem.constraints.history.seasons_since_trapped
     median, low, high = (rates[:, -1] for rates in programme.rates.estimate)
     rows = [
         [

@@ -13,7 +13,7 @@ from scipy import optimize, sparse
 import engine
 from dashboard.presentation.content import budget as content
 from engine import Costs, Forecaster, InputError
-from engine.decision.objective import Rehearsal
+from engine.decision.objective import DrawSplit
 from engine.programme.budget import problem, response_curves, schedules
 from engine.programme.budget import terms as saved
 from engine.programme.budget.allocation import Allocation
@@ -57,14 +57,16 @@ def shared(simulated):
 
 
 def test_the_search_matches_a_solver_on_a_whole_programme(shared):
-    costs, values = np.concatenate(shared.menu.costs), np.concatenate(shared.menu.values)
-    one_each = sparse.block_diag([np.ones((1, len(c))) for c in shared.menu.costs])
+    costs, values = np.concatenate(shared.problem.costs), np.concatenate(shared.problem.losses)
+    one_each = sparse.block_diag([np.ones((1, len(c))) for c in shared.problem.costs])
     for budget in 500, 4000, 9000:
         limits = [(one_each, 1, 1), (costs, 0, budget)]
         best = optimize.milp(values, constraints=limits, integrality=1, options={"mip_rel_gap": 0})
         ours = [
             v[o]
-            for v, o in zip(shared.menu.values, shared.menu.knapsack.solve(budget), strict=True)
+            for v, o in zip(
+                shared.problem.losses, shared.problem.knapsack.solve(budget), strict=True
+            )
         ]
         assert sum(ours) == pytest.approx(best.fun, rel=1e-7)
 
@@ -90,7 +92,7 @@ def test_the_answer_keeps_every_term_in_numbers_that_a_crew_can_set(simulated):
     for name, row in table.iterrows():
         visiting = (300 if name == "Simulated K" else 100) * (row["trap_days"] > 0)
         assert row["cost"] == costs.of(shared.plan(name)) + visiting
-    for shares in shared.best, *shared.rules.values():
+    for shares in shared.best, *shared.rules.losses():
         assert 0.97 * 6000 < shares.costs.sum() <= 6000
         assert shares.costs[[1, 9]].tolist() == shared.best.costs[[1, 9]].tolist()
 
@@ -101,62 +103,68 @@ def test_the_lower_of_two_caps_holds_and_a_site_never_trapped_gets_no_guess(simu
     unvisited = replace(
         simulated, survey=simulated.survey.only(simulated.survey.cells["site"] != 8)
     )
-    ladders = Constraints(unvisited, Terms()).ladders
-    assert [bool(ladder.room) for ladder in ladders[7:10]] == [True, False, True]
+    by_site = Constraints(unvisited, Terms()).by_site
+    assert [bool(constraints.limits) for constraints in by_site[7:10]] == [True, False, True]
 
 
 def test_the_score_is_an_ordinary_forecast_on_draws_that_the_search_did_not_see(shared, simulated):
     total = 0
     for site, name in enumerate(simulated.survey.names):
-        fit = Rehearsal(simulated.forecasts.forecaster(site), replace(shared.plan(name), draws=500))
-        assert not set(fit.scorer.chosen(500)) & set(fit.searcher.chosen(500))
-        assert fit.seen.seed != fit.unseen.seed
-        total += shared.menu.priorities[site] * fit.scorer.run(fit.unseen).long_run("large")
-    assert np.mean(shared.menu.untrapped - total) == pytest.approx(
-        np.mean(shared.menu.untrapped - shared.best.outcomes), rel=0.01
+        fit = DrawSplit(simulated.forecasts.forecaster(site), replace(shared.plan(name), draws=500))
+        assert not set(fit.scoring_forecaster.chosen(500)) & set(fit.search_forecaster.chosen(500))
+        assert fit.search_scenario.seed != fit.scoring_scenario.seed
+        total += shared.problem.priorities[site] * fit.scoring_forecaster.run(
+            fit.scoring_scenario
+        ).long_run("large")
+    assert np.mean(shared.problem.untrapped - total) == pytest.approx(
+        np.mean(shared.problem.untrapped - shared.best.outcomes), rel=0.01
     )
 
     # Spoiling the scoring draws must change the score, and nothing that the search chooses by.
     site = int(shared.best.costs.argmax())
-    honest = shared.menu.curves[site]
+    honest = shared.problem.curves[site]
     forecaster = simulated.forecasts.forecaster(site)
     hazards = simulated.forecasts.log_hazards(forecaster.posterior)
     forecaster.posterior["recruitment_location"].flags.writeable = True
     forecaster.posterior["recruitment_location"][forecaster.chosen(500)] += 1
-    spoilt = response_curves.curve_of(forecaster, shared.menu.constraints.ladders[site], hazards)
+    spoilt = response_curves.response_curve(
+        forecaster, shared.problem.constraints.by_site[site], hazards
+    )
     assert np.array_equal(spoilt.plans, honest.plans)
     assert np.array_equal(spoilt.searched.outcomes, honest.searched.outcomes)
     assert spoilt.scored.outcomes.mean() > 1.1 * honest.scored.outcomes.mean()
-    assert shared.menu.values[site] == pytest.approx(
-        -shared.menu.mean_benefits(site, spoilt.searched)
+    assert shared.problem.losses[site] == pytest.approx(
+        -shared.problem.mean_benefits(site, spoilt.searched)
     )
 
 
 def without_the_top(curve, share):
     """The curve with no search draw among those where its dearest plan gains most."""
-    outcomes, thirds = curve.searched
-    gains = outcomes[0] - curve.weights[curve.main - 1] @ outcomes
+    outcomes, terciles = curve.searched
+    gains = outcomes[0] - curve.weights[curve.main_options - 1] @ outcomes
     kept = gains <= np.quantile(gains, 1 - share)
-    return replace(curve, searched=response_curves.Simulations(outcomes[:, kept], thirds[kept]))
+    return replace(curve, searched=response_curves.Simulations(outcomes[:, kept], terciles[kept]))
 
 
 def test_dropping_the_top_draws_moves_little_of_the_money(shared, simulated, monkeypatch):
-    trimmed = [without_the_top(curve, 0.02) for curve in shared.menu.curves]
+    trimmed = [without_the_top(curve, 0.02) for curve in shared.problem.curves]
     monkeypatch.setattr(problem, "_worked_out", lambda *_: trimmed)
-    other = problem.Menu(simulated, shared.menu.terms)
+    other = problem.AllocationProblem(simulated, shared.problem.terms)
     for budget in 1000, 4000, 9000:
-        ours, theirs = (Allocation(each, budget).best.costs for each in (shared.menu, other))
+        ours, theirs = (Allocation(each, budget).best.costs for each in (shared.problem, other))
         assert abs(ours - theirs).sum() / 2 < 0.05 * budget
 
 
 def test_a_few_vast_draws_win_a_site_no_money(shared, simulated, monkeypatch):
     site = simulated.survey.find("Simulated A")
-    outcomes, thirds = shared.menu.curves[site].searched
+    outcomes, terciles = shared.problem.curves[site].searched
     swollen = outcomes * np.where(np.arange(500) % 50, 1, 10_000)
-    found = list(shared.menu.curves)
-    found[site] = replace(found[site], searched=response_curves.Simulations(swollen, thirds))
+    found = list(shared.problem.curves)
+    found[site] = replace(found[site], searched=response_curves.Simulations(swollen, terciles))
     monkeypatch.setattr(problem, "_worked_out", lambda *_: found)
-    costs = Allocation(problem.Menu(simulated, shared.menu.terms), shared.budget).best.costs
+    costs = Allocation(
+        problem.AllocationProblem(simulated, shared.problem.terms), shared.budget
+    ).best.costs
     assert costs[site] - shared.best.costs[site] < 0.05 * shared.budget
 
 
@@ -180,7 +188,7 @@ def test_the_rules_share_as_they_say_and_do_no_better(shared, simulated):
     rates = simulated.rates.estimate.median[:, -2]
     assert np.corrcoef(by_rate, rates)[0, 1] > 0.98
     assert as_before[simulated.survey.find("Simulated J")] == 0  # it was not trapped
-    assert all(0 < shared.share_of_benefit(rule) < 1.01 for rule in shared.rules.values())
+    assert all(0 < shared.share_of_benefit(rule) < 1.01 for rule in shared.rules.losses())
     more = shared.next_tenth
     assert (more.costs >= shared.best.costs).all()
     assert 4300 < more.costs.sum() <= 4400
@@ -189,12 +197,12 @@ def test_the_rules_share_as_they_say_and_do_no_better(shared, simulated):
 
 def test_a_rule_that_is_nearly_as_good_is_said_first(shared):
     for budget in 1000, 4000, 15_000:
-        found = Allocation(shared.menu, budget)
-        is_near = max(map(found.share_of_benefit, found.rules.values())) >= 0.95
+        found = Allocation(shared.problem, budget)
+        is_near = max(map(found.share_of_benefit, found.rules.losses())) >= 0.95
         assert ("as the best shares. Spending" in content.headline(found)) == is_near
     assert is_near
-    assert Allocation(shared.menu, 1e9).best.costs.sum() < 1e5
-    assert "left unspent" in content.cautions(Allocation(shared.menu, 1e9))[0]
+    assert Allocation(shared.problem, 1e9).best.costs.sum() < 1e5
+    assert "left unspent" in content.cautions(Allocation(shared.problem, 1e9))[0]
 
 
 def test_priority_draws_money_and_needs_no_new_forecast(shared, simulated, monkeypatch):
@@ -226,7 +234,7 @@ def test_each_aim_wins_by_its_own_measure(simulated):
             simulated.forecasts.forecaster(s).run(replace(shared.plan(n), draws=500))
             for s, n in enumerate(simulated.survey.names)
         )
-        return under.menu.priorities @ [np.mean(f.long_run("catch_rate") > 2) for f in forecasts]
+        return under.problem.priorities @ [np.mean(f.long_run("catch_rate") > 2) for f in forecasts]
 
     assert under.best.outcomes.mean() == pytest.approx(over(under), abs=0.03)
     assert over(under) < over(fewest) - 0.05

@@ -93,7 +93,7 @@ def test_the_records_set_the_terms(shared):
 
 @pytest.mark.parametrize("budget", [0, 50, 100, 120, 300, 1e6])
 def test_no_budget_takes_a_site_beyond_the_records(shared, budget):
-    found = Allocation(shared.menu, budget)
+    found = Allocation(shared.problem, budget)
     visits, table = found.to_frame("visit"), found.to_frame()
     assert table["cost"].sum() <= budget
     assert table["most_traps"].max() <= 10
@@ -157,7 +157,7 @@ def test_each_term_can_be_changed_or_switched_off(programme, term, site, trap_da
 
 def test_the_users_own_limits_take_the_place_of_the_records(programme):
     loose = engine.allocate(programme, 2000, cap=100, periods=[12, 13], survey_after=0)
-    assert loose.menu.terms.within_records
+    assert loose.problem.terms.within_records
     assert by_site(loose, "most_traps")["Stale and dense"] == 100
     assert set(loose.to_frame("visit")["period"]) == {12, 13}
     assert any("Your own terms take this beyond the records" in c for c in content.cautions(loose))
@@ -165,7 +165,7 @@ def test_the_users_own_limits_take_the_place_of_the_records(programme):
 
 
 def test_a_small_budget_thins_evenly_and_only_the_users_terms_are_refused(shared, programme):
-    thin = Allocation(shared.menu, 60)
+    thin = Allocation(shared.problem, 60)
     had = {"Dense": 6, "Middling": 6, "Few": 12, "Clear": 12, "New": 24}
     assert by_site(thin) == dict.fromkeys(CRABS, 0) | had
     assert "too little for the terms that the records set, which need 96" in content.headline(thin)
@@ -181,7 +181,7 @@ def test_a_first_catch_that_was_left_untrapped_takes_nothing_from_the_watch():
     shared = engine.allocate(programme_of(log_of(crabs)))
     assert by_site(shared) == {"Few": 24, "Clear": 24, "Left": 0}
     assert "leaves the response at Left thinned: the terms need 72" in content.headline(shared)
-    assert by_site(Allocation(shared.menu, 72))["Left"] == 24
+    assert by_site(Allocation(shared.problem, 72))["Left"] == 24
 
 
 def test_keeping_to_last_season_is_said_first_when_it_is_nearly_as_good(programme):
@@ -192,11 +192,11 @@ def test_keeping_to_last_season_is_said_first_when_it_is_nearly_as_good(programm
     )
     assert little_more.is_moved.any()
     assert content.headline(little_more).startswith("Keep to last season: its effort wins 9")
-    assert not content.headline(Allocation(unmoved.menu, 119)).startswith("Keep")
+    assert not content.headline(Allocation(unmoved.problem, 119)).startswith("Keep")
 
 
 def test_money_left_over_names_the_limit_to_raise_and_what_it_buys(shared, programme):
-    rich = Allocation(shared.menu, 3000)
+    rich = Allocation(shared.problem, 3000)
     assert "Raising the cap from 10 traps a visit to 20" in content.cautions(rich)[0]
     raised = engine.allocate(programme, 3000, within_records=True, cap=20, traps=["fukui"])
     gained = raised.best.benefits.sum() - rich.best.benefits.sum()
@@ -288,7 +288,7 @@ def test_the_crab_teams_first_answer_is_one_to_send_to_its_crews(published):
     rates = engine.fit_programme(log, answers={"trap-type:": "fukui"}, rates_only=True)
     constraints = Constraints(borrowing(rates), Terms(within_records=True))
     assert constraints.checked_budget(None) == 2370
-    assert constraints.precedent.most_traps == 12
+    assert constraints.history.most_traps == 12
     roles = pd.Series(constraints.roles, rates.survey.names)
     assert {*roles.index[roles == "response"]} == {
         "Chuckanut Bay",
@@ -310,5 +310,5 @@ def test_the_crab_teams_first_answer_is_one_to_send_to_its_crews(published):
     ],
 )
 def test_a_crews_orders_are_short(traps, said):
-    schedule = np.bincount(list(traps), list(traps.values()), 15)[:, None]
+    schedule = np.bincount(list(traps), list(traps.losses()), 15)[:, None]
     assert phrases.orders(schedule, ["fukui"]) == f"Fukui: {said}"
