@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.numpy_baseline import NumpyForecaster
 from engine import Forecaster, Scenario, load_posterior
 from engine.compiling.lanes import WIDTH, as_lanes
-from engine.compiling.running import share_out
+from engine.compiling.running import run_in_parts
 from engine.model.grid import CLASSES, PERIODS
 
 
@@ -40,7 +40,7 @@ def arithmetic_peak(threads, steps=2_000_000):
     def work(*_):
         multiply_add(np.ones((3, WIDTH), np.float32), steps)
 
-    return 2 * 3 * WIDTH * steps * threads / timed(partial(share_out, work, threads, threads))[0]
+    return 2 * 3 * WIDTH * steps * threads / timed(partial(run_in_parts, work, threads, threads))[0]
 
 
 def main():

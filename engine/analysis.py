@@ -18,9 +18,9 @@ from engine.forecast.impact import Impact
 from engine.forecast.scenario import Scenario
 from engine.model.traps import find_trap
 from engine.model.versions import VERSIONS
+from engine.posterior.derived import offered_traps
 from engine.posterior.diagnostics import convergence
 from engine.posterior.draws import Posterior
-from engine.posterior.evidence import offered_traps
 from engine.posterior.skill import Skill
 from engine.records import reader
 from engine.records.reading import Reading

@@ -18,7 +18,7 @@ from engine.forecast.other_fits import disagreement
 from engine.forecast.result import MEASURES
 from engine.forecast.summaries import describe, judged_by, outcome
 from engine.model.grid import PERIODS, period_name
-from engine.posterior.evidence import adults, settles_size
+from engine.posterior.derived import adults, settles_size
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -13,7 +13,7 @@ from engine.decision.schedules import MAX_PER_PERIOD, Limits, within_the_records
 from engine.decision.search import Answer, Option, best_for_budget, cheapest_for_target
 from engine.forecast.other_fits import trusted_others
 from engine.forecast.summaries import describe
-from engine.posterior.evidence import offered_traps
+from engine.posterior.derived import offered_traps
 
 _SWITCHES = {
     "--within-records": "keep within each trap type's busiest half-month in the site's records",

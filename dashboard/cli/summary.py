@@ -12,8 +12,8 @@ from engine import Forecaster, Posterior, Scenario, load_posterior
 from engine.decision.schedules import MAX_PER_PERIOD
 from engine.forecast.estimates import estimate
 from engine.forecast.scenario import as_effort
+from engine.posterior.derived import last_season
 from engine.posterior.diagnostics import convergence
-from engine.posterior.evidence import last_season
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -6,7 +6,7 @@ from dashboard.presentation.wording import FIT_NAMES
 from engine import Posterior, Scenario
 from engine.forecast.scenario import as_effort
 from engine.model.traps import TRAPS
-from engine.posterior.evidence import last_trapped_season, offered_traps
+from engine.posterior.derived import last_trapped_season, offered_traps
 
 # Whole traps in each of 14 half-months. Steps widen, so both 28 and 2,800 are easy to land on.
 _TRAPS_SET = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 35, 40, 50, 60, 70, 80,

@@ -20,7 +20,7 @@ from engine.decision.plans import Costs, Plan, PlanSet, Target
 from engine.forecast.other_fits import is_same_site
 from engine.forecast.past_effort import as_last_season
 from engine.model.traps import trap_key
-from engine.posterior.evidence import offered_traps
+from engine.posterior.derived import offered_traps
 from engine.posterior.skill import stored_skill
 from engine.support.errors import MAX_CHARACTERS
 

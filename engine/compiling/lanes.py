@@ -1,4 +1,4 @@
-"""The forecast's number type: one single-precision value for each draw in a block.
+"""The forecast's SIMD number type: one single-precision value for each draw in a block.
 
 Code written with it reads like code for one draw. Per-draw arrays are [block, ..., WIDTH].
 """
@@ -21,6 +21,7 @@ as_lanes = viewer(_lanes)
 
 @compiles_to(lambda builder, x: x, operand=_lanes)
 def splat(x: float) -> Lanes:
+    """The same number in every lane."""
     return np.full(WIDTH, x, np.float32)
 
 
@@ -53,7 +54,7 @@ def empty_blocks(*shape: int) -> np.ndarray:
 
 
 def to_blocks(values: np.ndarray) -> np.ndarray:
-    """[draw, ...] as [block, ..., WIDTH]. Copies of the last draw fill the last block."""
+    """An array [draw, ...] rearranged as [block, ..., WIDTH], padded with the last draw."""
     padding = [(0, -len(values) % WIDTH)] + [(0, 0)] * (values.ndim - 1)
     padded = np.pad(values, padding, mode="edge").reshape(-1, WIDTH, *values.shape[1:])
     blocks = empty_blocks(len(padded), *values.shape[1:])
@@ -62,5 +63,5 @@ def to_blocks(values: np.ndarray) -> np.ndarray:
 
 
 def from_blocks(blocks: np.ndarray, draws: int) -> np.ndarray:
-    """[block, ..., WIDTH] as [..., draw]."""
+    """An array [block, ..., WIDTH] rearranged as [..., draw]."""
     return np.moveaxis(blocks, 0, -2).reshape(*blocks.shape[1:-1], -1)[..., :draws]

@@ -23,7 +23,7 @@ inlined = numba.njit(
     forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
 )
 # For a thin layer over much code, which numba would otherwise optimise once more.
-pasted = numba.njit(inline="always")
+inlined_early = numba.njit(inline="always")
 
 
 def compiled(function: Any) -> Any:
@@ -44,7 +44,7 @@ def _source_checksum(file: Path) -> int:
     return zlib.crc32(b"".join(path.read_bytes() for path in paths))
 
 
-def share_out(work: Callable[[int, int], object], count: int, threads: int) -> None:
+def run_in_parts(work: Callable[[int, int], object], count: int, threads: int) -> None:
     """Call `work(start, stop)` on parts of `range(count)`, one part a thread."""
     parts = min(threads, count)
     ends = [count * part // parts for part in range(parts + 1)]

@@ -18,7 +18,7 @@ as_sizes = viewer(_sizes)
 
 
 def padded(values: np.ndarray, fill: float = 0) -> np.ndarray:
-    """[..., size] as [..., PADDED]."""
+    """An array [..., size], padded to [..., PADDED]."""
     padding = [(0, 0)] * (values.ndim - 1) + [(0, PADDED - values.shape[-1])]
     return np.pad(values.astype(float), padding, constant_values=fill)
 
@@ -62,5 +62,5 @@ def total(x: Sizes) -> float:
 
 @intrinsic
 def at_size(_: Any, values: Any, size: Any) -> Any:
-    """values[size]."""
+    """One size class's value."""
     return types.float64(values, size), lambda _, builder, __, args: builder.extract_element(*args)

@@ -19,7 +19,7 @@ from engine.forecast.rebound import ASSUMED_REBOUND
 from engine.forecast.result import LAST_SEASON, Forecast
 from engine.forecast.scenario import Scenario
 from engine.forecast.summaries import judged_by, outcome
-from engine.posterior.evidence import offered_traps
+from engine.posterior.derived import offered_traps
 from engine.support.cache import Cache
 from engine.support.errors import InputError
 from engine.support.notebook_display import Tabular

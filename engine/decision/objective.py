@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from engine.compiling.lanes import WIDTH, empty_blocks, from_blocks
-from engine.compiling.running import share_out
+from engine.compiling.running import run_in_parts
 from engine.decision.plans import Target
 from engine.forecast.forecaster import Forecaster, feedback_of, size_weights
 from engine.forecast.kernel.gradient import smooth_outcome
@@ -63,7 +63,7 @@ def smooth_outcomes(
     def project(effort: np.ndarray, untrapped: np.ndarray | None) -> np.ndarray:
         own = feedback_of(scenario, blocks, untrapped)
         inputs = rates, future, start, effort, own, in_spring, in_season, first, end
-        share_out(partial(smooth_outcome, *inputs, *outputs), blocks, forecaster.threads)
+        run_in_parts(partial(smooth_outcome, *inputs, *outputs), blocks, forecaster.threads)
         return own.adults
 
     effort = np.array(schedule, np.float32, order="C")

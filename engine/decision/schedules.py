@@ -13,8 +13,8 @@ import numpy as np
 from engine.forecast.scenario import MAX_TRAP_DAYS, Scenario, check_periods
 from engine.model.grid import PERIODS
 from engine.model.traps import TRAPS, find_trap
+from engine.posterior.derived import most_effort
 from engine.posterior.draws import Posterior
-from engine.posterior.evidence import most_effort
 from engine.support.errors import InputError, check_whole
 
 MAX_PER_PERIOD = MAX_TRAP_DAYS // PERIODS

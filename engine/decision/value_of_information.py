@@ -16,8 +16,8 @@ from engine.forecast.summaries import percent_left
 from engine.model import rates, season
 from engine.model.conditions import stream
 from engine.model.traps import curves_of
+from engine.posterior.derived import last_season
 from engine.posterior.draws import Posterior
-from engine.posterior.evidence import last_season
 
 _MIN_DRAWS = 100
 

@@ -1,4 +1,8 @@
-"""Where chains start: near each of the posterior's modes that holds a fair share of its mass."""
+"""What every sampler's chains need: the posterior's modes, starting points, and threads.
+
+Modes are found by L-BFGS-B, and each gets a Laplace approximation. Chains start from overdispersed
+draws of those that hold a fair share of the mass, so that R-hat can see a disagreement.
+"""
 
 import threading
 from collections.abc import Callable, Iterable, Sequence
@@ -17,12 +21,14 @@ from engine.support.errors import InputError
 Energy = Callable[[np.ndarray], Any]  # minus the log density at a point, and its gradient
 
 _IMPOSSIBLE = 1e30
-_RIVAL = np.log(20)  # a mode with a twentieth of the greatest mass gets a chain; our choice
+_LOG_MASS_RATIO = np.log(
+    20
+)  # a mode with a twentieth of the greatest mass gets a chain; our choice
 _APART = 3  # standard deviations
 
 
 class Mode(NamedTuple):
-    """With its normal approximation, whose covariance is root·rootᵀ."""
+    """A posterior mode, with its Laplace approximation, whose covariance is root·rootᵀ."""
 
     point: np.ndarray
     energy: float
@@ -37,13 +43,14 @@ class Mode(NamedTuple):
 
 
 def find_mode(energy: Energy, start: Any, is_held: Any) -> np.ndarray:
-    """The mode. What `is_held` stays at its start until the rest fits."""
+    """The mode nearest to `start`. Coordinates that are `is_held` stay fixed until the rest fit."""
     objective = partial(_finite, energy)
     mode = np.asarray(start)
     if objective(mode)[0] == _IMPOSSIBLE:
         raise InputError("The model gives these records no chance, so the fit cannot start.")
     pinned = optimize.Bounds(np.where(is_held, mode, -np.inf), np.where(is_held, mode, np.inf))
-    for bounds in [pinned] * 2 + [None] * 4:  # a step into an impossible region ends a search early
+    # Each stage is repeated, since a step into an impossible region ends a search early.
+    for bounds in [pinned] * 2 + [None] * 4:
         mode = optimize.minimize(
             objective,
             mode,
@@ -55,7 +62,7 @@ def find_mode(energy: Energy, start: Any, is_held: Any) -> np.ndarray:
     return mode
 
 
-def rival_modes(energy: Energy, points: Iterable[np.ndarray]) -> list[Mode]:
+def comparable_modes(energy: Energy, points: Iterable[np.ndarray]) -> list[Mode]:
     """The distinct modes among `points` that have comparable mass, the greatest first.
 
     A low, broad mode may hold more than the highest one.
@@ -66,17 +73,16 @@ def rival_modes(energy: Energy, points: Iterable[np.ndarray]) -> list[Mode]:
         if any(mode.holds(point) for mode in modes):
             continue
         nudges = 1e-5 * np.eye(len(point))
-        hessian = (
-            np.array([objective(point + h)[1] - objective(point - h)[1] for h in nudges]) / 2e-5
-        )
+        differences = [objective(point + h)[1] - objective(point - h)[1] for h in nudges]
+        hessian = np.array(differences) / 2e-5
         curvature, axes = np.linalg.eigh((hessian + hessian.T) / 2)
         root = axes / np.sqrt(np.maximum(abs(curvature), 0.25))
         modes.append(Mode(point, objective(point)[0], root))
     modes.sort(key=lambda mode: -mode.log_mass)
-    return [mode for mode in modes if mode.log_mass > modes[0].log_mass - _RIVAL]
+    return [mode for mode in modes if mode.log_mass > modes[0].log_mass - _LOG_MASS_RATIO]
 
 
-def scatter(energy: Energy, modes: Sequence[Mode], sampling: Sampling) -> np.ndarray:
+def overdispersed_starts(energy: Energy, modes: Sequence[Mode], sampling: Sampling) -> np.ndarray:
     """A starting point for each chain. They take the modes in turn, so that R-hat sees them all."""
     positions = []
     shape = (sampling.chains, len(modes[0].point))
@@ -89,6 +95,7 @@ def scatter(energy: Energy, modes: Sequence[Mode], sampling: Sampling) -> np.nda
 
 
 def _finite(energy: Energy, z: np.ndarray) -> tuple[float, np.ndarray]:
+    """The energy and its gradient, with a huge flat value in place of NaN or infinity."""
     value, gradient = map(np.asarray, energy(z))
     is_finite = np.isfinite(value) and np.isfinite(gradient).all()
     return (float(value), gradient) if is_finite else (_IMPOSSIBLE, np.zeros_like(z))
@@ -98,10 +105,13 @@ C = TypeVar("C")
 T = TypeVar("T")
 
 
-def side_by_side(
-    walk: Callable[[C, Callable[[], None]], T], chains: Iterable[C], report: Callable[[], None]
+def run_on_threads(
+    run_chain: Callable[[C, Callable[[], None]], T], chains: Iterable[C], report: Callable[[], None]
 ) -> list[T]:
-    """`walk(chain, stepped)` for each. `stepped()` reports a step, or ends an unwanted walk."""
+    """Call `run_chain(chain, stepped)` for each, on threads, in a way that Ctrl-C can stop.
+
+    A chain calls `stepped()` after each step, which reports progress or ends an unwanted run.
+    """
     stop = threading.Event()
 
     def stepped() -> None:
@@ -111,12 +121,12 @@ def side_by_side(
 
     pool = ThreadPoolExecutor(CORES)
     try:
-        walks = [pool.submit(walk, chain, stepped) for chain in chains]
-        for one in walks:
+        futures = [pool.submit(run_chain, chain, stepped) for chain in chains]
+        for one in futures:
             while not wait([one], 0.1).done:  # on Windows, Ctrl-C cannot end an endless wait
                 pass
             one.result()  # a failure ends the other chains too
-        return [one.result() for one in walks]
+        return [one.result() for one in futures]
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)

@@ -1,4 +1,4 @@
-"""From records to a posterior, with the spring to come."""
+"""Fitting one site: sampling until the chains converge, and building the posterior."""
 
 import json
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from engine.fit.recipe import Draws, Progress, Recipe, Sampling
+from engine.fit.recipe import Draws, Progress, Recipe, Sampled, Sampling
 from engine.model import season
 from engine.model.conditions import stream
 from engine.model.parameters import MAX_CRABS, PARAMETERS
@@ -61,14 +61,10 @@ def fit(
     if not studies.complete:
         attrs["credit"] = f"{about.get('credit', '')} {BORROWED_PRIORS}".strip()
 
-    for draws, diverging, energy, steps_per_draw, cut_off in recipe.sample(sampling, progress):
+    for sampled in recipe.sample(sampling, progress):
+        draws = sampled.draws
         last_winter = _add_next_spring(draws, version, form, sampling.seed)
-        dims = "chain", "draw"
-        stats = xr.Dataset(
-            {"diverging": (dims, diverging), "energy": (dims, energy), "cut_off": (dims, cut_off)},
-            dict(zip(dims, map(np.arange, energy.shape), strict=True)),
-            {"steps_per_draw": steps_per_draw},
-        )
+        stats = _sample_stats(sampled)
         single = {name: v.astype(np.float32) for name, v in draws.items() if name in PARAMETERS}
         tree = build_tree(single, records.first_year, attrs, sample_stats=stats)
         if convergence(Posterior(tree, about["site"])).converged:
@@ -76,8 +72,9 @@ def fit(
     p = _joined(draws)
     notes = [NO_SOUTHERN_FIT] if records.is_southern else []
     tree.attrs["notes"] = "\n".join([*notes, *recipe.notes(p)])
-    note_convergence(posterior := Posterior(tree, about["site"]))
-    groups = recipe.evidence(p, sampling.chains, sampling.seed)
+    posterior = Posterior(tree, about["site"])
+    note_convergence(posterior)
+    groups = recipe.check_groups(p, sampling.chains, sampling.seed)
     groups["replay"] = last_winter.assign_coords(stats.coords)
     if version.is_catch_matched:  # the published models take out only the catch
         removals = "year", records.removed.sum(axis=(1, 2))
@@ -85,14 +82,29 @@ def fit(
     return posterior.with_groups(groups)
 
 
+def _sample_stats(sampled: Sampled) -> xr.Dataset:
+    dims = "chain", "draw"
+    chains, draws = sampled.energy.shape
+    return xr.Dataset(
+        {name: (dims, getattr(sampled, name)) for name in ("diverging", "energy", "cut_off")},
+        {"chain": np.arange(chains), "draw": np.arange(draws)},
+        {"steps_per_draw": sampled.steps_per_draw},
+    )
+
+
 def _joined(draws: Draws) -> dict[str, np.ndarray]:
     return {name: np.concatenate(values) for name, values in draws.items()}
 
 
 def _add_next_spring(draws: Draws, version: Version, winter_form: str, seed: int) -> xr.Dataset:
-    """No record informs the last winter, so it is simulated as the forecast would. Returns it."""
+    """Add the spring after the last season to the draws, and return that winter's conditions.
+
+    No record informs the last winter, so it is simulated as a forecast would.
+    """
     p = _joined(draws)
-    _, _, crowding, shock = (part[0] for part in version.draw_conditions(p, 1, seed))
+    winter = version.draw_conditions(p, 1, seed)
+    crowding = winter.winter_mortality[0]
+    shock = winter.winter_shock[0]
     autumn = p["_entering_winter"][:, -1]
     rng = stream(seed, "last winter")
     spring = season.winter(p, winter_form, autumn, crowding, shock, rng)

@@ -1,5 +1,6 @@
-"""The groups of a posterior file that need the records, and so are stored with the draws."""
+"""The groups of ArviZ's InferenceData that need the records, and so are stored with the draws."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -15,13 +16,15 @@ _MAX_REPLICATES = 500
 
 
 def to_replicate(draws: int, chains: int) -> np.ndarray:
-    """Which of the joined draws get replicated records: [chain, replicate]."""
-    return np.arange(draws).reshape(chains, -1)[:, :: -(-draws // _MAX_REPLICATES)]
+    """The indices of the joined draws that get a replicated catch: [chain, replicate]."""
+    return np.arange(draws).reshape(chains, -1)[:, :: math.ceil(draws / _MAX_REPLICATES)]
 
 
-def waic(log_chances: np.ndarray) -> np.ndarray:
-    """Watanabe's criterion for each observation, from its log-likelihood [draw, ...]."""
-    return -2 * (logsumexp(log_chances, axis=0, b=1 / len(log_chances)) - log_chances.var(axis=0))
+def waic(log_likelihoods: np.ndarray) -> np.ndarray:
+    """Each observation's WAIC, on the deviance scale, from its log-likelihood [draw, ...]."""
+    return -2 * (
+        logsumexp(log_likelihoods, axis=0, b=1 / len(log_likelihoods)) - log_likelihoods.var(axis=0)
+    )
 
 
 def groups(
@@ -35,7 +38,7 @@ def groups(
     waic_by_period: np.ndarray,  # [year, period]
     p_values: Mapping[str, float],
 ) -> dict[str, xr.Dataset]:
-    """Effort, catch, replicated catch, log-likelihood, deaths and checks."""
+    """The groups of effort, catch, replicated catch, log-likelihood, deaths and checks."""
     coords = {"year": records.years, "period": np.arange(PERIODS), "trap": list(records.traps)}
     cells = tuple(coords)
     chains = len(replicated)
@@ -64,7 +67,7 @@ def groups(
 
 
 def by_half_month(log_likelihood: np.ndarray, records: TrapRecords, chains: int) -> xr.Dataset:
-    """An observation is one trapped half-month's catch, by trap type and size, in every version."""
+    """The pointwise log-likelihood group. An observation is one trapped half-month's catch."""
     trapped = records.effort.any(axis=2)
     values = np.stack(np.split(log_likelihood[:, trapped].astype(np.float32), chains))
     coords = {
@@ -76,7 +79,7 @@ def by_half_month(log_likelihood: np.ndarray, records: TrapRecords, chains: int)
 
 
 def recaptures(studies: Studies, replicates: list[np.ndarray]) -> dict[str, xr.Dataset]:
-    """All the recaptures of each study, and their `replicates`: a group if there is any study."""
+    """The group of each study's total recaptures and their `replicates`, if there is any study."""
     if not studies.markings:
         return {}
     places = ["here" if s is studies.own_mark_recapture else "elsewhere" for s in studies.markings]

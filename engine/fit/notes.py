@@ -1,9 +1,9 @@
-"""What a fit must say wherever its results appear: where the prior speaks, and not the records."""
+"""The cautions that a fit carries, where a result comes from the prior and not the records."""
 
 import numpy as np
 
 from engine.model.traps import trap_name
-from engine.posterior.evidence import settles_size
+from engine.posterior.derived import settles_size
 from engine.records.trap_log import MIN_MEASURED, TrapRecords
 
 SIZES_BORROWED = (
@@ -27,7 +27,7 @@ def on_size(adults: np.ndarray) -> list[str]:
 
 
 def on_gaps(records: TrapRecords, *, has_borrowed: bool) -> list[str]:
-    """Totals with no dates, too few years, and trap types that were never set."""
+    """Warnings of totals with no dates, too few years, and trap types that were never set."""
     said = []
     if records.is_spread:
         said.append(

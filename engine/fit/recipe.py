@@ -1,4 +1,4 @@
-"""What it takes to fit one version of the model."""
+"""The interface by which any version of the model is fitted."""
 
 import logging
 from abc import ABC, abstractmethod
@@ -19,7 +19,7 @@ Progress = Callable[[str, int, int], None]  # stage, steps done, steps in all
 
 
 def logged_progress() -> Progress:
-    """Logs each quarter of each stage."""
+    """A progress callback that logs each quarter of each stage."""
     said = set()
 
     def progress(stage: str, done: int, total: int) -> None:
@@ -53,7 +53,7 @@ class Sampling:
 
     @classmethod
     def of(cls, **given: int) -> "Sampling":
-        """As given. Whoever sets a length gets that length, and no more."""
+        """The settings that a user gave. If they fix a length, the chains do not run on."""
         is_fixed = given.keys() & {"warmup", "draws", "thin"} or given.get("chains") == 1
         return cls(**given, most_thin=0) if is_fixed else cls(**given)
 
@@ -85,9 +85,9 @@ class Recipe(ABC):
         """Draws from the posterior, and then from ever longer runs for as long as it may."""
 
     @abstractmethod
-    def evidence(self, p: Parameters, chains: int, seed: int) -> dict[str, xr.Dataset]:
+    def check_groups(self, p: Parameters, chains: int, seed: int) -> dict[str, xr.Dataset]:
         """The groups of a posterior file other than the draws. `p` holds the chains end to end."""
 
     @abstractmethod
     def notes(self, p: Parameters) -> list[str]:
-        """Where a result is the prior speaking, and not the records."""
+        """Cautions, wherever a result comes from the prior and not the records."""

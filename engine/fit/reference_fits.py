@@ -1,4 +1,4 @@
-"""Which fit of Drayton Harbor another fit may borrow from."""
+"""The shipped fits of Drayton Harbor, as informative priors for other sites."""
 
 from functools import cache, partial
 
@@ -9,8 +9,8 @@ from engine.records.trap_log import TrapRecords
 drayton = cache(partial(load_posterior, "drayton-harbor-field"))
 
 
-def field_donor(records: TrapRecords) -> Posterior:
-    """The fit of all four seasons, unless these records are among them and would count twice."""
+def reference_fit_for(records: TrapRecords) -> Posterior:
+    """The fit to take priors from: of all four seasons, unless these records would count twice."""
     if any(is_drayton(records, year) for year in records.years):
         return load_early_fit()
     return drayton()

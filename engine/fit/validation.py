@@ -1,13 +1,19 @@
-"""Testing a model on seasons that it has not seen.
+"""Rolling-origin cross-validation of a site's model, on seasons that it has not seen.
 
-Each of the last seasons is left out in turn, with all after it, and its catch is predicted from
-its real effort. So is the rest of it, given its catch to 30 June. No prior may come from a
-fit that saw that season.
+Each of the last seasons is left out in turn, with all after it, and its catch is predicted from its
+real effort. So is the rest of it, given its catch to 30 June. No prior may come from a fit that saw
+that season. Predictions are scored by coverage, absolute error and the CRPS, beside the naive
+forecast "the same as last year". See Gneiting and Raftery, "Strictly proper scoring rules,
+prediction, and estimation".
+
+An argument `known` is the number of half-months already seen. Both forecasts may use those, and
+they are not scored.
 """
 
+import math
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -78,8 +84,8 @@ def validate(
     notes = [NO_SOUTHERN_FIT] if records.is_southern else []
     for year in seasons_to_hold_out(records, studies, seasons):
         known = studies.before(year)
-        is_donor = is_drayton(records, year)
-        if is_donor and year <= _GROWTH_SAW and known.growth is PUBLISHED_GROWTH:
+        is_reference = is_drayton(records, year)
+        if is_reference and year <= _GROWTH_SAW and known.growth is PUBLISHED_GROWTH:
             known = replace(known, growth=_REGIONAL_GROWTH)
             notes.append(growth_note(year))
 
@@ -94,7 +100,7 @@ def validate(
             sampling=sampling,
             about={"site": f"Before {year}"},
             progress=report,
-            early_priors=is_donor,
+            early_priors=is_reference,
         )
     return score(records, refits, notes, sampling.seed)
 
@@ -107,39 +113,60 @@ def growth_note(year: int) -> str:
 
 
 def score(records: TrapRecords, refits: dict[int, Posterior], notes: list[str], seed: int) -> Skill:
-    """Predict each year's catch from the refit that ends before it."""
-    scored: dict[int, list[tuple[pd.DataFrame, tuple[Any, ...]]]] = {0: [], _TO_JULY: []}
+    """Predict each year's catch from the refit that ends before it, and score the predictions."""
+    ahead = []
+    from_july = []
     for year, posterior in refits.items():
-        index = year - records.first_year
-        rng = stream(seed, "catch")
         start = start_of(posterior, year, seed)
-        effort = records.effort[index]
-        for known, results in scored.items():
-            if known and not (effort[:known].any() and effort[known:].any()):
-                continue
-            is_known = (np.arange(PERIODS) < known)[:, None]
-            crabs = np.where(is_known, records.all_crabs[index], np.nan)
-            so_far = Known(crabs, records.catch[index] * is_known[..., None]) if known else None
-            catch = predict(start, effort, rng, so_far).catch
-            cells = score_season(records, index, catch, stream(seed, "same as last year"), known)
-            whole = catch[:, known:].sum(axis=(1, 2))
-            ends = np.quantile(whole, [0.5, 0.05, 0.95], method="inverted_cdf")
-            observed, naive = cells[["observed", "naive"]].sum()
-            results.append(
-                (cells, (year, observed, *ends, naive, convergence(posterior).converged))
+        rng = stream(seed, "catch")
+        converged = convergence(posterior).converged
+        ahead.append(_predict_and_score(records, year, start, 0, rng, seed, converged))
+        effort = records.effort[year - records.first_year]
+        if effort[:_TO_JULY].any() and effort[_TO_JULY:].any():
+            from_july.append(
+                _predict_and_score(records, year, start, _TO_JULY, rng, seed, converged)
             )
+    return _skill(ahead, notes, _skill(from_july, []) if from_july else None)
 
-    def skill(known: int, notes: list[str], rest: Skill | None = None) -> Skill:
-        cells, seasons = zip(*scored[known], strict=True)
-        table = pd.DataFrame(list(seasons), columns=SEASONS)
-        return Skill(pd.concat(cells, ignore_index=True), table, notes, rest)
 
-    return skill(0, notes, skill(_TO_JULY, []) if scored[_TO_JULY] else None)
+class _Scored(NamedTuple):
+    cells: pd.DataFrame
+    season: tuple[Any, ...]  # a row of `SEASONS`
+
+
+def _predict_and_score(
+    records: TrapRecords,
+    year: int,
+    start: Start,
+    known: int,
+    rng: np.random.Generator,
+    seed: int,
+    converged: bool,
+) -> _Scored:
+    index = year - records.first_year
+    so_far = None
+    if known:
+        is_known = (np.arange(PERIODS) < known)[:, None]
+        crabs = np.where(is_known, records.all_crabs[index], np.nan)
+        so_far = Known(crabs, records.catch[index] * is_known[..., None])
+    catch = predict(start, records.effort[index], rng, so_far).catch
+
+    cells = score_season(records, index, catch, stream(seed, "same as last year"), known)
+    totals = catch[:, known:].sum(axis=(1, 2))
+    median, low, high = np.quantile(totals, [0.5, 0.05, 0.95], method="inverted_cdf")
+    observed, naive = cells[["observed", "naive"]].sum()
+    return _Scored(cells, (year, observed, median, low, high, naive, converged))
+
+
+def _skill(scored: list[_Scored], notes: list[str], from_july: Skill | None = None) -> Skill:
+    cells = pd.concat([each.cells for each in scored], ignore_index=True)
+    seasons = pd.DataFrame([each.season for each in scored], columns=SEASONS)
+    return Skill(cells, seasons, notes, from_july)
 
 
 def start_of(posterior: Posterior, year: int, seed: int) -> Start:
     """The fit's draws on 1 April of a later year, with no traps set in any years between."""
-    p = posterior.take(np.s_[:: -(-len(posterior) // SIMULATIONS)])
+    p = posterior.take(np.s_[:: math.ceil(len(posterior) / SIMULATIONS)])
     version = posterior.version
     kernels = growth_by_draw(p)
     crabs = p["spring_abundance"][:, -1]
@@ -166,16 +193,18 @@ def crps(draws: np.ndarray, observed: np.ndarray) -> np.ndarray:
 
 
 def last_years_catch(records: TrapRecords, year: int, pad: float = 0, known: int = 0) -> np.ndarray:
-    """A year's effort at each trap type's latest earlier catch rate: [period, trap].
+    """The naive forecast: a year's effort at each type's latest earlier rate, [period, trap].
 
     That is this season's so far, if it has one. A type never set before takes the latest rate over
     all types. `pad` crabs are added to the earlier catch, since an empty season does not make the
     next one certain to be empty.
     """
-    effort, crabs = (
-        np.vstack([values[:year].sum(axis=1), values[year, :known].sum(axis=0)])
-        for values in (records.effort, records.all_crabs)
-    )
+
+    def by_season(values: np.ndarray) -> np.ndarray:
+        return np.vstack([values[:year].sum(axis=1), values[year, :known].sum(axis=0)])
+
+    effort = by_season(records.effort)
+    crabs = by_season(records.all_crabs)
     last = np.flatnonzero(effort.any(axis=1))[-1]
     rate = np.full(effort.shape[1], (crabs[last].sum() + pad) / effort[last].sum())
     for earlier, trap in np.argwhere(effort):
@@ -186,10 +215,10 @@ def last_years_catch(records: TrapRecords, year: int, pad: float = 0, known: int
 def same_as_last_year(
     records: TrapRecords, year: int, draws: int, rng: np.random.Generator, known: int = 0
 ) -> np.ndarray:
-    """That forecast as a distribution: [draw, period, trap].
+    """Draws of the naive forecast: [draw, period, trap].
 
-    It is negative binomial, as wide as best fits the same rule's errors in earlier seasons, or with
-    only one of those, the scatter of that season about its own rates.
+    It is negative binomial. Its shape is the maximum-likelihood one for the same rule's errors in
+    earlier seasons, or with only one of those, for the scatter of that season about its own rates.
     """
     first, *later = np.flatnonzero(records.effort[:year].any(axis=(1, 2))).tolist()
     expected = np.array([last_years_catch(records, y, 0.5, known) for y in later])
@@ -214,7 +243,10 @@ def score_season(
     rng: np.random.Generator,
     known: int = 0,
 ) -> pd.DataFrame:
-    """A row for each cell. `year` counts from the first; `predicted` is [draw, period, trap]."""
+    """The scores of each cell, a row each. `year` counts from the first of the records.
+
+    `predicted` is [draw, period, trap].
+    """
     used = (records.effort[year] > 0) & (np.arange(PERIODS) >= known)[:, None]
     observed = records.all_crabs[year][used]
     draws = predicted[:, used]

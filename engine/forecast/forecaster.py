@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from engine.compiling.lanes import empty_blocks, from_blocks, to_blocks
-from engine.compiling.running import CORES, share_out
+from engine.compiling.running import CORES, run_in_parts
 from engine.forecast.kernel.inputs import pack_luck, pack_rates, pack_sightings
 from engine.forecast.kernel.projection import Feedback, Future, PackedRates, Trapping, project
 from engine.forecast.result import OF_RULES, PROJECTED, Forecast, InSeason
@@ -19,8 +19,8 @@ from engine.model.grid import CLASSES, PERIODS, SIZE_MM, share_below
 from engine.model.parameters import MAX_CRABS
 from engine.model.rates import Parameters
 from engine.model.versions import Version
+from engine.posterior.derived import last_catch_rate
 from engine.posterior.draws import Posterior
-from engine.posterior.evidence import last_catch_rate
 from engine.support.cache import Cache
 from engine.support.errors import InputError, check_whole
 
@@ -167,7 +167,7 @@ class Forecaster:
         own = feedback_of(scenario, blocks, untrapped)
         by_period = empty_blocks(blocks, PERIODS if scenario.has_feedback else 0, CLASSES)
         inputs = rates, future, start, self._trapping(scenario), own, *measuring
-        share_out(partial(project, *inputs, by_year, settled, by_period), blocks, self.threads)
+        run_in_parts(partial(project, *inputs, by_year, settled, by_period), blocks, self.threads)
         yearly, sizes, at_start = (
             from_blocks(b, scenario.draws) for b in (by_year, settled, weights @ start)
         )

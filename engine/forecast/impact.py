@@ -11,7 +11,7 @@ from engine.forecast.forecaster import Forecaster, size_weights
 from engine.forecast.replay import history_of, replay, run_on
 from engine.forecast.result import SPRING
 from engine.forecast.scenario import Scenario
-from engine.posterior.evidence import stored
+from engine.posterior.derived import stored
 from engine.support.errors import check_choice
 from engine.support.notebook_display import Tabular
 

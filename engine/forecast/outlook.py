@@ -86,7 +86,7 @@ class Outlook:
             "within_expectation": self.is_as_expected,
             "draws_left": self.updated.draws_left,
             "measured": int(self.so_far.sizes.sum()),
-            "weights": dict(zip(("counts", "sizes"), self.updated.trust, strict=True)),
+            "weights": dict(zip(("counts", "sizes"), self.updated.tempering, strict=True)),
             "needs_refit": self.needs_refit,
         }
         return {

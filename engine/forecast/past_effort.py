@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.forecast.scenario import Scenario, as_effort
+from engine.posterior.derived import last_season, most_effort
 from engine.posterior.draws import Posterior
-from engine.posterior.evidence import last_season, most_effort
 from engine.support.errors import InputError
 
 BEYOND = 1.05

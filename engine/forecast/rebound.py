@@ -18,7 +18,7 @@ from engine.forecast.scenario import Scenario
 from engine.model.conditions import Conditions, stream
 from engine.model.grid import PERIODS, RECRUIT_PERIOD, share_below
 from engine.model.prediction import Start, predict
-from engine.posterior.evidence import offered_traps
+from engine.posterior.derived import offered_traps
 from engine.support.cache import Cache
 
 MAX_BREAK_EVEN = 30

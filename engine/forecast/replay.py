@@ -21,13 +21,13 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.compiling.lanes import empty_blocks, from_blocks, to_blocks
-from engine.compiling.running import share_out
+from engine.compiling.running import run_in_parts
 from engine.forecast.forecaster import Forecaster
 from engine.forecast.kernel.projection import PackedRates, one_year
 from engine.forecast.scenario import Scenario
 from engine.model.versions import ORIGINAL
+from engine.posterior.derived import stored
 from engine.posterior.draws import Posterior
-from engine.posterior.evidence import stored
 from engine.support.cache import Cache
 from engine.support.errors import InputError
 
@@ -143,7 +143,9 @@ def _to_winter(
 ) -> _Winter:
     winter = _Winter(empty_blocks(*spring.shape[:-1]), empty_blocks(*spring.shape[:-1]))
     missing = np.zeros_like(spring) if removed is None else removed
-    share_out(partial(one_year, rates, conditions, spring, missing, *winter), len(spring), threads)
+    run_in_parts(
+        partial(one_year, rates, conditions, spring, missing, *winter), len(spring), threads
+    )
     return winter
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from engine.model.conditions import RECRUITMENTS
 from engine.model.grid import EDGES_MM, PERIODS
 from engine.model.traps import TRAPS, ByTrap, check_names, find_trap, trap_key
+from engine.posterior.derived import offered_traps
 from engine.posterior.draws import Posterior
-from engine.posterior.evidence import offered_traps
 from engine.support.errors import InputError, check_choice, check_number, check_text, check_whole
 
 STARTS = ("latest", "first")

@@ -11,7 +11,7 @@ from engine.forecast.estimates import INTERVALS, Estimate, estimate, ratio
 from engine.forecast.rebound import break_even_rebound
 from engine.forecast.result import MEASURES, NO_TRAPPING, SPRING, Forecast, Forecasting
 from engine.forecast.scenario import Scenario
-from engine.posterior.evidence import offered_traps
+from engine.posterior.derived import offered_traps
 from engine.support.cache import Cache
 
 # The paper's efforts, and enough others for a smooth curve on a logarithmic axis.

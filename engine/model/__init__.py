@@ -1,1 +1,1 @@
-"""The model itself: its grid, rates, parameters, versions and exact simulator."""
+"""The integral projection model itself: its grid, rates, parameters, versions and yearly steps."""

@@ -1,7 +1,7 @@
-"""What varies by year, drawn once so that every plan meets the same future.
+"""Environmental stochasticity, drawn as common random numbers so that all plans meet one future.
 
-Each process has its own named random stream, so changing one assumption leaves the others
-alone. Streams fill year by year, so a longer forecast begins like a shorter one.
+Each process has its own named random stream, so changing one assumption leaves the others alone.
+Streams fill year by year, so a longer forecast begins like a shorter one.
 """
 
 import zlib
@@ -13,7 +13,7 @@ RECRUITMENTS = ("fitted", "observed")
 
 
 class Conditions(NamedTuple):
-    """Each is [year, draw]."""
+    """The rates that vary from year to year, each [year, draw]."""
 
     recruits: np.ndarray
     base_mortality: np.ndarray

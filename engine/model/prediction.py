@@ -1,17 +1,18 @@
-"""Simulating a season to come with whole crabs, given any of its catch that is already known.
+"""The predictive distribution of a coming season, by an auxiliary particle filter.
 
-A catch so far weights each simulation by its likelihood. In a half-month with hazards h_c, the
-count of trap type c is negative binomial around
+Each particle is a season of whole crabs, and is weighted by the likelihood of any catch so far. In
+a half-month with hazards h_c, the count of trap type c is negative binomial around
 
     m_c(q) = Σ_size N·(1 − exp(−q·h))·h_c/h        h = Σ h_c
 
 and the sizes of those measured are Dirichlet-multinomial, as in the field model. The swing q is
-integrated out on a grid, and then drawn from what the counts say of it. The crabs that were really
-caught leave the simulation, at the sizes expected.
+integrated out on a grid, and then drawn from its posterior. The crabs that were really caught leave
+the simulation, at the sizes expected.
 
-Few seasons picked blindly would match a whole summer's catch. So each draw offers many, which
-differ in their recruits and catchability. A rough likelihood picks those worth simulating, and the
-weights then undo its roughness (Pitt and Shephard's auxiliary particle filter).
+Few seasons drawn from the prior would match a whole summer's catch. So each posterior draw makes
+many proposals, which differ in their recruits and catchability. An approximate likelihood picks
+those worth simulating, and importance weights correct for it. See Pitt and Shephard, "Filtering via
+simulation: auxiliary particle filters".
 """
 
 import math
@@ -28,14 +29,14 @@ from engine.model.grid import CLASSES
 from engine.model.versions import Version
 
 SIMULATIONS = 4000
-_OFFERS = 80_000  # seasons, among all draws
-_MAX_CELLS = 45  # with more of them known, fewer seasons are offered, which bounds the memory
+_PROPOSALS = 80_000  # seasons, among all draws
+_MAX_CELLS = 45  # with more of them known, there are fewer proposals, which bounds the memory
 _SWINGS = np.linspace(-4, 4, 24, endpoint=False)  # in sds; each simulation shifts them at random
-# A catch that would leave fewer draws than this counts for less, by these steps: the powers to
-# which the likelihoods of its counts and of its sizes are raised. Our choices.
+# Likelihood tempering. If the effective sample size would fall below `_ENOUGH_DRAWS`, the
+# likelihoods of the counts and of the sizes are raised to these powers, in turn. Our choices.
 _ENOUGH_DRAWS = 100
-_TRUSTS = ((1, 1), (1, 0.5), (1, 0.25), (1, 0.1), (0.7, 0.05), (0.5, 0.02), (0.35, 0), (0.2, 0))
-_GUIDED = 0.5  # of their weight that the counts have in choosing a catchability to offer
+_TEMPERING = ((1, 1), (1, 0.5), (1, 0.25), (1, 0.1), (0.7, 0.05), (0.5, 0.02), (0.35, 0), (0.2, 0))
+_GUIDED = 0.5  # the power of the counts' likelihood in the proposal for catchability
 _SIZE_PRECISION = 20  # assumed, where a fit has not estimated it
 
 
@@ -54,11 +55,11 @@ class Prediction(NamedTuple):
     recruits: np.ndarray  # [simulation]
     next_spring: np.ndarray  # [simulation, size]
     draws_left: float  # the effective number of posterior draws behind them
-    trust: tuple[float, float] = (1, 1)  # how fully the known counts, and their sizes, were heeded
+    tempering: tuple[float, float] = (1, 1)  # the powers of the counts' and sizes' likelihoods
 
 
 class Start(NamedTuple):
-    """Some draws of a fit, on the 1 April of the season."""
+    """The state from which a season starts: some draws of a fit, on its 1 April."""
 
     p: rates.Parameters
     version: Version
@@ -72,39 +73,50 @@ class Start(NamedTuple):
 def predict(
     start: Start, effort: np.ndarray, rng: np.random.Generator, known: Known | None = None
 ) -> Prediction:
-    """The season with this `effort` [period, trap]."""
+    """Simulate the season with this `effort` [period, trap], given any catch that is `known`."""
     draws = len(start.crabs)
     if not known:
-        offers = math.ceil(SIMULATIONS / draws)
-        catchability = start.version.catch_noise(start.p).draw_season(offers, rng)
-        years = start.conditions(offers)
-        every = np.arange(offers * draws)
-        return _simulate(start, years, catchability, every, effort, None, rng)[0]
+        per_draw = math.ceil(SIMULATIONS / draws)
+        catchability = start.version.catch_noise(start.p).draw_season(per_draw, rng)
+        years = start.conditions(per_draw)
+        every = np.arange(per_draw * draws)
+        prediction, _ = _simulate(start, years, catchability, every, effort, None, rng)
+        return prediction
 
     cells = max(np.sum(~np.isnan(known.crabs[effort > 0])), _MAX_CELLS)
-    years = start.conditions(math.ceil(_OFFERS * _MAX_CELLS / cells / draws))
-    catchability, odds, rough = _offer(start, years, effort, known, rng)
+    years = start.conditions(math.ceil(_PROPOSALS * _MAX_CELLS / cells / draws))
+    catchability, log_prior_ratio, approximate = _propose(start, years, effort, known, rng)
     enough = min(_ENOUGH_DRAWS, draws / 4)
-    for trust in _TRUSTS:
-        guide = odds + np.tensordot(trust, rough, 1)
-        if _effective(special.softmax(guide).sum(axis=0)) < enough and trust != _TRUSTS[-1]:
+    for tempering in _TEMPERING:
+        first_stage = log_prior_ratio + np.tensordot(tempering, approximate, 1)
+        expected_left = _effective_sample_size(special.softmax(first_stage).sum(axis=0))
+        if expected_left < enough and tempering != _TEMPERING[-1]:
             continue
-        guide = 0.8 * guide.ravel()  # a little flatter, so that no weight is huge
-        picked = _resample(special.softmax(guide), rng)
-        found, exact = _simulate(start, years, catchability, picked, effort, known, rng)
-        weights = special.softmax(odds.ravel()[picked] + trust @ exact - guide[picked])
-        if (left := _effective(np.bincount(picked % draws, weights))) >= enough:
+        first_stage = 0.8 * first_stage.ravel()  # a little flatter, so that no weight is huge
+        picked = _systematic_resample(special.softmax(first_stage), rng)
+        particles, exact = _simulate(start, years, catchability, picked, effort, known, rng)
+        log_weights = log_prior_ratio.ravel()[picked] + tempering @ exact - first_stage[picked]
+        weights = special.softmax(log_weights)
+        draws_left = _effective_sample_size(np.bincount(picked % draws, weights))
+        if draws_left >= enough:
             break
-    kept = _resample(weights, rng)
-    catch, adults, recruits, spring = (part[kept] for part in found[:4])
-    return Prediction(catch, adults, recruits, spring, left, trust)
+
+    kept = _systematic_resample(weights, rng)
+    return Prediction(
+        catch=particles.catch[kept],
+        adults=particles.adults[kept],
+        recruits=particles.recruits[kept],
+        next_spring=particles.next_spring[kept],
+        draws_left=draws_left,
+        tempering=tempering,
+    )
 
 
-def _effective(weights: np.ndarray) -> float:
+def _effective_sample_size(weights: np.ndarray) -> float:
     return float(1 / np.sum(weights**2))
 
 
-def _resample(weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _systematic_resample(weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     evenly = (np.arange(SIMULATIONS) + rng.random()) / SIMULATIONS
     return np.searchsorted(weights.cumsum(), evenly).clip(max=len(weights) - 1)
 
@@ -113,30 +125,36 @@ def _simulate(
     start: Start,
     years: Conditions,
     catchability: np.ndarray,
-    picked: np.ndarray,  # places among all offers and draws
+    picked: np.ndarray,  # flat indices into [proposal, draw]
     effort: np.ndarray,
     known: Known | None,
     rng: np.random.Generator,
 ) -> tuple[Prediction, np.ndarray]:
-    """And the log-likelihoods [2, simulation] of the counts and of the sizes that are `known`."""
-    offer, draw = np.divmod(picked, len(start.crabs))
+    """Simulate the `picked` proposals.
+
+    Also returns the log-likelihoods [2, simulation] of the counts and of the sizes that are
+    `known`.
+    """
+    proposal, draw = np.divmod(picked, len(start.crabs))
     p = {n: v[draw] for n, v in start.p.items()}
-    year = Conditions(*(c[offer, draw] for c in years))
+    year = Conditions(*(c[proposal, draw] for c in years))
     noise = start.version.catch_noise(p)
     hazards = rates.trap_hazards(p)
     catch = np.zeros((len(picked), *effort.shape))
-    log_chances = np.zeros((2, len(picked)))
+    log_likelihoods = np.zeros((2, len(picked)))
 
     def trap(period: int, crabs: np.ndarray) -> np.ndarray:
-        each = (catchability[offer, draw, period, None] * effort[period])[..., None] * hazards
+        each = (catchability[proposal, draw, period, None] * effort[period])[..., None] * hazards
         to_come = effort[period] > 0
         swing = None
-        if known and (seen := to_come & ~np.isnan(known.crabs[period])).any():
-            catch[:, period, seen] = caught = known.crabs[period, seen]
+        seen = to_come & ~np.isnan(known.crabs[period]) if known else np.zeros_like(to_come)
+        if known and seen.any():
+            caught = known.crabs[period, seen]
+            catch[:, period, seen] = caught
             fit, swing, expected = given_catch(each[:, seen], crabs, caught, noise, rng)
-            log_chances[0] += fit
-            log_chances[1] += _of_sizes(
-                known.sizes[period, seen], expected, _precision(start.p)[draw]
+            log_likelihoods[0] += fit
+            log_likelihoods[1] += _size_log_likelihood(
+                known.sizes[period, seen], expected, _size_precision(start.p)[draw]
             )
             crabs = (crabs - np.vecmat(caught / expected.sum(axis=2), expected)).clip(0)
             to_come &= ~seen
@@ -156,9 +174,11 @@ def _simulate(
         year.base_mortality,
         trap,
     )
-    later = season.winter(p, start.winter_form, autumn, *year[2:], rng)
+    later = season.winter(
+        p, start.winter_form, autumn, year.winter_mortality, year.winter_shock, rng
+    )
     found = Prediction(catch, spring.sum(axis=1), year.recruits, later, len(start.crabs))
-    return found, log_chances
+    return found, log_likelihoods
 
 
 def given_catch(
@@ -168,8 +188,11 @@ def given_catch(
     noise: CatchNoise,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The log-likelihood of a half-month's counts, less their factorials; a swing [simulation, 1]
-    that fits them; and with it, the catch expected [simulation, trap, size]."""
+    """Condition one half-month on its counts.
+
+    Returns their marginal log-likelihood [simulation], less their factorials; a draw of the swing
+    from its posterior [simulation, 1]; and the catch expected with it [simulation, trap, size].
+    """
     hazard = np.maximum(hazards.sum(axis=1), 1e-30)
     sd = noise.swing_sd[:, None]
     nodes = _SWINGS if sd.any() else np.zeros(1)
@@ -191,19 +214,22 @@ def given_catch(
     return special.logsumexp(joint, axis=1), swings[rows, node, None], expected
 
 
-def _precision(p: rates.Parameters) -> np.ndarray:
+def _size_precision(p: rates.Parameters) -> np.ndarray:
     fitted = p.get("size_precision", np.zeros(1))
     return fitted if np.ptp(fitted) else np.full(len(p["growth_sd"]), _SIZE_PRECISION)
 
 
-def _with_strays(shares: np.ndarray) -> np.ndarray:
+def _contaminated(shares: np.ndarray) -> np.ndarray:
+    """The size shares, mixed with a uniform for widths that were recorded wrongly."""
     return (1 - rates.STRAYS) * shares + rates.STRAYS / CLASSES
 
 
-def _of_sizes(sizes: np.ndarray, expected: np.ndarray, precision: np.ndarray) -> np.ndarray:
-    """The log-likelihood of `sizes` [trap, size], less their factorials."""
+def _size_log_likelihood(
+    sizes: np.ndarray, expected: np.ndarray, precision: np.ndarray
+) -> np.ndarray:
+    """The Dirichlet-multinomial log-likelihood of `sizes` [trap, size], less their factorials."""
     trap, size = np.nonzero(sizes)
-    shares = _with_strays(expected[:, trap, size] / expected.sum(axis=2)[:, trap])
+    shares = _contaminated(expected[:, trap, size] / expected.sum(axis=2)[:, trap])
     alpha = precision[:, None] * shares
     whole = precision[:, None]
     ways = special.gammaln(alpha + sizes[trap, size]) - special.gammaln(alpha)
@@ -211,50 +237,56 @@ def _of_sizes(sizes: np.ndarray, expected: np.ndarray, precision: np.ndarray) ->
     return ways.sum(axis=1) - in_all.sum(axis=1)
 
 
-def _offer(
+def _propose(
     start: Start, years: Conditions, effort: np.ndarray, known: Known, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each season on offer [offer, draw]: a catchability that suits the counts; the log odds
-    that undo that choice; and the rough log-likelihoods [2, ...] of the counts and the sizes.
+    """The filter's first stage, for each of these `years` [proposal, draw].
 
-    The catch is taken to be linear in the recruits and the catchability, and cells independent.
+    Returns a catchability drawn near its posterior; the log of its prior over that proposal
+    density; and the approximate log-likelihoods [2, ...] of the counts and the sizes. The
+    approximation takes the catch to be linear in recruits and catchability, and cells independent.
     """
     noise = start.version.catch_noise(start.p)
-    cells = np.argwhere((effort > 0) & ~np.isnan(known.crabs))
-    usual = CatchNoise(*(np.median(part, keepdims=True) for part in noise))
-    clumping = float(usual.clumping[0])
-    precision = float(np.median(_precision(start.p)))
-    shape = (1 + clumping) / max(float(usual.swing_sd[0] ** 2 + usual.patchiness[0]), 1e-3)
-    recruits = years.recruits.astype("f4")
-    by_size = _expected_catch(start, years, effort)
-    means = np.empty((*recruits.shape, len(cells)), "f4")
-    rough = np.zeros((2, *recruits.shape))
-    for cell, (period, trap) in enumerate(cells):
-        (old, young) = by_size[period][:, :, trap]
-        sizes = known.sizes[period, trap]
-        means[..., cell] = in_all = old.sum(axis=1) + recruits * young.sum(axis=1) + 1e-6
-        for size in np.flatnonzero(sizes):
-            alpha = precision * _with_strays((old[:, size] + recruits * young[:, size]) / in_all)
-            # The rising product of that many terms: the first, and the rest at their middle.
-            rough[1] += np.log(alpha) + (sizes[size] - 1) * np.log(alpha + sizes[size] / 2)
+    typical = CatchNoise(*(np.median(part, keepdims=True) for part in noise))
+    clumping = float(typical.clumping[0])
+    precision = float(np.median(_size_precision(start.p)))
+    shape = (1 + clumping) / max(float(typical.swing_sd[0] ** 2 + typical.patchiness[0]), 1e-3)
 
-    # On the log scale the counts are about linear in the normals behind the catchability.
+    cells = np.argwhere((effort > 0) & ~np.isnan(known.crabs))
+    recruits = years.recruits.astype("f4")
+    expected = _expected_catch(start, years, effort)
+    means = np.empty((*recruits.shape, len(cells)), "f4")
+    approximate = np.zeros((2, *recruits.shape))
+    for cell, (period, trap) in enumerate(cells):
+        of_adults, per_recruit = expected[period][:, :, trap]
+        mean = of_adults.sum(axis=1) + recruits * per_recruit.sum(axis=1) + 1e-6
+        means[..., cell] = mean
+        sizes = known.sizes[period, trap]
+        for size in np.flatnonzero(sizes):
+            share = (of_adults[:, size] + recruits * per_recruit[:, size]) / mean
+            alpha = precision * _contaminated(share)
+            # The rising factorial: its first term, and the rest at their middle.
+            approximate[1] += np.log(alpha) + (sizes[size] - 1) * np.log(alpha + sizes[size] / 2)
+
+    # Log counts are about linear in the normals behind catchability: a Bayesian linear regression.
     caught = known.crabs[tuple(cells.T)]
-    loadings = usual.loadings[0, cells[:, 0]]
-    weighed = loadings.T * _GUIDED / (1 + clumping) / (1 / (caught + 0.5) + 1 / shape)
-    spread = np.linalg.inv(np.eye(len(weighed)) + weighed @ loadings)
-    root = np.linalg.cholesky(spread)
-    blind = rng.normal(size=(*recruits.shape, len(spread)))
-    normals = np.log((caught + 0.5) / (means + 0.5)) @ (spread @ weighed).T + blind @ root.T
+    loadings = typical.loadings[0, cells[:, 0]]
+    weighted = loadings.T * _GUIDED / (1 + clumping) / (1 / (caught + 0.5) + 1 / shape)
+    covariance = np.linalg.inv(np.eye(len(weighted)) + weighted @ loadings)
+    residuals = np.log((caught + 0.5) / (means + 0.5))
+    standard = rng.normal(size=(*recruits.shape, len(covariance)))
+    normals = residuals @ (covariance @ weighted).T + standard @ np.linalg.cholesky(covariance).T
+    log_prior_ratio = np.sum(standard**2 - normals**2, axis=2) / 2
+
     catchability = noise.catchability(normals)
     means *= catchability[..., cells[:, 0]]
-    of_counts = caught * np.log(means) - (caught + shape) * np.log1p(means / shape)
-    rough[0] = of_counts.sum(axis=2) / (1 + clumping)
-    return catchability, np.sum(blind**2 - normals**2, axis=2) / 2, rough
+    by_cell = caught * np.log(means) - (caught + shape) * np.log1p(means / shape)
+    approximate[0] = by_cell.sum(axis=2) / (1 + clumping)
+    return catchability, log_prior_ratio, approximate
 
 
 def _expected_catch(start: Start, years: Conditions, effort: np.ndarray) -> list[np.ndarray]:
-    """In each period, from the spring's crabs and from one recruit: [2, draw, trap, size]."""
+    """Each period's mean catch, of the spring's crabs and of one recruit: [2, draw, trap, size]."""
     hazards = rates.trap_hazards(start.p)
     catches = []
 

@@ -4,6 +4,7 @@
 forecast. Each function appends its own axes to that shape. docs/model.md has the equations.
 """
 
+import math
 from collections.abc import Mapping
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -58,7 +59,10 @@ def _with_axes(p: Parameters, count: int, *names: str) -> list[Array]:
 
 
 def growth_left(p: Parameters, start: Array, end: Array) -> Array:
-    """The share of the gap to the asymptotic size that is left after growing: [..., interval]."""
+    """The share of the gap to the asymptotic size that is left after growing: [..., interval].
+
+    It is seasonal von Bertalanffy growth, in Somers's form.
+    """
     k, amplitude, phase = _with_axes(p, 1, "growth_rate", "growth_seasonality", "growth_phase")
     xp, _ = namespace(k)
     season = xp.sin(2 * np.pi * (end - phase)) - xp.sin(2 * np.pi * (start - phase))
@@ -83,7 +87,8 @@ def growth_kernels(
 
 def growth_by_draw(p: Parameters) -> np.ndarray:
     """`growth_kernels` of many draws, in single precision and by parts, to keep memory low."""
-    parts = np.array_split(np.arange(draws := len(p["growth_sd"])), -(-draws // 50))
+    draws = len(p["growth_sd"])
+    parts = np.array_split(np.arange(draws), math.ceil(draws / 50))
     return np.concatenate(
         [growth_kernels({n: v[i] for n, v in p.items()}).astype("f4") for i in parts]
     )

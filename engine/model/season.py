@@ -19,7 +19,7 @@ def through_the_season(
     base_mortality: np.ndarray,
     trap: Callable[[int, np.ndarray], np.ndarray],
 ) -> np.ndarray:
-    """From 1 April to the crabs entering winter. `trap(period, crabs)` returns those left."""
+    """The crabs entering winter, from those on 1 April. `trap(period, crabs)` gives those left."""
     survival = rates.season_survival(base_mortality, p["size_mortality"])
     for period in range(PERIODS):
         if period == RECRUIT_PERIOD:
@@ -68,5 +68,5 @@ def winter(
 
 
 def whole_crabs(crabs: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Rounded at random, which keeps thin tails."""
+    """The crabs as integers, by stochastic rounding, which keeps thin tails."""
     return np.floor(crabs.clip(0) + rng.random(crabs.shape)).astype(int)

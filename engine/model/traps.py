@@ -21,21 +21,21 @@ _OWN = tuple(f"own{number + 1}" for number in range(MAX_TRAPS))
 
 
 class ByTrap(dict[str, Any]):
-    """Values by the names of a site's own trap types, for a frozen dataclass. Do not change it."""
+    """A hashable dict of values by name, for a frozen dataclass. Do not change it."""
 
     def __hash__(self) -> int:  # type: ignore[override]
         return hash(frozenset(self.items()))
 
 
 class Curve(NamedTuple):
-    """A trap type's hazard by size: a bell, or else a logistic."""
+    """A trap type's size selectivity curve, which is a bell or else a logistic."""
 
     stem: str
     is_bell: bool
 
     @property
     def top(self) -> str:
-        """The name of its highest hazard."""
+        """The name of the variable that is its greatest hazard."""
         return f"{self.stem}_max_hazard"
 
     @property
@@ -60,19 +60,19 @@ def curves_of(own: OwnTraps) -> dict[str, Curve]:
 
 
 def curves_in(variables: Container[str]) -> list[Curve]:
-    """The same curves, known only by their variables."""
+    """The curve of each of a fit's trap types, found from the names of its variables."""
     return [*PAPERS_CURVES.values(), *(c for c in OWN_CURVES if c.shape[0] in variables)]
 
 
 def trap_name(trap: str) -> str:
-    """As it is written within a sentence, where a number of trap-days may come before it."""
+    """A trap type's name as it is written in a sentence, perhaps after a number."""
     if trap[:1].isdigit():
         return f"“{trap}”"
     return "Fukui" if trap == "fukui" else trap
 
 
 def trap_key(name: str) -> str:
-    """Names that differ only in case, spacing or the encoding of accents are one trap type."""
+    """A key that is the same for names that differ only in case, spacing or encoding."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 

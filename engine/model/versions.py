@@ -69,12 +69,12 @@ class Version(ABC):
         return Conditions(*np.broadcast_arrays(recruits, *mortality))
 
     def catch_noise(self, p: Parameters) -> CatchNoise:
-        """How far real catches stray from what the hazards give. In the paper, not at all."""
+        """The observation noise of the draws in `p`. The published versions have none."""
         return CatchNoise(*np.zeros((len(_NOISE), np.size(p["growth_sd"]))))
 
     @abstractmethod
     def winter_parameters(self, p: Parameters) -> list[np.ndarray]:
-        """What decides how harsh future winters are, each [draw]."""
+        """The parameters that decide how harsh future winters are, each [draw]."""
 
     @abstractmethod
     def _recruits(self, location: np.ndarray, scale: np.ndarray, uniform: np.ndarray) -> np.ndarray:
@@ -82,11 +82,11 @@ class Version(ABC):
 
     @abstractmethod
     def _mortality(self, p: Parameters, shape: tuple[int, ...], seed: int) -> list[np.ndarray]:
-        """β, α_o and ε, each [year, draw] or [draw]."""
+        """Draws of β, α_o and ε, each [year, draw] or [draw]."""
 
 
 class Original(Version):
-    """The paper's: normal recruits, and gamma mortality each summer and winter."""
+    """The paper's model: normal recruits, and gamma mortality each summer and winter."""
 
     name = "original"
     own_parameters = (
@@ -107,15 +107,14 @@ class Original(Version):
         return np.maximum(location - scale * special.ndtri_exp(upper), 0)
 
     def _mortality(self, p: Parameters, shape: tuple[int, ...], seed: int) -> list[np.ndarray]:
-        summer, winter = (
-            stream(seed, name).standard_gamma(p[f"{name}_shape"], shape) / p[f"{name}_rate"]
-            for name in ("base_mortality", "winter_mortality")
-        )
-        return [summer, winter, np.zeros(shape)]
+        def gamma(name: str) -> np.ndarray:
+            return stream(seed, name).standard_gamma(p[f"{name}_shape"], shape) / p[f"{name}_rate"]
+
+        return [gamma("base_mortality"), gamma("winter_mortality"), np.zeros(shape)]
 
 
 class Revised(Version):
-    """The authors' later one: log-normal recruits, steady mortality, and a shock each winter."""
+    """The authors' later model: log-normal recruits, steady mortality, and winter shocks."""
 
     name = "revised"
     own_parameters = ("winter_shock_sd",)
@@ -132,7 +131,7 @@ class Revised(Version):
 
 
 class Field(Version):
-    """Ours, for real records: catchability wanders, and crowding levels off."""
+    """Our model for real records, in which catchability wanders and crowding levels off."""
 
     name = "field"
     own_parameters = (
@@ -155,8 +154,9 @@ class Field(Version):
         return [p["winter_mortality_median"], p["winter_shock_median"]]
 
     def catch_noise(self, p: Parameters) -> CatchNoise:
-        """A fit of format 1 has only the swings and the clumping."""
-        return CatchNoise(*np.broadcast_arrays(*(np.atleast_1d(p.get(n, 0.0)) for n in _NOISE)))
+        # A fit of format 1 has only the swings and the clumping.
+        parts = [np.atleast_1d(p.get(name, 0.0)) for name in _NOISE]
+        return CatchNoise(*np.broadcast_arrays(*parts))
 
     def _recruits(self, location: np.ndarray, scale: np.ndarray, uniform: np.ndarray) -> np.ndarray:
         return _log_normal(location, scale, uniform, most=parameters.MAX_CRABS)

@@ -4,8 +4,9 @@ The forecast, the search and the field fit are all made of these. `crabs` is one
 block of draws for the first two, and every class of one draw for the fit. Only growth mixes the
 classes, so only it has a form for each. `season.py` has the same steps for whole crabs.
 
-A crab's `worth` is how much one more would add to whatever is being differentiated. An adjoint
-takes the worth of a step's results, and returns that of its crabs and then the slopes by its rates.
+The adjoints are reverse-mode differentiation, written by hand. `d_x` is the derivative by x of
+whatever is being differentiated. An adjoint takes the derivatives by a step's results, and returns
+that by its crabs, and then those by its rates.
 """
 
 import numpy as np
@@ -22,14 +23,14 @@ TRACE = 1e-15
 
 @inlined
 def feedback(adults_left: Vector, log_rebound: float, local: float) -> Vector:
-    """What multiplies the recruits, (1 − s + s·a)·r^(1 − a), where a share a of adults is left."""
+    """The multiplier of the recruits, (1 − s + s·a)·r^(1 − a), with a share a of adults left."""
     gone = 1 - adults_left
     return (1 - local * gone) * decay(-log_rebound * gone)
 
 
 @inlined
-def feedback_slope(adults_left: Vector, log_rebound: float, local: float) -> Vector:
-    """Its derivative by a."""
+def feedback_derivative(adults_left: Vector, log_rebound: float, local: float) -> Vector:
+    """The derivative of `feedback` by a."""
     gone = 1 - adults_left
     return (local - log_rebound * (1 - local * gone)) * decay(-log_rebound * gone)
 
@@ -41,9 +42,9 @@ def recruit(crabs: Vector, recruits: Vector, shares: Vector) -> Vector:
 
 
 @inlined
-def recruit_adjoint(worth: Vector, recruits: Vector, shares: Vector) -> tuple[Vector, Vector]:
-    """The slopes by the recruits of each class, and by its share. Worth itself is unchanged."""
-    return worth * shares, worth * recruits
+def recruit_adjoint(d_crabs: Vector, recruits: Vector, shares: Vector) -> tuple[Vector, Vector]:
+    """The derivatives by each class's recruits, and by its share. `d_crabs` is unchanged."""
+    return d_crabs * shares, d_crabs * recruits
 
 
 @inlined
@@ -54,10 +55,10 @@ def catch(crabs: Vector, escape: Vector) -> tuple[Vector, Vector]:
 
 @inlined
 def catch_adjoint(
-    worth_left: Vector, worth_caught: Vector, left: Vector, escape: Vector
+    d_left: Vector, d_caught: Vector, left: Vector, escape: Vector
 ) -> tuple[Vector, Vector]:
-    """And the slope by log escape."""
-    return worth_caught + (worth_left - worth_caught) * escape, (worth_left - worth_caught) * left
+    """The derivatives by the crabs before the catch, and by log escape."""
+    return d_caught + (d_left - d_caught) * escape, (d_left - d_caught) * left
 
 
 @inlined
@@ -67,17 +68,17 @@ def remove(crabs: Sizes, removed: float, readiness: Sizes) -> Sizes:
 
 
 @inlined
-def remove_adjoint(worth: Sizes, crabs: Sizes, removed: float, readiness: Sizes) -> Sizes:
-    """One more crab within reach also spares the others."""
+def remove_adjoint(d_crabs: Sizes, crabs: Sizes, removed: float, readiness: Sizes) -> Sizes:
+    """The derivative by the crabs before it. One more within reach also spares the others."""
     reach = total(readiness * crabs) + 1e-9
     hazard = removed * readiness / reach
-    kept = worth * decay(hazard)
+    kept = d_crabs * decay(hazard)
     return kept + readiness * (total(kept * crabs * hazard) / reach)
 
 
 @inlined
 def grow(crabs: Sizes, kernels: Sizes, period: int) -> Sizes:
-    """By `kernels` [period, from]. By their transposes [period, to], it is its own adjoint."""
+    """A half-month's growth, by `kernels` [period, from]. By their transposes it is its adjoint."""
     grown = every_size(0)
     for size in range(CLASSES):
         grown += at_size(crabs, size) * kernels[period, size]
@@ -91,16 +92,19 @@ def survive(crabs: Vector, survival: Vector) -> Vector:
 
 
 @inlined
-def survive_adjoint(worth: Vector, crabs: Vector, survival: Vector) -> tuple[Vector, Vector]:
-    """And the slope by log survival."""
-    return survival * worth, survival * worth * crabs
+def survive_adjoint(d_crabs: Vector, crabs: Vector, survival: Vector) -> tuple[Vector, Vector]:
+    """The derivatives by the crabs before it, and by log survival."""
+    return survival * d_crabs, survival * d_crabs * crabs
 
 
 @inlined
 def grow_and_survive(
     crabs: Lanes, kernels: Lanes, entry: int, bands: np.ndarray, survival: Lanes, later: Lanes
 ) -> int:
-    """Fill `later` [size], by the banded kernel that starts at `entry`. Return where it ends."""
+    """Growth and then survival into `later` [size], by the banded kernel that starts at `entry`.
+
+    Returns the entry at which the next period's kernel starts.
+    """
     at = np.uint64(entry)  # unsigned indices need no check for wrapping round
     for pair in range(CLASSES // 2):  # two rows at once keep the processor's adders busy
         lower = upper = splat(TRACE)
@@ -115,13 +119,13 @@ def grow_and_survive(
 
 @inlined
 def grow_and_survive_adjoint(
-    worth: Lanes, kernels: Lanes, entry: int, bands: np.ndarray, survival: Lanes, earlier: Lanes
+    d_crabs: Lanes, kernels: Lanes, entry: int, bands: np.ndarray, survival: Lanes, earlier: Lanes
 ) -> None:
-    """Add to `earlier` [size]."""
+    """Add the derivative by the crabs before `grow_and_survive` to `earlier` [size]."""
     at = np.uint64(entry)
     for pair in range(CLASSES // 2):
-        lower = survive(worth[2 * pair], survival)
-        upper = survive(worth[2 * pair + 1], survival)
+        lower = survive(d_crabs[2 * pair], survival)
+        upper = survive(d_crabs[2 * pair + 1], survival)
         for source in range(bands[pair, 0], bands[pair, 1]):
             earlier[source] += kernels[at] * lower + kernels[at + np.uint64(1)] * upper
             at += np.uint64(2)
@@ -137,9 +141,9 @@ def winter(by_size: Vector, flat: Vector, levels_off: bool) -> Vector:
 
 @inlined
 def winter_adjoint(
-    worth: Vector, crabs: Vector, by_size: Vector, flat: Vector, levels_off: bool
+    d_crabs: Vector, crabs: Vector, by_size: Vector, flat: Vector, levels_off: bool
 ) -> tuple[Vector, Vector, Vector]:
-    """Of the expected survivors. And the slopes by the hazard's two parts."""
-    worth *= winter(by_size, flat, levels_off)
-    lost = where(by_size + flat > 0, -worth * crabs, 0)
-    return worth, lost / (1 + by_size) if levels_off else lost, lost
+    """The derivatives by the autumn's crabs and by the hazard's two parts, through the mean."""
+    d_crabs *= winter(by_size, flat, levels_off)
+    lost = where(by_size + flat > 0, -d_crabs * crabs, 0)
+    return d_crabs, lost / (1 + by_size) if levels_off else lost, lost

@@ -12,7 +12,7 @@ from engine.model.traps import OwnTraps, curves_of
 
 
 def by_name(draws: xr.Dataset) -> dict[str, np.ndarray]:
-    """Each is [chain, draw]. Sizes are summed."""
+    """Each scalar's draws [chain, draw], named like `recruits[2021]`. Sizes are summed."""
     chains = {}
     for name in filter(draws.__contains__, PARAMETERS):
         variable = draws[name].astype(float)
@@ -27,7 +27,7 @@ def by_name(draws: xr.Dataset) -> dict[str, np.ndarray]:
 
 
 def statistic(name: str, chains: list[np.ndarray], **options: Any) -> pd.Series:
-    """ArviZ's "rhat" or "ess" of each."""
+    """ArviZ's "rhat" or "ess" of each array [chain, draw]."""
     from arviz_stats.base import array_stats  # slow to import
 
     with warnings.catch_warnings(action="ignore"):  # one chain gives NaN, rightly

@@ -1,7 +1,12 @@
-"""Whether the chains behind a posterior agree, by ArviZ's diagnostics, and which fit is best."""
+"""Convergence diagnostics, and model comparison by WAIC.
+
+R-hat and the effective sample sizes are ArviZ's. The limits on them are those of Vehtari, Gelman,
+Simpson, Carpenter and Bürkner, "Rank-normalization, folding, and localization: an improved R-hat".
+"""
 
 import re
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +21,7 @@ MIN_ESS = 400
 MAX_DIVERGENT = 0.01  # of the sampler's steps
 MAX_CUT_OFF = 0.1  # of them; our choice
 
-_verdicts = Cache(megabytes=10)
+_worst_diagnostics = Cache(megabytes=10)
 
 
 class Convergence(NamedTuple):
@@ -33,33 +38,41 @@ class Convergence(NamedTuple):
 
 
 def convergence(posterior: Posterior) -> Convergence:
-    """Whether the posterior meets the usual standards of R-hat, sample sizes and divergences."""
+    """The posterior's diagnostics, and whether they meet the usual standards."""
+    rhat, bulk, tail = _worst_diagnostics.get(_identity(posterior), partial(_worst, posterior))
+    divergences, divergent_share = _count_steps(posterior, "diverging")
+    _, cut_off_share = _count_steps(posterior, "cut_off")
+    has_enough = bulk >= MIN_ESS and tail >= MIN_ESS
+    return Convergence(
+        max_rhat=rhat,
+        min_ess_bulk=bulk,
+        divergences=divergences,
+        divergent_share=divergent_share,
+        converged=rhat <= MAX_RHAT and has_enough and (divergent_share or 0) < MAX_DIVERGENT,
+        min_ess_tail=tail,
+        cut_off_share=cut_off_share,
+    )
 
-    def judge() -> tuple[float, ...]:
-        stored = str(posterior.tree.attrs.get("convergence"))
-        if found := re.fullmatch(key + 3 * r" (\d+\.\d+)", stored):
-            return tuple(map(float, found.groups()))
-        every = list(by_name(posterior.tree["posterior"].dataset).values())
-        chains = [c for c in every if np.ptp(c)] or every  # not those held fixed
-        worst = (
-            statistic("rhat", chains).max(),
-            statistic("ess", chains).min(),
-            tail_ess(chains).min(),
-        )
-        return tuple(map(float, worst))
 
-    def count(name: str) -> tuple[int | None, float | None]:
-        if not (stats := posterior.tree.children.get("sample_stats")) or name not in stats:
-            return None, None
-        steps = int(np.nan_to_num(stats[name].to_numpy(), posinf=0, neginf=0).sum())
-        return steps, steps / (len(posterior) * _steps_per_draw(posterior))
+def _worst(posterior: Posterior) -> tuple[float, ...]:
+    """The worst R-hat, bulk ESS and tail ESS: as `note_convergence` stored them, or afresh."""
+    stored = str(posterior.tree.attrs.get("convergence"))
+    if figures := re.fullmatch(_identity(posterior) + 3 * r" (\d+\.\d+)", stored):
+        return tuple(map(float, figures.groups()))
+    every = list(by_name(posterior.tree["posterior"].dataset).values())
+    chains = [c for c in every if np.ptp(c)] or every  # not those held fixed
+    rhat = statistic("rhat", chains).max()
+    bulk = statistic("ess", chains).min()
+    return float(rhat), float(bulk), float(tail_ess(chains).min())
 
-    key = _judged(posterior)
-    (rhat, bulk, tail) = _verdicts.get(key, judge)
-    (divergences, share) = count("diverging")
-    is_enough = bulk >= MIN_ESS and tail >= MIN_ESS
-    converged = rhat <= MAX_RHAT and is_enough and (share or 0) < MAX_DIVERGENT
-    return Convergence(rhat, bulk, divergences, share, converged, tail, count("cut_off")[1])
+
+def _count_steps(posterior: Posterior, name: str) -> tuple[int | None, float | None]:
+    """The sum of one of the `sample_stats`, and that as a share of all steps."""
+    stats = posterior.tree.children.get("sample_stats")
+    if not stats or name not in stats:
+        return None, None
+    steps = int(np.nan_to_num(stats[name].to_numpy(), posinf=0, neginf=0).sum())
+    return steps, steps / (len(posterior) * _steps_per_draw(posterior))
 
 
 def note_convergence(posterior: Posterior, found: Convergence | None = None) -> None:
@@ -69,27 +82,25 @@ def note_convergence(posterior: Posterior, found: Convergence | None = None) -> 
     """
     found = found or convergence(posterior)
     figures = f"{found.max_rhat} {found.min_ess_bulk} {found.min_ess_tail}"
-    posterior.tree.attrs["convergence"] = f"{_judged(posterior)} {figures}"
+    posterior.tree.attrs["convergence"] = f"{_identity(posterior)} {figures}"
 
 
-def _judged(posterior: Posterior) -> str:
+def _identity(posterior: Posterior) -> str:
     return f"{posterior.fingerprint} {posterior.tree['posterior'].sizes['chain']}"
 
 
 def _steps_per_draw(posterior: Posterior) -> int:
-    """A file without this attribute has it in its command, or was made with the default of 2."""
-    if re.fullmatch(
-        r"[1-9]\d*", steps := str(posterior.tree["sample_stats"].attrs.get("steps_per_draw"))
-    ):
-        return int(steps)
-    given = re.search(
-        r'(?:--thin[ =]|"thin": )([1-9]\d*)', str(posterior.tree.attrs.get("command"))
-    )
+    """The thinning. A file that does not store it has it in its command, or took the default."""
+    stored = str(posterior.tree["sample_stats"].attrs.get("steps_per_draw"))
+    if re.fullmatch(r"[1-9]\d*", stored):
+        return int(stored)
+    command = str(posterior.tree.attrs.get("command"))
+    given = re.search(r'(?:--thin[ =]|"thin": )([1-9]\d*)', command)
     return int(given[1]) if given else 2
 
 
 def rank_counts(posterior: Posterior, name: str, bins: int = 10) -> np.ndarray:
-    """How many of each chain's draws fall in each part of the joint ranking: [chain, bin]."""
+    """The counts for a rank plot: each chain's draws in each bin of the joint ranks."""
     from arviz_stats.base import array_stats
 
     chains = by_name(posterior.tree["posterior"].dataset)[name]
@@ -98,7 +109,7 @@ def rank_counts(posterior: Posterior, name: str, bins: int = 10) -> np.ndarray:
 
 
 def compare_by_waic(posteriors: Sequence[Posterior]) -> pd.DataFrame:
-    """Fits of the same records, best first. Standard errors are paired by half-month."""
+    """A table of fits of the same records by WAIC, best first, with paired standard errors."""
     trapped = posteriors[0].tree["constant_data/effort"].to_numpy().any(axis=2)
     waic = np.array([posterior.tree["checks/waic"].to_numpy()[trapped] for posterior in posteriors])
     above = waic - waic[waic.sum(axis=1).argmin()]

@@ -17,7 +17,7 @@ from engine.model.grid import CLASSES, SIZE_MM
 from engine.model.traps import TRAPS, OwnTraps, check_own_traps, curves_in, curves_of
 from engine.model.versions import VERSIONS, Version
 from engine.posterior.chains import parameter_table
-from engine.posterior.layout import GROUPS, fits_the_draws
+from engine.posterior.layout import GROUPS, matches_the_draws
 from engine.posterior.netcdf import PROGRAMME_MARK, write_netcdf
 from engine.support.errors import InputError, check_choice
 from engine.support.notebook_display import Tabular
@@ -43,8 +43,9 @@ class Posterior(Tabular):
     is_chosen = True  # False if it was opened only because the user named no fit
 
     def __init__(self, tree: xr.DataTree, name: str) -> None:
+        name = " ".join(lines_of(name))
         self.tree = tree
-        self.name = (name := " ".join(lines_of(name)))
+        self.name = name
         try:
             _check_format(tree)
             self.model = check_choice("model", tree.attrs.get("model"), VERSIONS)
@@ -62,11 +63,9 @@ class Posterior(Tabular):
         self.notes = lines_of(tree.attrs.get("notes", ""))
         self.years: list[int] = tree["posterior"]["year"].to_numpy().astype(int).tolist()
         groups = {group: tree[group].dataset for group in GROUPS if group in tree.children}
-        if odd := [
-            g
-            for g in groups
-            if not fits_the_draws(g, groups[g], tree["posterior"].dataset, self.traps)
-        ]:
+        draws = tree["posterior"].dataset
+        odd = [g for g in groups if not matches_the_draws(g, groups[g], draws, self.traps)]
+        if odd:
             self.tree = tree.drop_nodes(odd)
             self.notes.append(f"Left out, as not matching this file's draws: {', '.join(odd)}.")
 
@@ -174,7 +173,8 @@ def _own_traps(tree: xr.DataTree, draws: Mapping[str, np.ndarray]) -> OwnTraps:
         listed = json.loads(str(tree.attrs.get("own_traps", "{}")))
     except (ValueError, RecursionError):
         raise InputError("own_traps is not a list of trap types.") from None
-    curves = list(curves_of(own := check_own_traps(listed)).values())
+    own = check_own_traps(listed)
+    curves = list(curves_of(own).values())
     if curves != curves_in(draws) or any(n not in draws for c in curves for n in c.variables):
         raise InputError("own_traps does not match the trap types in the posterior.")
     return own

@@ -43,7 +43,9 @@ _SIGNED = ("sample_stats", "log_likelihood", "checks")
 _MOST = 1e12  # of anything counted
 
 
-def fits_the_draws(name: str, group: xr.Dataset, draws: xr.Dataset, traps: Sequence[str]) -> bool:
+def matches_the_draws(
+    name: str, group: xr.Dataset, draws: xr.Dataset, traps: Sequence[str]
+) -> bool:
     """Whether a group has the format's dimensions, as long as the draws', and possible values."""
     lengths = {"period": PERIODS, "trap": len(traps), "size": CLASSES, "year": draws.sizes["year"]}
     if name != "posterior_predictive":  # which may be of fewer draws

@@ -59,7 +59,8 @@ def load_posterior(source: str | Path | None = None) -> Posterior:
 
 def resave(source: Path, copy: Path) -> str:
     """Write a copy that holds only what the format names, and return its site."""
-    (posterior := load_posterior(source)).save(copy)
+    posterior = load_posterior(source)
+    posterior.save(copy)
     return posterior.site
 
 

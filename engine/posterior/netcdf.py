@@ -26,8 +26,8 @@ from engine.support.errors import InputError, check_size
 from engine.support.files import Source
 from engine.support.outputs import PROGRAMME_MARK, save
 
-_MAX_MB = 300
-_MAX_SWELLING = 5  # any file may unpack to the first; a large one, so many times
+_MAX_MB = 300  # that any file may unpack to
+_MAX_SWELLING = 5  # times its own size, that a larger one may
 _ATTRIBUTES = (
     *("crabcast_format", "crabcast_version", "model", "winter_form", "created"),
     *("site", "credit", "command", "notes", "steps_per_draw", "convergence", "own_traps"),
@@ -49,7 +49,7 @@ def write_netcdf(tree: xr.DataTree, path: Path) -> None:
 
 
 def netcdf_bytes(tree: xr.DataTree) -> bytes:
-    """Made in memory, since HDF5 crashes the process if the disk fills while it writes."""
+    """A tree as NetCDF-4, made in memory, since HDF5 crashes if the disk fills while it writes."""
     encoding = {
         group.path: {name: {"zlib": True, "shuffle": True} for name in group.data_vars}
         for group in tree.children.values()
@@ -75,7 +75,7 @@ def read_netcdf(source: Path | Source) -> xr.DataTree:
 def read_arrays(
     path: Path, attributes: Iterable[str], groups: Mapping[str, Iterable[str]]
 ) -> tuple[dict[str, Any], dict[str, dict[str, np.ndarray]]]:
-    """Those that it has of these root attributes, and of each group's arrays of numbers."""
+    """Whichever of these root attributes, and of each group's arrays, a file has."""
     with _opened(path) as file:
         reader = _Reader(path.name, file)
         found = {}

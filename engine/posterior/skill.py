@@ -13,7 +13,7 @@ from engine.support.notebook_display import Tabular
 
 
 class Scores(NamedTuple):
-    """Over some cells. Under 1, `mase` and `crps_ratio` beat "same as last year"."""
+    """The predictive scores of some cells. Under 1, the two ratios beat "same as last year"."""
 
     cells: int
     coverage_50: float
@@ -26,9 +26,10 @@ class Scores(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Skill(Tabular):
-    """Predicted against caught. `low` and `high` bound the middle 90%.
+    """A model's predictions of held-out seasons, beside their catch.
 
-    `from_july` scores the rest of each season given its catch to 30 June, if any had traps in both.
+    `low` and `high` bound the middle 90%. `from_july` scores the rest of each season given its
+    catch to 30 June, if any had traps in both.
     """
 
     cells: pd.DataFrame
@@ -49,7 +50,7 @@ class Skill(Tabular):
         return pd.concat([self.seasons, scores], axis=1)
 
     def scores(self, year: int | None = None) -> Scores:
-        """Of one season, or of all together."""
+        """The scores of one season, or of all together."""
         cells = self.cells if year is None else self.cells[self.cells["year"] == year]
         caught = cells["observed"]
         error = (cells["median"] - caught).abs().mean()
@@ -66,7 +67,7 @@ class Skill(Tabular):
         )
 
     def stored_in(self, posterior: Posterior) -> Posterior:
-        """The posterior, carrying these results."""
+        """The posterior, with these results stored in it."""
         rest = self.from_july._groups("from_july") if self.from_july else {}
         return posterior.with_groups(self._groups("held_out") | rest)
 

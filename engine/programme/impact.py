@@ -12,7 +12,7 @@ from engine.forecast.forecaster import Forecaster
 from engine.forecast.impact import Effect, Impact
 from engine.forecast.result import SPRING
 from engine.forecast.scenario import Scenario
-from engine.posterior.evidence import adults, settles_size
+from engine.posterior.derived import adults, settles_size
 from engine.programme.fitted import Populations, Programme
 from engine.support.cache import Cache
 from engine.support.errors import InputError

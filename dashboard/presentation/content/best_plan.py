@@ -29,7 +29,7 @@ from engine.forecast.estimates import Estimate, estimate
 from engine.forecast.other_fits import counterpart
 from engine.forecast.summaries import outcome
 from engine.model.grid import MONTHS, PERIODS, period_name
-from engine.posterior.evidence import offered_traps
+from engine.posterior.derived import offered_traps
 
 KINDS = {
     "best": "Best plan",

@@ -10,7 +10,7 @@ from dashboard.presentation.content.evidence import chart_of
 from engine import Posterior
 from engine.model.rates import WINTER_FORMS
 from engine.model.traps import curves_of
-from engine.posterior import evidence
+from engine.posterior import derived
 from engine.posterior.diagnostics import convergence, rank_counts
 
 _CHECKS = {
@@ -71,9 +71,7 @@ def diagnostics(posterior: Posterior) -> list[Block]:
 
 def model_checks(posterior: Posterior) -> Block:
     """The stored posterior predictive p-values."""
-    values = {
-        label: evidence.stored(posterior, f"checks/{name}") for name, label in _CHECKS.items()
-    }
+    values = {label: derived.stored(posterior, f"checks/{name}") for name, label in _CHECKS.items()}
     if not (rows := [[label, f"{p:.2f}"] for label, p in values.items() if p is not None]):
         return Words(
             "Model checks: not shown, because this posterior does not hold them.", "warning"

@@ -14,7 +14,7 @@ from engine import Forecaster, Posterior, Scenario
 from engine.decision.value_of_information import shares_of_uncertainty
 from engine.forecast.estimates import Estimate, estimate
 from engine.model.grid import SIZE_MM, period_dates
-from engine.posterior import evidence
+from engine.posterior import derived
 
 _WORTH_MEASURING = 10  # percent of the uncertainty; our choice
 _TO_MEASURE = {
@@ -78,7 +78,7 @@ def _year_axis(years: Sequence[int], start: float, end: float) -> Axis:
 
 def _deaths(posterior: Posterior) -> Block:
     title = "Deaths from trapping beside natural deaths"
-    if (deaths := evidence.deaths(posterior)) is None:
+    if (deaths := derived.deaths(posterior)) is None:
         return _lacking(title, f"the deaths in each season. {_FIT_ALONE}")
     (trapped, natural) = deaths
     large = SIZE_MM > 60
@@ -114,7 +114,7 @@ def _deaths(posterior: Posterior) -> Block:
 
 def _abundance(posterior: Posterior) -> Block:
     years = posterior.years
-    adults = evidence.adults(posterior).sum(axis=2)
+    adults = derived.adults(posterior).sum(axis=2)
     plots = [
         Plot(
             [_series("", BRAND, years, draws, style="points")],
@@ -138,8 +138,8 @@ def _abundance(posterior: Posterior) -> Block:
 
 def _sizes(posterior: Posterior) -> Block:
     stages = {
-        "Adults on 1 April": evidence.adults(posterior),
-        "Recruits, on arrival": evidence.recruits(posterior),
+        "Adults on 1 April": derived.adults(posterior),
+        "Recruits, on arrival": derived.recruits(posterior),
     }
     plots = [
         Plot(_by_year(posterior.years, d), SIZE_AXIS, Axis(PER_CLASS), title)
@@ -154,16 +154,16 @@ def _sizes(posterior: Posterior) -> Block:
 
 
 def _capture(posterior: Posterior) -> Block:
-    chance = 100 * evidence.capture_chance(posterior, 100)
+    chance = 100 * derived.capture_chance(posterior, 100)
     traps = posterior.traps
     series = [
         _series(wording.trap_title(t), trap_colour(t, traps), SIZE_MM, chance[:, traps.index(t)])
-        for t in evidence.offered_traps(posterior)
+        for t in derived.offered_traps(posterior)
     ]
     best = max(series, key=lambda s: s.y.max()).label
     sentence = (
         f"{best} traps catch best, and crabs under about "
-        f"{evidence.smallest_catchable_mm(posterior) - 2.5:g} mm escape every type."
+        f"{derived.smallest_catchable_mm(posterior) - 2.5:g} mm escape every type."
     )
     return _chart(
         posterior,
@@ -175,7 +175,7 @@ def _capture(posterior: Posterior) -> Block:
 
 
 def _growth(posterior: Posterior) -> Block:
-    times, widths = evidence.growth_path(posterior)
+    times, widths = derived.growth_path(posterior)
     first = wording.number(np.interp(1, times, np.median(widths, axis=0)))
     second = wording.number(np.interp(2, times, np.median(widths, axis=0)))
     ticks = {half / 2: "Oct" if half % 2 else "Apr" for half in range(7)}
@@ -213,11 +213,11 @@ def _survival(
 def _summer(posterior: Posterior) -> Block:
     varies = "base_mortality" in posterior.version.yearly
     labels: Sequence[object] = posterior.years if varies else ["Every year"]
-    return _survival(posterior, "summer", labels, evidence.summer_survival(posterior))
+    return _survival(posterior, "summer", labels, derived.summer_survival(posterior))
 
 
 def _winter(posterior: Posterior) -> Block:
-    if (survival := evidence.winter_survival(posterior)) is None:
+    if (survival := derived.winter_survival(posterior)) is None:
         return _lacking("Winter survival", "the number of crabs in any winter between two seasons")
     return _survival(
         posterior, "winter", [f"{y}–{(y + 1) % 100:02}" for y in posterior.years[:-1]], survival
@@ -227,7 +227,7 @@ def _winter(posterior: Posterior) -> Block:
 def _catch(posterior: Posterior) -> Block:
     title = "Observed against predicted catch"
     paths = "constant_data/effort", "observed_data/catch", "posterior_predictive/catch"
-    effort, observed, predicted = (evidence.stored(posterior, path) for path in paths)
+    effort, observed, predicted = (derived.stored(posterior, path) for path in paths)
     if effort is None or observed is None or predicted is None:
         return _lacking(title, f"the catch that it predicts. {_FIT_ALONE}")
     times = period_dates(posterior.years)

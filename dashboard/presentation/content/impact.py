@@ -19,7 +19,7 @@ from engine.forecast.other_fits import counterpart
 from engine.forecast.replay import YEARS_AFTER
 from engine.forecast.summaries import is_uncertain
 from engine.model.grid import SIZE_MM
-from engine.posterior.evidence import adults, settles_size
+from engine.posterior.derived import adults, settles_size
 
 TITLE = "What the trapping achieved"
 MEASURES = ("large", "biomass", "total", "small")

@@ -4,7 +4,7 @@ from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table
 from engine import Forecaster, Scenario
 from engine.decision.value_of_information import what_marking_would_tell
-from engine.posterior.evidence import settles_size
+from engine.posterior.derived import settles_size
 
 
 def marking(forecaster: Forecaster, scenario: Scenario, measure: str = "large") -> list[Block]:

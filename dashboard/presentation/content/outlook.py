@@ -123,14 +123,14 @@ def _so_far(outlook: Outlook) -> Iterator[Words]:
     )
     measured = int(outlook.so_far.sizes.sum())
     with_sizes = f", with the sizes of the {measured:,} that were measured" * (
-        measured > 1 and outlook.updated.trust[1] > 0
+        measured > 1 and outlook.updated.tempering[1] > 0
     )
     yield Words(
         f"It implies about {wording.with_span(adults[0], 'total')} crabs on 1 April "
         f"{outlook.year}, where {wording.with_span(adults[1], 'total')} were expected. "
         f"{_year_class(*recruits)} The figures here take it into account{with_sizes}."
     )
-    weights = zip(("counts", "sizes"), outlook.updated.trust, (True, measured), strict=True)
+    weights = zip(("counts", "sizes"), outlook.updated.tempering, (True, measured), strict=True)
     if lessened := [
         f"its {what} {share:.0%}" for what, share, known in weights if known and share < 1
     ]:

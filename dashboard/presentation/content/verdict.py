@@ -10,7 +10,7 @@ from dashboard.presentation.content.evidence import chart_of
 from engine import Posterior
 from engine.forecast.estimates import estimate
 from engine.model.grid import MONTHS, PERIODS
-from engine.posterior import evidence
+from engine.posterior import derived
 from engine.posterior.diagnostics import convergence
 from engine.posterior.skill import Scores, Skill, stored_skill
 
@@ -40,14 +40,14 @@ _FAILURES = {
 }
 
 
-def _counted(total: evidence.Total) -> str:
+def _counted(total: derived.Total) -> str:
     return _STUDIES[total.of] if total.is_study else f"{wording.trap_name(total.of)} traps"
 
 
 def verdict(posterior: Posterior) -> list[Block]:
     """The verdict, and the figures behind it."""
     skill = stored_skill(posterior)
-    totals = evidence.totals(posterior)
+    totals = derived.totals(posterior)
     blocks: list[Block] = [Words(in_brief(posterior), "headline")]
     if totals:
         rows = [
@@ -74,17 +74,17 @@ def in_brief(posterior: Posterior) -> str:
     skill = stored_skill(posterior)
     tested = skill_sentence(skill) if skill else "It has not been tested on unseen seasons."
     faults = wording.sampling_faults(convergence(posterior))
-    said = _match(evidence.totals(posterior)), _failures(posterior), faults, tested
+    said = _match(derived.totals(posterior)), _failures(posterior), faults, tested
     return " ".join(filter(None, said))
 
 
 def _failures(posterior: Posterior) -> str:
-    failed = [_FAILURES[name][p > 0.5] for name, p in evidence.failed_checks(posterior).items()]
+    failed = [_FAILURES[name][p > 0.5] for name, p in derived.failed_checks(posterior).items()]
     count = "a check" if len(failed) == 1 else f"{len(failed)} checks"
     return f"It fails {count}: {wording.listed(failed)}." if failed else ""
 
 
-def _match(totals: list[evidence.Total]) -> str:
+def _match(totals: list[derived.Total]) -> str:
     if not totals:
         return "This file does not hold the catch, so the fit cannot be checked against it."
     misses = [

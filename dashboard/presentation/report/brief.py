@@ -17,7 +17,7 @@ from engine.forecast.forecaster import size_weights
 from engine.forecast.impact import Impact
 from engine.forecast.result import SPRING
 from engine.forecast.scenario import Scenario
-from engine.posterior.evidence import stored
+from engine.posterior.derived import stored
 from engine.support.errors import check_text
 
 _HEADINGS = (

@@ -20,7 +20,7 @@ from engine.forecast import past_effort
 from engine.forecast.result import NO_TRAPPING
 from engine.model.grid import MONTHS, period_name
 from engine.model.traps import trap_key
-from engine.posterior.evidence import offered_traps
+from engine.posterior.derived import offered_traps
 
 
 def trapped_periods(scenario: Scenario) -> list[int]:

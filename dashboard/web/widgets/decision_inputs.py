@@ -12,7 +12,7 @@ from dashboard.web.widgets.controls import field, number_box, on_edit, quietly, 
 from dashboard.web.widgets.trap_choices import standard_trap_picker, with_each_list
 from engine.forecast.result import LAST_SEASON, NO_TRAPPING, SPRING, start_year
 from engine.model.traps import trap_key
-from engine.posterior.evidence import offered_traps
+from engine.posterior.derived import offered_traps
 
 MEASURES = {
     "Large crabs": "large",

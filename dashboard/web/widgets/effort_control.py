@@ -21,7 +21,7 @@ from dashboard.web.widgets.controls import (
     send,
     typed_number,
 )
-from engine.posterior.evidence import most_effort
+from engine.posterior.derived import most_effort
 
 
 class EffortBox(JSComponent):

@@ -31,7 +31,7 @@ from engine.decision.schedules import MAX_PER_PERIOD, Limits, busiest_half_month
 from engine.decision.search import Answer, best_for_budget, cheapest_for_target
 from engine.forecast.other_fits import counterpart
 from engine.forecast.result import LAST_SEASON
-from engine.posterior.evidence import offered_traps
+from engine.posterior.derived import offered_traps
 from engine.support.errors import check_number
 
 _QUESTIONS = {

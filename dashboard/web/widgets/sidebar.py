@@ -34,7 +34,7 @@ from dashboard.web.widgets.site_picker import site_picker
 from dashboard.web.widgets.trap_choices import standard_trap_picker, trap_options
 from engine import Posterior, Scenario
 from engine.forecast.past_effort import has_last_season
-from engine.posterior.evidence import last_catch_rate
+from engine.posterior.derived import last_catch_rate
 from engine.support.cache import Cache
 
 _said = Cache(megabytes=10)  # visitors slide through the same plans

@@ -8,7 +8,7 @@ import panel_material_ui as pmui
 from dashboard.presentation import wording
 from dashboard.web.state import State
 from dashboard.web.widgets.controls import quietly
-from engine.posterior.evidence import offered_traps
+from engine.posterior.derived import offered_traps
 
 
 def trap_options(traps: Iterable[str], ending: str = "") -> dict[str, str]:

@@ -1,4 +1,8 @@
-"""The field model's checks. Catches are replicated given each draw's crabs and catchability."""
+"""The field model's posterior predictive checks.
+
+Catches are replicated given each draw's crabs and catchability. See Gelman, Meng and Stern,
+"Posterior predictive assessment of model fitness via realized discrepancies".
+"""
 
 import numpy as np
 import xarray as xr
@@ -14,30 +18,30 @@ from engine.records.studies import Studies
 from engine.records.trap_log import TrapRecords
 
 
-def evidence_groups(
+def check_groups(
     p: rates.Parameters,
     records: TrapRecords,
     studies: Studies,
-    seen: Observations,
+    data: Observations,
     chains: int,
     seed: int,
 ) -> dict[str, xr.Dataset]:
     """The groups of a posterior file other than the draws. `p` holds the chains end to end."""
     kept = inference_data.to_replicate(len(p["recruits"]), chains)
-    season = seen.cells[:, 0]
+    season = data.cells[:, 0]
     some = {name: values[kept.ravel()] for name, values in p.items()}
-    counts, p_values = replicate(some, seen, stream(seed, "replicates"))
+    counts, p_values = replicate(some, data, stream(seed, "replicates"))
 
     cells = np.nonzero(records.effort)
-    in_log = season < seen.years
+    in_log = season < data.years
     catch = np.zeros((kept.size, *records.effort.shape), np.int32)
     catch[:, records.effort > 0] = counts[:, in_log]
     waic = np.zeros(records.effort.shape)
-    waic[cells] = inference_data.waic(p["_log_chances"][:, in_log])
+    waic[cells] = inference_data.waic(p["_log_likelihood"][:, in_log])
     by_cell = np.zeros((len(p["recruits"]), *records.effort.shape))
-    by_cell[:, records.effort > 0] = p["_log_chances"][:, in_log]
+    by_cell[:, records.effort > 0] = p["_log_likelihood"][:, in_log]
     hazard = p["_catchability"][..., None] * (records.effort @ rates.trap_hazards(p)[:, None])
-    recaptured = [counts[:, season == s].sum(axis=1) for s in range(seen.years, len(seen.effort))]
+    recaptured = [counts[:, season == s].sum(axis=1) for s in range(data.years, len(data.effort))]
     return inference_data.recaptures(studies, recaptured) | inference_data.groups(
         p,
         records,
@@ -51,30 +55,29 @@ def evidence_groups(
 
 
 def replicate(
-    p: rates.Parameters, seen: Observations, rng: np.random.Generator
+    p: rates.Parameters, data: Observations, rng: np.random.Generator
 ) -> tuple[np.ndarray, dict[str, float]]:
     """Replicated counts [draw, cell], and the posterior predictive p-values of the site's cells.
 
     A p-value is the share of replicates with a higher deviance, or more zeros, than the records.
     """
     expected = p["_expected"]
-    in_log = seen.cells[:, 0] < seen.years
+    in_log = data.cells[:, 0] < data.years
     mean = expected.sum(axis=2) + 1e-12
     excess = FIELD.catch_noise(p).excess(mean)
     counts = rng.poisson(np.where(in_log, rng.gamma(mean / excess, excess), mean))
-    real = stats.nbinom.logpmf(seen.crabs, mean / excess, 1 / (1 + excess))[:, in_log]
+    real = stats.nbinom.logpmf(data.crabs, mean / excess, 1 / (1 + excess))[:, in_log]
     again = stats.nbinom.logpmf(counts, mean / excess, 1 / (1 + excess))[:, in_log]
-    more_zeros = np.sum(counts[:, in_log] == 0, axis=1) - np.sum(seen.crabs[in_log] == 0)
+    more_zeros = np.sum(counts[:, in_log] == 0, axis=1) - np.sum(data.crabs[in_log] == 0)
     p_values = {
         "p_deviance_of_totals": np.mean(again.sum(axis=1) < real.sum(axis=1)),
         "p_zeros_of_totals": np.mean(np.sign(more_zeros) + 1) / 2,  # a tie counts as half
     }
-    if (sized := in_log & seen.sizes.any(axis=1)).any():
-        shares = (1 - rates.STRAYS) * (expected / mean[..., None])[
-            :, sized
-        ] + rates.STRAYS / CLASSES
+    if (sized := in_log & data.sizes.any(axis=1)).any():
+        shares = (expected / mean[..., None])[:, sized]
+        shares = (1 - rates.STRAYS) * shares + rates.STRAYS / CLASSES
         alpha = p["size_precision"][:, None, None] * shares
-        sizes = seen.sizes[sized].astype(int)
+        sizes = data.sizes[sized].astype(int)
         weights = rng.standard_gamma(alpha) + 1e-300
         measured = sizes.sum(axis=1)
         drawn = rng.multinomial(measured, weights / weights.sum(axis=2, keepdims=True))

@@ -1,13 +1,18 @@
-"""The field model's log posterior, on the scale that is sampled.
+"""The field model's log posterior density, on the scale that is sampled.
 
-A point holds the standard normals behind `Priors`, then each year's log recruits, then a number
-for each half-month's swing. Three changes of variable straighten it, and leave the model alone.
+A point holds the standard normals behind `Priors` (a non-centred parameterisation), then each
+year's log recruits, then a raw value for each half-month's random effect on log catchability, its
+*swing*. Three reparameterisations straighten the posterior, and leave the model alone.
 
-- A swing is its number times σ_q while σ_q is tighter than what its catch tells, and no longer, so
-  that neither sparse nor dense records make a funnel.
-- Twice the crabs at half the hazard give the same catch, until traps take so many that the crabs
-  cannot be fewer. A shear adds that bend to the crabs, which makes the ridge straight.
-- Survival falls as exp(−exp(log ε)), which is a cliff. So a hard winter's ε grows only as a square.
+  - Partial centring. A swing is its raw value times σ_q while σ_q is tighter than what its catch
+    tells, and no longer, so that neither sparse nor dense records make a funnel.
+  - A shear. Twice the crabs at half the hazard give the same catch, until traps take so many that
+    the crabs cannot be fewer. Adding that bend to the crabs makes the ridge straight.
+  - Softened shocks. Survival falls as exp(−exp(log ε)), which is a cliff. So a hard winter's ε
+    grows only as a square.
+
+See Papaspiliopoulos, Roberts and Sköld, "A general framework for the parametrization of
+hierarchical models".
 """
 
 import math
@@ -16,11 +21,11 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.compiling.matrices import add_matvec, add_vecmat
-from engine.compiling.running import compiled, inlined, pasted
+from engine.compiling.running import compiled, inlined, inlined_early
 from engine.fit.field import nuts
 from engine.fit.field.likelihood import Fitted, log_likelihood
 from engine.fit.field.observations import Observations
-from engine.fit.field.parameter_vector import AT, Unknowns, count_unknowns, name_unknowns
+from engine.fit.field.parameter_vector import AT, ParameterVector, named_views, vector_length
 from engine.fit.field.priors import Priors
 from engine.fit.field.rates import Growth
 from engine.model.grid import PERIODS
@@ -32,60 +37,68 @@ _HARD_WINTER = math.log(0.15)  # about where ε stops growing exponentially
 _SHOCK_PRECISION = FIELD.shock_log_sd**-2
 
 
-class Ridge(NamedTuple):
-    """A season's log hazard is about `hazard` + `slopes`·point. Log crabs grow along `crabs`."""
+class Shear(NamedTuple):
+    """The shear, point + softplus(a season's log hazard)·`direction`.
+
+    That log hazard is about `hazard` + `hazard_gradient`·point. Along `direction` the log of the
+    crabs rises, and the hazard stays as it is.
+    """
 
     hazard: float
-    slopes: np.ndarray
-    crabs: np.ndarray
+    hazard_gradient: np.ndarray
+    direction: np.ndarray
 
 
-class Site(NamedTuple):
+class Model(NamedTuple):
+    """All that the density takes, beside the point."""
+
     priors: Priors
-    seen: Observations
-    ridge: Ridge
+    data: Observations
+    shear: Shear
     growth: Growth  # if the priors hold it fixed
 
 
 @compiled
-def log_density(point: np.ndarray, site: Site) -> tuple[float, np.ndarray, Unknowns, Fitted]:
-    """The value up to a constant, its gradient, and what the point stands for."""
-    priors = site.priors
-    seen = site.seen
+def log_density(
+    point: np.ndarray, model: Model
+) -> tuple[float, np.ndarray, ParameterVector, Fitted]:
+    """The log density up to a constant, its gradient, the parameters, and the fitted values."""
+    priors = model.priors
+    data = model.data
     gradient = np.zeros(len(point))
     normals = priors.weights.shape[1]
-    swings = normals + seen.years
-    flat = np.zeros(count_unknowns(seen))
-    by_flat = np.zeros(count_unknowns(seen))
-    x = name_unknowns(flat, seen)
-    by = name_unknowns(by_flat, seen)
-    point, bend = _shear(point, site.ridge)
+    swings = normals + data.years
+    flat = np.zeros(vector_length(data))
+    d_flat = np.zeros(vector_length(data))
+    x = named_views(flat, data)
+    grad = named_views(d_flat, data)
+    point, bend = _apply_shear(point, model.shear)
     for row in range(len(priors.mean)):
         flat[row] = priors.mean[row]
     add_matvec(flat, 1.0, priors.weights, point, False)
-    for year in range(seen.years):
+    for year in range(data.years):
         x.recruits[year] = point[normals + year]
-    _add_swings(point[swings:], seen, x)
+    _add_swings(point[swings:], data, x)
     unsoftened = _soften_shocks(x)
 
-    value, fitted = log_likelihood(x, site.growth, seen, by)
+    value, fitted = log_likelihood(x, model.growth, data, grad)
 
-    value += _of_shocks(unsoftened, x, by) + _of_recruits(x, seen, by)
-    value += _of_swings(point[swings:], seen, x, by, gradient[swings:])
-    for year in range(seen.years):
-        gradient[normals + year] = by.recruits[year]
-    add_vecmat(gradient, by_flat, priors.weights, False)
+    value += _shock_log_prior(unsoftened, x, grad) + _recruit_log_prior(x, data, grad)
+    value += _swing_log_prior(point[swings:], data, x, grad, gradient[swings:])
+    for year in range(data.years):
+        gradient[normals + year] = grad.recruits[year]
+    add_vecmat(gradient, d_flat, priors.weights, False)
     for i in range(normals):
         value -= point[i] ** 2 / 2
         gradient[i] -= point[i]
-    _shear_adjoint(gradient, site.ridge, bend)
+    _shear_adjoint(gradient, model.shear, bend)
     return value, gradient, x, fitted
 
 
-@pasted
-def energy(point: np.ndarray, site: Site) -> tuple[float, np.ndarray]:
-    """Minus the log density, and its gradient."""
-    value, gradient, _, _ = log_density(point, site)
+@inlined_early
+def energy(point: np.ndarray, model: Model) -> tuple[float, np.ndarray]:
+    """The potential energy, which is minus the log density, and its gradient."""
+    value, gradient, _, _ = log_density(point, model)
     for i in range(len(gradient)):
         gradient[i] = -gradient[i]
     return -value, gradient
@@ -93,43 +106,43 @@ def energy(point: np.ndarray, site: Site) -> tuple[float, np.ndarray]:
 
 @compiled
 def step(
-    site: Site, position: np.ndarray, root: np.ndarray, size: float, rng: np.random.Generator
+    model: Model, position: np.ndarray, root: np.ndarray, size: float, rng: np.random.Generator
 ) -> nuts.Step:
     """The sampler's step, compiled with this density."""
-    return nuts.step(energy, site, position, root, size, rng)
+    return nuts.step(energy, model, position, root, size, rng)
 
 
 @inlined
 def _softplus(x: float) -> tuple[float, float]:
-    """log(1 + exp(x)), and its slope."""
+    """log(1 + exp(x)), and its derivative."""
     return max(x, 0) + math.log1p(math.exp(-abs(x))), 1 / (1 + math.exp(-x))
 
 
 @inlined
-def _shear(point: np.ndarray, ridge: Ridge) -> tuple[np.ndarray, float]:
-    """It keeps volumes, since it leaves the hazard as it was. And the slope of its bend."""
-    hazard = ridge.hazard
+def _apply_shear(point: np.ndarray, shear: Shear) -> tuple[np.ndarray, float]:
+    """The sheared point, and the softplus's derivative. The Jacobian is 1."""
+    hazard = shear.hazard
     sheared = np.empty(len(point))
     for i in range(len(point)):
-        hazard += ridge.slopes[i] * point[i]
+        hazard += shear.hazard_gradient[i] * point[i]
     more, bend = _softplus(hazard)
     for i in range(len(point)):
-        sheared[i] = point[i] + more * ridge.crabs[i]
+        sheared[i] = point[i] + more * shear.direction[i]
     return sheared, bend
 
 
 @inlined
-def _shear_adjoint(gradient: np.ndarray, ridge: Ridge, bend: float) -> None:
-    by_crabs = 0.0
+def _shear_adjoint(gradient: np.ndarray, shear: Shear, bend: float) -> None:
+    d_along = 0.0
     for i in range(len(gradient)):
-        by_crabs += gradient[i] * ridge.crabs[i]
+        d_along += gradient[i] * shear.direction[i]
     for i in range(len(gradient)):
-        gradient[i] += by_crabs * bend * ridge.slopes[i]
+        gradient[i] += d_along * bend * shear.hazard_gradient[i]
 
 
 @inlined
-def _soften_shocks(x: Unknowns) -> np.ndarray:
-    """Return what they were."""
+def _soften_shocks(x: ParameterVector) -> np.ndarray:
+    """Soften the log shocks in place, and return what they were."""
     unsoftened = np.empty(len(x.shocks))
     for winter in range(len(x.shocks)):
         unsoftened[winter] = x.shocks[winter]
@@ -139,8 +152,11 @@ def _soften_shocks(x: Unknowns) -> np.ndarray:
 
 
 @inlined
-def _of_shocks(unsoftened: np.ndarray, x: Unknowns, by: Unknowns) -> float:
-    """The adjoint of `_soften_shocks`; and what moves their prior onto the softened values."""
+def _shock_log_prior(unsoftened: np.ndarray, x: ParameterVector, grad: ParameterVector) -> float:
+    """The term that moves the shocks' prior onto their softened values, with its Jacobian.
+
+    It is also the adjoint of `_soften_shocks`.
+    """
     median = x.scalars[AT.winter_shock_median]
     value = 0.0
     for winter in range(len(x.shocks)):
@@ -149,77 +165,81 @@ def _of_shocks(unsoftened: np.ndarray, x: Unknowns, by: Unknowns) -> float:
         now = x.shocks[winter] - median
         stretch = slope / root
         value += _SHOCK_PRECISION * (was**2 - now**2) / 2 + math.log(stretch)
-        by_softened = by.shocks[winter] - _SHOCK_PRECISION * now
-        by.shocks[winter] = (
-            by_softened * stretch + _SHOCK_PRECISION * was + (1 - slope - stretch) / 2
+        d_softened = grad.shocks[winter] - _SHOCK_PRECISION * now
+        grad.shocks[winter] = (
+            d_softened * stretch + _SHOCK_PRECISION * was + (1 - slope - stretch) / 2
         )
-        by.scalars[AT.winter_shock_median] += _SHOCK_PRECISION * (now - was)
+        grad.scalars[AT.winter_shock_median] += _SHOCK_PRECISION * (now - was)
     return value
 
 
 @inlined
-def _kept(variance: float, crabs: float) -> float:
-    """The share of a swing's variance that its catch leaves to it."""
+def _shrinkage(variance: float, crabs: float) -> float:
+    """The share of a swing's prior variance that is left once its catch is seen, roughly."""
     return 1 / (1 + variance / (1 / (crabs + 0.5) + 0.1))
 
 
 @inlined
-def _add_swings(numbers: np.ndarray, seen: Observations, x: Unknowns) -> None:
+def _add_swings(raw: np.ndarray, data: Observations, x: ParameterVector) -> None:
     variance = math.exp(2 * x.scalars[AT.catchability_sd])
-    for season in range(len(seen.swing)):
+    for season in range(len(data.swing)):
         for period in range(PERIODS):
-            swing = seen.swing[season, period]
+            swing = data.swing[season, period]
             if swing >= 0:
-                sd = math.sqrt(variance * _kept(variance, seen.swing_crabs[swing]))
-                x.swings[season, period] += sd * numbers[swing] - variance / 2
+                sd = math.sqrt(variance * _shrinkage(variance, data.swing_crabs[swing]))
+                x.swings[season, period] += sd * raw[swing] - variance / 2
 
 
 @inlined
-def _of_swings(
-    numbers: np.ndarray, seen: Observations, x: Unknowns, by: Unknowns, by_numbers: np.ndarray
+def _swing_log_prior(
+    raw: np.ndarray,
+    data: Observations,
+    x: ParameterVector,
+    grad: ParameterVector,
+    d_raw: np.ndarray,
 ) -> float:
-    """The adjoint of `_add_swings`; and the prior of each number, Normal(0, 1/√kept)."""
+    """The log prior of the raw swings, each of variance 1/shrinkage; and `_add_swings`' adjoint."""
     variance = math.exp(2 * x.scalars[AT.catchability_sd])
     value = 0.0
-    for season in range(len(seen.swing)):
+    for season in range(len(data.swing)):
         for period in range(PERIODS):
-            swing = seen.swing[season, period]
+            swing = data.swing[season, period]
             if swing >= 0:
-                slope = by.swings[season, period]
-                kept = _kept(variance, seen.swing_crabs[swing])
-                sd = math.sqrt(variance * kept)
-                by_numbers[swing] += slope * sd
-                by.scalars[AT.catchability_sd] += slope * (sd * numbers[swing] * kept - variance)
-    for swing in range(len(numbers)):
-        z = numbers[swing]
-        kept = _kept(variance, seen.swing_crabs[swing])
-        value += (math.log(kept) - kept * z * z) / 2
-        by_numbers[swing] -= kept * z
-        by.scalars[AT.catchability_sd] += (1 - kept) * (kept * z * z - 1)
+                slope = grad.swings[season, period]
+                shrinkage = _shrinkage(variance, data.swing_crabs[swing])
+                sd = math.sqrt(variance * shrinkage)
+                d_raw[swing] += slope * sd
+                grad.scalars[AT.catchability_sd] += slope * (sd * raw[swing] * shrinkage - variance)
+    for swing in range(len(raw)):
+        z = raw[swing]
+        shrinkage = _shrinkage(variance, data.swing_crabs[swing])
+        value += (math.log(shrinkage) - shrinkage * z * z) / 2
+        d_raw[swing] -= shrinkage * z
+        grad.scalars[AT.catchability_sd] += (1 - shrinkage) * (shrinkage * z * z - 1)
     return value
 
 
 @inlined
-def _of_recruits(x: Unknowns, seen: Observations, by: Unknowns) -> float:
-    """Their prior, with the soft limit on them and on the first adults."""
+def _recruit_log_prior(x: ParameterVector, data: Observations, grad: ParameterVector) -> float:
+    """The log-normal prior of the recruits, with the soft bound on them and the first adults."""
     location = x.scalars[AT.recruitment_location]
     log_scale = x.scalars[AT.recruitment_scale]
-    value, slope = _ceiling(x.scalars[AT.first_adults])
-    by.scalars[AT.first_adults] += slope
+    value, slope = _soft_bound(x.scalars[AT.first_adults])
+    grad.scalars[AT.first_adults] += slope
     for year in range(len(x.recruits)):
         z = (x.recruits[year] - location) / math.exp(log_scale)
-        miss = (z - seen.recruitment_prior[year, 0]) / seen.recruitment_prior[year, 1]
-        pull = miss / seen.recruitment_prior[year, 1]
-        penalty, slope = _ceiling(x.recruits[year])
-        value += penalty - miss * miss / 2 - log_scale
-        by.recruits[year] += slope - pull / math.exp(log_scale)
-        by.scalars[AT.recruitment_location] += pull / math.exp(log_scale)
-        by.scalars[AT.recruitment_scale] += pull * z - 1
+        residual = (z - data.recruitment_prior[year, 0]) / data.recruitment_prior[year, 1]
+        d_z = residual / data.recruitment_prior[year, 1]
+        penalty, slope = _soft_bound(x.recruits[year])
+        value += penalty - residual * residual / 2 - log_scale
+        grad.recruits[year] += slope - d_z / math.exp(log_scale)
+        grad.scalars[AT.recruitment_location] += d_z / math.exp(log_scale)
+        grad.scalars[AT.recruitment_scale] += d_z * z - 1
     return value
 
 
 @inlined
-def _ceiling(log_crabs: float) -> tuple[float, float]:
-    """A soft limit below the most crabs that a forecast can count, and its slope."""
+def _soft_bound(log_crabs: float) -> tuple[float, float]:
+    """A log penalty on more crabs than a forecast can count, and its derivative."""
     over = max(log_crabs - _CEILING, 0) / 0.3
     return -over * over / 2, -over / 0.3

@@ -1,10 +1,10 @@
-"""One step of the No-U-Turn sampler, with draws chosen in proportion to their density.
+"""One transition of the No-U-Turn sampler (NUTS), with multinomial sampling along the path.
 
-See Betancourt, "A Conceptual Introduction to Hamiltonian Monte Carlo". Momenta are standard
-normal, and `root` turns them into velocities: root·rootᵀ is about the posterior's covariance, and
-`root` is lower triangular.
-`step.py_func` runs as plain Python for any density, and `step` compiles with one that numba
-can.
+See Betancourt, "A Conceptual Introduction to Hamiltonian Monte Carlo". Momenta are standard normal,
+and `root` turns them into velocities: it is the Cholesky factor of the inverse mass matrix, which
+is about the posterior's covariance.
+
+`step.py_func` runs as plain Python for any density, and `step` compiles with one that numba can.
 """
 
 import math
@@ -15,10 +15,10 @@ import numpy as np
 from numba.extending import register_jitable
 
 from engine.compiling.matrices import add_matvec, add_vecmat, summing
-from engine.compiling.running import pasted
+from engine.compiling.running import inlined_early
 
-DEEPEST = 8
-_DIVERGENT = 1000  # an error in the energy
+MAX_TREE_DEPTH = 8
+_MAX_ENERGY_ERROR = 1000  # an error in the energy
 
 
 class Step(NamedTuple):
@@ -30,72 +30,77 @@ class Step(NamedTuple):
     cut_off: bool  # by the limit on its length, before it had turned back
 
 
-@pasted
+@inlined_early
 def step(
     energy: Callable[[np.ndarray, Any], tuple[float, np.ndarray]],
-    about: Any,
+    data: Any,
     position: np.ndarray,
     root: np.ndarray,
-    size: float,
+    step_size: float,
     rng: np.random.Generator,
 ) -> Step:
     """Double a path of leapfrog steps, forward or back at random, until it turns back."""
-    count = len(position)
-    middle = 2**DEEPEST
+    dimension = len(position)
+    middle = 2**MAX_TREE_DEPTH
     # A point's place is its time. `sums` holds running totals of the momenta.
-    momenta = np.empty((2 * middle, count))
-    sums = np.empty((2 * middle, count))
-    positions = np.empty((2, count))
-    forces = np.zeros((2, count))  # at the path's two ends
-    total, gradient = energy(position, about)
+    momenta = np.empty((2 * middle, dimension))
+    sums = np.empty((2 * middle, dimension))
+    # These two are at the path's two ends.
+    positions = np.empty((2, dimension))
+    forces = np.zeros((2, dimension))
+    start_hamiltonian, gradient = energy(position, data)
     add_vecmat(forces[0], gradient, root, True)
-    for i in range(count):
+    for i in range(dimension):
         momenta[middle, i] = sums[middle, i] = rng.standard_normal()
-        total += momenta[middle, i] ** 2 / 2
+        start_hamiltonian += momenta[middle, i] ** 2 / 2
         positions[0, i] = position[i]
         positions[1, i] = position[i]
         forces[1, i] = forces[0, i]
-    chosen = position, gradient, total
+    chosen = position, gradient, start_hamiltonian
     first = middle
     last = middle
     weight = 1.0
     accepted = 0.0
     tried = 0
 
-    for depth in range(DEEPEST):
+    for depth in range(MAX_TREE_DEPTH):
         end = int(rng.random() < 0.5)
-        way, at = (1, last) if end else (-1, first)
-        offered = chosen
+        direction = 1 if end else -1
+        at = last if end else first
+        proposed = chosen
         new_weight = 0.0
         here = positions[end]
         force = forces[end]
         for made in range(1, 2**depth + 1):
-            at, momentum = at + way, momenta[at + way]
-            for i in range(count):
-                momentum[i] = momenta[at - way, i] - way * size / 2 * force[i]
+            at = at + direction
+            momentum = momenta[at]
+            for i in range(dimension):
+                momentum[i] = momenta[at - direction, i] - direction * step_size / 2 * force[i]
                 force[i] = 0
-            add_matvec(here, way * size, root, momentum, True)
-            hamiltonian, gradient = energy(here, about)
+            add_matvec(here, direction * step_size, root, momentum, True)
+            hamiltonian, gradient = energy(here, data)
             add_vecmat(force, gradient, root, True)
-            for i in range(count):
-                momentum[i] -= way * size / 2 * force[i]
+            for i in range(dimension):
+                momentum[i] -= direction * step_size / 2 * force[i]
                 hamiltonian += momentum[i] ** 2 / 2
-                sums[at, i] = sums[at - way, i] + (momentum[i] if end else -momenta[at + 1, i])
+                sums[at, i] = sums[at - direction, i] + (
+                    momentum[i] if end else -momenta[at + 1, i]
+                )
             tried += 1
-            if not abs(total - hamiltonian) < _DIVERGENT:  # or NaN
+            if not abs(start_hamiltonian - hamiltonian) < _MAX_ENERGY_ERROR:  # or NaN
                 return Step(*chosen, accepted / tried, True, False)
-            chance = math.exp(min(total - hamiltonian, 600))
-            accepted = accepted + min(chance, 1)
-            new_weight = new_weight + chance
-            if rng.random() * new_weight < chance:
-                offered = here.copy(), gradient, hamiltonian
+            density = math.exp(min(start_hamiltonian - hamiltonian, 600))
+            accepted = accepted + min(density, 1)
+            new_weight = new_weight + density
+            if rng.random() * new_weight < density:
+                proposed = here.copy(), gradient, hamiltonian
             length = 2
             while made % length == 0:  # each part of the tree that this point completes
                 if _has_turned(momenta, sums, at - (length - 1) * end, length):
                     return Step(*chosen, accepted / tried, False, False)
                 length *= 2
         if rng.random() * weight < new_weight:
-            chosen = offered
+            chosen = proposed
         first = min(first, at)
         last = max(last, at)
         weight = weight + new_weight
@@ -120,6 +125,7 @@ def _has_turned(momenta: np.ndarray, sums: np.ndarray, first: int, length: int) 
 
 @summing
 def _turns_back(momenta: np.ndarray, sums: np.ndarray, first: int, last: int) -> bool:
+    """The generalised U-turn criterion, from the `first` point of a stretch to the `last`."""
     at_first = at_last = 0.0
     for i in range(momenta.shape[1]):
         whole = sums[last, i] - sums[first, i] + momenta[first, i]

@@ -21,7 +21,7 @@ _TAKEN_AS = 1e-3 + np.vstack([np.exp(-0.5 * ((SIZE_MM - SIZE_MM[:, None]) / 8) *
 
 
 class Observations(NamedTuple):
-    """What was done, and what was seen. Sizes are padded."""
+    """A site's effort, catch and studies, as arrays. Sizes are padded."""
 
     years: int
     is_bell: np.ndarray  # [trap]: the shape of its size curve
@@ -54,13 +54,13 @@ def observations(records: TrapRecords, studies: Studies) -> Observations:
     sizes = [records.catch[year, period, trap] * records.has_sizes]
     half_month = np.arange(seasons * PERIODS).reshape(seasons, PERIODS)
     for season, study in enumerate(studies.markings, years):
-        seen = study.recapturing
-        effort[season, study.periods[seen]] = study.effort_of(records.traps)[seen]
+        events = study.recapturing
+        effort[season, study.periods[events]] = study.effort_of(records.traps)[events]
         marked[season, study.periods] = study.marked
-        cells.append(np.column_stack([np.full(seen.sum(), season), study.periods[seen]]))
-        cell_effort.append(effort[season, study.periods[seen]])
-        crabs.append(study.recaptured[seen].sum(axis=1))
-        sizes.append(study.recaptured[seen])
+        cells.append(np.column_stack([np.full(events.sum(), season), study.periods[events]]))
+        cell_effort.append(effort[season, study.periods[events]])
+        crabs.append(study.recaptured[events].sum(axis=1))
+        sizes.append(study.recaptured[events])
         if study is studies.own_mark_recapture:  # its traps met the same swings as the log's
             half_month[season] = half_month[study.year - records.first_year]
 
@@ -73,23 +73,25 @@ def observations(records: TrapRecords, studies: Studies) -> Observations:
     if known := studies.adults:
         mean, sd = known.log_normal
         adults[known.year - records.first_year] = mean, sd**-2
+    recruitment_prior = np.tile([0.0, 1.0], (years, 1))
+    if studies.recruitment_prior is not None:
+        recruitment_prior = studies.recruitment_prior.copy()
+    log_multinomial = gammaln(measured.sum(axis=1) + 1) - gammaln(measured + 1).sum(axis=1)
     return Observations(
-        years,
-        np.array([curve.is_bell for curve in curves_of(records.own_traps).values()]),
-        effort,
-        padded(marked),
-        removed.sum(axis=2),
-        padded(removed @ _TAKEN_AS),
-        swing,
-        np.bincount(swing[tuple(where.T)], counts),
-        np.ascontiguousarray(where),
-        np.concatenate(cell_effort),
-        counts,
-        measured,
-        measured.sum(axis=1),
-        gammaln(measured.sum(axis=1) + 1) - gammaln(measured + 1).sum(axis=1) - gammaln(counts + 1),
-        adults,
-        np.tile([0.0, 1.0], (years, 1))
-        if studies.recruitment_prior is None
-        else studies.recruitment_prior.copy(),
+        years=years,
+        is_bell=np.array([curve.is_bell for curve in curves_of(records.own_traps).values()]),
+        effort=effort,
+        marked=padded(marked),
+        removed=removed.sum(axis=2),
+        removed_sizes=padded(removed @ _TAKEN_AS),
+        swing=swing,
+        swing_crabs=np.bincount(swing[tuple(where.T)], counts),
+        cells=np.ascontiguousarray(where),
+        cell_effort=np.concatenate(cell_effort),
+        crabs=counts,
+        sizes=measured,
+        measured=measured.sum(axis=1),
+        constants=log_multinomial - gammaln(counts + 1),
+        adults=adults,
+        recruitment_prior=recruitment_prior,
     )

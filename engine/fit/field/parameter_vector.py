@@ -1,4 +1,4 @@
-"""All that the field model's likelihood depends on, laid end to end and addressed by name."""
+"""The field model's parameter vector: one flat array, with a named view of each part."""
 
 from typing import NamedTuple
 
@@ -37,8 +37,8 @@ NOT_LOGGED = ("growth_phase", "recruitment_location")
 TOP, FIRST, SECOND = range(3)  # of a trap type's `Curve.variables`
 
 
-class Unknowns(NamedTuple):
-    """Each is a logarithm, but for those `NOT_LOGGED`. Or each is the slope by that."""
+class ParameterVector(NamedTuple):
+    """The parameters, each as a logarithm unless it is `NOT_LOGGED`; or the gradient by those."""
 
     scalars: np.ndarray  # see `AT`
     curves: np.ndarray  # [trap, 3]
@@ -51,27 +51,27 @@ class Unknowns(NamedTuple):
 
 
 @inlined
-def count_unknowns(seen: Observations) -> int:
-    return len(SCALARS) + 3 * len(seen.is_bell) + PADDED + 4 * seen.years - 2 + seen.swing.size
+def vector_length(data: Observations) -> int:
+    return len(SCALARS) + 3 * len(data.is_bell) + PADDED + 4 * data.years - 2 + data.swing.size
 
 
 @inlined
-def name_unknowns(flat: np.ndarray, seen: Observations) -> Unknowns:
-    """Views of `flat`, which starts with the rows of `Priors`."""
-    traps = len(seen.is_bell)
-    winters = seen.years - 1
+def named_views(flat: np.ndarray, data: Observations) -> ParameterVector:
+    """The named parts of `flat`, which starts with the rows of `Priors`. They share its memory."""
+    traps = len(data.is_bell)
+    winters = data.years - 1
     sizes = len(SCALARS) + 3 * traps
     crowding = sizes + PADDED
     levels = crowding + 2 * winters
-    swings = levels + seen.years
-    recruits = len(flat) - seen.years
-    return Unknowns(
+    swings = levels + data.years
+    recruits = len(flat) - data.years
+    return ParameterVector(
         flat[: len(SCALARS)],
         flat[len(SCALARS) : sizes].reshape((traps, 3)),
         flat[sizes:crowding],
         flat[crowding : crowding + winters],
         flat[crowding + winters : levels],
         flat[levels:swings],
-        flat[swings:recruits].reshape(seen.swing.shape),
+        flat[swings:recruits].reshape(data.swing.shape),
         flat[recruits:],
     )

@@ -1,7 +1,11 @@
 """The field model's priors. Each spread is our assumption; docs/field-model.md gives reasons.
 
-All but the recruits and the half-months' own swings are jointly normal on the log scale. So each is
-written as a row: its mean, and then its weight on each of some independent standard normals.
+All parameters but the recruits and the half-months' own swings are jointly normal on the log scale:
+
+    log parameters = mean + weights·z,    z ~ N(0, I).
+
+Each is built as a row, of its mean and then its weight on each z. Rows add and scale as the normal
+variables that they stand for do, so a hierarchical prior is written as a sum.
 """
 
 from collections.abc import Mapping, Sequence
@@ -58,16 +62,19 @@ _BUMPS = 1.5 * np.exp(-0.5 * ((SIZE_MM[:, None] - np.arange(25, 100, 10)) / 7) *
 
 
 class Priors(NamedTuple):
-    """mean + weights·z gives the `Unknowns` that come before the recruits."""
+    """The joint normal prior of the `ParameterVector`'s parts before the recruits."""
 
     mean: np.ndarray
     weights: np.ndarray
 
 
 def field_priors(
-    records: TrapRecords, studies: Studies, donor: Parameters | None, growth: Parameters
+    records: TrapRecords, studies: Studies, reference: Parameters | None, growth: Parameters
 ) -> Priors:
-    """`donor` holds the draws of a fit to borrow from, and `growth` those of a growth study."""
+    """The priors for one site.
+
+    `reference` holds the draws of a fit to borrow from, and `growth` those of a growth study.
+    """
     years = len(records.years)
     normals = iter(np.eye(72 + 7 * years + 3 * len(records.own_traps)))
     one = next(normals)
@@ -88,14 +95,14 @@ def field_priors(
     catch_rate = records.all_crabs.sum() / records.effort.sum()
     rows["first_adults"] = log_normal(1000 * max(catch_rate, 1) * studies.relative_area, 2)
     rows["shrimp_max_hazard"] -= np.log(studies.relative_area) * one
-    if donor:
-        rows |= like(donor, [name for name in _SHAPES if name not in growth], widen=True)
+    if reference:
+        rows |= like(reference, [name for name in _SHAPES if name not in growth], widen=True)
     else:
         rows |= {name: log_normal(*prior) for name, prior in _VAGUE_SHAPES.items()}
     if growth:
         rows |= like(growth, list(growth), widen=False)
     for name in "fukui_max_hazard", "minnow_max_hazard":
-        rows[name] = rows["shrimp_max_hazard"] + log_normal(*_over_shrimp(name, donor))
+        rows[name] = rows["shrimp_max_hazard"] + log_normal(*_over_shrimp(name, reference))
     curves = curves_of(records.own_traps)
     for trap, kind in records.own_traps.items():
         pairs = zip(curves[trap].variables, curves[kind].variables, strict=True)
@@ -139,26 +146,33 @@ def field_priors(
     return Priors(table[:, 0].copy(), np.ascontiguousarray(weights[:, weights.any(axis=0)]))
 
 
-def hazard_prior(trap: str, own: OwnTraps, donor: Parameters) -> tuple[float, float]:
+def hazard_prior(trap: str, own: OwnTraps, reference: Parameters) -> tuple[float, float]:
     """The mean and sd of the log of one trap type's top hazard, at a site of typical area."""
     steps = [_LOG_NORMAL["shrimp_max_hazard"]]
     like = PAPERS_CURVES[own.get(trap, trap)]
-    steps += [_over_shrimp(like.top, donor)] * (like.stem != "shrimp")
-    steps += [(1, _UNLIKE[like.is_bell][0])] * (trap in own)
+    if like.stem != "shrimp":
+        steps.append(_over_shrimp(like.top, reference))
+    if trap in own:
+        steps.append((1, _UNLIKE[like.is_bell][0]))
     medians, sds = np.transpose(steps)
     return float(np.log(medians).sum()), float(np.linalg.norm(sds))
 
 
-def _over_shrimp(top: str, donor: Parameters | None) -> tuple[float, float]:
-    return (np.median(donor[top] / donor["shrimp_max_hazard"]), 1) if donor else (0.3, 2)
+def _over_shrimp(top: str, reference: Parameters | None) -> tuple[float, float]:
+    """The median and log sd of a type's top hazard, as a multiple of the shrimp trap's."""
+    return (
+        (np.median(reference[top] / reference["shrimp_max_hazard"]), 1) if reference else (0.3, 2)
+    )
 
 
 def _clumping(records: TrapRecords) -> tuple[float, float]:
-    """The median and log sd of φ, from how unevenly each cell's catch fell among its traps."""
+    """The median and log sd of φ's prior, from the Pearson χ² of the catch among a cell's traps."""
     cell = tuple(records.sets[["year", "period", "trap"]].to_numpy(int).T)
     soak_days, crabs = records.sets[["soak_days", "crabs"]].to_numpy(float).T
     even = records.all_crabs[cell] * soak_days / np.maximum(records.effort[cell], 1e-9)
     some = even > 0
-    if (freedom := some.sum() - np.count_nonzero(records.all_crabs)) < 30:  # pooled rows
+    degrees_of_freedom = some.sum() - np.count_nonzero(records.all_crabs)
+    if degrees_of_freedom < 30:  # the rows are pooled
         return 1, 1.5
-    return max(np.sum((crabs - even)[some] ** 2 / even[some]) / freedom - 1, 0.1), 0.5
+    chi_squared = np.sum((crabs - even)[some] ** 2 / even[some])
+    return max(chi_squared / degrees_of_freedom - 1, 0.1), 0.5

@@ -1,7 +1,7 @@
 """The rates of `engine.model.rates` for one set of parameters, compiled, each with its adjoint.
 
-A fit needs some 200,000 gradients, and these take a small part of the time that JAX does. The
-tests hold them to the plain rates. An adjoint adds the slopes by the unknowns to `by`.
+A fit needs some 200,000 gradients, and these take a small part of the time that JAX does. The tests
+hold them to the plain rates. An adjoint adds the derivatives by the parameters to `grad`.
 """
 
 import math
@@ -20,7 +20,7 @@ from engine.compiling.sizes import (
     total,
 )
 from engine.compiling.vectors import decay, maximum, minimum, where
-from engine.fit.field.parameter_vector import AT, FIRST, SECOND, TOP, Unknowns
+from engine.fit.field.parameter_vector import AT, FIRST, SECOND, TOP, ParameterVector
 from engine.model.grid import CLASS_WIDTH_MM, CLASSES, EDGES_MM, MODEL_TIME, PERIODS, SIZE_MM
 from engine.model.rates import NODES, WEIGHTS
 
@@ -46,8 +46,8 @@ NOT_HELD = Growth(np.empty((0, 0, 0)), np.empty((0, 0, 0)), np.empty((0, 0)), np
 
 
 @inlined
-def _growth_left(x: Unknowns, period: int) -> tuple[float, float, float]:
-    """The log share of the gap to the limit that is left; its seasonal part; its slope by phase."""
+def _growth_left(x: ParameterVector, period: int) -> tuple[float, float, float]:
+    """The log share of the gap to x∞ that is left, its seasonal part, and its phase derivative."""
     u = x.scalars
     start = MODEL_TIME[period]
     end = MODEL_TIME[period + 1]
@@ -65,7 +65,7 @@ def _growth_left(x: Unknowns, period: int) -> tuple[float, float, float]:
 
 @inlined
 def _normal(z: Sizes) -> tuple[Sizes, Sizes]:
-    """The distribution function, by Abramowitz and Stegun's 26.2.17, and the density."""
+    """The normal distribution function, by Abramowitz and Stegun's 26.2.17, and the density."""
     density = decay(z * z * 0.5) * (2 * np.pi) ** -0.5
     t = 1 / (1 + 0.2316419 * maximum(z, -z))
     series = -0.356563782 + t * (1.781477937 + t * (-1.821255978 + t * 1.330274429))
@@ -74,7 +74,7 @@ def _normal(z: Sizes) -> tuple[Sizes, Sizes]:
 
 
 @inlined
-def growth(x: Unknowns) -> Growth:
+def growth(x: ParameterVector) -> Growth:
     limit = math.exp(x.scalars[AT.asymptotic_size])
     sd = math.exp(x.scalars[AT.growth_sd])
     by_source = new_table(PERIODS, CLASSES)
@@ -104,9 +104,12 @@ def growth(x: Unknowns) -> Growth:
 
 @inlined
 def growth_adjoint(
-    x: Unknowns, made: Growth, left: np.ndarray, worth: np.ndarray, by: Unknowns
+    x: ParameterVector, made: Growth, left: np.ndarray, d_result: np.ndarray, grad: ParameterVector
 ) -> None:
-    """`left` grew, and what it became had this `worth`. Each is [season, period, size]."""
+    """The adjoint of `growth`, from the crabs `left` to grow and the derivative by the result.
+
+    Both are [season, period, size].
+    """
     limit = math.exp(x.scalars[AT.asymptotic_size])
     sd = math.exp(x.scalars[AT.growth_sd])
     chances = as_sizes(made.by_target)
@@ -115,37 +118,37 @@ def growth_adjoint(
     for period in range(PERIODS):
         # Moving an edge shifts crabs between the classes beside it, and the ends renormalise.
         mean = as_sizes(made.means)[period]
-        lower = average = by_mean = by_sd = every_size(0)
+        lower = average = d_mean = d_sd = every_size(0)
         for edge in range(CLASSES + 1):
             upper = every_size(0)
             if edge < CLASSES:
                 for season in range(len(left)):
-                    upper += worth[season, period, edge] * crabs[season, period]
+                    upper += d_result[season, period, edge] * crabs[season, period]
                 average += upper * chances[period, edge]
             shift = (upper - lower) * densities[period, edge]
             lower = upper
-            by_mean += shift
-            by_sd += shift * (EDGES_MM[edge] - mean)
+            d_mean += shift
+            d_sd += shift * (EDGES_MM[edge] - mean)
         first = average * densities[period, 0]
         last = average * densities[period, CLASSES]
-        by_mean = (by_mean + last - first) * (1 / sd)
-        by_sd = (by_sd + last * (EDGES_MM[-1] - mean) + first * mean) * (1 / sd)
+        d_mean = (d_mean + last - first) * (1 / sd)
+        d_sd = (d_sd + last * (EDGES_MM[-1] - mean) + first * mean) * (1 / sd)
 
-        log_left, seasonal, by_phase = _growth_left(x, period)
+        log_left, seasonal, d_phase = _growth_left(x, period)
         gap = (limit - sizes_of(_SIZE_MM)) * math.exp(log_left)
         held = (limit - gap > EDGES_MM[-1] + 4 * sd) - (limit - gap < -4 * sd)
-        by.scalars[AT.growth_sd] += total(by_sd + by_mean * held * (4 * sd))
-        by_mean = where(held, 0, by_mean)
-        by_log_left = -total(by_mean * gap)
-        by.scalars[AT.asymptotic_size] -= total(by_mean) * limit * math.expm1(log_left)
-        by.scalars[AT.growth_rate] += by_log_left * log_left
-        by.scalars[AT.growth_seasonality] += by_log_left * seasonal
-        by.scalars[AT.growth_phase] += by_log_left * by_phase
+        grad.scalars[AT.growth_sd] += total(d_sd + d_mean * held * (4 * sd))
+        d_mean = where(held, 0, d_mean)
+        d_log_left = -total(d_mean * gap)
+        grad.scalars[AT.asymptotic_size] -= total(d_mean) * limit * math.expm1(log_left)
+        grad.scalars[AT.growth_rate] += d_log_left * log_left
+        grad.scalars[AT.growth_seasonality] += d_log_left * seasonal
+        grad.scalars[AT.growth_phase] += d_log_left * d_phase
 
 
 @inlined
-def trap_hazard(x: Unknowns, trap: int, is_bell: bool) -> tuple[Sizes, Sizes, Sizes]:
-    """The hazard of a trap-day, and the slopes of its logarithm by the curve's two shapes."""
+def trap_hazard(x: ParameterVector, trap: int, is_bell: bool) -> tuple[Sizes, Sizes, Sizes]:
+    """The hazard of a trap-day, and its log's derivatives by the curve's two log shapes."""
     top = math.exp(x.curves[trap, TOP])
     size = sizes_of(_SIZE_MM)
     if is_bell:
@@ -161,11 +164,13 @@ def trap_hazard(x: Unknowns, trap: int, is_bell: bool) -> tuple[Sizes, Sizes, Si
 
 
 @inlined
-def trap_hazard_adjoint(x: Unknowns, trap: int, is_bell: bool, slope: Sizes, by: Unknowns) -> None:
-    hazard, by_first, by_second = trap_hazard(x, trap, is_bell)
-    by.curves[trap, TOP] += total(slope * hazard)
-    by.curves[trap, FIRST] += total(slope * hazard * by_first)
-    by.curves[trap, SECOND] += total(slope * hazard * by_second)
+def trap_hazard_adjoint(
+    x: ParameterVector, trap: int, is_bell: bool, d_value: Sizes, grad: ParameterVector
+) -> None:
+    hazard, d_first, d_second = trap_hazard(x, trap, is_bell)
+    grad.curves[trap, TOP] += total(d_value * hazard)
+    grad.curves[trap, FIRST] += total(d_value * hazard * d_first)
+    grad.curves[trap, SECOND] += total(d_value * hazard * d_second)
 
 
 @inlined
@@ -184,51 +189,55 @@ def _recruit_shares(log_mean: float, log_sd: float) -> Sizes:
 
 
 @inlined
-def recruit_shares(x: Unknowns) -> Sizes:
+def recruit_shares(x: ParameterVector) -> Sizes:
     return _recruit_shares(x.scalars[AT.recruit_size_mean], x.scalars[AT.recruit_size_sd])
 
 
 @inlined
-def recruit_shares_adjoint(x: Unknowns, shares: Sizes, slope: Sizes, by: Unknowns) -> None:
-    """Two slopes of one small function: differences are quick enough."""
+def recruit_shares_adjoint(
+    x: ParameterVector, shares: Sizes, d_value: Sizes, grad: ParameterVector
+) -> None:
+    """The adjoint of `recruit_shares`, by finite differences, which are quick enough for two."""
     mean = x.scalars[AT.recruit_size_mean]
     sd = x.scalars[AT.recruit_size_sd]
     nudge = 1e-7
     larger = _recruit_shares(mean + nudge, sd)
     wider = _recruit_shares(mean, sd + nudge)
-    by.scalars[AT.recruit_size_mean] += total(slope * (larger - shares)) / nudge
-    by.scalars[AT.recruit_size_sd] += total(slope * (wider - shares)) / nudge
+    grad.scalars[AT.recruit_size_mean] += total(d_value * (larger - shares)) / nudge
+    grad.scalars[AT.recruit_size_sd] += total(d_value * (wider - shares)) / nudge
 
 
 @inlined
-def first_spring(x: Unknowns) -> Sizes:
+def first_spring(x: ParameterVector) -> Sizes:
     shares = decay(-sizes_of(x.first_sizes)) * sizes_of(IS_CLASS)
     return shares * (math.exp(x.scalars[AT.first_adults]) / total(shares))
 
 
 @inlined
-def first_spring_adjoint(x: Unknowns, worth: Sizes, by: Unknowns) -> None:
+def first_spring_adjoint(x: ParameterVector, d_result: Sizes, grad: ParameterVector) -> None:
     crabs = first_spring(x)
-    by.scalars[AT.first_adults] += total(worth * crabs)
-    as_sizes(by.first_sizes)[()] = crabs * (worth - total(worth * crabs) / total(crabs))
+    grad.scalars[AT.first_adults] += total(d_result * crabs)
+    as_sizes(grad.first_sizes)[()] = crabs * (d_result - total(d_result * crabs) / total(crabs))
 
 
 @inlined
-def summer_hazards(x: Unknowns) -> tuple[float, Sizes]:
-    """Of a half-month's natural death: at any size, and for being small."""
+def summer_hazards(x: ParameterVector) -> tuple[float, Sizes]:
+    """The hazards of a half-month's natural death: at any size, and for being small."""
     small = math.exp(x.scalars[AT.size_mortality]) * sizes_of(PER_AREA)
     return math.exp(x.scalars[AT.base_mortality]), small
 
 
 @inlined
-def summer_survival_adjoint(x: Unknowns, by_log_survival: Sizes, by: Unknowns) -> None:
+def summer_survival_adjoint(
+    x: ParameterVector, d_log_survival: Sizes, grad: ParameterVector
+) -> None:
     base, small = summer_hazards(x)
-    by.scalars[AT.base_mortality] -= total(by_log_survival) * base
-    by.scalars[AT.size_mortality] -= total(by_log_survival * small)
+    grad.scalars[AT.base_mortality] -= total(d_log_survival) * base
+    grad.scalars[AT.size_mortality] -= total(d_log_survival * small)
 
 
 @inlined
-def winter_hazards(x: Unknowns, winter: int, crabs: Sizes) -> tuple[Sizes, Sizes]:
-    """With these crabs entering it: from crowding, and from its shock."""
+def winter_hazards(x: ParameterVector, winter: int, crabs: Sizes) -> tuple[Sizes, Sizes]:
+    """A winter's hazards, from crowding and from its shock, with these crabs entering it."""
     crowding = math.exp(x.crowding[winter]) * total(crabs) * sizes_of(PER_AREA)
     return crowding, every_size(math.exp(x.shocks[winter]))

@@ -7,23 +7,23 @@ import numpy as np
 import xarray as xr
 
 from engine.fit import notes
-from engine.fit.chains import Energy, Mode, find_mode, rival_modes, scatter
+from engine.fit.chains import Energy, Mode, comparable_modes, find_mode, overdispersed_starts
 from engine.fit.field import checks, density, sampler
-from engine.fit.field.density import Ridge, Site
+from engine.fit.field.density import Model, Shear
 from engine.fit.field.observations import Observations, observations
 from engine.fit.field.parameter_vector import (
     AT,
     NOT_LOGGED,
     SCALARS,
     TOP,
-    Unknowns,
-    count_unknowns,
-    name_unknowns,
+    ParameterVector,
+    named_views,
+    vector_length,
 )
 from engine.fit.field.priors import Priors, field_priors
 from engine.fit.field.rates import NOT_HELD
 from engine.fit.recipe import Draws, Progress, Recipe, Sampled, Sampling
-from engine.fit.reference_fits import field_donor
+from engine.fit.reference_fits import reference_fit_for
 from engine.model.conditions import stream
 from engine.model.grid import CLASSES
 from engine.model.parameters import GROWTH, PARAMETERS
@@ -39,53 +39,63 @@ _HELD_AT_FIRST = (*GROWTH, "growth_sd", "recruit_size_mean", "recruit_size_sd")
 
 
 class FieldRecipe(Recipe):
-    """Without both studies, it borrows growth and selectivity from Drayton Harbor."""
+    """The field model's fit. Without both studies, it takes priors from Drayton Harbor."""
 
     @cached_property
-    def seen(self) -> Observations:
+    def data(self) -> Observations:
         return observations(self.records, self.studies)
 
     def priors(self, sampling: Sampling, progress: Progress) -> Priors:
-        donor = None
+        reference = None
         if not self.studies.complete:
-            donor = (load_early_fit() if self.early_priors else field_donor(self.records)).draws
-        return field_priors(self.records, self.studies, donor, self._growth(sampling, progress))
+            reference = (
+                load_early_fit() if self.early_priors else reference_fit_for(self.records)
+            ).draws
+        return field_priors(self.records, self.studies, reference, self._growth(sampling, progress))
 
-    def site(self, priors: Priors) -> Site:
-        """All that the density takes."""
-        site = Site(priors, self.seen, self._ridge(priors), NOT_HELD)
+    def model(self, priors: Priors) -> Model:
+        """The density's inputs. Growth kernels that the priors fix are worked out once."""
+        model = Model(priors, self.data, self._shear(priors), NOT_HELD)
         if priors.weights[[getattr(AT, name) for name in (*GROWTH, "growth_sd")]].any():
-            return site
-        return site._replace(growth=density.log_density(0 * site.ridge.crabs, site)[3].growth)
+            return model
+        _, _, _, fitted = density.log_density(np.zeros_like(model.shear.direction), model)
+        return model._replace(growth=fitted.growth)
 
-    def _ridge(self, priors: Priors) -> Ridge:
-        """A season's hazard is averaged over the cells, by their catch."""
-        seen = self.seen
+    def _shear(self, priors: Priors) -> Shear:
+        """The shear for these priors. The log hazard is averaged over cells, by their catch."""
+        data = self.data
         records = self.records
-        weights = name_unknowns.py_func(flat := np.zeros(count_unknowns.py_func(seen)), seen)
-        shares = records.all_crabs / records.all_crabs.sum()
-        weights.curves[:, TOP] = shares.sum(axis=(0, 1))
-        weights.levels[:] = shares.sum(axis=(1, 2))
-        days = np.sum(shares.sum(axis=1) * np.log(records.effort.sum(axis=1) + 1e-9))
+        catch_shares = records.all_crabs / records.all_crabs.sum()
+        log_effort = np.sum(catch_shares.sum(axis=1) * np.log(records.effort.sum(axis=1) + 1e-9))
+
+        # The weight of each parameter in that average.
+        flat = np.zeros(vector_length.py_func(data))
+        weights = named_views.py_func(flat, data)
+        weights.curves[:, TOP] = catch_shares.sum(axis=(0, 1))
+        weights.levels[:] = catch_shares.sum(axis=(1, 2))
         rows = flat[: len(priors.mean)]
+
         adults = priors.weights[AT.first_adults]
-        slopes = np.r_[rows @ priors.weights, np.zeros(seen.years + len(seen.swing_crabs))]
-        crabs = np.r_[adults / (adults @ adults), np.ones(seen.years), 0 * seen.swing_crabs]
-        return Ridge(float(rows @ priors.mean + days - np.log(2)), slopes, crabs)
+        swings = np.zeros(len(data.swing_crabs))
+        return Shear(
+            hazard=float(rows @ priors.mean + log_effort - np.log(2)),
+            hazard_gradient=np.r_[rows @ priors.weights, np.zeros(data.years), swings],
+            direction=np.r_[adults / (adults @ adults), np.ones(data.years), swings],
+        )
 
     def sample(self, sampling: Sampling, progress: Progress) -> Iterator[Sampled]:
-        site = self.site(self.priors(sampling, progress))
-        energy = partial(density.energy.py_func, site=site)
-        step = partial(density.step, site)
-        modes = self._modes(energy, site.priors, sampling.seed)
-        starts = scatter(energy, modes, sampling)
+        model = self.model(self.priors(sampling, progress))
+        energy = partial(density.energy.py_func, model=model)
+        step = partial(density.step, model)
+        modes = self._modes(energy, model.priors, sampling.seed)
+        starts = overdispersed_starts(energy, modes, sampling)
         for run, steps in sampler.runs(step, starts, modes[0], sampling, progress):
             yield Sampled(
-                self._draws(run.positions, site), run.diverged, run.energy, steps, run.cut_off
+                self._draws(run.positions, model), run.diverged, run.energy, steps, run.cut_off
             )
 
-    def evidence(self, p: Parameters, chains: int, seed: int) -> dict[str, xr.Dataset]:
-        return checks.evidence_groups(p, self.records, self.studies, self.seen, chains, seed)
+    def check_groups(self, p: Parameters, chains: int, seed: int) -> dict[str, xr.Dataset]:
+        return checks.check_groups(p, self.records, self.studies, self.data, chains, seed)
 
     def notes(self, p: Parameters) -> list[str]:
         said = notes.on_size(p["spring_abundance"][:, :-1].sum(axis=2))
@@ -108,22 +118,22 @@ class FieldRecipe(Recipe):
         normals = priors.weights.shape[1]
         rng = stream(seed, "starts")
         recruits = np.log(5 * self.records.all_crabs.sum(axis=(1, 2)).max())
-        start = np.r_[np.zeros(normals), [recruits] * self.seen.years, 0 * self.seen.swing_crabs]
+        start = np.r_[np.zeros(normals), [recruits] * self.data.years, 0 * self.data.swing_crabs]
         is_held = np.zeros(len(start), bool)
         is_held[:normals] = priors.weights[[getattr(AT, n) for n in _HELD_AT_FIRST]].any(axis=0)
         starts = (start + min(n, 1) * rng.normal(0, 0.7, len(start)) for n in range(_SEARCHES))
-        return rival_modes(energy, (find_mode(energy, start, is_held) for start in starts))
+        return comparable_modes(energy, (find_mode(energy, start, is_held) for start in starts))
 
-    def _draws(self, positions: np.ndarray, site: Site) -> Draws:
-        years = self.seen.years
+    def _draws(self, positions: np.ndarray, model: Model) -> Draws:
+        years = self.data.years
         rows = []
         for point in np.concatenate(positions):
-            _, _, x, fitted = density.log_density(point, site)
+            _, _, x, fitted = density.log_density(point, model)
             present = fitted.present[:years, :, :CLASSES]
             expected = fitted.expected[:, :CLASSES]
-            rows.append((*x, present.copy(), expected, fitted.log_chances))
-        *unknowns, present, expected, log_chances = map(np.array, zip(*rows, strict=True))
-        x = Unknowns(*unknowns)
+            rows.append((*x, present.copy(), expected, fitted.log_likelihoods))
+        *unknowns, present, expected, log_likelihoods = map(np.array, zip(*rows, strict=True))
+        x = ParameterVector(*unknowns)
         p = {
             n: v if n in NOT_LOGGED else np.exp(v)
             for n, v in zip(SCALARS, x.scalars.T, strict=True)
@@ -147,6 +157,6 @@ class FieldRecipe(Recipe):
             "_entering_winter": present[:, :, -1],
             "_catchability": np.exp(x.swings[:, :years]),
             "_expected": expected,
-            "_log_chances": log_chances,
+            "_log_likelihood": log_likelihoods,
         }
         return {name: v.reshape(*positions.shape[:2], *v.shape[1:]) for name, v in p.items()}

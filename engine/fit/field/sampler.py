@@ -1,7 +1,8 @@
-"""Chains that tune together, and run on for as long as they are asked to.
+"""Warm-up and sampling for the field model: chains that adapt together, and can run on.
 
-Their scale starts from the curvature at the mode. It is refined from the draws and gradients of
-all chains, as in the nutpie sampler, whose chains cannot pool these or run on.
+The step size is adapted by Robbins-Monro. The dense mass matrix starts from the curvature at the
+mode. It is refined from the draws and gradients of all chains by the estimator of the nutpie
+sampler, whose own chains cannot pool these or run on.
 """
 
 from collections.abc import Callable, Iterator
@@ -10,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.fit.chains import Mode, side_by_side
+from engine.fit.chains import Mode, run_on_threads
 from engine.fit.field.nuts import Step
 from engine.fit.recipe import Progress, Sampling
 from engine.posterior.diagnostics import MAX_DIVERGENT
@@ -23,7 +24,7 @@ _ACCEPTANCE = 0.85
 
 
 class Run(NamedTuple):
-    """Each is [chain, draw, ...]."""
+    """The output of a run of all the chains, each [chain, draw, ...]."""
 
     positions: np.ndarray
     gradients: np.ndarray
@@ -35,7 +36,7 @@ class Run(NamedTuple):
 def runs(
     step: Stepper, starts: np.ndarray, mode: Mode, sampling: Sampling, progress: Progress
 ) -> Iterator[tuple[Run, int]]:
-    """The draws, and the steps behind each. Every further run is twice as long as the last."""
+    """Ever longer runs, each with its steps per draw. Each is twice as long as the last."""
     chains = _Chains(step, starts, mode.root, sampling.seed, progress)
     lengths = [max(round(share * sampling.warmup), 2) for share in _WARMUP_SHARES]
     draws = sampling.draws
@@ -44,7 +45,8 @@ def runs(
     for length in lengths[:-1]:
         chains.rescale(chains.run(length, tuning=True))
     chains.run(lengths[-1], tuning=True)
-    yield (kept := chains.run(draws, thin)), thin
+    kept = chains.run(draws, thin)
+    yield kept, thin
 
     while (thin := 2 * thin) <= sampling.most_thin:
         # Too many divergences call for shorter steps, and for a fresh start.
@@ -75,7 +77,7 @@ class _Chains:
         self._root = root
         self._progress = progress
         self._rngs = np.random.default_rng(seed).spawn(len(starts))
-        self._size = 0.2
+        self._step_size = 0.2
         self.acceptance = _ACCEPTANCE
 
     def begin(self, stage: str, steps: int) -> None:
@@ -85,13 +87,16 @@ class _Chains:
         self._report = lambda: self._progress(stage, next(done), total)
 
     def run(self, draws: int, thin: int = 1, *, tuning: bool = False) -> Run:
-        """While `tuning`, each chain seeks its step size; all then take their geometric mean."""
+        """Advance every chain by so many draws.
+
+        While `tuning`, each adapts its own step size, and all then take the geometric mean.
+        """
         root = np.ascontiguousarray(np.linalg.qr(self._root.T).R.T)  # the same scale, as a triangle
 
-        def walk(chain: int, stepped: Callable[[], None]) -> tuple[list[np.ndarray], float]:
+        def run_chain(chain: int, stepped: Callable[[], None]) -> tuple[list[np.ndarray], float]:
             position = self._positions[chain]
             rng = self._rngs[chain]
-            log_sizes = [np.log(self._size)]
+            log_sizes = [np.log(self._step_size)]
             rows = []
             for _ in range(draws):
                 diverged = False
@@ -112,22 +117,30 @@ class _Chains:
             return columns, float(np.mean(log_sizes[len(log_sizes) // 2 :]))
 
         chains = range(len(self._positions))
-        columns, log_sizes = zip(*side_by_side(walk, chains, self._report), strict=True)
+        columns, log_sizes = zip(*run_on_threads(run_chain, chains, self._report), strict=True)
         run = Run(*map(np.array, zip(*columns, strict=True)))
-        self._size = np.exp(np.mean(log_sizes))
+        self._step_size = np.exp(np.mean(log_sizes))
         self._positions = run.positions[:, -1]
         return run
 
     def rescale(self, run: Run) -> None:
-        """Take the geometric mean of the draws' covariance and the inverse of their gradients'."""
-        positions, gradients = (np.concatenate(part[:, part.shape[1] // 5 :]) for part in run[:2])
-        trust = len(positions) / (len(positions) + len(self._root) / 2)
-        spread, steepness = (
-            trust * np.cov(draws) + (1 - trust) * np.eye(len(draws))
-            for draws in (np.linalg.solve(self._root, positions.T), (gradients @ self._root).T)
-        )
-        half = _power(steepness, 0.5)
-        self._root = self._root @ _power(steepness, -0.5) @ _power(half @ spread @ half, 0.25)
+        """Adapt the mass matrix to a run.
+
+        Its inverse becomes the geometric mean of the draws' covariance and the inverse of their
+        gradients'. Both are taken in the present metric, and shrunk toward it.
+        """
+        after_burn_in = slice(run.positions.shape[1] // 5, None)
+        positions = np.concatenate(run.positions[:, after_burn_in])
+        gradients = np.concatenate(run.gradients[:, after_burn_in])
+        weight = len(positions) / (len(positions) + len(self._root) / 2)
+
+        def shrunk_covariance(draws: np.ndarray) -> np.ndarray:
+            return weight * np.cov(draws) + (1 - weight) * np.eye(len(draws))
+
+        of_draws = shrunk_covariance(np.linalg.solve(self._root, positions.T))
+        of_gradients = shrunk_covariance((gradients @ self._root).T)
+        half = _power(of_gradients, 0.5)
+        self._root = self._root @ _power(of_gradients, -0.5) @ _power(half @ of_draws @ half, 0.25)
 
 
 def _power(symmetric: np.ndarray, exponent: float) -> np.ndarray:

@@ -44,10 +44,10 @@ _SCALE_SD = 2.5
 _BUMPS = np.exp(-0.5 * ((SIZE_MM[:, None] - np.arange(25, 100, 10)) / 7) ** 2)
 
 
-def sample_borrowed(donor: Parameters, years: int, own: Collection[str]) -> dict[str, Array]:
+def sample_borrowed(reference: Parameters, years: int, own: Collection[str]) -> dict[str, Array]:
     """Sample every parameter but those that the site's `own` studies inform."""
     names = [name for name in _SHAPES if name not in own]
-    logs = np.array([donor[n] if n == "growth_phase" else np.log(donor[n]) for n in names])
+    logs = np.array([reference[n] if n == "growth_phase" else np.log(reference[n]) for n in names])
     z = numpyro.sample("_shapes", Normal().expand([len(names)]))
     values = logs.mean(axis=1) + _WIDENING * np.linalg.cholesky(np.cov(logs)) @ z
     p = {
@@ -55,16 +55,18 @@ def sample_borrowed(donor: Parameters, years: int, own: Collection[str]) -> dict
         for n, v in zip(names, values, strict=True)
     }
     p |= {
-        n: numpyro.sample(n, LogNormal(np.log(donor[n]).mean(), np.log(donor[n]).std()))
+        n: numpyro.sample(n, LogNormal(np.log(reference[n]).mean(), np.log(reference[n]).std()))
         for n in _MORTALITY
     }
     p |= yearly_base_mortality(p["base_mortality_shape"], p["base_mortality_rate"], years)
 
     # Drayton Harbor is small, so traps at most sites catch a smaller share than there.
-    shrimp = _wide("shrimp_max_hazard", np.median(donor["shrimp_max_hazard"]) / 7, _SCALE_SD, 0.3)
+    shrimp = _wide(
+        "shrimp_max_hazard", np.median(reference["shrimp_max_hazard"]) / 7, _SCALE_SD, 0.3
+    )
     p["shrimp_max_hazard"] = shrimp
     for name in "fukui_max_hazard", "minnow_max_hazard":
-        ratio = np.log(donor[name] / donor["shrimp_max_hazard"])
+        ratio = np.log(reference[name] / reference["shrimp_max_hazard"])
         prior = LogNormal(ratio.mean(), np.hypot(ratio.std(), _RATIO_SD))
         p[name] = numpyro.deterministic(name, shrimp * numpyro.sample(f"_{name}_ratio", prior))
 
@@ -88,9 +90,11 @@ def sample_borrowed(donor: Parameters, years: int, own: Collection[str]) -> dict
         "recruits", TruncatedNormal(location, scale, low=0, high=1e7).expand([years])
     )
 
-    # Crowding scales with the site, so that a typical winter is about as harsh as the donor's.
-    donor_mean = donor["winter_mortality_shape"] / donor["winter_mortality_rate"]
-    harshness = np.median(donor_mean * donor["recruits"].mean(axis=1)) / 1.5  # mean ≈ 1.5·location
+    # Crowding scales with the site, so that a typical winter is about as harsh as Drayton's.
+    reference_mean = reference["winter_mortality_shape"] / reference["winter_mortality_rate"]
+    harshness = (
+        np.median(reference_mean * reference["recruits"].mean(axis=1)) / 1.5
+    )  # mean ≈ 1.5·location
     mean = numpyro.sample("_winter_harshness", LogNormal(np.log(harshness), 0.7)) / location
     shape = p["winter_mortality_shape"]
     p["winter_mortality_rate"] = numpyro.deterministic("winter_mortality_rate", shape / mean)
@@ -107,10 +111,10 @@ def _wide(name: str, median: Array, log_sd: float, most: float) -> Array:
     return numpyro.deterministic(name, jnp.exp(log))
 
 
-def starting_values(donor: Parameters, records: TrapRecords) -> dict[str, Any]:
-    """Several times the largest yearly catch, and the hazard at which they give the catch seen."""
+def starting_values(reference: Parameters, records: TrapRecords) -> dict[str, Any]:
+    """Starting values: several times the largest yearly catch, and a hazard to match."""
     ample = min(8 * records.all_crabs.sum(axis=(1, 2)).max(), 9e5)
-    tops = np.array([np.median(donor[f"{trap}_max_hazard"]) for trap in TRAPS])
+    tops = np.array([np.median(reference[f"{trap}_max_hazard"]) for trap in TRAPS])
     shrimp_days = records.effort.sum(axis=(0, 1)) @ tops / tops[-1]
     return {
         "_log_shrimp_max_hazard": np.log(min(records.all_crabs.sum() / ample / shrimp_days, 0.1)),
@@ -123,11 +127,11 @@ def starting_values(donor: Parameters, records: TrapRecords) -> dict[str, Any]:
         "first_size_log_mean": 4.0,
         "first_size_log_sd": 0.3,
         "overdispersion": 0.05,
-    } | {name: np.median(donor[name]) for name in _MORTALITY}
+    } | {name: np.median(reference[name]) for name in _MORTALITY}
 
 
 def early_stand_in() -> Parameters:
-    """A donor that saw only Drayton Harbor's first two years, for testing on its later ones.
+    """Reference draws that saw only Drayton Harbor's first two years, to test on the rest.
 
     That fit is of the field model. How much its mortality varies by year is our assumption.
     """

@@ -1,4 +1,4 @@
-"""The published versions' checks.
+"""The published versions' posterior predictive checks, and pointwise log-likelihood.
 
 A cell is one size class in one trapped half-month. Catches are replicated given each draw's
 abundance in each cell, and then split among that half-month's traps.
@@ -18,13 +18,13 @@ from engine.records.studies import Studies
 from engine.records.trap_log import TrapRecords
 
 
-def evidence_groups(
+def check_groups(
     p: rates.Parameters, records: TrapRecords, chains: int, seed: int
 ) -> dict[str, xr.Dataset]:
     """The groups of a posterior file other than the draws. `p` holds the chains end to end."""
     crabs = np.maximum(p["_abundance"], 0)  # [draw, year, period, size]
     hazards = rates.trap_hazards(p)[:, None]
-    observed = _log_chance(
+    observed = _binomial_log_probability(
         records.catch.sum(axis=2), crabs, (records.effort * records.measured_share) @ hazards
     )
     kept = inference_data.to_replicate(len(crabs), chains)
@@ -43,7 +43,7 @@ def evidence_groups(
 
 
 def log_likelihood(p: rates.Parameters, records: TrapRecords) -> np.ndarray:
-    """Of each half-month's catch by trap type and size: [draw, year, period].
+    """The log-likelihood of each half-month's catch by type and size: [draw, year, period].
 
     The split among traps, added up by type, is again Dirichlet-multinomial.
     """
@@ -53,20 +53,19 @@ def log_likelihood(p: rates.Parameters, records: TrapRecords) -> np.ndarray:
     measured = records.effort * records.measured_share
     totals = records.catch.sum(axis=2)
     hazard = measured @ hazards + 1e-100
-    by_size = _log_chance(totals, crabs, hazard)
+    by_size = _binomial_log_probability(totals, crabs, hazard)
     by_size += gammaln(totals + 1) + gammaln(precision) - gammaln(precision + totals)
     for trap, caught in enumerate(np.moveaxis(records.catch, 2, 0)):
         alpha = precision * measured[..., trap, None] * hazards[:, :, None, trap] / hazard + 1e-100
         by_size += gammaln(alpha + caught) - gammaln(alpha) - gammaln(caught + 1)
     mean = _expected_unmeasured(p, records)
     counted = records.unmeasured
-    return by_size.sum(axis=3) + (xlogy(counted, mean + 1e-100) - mean - gammaln(counted + 1)).sum(
-        axis=3
-    )
+    unmeasured = xlogy(counted, mean + 1e-100) - mean - gammaln(counted + 1)
+    return by_size.sum(axis=3) + unmeasured.sum(axis=3)
 
 
 def _expected_unmeasured(p: rates.Parameters, records: TrapRecords) -> np.ndarray:
-    """[draw, year, period, trap]."""
+    """The expected catch that is counted and not measured: [draw, year, period, trap]."""
     crabs = np.maximum(p["_abundance"], 0)
     hazards = rates.trap_hazards(p)[:, None]
     whole = records.effort @ hazards + 1e-100
@@ -89,7 +88,9 @@ def recapture_group(
     return inference_data.recaptures(studies, [again.sum(axis=(1, 2))])
 
 
-def _log_chance(caught: np.ndarray, crabs: np.ndarray, hazard: np.ndarray) -> np.ndarray:
+def _binomial_log_probability(
+    caught: np.ndarray, crabs: np.ndarray, hazard: np.ndarray
+) -> np.ndarray:
     spare = np.maximum(crabs - caught, 0)
     ways = gammaln(spare + caught + 1) - gammaln(spare + 1) - gammaln(caught + 1)
     return ways + xlogy(caught, -np.expm1(-hazard)) - spare * hazard
@@ -121,9 +122,8 @@ def replicate(
             alpha *= precision[draw] / alpha.sum(axis=1, keepdims=True)
             weights = rng.standard_gamma(alpha) + 1e-300
             counts = rng.multinomial(caught[size], weights / weights.sum(axis=1, keepdims=True))
-            by_type[draw, year, period] += np.bincount(trap, counts.sum(axis=0), len(TRAPS)).astype(
-                np.int32
-            )
+            of_each_type = np.bincount(trap, counts.sum(axis=0), len(TRAPS))
+            by_type[draw, year, period] += of_each_type.astype(np.int32)
             alpha = alpha[counts > 0]
             n = counts[counts > 0]
             total = caught[size]
@@ -134,8 +134,8 @@ def replicate(
             )
 
     real = records.catch.sum(axis=2)
-    observed = _log_chance(real, crabs, hazard).sum(axis=(1, 2, 3))
-    replicated = _log_chance(totals, crabs, hazard).sum(axis=(1, 2, 3))
+    observed = _binomial_log_probability(real, crabs, hazard).sum(axis=(1, 2, 3))
+    replicated = _binomial_log_probability(totals, crabs, hazard).sum(axis=(1, 2, 3))
     return by_type, {
         "p_deviance": np.mean(replicated + split < observed + p["_split"]),
         "p_zeros": np.mean(hauls <= len(records.hauls)),

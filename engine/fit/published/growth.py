@@ -41,7 +41,7 @@ def sample_growth(source: SizeAtAge | Normals | None, bounds: Bounds) -> rates.P
 
 
 def fit_stage(study: SizeAtAge, bounds: Bounds, sampling: Sampling, progress: Progress) -> Draws:
-    """Draws from the study alone."""
+    """Draws of the growth parameters from the size-at-age study alone."""
     model = partial(size_at_age_model, study, bounds)
     return sample(model, START, sampling, partial(progress, "Growth")).draws
 

@@ -13,12 +13,12 @@ from engine.records.trap_log import TrapRecords
 
 
 def positive(x: Array) -> Array:
-    """Nearly `x` above 1, and falling smoothly to just above 0 below."""
+    """A softplus: nearly `x` above 1, and falling smoothly to just above 0 below."""
     return jax.nn.softplus(8 * x) / 8 + 1e-200
 
 
 def capture(caught: np.ndarray, crabs: Array, hazard: Array) -> Array:
-    """Binomial(crabs, 1 − exp(−hazard)) at `caught`, cell by cell."""
+    """The log probability of `caught` under Binomial(crabs, 1 − exp(−hazard)), cell by cell."""
     spare = positive(crabs - caught + 1)
     hit = np.nonzero(caught)  # most cells are empty, and need no log-gamma
     count = caught[hit]
@@ -43,7 +43,7 @@ def split_among_traps(records: TrapRecords, hazards: Array, overdispersion: Arra
 
 
 def marked_at_large(study: MarkRecapture, p: Parameters) -> Array:
-    """Marked crabs accumulate, grow and die between events: [..., event but the first, size]."""
+    """The marked crabs at each event but the first, as they grow and die: [..., event, size]."""
     times = MODEL_TIME[study.periods]
     kernels = rates.growth_kernels(p, times[:-1], times[1:])
     survival = rates.season_survival(p["study_mortality"], p["size_mortality"])
@@ -57,7 +57,7 @@ def marked_at_large(study: MarkRecapture, p: Parameters) -> Array:
 
 
 def recaptures(study: MarkRecapture, p: Parameters, hazards: Array) -> Array:
-    """Recaptured crabs are released again."""
+    """The log-likelihood of a study's recaptures. Recaptured crabs are released again."""
     return capture(
         study.recaptured[1:], marked_at_large(study, p), study.effort[1:] @ hazards
     ).sum()

@@ -1,7 +1,9 @@
-"""The joint model of a site's catch and a mark-recapture study.
+"""The published state-space model of a site's catch and a mark-recapture study, in NumPyro.
 
 The exact model has integer survivors each winter, which gradient samplers cannot follow. Here
-survivors are real, with the binomial's mean and variance on the logit scale.
+survivors are real, with the binomial's mean and variance on the logit scale. See Keller, Goldstein,
+Skare and de Valpine, "An integrated integral projection model (IPM²) to disentangle size-structured
+harvest and natural mortality".
 """
 
 import jax
@@ -31,7 +33,7 @@ def population_model(
     )
     arrivals = (np.arange(PERIODS) == RECRUIT_PERIOD)[:, None] * rates.recruit_shares(p)
     winter_mortality = jnp.broadcast_to(p["winter_mortality"], years - 1)
-    luck = each_winter("_winter_luck", Normal(), years, CLASSES)
+    normals = each_winter("_winter_latent", Normal(), years, CLASSES)
     shocked = "winter_shock_sd" in p
     if shocked:
         raw_shocks = each_winter("_winter_shock", ImproperUniform(constraints.real, (), ()), years)
@@ -70,7 +72,7 @@ def population_model(
             if shocked:
                 shocks.append(_shock(raw_shocks[year], p["winter_shock_sd"], -winter[-1], year))
                 winter += shocks[-1]
-            springs.append(_survivors(autumn, winter, luck[year]))
+            springs.append(_survivors(autumn, winter, normals[year]))
 
     if shocked:
         numpyro.deterministic("winter_shock", jnp.array(shocks))
@@ -112,11 +114,12 @@ def _season(
     return jax.lax.scan(period, spring, (arrivals, catch, unmeasured, kernels))[1]
 
 
-def _survivors(crabs: Array, hazard: Array, luck: Array) -> Array:
+def _survivors(crabs: Array, hazard: Array, normals: Array) -> Array:
+    """A logit-normal approximation to the binomial survivors, at these standard `normals`."""
     survival = jnp.exp(-hazard)
     death = -jnp.expm1(-hazard)
     spread = 1 / jnp.sqrt(crabs * survival * death + 1)
-    return crabs * jax.nn.sigmoid(-hazard - jnp.log(death) + luck * spread)
+    return crabs * jax.nn.sigmoid(-hazard - jnp.log(death) + normals * spread)
 
 
 def _shock(raw: Array, sd: Array, least: Array, year: int) -> Array:

@@ -46,14 +46,14 @@ _GROWTH_SITES = (*GROWTH, "growth_sd", "recruit_size_mean", "recruit_size_sd", "
 
 
 class PublishedRecipe(Recipe):
-    """With both studies, the authors' priors. Any other site borrows from the shipped fit."""
+    """A published version's fit: with both studies by the authors' priors, or else by borrowed."""
 
     growth_bounds: ClassVar[growth.Bounds]
     mortality_uniforms: ClassVar[Uniforms]
     can_borrow: ClassVar[bool]
 
     @cached_property
-    def donor(self) -> Parameters | None:
+    def reference(self) -> Parameters | None:
         if self.studies.complete:
             return None
         if not self.can_borrow or self.winter_form != DEFAULT_WINTER_FORM:
@@ -66,16 +66,18 @@ class PublishedRecipe(Recipe):
     def sample(self, sampling: Sampling, progress: Progress) -> Iterator[Sampled]:
         self._check_inputs()
         records = self.records
-        donor = self.donor
+        reference = self.reference
         start = (
-            borrowed_priors.starting_values(donor, records) if donor else self._starting_values()
+            borrowed_priors.starting_values(reference, records)
+            if reference
+            else self._starting_values()
         )
         growth_source = self._growth_source(sampling, progress)
 
         def joint() -> None:
             own = growth.sample_growth(growth_source, self.growth_bounds)
-            if donor:
-                rest = borrowed_priors.sample_borrowed(donor, len(records.years), own)
+            if reference:
+                rest = borrowed_priors.sample_borrowed(reference, len(records.years), own)
             else:
                 rest = self._sample_priors()
             population_model(
@@ -85,12 +87,12 @@ class PublishedRecipe(Recipe):
         report = partial(progress, "Population")
         yield sample(joint, start | growth.START, sampling, report, _GROWTH_SITES)
 
-    def evidence(self, p: Parameters, chains: int, seed: int) -> dict[str, xr.Dataset]:
-        groups = checks.evidence_groups(p, self.records, chains, seed)
+    def check_groups(self, p: Parameters, chains: int, seed: int) -> dict[str, xr.Dataset]:
+        groups = checks.check_groups(p, self.records, chains, seed)
         return groups | checks.recapture_group(p, self.studies, chains, seed)
 
     def notes(self, p: Parameters) -> list[str]:
-        if not self.donor:
+        if not self.reference:
             return []
         on_size = notes.on_size(p["first_adults"][:, None])
         return on_size + notes.on_gaps(self.records, has_borrowed=True)
@@ -125,7 +127,7 @@ class PublishedRecipe(Recipe):
         return uniforms
 
     def _starting_values(self) -> dict[str, Any]:
-        """Ample crabs, low hazards and mild winters, so that abundance exceeds the catch."""
+        """Ample crabs and low mortality, so that abundance starts above the catch."""
         start = {name: float(value) for name, (_, _, value) in self._uniforms.items()}
         crabs = start["recruits"] = start["first_adults"]
         # A winter hazard of about 0.2 at 50 mm, whatever the form and the size of the site.
@@ -135,7 +137,7 @@ class PublishedRecipe(Recipe):
         return start | self._winter_start(mortality)
 
     def _sample_priors(self) -> dict[str, Array]:
-        """Sample every parameter but those of growth and of each winter's luck."""
+        """Sample every parameter but those of growth and of the winters' demographic noise."""
         p = {
             name: numpyro.sample(name, Uniform(low, high))
             for name, (low, high, _) in self._uniforms.items()
@@ -153,7 +155,7 @@ class PublishedRecipe(Recipe):
 
 
 class OriginalRecipe(PublishedRecipe):
-    """Crabs of known age are fitted first, and give normal priors."""
+    """The paper's fit, in two stages: crabs of known age come first, and give normal priors."""
 
     growth_bounds = growth.ORIGINAL_BOUNDS
     mortality_uniforms: ClassVar = {
@@ -192,7 +194,7 @@ class OriginalRecipe(PublishedRecipe):
 
 
 class RevisedRecipe(PublishedRecipe):
-    """Crabs of known age are in the joint likelihood."""
+    """The authors' later fit, with crabs of known age in the joint likelihood."""
 
     growth_bounds = growth.REVISED_BOUNDS
     mortality_uniforms: ClassVar = {

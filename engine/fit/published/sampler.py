@@ -18,16 +18,16 @@ from numpyro.distributions import biject_to
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo, constrain_fn, potential_energy
 
-from engine.fit.chains import find_mode, rival_modes, scatter, side_by_side
+from engine.fit.chains import comparable_modes, find_mode, overdispersed_starts, run_on_threads
 from engine.fit.recipe import Sampled, Sampling
 
 _ROUNDS = 3  # of warm-up
-_DEEPEST = 7
+_MAX_TREE_DEPTH = 7
 _NUTS = {
     "dense_mass": True,
     "adapt_mass_matrix": False,
     "step_size": 0.05,
-    "max_tree_depth": _DEEPEST,
+    "max_tree_depth": _MAX_TREE_DEPTH,
     "target_accept_prob": 0.95,
 }
 
@@ -39,17 +39,17 @@ def sample(
     progress: Callable[[int, int], None],
     held: Collection[str] = (),
 ) -> Sampled:
-    """Draws of every site.
+    """Draws of every one of a NumPyro model's sites.
 
     The search for the mode keeps the `held` sites at their starting values until the others fit.
     """
     key = jax.random.key(sampling.seed)
     flat, unravel = ravel_pytree(jax.jit(partial(_unconstrained, model))(start))
     energy = jax.jit(lambda z: potential_energy(model, (), {}, unravel(z)))
-    slope = jax.jit(jax.value_and_grad(energy))
+    value_and_gradient = jax.jit(jax.value_and_grad(energy))
     is_held = ravel_pytree({n: np.full(z.shape, n in held) for n, z in unravel(flat).items()})[0]
-    (mode,) = rival_modes(slope, [find_mode(slope, flat, is_held)])
-    positions = scatter(slope, [mode], sampling)
+    (mode,) = comparable_modes(value_and_gradient, [find_mode(value_and_gradient, flat, is_held)])
+    positions = overdispersed_starts(value_and_gradient, [mode], sampling)
     covariance = mode.root @ mode.root.T
 
     begin, advance = hmc(energy)
@@ -62,7 +62,9 @@ def sample(
         path: list[tuple[np.ndarray, bool, float, bool]] = []
         while len(path) < length:
             state = step(state)
-            is_cut = int(state.num_steps) == 2**_DEEPEST - 1  # or it turned at just that length
+            is_cut = (
+                int(state.num_steps) == 2**_MAX_TREE_DEPTH - 1
+            )  # or it turned at just that length
             path.append((np.asarray(state.z), bool(state.diverging), float(state.energy), is_cut))
             stepped()
         return [np.array(column) for column in zip(*path, strict=True)]
@@ -71,18 +73,22 @@ def sample(
         keys = jax.random.split(jax.random.fold_in(key, round_), sampling.chains)
         states = [
             begin(
-                ParamInfo(z, *slope(z)), tuning, inverse_mass_matrix=covariance, rng_key=k, **_NUTS
+                ParamInfo(z, *value_and_gradient(z)),
+                tuning,
+                inverse_mass_matrix=covariance,
+                rng_key=k,
+                **_NUTS,
             )
             for z, k in zip(positions, keys, strict=True)
         ]
         step(states[0])  # compile once, before the threads race to
         length = tuning + (sampling.draws * sampling.thin if round_ == _ROUNDS else 0)
-        walks = side_by_side(partial(run, length), states, lambda: progress(next(done), steps))
-        paths, diverged, energies, cut = map(np.array, zip(*walks, strict=True))
+        chains = run_on_threads(partial(run, length), states, lambda: progress(next(done), steps))
+        paths, diverged, energies, cut = map(np.array, zip(*chains, strict=True))
         positions = paths[:, -1]
-        seen = np.concatenate(paths[:, tuning // 5 :])
-        trust = len(seen) / (len(seen) + 2 * len(flat))
-        covariance = trust * np.cov(seen.T) + (1 - trust) * covariance
+        pooled = np.concatenate(paths[:, tuning // 5 :])
+        sample_weight = len(pooled) / (len(pooled) + 2 * len(flat))
+        covariance = sample_weight * np.cov(pooled.T) + (1 - sample_weight) * covariance
 
     values = jax.jit(lambda z: constrain_fn(model, (), {}, unravel(z), return_deterministic=True))
     rows = [values(z) for z in np.concatenate(paths[:, tuning :: sampling.thin])]

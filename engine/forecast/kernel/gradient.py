@@ -24,7 +24,7 @@ from engine.model.year import (
     catch,
     catch_adjoint,
     feedback,
-    feedback_slope,
+    feedback_derivative,
     grow_and_survive,
     grow_and_survive_adjoint,
     recruit,
@@ -55,12 +55,14 @@ def smooth_outcome(
     left = new_lanes(years, PERIODS, CLASSES)
     autumn = new_lanes(years, CLASSES)
     crabs = new_lanes(CLASSES)
-    worth = new_lanes(CLASSES)
-    worth_left = new_lanes(CLASSES)
-    by_escape = new_lanes(PERIODS, CLASSES)
+    d_crabs = new_lanes(CLASSES)
+    d_left = new_lanes(CLASSES)
+    d_log_escape = new_lanes(PERIODS, CLASSES)
     entries = np.zeros(PERIODS + 1, np.int64)
     has_feedback = own.adults.shape[1] > 0
-    by_adults = new_lanes(years)  # the slope of each year's recruits by the mass of its adults
+    d_recruits_d_adults = new_lanes(
+        years
+    )  # the slope of each year's recruits by the mass of its adults
     for block in range(first_block, end_block):
         kernels = as_lanes(rates.kernels[block])
         shares = as_lanes(rates.recruit_shares[block])
@@ -71,9 +73,9 @@ def smooth_outcome(
         total = splat(0)
         for size in range(CLASSES):
             crabs[size] = as_lanes(start)[block, size]
-            worth[size] = splat(0)
+            d_crabs[size] = splat(0)
             for period in range(PERIODS):
-                by_escape[period, size] = splat(0)
+                d_log_escape[period, size] = splat(0)
 
         for year in range(years):
             counts = year >= first_counted
@@ -82,8 +84,10 @@ def smooth_outcome(
             if has_feedback:
                 share = adults_left(own, block, year, crabs)
                 untrapped = as_lanes(own.untrapped)[block, year] + own.one_adult
-                slope = recruits * feedback_slope(share, own.log_rebound, own.local) / untrapped
-                by_adults[year] = where(share > 1, 0, slope)
+                slope = (
+                    recruits * feedback_derivative(share, own.log_rebound, own.local) / untrapped
+                )
+                d_recruits_d_adults[year] = where(share > 1, 0, slope)
                 recruits *= feedback(minimum(share, 1), own.log_rebound, own.local)
             for period in range(PERIODS):
                 if period == RECRUIT_PERIOD:
@@ -110,54 +114,56 @@ def smooth_outcome(
             survival = decay(conditions[year, 1])
             if counts:
                 for size in range(CLASSES):
-                    worth[size] += in_spring[size]
-            _back_to_autumn(worth, autumn[year], rates, block, conditions[year])
-            recruits_worth = splat(0)
+                    d_crabs[size] += in_spring[size]
+            _back_to_autumn(d_crabs, autumn[year], rates, block, conditions[year])
+            d_recruits = splat(0)
             for period in range(PERIODS - 1, -1, -1):
                 for size in range(CLASSES):
-                    worth_left[size] = weights[size] if counts else splat(0)
+                    d_left[size] = weights[size] if counts else splat(0)
                 spared = survival if period < PERIODS - 1 else splat(1)
                 grow_and_survive_adjoint(
-                    worth, kernels, entries[period], rates.bands[period], spared, worth_left
+                    d_crabs, kernels, entries[period], rates.bands[period], spared, d_left
                 )
                 for size in range(CLASSES):
-                    worth[size], slope = catch_adjoint(
-                        worth_left[size], 0, left[year, period, size], escape[period, size]
+                    d_crabs[size], slope = catch_adjoint(
+                        d_left[size], 0, left[year, period, size], escape[period, size]
                     )
-                    by_escape[period, size] += slope
+                    d_log_escape[period, size] += slope
                 if has_feedback and period == RECRUIT_PERIOD:
                     for size in range(CLASSES):
-                        recruits_worth += worth[size] * shares[size]
+                        d_recruits += d_crabs[size] * shares[size]
             if has_feedback:
                 for size in range(CLASSES):
-                    worth[size] += recruits_worth * by_adults[year] * own.weights[size]
+                    d_crabs[size] += d_recruits * d_recruits_d_adults[year] * own.weights[size]
 
         as_lanes(outcome)[block] = total
         for period in range(PERIODS):
             for trap in range(len(hazards)):
                 slope = splat(0)
                 for size in range(CLASSES):
-                    slope -= by_escape[period, size] * falling[period, size] * hazards[trap, size]
+                    slope -= (
+                        d_log_escape[period, size] * falling[period, size] * hazards[trap, size]
+                    )
                 as_lanes(gradient)[block, period, trap] = slope
 
 
 @inlined
 def _back_to_autumn(
-    worth: Lanes, crabs: Lanes, rates: PackedRates, block: int, conditions: Lanes
+    d_crabs: Lanes, crabs: Lanes, rates: PackedRates, block: int, conditions: Lanes
 ) -> None:
-    """Turn `worth` [size] in spring into that of the autumn's `crabs`, who crowd the rest."""
+    """Turn `d_crabs` [size] in spring into that of the autumn's `crabs`, who crowd the rest."""
     by_size, flat = winter_terms(rates, block, conditions, crabs)
     mortality = conditions[2]
     shared = flat - conditions[3]  # α_o/ΣW, in the additive forms
     crowding = splat(0)
     for size in range(CLASSES):
         weight = rates.winter_by_size[size]
-        worth[size], by_sized, by_flat = winter_adjoint(
-            worth[size], crabs[size], by_size * weight, flat, rates.winter_levels_off
+        d_crabs[size], by_sized, by_flat = winter_adjoint(
+            d_crabs[size], crabs[size], by_size * weight, flat, rates.winter_levels_off
         )
         if rates.winter_interacts:
             crowding += by_sized * mortality * weight
         else:
             crowding -= by_flat * shared * shared / maximum(mortality, 1e-20)
     for size in range(CLASSES):
-        worth[size] += crowding
+        d_crabs[size] += crowding

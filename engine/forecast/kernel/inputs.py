@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from engine.compiling.lanes import WIDTH, to_blocks
-from engine.compiling.running import CORES, share_out
+from engine.compiling.running import CORES, run_in_parts
 from engine.forecast.kernel.projection import PackedRates
 from engine.forecast.kernel.quantiles import UNIFORM_MARGIN
 from engine.model import rates
@@ -28,7 +28,7 @@ def period_kernels(p: rates.Parameters) -> np.ndarray:
             growth[growth < _NEGLIGIBLE] = 0
             kernels[part] = growth / growth.sum(axis=-2, keepdims=True)
 
-    share_out(fill, draws, CORES)
+    run_in_parts(fill, draws, CORES)
     kernels[:, :-1] *= rates.season_survival(np.zeros(1), p["size_mortality"])[:, None, :, None]
     return kernels
 
@@ -42,7 +42,7 @@ def pack_rates(p: rates.Parameters, version: Version, winter_form: str) -> Packe
     source = np.arange(CLASSES)
     in_band = (source >= first[..., None]) & (source < end[..., None])
     form = rates.WINTER_FORMS[winter_form]
-    swings, weights = (noise := version.catch_noise(p)).nodes()
+    swings, weights = (noise := version.catch_noise(p)).quadrature()
     return PackedRates(
         kernels=to_blocks(kernels[:, in_band].reshape(len(kernels), -1)),
         bands=np.stack([first, end], axis=-1).astype(np.uint64),

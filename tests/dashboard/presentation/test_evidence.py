@@ -13,7 +13,7 @@ from dashboard.presentation.content.evidence import findings
 from engine import Forecaster, Posterior, Scenario, load_posterior
 from engine.decision.plans import PlanSet
 from engine.decision.value_of_information import shares_of_uncertainty
-from engine.posterior import evidence
+from engine.posterior import derived
 from engine.posterior.diagnostics import compare_by_waic, convergence
 from tests.dashboard.presentation.test_report import text_of
 
@@ -21,7 +21,7 @@ from tests.dashboard.presentation.test_report import text_of
 def test_the_revised_fit_lies_inside_the_published_intervals():
     revised = load_posterior("drayton-harbor-revised")
     adults, recruits = (
-        np.median(evidence.adults(revised).sum(axis=2), axis=0),
+        np.median(derived.adults(revised).sum(axis=2), axis=0),
         np.median(revised["recruits"], axis=0),
     )
     intervals = [
@@ -50,7 +50,7 @@ def test_the_revised_fit_agrees_with_the_authors_draws(published):
 @pytest.mark.parametrize("name", ["drayton-harbor", "drayton-harbor-revised"])
 def test_deaths_account_for_every_crab(name):
     posterior = load_posterior(name)
-    trapped, natural = (deaths.sum(axis=2) for deaths in evidence.deaths(posterior))
+    trapped, natural = (deaths.sum(axis=2) for deaths in derived.deaths(posterior))
     unexplained = (
         np.diff(posterior["spring_abundance"].sum(axis=2))
         - posterior["recruits"]
@@ -62,7 +62,7 @@ def test_deaths_account_for_every_crab(name):
 
 
 def test_winters_after_strong_recruitment_are_harsher(posterior):
-    first, second, third = np.median(evidence.winter_survival(posterior), axis=0)[:, 8]
+    first, second, third = np.median(derived.winter_survival(posterior), axis=0)[:, 8]
     assert max(first, third) < 0.5 * second
 
 

@@ -8,7 +8,7 @@ from dashboard import settings
 from dashboard.presentation.report import slider
 from dashboard.web.state import State
 from engine import Forecaster, Posterior, Scenario
-from engine.posterior.evidence import stored
+from engine.posterior.derived import stored
 
 OPENING = Scenario(shrimp=560)
 

@@ -22,8 +22,8 @@ from engine.model.catch_noise import DRIFT_SHAPES
 from engine.model.grid import SIZE_MM
 from engine.model.traps import curves_of
 from engine.model.versions import FIELD
+from engine.posterior.derived import totals
 from engine.posterior.diagnostics import convergence
-from engine.posterior.evidence import totals
 from engine.records.reader import read_records
 from engine.records.studies import AdultsEstimate, MarkRecapture, Studies, read_own_mark_recapture
 from engine.support.files import Source
@@ -65,8 +65,8 @@ def everything():
         Source("log.csv", log.to_csv(index=False).encode()), None, answers
     ).records
     recipe = FieldRecipe(records, studies, "levelling")
-    site = recipe.site(recipe.priors(SHORT, print))
-    point = np.r_[np.zeros(site.priors.weights.shape[1]), [7] * 6, 0 * recipe.seen.swing_crabs]
+    site = recipe.model(recipe.priors(SHORT, print))
+    point = np.r_[np.zeros(site.priors.weights.shape[1]), [7] * 6, 0 * recipe.data.swing_crabs]
     return recipe, site, point + random.normal(0, 0.7, len(point))
 
 
@@ -83,7 +83,7 @@ def test_the_gradient_matches_differences(everything):
 
 def plain_log_density(recipe, site, point):
     """The definition in docs/field-model.md, with the twin's rates and SciPy's distributions."""
-    records, studies, seen = recipe.records, recipe.studies, recipe.seen
+    records, studies, seen = recipe.records, recipe.studies, recipe.data
     x = log_density(point, site)[2]
     p = {
         n: v if n == "growth_phase" else np.exp(v) for n, v in zip(SCALARS, x.scalars, strict=True)
@@ -96,7 +96,7 @@ def plain_log_density(recipe, site, point):
     )
     kernels = [twin.growth(p, *twin.TIMES[j : j + 2]) for j in range(15)]
 
-    def of_sizes(sizes, expected):
+    def log_dirichlet_multinomial(sizes, expected):
         shares = (1 - rates.STRAYS) * expected / expected.sum() + rates.STRAYS / 22
         alpha = p["size_precision"] * shares
         return stats.dirichlet_multinomial.logpmf(sizes, alpha, sizes.sum()) if sizes.any() else 0
@@ -115,7 +115,7 @@ def plain_log_density(recipe, site, point):
                 crabs = records.all_crabs[year, j, trap]
                 excess = p["trap_clumping"] + p["patchiness"] * expected.sum()
                 total += stats.nbinom.logpmf(crabs, expected.sum() / excess, 1 / (1 + excess))
-                total += of_sizes(records.catch[year, j, trap], expected)
+                total += log_dirichlet_multinomial(records.catch[year, j, trap], expected)
             n = n * np.exp(-hazard)
             if removed := records.removed[year, j].sum():
                 sizes = seen.removed_sizes[year, j, :22]
@@ -124,9 +124,9 @@ def plain_log_density(recipe, site, point):
         n = n * np.exp(-twin.winter_hazard("levelling", crowding, 0, n.sum()) - shock)
 
     # The point, with the shear that its crabs have had.
-    weights, ridge = site.priors.weights, site.ridge
-    point = point + np.logaddexp(0, ridge.hazard + ridge.slopes @ point) * ridge.crabs
-    assert ridge.slopes @ ridge.crabs == 0  # or the shear would need a Jacobian
+    weights, shear = site.priors.weights, site.shear
+    point = point + np.logaddexp(0, shear.hazard + shear.hazard_gradient @ point) * shear.direction
+    assert shear.hazard_gradient @ shear.direction == 0  # or the shear would need a Jacobian
     rows = site.priors.mean + weights @ point[: weights.shape[1]]
     wander = rows[-x.swings.size :].reshape(x.swings.shape)
     swings = [(x.swings - wander)[: seen.years][records.effort.any(axis=2)]]
@@ -140,7 +140,7 @@ def plain_log_density(recipe, site, point):
         at_large = survival * (kernels[first] @ study.marked[0])
         expected = at_large * -np.expm1(-np.exp(swing) * study.effort[1] @ hazards[:3])
         total += stats.poisson.logpmf(study.recaptured[1].sum(), expected.sum())
-        total += of_sizes(study.recaptured[1], expected)
+        total += log_dirichlet_multinomial(study.recaptured[1], expected)
 
     normals, sd = weights.shape[1], p["catchability_sd"]
     centred = np.concatenate(swings) + sd**2 / 2
@@ -167,7 +167,7 @@ def test_the_density_matches_its_plain_definition(everything):
 
 def test_catchability_wanders_as_the_prediction_of_a_season_assumes(everything):
     _, site, _ = everything
-    seasons = site.priors.weights[-site.seen.swing.size :].reshape(*site.seen.swing.shape, -1)
+    seasons = site.priors.weights[-site.data.swing.size :].reshape(*site.data.swing.shape, -1)
     drift = FIELD.drift_sd**2 * DRIFT_SHAPES @ DRIFT_SHAPES.T
     np.testing.assert_allclose(seasons[5] @ seasons[5].T, drift, atol=1e-12)
     np.testing.assert_allclose(seasons[3] @ seasons[3].T, drift + 2 * FIELD.step_sd**2)
@@ -181,30 +181,36 @@ def test_growth_that_is_held_gives_the_same_density(survey):
     counts = replace(
         survey[0], sets=survey[0].sets.eval("unmeasured = crabs"), hauls=survey[0].hauls[:0]
     )
-    site = (recipe := FieldRecipe(counts, Studies(), "levelling")).site(recipe.priors(SHORT, print))
+    site = (recipe := FieldRecipe(counts, Studies(), "levelling")).model(
+        recipe.priors(SHORT, print)
+    )
     assert site.growth.means.size
-    point = np.random.default_rng(0).normal(size=len(site.ridge.crabs)) + 5 * site.ridge.crabs
+    point = np.random.default_rng(0).normal(size=len(site.shear.crabs)) + 5 * site.shear.crabs
     held, free = (log_density(point, s) for s in (site, site._replace(growth=NOT_HELD)))
     assert (held[0], *held[1]) == pytest.approx((free[0], *free[1]))
 
 
 def test_crabs_removed_by_hand_leave_the_population(everything):
     recipe, site, point = everything
-    removed = 0 * recipe.seen.removed
-    without = log_density(point, site._replace(seen=site.seen._replace(removed=removed)))[3].present
-    assert recipe.seen.removed[0, 3]
+    removed = 0 * recipe.data.removed
+    without = log_density(point, site._replace(data=site.data._replace(removed=removed)))[3].present
+    assert recipe.data.removed[0, 3]
     removed[0, 3] = 10
-    fewer = log_density(point, site._replace(seen=site.seen._replace(removed=removed)))[3].present
+    fewer = log_density(point, site._replace(data=site.data._replace(removed=removed)))[3].present
     assert (without - fewer)[0, 4].sum() == pytest.approx(10, rel=0.1)
 
 
 def runs_of(energy, points, sampling):
     modes, step = (
-        chains.rival_modes(energy, points),
+        chains.comparable_modes(energy, points),
         partial(nuts.step.py_func, lambda z, _: energy(z), None),
     )
     return sampler.runs(
-        step, chains.scatter(energy, modes, sampling), modes[0], sampling, lambda *_: None
+        step,
+        chains.overdispersed_starts(energy, modes, sampling),
+        modes[0],
+        sampling,
+        lambda *_: None,
     )
 
 

@@ -11,7 +11,7 @@ from dashboard.presentation.content import verdict
 from engine import Posterior, load_posterior
 from engine.fit import inference_data
 from engine.fit.field import checks
-from engine.posterior import evidence
+from engine.posterior import derived
 from engine.posterior.diagnostics import convergence
 from engine.posterior.skill import stored_skill
 
@@ -34,7 +34,7 @@ from engine.posterior.skill import stored_skill
     ],
 )
 def test_expected_against_real_catch(name, expected, missed):
-    totals = evidence.totals(posterior := load_posterior(name))
+    totals = derived.totals(posterior := load_posterior(name))
     assert {t.of: t.predicted.mean() for t in totals if t.of in expected} == pytest.approx(
         expected, rel=0.1
     )
@@ -46,7 +46,7 @@ def test_expected_against_real_catch(name, expected, missed):
 def test_the_field_fit_covers_its_half_months():
     field = load_posterior("drayton-harbor-field")
     paths = "constant_data/effort", "observed_data/catch", "posterior_predictive/catch"
-    effort, caught, predicted = (evidence.stored(field, path) for path in paths)
+    effort, caught, predicted = (derived.stored(field, path) for path in paths)
     low, high = np.quantile(predicted, [0.025, 0.975], axis=0)
     assert ((low <= caught) & (caught <= high))[effort > 0].mean() >= 0.9
     assert convergence(field).divergences < 0.01 * len(field)

@@ -22,7 +22,7 @@ from engine.fit.published.sampler import sample
 from engine.fit.recipe import Sampling
 from engine.model import rates, season
 from engine.model.grid import SIZE_MM
-from engine.posterior import evidence
+from engine.posterior import derived
 from engine.records.studies import SizeAtAge, read_size_at_age
 from engine.records.trap_log import TrapRecords
 from tests.conftest import ROOT
@@ -141,7 +141,7 @@ def test_each_version_fits_simulated_records_from_the_command_line(
     assert (status, json.loads(out)["model"]) == (0, model)
     assert json.loads(out)["adults"]["2021"] == pytest.approx(400, rel=0.6)
     fitted = load_posterior(tmp_path / "fit.nc")
-    assert [total.of for total in evidence.totals(fitted)] == ["fukui", "elsewhere"][
+    assert [total.of for total in derived.totals(fitted)] == ["fukui", "elsewhere"][
         : 1 + bool(studies)
     ]
     assert np.median(Forecaster(fitted).run(Scenario(fukui=840, draws=40)).change("large")) < 0

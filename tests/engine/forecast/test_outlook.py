@@ -13,7 +13,7 @@ from engine.forecast.outlook import outlook
 from engine.model import prediction
 from engine.model.catch_noise import CatchNoise
 from engine.model.traps import TRAPS
-from engine.posterior.evidence import stored
+from engine.posterior.derived import stored
 from engine.posterior.loading import load_early_fit
 from engine.records.so_far import SoFar, entries_in
 
@@ -84,7 +84,7 @@ def test_picking_seasons_roughly_gives_what_weighting_them_all_does(field, monke
     monkeypatch.setattr(prediction, "_offer", blindly)
     monkeypatch.setattr(prediction, "SIMULATIONS", 40_000)
     blind = outlook(field, PLAN, so_far).updated
-    assert picked.trust == blind.trust == (1, 1)
+    assert picked.tempering == blind.tempering == (1, 1)
     for name in "adults", "recruits":
         quartiles = (np.quantile(getattr(s, name), [0.25, 0.5, 0.75]) for s in (picked, blind))
         np.testing.assert_allclose(*quartiles, rtol=0.12)

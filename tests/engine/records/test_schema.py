@@ -52,8 +52,10 @@ def test_field_files_that_need_no_question(name, expected):
 def test_field_files_whose_one_guess_can_be_pasted(name, expected, crabcast):
     status, _, error = crabcast("check", "--traps", FIELD / name)
     assert (status, error.count("Answer with")) == (2, 1)
-    pasted = shlex.split(error.splitlines()[-1])
-    found = json.loads(crabcast("check", "--traps", FIELD / name, *pasted, "--format=json")[1])
+    inlined_early = shlex.split(error.splitlines()[-1])
+    found = json.loads(
+        crabcast("check", "--traps", FIELD / name, *inlined_early, "--format=json")[1]
+    )
     assert tuple(found.values())[:3] == expected
 
 

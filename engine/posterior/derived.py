@@ -1,4 +1,7 @@
-"""What a fit says about the years it saw. A result is None if the posterior cannot give it."""
+"""Quantities derived from a fit, about the years that it saw.
+
+A result is None if the posterior does not hold what it needs.
+"""
 
 from typing import NamedTuple
 
@@ -25,7 +28,7 @@ def adults(posterior: Posterior) -> np.ndarray:
 
 
 class Total(NamedTuple):
-    """All the crabs caught by a trap type, or recaptured `here` or `elsewhere`."""
+    """A posterior predictive check of one total: a trap type's catch, or a study's recaptures."""
 
     of: str
     observed: float
@@ -42,9 +45,10 @@ class Total(NamedTuple):
 
 
 def totals(posterior: Posterior) -> list[Total]:
-    """What was caught, beside what the fit expects, as far as the posterior holds it."""
-    paths = "constant_data/effort", "observed_data/catch", "posterior_predictive/catch"
-    effort, caught, predicted = (stored(posterior, path) for path in paths)
+    """Each trap type's catch and each study's recaptures, beside their replicates."""
+    effort = stored(posterior, "constant_data/effort")
+    caught = stored(posterior, "observed_data/catch")
+    predicted = stored(posterior, "posterior_predictive/catch")
     found = []
     if effort is not None and caught is not None and predicted is not None:
         found += [
@@ -52,9 +56,9 @@ def totals(posterior: Posterior) -> list[Total]:
             for i, trap in enumerate(posterior.traps)
             if effort[..., i].any()
         ]
-    places, caught, predicted = (
-        stored(posterior, f"recaptures/{name}") for name in ("study", "observed", "predicted")
-    )
+    places = stored(posterior, "recaptures/study")
+    caught = stored(posterior, "recaptures/observed")
+    predicted = stored(posterior, "recaptures/predicted")
     if places is not None and caught is not None and predicted is not None:
         found += [
             Total("here" if place == "here" else "elsewhere", seen, expected, is_study=True)
@@ -78,7 +82,7 @@ def last_season(posterior: Posterior) -> np.ndarray | None:
 
 
 def last_trapped_season(posterior: Posterior) -> np.ndarray | None:
-    """The same for the last season in which any trap was set, however long ago."""
+    """The trap-days of the last season in which any trap was set: [period, trap]."""
     effort = stored(posterior, "constant_data/effort")
     return None if effort is None or not effort.any() else effort[effort.any(axis=(1, 2))][-1]
 
@@ -123,9 +127,9 @@ def deaths(posterior: Posterior) -> tuple[np.ndarray, np.ndarray] | None:
 
     Trapping is each year's real catch, shared among sizes as the model expects.
     """
-    expected, summer, winter = (
-        stored(posterior, f"deaths/{c}") for c in ("trapping", "summer", "winter")
-    )
+    expected = stored(posterior, "deaths/trapping")
+    summer = stored(posterior, "deaths/summer")
+    winter = stored(posterior, "deaths/winter")
     catch = stored(posterior, "observed_data/catch")
     if expected is None or summer is None or winter is None or catch is None:
         return None
@@ -144,9 +148,8 @@ def growth_path(posterior: Posterior) -> tuple[np.ndarray, np.ndarray]:
     arrival = MODEL_TIME[RECRUIT_PERIOD]
     times = np.linspace(arrival, 3, 66)
     limit = p["asymptotic_size"][:, None]
-    return times, limit - (limit - p["recruit_size_mean"][:, None]) * rates.growth_left(
-        p, arrival, times
-    )
+    gap = limit - p["recruit_size_mean"][:, None]
+    return times, limit - gap * rates.growth_left(p, arrival, times)
 
 
 def summer_survival(posterior: Posterior) -> np.ndarray:
