@@ -236,11 +236,12 @@ def best_plan(
     allowed = offered_traps(forecaster.posterior) if traps is None else traps
     limits = Limits(allowed, periods, cap, caps, forecaster.posterior.traps)
     logged = logged_progress()
-    given = (
-        _checked(costs, forecaster),
-        limits,
-        lambda s: logged("Searching", int(100 * s), 100),
-    )
+    costs = _checked(costs, forecaster)
+
+    def progress(share: float) -> None:
+        logged("Searching", int(100 * share), 100)
+
+    given = costs, limits, progress
     if budget is not None:
         return search.best_for_budget(
             forecaster, assumptions, measure, budget, *given, across=across, seek_rule=rule

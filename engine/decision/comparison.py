@@ -25,8 +25,9 @@ from engine.support.errors import InputError
 from engine.support.notebook_display import Tabular
 
 PAPER_TRAP_DAYS = (0, 28, 112, 560, 840, 1400, 2800)
+# Labels, beside the plans' letters.
 LAST = "Last"
-UNTRAPPED = "no trapping"  # beside the plans' letters
+UNTRAPPED = "no trapping"
 CURRENT = "Current plan"  # the name of one that is not pinned
 # What each future changes. The numbers are our assumptions, but for how often booms come: Yamada,
 # Prickett and Randall found 4 strong year classes in the 16 years after 1998 (docs/model.md).
@@ -48,7 +49,7 @@ _ranked = Cache(megabytes=100)  # 2,000 results, each far smaller than the cache
 
 @dataclass(frozen=True)
 class Compared:
-    """One plan's results. It is dominated by any that costs no more and leaves no more."""
+    """One plan's results. It is Pareto-dominated by any that costs no more and leaves no more."""
 
     letter: str
     name: str
@@ -157,8 +158,16 @@ def compare(
         better = [k for k, p in points.items() if p != point and all(np.less_equal(p, point))]
         if point[0] > 0 and np.median(forecast.change(target.measure)) >= 0:
             better.insert(0, UNTRAPPED)
-        met = target.chance(forecast), target.typical_year(forecast)
-        rows.append(Compared(letter, named[letter].name, forecast, point[0], *met, tuple(better)))
+        compared = Compared(
+            letter=letter,
+            name=named[letter].name,
+            forecast=forecast,
+            cost=point[0],
+            chance=target.chance(forecast),
+            typical_year=target.typical_year(forecast),
+            dominated_by=tuple(better),
+        )
+        rows.append(compared)
     return rows
 
 
@@ -168,7 +177,10 @@ def chance_of_fewer(one: Compared, other: Compared, measure: str) -> float:
 
 
 def against_last_season(forecast: Forecast, measure: str, costs: Costs) -> AgainstLastSeason | None:
-    """It is None if the records do not say what was done, or if this plan does just that."""
+    """A plan's saving and effect beside last season's effort, repeated.
+
+    It is None if the records do not say what was done, or if this plan does just that.
+    """
     if not has_last_season(forecast.posterior):
         return None
     if forecast.scenario.traps_like(forecast.last_season.scenario):
@@ -205,13 +217,12 @@ def robustness(
 
 def _result(forecaster: Forecaster, scenario: Scenario, measure: str) -> tuple[Estimate, float]:
     forecast = forecaster.run(scenario)
-    return outcome(forecast, measure).percent_change, outcome(
-        forecast, "small"
-    ).percent_change.median
+    small = outcome(forecast, "small").percent_change.median
+    return outcome(forecast, measure).percent_change, small
 
 
 def safest(cases: Sequence[Case]) -> tuple[int, Case]:
-    """The plan whose worst case is the best, by its place among the rows; and that case."""
+    """The minimax plan, by its place among the rows, and its worst case."""
     medians = np.nan_to_num([[change.median for change in case.percent_changes] for case in cases])
     plan = int(medians.max(axis=0).argmin())
     return plan, cases[medians[:, plan].argmax()]

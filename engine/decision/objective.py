@@ -1,7 +1,14 @@
-"""What a search lowers.
+"""The objective of a search: a sample-average approximation over posterior draws.
 
-It sees only draws from the back of each posterior, with a seed of their own, so that its answer can
-be scored on the draws and random numbers of an ordinary forecast.
+With y(x) a draw's outcome under schedule x, and y_0 its baseline, it is one of
+
+    Σ y(x) / Σ y_0                            the mean, for a budget
+    the p-quantile of y(x) / y_0 − bound      a chance constraint, for a target
+
+An optimum on a sample flatters itself there. So the draws are split: a search sees only those from
+the back of each posterior, with a seed of their own, and its answer is scored on the draws and
+random numbers of an ordinary forecast. See Shapiro, Dentcheva and Ruszczyński, "Lectures on
+Stochastic Programming".
 """
 
 from collections.abc import Callable, Sequence
@@ -22,10 +29,10 @@ from engine.forecast.scenario import Scenario
 from engine.model.grid import CLASSES, PERIODS
 from engine.support.cache import Cache
 
-Progress = Callable[[float], None]  # takes the share done; it may raise to cancel
+ShareDone = Callable[[float], None]  # takes the share done; it may raise to cancel
 
-ROUGH = 128
-FINE = 1000  # draws, to choose among starts and then to finish
+COARSE_DRAWS = 128  # to choose among starts
+FINE_DRAWS = 1000  # to finish
 _FAR_OFF = 1000  # stands for the ratio to a baseline that has no crabs
 
 _untrapped_adults = Cache(megabytes=10)  # by the smooth projection
@@ -61,10 +68,10 @@ def smooth_outcomes(
     outputs = empty_blocks(blocks), empty_blocks(blocks, *schedule.shape)
 
     def project(effort: np.ndarray, untrapped: np.ndarray | None) -> np.ndarray:
-        own = feedback_of(scenario, blocks, untrapped)
-        inputs = rates, future, start, effort, own, in_spring, in_season, first, end
+        feedback = feedback_of(scenario, blocks, untrapped)
+        inputs = rates, future, start, effort, feedback, in_spring, in_season, first, end
         run_in_parts(partial(smooth_outcome, *inputs, *outputs), blocks, forecaster.threads)
-        return own.adults
+        return feedback.adults
 
     effort = np.array(schedule, np.float32, order="C")
     untrapped = None
@@ -77,9 +84,9 @@ def smooth_outcomes(
 
 
 def quantile_weights(values: np.ndarray, share: float) -> np.ndarray:
-    """Weights whose mean of `values` is a quantile that moves smoothly with them.
+    """Harrell-Davis weights, whose mean of `values` is a quantile that moves smoothly with them.
 
-    They are Harrell and Davis's, as for a fifth of the draws, which makes them smoother still.
+    They are those of a sample a fifth the size, which makes them smoother still.
     """
     size = len(values) / 5 + 1
     edges = np.linspace(0, 1, len(values) + 1)
@@ -88,57 +95,67 @@ def quantile_weights(values: np.ndarray, share: float) -> np.ndarray:
 
 
 class DrawSplit:
-    """One fit, with the draws that a search may see and those that will score it."""
+    """One fit's draws, split into those that a search sees and a held-out set that scores it."""
 
     def __init__(self, forecaster: Forecaster, assumptions: Scenario) -> None:
+        available = len(forecaster.posterior)
+        spare = min(available - assumptions.draws, FINE_DRAWS)
+        search_draws = max(spare, min(available // 2, 256), 1)
+        scoring_draws = max(min(assumptions.draws, available - search_draws), 1)
+        search_seed = (assumptions.seed + 1) % 2**32
+
+        self.search_forecaster = forecaster.reversed_draws
+        self.search_scenario = replace(assumptions, draws=search_draws, seed=search_seed)
         self.scoring_forecaster = forecaster
-        self.search_forecaster = forecaster.from_the_back
-        held = len(forecaster.posterior)
-        seen = max(min(held - assumptions.draws, FINE), min(held // 2, 256), 1)
-        self.search_scenario = replace(assumptions, draws=seen, seed=(assumptions.seed + 1) % 2**32)
-        self.scoring_scenario = replace(
-            assumptions, draws=max(min(assumptions.draws, held - seen), 1)
-        )
+        self.scoring_scenario = replace(assumptions, draws=scoring_draws)
 
     def run_search(self, **plan: Any) -> Forecast:
+        """Forecast a plan on the search draws."""
         return self.search_forecaster.run(self.search_scenario.with_effort(**plan))
 
     def score(self, **plan: Any) -> Forecast:
+        """Forecast a plan on the scoring draws."""
         return self.scoring_forecaster.run(self.scoring_scenario.with_effort(**plan))
 
 
 class Objective:
-    """With no `quantile`, the mean measure as a share of no trapping's, averaged over the fits.
+    """The function that a search minimises, over one fit or several.
 
-    With one, how far that quantile of the target's measure lies above its bound, in the worst fit.
+    With no `quantile`, it is the mean measure as a share of no trapping's, averaged over the fits.
+    With one, it is how far that quantile of the target's measure lies above its bound, in the worst
+    fit.
     """
 
     def __init__(
-        self, fits: Sequence[DrawSplit], target: Target, quantile: float | None, progress: Progress
+        self,
+        splits: Sequence[DrawSplit],
+        target: Target,
+        quantile: float | None,
+        progress: ShareDone,
     ) -> None:
-        self.fits = fits
+        self.splits = splits
         self.target = target
         self.quantile = quantile
         self._progress = progress
         self._work = 0.0
-        self._known: dict[tuple[bytes, int], tuple[float, np.ndarray]] = {}
-        traps = fits[0].scoring_forecaster.posterior.traps
-        untrapped = [fit.run_search() for fit in fits]
+        self._cache: dict[tuple[bytes, int], tuple[float, np.ndarray]] = {}
+        traps = splits[0].scoring_forecaster.posterior.traps
+        untrapped = [split.run_search() for split in splits]
         self._years = [target.counted_years(forecast) for forecast in untrapped]
-        self._references = [
-            np.full(fit.search_scenario.draws, target.level)
-            if target.level
-            else self._outcomes(
-                i, forecast.baseline(target.baseline).scenario.schedule_for(traps), FINE
-            )[0]
-            for i, (fit, forecast) in enumerate(zip(fits, untrapped, strict=True))
-        ]
+        self._references = []  # y_0 [draw], for each fit
+        for index, forecast in enumerate(untrapped):
+            if target.level:
+                reference = np.full(forecast.scenario.draws, target.level)
+            else:
+                baseline = forecast.baseline(target.baseline).scenario.schedule_for(traps)
+                reference, _ = self._outcomes(index, baseline, FINE_DRAWS)
+            self._references.append(reference)
 
-    def smooth(self, schedule: np.ndarray, draws: int = ROUGH) -> tuple[float, np.ndarray]:
+    def smooth(self, schedule: np.ndarray, draws: int = COARSE_DRAWS) -> tuple[float, np.ndarray]:
         """The value by the smooth projection, and its gradient [period, trap]."""
-        if (key := (schedule.tobytes(), draws)) not in self._known:
+        if (key := (schedule.tobytes(), draws)) not in self._cache:
             values = []
-            slopes = []
+            gradients_by_fit = []
             for index, reference in enumerate(self._references):
                 outcomes, gradients = self._outcomes(index, schedule, draws)
                 reference = np.maximum(reference[:draws], 1e-9)
@@ -147,10 +164,10 @@ class Objective:
                 else:
                     weights = quantile_weights(outcomes / reference, self.quantile) / reference
                 values.append(outcomes @ weights)
-                slopes.append(gradients @ weights)
-            shares = self._shares(values)
-            self._known[key] = shares @ values, np.tensordot(shares, slopes, 1)
-        return self._known[key]
+                gradients_by_fit.append(gradients @ weights)
+            shares = self._fit_weights(values)
+            self._cache[key] = shares @ values, np.tensordot(shares, gradients_by_fit, 1)
+        return self._cache[key]
 
     def exact(self, forecasts: Sequence[Forecast]) -> float:
         """The value by ordinary forecasts, one for each fit. A target is met at 0 or less."""
@@ -164,23 +181,28 @@ class Objective:
             else:
                 over = np.minimum(self.target.relative(forecast), _FAR_OFF) - self.target.bound
                 values.append(over @ quantile_weights(over, self.quantile) - 1e-6)  # ties meet it
-        return float(self._shares(values) @ values)
+        return float(self._fit_weights(values) @ values)
 
-    def _shares(self, values: list[float]) -> np.ndarray:
-        """How much each fit counts."""
+    def _fit_weights(self, values: list[float]) -> np.ndarray:
+        """Each fit's weight: equal for a mean, and all on the worst for a target."""
         if self.quantile is None:
             return np.full(len(values), 1 / len(values))
         return np.eye(len(values))[np.argmax(values)]
 
     def _outcomes(self, index: int, schedule: np.ndarray, draws: int) -> tuple[np.ndarray, ...]:
-        fit = self.fits[index]
+        split = self.splits[index]
         years = self._years[index]
-        self.count(min(draws, fit.search_scenario.draws))
+        self.count(min(draws, split.search_scenario.draws))
         return smooth_outcomes(
-            fit.search_forecaster, fit.search_scenario, self.target.measure, schedule, draws, years
+            split.search_forecaster,
+            split.search_scenario,
+            self.target.measure,
+            schedule,
+            draws,
+            years,
         )
 
     def count(self, draws: float) -> None:
         """Report progress, which gives the caller a chance to cancel."""
-        self._work += draws / len(self.fits)
+        self._work += draws / len(self.splits)
         self._progress(1 - np.exp(-self._work / 30_000))  # the total is not known ahead

@@ -52,7 +52,7 @@ class Plan:
 
     @classmethod
     def of_last_season(cls, posterior: Posterior) -> "Plan":
-        """The site's last real season."""
+        """The plan that repeats the site's last real season."""
         name = f"Repeat {posterior.years[-1]} every year"
         return cls.of(name, as_last_season(posterior, Scenario()))
 
@@ -101,7 +101,7 @@ class Costs:
         return {trap: getattr(self, trap) for trap in TRAPS} | dict(self.traps)
 
     def for_fit(self, own: OwnTraps) -> "Costs":
-        """With a cost for each of a fit's own trap types, and for no others."""
+        """These costs, with one for each of a fit's own trap types and for no others."""
         if not (own or self.traps):
             return self
         given = {trap_key(trap): cost for trap, cost in self.by_trap.items()}
@@ -123,7 +123,7 @@ class Costs:
         return scenario.carried_out * float(self.per_day(days) @ list(days.values()))
 
     def of_base(self, forecast: Forecast) -> float:
-        """The same, at a fit that may have trap types of its own."""
+        """What a forecast's plan costs in a year with no surge, with its fit's own trap types."""
         return self.for_fit(forecast.posterior.own_traps).of(forecast.scenario)
 
     def by_draw(self, forecast: Forecast) -> np.ndarray:
@@ -251,5 +251,5 @@ class PlanSet:
 
     @property
     def as_judged(self) -> "PlanSet":
-        """With its target as it applies under its assumptions."""
+        """These plans, with their target as it applies under their assumptions."""
         return replace(self, target=self.target.under(self.scenario))

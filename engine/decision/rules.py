@@ -1,6 +1,7 @@
-"""The best rule for an average budget.
+"""The best harvest control rule for an average budget, by a grid search.
 
-A few surges and frequencies of surging are tried. For each, the timing is the best for an average
+A rule multiplies its effort by a *surge* after a season whose catch rate passed a *trigger*. A few
+surges, and shares of years with a surge, are tried. For each, the timing is the best for an average
 year that leaves room for the surge under the caps, and the base effort is what the budget allows.
 """
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from engine.decision.objective import DrawSplit
 from engine.decision.optimiser import Optimiser
-from engine.decision.schedules import Limits, whole_traps
+from engine.decision.schedules import Limits, round_to_whole_traps
 from engine.forecast.result import Forecast
 from engine.forecast.scenario import as_effort
 
@@ -24,7 +25,7 @@ Rule = dict[str, Any]  # a scenario's fields
 
 
 def best_rule(optimiser: Optimiser, fixed: np.ndarray) -> Rule | None:
-    """One that costs on average no more than the `fixed` schedule, if whole traps allow any."""
+    """The best rule that costs on average no more than `fixed`; or None if none can be set."""
     objective = optimiser.objective
     budget = optimiser.cost(fixed)
     found = []
@@ -36,7 +37,8 @@ def best_rule(optimiser: Optimiser, fixed: np.ndarray) -> Rule | None:
     if not found:
         return None
     # The budget is a limit and not a score, so it is held on the scoring draws too.
-    rule, forecasts = min(found, key=lambda pair: pair[0])[1].within(budget, DrawSplit.score)
+    _, best = min(found, key=lambda pair: pair[0])
+    rule, forecasts = best.within(budget, DrawSplit.score)
     return rule if forecasts[0].scenario.is_rule else None
 
 
@@ -53,7 +55,7 @@ class _Trial:
     def of(
         cls, optimiser: Optimiser, fixed: np.ndarray, surge: int, share: float
     ) -> "_Trial | None":
-        """One that surges in about this share of years."""
+        """A trial that surges in about this share of years; or None if the caps leave no room."""
         limits = optimiser.limits
         average = 1 + (surge - 1) * share
         caps = [most // surge for most in limits.trap_caps]
@@ -71,7 +73,7 @@ class _Trial:
         trial = cls(optimiser, room, base, surge)
         for _ in range(3):  # surging lowers the catch rates that it responds to
             plan = as_effort(base, limits.known) | trial._rule
-            rates = [fit.run_search(**plan).rate_seen.ravel() for fit in optimiser.objective.fits]
+            rates = [fit.run_search(**plan).rate_seen.ravel() for fit in optimiser.objective.splits]
             trial._rule["trigger"] = float(f"{np.quantile(np.concatenate(rates), 1 - share):.2g}")
         return trial
 
@@ -82,9 +84,9 @@ class _Trial:
         for_base = optimiser.cost(self._base)
         for turn in range(100):
             scaled = self._room.cut_back(self._base * for_base / optimiser.cost(self._base))
-            whole = whole_traps(scaled, for_base, optimiser.prices, self._room)
+            whole = round_to_whole_traps(scaled, for_base, optimiser.prices, self._room)
             rule = as_effort(whole, self._room.known) | self._rule
-            forecasts = [run(fit, **rule) for fit in optimiser.objective.fits]
+            forecasts = [run(fit, **rule) for fit in optimiser.objective.splits]
             spent = float(np.mean([costs.average(forecast) for forecast in forecasts]))
             if not spent or (spent <= budget and (turn > 1 or spent > 0.995 * budget)):
                 break

@@ -22,9 +22,10 @@ MAX_PER_PERIOD = MAX_TRAP_DAYS // PERIODS
 
 @dataclass(frozen=True)
 class Limits:
-    """What a crew can do in a half-month: `cap` trap-days in all, and `trap_caps` of each type.
+    """The box and cap constraints on a schedule: what a crew can do in a half-month.
 
-    `known` is the fit's list of trap types, which `trap_caps` and every schedule follow.
+    That is `cap` trap-days in all, and `trap_caps` of each type. `known` is the fit's list of trap
+    types, which `trap_caps` and every schedule follow.
     """
 
     traps: Sequence[str] = TRAPS
@@ -56,7 +57,7 @@ class Limits:
 
     @property
     def allowed(self) -> np.ndarray:
-        """[period, trap]."""
+        """Whether traps may be set in each cell: [period, trap]."""
         return self.most > 0
 
     @property
@@ -64,7 +65,7 @@ class Limits:
         return [trap for trap, cells in zip(self.known, self.allowed.T, strict=True) if cells.any()]
 
     def most_spent(self, prices: np.ndarray) -> float:
-        """No plan within the limits costs more than this."""
+        """An upper bound on the cost of any plan within the limits."""
         dearest = (self.allowed * prices).max(axis=1)
         return float(np.minimum(self.most @ prices, self.cap * dearest).sum())
 
@@ -82,7 +83,7 @@ def busiest_half_months(posterior: Posterior) -> tuple[int, ...] | None:
 
 
 def within_the_records(posterior: Posterior) -> tuple[int, ...]:
-    """The same, for someone who has asked for that limit."""
+    """The caps of `busiest_half_months`. It raises `InputError` if the fit does not hold them."""
     if (caps := busiest_half_months(posterior)) is None:
         raise InputError(
             f"{posterior.name} does not hold the effort in its records to keep within."
@@ -90,7 +91,7 @@ def within_the_records(posterior: Posterior) -> tuple[int, ...]:
     return caps
 
 
-class Improved(NamedTuple):
+class Solution(NamedTuple):
     """A solver's best schedule, and whether it settled there."""
 
     schedule: np.ndarray
@@ -120,31 +121,33 @@ def improve(
     prices: np.ndarray,
     limits: Limits,
     steps: int,
-) -> Improved:
+) -> Solution:
     """A local optimum near `start`, by SLSQP. It need not spend the whole budget.
 
     If the solver stops for any reason but success, it starts once more from the best it has seen.
     """
     from scipy import optimize  # slow to import, and the page opens without it
 
-    period, trap = cells = np.nonzero(limits.allowed)
+    cells = np.nonzero(limits.allowed)
+    period, trap = cells
     days = min(budget, limits.most_spent(prices)) / prices[trap]  # of the whole budget
     by_period = (period == np.unique(period)[:, None]) * days / limits.cap
     can_bind = limits.most.sum(axis=1)[np.unique(period)] > limits.cap
     rows = np.vstack([np.ones(len(days)), by_period[can_bind & (by_period.max(axis=1) > 1)]])
-    best = Improved(start, objective(start)[0], converged=False)
+    best = Solution(start, objective(start)[0], converged=False)
 
     def scaled(shares: np.ndarray, scale: float) -> tuple[float, np.ndarray]:
         nonlocal best
         schedule = np.zeros(start.shape)
         schedule[cells] = shares.clip(0) * days / max(shares.clip(0).sum(), 1)
-        value, gradient = objective(schedule := limits.cut_back(schedule))
+        schedule = limits.cut_back(schedule)
+        value, gradient = objective(schedule)
         if value < best.value:
-            best = Improved(schedule, value, converged=False)
+            best = Solution(schedule, value, converged=False)
         return value / scale, gradient[cells] * days / scale
 
     for _ in range(2):
-        # SLSQP's first step assumes a curvature of 1, so scale by how much the slopes differ.
+        # SLSQP's first step assumes a curvature of 1, so scale by the gradient's range.
         scale = np.ptp(np.append(objective(best.schedule)[1][cells] * days, 0)) or 1
         found = optimize.minimize(
             scaled,
@@ -161,10 +164,10 @@ def improve(
     return best._replace(converged=bool(found.success))
 
 
-def whole_traps(
+def round_to_whole_traps(
     schedule: np.ndarray, budget: float, prices: np.ndarray, limits: Limits
 ) -> np.ndarray:
-    """Round down, then round up the largest remainders that the budget and the caps allow."""
+    """The schedule in whole traps, by the largest remainders that the budget and caps allow."""
     whole = np.floor(schedule + 1e-6)
     remainders = schedule - whole
     for cell in np.argsort(-remainders.round(9), axis=None, kind="stable"):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from engine.decision import rules, schedules
-from engine.decision.objective import DrawSplit, Objective, Progress
+from engine.decision.objective import DrawSplit, Objective, ShareDone
 from engine.decision.optimiser import Optimiser
 from engine.decision.plans import OBJECTIVES, Costs, Target
 from engine.decision.schedules import Limits
@@ -34,12 +34,12 @@ class Option(NamedTuple):
 
     @property
     def forecast(self) -> Forecast:
-        """By the fit that was asked."""
+        """Its forecast by the fit that was asked."""
         return self.by_fit[0]
 
     @property
     def schedule(self) -> np.ndarray:
-        """[period, trap], by the fit's list of trap types."""
+        """Its trap-days [period, trap], by the fit's list of trap types."""
         return self.forecast.scenario.schedule_for(self.forecast.posterior.traps)
 
 
@@ -70,7 +70,7 @@ class Answer(Tabular):
 
     @property
     def forecast(self) -> Forecast:
-        """Of the best fixed plan. Its `scenario` is that plan."""
+        """The forecast of the best fixed plan. Its `scenario` is that plan."""
         return self.best.forecast
 
     def to_frame(self) -> pd.DataFrame:
@@ -95,7 +95,7 @@ def best_for_budget(
     budget: float,
     costs: Costs,
     limits: Limits,
-    progress: Progress = lambda done: None,
+    progress: ShareDone = lambda done: None,
     *,
     across: Sequence[Forecaster] = (),
     seek_rule: bool = False,
@@ -106,7 +106,7 @@ def best_for_budget(
     """
     check_number("The budget", budget, 0, 1e12)
     aim = Target(check_choice("The objective", measure, OBJECTIVES)).under(assumptions)
-    fits = _rehearsals([forecaster, *across], assumptions, limits)
+    fits = _split_draws([forecaster, *across], assumptions, limits)
     search = _Search(Objective(fits, aim, None, progress), costs, limits)
     found = search.best(budget)
     options = [search.score("best", found.schedule, budget), *search.simpler(budget)]
@@ -114,7 +114,8 @@ def best_for_budget(
     usable = budget if best.cost > budget / 2 else best.cost  # or the curve would miss its bend
     answer = search.answer(best, options[1:], usable, found.converged)
     answer = replace(answer, without_feedback=search.without_feedback(measure, budget))
-    if not (seek_rule and (plan := rules.best_rule(search, best.schedule))):
+    plan = rules.best_rule(search, best.schedule) if seek_rule else None
+    if not plan:
         return replace(answer, sought_rule=seek_rule)
     rule = search.score_plan("rule", **plan)
     left = search.value(best)
@@ -129,13 +130,13 @@ def cheapest_for_target(
     chance: float,
     costs: Costs,
     limits: Limits,
-    progress: Progress = lambda done: None,
+    progress: ShareDone = lambda done: None,
     *,
     across: Sequence[Forecaster] = (),
 ) -> Answer:
     """The cheapest plan that meets the target in the share `chance` of draws, by every fit."""
     check_number("The chance of meeting the target (%)", 100 * chance, 1, 99)
-    fits = _rehearsals([forecaster, *across], assumptions, limits)
+    fits = _split_draws([forecaster, *across], assumptions, limits)
     asked = target.measure
     target = target.under(assumptions)
     # Aim high by the sampling error, so that the chance holds on fresh draws too.
@@ -155,7 +156,7 @@ def cheapest_for_target(
     return replace(answer, target=target, chance_wanted=chance, reachable=reachable)
 
 
-def _rehearsals(fits: list[Forecaster], assumptions: Scenario, limits: Limits) -> list[DrawSplit]:
+def _split_draws(fits: list[Forecaster], assumptions: Scenario, limits: Limits) -> list[DrawSplit]:
     if any(fit.posterior.traps != tuple(limits.known) for fit in fits):
         raise InputError("A search across fits needs them all to have the same trap types.")
     assumed = assumptions.with_effort(periods=limits.periods).for_fit(fits[0].posterior)
@@ -163,14 +164,14 @@ def _rehearsals(fits: list[Forecaster], assumptions: Scenario, limits: Limits) -
 
 
 class _Search(Optimiser):
-    """Turns schedules into scored options."""
+    """An optimiser that rounds its schedules to whole traps, and scores them as `Option`s."""
 
     def score_plan(self, kind: str, **plan: Any) -> Option:
-        by_fit = [fit.score(**plan) for fit in self.objective.fits]
+        by_fit = [fit.score(**plan) for fit in self.objective.splits]
         return Option(kind, by_fit, float(np.mean([self.costs.average(f) for f in by_fit])))
 
     def score(self, kind: str, schedule: np.ndarray, budget: float) -> Option:
-        whole = schedules.whole_traps(schedule, budget, self.prices, self.limits)
+        whole = schedules.round_to_whole_traps(schedule, budget, self.prices, self.limits)
         return self.score_plan(kind, **as_effort(whole, self.limits.known))
 
     def value(self, option: Option) -> float:
@@ -178,7 +179,7 @@ class _Search(Optimiser):
 
     def without_feedback(self, measure: str, budget: float) -> Option | None:
         """The best plan if recruits ignored the adults, scored as if they did not."""
-        fits = self.objective.fits
+        fits = self.objective.splits
         if not (fits[0].scoring_scenario.has_feedback and budget):
             return None
         usual = [
@@ -235,6 +236,6 @@ class _Search(Optimiser):
         )
 
     def _through_the_season(self, best: Option) -> Estimate:
-        evenly = self.objective.fits[0].score(traps=best.forecast.scenario.trap_days)
+        evenly = self.objective.splits[0].score(traps=best.forecast.scenario.trap_days)
         biomass = (f.long_run("season_biomass") for f in (best.forecast, evenly))
         return estimate(100 * ratio(*biomass) - 100)

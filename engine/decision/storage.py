@@ -40,7 +40,7 @@ def from_file(content: bytes, name: str) -> PlanSet:
 
 
 def to_link(plans: PlanSet) -> str:
-    """The same content, compressed. zlib's checksum shows up any damage."""
+    """The plans as compressed text for a link. zlib's checksum shows up any damage."""
     packed = zlib.compress(json.dumps(_plain(plans), separators=(",", ":")).encode())
     return base64.urlsafe_b64encode(packed).decode().rstrip("=")
 

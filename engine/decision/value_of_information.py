@@ -1,7 +1,13 @@
-"""Which uncertainty matters most to a plan's benefit.
+"""What more knowledge would be worth: which uncertainty matters, and what marking would tell.
 
-The benefit of each draw is regressed on one group of parameters at a time. The share of its
-variance that the group predicts is the share that knowing the group exactly would remove.
+`shares_of_uncertainty` gives first-order variance-based (Sobol') sensitivity indices, Var(E[benefit
+| group]) / Var(benefit). The conditional mean is estimated by regression, as in Strong, Oakley and
+Brennan, "Estimating multiparameter partial expected value of perfect information from a
+probabilistic sensitivity analysis sample".
+
+`value_of_marking` is a preposterior analysis by importance sampling. Each of some draws is taken as
+the truth in turn. All draws are weighted by the likelihood of its recaptures, which gives about the
+interval that a refit would have.
 """
 
 from typing import NamedTuple
@@ -25,7 +31,11 @@ _MIN_DRAWS = 100
 def shares_of_uncertainty(
     forecaster: Forecaster, scenario: Scenario, measure: str
 ) -> dict[str, Estimate]:
-    """Each group's percentage, largest first. It is empty if the benefit has too little to vary."""
+    """The percentage of the benefit's variance that each group of parameters explains.
+
+    The largest comes first, and the intervals are by the bootstrap. It is empty if the benefit has
+    too little to vary.
+    """
     left = percent_left(forecaster.run(scenario), measure)[: len(forecaster.posterior)]
     known = np.isfinite(left)
     if known.sum() < _MIN_DRAWS or not np.ptp(left[known]):
@@ -68,26 +78,28 @@ _TRUTHS = 200
 
 
 class Marking(NamedTuple):
-    """`width` is that of the typical 90% interval of the percentage change, in points."""
+    """What a study of so many marked crabs would give.
+
+    `width` is that of the typical 90% interval of the percentage change, in points.
+    """
 
     marked: int
     recaptures: Estimate
     width: float
 
 
-def what_marking_would_tell(
-    forecaster: Forecaster, scenario: Scenario, measure: str
-) -> list[Marking]:
-    """With no marks, and then each of `MARKS`. It is empty with too little to go on."""
+def value_of_marking(forecaster: Forecaster, scenario: Scenario, measure: str) -> list[Marking]:
+    """How far a mark-recapture study would narrow a plan's effect: no marks, then `MARKS`.
+
+    Crabs are marked in the first half-month of a season like the site's last, at the sizes that its
+    traps catch, and recaptured through the rest. It is empty with too little to go on.
+    """
     posterior = forecaster.posterior
     rng = stream(scenario.seed, "marking")
     left = percent_left(forecaster.recall(scenario), measure)[: len(posterior)]
     order = np.argsort(left)[: np.isfinite(left).sum()]
-    if (
-        (effort := last_season(posterior)) is None
-        or len(order) < _TRUTHS
-        or not np.ptp(left[order])
-    ):
+    effort = last_season(posterior)
+    if effort is None or len(order) < _TRUTHS or not np.ptp(left[order]):
         return []
     p = posterior.take(forecaster.chosen(len(left))[order])
     left = left[order]
@@ -114,7 +126,8 @@ def what_marking_would_tell(
     truths = rng.choice(len(left), _TRUTHS, replace=False)
     results = []
     for marks in 0, *MARKS:
-        seen = rng.poisson(expected := marks * per_mark + 1e-12)
+        expected = marks * per_mark + 1e-12
+        seen = rng.poisson(expected)
         log_weights = np.outer(seen[truths], np.log(expected)) - expected
         log_weights[np.arange(_TRUTHS), truths] = -np.inf  # a truth may not vouch for itself
         below = special.softmax(log_weights, axis=1).cumsum(axis=1)

@@ -1,4 +1,4 @@
-"""Draws as a median and an interval."""
+"""Posterior draws summarised as a median and a central credible interval."""
 
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ class Estimate(NamedTuple):
 
 
 def estimate(draws: np.ndarray, interval: str = "90") -> Estimate:
-    """Summarise over the first axis, leaving out NaN."""
+    """The median and interval of draws [draw, ...], leaving out NaN."""
     ordered = np.sort(np.ascontiguousarray(np.moveaxis(draws, 0, -1)))  # NaN sorts last
     last = np.maximum(np.count_nonzero(ordered == ordered, axis=-1, keepdims=True) - 1, 0)
     half = (INTERVALS[interval] or 0) / 2

@@ -1,4 +1,4 @@
-"""Running scenarios against a posterior."""
+"""Running scenarios against a posterior, with caches of all that plans can share."""
 
 from collections.abc import Callable
 from copy import copy
@@ -10,7 +10,7 @@ import numpy as np
 
 from engine.compiling.lanes import empty_blocks, from_blocks, to_blocks
 from engine.compiling.running import CORES, run_in_parts
-from engine.forecast.kernel.inputs import pack_luck, pack_rates, pack_sightings
+from engine.forecast.kernel.inputs import pack_catch_noise, pack_rates, pack_winter_noise
 from engine.forecast.kernel.projection import Feedback, Future, PackedRates, Trapping, project
 from engine.forecast.result import OF_RULES, PROJECTED, Forecast, InSeason
 from engine.forecast.scenario import Scenario
@@ -30,11 +30,11 @@ T = TypeVar("T")
 _inputs = Cache(megabytes=160)
 _forecasts = Cache(megabytes=64)
 ADULT_MM = 60  # from which crabs eat the young, and breed
-_NO_SIGHTINGS = empty_blocks(0, 0, 0)
+_NO_CATCH_NOISE = empty_blocks(0, 0, 0)
 
 
 def draw_order(draws: int) -> np.ndarray:
-    """Forecasts take draws from the front of this order, which mixes the chains."""
+    """A fixed permutation of the draws, which mixes the chains. Forecasts take from its front."""
     return stream(0, "draws").permutation(draws)
 
 
@@ -78,11 +78,11 @@ class Forecaster:
         return _forecasts.get((self.key, scenario.assumptions), compute)
 
     def recall(self, scenario: Scenario) -> Forecast:
-        """As `run`, but kept for whoever asks for the same plan next."""
+        """The same forecast as `run` gives, cached for whoever asks for that plan next."""
         return _forecasts.get((self.key, scenario), lambda: self.run(scenario))
 
     @cached_property
-    def from_the_back(self) -> "Forecaster":
+    def reversed_draws(self) -> "Forecaster":
         """A forecaster that takes the draws this one takes last."""
         other = copy(self)
         other._order = self._order[::-1]
@@ -90,7 +90,7 @@ class Forecaster:
         return other
 
     def chosen(self, draws: int) -> np.ndarray:
-        """Which of the posterior's draws a forecast uses. A short posterior is used over again."""
+        """The indices of the posterior draws that a forecast uses, repeated if there are few."""
         return np.resize(self._order, draws)
 
     def inputs(self, scenario: Scenario) -> tuple[PackedRates, Future, np.ndarray]:
@@ -119,16 +119,16 @@ class Forecaster:
             )
             return to_blocks(np.stack(drawn).T)
 
-        def sightings() -> np.ndarray:
-            return pack_sightings(version.catch_noise(posterior.take(chosen)), seed, years)
+        def catch_noise_draws() -> np.ndarray:
+            return pack_catch_noise(version.catch_noise(posterior.take(chosen)), seed, years)
 
         def start() -> np.ndarray:
             return to_blocks(posterior["spring_abundance"][chosen, spring])
 
         future = Future(
             kept(yearly, seed, years, *(getattr(scenario, name) for name in ASSUMED_FUTURE)),
-            _inputs.get((seed, years, draws), partial(pack_luck, seed, years, draws)),
-            kept(sightings, seed, years) if scenario.is_rule else _NO_SIGHTINGS,
+            _inputs.get((seed, years, draws), partial(pack_winter_noise, seed, years, draws)),
+            kept(catch_noise_draws, seed, years) if scenario.is_rule else _NO_CATCH_NOISE,
         )
         return kept(rates), future, kept(start, spring)
 
@@ -137,7 +137,7 @@ class Forecaster:
         return pack_rates(posterior.take(chosen), posterior.version, posterior.winter_form)
 
     def _recruitment_uniforms(self, scenario: Scenario) -> np.ndarray | None:
-        """One site of a programme shares these with its neighbours."""
+        """Quantiles [year, draw] of recruitment to share with other sites; or None to draw them."""
         return None
 
     def surges_first(self, scenario: Scenario) -> bool:
@@ -157,33 +157,39 @@ class Forecaster:
 
     def _project(self, scenario: Scenario, no_trapping: Forecast | None) -> Forecast:
         rates, future, start = self.inputs(scenario)
-        weights = size_weights(scenario)
         blocks = len(start)
+        weights = size_weights(scenario)
+        standard_trap = self.posterior.traps.index(scenario.standard_trap)
+        untrapped = no_trapping.in_season.adults if no_trapping and no_trapping.in_season else None
+        feedback = feedback_of(scenario, blocks, untrapped)
+        inputs = rates, future, start, self._trapping(scenario), feedback
+
         rows = len(PROJECTED) + (len(OF_RULES) if scenario.is_rule else 0)
         by_year = empty_blocks(blocks, rows, scenario.years)
         settled = empty_blocks(blocks, CLASSES)
-        measuring = weights, self.posterior.traps.index(scenario.standard_trap), scenario.burn_in
-        untrapped = no_trapping.in_season.adults if no_trapping and no_trapping.in_season else None
-        own = feedback_of(scenario, blocks, untrapped)
         by_period = empty_blocks(blocks, PERIODS if scenario.has_feedback else 0, CLASSES)
-        inputs = rates, future, start, self._trapping(scenario), own, *measuring
-        run_in_parts(partial(project, *inputs, by_year, settled, by_period), blocks, self.threads)
-        yearly, sizes, at_start = (
-            from_blocks(b, scenario.draws) for b in (by_year, settled, weights @ start)
-        )
+        outputs = by_year, settled, by_period
+        kernel = partial(project, *inputs, weights, standard_trap, scenario.burn_in, *outputs)
+        run_in_parts(kernel, blocks, self.threads)
+
         in_season = None
         if scenario.has_feedback:
-            mean = from_blocks(weights @ by_period, scenario.draws) / (
-                scenario.years - scenario.burn_in
-            )
-            in_season = InSeason(mean, own.adults, float(own.one_adult))
+            long_run_years = scenario.years - scenario.burn_in
+            mean = from_blocks(weights @ by_period, scenario.draws) / long_run_years
+            in_season = InSeason(mean, feedback.adults, float(feedback.one_adult))
         return Forecast(
-            self, scenario, yearly, sizes.T.astype(float), at_start, no_trapping, in_season
+            self,
+            scenario,
+            by_year=from_blocks(by_year, scenario.draws),
+            size_distribution=from_blocks(settled, scenario.draws).T.astype(float),
+            at_start=from_blocks(weights @ start, scenario.draws),
+            no_trapping=no_trapping,
+            in_season=in_season,
         )
 
 
 def feedback_of(scenario: Scenario, blocks: int, untrapped: np.ndarray | None) -> Feedback:
-    """For a kernel, given the adults with no trapping [block, year]; or None to find those."""
+    """The kernels' `Feedback`, given the `untrapped` adult biomass [block, year] if it is known."""
     adults = empty_blocks(blocks, scenario.years if scenario.has_feedback else 0)
     mass = size_weights(scenario)[-1]
     return Feedback(
@@ -197,7 +203,7 @@ def feedback_of(scenario: Scenario, blocks: int, untrapped: np.ndarray | None) -
 
 
 def size_weights(scenario: Scenario) -> np.ndarray:
-    """What a crab of each size adds to total, small and large crabs and to biomass (kg)."""
+    """What a crab adds to total, small and large crabs and to biomass (kg): [measure, size]."""
     mass_kg = scenario.mass_coefficient * SIZE_MM**scenario.mass_exponent / 1000
     small = share_below(scenario.small_below_mm)
     large = 1 - share_below(scenario.large_from_mm)
@@ -222,7 +228,10 @@ def conditions(
     years: int,
     uniform: np.ndarray | None = None,
 ) -> Conditions:
-    """Future years for each draw in `p`. Booms come on top of the fit's own strong years."""
+    """Draw future years for each draw in `p`, changed by what the scenario assumes.
+
+    Booms come on top of the fit's own strong years.
+    """
     drawn = version.draw_conditions(p, years, scenario.seed, scenario.recruitment, uniform)
     is_boom = stream(scenario.seed, "booms").random(drawn.recruits.shape) < scenario.boom_chance
     trend = (1 + scenario.recruitment_trend / 100) ** np.arange(years)[:, None]

@@ -27,13 +27,13 @@ class Effect(NamedTuple):
 
     @classmethod
     def of(cls, trapped: np.ndarray, untrapped: np.ndarray) -> "Effect":
-        """From the draws of each history: [draw, ...]."""
+        """The effect, from the draws [draw, ...] of each history."""
         change = np.where(trapped == untrapped, 0, 100 * ratio(trapped - untrapped, untrapped))
         return cls(estimate(trapped), estimate(untrapped), estimate(change))
 
     @property
     def columns(self) -> dict[str, Any]:
-        """For a table: each median under its own name, and then its `_low` and `_high`."""
+        """The columns of a table: each median under its own name, then its `_low` and `_high`."""
         ends = ("", "_low", "_high")
         return {
             f"{name}{end}": values
@@ -76,7 +76,7 @@ class Impact(Tabular):
         return (weights @ trapped).T.astype(float), (weights @ untrapped).T.astype(float)
 
     def effect(self, measure: str) -> Effect:
-        """In the last spring."""
+        """The effect on a measure in the last spring."""
         return Effect.of(*(path[:, -1] for path in self.by_spring(measure)))
 
     @property
@@ -105,12 +105,12 @@ class Impact(Tabular):
 
     @property
     def crabs_caught(self) -> np.ndarray:
-        """Their catch: [year, trap]."""
+        """The catch of those seasons: [year, trap]."""
         return self._recorded("observed_data/catch").sum(axis=1)
 
     @property
     def crabs_removed(self) -> int:
-        """That, and any taken by other means, where the fit took those out and kept their count."""
+        """The whole catch, with any crabs that the fit knows were taken by other means."""
         return round(self.crabs_caught.sum() + self._recorded("replay/other_removals").sum())
 
     def _recorded(self, path: str) -> np.ndarray:
@@ -138,10 +138,9 @@ class Impact(Tabular):
         gain = np.median(large @ (untrapped - trapped))
         if gain < 1 or not self.is_whole:
             return None
-        later = large @ run_on(self.forecaster, untrapped) - large @ run_on(
-            self.forecaster, trapped
-        )
-        shares_left = np.append(1, np.median(later, axis=1) / gain)
+        without = large @ run_on(self.forecaster, untrapped)
+        with_trapping = large @ run_on(self.forecaster, trapped)
+        shares_left = np.append(1, np.median(without - with_trapping, axis=1) / gain)
 
         def spring_below(share: float) -> int | None:
             years = np.flatnonzero(shares_left > share)[-1] + 1

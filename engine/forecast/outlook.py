@@ -24,7 +24,7 @@ _kernels = Cache(megabytes=100)
 
 @dataclass(frozen=True)
 class Outlook:
-    """`expected` knows the effort so far but not its catch; `updated` knows both."""
+    """A season's predictions: `expected` given its effort, and `updated` given its catch too."""
 
     forecast: Forecast
     effort: np.ndarray  # [period, trap]
@@ -43,12 +43,12 @@ class Outlook:
 
     @property
     def season(self) -> Prediction:
-        """The one to rely on."""
+        """The prediction to rely on: the updated one, unless that has too few draws left."""
         return self.expected if self.needs_refit else self.updated
 
     @property
     def next_spring(self) -> dict[str, np.ndarray]:
-        """By measure: [simulation]."""
+        """Each spring measure a year from now: [simulation]."""
         measured = size_weights(self.forecast.scenario) @ self.season.next_spring.T
         return dict(zip(SPRING, measured, strict=True))
 
@@ -128,9 +128,10 @@ def outlook(forecaster: Forecaster, scenario: Scenario, so_far: SoFar | None = N
 
 
 def start_of(forecaster: Forecaster, scenario: Scenario, draws: int) -> Start:
-    """So many of a forecast's draws, on 1 April of its first season."""
+    """The state on 1 April of a forecast's first season, in so many of its draws."""
     posterior = forecaster.posterior
-    p = posterior.take(forecaster.chosen(draws := min(draws, SIMULATIONS)))
+    draws = min(draws, SIMULATIONS)
+    p = posterior.take(forecaster.chosen(draws))
     kernels = _kernels.get((forecaster.key, draws), lambda: growth_by_draw(p))
     crabs = p["spring_abundance"][:, -1 if scenario.start == "latest" else 0]
 

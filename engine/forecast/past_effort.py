@@ -9,8 +9,9 @@ from engine.posterior.derived import last_season, most_effort
 from engine.posterior.draws import Posterior
 from engine.support.errors import InputError
 
+# Multiples of the most effort in the records; our choices.
 BEYOND = 1.05
-WELL_BEYOND = 2  # times the most in the records; our choice
+WELL_BEYOND = 2
 
 
 class Extrapolation(NamedTuple):

@@ -1,6 +1,7 @@
-"""Overcompensation: more young crabs surviving once the large ones are gone.
+"""Overcompensation, or the hydra effect: more young survive once the large crabs are gone.
 
-No records can fit it, so it is an assumption. See docs/model.md, "A rebound".
+No records can fit it, so it is an assumption. This module finds the rebound at which a plan stops
+paying, and the catch that would first show one. See docs/model.md, "A rebound".
 """
 
 from collections.abc import Callable
@@ -26,7 +27,7 @@ ASSUMED_REBOUND = 3  # where one is needed and the user has set none; our assump
 _TRIED = (1, 2, 3.5, 6, 10, 18, MAX_BREAK_EVEN)  # in turn, since the gain need not fall steadily
 _PRECISION = 0.01
 
-_found = Cache(megabytes=100)  # each is far smaller than the cache reckons
+_break_evens = Cache(megabytes=100)  # each is far smaller than the cache reckons
 
 
 def break_even_rebound(forecast: Forecast) -> float | None:
@@ -36,49 +37,58 @@ def break_even_rebound(forecast: Forecast) -> float | None:
     """
     forecaster = forecast.forecaster
     scenario = replace(forecast.scenario, rebound=1)
-    return _found.get((forecaster.key, scenario), lambda: (_break_even(forecaster, scenario),))[0]
+    return _break_evens.get(
+        (forecaster.key, scenario), lambda: (_break_even(forecaster, scenario),)
+    )[0]
 
 
 def is_break_even_known(forecaster: Forecasting, scenario: Scenario) -> bool:
     """Whether it has been worked out, which takes about as long as eight forecasts."""
     scenario = replace(scenario.for_fit(forecaster.posterior), rebound=1)
-    return _found.peek((forecaster.key, scenario)) is not None
+    return _break_evens.peek((forecaster.key, scenario)) is not None
 
 
 def _break_even(forecaster: Forecasting, scenario: Scenario) -> float | None:
     if not (scenario.carried_out and scenario.schedule.any()):
         return None
     change = partial(_median_change, forecaster, scenario)
-    below = change(_TRIED[0])
-    if below >= 0:
+    at_low = change(_TRIED[0])
+    if at_low >= 0:
         return 1.0
     for low, high in pairwise(_TRIED):
-        if (above := change(high)) >= 0:
-            return _first_root(change, (low, below), (high, above))
-        below = above
+        at_high = change(high)
+        if at_high >= 0:
+            return _false_position(change, low, at_low, high, at_high)
+        at_low = at_high
     return None
+
+
+def _false_position(
+    f: Callable[[float], float], low: float, f_low: float, high: float, f_high: float
+) -> float:
+    """The root of `f` in a bracket, by the Illinois method, as a multiple of `_PRECISION`.
+
+    SciPy's root finders cannot keep to a grid, and so could give a rebound that still pays.
+    """
+    while high - low > 1.5 * _PRECISION:
+        guess = low + (high - low) * f_low / (f_low - f_high)
+        guess = round(min(max(guess, low + _PRECISION), high - _PRECISION), 2)
+        value = f(guess)
+        # Halving the far end's value keeps it from staying put.
+        if value >= 0:
+            high = guess
+            f_high = value
+            f_low /= 2
+        else:
+            low = guess
+            f_low = value
+            f_high /= 2
+    return float(high)
 
 
 def _median_change(forecaster: Forecasting, scenario: Scenario, rebound: float) -> float:
     forecast = forecaster.run(replace(scenario, rebound=rebound))
     return float(np.median(forecast.change("season_biomass")))
-
-
-def _first_root(
-    change: Callable[[float], float], low: tuple[float, float], high: tuple[float, float]
-) -> float:
-    """By false position, on the multiples of `_PRECISION`. Each end is a rebound and its change."""
-    while high[0] - low[0] > 1.5 * _PRECISION:
-        guess = low[0] + (high[0] - low[0]) * low[1] / (low[1] - high[1])
-        guess = round(min(max(guess, low[0] + _PRECISION), high[0] - _PRECISION), 2)
-        # Halving the far end's value keeps it from staying put (the Illinois method).
-        if (found := change(guess)) >= 0:
-            low = (low[0], low[1] / 2)
-            high = (guess, found)
-        else:
-            low = (guess, found)
-            high = (high[0], high[1] / 2)
-    return float(high[0])
 
 
 WATCH_TRAP_DAYS = 20  # of each type in a half-month, if the plan sets none late; our assumption
@@ -91,7 +101,7 @@ _signs = Cache(megabytes=20)
 
 
 class FirstSign(NamedTuple):
-    """A rebound would typically bring `crabs` small crabs or more, in one trap type and month."""
+    """The catch that would first show a rebound: `crabs` small crabs in one trap type and month."""
 
     rebound: float
     year: int
@@ -109,9 +119,10 @@ class FirstSign(NamedTuple):
 
 
 def first_sign(forecaster: Forecaster, scenario: Scenario) -> FirstSign | None:
-    """In the plan's second season, the first with fewer large crabs in spring than with no traps.
+    """The clearest early sign of a rebound, in the plan's second season.
 
-    It is None if the plan takes too few large crabs for its recruits to rise.
+    That is the first with fewer large crabs in spring than with no traps. It is None if the plan
+    takes too few large crabs for its recruits to rise.
     """
     rebound = scenario.rebound if scenario.has_rebound else ASSUMED_REBOUND
     scenario = replace(scenario, rebound=rebound, years=2, burn_in=0)
@@ -132,19 +143,19 @@ def _first_sign(forecaster: Forecaster, scenario: Scenario) -> FirstSign | None:
     effort = scenario.carried_out * scenario.schedule_for(traps)
     spring = predict(start, effort, stream(scenario.seed, "outlook")).next_spring[:draws]
     late = slice(2 * _MONTHS[0], PERIODS - 1)
-    if not (is_planned := bool(effort[late].any())):
+    is_planned = bool(effort[late].any())
+    if not is_planned:
         effort[late] = WATCH_TRAP_DAYS * np.isin(traps, offered_traps(forecaster.posterior))
     second = start._replace(crabs=spring, counted=share_below(scenario.small_below_mm))
     seed = (scenario.seed + 1) % 2**32
     years = start_of(forecaster, replace(scenario, seed=seed), scenario.draws)
-    high, usual = (
-        predict(
-            second._replace(conditions=partial(_with_recruits, years, multiple)),
-            effort,
-            stream(seed, "outlook"),
-        ).catch
-        for multiple in (with_rebound, ordinary)
-    )
+
+    def catch_with(recruits_multiple: np.ndarray) -> np.ndarray:
+        season = second._replace(conditions=partial(_with_recruits, years, recruits_multiple))
+        return predict(season, effort, stream(seed, "outlook")).catch
+
+    high = catch_with(with_rebound)
+    usual = catch_with(ordinary)
 
     signs = []
     for month in _MONTHS:
@@ -152,6 +163,7 @@ def _first_sign(forecaster: Forecaster, scenario: Scenario) -> FirstSign | None:
         for trap in np.flatnonzero(effort[periods].any(axis=0)):
             caught = high[:, periods, trap].sum(axis=1)
             usually = usual[:, periods, trap].sum(axis=1)
+            crabs = round(np.median(caught))
             sign = FirstSign(
                 rebound=scenario.rebound,
                 year=forecast.start_year + 1,
@@ -159,7 +171,7 @@ def _first_sign(forecaster: Forecaster, scenario: Scenario) -> FirstSign | None:
                 trap=traps[trap],
                 trap_days=float(effort[periods, trap].sum()),
                 is_planned=is_planned,
-                crabs=(crabs := round(np.median(caught))),
+                crabs=crabs,
                 usual_crabs=round(np.median(usually)),
                 false_alarms=float(np.mean(usually >= crabs)),
             )

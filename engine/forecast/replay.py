@@ -34,14 +34,15 @@ from engine.support.errors import InputError
 MAX_DRAWS = 2000
 YEARS_AFTER = 10  # that are run on, with no traps, to see the difference fade
 _MIN_VARIANCE = 0.05  # so that rounding in a class with no crabs cannot make a residual huge
-_ROUNDING = 1 / 16, 1e-4  # of stored deaths, in crabs; and of single precision, as a share
+_STORED_ROUNDING = 1 / 16  # of deaths, in crabs
+_SINGLE_ROUNDING = 1e-4  # of single precision, as a share
 _MAX_DISPERSION = 3  # of the residuals of a winter that is the fit's own, where 1 is expected
 
 _histories = Cache(megabytes=40)
 
 
 class Replay(NamedTuple):
-    """Crabs on 1 April, from the first spring: [spring, size, draw].
+    """The crabs on 1 April in both histories, from the first spring: [spring, size, draw].
 
     `residuals` [winter, size, draw] are the z of each winter.
     """
@@ -52,7 +53,7 @@ class Replay(NamedTuple):
 
 
 class History(NamedTuple):
-    """What a fit says of its own years, as far as they can be replayed. Each list has a year's."""
+    """A fit's own years, as far as they can be replayed. Each list has an entry for each year."""
 
     rates: PackedRates
     draws: int
@@ -63,7 +64,7 @@ class History(NamedTuple):
 
 
 class _Winter(NamedTuple):
-    """The crabs entering one, and the chance that each survives: [block, size]."""
+    """One winter: the crabs that enter it, and the chance that each survives, [block, size]."""
 
     autumn: np.ndarray
     survival: np.ndarray
@@ -84,7 +85,7 @@ class _Winter(NamedTuple):
 
 
 def replay(forecaster: Forecaster) -> Replay:
-    """Both histories, for up to `MAX_DRAWS` of the fit's draws."""
+    """Replay the fitted years with trapping and without, for up to `MAX_DRAWS` draws."""
     history = history_of(forecaster)
     year = partial(_to_winter, history.rates, threads=forecaster.threads)
     trapped = [history.springs[0]]
@@ -120,7 +121,7 @@ def run_on(forecaster: Forecaster, spring: np.ndarray) -> np.ndarray:
 
 
 def removed_by_autumn(posterior: Posterior) -> np.ndarray:
-    """D for every draw, in the posterior's order: [draw, year, size]. It needs the deaths."""
+    """The D of every draw, in the posterior's order: [draw, year, size]. It needs the deaths."""
     forecaster = Forecaster(posterior, threads=1)
     history = _read_history(forecaster, len(posterior))
     by_year = np.stack([removed for removed in history.removed if removed is not None], axis=1)
@@ -129,7 +130,7 @@ def removed_by_autumn(posterior: Posterior) -> np.ndarray:
 
 
 def history_of(forecaster: Forecaster) -> History:
-    """It raises `InputError`, saying what, if the posterior lacks what a replay needs."""
+    """The fit's `History`. It raises `InputError` if the posterior lacks what a replay needs."""
     draws = min(len(forecaster.posterior), MAX_DRAWS)
     return _histories.get(forecaster.key, partial(_read_history, forecaster, draws))
 
@@ -185,7 +186,7 @@ def _read_history(forecaster: Forecaster, draws: int) -> History:
 
 
 def _by_year(values: np.ndarray) -> list[np.ndarray]:
-    """[draw, year, ...] as a list of [block, ...]."""
+    """An array [draw, year, ...] as a list of one [block, ...] for each year."""
     return [to_blocks(year) for year in values.swapaxes(0, 1)]
 
 
@@ -208,11 +209,12 @@ def _shortfall(
     if is_trapped:
         return shortfall.clip(0)
     # With no traps it is rounding, unless crabs were taken by hand.
-    return np.where(shortfall > _ROUNDING[0] + _ROUNDING[1] * untouched, shortfall, np.float32(0))
+    rounding = _STORED_ROUNDING + _SINGLE_ROUNDING * untouched
+    return np.where(shortfall > rounding, shortfall, np.float32(0))
 
 
 def _past_conditions(posterior: Posterior) -> np.ndarray:
-    """[draw, year, 4], as a forecast's conditions are."""
+    """The recruits, β, α_o and ε of each fitted year: [draw, year, 4]."""
     draws, years = posterior["recruits"].shape
     conditions = np.empty((draws, years, 4))
     conditions[..., 0] = posterior["recruits"]
@@ -225,7 +227,7 @@ def _past_conditions(posterior: Posterior) -> np.ndarray:
 
 
 def _last_winter(posterior: Posterior) -> list[np.ndarray]:
-    """Its α_o and ε. No record informs it, so a fit draws it.
+    """The last winter's α_o and ε, each [draw]. No record informs them, so a fit draws them.
 
     A fit from before 0.4 did not keep them. They are drawn again from its seed, and checked later.
     """

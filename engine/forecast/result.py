@@ -25,7 +25,7 @@ OF_RULES = ("surging", "catch_seen")
 
 
 class InSeason(NamedTuple):
-    """What a projection also keeps where recruits depend on the site's own adults."""
+    """The crabs through the season, which are kept where recruits depend on the adults."""
 
     by_period: np.ndarray  # [period, spring measure, draw]: after its catch, in the long run
     adults: np.ndarray  # [block, year]: their mass on each 1 April, from the first
@@ -118,7 +118,7 @@ class Forecast(Tabular):
         return self.forecaster.recall(as_last_season(self.posterior, self.scenario))
 
     def baseline(self, name: str) -> "Forecast":
-        """What changes are measured from: one of `BASELINES`."""
+        """The forecast that changes are measured from, by its name in `BASELINES`."""
         return self.last_season if name == LAST_SEASON else self.no_trapping
 
     @property

@@ -87,20 +87,19 @@ class Scenario:
 
     @property
     def efforts(self) -> dict[str, Effort]:
-        """Of Fukui, minnow and shrimp traps, and then of any others that it sets."""
+        """The effort of Fukui, minnow and shrimp traps, and then of any others that it sets."""
         return {trap: getattr(self, trap) for trap in TRAPS} | dict(self.traps)
 
     @property
     def schedule(self) -> np.ndarray:
         """Trap-days planned, by period and trap type (as in `trap_days`), with no surge."""
-        evenly = np.bincount(np.array(self.periods, int), minlength=PERIODS) / (
-            len(self.periods) or 1
-        )
+        is_trapped = np.bincount(np.array(self.periods, int), minlength=PERIODS)
+        evenly = is_trapped / (len(self.periods) or 1)
         efforts = self.efforts.values()
         return np.stack([e * evenly if isinstance(e, float) else e for e in efforts], axis=1)
 
     def schedule_for(self, traps: Sequence[str]) -> np.ndarray:
-        """The same, by a fit's list of trap types."""
+        """The `schedule`, with a column for each of a fit's trap types: [period, trap]."""
         schedule = np.zeros((PERIODS, len(traps)))
         own = (find_trap(t, traps) for t in self.traps)
         schedule[:, [*range(len(TRAPS)), *map(traps.index, own)]] = self.schedule
@@ -112,16 +111,16 @@ class Scenario:
         return {trap: float(np.sum(effort)) for trap, effort in self.efforts.items()}
 
     def for_fit(self, posterior: Posterior) -> "Scenario":
-        """With its trap types as a fit spells them. It raises `InputError` if the fit lacks one.
+        """This scenario, with its trap types as a fit spells them.
 
-        Where a site has its own gear and never sets the usual standard trap, its own stands in.
+        It raises `InputError` if the fit lacks one. Where a site has its own gear and never sets
+        the usual standard trap, its own stands in.
         """
         if not (self.traps or posterior.own_traps) and self.standard_trap in TRAPS:
             return self
         standard = find_trap(self.standard_trap, posterior.traps, "standard_trap")
-        if standard == Scenario.standard_trap and standard not in (
-            offered := offered_traps(posterior)
-        ):
+        offered = offered_traps(posterior)
+        if standard == Scenario.standard_trap and standard not in offered:
             standard = next(trap for trap in (*posterior.own_traps, *TRAPS) if trap in offered)
         own = {find_trap(trap, posterior.traps): effort for trap, effort in self.traps.items()}
         return replace(self, traps=own, standard_trap=standard)
@@ -142,14 +141,19 @@ class Scenario:
 
     def traps_like(self, other: "Scenario") -> bool:
         """Whether both set the same traps at the same times, however they were written."""
-        rules = [(s.surge, s.trigger) if s.is_rule else None for s in (self, other)]
-        done = [s.carried_out * s.schedule for s in (self, other)]
-        own = [list(map(trap_key, s.traps)) for s in (self, other)]
-        return rules[0] == rules[1] and own[0] == own[1] and np.array_equal(done[0], done[1])
+
+        def rule(scenario: Scenario) -> tuple[float, float] | None:
+            return (scenario.surge, scenario.trigger) if scenario.is_rule else None
+
+        return (
+            rule(self) == rule(other)
+            and list(map(trap_key, self.traps)) == list(map(trap_key, other.traps))
+            and np.array_equal(self.carried_out * self.schedule, other.carried_out * other.schedule)
+        )
 
     @property
     def assumptions(self) -> tuple[Any, ...]:
-        """All but the plan. Scenarios that share these meet the same future."""
+        """The values of every field but the plan's. Scenarios that share them meet one future."""
         return tuple(value for name, value in vars(self).items() if name not in PLAN_FIELDS)
 
     def with_effort(self, **effort: Any) -> "Scenario":

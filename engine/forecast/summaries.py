@@ -33,7 +33,7 @@ class Outcome(NamedTuple):
 
 
 class EffortCurves(NamedTuple):
-    """Each trap type alone at each of `CURVE_TRAP_DAYS`.
+    """The outcome of each trap type alone, at each of `CURVE_TRAP_DAYS`.
 
     The `most_` fields are the highest that any of their bands reaches, for axes that hold still.
     """
@@ -47,13 +47,19 @@ class EffortCurves(NamedTuple):
 
 @lru_cache(32)  # a forecast's sentences and figures ask for the same few
 def outcome(forecast: Forecast, measure: str, baseline: str = NO_TRAPPING) -> Outcome:
-    """A measure over the years after the burn-in."""
+    """A measure's long-run level, and its paired change from a baseline."""
     level = forecast.long_run(measure)
     before = forecast.baseline(baseline).long_run(measure)
     change = level - before
     together = estimate(np.stack([level, change, 100 * ratio(change, before)], axis=1))
-    parts = [Estimate(*part) for part in np.transpose(together).tolist()]
-    return Outcome(float(level.mean()), parts[0], parts[1], parts[2], float(np.mean(change > 0)))
+    of_level, of_change, of_percent = (Estimate(*row) for row in np.transpose(together).tolist())
+    return Outcome(
+        mean=float(level.mean()),
+        level=of_level,
+        change=of_change,
+        percent_change=of_percent,
+        chance_higher=float(np.mean(change > 0)),
+    )
 
 
 def judged_by(measure: str, scenario: Scenario) -> str:
@@ -87,13 +93,13 @@ def size_is_uncertain(forecast: Forecast) -> bool:
 
 
 def is_uncertain(crabs: np.ndarray) -> bool:
-    """The same, from the draws of a spring's crabs."""
+    """Whether the draws of a spring's crabs span too wide a range to show as they are."""
     _, low, high = estimate(crabs)
     return bool(high > _UNCERTAIN_SIZE * low)
 
 
 def scale(forecast: Forecast, measure: str, is_scaled: bool) -> np.ndarray:
-    """What makes a measure a percentage of its own draw's untrapped level, or 1: [draw, 1]."""
+    """The multiplier [draw, 1] that makes a measure a percentage of its untrapped level, or 1."""
     level = forecast.no_trapping.long_run(measure)[:, None]
     return ratio(np.full_like(level, 100), level) if is_scaled else np.ones_like(level)
 

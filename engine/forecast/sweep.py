@@ -81,7 +81,8 @@ def sweep(
         missing = [s for s in scenarios if _key(posterior, s) not in done]
         batches += [(posterior, missing[at : at + _BATCH]) for at in range(0, len(missing), _BATCH)]
     total = len(posteriors) * len(scenarios)
-    progress(finished := total - sum(len(batch) for _, batch in batches), total)
+    finished = total - sum(len(batch) for _, batch in batches)
+    progress(finished, total)
     running = (
         on_cluster(scheduler, _run, batches, posteriors) if scheduler else _on_threads(batches)
     )
@@ -89,7 +90,8 @@ def sweep(
         for results in running:
             print(f"\n{json.dumps(results)}", end="", file=log, flush=True)
             done |= results
-            progress(finished := finished + len(results), total)
+            finished += len(results)
+            progress(finished, total)
 
     own = dict.fromkeys(trap for scenario in scenarios for trap in scenario.traps)
     described = [
@@ -97,13 +99,13 @@ def sweep(
         | {f"{trap} trap-days": _cell(s.traps.get(trap, 0.0)) for trap in own}
         for s in scenarios
     ]
-    rows = [
-        [posterior.name, posterior.fingerprint, *(fields | standard).values(), measure, *figures]
-        for posterior in posteriors
-        for scenario, fields in zip(scenarios, described, strict=True)
-        for standard in [{"standard_trap": scenario.for_fit(posterior).standard_trap}]
-        for measure, figures in zip(MEASURES, done[_key(posterior, scenario)], strict=True)
-    ]
+    rows = []
+    for posterior in posteriors:
+        for scenario, fields in zip(scenarios, described, strict=True):
+            as_run = fields | {"standard_trap": scenario.for_fit(posterior).standard_trap}
+            about = [posterior.name, posterior.fingerprint, *as_run.values()]
+            by_measure = zip(MEASURES, done[_key(posterior, scenario)], strict=True)
+            rows += [[*about, measure, *figures] for measure, figures in by_measure]
     return pd.DataFrame(
         rows, columns=["posterior", "fingerprint", *described[0], "measure", *_FIGURES]
     )

@@ -22,5 +22,5 @@ class Conditions(NamedTuple):
 
 
 def stream(seed: int, process: str) -> np.random.Generator:
-    """The random stream of one process."""
+    """The random stream of one process. Its name is part of the seed, so must not change."""
     return np.random.default_rng([seed, zlib.crc32(process.encode())])

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jax.flatten_util import ravel_pytree
 from scipy import optimize
 from threadpoolctl import threadpool_limits
@@ -16,7 +17,7 @@ import engine.fit.with_jax  # noqa: F401  (double precision)
 from engine.model.rates import Array
 from engine.stocks import king
 from engine.stocks.files import History, KingStock, Logistic
-from engine.stocks.observations import Observations
+from engine.stocks.observations import SERIES, Observations
 from engine.support.errors import InputError
 
 _YEARS_BEFORE_FISHING = 21  # the appendix starts in 1960, for catches from 1981
@@ -42,10 +43,13 @@ def predictions(stock: KingStock, data: Observations) -> tuple[Array, Array, Arr
     assert past is not None
     _, year = king.project(stock)
     catches = jnp.stack([year.retained, year.retained + year.discarded, year.groundfish])
-    caught, measured = (
-        catches[t["series"].to_numpy(), t["year"].to_numpy() - past.first_year] + 1e-30
-        for t in (data.catch, data.compositions)
-    )
+
+    def catch_by_size(table: pd.DataFrame) -> Array:
+        years = table["year"].to_numpy() - past.first_year
+        return catches[table["series"].to_numpy(), years] + 1e-30
+
+    caught = catch_by_size(data.catch)
+    measured = catch_by_size(data.compositions)
     growth = king.transition(stock)
     at_large = [jnp.eye(stock.classes)]
     for _ in range(data.tags["years"].max()):
@@ -77,9 +81,8 @@ def _objective(x: dict[str, Array], stock: KingStock, data: Observations) -> dic
         jnp.exp(x["catchability"])[data.cpue["index"].to_numpy()] * vulnerable,
         data.cpue["observed"],
     )
-    spread = (data.shares * (1 - data.shares) + 0.1 / stock.classes) / data.compositions[
-        ["sample_size"]
-    ].to_numpy()
+    sample_sizes = data.compositions[["sample_size"]].to_numpy()
+    spread = (data.shares * (1 - data.shares) + 0.1 / stock.classes) / sample_sizes
     robust = jnp.log(jnp.exp(-((data.shares - shares) ** 2) / (2 * spread)) + 0.01)
     return {
         "catch": np.asarray(weight) @ misfit(catch, data.catch["observed"]),
@@ -93,11 +96,13 @@ def _objective(x: dict[str, Array], stock: KingStock, data: Observations) -> dic
 
 @threadpool_limits.wrap(1)
 def assess(start: KingStock, data: Observations, selectivity_changes_in: int = 2005) -> Assessment:
-    """Fit from `start`, which also gives what is fixed: mortalities, weights and timing."""
-    fished, trawled = (
-        np.unique(data.catch["year"][where])
-        for where in (data.catch["series"] < 2, data.catch["series"] == 2)
-    )
+    """Fit the stock by penalised maximum likelihood.
+
+    `start` gives the starting values, and what is fixed: mortalities, weights and timing.
+    """
+    is_bycatch = data.catch["series"] == SERIES.index("groundfish_bycatch")
+    fished = np.unique(data.catch["year"][~is_bycatch])
+    trawled = np.unique(data.catch["year"][is_bycatch])
     dated = np.concatenate([table["year"] for table in data[:3]])
     if not fished.size:
         raise InputError("The catch file has no retained or total catch.")
@@ -144,7 +149,8 @@ def assess(start: KingStock, data: Observations, selectivity_changes_in: int = 2
         )
 
     def total(flat: Array) -> Array:
-        return sum(_objective(x := unravel(flat), build(x), data).values())
+        x = unravel(flat)
+        return sum(_objective(x, build(x), data).values())
 
     # Parameters are scaled to move by about 1, which suits a quasi-Newton search.
     curves = {name: getattr(start, name.removeprefix("earlier_")) for name in _CURVES}
@@ -174,9 +180,9 @@ def assess(start: KingStock, data: Observations, selectivity_changes_in: int = 2
             "cpue_sd": np.log(0.2),
         }
     )
-    slope = jax.jit(jax.value_and_grad(total))
+    value_and_gradient = jax.jit(jax.value_and_grad(total))
     found = optimize.minimize(
-        lambda z: tuple(map(np.asarray, slope(z))),
+        lambda z: tuple(map(np.asarray, value_and_gradient(z))),
         flat,
         jac=True,
         method="BFGS",

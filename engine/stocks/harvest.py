@@ -23,7 +23,10 @@ class Settled(NamedTuple):
 
 
 class ReferencePoints(NamedTuple):
-    """F35 is NaN if no directed fishing mortality leaves 35% of the unfished mature biomass."""
+    """The reference points: F35, and the mature biomass at that and with no fishing.
+
+    F35 is NaN if no directed fishing mortality leaves 35% of the unfished mature biomass.
+    """
 
     F35: float
     B35_t: float
@@ -60,7 +63,7 @@ def unfished(stock: Stock) -> Settled:
 
 
 def reference_points(stock: Stock) -> ReferencePoints:
-    """F35 is found with bycatch held at its stated rate."""
+    """The stock's reference points. F35 is found with bycatch held at its stated rate."""
     full = unfished(stock).mature_biomass_t
 
     def surplus(f: float) -> float:
@@ -117,5 +120,6 @@ def _tanner(stock: TannerStock, f: float, bycatch: bool, kept: np.ndarray) -> Se
 
 def usable_stock(content: bytes, name: str) -> Stock:
     """Read a stock file, and refuse one whose reference points cannot be computed."""
-    reference_points(stock := parse_stock(content, name))
+    stock = parse_stock(content, name)
+    reference_points(stock)
     return stock

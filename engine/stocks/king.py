@@ -34,7 +34,8 @@ def logistic(curve: Logistic, size_mm: np.ndarray) -> Array:
 
 def selectivity(curve: Logistic, size_mm: np.ndarray) -> Array:
     """The pots' total selectivity, relative to the last class."""
-    return (rising := logistic(curve, size_mm)) / rising[-1]
+    rising = logistic(curve, size_mm)
+    return rising / rising[-1]
 
 
 def transition(stock: KingStock) -> Array:
@@ -53,7 +54,8 @@ def recruit_shares(stock: KingStock) -> Array:
     scaled = stock.edges_mm / stock.recruit_scale_mm
     xp, special = namespace(scaled)
     shares = xp.diff(special.gammainc(stock.recruit_mean_mm / stock.recruit_scale_mm, scaled))
-    return (shares := shares * (np.arange(stock.classes) < stock.recruit_classes)) / shares.sum()
+    shares = shares * (np.arange(stock.classes) < stock.recruit_classes)
+    return shares / shares.sum()
 
 
 def fish(

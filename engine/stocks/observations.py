@@ -14,7 +14,7 @@ SERIES = ("retained", "total", "groundfish_bycatch")
 
 
 class Observations(NamedTuple):
-    """`series` is a position in `SERIES`, and size classes count from 0."""
+    """The data of an assessment. `series` is a position in `SERIES`, and classes count from 0."""
 
     catch: pd.DataFrame  # series, year, observed (before handling mortality), in_tonnes, cv
     cpue: pd.DataFrame  # index, year, observed, cv
@@ -33,9 +33,8 @@ def read_observations(
             raise InputError(f"{table.name} has no rows.")
     shares = np.column_stack([sizes.numbers(f"cl_{size:g}", 0, 1e9) for size in stock.size_mm])
     sizes.require(shares.sum(axis=1) > 0, "year", "one with any crabs measured")
-    released, recaptured = (
-        _whole(tags, f"{end}_class", 1, stock.classes) - 1 for end in ("release", "recapture")
-    )
+    released = _whole(tags, "release_class", 1, stock.classes) - 1
+    recaptured = _whole(tags, "recapture_class", 1, stock.classes) - 1
     tags.require(recaptured >= released, "recapture_class", "the release class or a larger one")
     return Observations(
         _by_year(

@@ -34,7 +34,7 @@ def transition(stock: TannerStock) -> np.ndarray:
 
 
 def survival_to_fishery(stock: TannerStock) -> np.ndarray:
-    """[state, 1]."""
+    """The chance of escaping natural death until the fishery: [state, 1]."""
     return np.exp(-stock.molt_time * _mortality(stock))
 
 
@@ -48,7 +48,7 @@ def recruits(stock: TannerStock) -> np.ndarray:
 
 
 def blocks(stock: TannerStock, fishing: np.ndarray) -> list[np.ndarray]:
-    """A to H, where `fishing` is the death rate by size from all fleets."""
+    """The blocks A to H of the transition, where `fishing` is all fleets' death rate by size."""
     before = survival_to_fishery(stock) * np.exp(-fishing)
     after = np.exp(-(1 - stock.molt_time) * _mortality(stock))
     molt = np.array(
@@ -89,5 +89,6 @@ def equilibrium(stock: TannerStock, fishing: np.ndarray) -> np.ndarray:
     one = np.eye(stock.classes)
     old_per_new = np.linalg.solve(one - d, c)
     new = np.linalg.solve(one - a - b @ old_per_new, recruits(stock))
-    mature_new = e @ new + f @ (old := old_per_new @ new)
+    old = old_per_new @ new
+    mature_new = e @ new + f @ old
     return np.array([new, old, mature_new, np.linalg.solve(one - h, g @ mature_new)])

@@ -18,7 +18,7 @@ def _weight(value: Any) -> int:
 
 
 class Cache:
-    """Keeps what was used last. Threads that want the same missing value compute it once."""
+    """A least-recently-used cache. Threads that want the same missing value compute it once."""
 
     def __init__(self, megabytes: float) -> None:
         self._kept: LRUCache[Hashable, Any] = LRUCache(megabytes * 1e6, getsizeof=_weight)

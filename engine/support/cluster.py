@@ -33,7 +33,10 @@ def version() -> str:
 def on_cluster(
     scheduler: str, work: Callable[..., T], tasks: Sequence[tuple], shared: Collection[object] = ()
 ) -> Generator[T, None, None]:
-    """`work(*task)` for each, as they finish. Any argument among `shared` is sent only once."""
+    """The result of `work(*task)` for each task, as they finish.
+
+    Any argument among `shared` is sent only once.
+    """
     with _quietly(), _connected(scheduler) as client:
         try:
             _wait_for_workers(client, scheduler)
@@ -59,7 +62,7 @@ def on_cluster(
 
 @contextmanager
 def _quietly() -> Iterator[None]:
-    """Dask logs a traceback for each failure, which we put in words."""
+    """Silence Dask, which logs a traceback for each failure that we put in words."""
     logs = [logging.getLogger(name) for name in ("distributed", "tornado.application", "asyncio")]
     with suppress(ImportError):
         import_module("distributed")  # which sets its loggers' levels
@@ -119,7 +122,7 @@ def _check_versions(client: Any) -> None:
 
 
 def _next_finished(finished: "queue.SimpleQueue[Any]", client: Any, scheduler: str) -> Any:
-    """Dask itself would wait for ever if the last worker left."""
+    """The next future to finish. Dask itself would wait for ever if the last worker left."""
     while True:
         with suppress(queue.Empty):
             return finished.get(timeout=_POLL_SECONDS)

@@ -43,7 +43,10 @@ def python_running(module: str, *arguments: object, **options: Any) -> psutil.Po
 
 
 def isolated(name: str, size: int, read: Callable[..., T], *arguments: Any) -> T:
-    """`read(*arguments)`, for the file of this name and size. It and its result must pickle."""
+    """Call `read(*arguments)` in another process, for a file of this name and size.
+
+    The function and its result must pickle.
+    """
     try:
         process = _idle.get_nowait()
     except queue.Empty:
@@ -72,7 +75,10 @@ def isolated(name: str, size: int, read: Callable[..., T], *arguments: Any) -> T
         except (EOFError, OSError, pickle.UnpicklingError, psutil.Error) as error:
             raise InputError(f"{name} could not be read. {_ADVICE}") from error
         finally:
-            _idle.put(process) if is_reusable else _end(process)
+            if is_reusable:
+                _idle.put(process)
+            else:
+                _end(process)
     if failure:
         raise failure
     return result
@@ -82,12 +88,12 @@ _ADVICE = "It may be damaged. Save it again in a plain form, and try that."
 
 
 def _family(process: psutil.Popen) -> list[psutil.Process]:
-    """On Windows, a virtual environment's Python is the child of a launcher."""
+    """The process, and on Windows its children, since a virtual environment has a launcher."""
     return [*process.children(), process] if os.name == "nt" else [process]
 
 
 def _usage(process: psutil.Popen) -> tuple[float, float]:
-    """Its processor seconds so far, and its megabytes now."""
+    """A process's processor seconds so far, and its megabytes now."""
     family = _family(process)
     seconds = sum(sum(member.cpu_times()[:2]) for member in family)
     return seconds, sum(member.memory_info().rss for member in family) / 1e6

@@ -61,7 +61,7 @@ def check_outputs(outputs: Sequence[Named], inputs: Iterable[Named] = ()) -> Non
 
 
 def is_same_file(one: Path, other: Path) -> bool:
-    """Through symbolic and hard links too, and whether or not it exists yet."""
+    """Whether two paths are one file, through links too, and whether or not it exists yet."""
     with suppress(OSError, ValueError):
         return one.samefile(other) and not _is_a_device(one)
     with suppress(ValueError):  # text that can be no path
@@ -100,7 +100,7 @@ def _check_it_reopens(scratch: Path, path: Path, reopen: Callable[[Path], object
 
 
 def _is_a_device(path: Path) -> bool:
-    """Such as /dev/null, or a pipe, which must be written to and never replaced."""
+    """Whether it is a device or a pipe, which must be written to and never replaced."""
     with suppress(OSError):
         return path.is_char_device() or path.is_fifo()
     return False
@@ -123,7 +123,7 @@ def _reason_to_keep(path: Path, content: bytes) -> str:
 
 
 def _fits_in(file: IO[bytes]) -> _Fits | None:
-    """By its root attributes alone. It is None for any other file, or a damaged one."""
+    """What fits a file holds, by its root attributes; None for any other file, or a damaged one."""
     if file.read(len(HDF5_SIGNATURE)) != HDF5_SIGNATURE:
         return None
     import h5py

@@ -51,7 +51,8 @@ class Table:
 
     def numbers(self, name: str, low: float = -np.inf, high: float = np.inf) -> np.ndarray:
         """A column that must hold a number from `low` to `high` in every row."""
-        values = to_numbers(text := self.column(name))
+        text = self.column(name)
+        values = to_numbers(text)
         unclear = each(text, lambda t: bool(re.fullmatch(r"[1-9]\d{0,2},\d{3}", t)), bool)
         if not (each(text, lambda t: "," in t, bool) & ~unclear & values.notna()).any():
             self.require(~unclear, name, "clear: write it with no thousands separator")
@@ -94,7 +95,7 @@ def to_number(text: str) -> float:
 
 
 def to_numbers(text: pd.Series) -> pd.Series:
-    """`to_number` of each cell."""
+    """Each cell as a number, or NaN."""
     return each(text, to_number, float)
 
 
@@ -133,7 +134,7 @@ def read_table(path: Path) -> Table:
 
 
 def table_in(name: str, content: bytes) -> Table:
-    """Read the content of one."""
+    """Read the content of a delimited text file."""
     table = parse_table(decode(content, name), name)
     if table.spilled.any():
         raise InputError(f"{name}, line {table.spilled.idxmax()}: more cells than headings.")
@@ -141,18 +142,18 @@ def table_in(name: str, content: bytes) -> Table:
 
 
 def parse_table(text: str, name: str, header_score: HeaderScore = lambda *_: 0) -> Table:
-    """Skip blank rows and any title. The header is the row with the highest score."""
+    """Parse text, without its blank rows and any title. The header is the row that scores best."""
     text = re.sub(r"\r\r?\n?", "\n", text) if "\r" in text else text
-    check_size(name, lines := text.count("\n") - 1, MAX_ROWS, "rows")
+    lines = text.count("\n") - 1
+    check_size(name, lines, MAX_ROWS, "rows")
     if not text.strip():
         raise InputError(f"{name} is empty.")
     try:
         separator, width = _layout(text)
         check_size(name, lines * width, MAX_CELLS, "cells")
+        content = b"_\n" + text.encode(errors="replace")  # or a long first line becomes an index
         cells = pd.read_csv(
-            io.BytesIO(
-                b"_\n" + text.encode(errors="replace")
-            ),  # or a long first line becomes an index
+            io.BytesIO(content),
             sep=separator,
             names=range(width + 4),  # room for stray separators
             dtype="category",

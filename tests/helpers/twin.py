@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
-from engine.forecast.kernel.inputs import sighting_steps, sighting_uniforms, winter_uniforms
+from engine.forecast.kernel.inputs import catch_uniforms, catchability_steps, winter_uniforms
 from engine.model.conditions import stream
 
 EDGES = np.arange(0, 111, 5.0)
@@ -88,8 +88,8 @@ def forecast(posterior, scenario, surges_first=False):
     draws = posterior.take(chosen(posterior, s.draws))
     future = posterior.version.draw_conditions(draws, s.years, s.seed, s.recruitment)
     rounding, surviving = (u.astype(float) for u in winter_uniforms(s.seed, s.years, s.draws))
-    sightings = sighting_uniforms(s.seed, s.years, s.draws).astype(float)
-    steps, schedule = sighting_steps(s.seed, s.years, s.draws), s.schedule_for(posterior.traps)
+    sightings = catch_uniforms(s.seed, s.years, s.draws).astype(float)
+    steps, schedule = catchability_steps(s.seed, s.years, s.draws), s.schedule_for(posterior.traps)
     booms = stream(s.seed, "booms").random((s.years, s.draws)) < s.boom_chance
     mass = s.mass_coefficient * X**s.mass_exponent / 1000
     springs = np.zeros((s.draws, s.years, 22))

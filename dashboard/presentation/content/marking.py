@@ -3,7 +3,7 @@
 from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table
 from engine import Forecaster, Scenario
-from engine.decision.value_of_information import what_marking_would_tell
+from engine.decision.value_of_information import value_of_marking
 from engine.posterior.derived import settles_size
 
 
@@ -13,7 +13,7 @@ def marking(forecaster: Forecaster, scenario: Scenario, measure: str = "large") 
     adults = posterior["spring_abundance"].sum(axis=2)
     if not posterior.version.is_catch_matched and settles_size(adults[:, :1]):
         return []
-    if not (studies := what_marking_would_tell(forecaster, scenario, measure)):
+    if not (studies := value_of_marking(forecaster, scenario, measure)):
         return []
     now = studies[0].width
     rows = [

@@ -1,8 +1,9 @@
-"""A smooth version of the projection, with its gradient by effort, for the optimiser.
+"""A differentiable version of the projection, with its gradient by effort, for the optimiser.
 
 Winter survivors take their expected value in place of a binomial draw. The outcome is a weighted
-sum of the crabs in each counted spring, and of those left after each catch. One pass backward
-through the steps of `engine.model.year` gives its slope by every period and trap type.
+sum of the crabs in each counted spring, and of those left after each catch. One backward pass
+through the adjoints of `engine.model.year` (reverse-mode differentiation) gives its gradient by
+every period and trap type.
 """
 
 import numpy as np
@@ -39,7 +40,7 @@ def smooth_outcome(
     future: Future,
     start: np.ndarray,  # [block, size]
     effort: np.ndarray,  # [period, trap]
-    own: Feedback,
+    stock: Feedback,
     in_spring: np.ndarray,  # [size]: what a crab adds to the outcome on 1 April
     in_season: np.ndarray,  # [block, size]: and after each period's catch
     first_counted: int,
@@ -51,7 +52,7 @@ def smooth_outcome(
 ) -> None:
     """The outcome of each draw in some blocks, and how it changes with each effort."""
     escape = new_lanes(PERIODS, CLASSES)
-    falling = new_lanes(PERIODS, CLASSES)
+    escape_slope = new_lanes(PERIODS, CLASSES)
     left = new_lanes(years, PERIODS, CLASSES)
     autumn = new_lanes(years, CLASSES)
     crabs = new_lanes(CLASSES)
@@ -59,17 +60,15 @@ def smooth_outcome(
     d_left = new_lanes(CLASSES)
     d_log_escape = new_lanes(PERIODS, CLASSES)
     entries = np.zeros(PERIODS + 1, np.int64)
-    has_feedback = own.adults.shape[1] > 0
-    d_recruits_d_adults = new_lanes(
-        years
-    )  # the slope of each year's recruits by the mass of its adults
+    has_feedback = stock.adults.shape[1] > 0
+    d_recruits_d_adults = new_lanes(years)  # of each year's recruits, by its adult biomass
     for block in range(first_block, end_block):
         kernels = as_lanes(rates.kernels[block])
         shares = as_lanes(rates.recruit_shares[block])
         hazards = as_lanes(rates.hazards[block])
         conditions = as_lanes(future.conditions[block])
         weights = as_lanes(in_season[block])
-        escape_chances(effort, rates, block, escape, falling)
+        escape_chances(effort, rates, block, escape, escape_slope)
         total = splat(0)
         for size in range(CLASSES):
             crabs[size] = as_lanes(start)[block, size]
@@ -82,13 +81,15 @@ def smooth_outcome(
             survival = decay(conditions[year, 1])
             recruits = conditions[year, 0]
             if has_feedback:
-                share = adults_left(own, block, year, crabs)
-                untrapped = as_lanes(own.untrapped)[block, year] + own.one_adult
-                slope = (
-                    recruits * feedback_derivative(share, own.log_rebound, own.local) / untrapped
+                share = adults_left(stock, block, year, crabs)
+                untrapped = as_lanes(stock.untrapped)[block, year] + stock.one_adult
+                derivative = (
+                    recruits
+                    * feedback_derivative(share, stock.log_rebound, stock.local)
+                    / untrapped
                 )
-                d_recruits_d_adults[year] = where(share > 1, 0, slope)
-                recruits *= feedback(minimum(share, 1), own.log_rebound, own.local)
+                d_recruits_d_adults[year] = where(share > 1, 0, derivative)
+                recruits *= feedback(minimum(share, 1), stock.log_rebound, stock.local)
             for period in range(PERIODS):
                 if period == RECRUIT_PERIOD:
                     for size in range(CLASSES):
@@ -115,7 +116,7 @@ def smooth_outcome(
             if counts:
                 for size in range(CLASSES):
                     d_crabs[size] += in_spring[size]
-            _back_to_autumn(d_crabs, autumn[year], rates, block, conditions[year])
+            _winter_adjoint(d_crabs, autumn[year], rates, block, conditions[year])
             d_recruits = splat(0)
             for period in range(PERIODS - 1, -1, -1):
                 for size in range(CLASSES):
@@ -125,45 +126,47 @@ def smooth_outcome(
                     d_crabs, kernels, entries[period], rates.bands[period], spared, d_left
                 )
                 for size in range(CLASSES):
-                    d_crabs[size], slope = catch_adjoint(
+                    d_crabs[size], derivative = catch_adjoint(
                         d_left[size], 0, left[year, period, size], escape[period, size]
                     )
-                    d_log_escape[period, size] += slope
+                    d_log_escape[period, size] += derivative
                 if has_feedback and period == RECRUIT_PERIOD:
                     for size in range(CLASSES):
                         d_recruits += d_crabs[size] * shares[size]
             if has_feedback:
                 for size in range(CLASSES):
-                    d_crabs[size] += d_recruits * d_recruits_d_adults[year] * own.weights[size]
+                    d_crabs[size] += d_recruits * d_recruits_d_adults[year] * stock.weights[size]
 
         as_lanes(outcome)[block] = total
         for period in range(PERIODS):
             for trap in range(len(hazards)):
-                slope = splat(0)
+                derivative = splat(0)
                 for size in range(CLASSES):
-                    slope -= (
-                        d_log_escape[period, size] * falling[period, size] * hazards[trap, size]
+                    derivative -= (
+                        d_log_escape[period, size]
+                        * escape_slope[period, size]
+                        * hazards[trap, size]
                     )
-                as_lanes(gradient)[block, period, trap] = slope
+                as_lanes(gradient)[block, period, trap] = derivative
 
 
 @inlined
-def _back_to_autumn(
+def _winter_adjoint(
     d_crabs: Lanes, crabs: Lanes, rates: PackedRates, block: int, conditions: Lanes
 ) -> None:
-    """Turn `d_crabs` [size] in spring into that of the autumn's `crabs`, who crowd the rest."""
+    """Turn `d_crabs` [size] in spring into that by the autumn's `crabs`, who crowd the rest."""
     by_size, flat = winter_terms(rates, block, conditions, crabs)
     mortality = conditions[2]
     shared = flat - conditions[3]  # α_o/ΣW, in the additive forms
     crowding = splat(0)
     for size in range(CLASSES):
         weight = rates.winter_by_size[size]
-        d_crabs[size], by_sized, by_flat = winter_adjoint(
+        d_crabs[size], d_by_size, d_flat = winter_adjoint(
             d_crabs[size], crabs[size], by_size * weight, flat, rates.winter_levels_off
         )
         if rates.winter_interacts:
-            crowding += by_sized * mortality * weight
+            crowding += d_by_size * mortality * weight
         else:
-            crowding -= by_flat * shared * shared / maximum(mortality, 1e-20)
+            crowding -= d_flat * shared * shared / maximum(mortality, 1e-20)
     for size in range(CLASSES):
         d_crabs[size] += crowding

@@ -17,7 +17,7 @@ _NEGLIGIBLE = 1e-6  # rarer growth steps are dropped, which leaves each kernel a
 
 
 def period_kernels(p: rates.Parameters) -> np.ndarray:
-    """Growth, then in summer the survival that depends on size: [draw, period, to, from]."""
+    """Each period's growth times its size-dependent survival: [draw, period, to, from]."""
     draws = len(p["growth_sd"])
     kernels = np.empty((draws, PERIODS, CLASSES, CLASSES), np.float32)
 
@@ -34,7 +34,7 @@ def period_kernels(p: rates.Parameters) -> np.ndarray:
 
 
 def pack_rates(p: rates.Parameters, version: Version, winter_form: str) -> PackedRates:
-    """The rates of the draws in `p`."""
+    """The rates of the draws in `p`, with each growth kernel stored as a band."""
     kernels = period_kernels(p).reshape(-1, PERIODS, CLASSES // 2, 2, CLASSES).swapaxes(3, 4)
     used = kernels.max(axis=0).max(axis=-1) > 0
     first = used.argmax(axis=-1)
@@ -42,7 +42,8 @@ def pack_rates(p: rates.Parameters, version: Version, winter_form: str) -> Packe
     source = np.arange(CLASSES)
     in_band = (source >= first[..., None]) & (source < end[..., None])
     form = rates.WINTER_FORMS[winter_form]
-    swings, weights = (noise := version.catch_noise(p)).quadrature()
+    noise = version.catch_noise(p)
+    swings, weights = noise.quadrature()
     return PackedRates(
         kernels=to_blocks(kernels[:, in_band].reshape(len(kernels), -1)),
         bands=np.stack([first, end], axis=-1).astype(np.uint64),
@@ -68,31 +69,32 @@ def winter_uniforms(seed: int, years: int, draws: int) -> list[np.ndarray]:
     ]
 
 
-def pack_luck(seed: int, years: int, draws: int) -> np.ndarray:
-    """Each winter's random numbers."""
+def pack_winter_noise(seed: int, years: int, draws: int) -> np.ndarray:
+    """The random numbers of each winter's demographic noise: see `Future`."""
     rounding, survivors = winter_uniforms(seed, years, draws)
-    luck = np.stack([rounding, survivors, special.ndtri(survivors)], axis=-1)
-    return to_blocks(luck.swapaxes(0, 1))
+    winter_noise = np.stack([rounding, survivors, special.ndtri(survivors)], axis=-1)
+    return to_blocks(winter_noise.swapaxes(0, 1))
 
 
-def sighting_uniforms(seed: int, years: int, draws: int) -> np.ndarray:
+def catch_uniforms(seed: int, years: int, draws: int) -> np.ndarray:
     """The uniforms behind a catch: [year, draw, each period's swing, then clumping and count]."""
     uniforms = stream(seed, "sightings").random((years, draws, PERIODS + 2), np.float32)
     return uniforms.clip(UNIFORM_MARGIN, 1 - UNIFORM_MARGIN)
 
 
-def sighting_steps(seed: int, years: int, draws: int) -> np.ndarray:
+def catchability_steps(seed: int, years: int, draws: int) -> np.ndarray:
     """The standard normals behind each season's own catchability: [year, draw, 1]."""
     return stream(seed, "steps").standard_normal((years, draws, 1))
 
 
-def pack_sightings(noise: CatchNoise, seed: int, years: int) -> np.ndarray:
-    """What makes the catch that a crew sees differ from the expected one."""
+def pack_catch_noise(noise: CatchNoise, seed: int, years: int) -> np.ndarray:
+    """The random numbers that make an observed catch differ from its mean: see `Future`."""
     draws = len(noise.swing_sd)
-    normals = special.ndtri(uniforms := sighting_uniforms(seed, years, draws))
+    uniforms = catch_uniforms(seed, years, draws)
+    normals = special.ndtri(uniforms)
     sd = np.hypot(noise.in_season_sd, np.sqrt(np.log1p(noise.patchiness)))[:, None]
     step_sd = noise.step_sd[:, None] / np.sqrt(2)  # two seasons then differ by one step
-    steps = step_sd * sighting_steps(seed, years, draws) - step_sd**2 / 2
+    steps = step_sd * catchability_steps(seed, years, draws) - step_sd**2 / 2
     swings = np.exp(sd * normals[..., :PERIODS] - sd**2 / 2 + steps)
     parts = swings, normals[..., -2:-1], uniforms[..., -1:], normals[..., -1:]
     return to_blocks(np.concatenate(parts, axis=-1).swapaxes(0, 1))

@@ -1,14 +1,15 @@
-"""The size-structured projection of a plan.
+"""The integral projection of a plan through the years, with demographic stochasticity.
 
 Each year takes the steps of `engine.model.year`. The chance of escape is averaged over the swings q
-in catchability, and the next spring is Binomial(the autumn's crabs rounded at random, survival).
+in catchability by Gauss-Hermite quadrature, and the next spring is Binomial(the autumn's crabs
+rounded at random, survival).
 
-Under a rule, a season has the surge's effort if the catch seen in the last one passed a limit. With
-c_j the catch of period j, q_j its swing and φ the clumping, the catch seen is negative binomial,
-with mean m = Σ q_j·c_j and variance (1 + φ)·m.
+Under a rule, a season has the surge's effort if the catch observed in the last one passed a limit.
+With c_j the catch of period j, q_j its swing and φ the clumping, the observed catch is negative
+binomial, with mean m = Σ q_j·c_j and variance (1 + φ)·m.
 
-Per-draw arrays are [block, ..., WIDTH]. Blocks are independent, so the result does not depend
-on how they are shared among threads.
+Per-draw arrays are [block, ..., WIDTH]. Blocks are independent, so the result does not depend on
+how they are shared among threads.
 """
 
 from typing import NamedTuple
@@ -18,13 +19,13 @@ import numpy as np
 from engine.compiling.lanes import Lanes, as_lanes, new_lanes, splat
 from engine.compiling.running import compiled, inlined
 from engine.compiling.vectors import decay, floor, maximum, minimum, where
-from engine.forecast.kernel.quantiles import binomial_quantile, clumped_count
+from engine.forecast.kernel.quantiles import binomial_quantile, negative_binomial_quantile
 from engine.model.grid import CLASSES, PERIODS, RECRUIT_PERIOD
 from engine.model.year import TRACE, catch, feedback, grow_and_survive, recruit, winter
 
 
 class PackedRates(NamedTuple):
-    """What is fixed for each posterior draw."""
+    """The vital rates and trap hazards of each posterior draw, laid out for the kernels."""
 
     # Growth, and the survival that depends on size.
     kernels: np.ndarray  # [block, entry]: the band of each pair of rows of each, interleaved
@@ -41,16 +42,17 @@ class PackedRates(NamedTuple):
 
 
 class Future(NamedTuple):
-    """What is drawn for each year."""
+    """The random draws of each future year, which every plan shares."""
 
     conditions: np.ndarray  # [block, year, 4]: recruits, β, α_o and ε
-    luck: np.ndarray  # [block, year, size, 3]: a uniform to round, and one to survive, its normal
-    # For rules only. [block, year, period + 3]: the swings, then `clumped_count`'s numbers
-    sightings: np.ndarray
+    # [block, year, size, 3]: a uniform for rounding, one for the survivors, and its normal quantile
+    winter_noise: np.ndarray
+    # For rules only. [block, year, period + 3]: swings, then `negative_binomial_quantile`'s inputs
+    catch_noise_draws: np.ndarray
 
 
 class Trapping(NamedTuple):
-    """A fixed plan has one level of effort. A rule has two: its base, and its surge."""
+    """A plan's effort: one level for a fixed plan, and for a rule its base and its surge."""
 
     effort: np.ndarray  # [level, period, trap]
     surge_above: np.ndarray  # [level]: the catch seen in a season that brings a surge in the next
@@ -58,7 +60,7 @@ class Trapping(NamedTuple):
 
 
 class Feedback(NamedTuple):
-    """How recruits depend on the site's own adults. With no years in `adults`, they do not."""
+    """The stock-recruitment feedback. It is off if `adults` has no years."""
 
     log_rebound: np.float32
     local: np.float32
@@ -70,8 +72,12 @@ class Feedback(NamedTuple):
 
 @inlined
 def adults_left(of: Feedback, block: int, year: int, crabs: Lanes) -> Lanes:
-    """The spring's adults over those with no trapping, with one more in each. It may pass 1."""
-    as_lanes(of.adults)[block, year] = mass = dot(of.weights, crabs)
+    """The spring's adult biomass over that with no trapping, with one more adult in each.
+
+    It may pass 1. It also records the biomass in `of.adults`.
+    """
+    mass = dot(of.weights, crabs)
+    as_lanes(of.adults)[block, year] = mass
     return (mass + of.one_adult) / (as_lanes(of.untrapped)[block, year] + of.one_adult)
 
 
@@ -105,14 +111,14 @@ def escape_chances(
             hazard = splat(0)
             for trap in range(len(hazards)):
                 hazard += effort[period, trap] * hazards[trap, size]
-            spared = falling = whole = splat(0)
+            spared = d_spared = whole = splat(0)
             for node in range(len(swings)):
                 part = rates.swing_weights[node] * decay(swings[node] * hazard)
                 spared += part
-                falling += part * swings[node]
+                d_spared += part * swings[node]
                 whole += rates.swing_weights[node]  # so that no traps catch exactly nothing
             escape[period, size] = spared / whole
-            slope[period, size] = falling / spared
+            slope[period, size] = d_spared / spared
 
 
 @inlined
@@ -136,7 +142,7 @@ def project(
     future: Future,
     start: np.ndarray,  # [block, size]
     trapping: Trapping,
-    own: Feedback,
+    stock: Feedback,
     weights: np.ndarray,  # [measure, size]; the last is mass
     standard_trap: int,
     burn_in: int,
@@ -151,7 +157,7 @@ def project(
     measures = len(weights)
     mass = weights[-1]
     is_rule = len(trapping.effort) > 1
-    has_feedback = own.adults.shape[1] > 0
+    has_feedback = stock.adults.shape[1] > 0
     crabs = new_lanes(CLASSES)
     left = new_lanes(CLASSES)
     caught = new_lanes(PERIODS)
@@ -186,8 +192,8 @@ def project(
             survival = decay(conditions[1])
             recruits = conditions[0]
             if has_feedback:
-                share = minimum(adults_left(own, block, year, crabs), 1)
-                recruits *= feedback(share, own.log_rebound, own.local)
+                share = minimum(adults_left(stock, block, year, crabs), 1)
+                recruits *= feedback(share, stock.log_rebound, stock.local)
             harvest = splat(0)
             biomass = splat(0)
             rate = splat(0)
@@ -212,12 +218,14 @@ def project(
                 spared = survival if period < PERIODS - 1 else splat(1)
                 entry = grow_and_survive(left, kernels, entry, rates.bands[period], spared, crabs)
 
-            luck = as_lanes(future.luck[block, year])
+            winter_noise = as_lanes(future.winter_noise[block, year])
             by_size, flat = winter_terms(rates, block, conditions, crabs)
             for size in range(CLASSES):
                 chance = winter(by_size * rates.winter_by_size[size], flat, rates.winter_levels_off)
-                whole = floor(crabs[size] + luck[size, 0])
-                crabs[size] = binomial_quantile(whole, chance, luck[size, 1], luck[size, 2])
+                whole = floor(crabs[size] + winter_noise[size, 0])
+                crabs[size] = binomial_quantile(
+                    whole, chance, winter_noise[size, 1], winter_noise[size, 2]
+                )
                 if year >= burn_in:
                     mean[size] += crabs[size]
 
@@ -228,7 +236,9 @@ def project(
             out[measures + 2, year] = rate * (100 / PERIODS)
             if is_rule:
                 seen = _catch_seen(
-                    caught, as_lanes(rates.clumping)[block], as_lanes(future.sightings[block, year])
+                    caught,
+                    as_lanes(rates.clumping)[block],
+                    as_lanes(future.catch_noise_draws[block, year]),
                 )
                 out[measures + 3, year] = surging
                 out[measures + 4, year] = seen
@@ -238,12 +248,16 @@ def project(
 
 
 @inlined
-def _catch_seen(caught: Lanes, clumping: Lanes, sightings: Lanes) -> Lanes:
+def _catch_seen(caught: Lanes, clumping: Lanes, catch_noise_draws: Lanes) -> Lanes:
     mean = splat(0)
     for period in range(PERIODS):
-        mean += sightings[period] * caught[period]
-    return clumped_count(
-        mean, clumping, sightings[PERIODS], sightings[PERIODS + 1], sightings[PERIODS + 2]
+        mean += catch_noise_draws[period] * caught[period]
+    return negative_binomial_quantile(
+        mean,
+        clumping,
+        catch_noise_draws[PERIODS],
+        catch_noise_draws[PERIODS + 1],
+        catch_noise_draws[PERIODS + 2],
     )
 
 
@@ -258,6 +272,7 @@ def one_year(
     first_block: int,
     end_block: int,
 ) -> None:
+    """One year with no traps, from any spring: the step of which a replay is made."""
     crabs = new_lanes(CLASSES)
     before = new_lanes(CLASSES)
     for block in range(first_block, end_block):

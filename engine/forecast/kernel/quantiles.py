@@ -1,4 +1,4 @@
-"""The quantiles of counts, for all lanes at once."""
+"""Quantile functions of counts, for all lanes at once, so that plans can share uniforms."""
 
 from engine.compiling.lanes import Lanes, any_lane, splat
 from engine.compiling.running import inlined
@@ -21,11 +21,11 @@ def _hazard_of(chance: Lanes) -> Lanes:
 
 @inlined
 def binomial_quantile(n: Lanes, chance: Lanes, uniform: Lanes, normal: Lanes) -> Lanes:
-    """Binomial(n, chance) by inversion; `normal` is the standard normal quantile of `uniform`.
+    """The quantile of Binomial(n, chance) at `uniform`, whose normal quantile is `normal`.
 
-    The rarer outcome is counted. While its mean is small, chances are summed from zero. Above
-    that a Cornish-Fisher expansion takes the same time for any n and cannot underflow; it is
-    the exact quantile more than 99 times in 100, and otherwise one away.
+    The rarer outcome is counted. While its mean is small, probabilities are summed from zero. Above
+    that a Cornish-Fisher expansion takes the same time for any n and cannot underflow; it is the
+    exact quantile more than 99 times in 100, and otherwise one away.
     """
     flip = chance > 0.5
     p = where(flip, 1 - chance, chance)
@@ -55,10 +55,10 @@ def binomial_quantile(n: Lanes, chance: Lanes, uniform: Lanes, normal: Lanes) ->
 
 
 @inlined
-def clumped_count(
+def negative_binomial_quantile(
     mean: Lanes, clumping: Lanes, clump_normal: Lanes, uniform: Lanes, normal: Lanes
 ) -> Lanes:
-    """A count whose variance is 1 + `clumping` times its mean: a Poisson with a gamma's mean.
+    """A gamma-Poisson count, whose variance is 1 + `clumping` times its mean.
 
     The gamma is Wilson and Hilferty's cube of a normal, and the Poisson a binomial of rare events.
     """

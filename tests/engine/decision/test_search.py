@@ -90,7 +90,7 @@ def test_within_one_percent_of_brute_force(forecaster, measure, limits, costs):
 @pytest.mark.parametrize("draws", [1000, 5000])
 def test_the_answer_is_scored_on_other_draws_and_random_numbers(forecaster, draws):
     search = DrawSplit(forecaster, Scenario(draws=draws))
-    seen = forecaster.from_the_back.chosen(search.search_scenario.draws)
+    seen = forecaster.reversed_draws.chosen(search.search_scenario.draws)
     assert not set(seen) & set(forecaster.chosen(search.scoring_scenario.draws))
     assert search.search_scenario.seed != search.scoring_scenario.seed
 
@@ -143,7 +143,7 @@ def said(answer):
 
 
 def idle(objective, start, *_, **__):
-    return schedules.Improved(start, objective(start)[0], converged=True)
+    return schedules.Solution(start, objective(start)[0], converged=True)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from dashboard.presentation.content.other_fits import sentence
 from dashboard.sites import public_sites
 from engine import Forecaster, Scenario, load_posterior
 from engine.decision.plans import Plan, PlanSet
-from engine.decision.value_of_information import what_marking_would_tell
+from engine.decision.value_of_information import value_of_marking
 from engine.forecast.other_fits import disagreement
 from engine.forecast.summaries import outcome
 from tests.dashboard.presentation.test_report import text_of
@@ -79,9 +79,9 @@ def test_reports_say_so_in_the_summary_and_under_the_figures(forecaster):
 
 
 def test_more_marks_narrow_the_effect_more(field):
-    none, *studies = what_marking_would_tell(field, PLAN, "large")
+    none, *studies = value_of_marking(field, PLAN, "large")
     _, low, high = outcome(field.run(PLAN), "large").percent_change
     assert none.width == pytest.approx(high - low, rel=0.03)
     assert [study.marked for study in studies] == [50, 200, 500]
     assert (np.diff([none.width, *(study.width for study in studies)]) < 0).all()
-    assert what_marking_would_tell(field, Scenario(), "large") == []
+    assert value_of_marking(field, Scenario(), "large") == []
