@@ -53,7 +53,7 @@ def run(args: Namespace) -> None:
         "notes": [*content.warnings(reading), *content.notes(reading)],
         "settings": {setting.key: setting.value for setting in reading.settings},
         "rows": reading.remarks.to_dict("records"),
-        "books": reading.books.to_dict("records"),
+        "books": reading.reconciliation.to_dict("records"),
         "sites": reading.sites.to_dict("records"),
         "catch_rates": reading.catch_rates.to_dict("records"),
     }

@@ -116,8 +116,8 @@ def answered(args: Namespace, read_with: Callable[..., Reading], more: More = ({
             answers |= typed
             args.answered |= typed
     # Saved answers serve many files, so those may go unused.
-    if idle := [said for key, said in reading.unused_answers.items() if key in flags]:
-        raise InputError("\n".join(idle))
+    if unused := [said for key, said in reading.unused_answers.items() if key in flags]:
+        raise InputError("\n".join(unused))
     if args.save_answers:
         args.save_answers.write(answers_file(answers))
     return reading

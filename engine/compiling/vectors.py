@@ -146,7 +146,7 @@ def power_of_two(whole: Vector) -> Vector:
 
 
 def decay(hazard: Vector) -> Vector:
-    """exp(−hazard). It stops falling at exp(−30) in single precision, and exp(−80) in double."""
+    """The survival exp(−hazard), with a floor of exp(−30), or in double precision exp(−80)."""
     return np.exp(-hazard)
 
 

@@ -33,5 +33,5 @@ def estimate(draws: np.ndarray, interval: str = "90") -> Estimate:
 
 
 def ratio(values: np.ndarray, baseline: np.ndarray) -> np.ndarray:
-    """values / baseline, and NaN where the baseline has no crabs."""
+    """The ratio of values to a baseline, and NaN where the baseline has no crabs."""
     return values / np.where(baseline > 0, baseline, np.nan)

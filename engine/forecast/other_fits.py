@@ -35,7 +35,7 @@ def other_fits(posterior: Posterior, forecasters: Iterable[Forecaster]) -> list[
 
 
 def trusted_others(posterior: Posterior, forecasters: Iterable[Forecaster]) -> list[Forecaster]:
-    """Those of the site's other fits that converged."""
+    """The site's other fits that converged."""
     return [f for f in other_fits(posterior, forecasters) if convergence(f.posterior).converged]
 
 

@@ -41,7 +41,7 @@ def as_last_season(posterior: Posterior, assumptions: Scenario) -> Scenario:
 
 
 def extrapolation(posterior: Posterior, scenario: Scenario) -> Extrapolation | None:
-    """Where the plan goes furthest beyond the records, if it goes beyond them."""
+    """The effort that goes furthest beyond the records; or None if none goes beyond them."""
     if (most := most_effort(posterior)) is None:
         return None
     peak = scenario.schedule_for(posterior.traps) * scenario.carried_out * scenario.surge

@@ -31,6 +31,6 @@ def period_dates(years: Sequence[int]) -> np.ndarray:
 
 
 def period_name(period: int) -> str:
-    """1–15 Apr."""
+    """A half-month's dates, such as "1–15 Apr"."""
     last_day = 30 if MONTHS[period // 2] in ("Apr", "Jun", "Sep") else 31
     return f"{f'16–{last_day}' if period % 2 else '1–15'} {MONTHS[period // 2]}"

@@ -86,7 +86,7 @@ def growth_kernels(
 
 
 def growth_by_draw(p: Parameters) -> np.ndarray:
-    """`growth_kernels` of many draws, in single precision and by parts, to keep memory low."""
+    """The `growth_kernels` of many draws, in single precision and by parts, to save memory."""
     draws = len(p["growth_sd"])
     parts = np.array_split(np.arange(draws), math.ceil(draws / 50))
     return np.concatenate(

@@ -187,7 +187,9 @@ def check_values(name: str, values: np.ndarray, label: str) -> None:
         raise InputError(f"{label} is NaN or blank in draw {np.argwhere(missing)[0, 0] + 1}.")
     if (bad := (values < low) | (values > high) | np.isinf(values)).any():
         value = values[bad][0]
-        why = "not finite" if np.isinf(value) else "too small" if value < low else "too large"
+        why = "too small" if value < low else "too large"
+        if np.isinf(value):
+            why = "not finite"
         raise InputError(
             f"{label} is {value:g} in draw {np.argwhere(bad)[0, 0] + 1}, which is {why} to be "
             "possible."

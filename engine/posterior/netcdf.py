@@ -54,10 +54,11 @@ def netcdf_bytes(tree: xr.DataTree) -> bytes:
         group.path: {name: {"zlib": True, "shuffle": True} for name in group.data_vars}
         for group in tree.children.values()
     }
+    content = io.BytesIO()
     # Beside a Dask cluster, xarray would ask it for a lock on a file that has no name.
     dask = sys.modules.get("dask.config") if "distributed" in sys.modules else None
     with _writing, dask.set(scheduler="threads") if dask else nullcontext():
-        tree.to_netcdf(content := io.BytesIO(), engine="h5netcdf", encoding=encoding)
+        tree.to_netcdf(content, engine="h5netcdf", encoding=encoding)
     return content.getvalue()
 
 
@@ -91,7 +92,8 @@ def with_bytes(netcdf: bytes, group: str, name: str, parts: Sequence[bytes]) -> 
     import h5netcdf
 
     length = sum(map(len, parts))
-    with _writing, h5netcdf.File(content := io.BytesIO(netcdf), "a") as file:
+    content = io.BytesIO(netcdf)
+    with _writing, h5netcdf.File(content, "a") as file:
         added = file.create_group(group)
         added.dimensions = {"byte": length}
         packing = {"chunks": (min(length, _CHUNK_BYTES),), "compression": "gzip"}

@@ -51,6 +51,8 @@ def flattened(degrees: np.ndarray, centre: np.ndarray) -> np.ndarray:
 _LAND = 1
 _LAKE = 2
 
+_RESOLUTIONS = {"i": 1500, "l": 5000, "c": np.inf}  # intermediate, low and crude, by reach in km
+
 
 class Outline(NamedTuple):
     is_land: bool
@@ -59,7 +61,7 @@ class Outline(NamedTuple):
 
 def outlines(centre: np.ndarray, reach_km: float) -> Iterator[Outline]:
     """The outlines of land and lakes, the largest first, clipped to a box around `centre`."""
-    detail = "i" if reach_km < 1500 else "l" if reach_km < 5000 else "c"
+    detail = next(name for name, up_to_km in _RESOLUTIONS.items() if reach_km < up_to_km)
     north = np.degrees(reach_km / geography.RADIUS_KM)
     east = min(north / np.cos(np.radians(min(abs(centre[0]) + north, 89))), 180)
     low, high = (centre + np.outer([-1, 1], [north, east])).clip([-89, -999], [89, 999])

@@ -130,7 +130,8 @@ def resave(source: Path, copy: Path) -> str:
     if populations := programme.populations:
         fits = {}
         for site, fit in populations.fits.items():
-            programme.posterior(name := programme.survey.names[site])
+            name = programme.survey.names[site]
+            programme.posterior(name)  # which checks it
             fits[site] = fit._replace(content=netcdf_bytes(fit.open(name).tree))
         programme = replace(programme, populations=populations._replace(fits=fits))
     save_programme(programme, copy)

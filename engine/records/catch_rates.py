@@ -1,4 +1,4 @@
-"""Crabs per 100 trap sets: the figure that programmes report, which needs no model."""
+"""Catch per unit effort (CPUE) as programmes report it: crabs per 100 trap sets, with no model."""
 
 from collections.abc import Sequence
 
@@ -15,9 +15,10 @@ _USUAL_DAILY_VARIANCE = 0.4  # of a day's rate over the mean rate: our assumptio
 def catch_rates(
     sets: pd.DataFrame, traps: Sequence[str] = TRAPS, *, is_southern: bool = False
 ) -> pd.DataFrame:
-    """By site, year and trap type, with a 95% interval, from a `Reading`'s sets.
+    """The CPUE by site, year and trap type, with a 95% interval, from a `Reading`'s sets.
 
-    The interval is Poisson's, widened for catches that clump by trap, then for days that differ.
+    The interval is quasi-Poisson: Garwood's exact one, widened for catches that clump by trap, and
+    then for days that differ.
     """
     season = season_of(sets["date"], is_southern=is_southern).rename("year")
     groups = sets.groupby(["site", season, "trap"])
@@ -38,7 +39,7 @@ def catch_rates(
 
 def _interval(lifts: np.ndarray, crabs: np.ndarray, dates: np.ndarray) -> np.ndarray:
     """The 95% interval of the total catch that these sets could be expected to make."""
-    clump = max(_scatter(lifts, crabs), 1)
+    clump = max(_dispersion(lifts, crabs), 1)
     shapes = crabs.sum() / clump + np.array([0, 1])
     ends = clump * np.nan_to_num(special.gammaincinv(shapes, [0.025, 0.975]))
     day = np.unique(dates, return_inverse=True)[1]
@@ -54,7 +55,7 @@ def _allowing_for_days(ends: np.ndarray, lifts: np.ndarray, crabs: np.ndarray) -
     stretches further, since a few days most often miss the rare very good one.
     """
     days = len(lifts)
-    seen = max(_scatter(lifts, crabs) - 1, 0) / max(crabs.sum(), 1)
+    seen = max(_dispersion(lifts, crabs) - 1, 0) / max(crabs.sum(), 1)
     usual = _USUAL_DAILY_VARIANCE * np.sum((lifts / lifts.sum()) ** 2)
     error = np.sqrt(((days - 1) * seen + usual) / days)
     reach = special.stdtrit(days, 0.975) * error * np.array([1, 1 + min(error, 0.5)])
@@ -63,9 +64,9 @@ def _allowing_for_days(ends: np.ndarray, lifts: np.ndarray, crabs: np.ndarray) -
         return centre * np.exp([-1, 1] * np.hypot(np.log(ends / centre), reach))
 
 
-def _scatter(lifts: np.ndarray, crabs: np.ndarray) -> float:
+def _dispersion(lifts: np.ndarray, crabs: np.ndarray) -> float:
     """The variance of the total catch, over Poisson's."""
     if len(crabs) < 2 or not crabs.any():
         return 1
-    misses = crabs - lifts * crabs.sum() / lifts.sum()
-    return float(np.sum(misses**2 / (1 - lifts / lifts.sum())) / crabs.sum())
+    residuals = crabs - lifts * crabs.sum() / lifts.sum()
+    return float(np.sum(residuals**2 / (1 - lifts / lifts.sum())) / crabs.sum())

@@ -1,7 +1,7 @@
-"""From a programme's own files to trap records, with an account of every line.
+"""Reading a programme's own files into trap records, with an account of every line.
 
 The files are opened once, and read through with the best guesses. `trials` then has them read again
-with each doubtful guess the other way.
+with each ambiguous guess the other way.
 """
 
 from collections.abc import Mapping
@@ -22,8 +22,8 @@ from engine.records.settings import ALL_SITES, Questions, Settings
 from engine.records.thresholds import MAX_CRABS_A_TRAP_DAY
 from engine.records.totals import joining, reconciliation, tally
 from engine.records.totals.sets import number_sets
-from engine.records.trials import Totals, Trial, Verdict, try_doubts
-from engine.records.unused_answers import idle_answers
+from engine.records.trials import Totals, Trial, Verdict, resolve_ambiguities
+from engine.records.unused_answers import unused_answers
 from engine.support.errors import InputError
 from engine.support.files import Source
 
@@ -76,30 +76,32 @@ def read_records(
     A new season's log is read with the `fitted` trap types of the site's own, and can add none.
     """
     settings = Settings(answers or {}, fitted)
-    found, verdict = _try(traps, catch, settings)
+    found, verdict = _read_and_test(traps, catch, settings)
     if settings.open:
         raise _questions(settings, found.totals)
     return _reading(found, settings, verdict)
 
 
 def read_so_far(traps: Source, catch: Source | None, settings: Settings) -> Reading:
-    """The same, assuming what `settings` leave open, so that more can be asked at once."""
-    found, verdict = _try(traps, catch, settings)
+    """A reading that assumes whatever `settings` leave open, so that more can be asked at once."""
+    found, verdict = _read_and_test(traps, catch, settings)
     if found.sets.empty:
         raise Questions(settings)
     return _reading(found, settings, verdict)
 
 
 def _questions(settings: Settings, totals: Totals) -> Questions:
-    """With the totals that our guesses give. If those defy sense, the guesses are withdrawn."""
+    """The open questions, with the totals that our guesses give. Absurd guesses are withdrawn."""
     if not totals.sets or totals.crabs > MAX_CRABS_A_TRAP_DAY * totals.trap_days:
         for setting in settings.open:
             settings.made[setting.key] = setting._replace(guess=None)
     return Questions(settings, totals=totals.worded(["sets", "trap_days", "crabs"]))
 
 
-def _try(traps: Source, catch: Source | None, settings: Settings) -> tuple[_Pass, Verdict]:
-    """Read the files as they seem, and then test each doubt."""
+def _read_and_test(
+    traps: Source, catch: Source | None, settings: Settings
+) -> tuple[_Pass, Verdict]:
+    """Read the files as they seem, and then test each ambiguity."""
     sheets = _open(traps, catch, settings)
     shared = joining.shared_columns(*(s.layout for s in sheets)) if catch else ({},)
 
@@ -113,7 +115,7 @@ def _try(traps: Source, catch: Source | None, settings: Settings) -> tuple[_Pass
     found = _read(sheets, shared, settings)
     most = _TRIAL_ROWS // sum(len(rows.index) for rows in found.files)
     most = min(max(most, _MIN_TRIALS), _MAX_TRIALS)
-    verdict = try_doubts(settings, found.totals, read_otherwise, most)
+    verdict = resolve_ambiguities(settings, found.totals, read_otherwise, most)
     if found.sets.empty and not settings.open:
         lines = pd.concat(map(reconciliation.by_line, found.files)).query("left_out")
         why = "".join(f" Line {r.line}: {r.reason}." for r in lines[:3].itertuples())
@@ -136,7 +138,7 @@ def _open(traps: Source, catch: Source | None, settings: Settings) -> list[Sheet
 def rates_at_every_site(
     traps: Source, catch: Source | None = None, answers: Mapping[str, str] | None = None
 ) -> pd.DataFrame | None:
-    """To choose a site by. It is None if reading them all would need more answers."""
+    """Every site's catch rates, to choose one by; or None if that would need more answers."""
     try:
         return read_records(traps, catch, {**(answers or {}), "site": ALL_SITES}).catch_rates
     except InputError:
@@ -189,20 +191,22 @@ def _reading(found: _Pass, settings: Settings, verdict: Verdict) -> Reading:
     for rows in files:
         sites.warn_of_unread_positions(rows)
     tally.leave_out_winter(sets, files)
-    entries = [reconciliation.books(rows) for rows in files]
+    entries = [reconciliation.reconciliation(rows) for rows in files]
     for rows, entry in zip(files, entries, strict=True):
         reconciliation.warn_of_losses(rows, entry, uses_all_year=found.uses_all_year)
     lines = pd.concat(map(reconciliation.by_line, files), ignore_index=True)
-    idle = idle_answers(settings, files)
+    unused = unused_answers(settings, files)
+    own_traps = trap_types.own_traps(settings)
+    warnings = [warning for rows in files for warning in rows.warnings]
     return Reading(
-        tally.tally(sets, files, widths, trap_types.own_traps(settings), is_southern=is_southern),
-        sites.positions(files),
-        lines[lines["reason"].ne("")].reset_index(drop=True),
-        pd.concat(entries, ignore_index=True),
-        [*verdict.warnings, *(said for rows in files for said in rows.warnings), *idle.values()],
-        [*verdict.notes, *(note for rows in files for note in rows.notes)],
-        list(settings.made.values()),
-        settings.previews,
-        idle,
-        sites.lack_a_zone(files),
+        tally=tally.tally(sets, files, widths, own_traps, is_southern=is_southern),
+        positions=sites.positions(files),
+        remarks=lines[lines["reason"].ne("")].reset_index(drop=True),
+        reconciliation=pd.concat(entries, ignore_index=True),
+        warnings=[*verdict.warnings, *warnings, *unused.values()],
+        notes=[*verdict.notes, *(note for rows in files for note in rows.notes)],
+        settings=list(settings.made.values()),
+        previews=settings.previews,
+        unused_answers=unused,
+        lacks_zone=sites.lack_a_zone(files),
     )

@@ -21,7 +21,7 @@ class Reading(Tabular):
     tally: Tally
     positions: pd.DataFrame  # by the key of a site: latitude, longitude and its name as_written
     remarks: pd.DataFrame  # file, line, left_out, crabs, trap_days and reason
-    books: pd.DataFrame  # file, reason ("" for what is used), rows, trap_days and crabs
+    reconciliation: pd.DataFrame  # file, reason ("" for what is used), rows, trap_days and crabs
     warnings: list[str]
     notes: list[str]
     settings: list[Setting]
@@ -57,12 +57,12 @@ class Reading(Tabular):
 
     @property
     def sets(self) -> pd.DataFrame:
-        """Each one's site, date, trap, lifts, soak_days and crabs."""
+        """The sets that a fit can use, with site, date, trap, lifts, soak_days and crabs."""
         return self.tally.sets
 
     @cached_property
     def records(self) -> TrapRecords:
-        """Of all the sites that were read, together."""
+        """The records of all the sites that were read, together."""
         return self.tally.records()
 
     def records_at(self, site: str) -> TrapRecords:
@@ -70,12 +70,12 @@ class Reading(Tabular):
 
     @cached_property
     def sites(self) -> pd.DataFrame:
-        """A row for each: its name, position in degrees, and the totals that a fit would use."""
+        """A row for each site: its name, position, and the totals that a fit would use."""
         return self._by_site(self.sets if len(self.sets) else self.tally.all_year)
 
     @cached_property
     def sites_all_year(self) -> pd.DataFrame:
-        """The same, of the whole year, and with each site's `code` in the log."""
+        """A row for each site, with its totals for the whole year and its `code` in the log."""
         sets = self.tally.all_year
         codes = sets.groupby("site_key")["site_code"].first()
         return self._by_site(sets).assign(code=codes.to_numpy())
@@ -92,12 +92,12 @@ class Reading(Tabular):
 
     @property
     def site(self) -> str:
-        """Its name, if there is just one and the files give it."""
+        """The site's name, if there is just one and the files give it."""
         return self.sites["site"][0] if len(self.sites) == 1 else ""
 
     @cached_property
     def catch_rates(self) -> pd.DataFrame:
-        """Of the whole year."""
+        """The catch rates by site, year and trap type, over the whole year."""
         tally = self.tally
         return catch_rates(tally.all_year, self.records.traps, is_southern=tally.is_southern)
 

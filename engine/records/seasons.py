@@ -34,11 +34,12 @@ def is_in_season(period: pd.Series) -> pd.Series:
 
 def season_of(when: pd.Series, *, is_southern: bool) -> pd.Series:
     """The year by which each date's season goes."""
-    return when.dt.year - is_southern * (when.dt.month < _SOUTHERN_FIRST_MONTH)
+    began_last_year = is_southern & (when.dt.month < _SOUTHERN_FIRST_MONTH)
+    return when.dt.year - began_last_year.astype(int)
 
 
 def are_southern(latitudes: pd.Series | np.ndarray, settings: Settings) -> bool:
-    """By most of the positions, unless the user says."""
+    """Whether the records are southern, by their median latitude or the user's answer."""
     latitudes = pd.Series(latitudes).dropna()
     found = len(latitudes) > 0 and _SOUTHERN_COASTS[0] < latitudes.median() < _SOUTHERN_COASTS[1]
     question = "In which hemisphere are these records?"
@@ -47,5 +48,5 @@ def are_southern(latitudes: pd.Series | np.ndarray, settings: Settings) -> bool:
 
 
 def gravest_first(cautions: Iterable[str]) -> list[str]:
-    """Each once. That a fit is of the wrong hemisphere comes before all else."""
+    """The cautions, each once, with that of a fit of the wrong hemisphere first."""
     return sorted(dict.fromkeys(cautions), key=lambda caution: caution != NO_SOUTHERN_FIT)

@@ -36,11 +36,13 @@ class Setting(NamedTuple):
     def flag(self) -> str:
         """How to answer on the command line."""
         shown = list(self.labels or self.choices[:12])
-        return flag_for(self.key, "|".join(shown + ["…"] * (len(shown) < len(self.choices))))
+        if len(shown) < len(self.choices):
+            shown.append("…")
+        return flag_for(self.key, "|".join(shown))
 
 
 class Evidence(IntEnum):
-    """For a reading that is not sure."""
+    """How strongly the file supports a reading that is not sure."""
 
     NONE = 0  # ask, whatever the totals
     DIVIDED = 1  # ask if the totals turn on it
@@ -48,8 +50,8 @@ class Evidence(IntEnum):
     FAVOURS = 3  # go on, and give the other totals
 
 
-class Doubt(NamedTuple):
-    """A reading to test. `readings` has a phrase for it and for each rival, to follow `stem`."""
+class Ambiguity(NamedTuple):
+    """A reading and its rivals, for `trials` to test. Each has a phrase that follows `stem`."""
 
     stem: str
     readings: Mapping[str, str]
@@ -67,7 +69,11 @@ class Preview(NamedTuple):
 
 
 class Settings:
-    """Collects each decision as the reader comes to it. Each gives the user's answer, if any."""
+    """The record of every decision about the files, and the user's answers to any of them.
+
+    A step of the reader calls `decide`, `ask` or `ambiguous`. Each returns the user's answer if
+    there is one, and otherwise the reading to go on with.
+    """
 
     def __init__(
         self,
@@ -82,7 +88,7 @@ class Settings:
         self._answers = {folded(key): answer for key, answer in answers.items()}
         self._aliases: dict[tuple[str, str], tuple[str, str]] = {}
         self.made: dict[str, Setting] = {}
-        self.doubts: dict[str, Doubt] = {}
+        self.ambiguities: dict[str, Ambiguity] = {}
         self.follow_ups: dict[str, list[Setting]] = {}  # by the flag that would bring them
         self.previews: list[Preview] = []
         # By folded text: its name, and the type that it is like.
@@ -92,14 +98,14 @@ class Settings:
         self.is_for_a_fit = fitted is not None
 
     def with_answers(self, more: Mapping[str, str]) -> "Settings":
-        """For another reading of the same files, with nothing yet decided."""
+        """Fresh settings for another reading of the same files, with these answers too."""
         answers = {**self.answers, **more}
         return Settings(answers, self._fitted, is_for_a_programme=self.is_for_a_programme)
 
     def decide(self, key: str, question: str, choices: Choices, guess: str) -> str:
-        """Where the file leaves no doubt."""
-        if key not in self.doubts and not (key in self.made and self.made[key].value is None):
-            self._record(Setting(key, question, guess, list(choices), guess, _labels(choices)))
+        """Record a decision that the file leaves in no doubt."""
+        if key not in self.ambiguities and not (key in self.made and self.made[key].value is None):
+            self._record(Setting(key, question, guess, list(choices), guess, _meanings(choices)))
         return self.made[key].value or guess
 
     def ask(
@@ -111,14 +117,17 @@ class Settings:
         *,
         guess: str | None = None,
     ) -> str:
-        """Where only the user can say. People paste a `guess`, so give one only on evidence.
+        """Record a question that only the user can answer.
 
-        Reading goes on with what is `assumed`, so that all the questions come together.
+        People paste a `guess`, so give one only on evidence. Reading goes on with what is
+        `assumed`, so that all the questions come together.
         """
-        answer = self._record(Setting(key, question, None, list(choices), guess, _labels(choices)))
+        answer = self._record(
+            Setting(key, question, None, list(choices), guess, _meanings(choices))
+        )
         return answer or guess or assumed or next(iter(choices), NONE)
 
-    def weigh(
+    def ambiguous(
         self,
         key: str,
         stem: str,
@@ -127,9 +136,9 @@ class Settings:
         evidence: Evidence = Evidence.DIVIDED,
         others: Sequence[str] = (),
     ) -> str:
-        """Where it can be read in several ways, for `trials` to try. `others` may be chosen too."""
+        """Record an ambiguity, for `trials` to test. The user may choose the `others` too."""
         if not self.answered(key):
-            self.doubts[key] = Doubt(stem, readings, assumed, evidence)
+            self.ambiguities[key] = Ambiguity(stem, readings, assumed, evidence)
         setting = Setting(
             key,
             either(stem, list(readings.values())),
@@ -210,16 +219,19 @@ class Questions(InputError):
         return [f"{lead} and add them to the command:", " ".join(flags)]
 
 
-def _labels(choices: Choices) -> Mapping[str, str]:
+def _meanings(choices: Choices) -> Mapping[str, str]:
     return choices if isinstance(choices, Mapping) else {}
 
 
 def either(stem: str, phrases: Sequence[str]) -> str:
-    return f"{stem} {', '.join(phrases[:-1])}{', or ' * (len(phrases) > 1)}{phrases[-1]}?"
+    """A question that offers these phrases as alternatives."""
+    if len(phrases) == 1:
+        return f"{stem} {phrases[0]}?"
+    return f"{stem} {', '.join(phrases[:-1])}, or {phrases[-1]}?"
 
 
 def flag_for(key: str, answer: str) -> str:
-    """As typed. Double quotes suit every shell, unless it would expand the text."""
+    """The flag that gives an answer, as it would be typed in any shell."""
     name, colon, about = key.partition(":")
     text = f"{about}={answer}" if colon else answer
     quoted = shlex.quote(text) if re.search(r'["$`\\!]', text) else f'"{text}"'

@@ -15,7 +15,10 @@ Entry = tuple[int, str, float | None, float | None]  # period, trap type, crabs 
 
 @dataclass(frozen=True, eq=False)
 class SoFar:
-    """By a fit's list of trap types. NaN crabs are not known, and NaN trap-days are as planned."""
+    """A season's catch and effort so far, by a fit's list of trap types.
+
+    NaN crabs are not known, and NaN trap-days are as planned.
+    """
 
     crabs: np.ndarray  # [period, trap]
     trap_days: np.ndarray  # [period, trap]
@@ -26,7 +29,7 @@ class SoFar:
     def of(
         cls, entries: Iterable[Entry], traps: Sequence[str] = TRAPS, sizes: np.ndarray | None = None
     ) -> "SoFar":
-        """From typed figures. A later entry for a cell replaces an earlier one."""
+        """The catch that typed entries give. A later entry for a cell replaces an earlier one."""
         crabs, trap_days = np.full((2, PERIODS, len(traps)), np.nan)
         for period, trap, caught, days in entries:
             period = check_whole("A half-month", period, 0, PERIODS - 1)

@@ -66,7 +66,7 @@ class AdultsEstimate:
 
     @classmethod
     def written(cls, text: str) -> "AdultsEstimate":
-        """From text such as 2023=2000-6000."""
+        """The estimate that text such as 2023=2000-6000 gives."""
         number = r"(\d{1,3}(?:,\d{3})+|\d+(?:\.\d+)?)"
         if not (
             parts := re.fullmatch(rf"(\d{{4}})[=:]{number}[-–]{number}", text.replace(" ", ""))
@@ -91,16 +91,15 @@ PUBLISHED_GROWTH = dict(
 
 @dataclass(frozen=True)
 class Studies:
-    """What a fit is told beyond the trap records."""
+    """The auxiliary data and priors that a fit has beside the trap records."""
 
     growth: SizeAtAge | Normals | None = None
     mark_recapture: MarkRecapture | None = None  # from another place
     own_mark_recapture: MarkRecapture | None = None
     adults: AdultsEstimate | None = None
-    # From the rest of a programme. The first is [year, 2]: the mean and sd of each year's log
-    # recruits, where without it they are 0 and 1. The second is over that of its typical site.
+    # [year, 2]: the mean and sd of each year's standardised log recruits, in place of 0 and 1.
     recruitment_prior: np.ndarray | None = None
-    relative_area: float = 1
+    relative_area: float = 1  # the site's, over that of its programme's median site
 
     @property
     def markings(self) -> list[MarkRecapture]:
@@ -108,7 +107,7 @@ class Studies:
         return [study for study in (self.mark_recapture, self.own_mark_recapture) if study]
 
     def before(self, year: int) -> "Studies":
-        """Without what was learnt at the site in this year or later."""
+        """The studies, without what was learnt at the site in this year or later."""
         here = self.own_mark_recapture
         adults = self.adults
         return replace(
@@ -143,7 +142,7 @@ def read_studies(
     own_mark_recapture: str | Path | None = None,
     adults: tuple[int, float, float] | None = None,
 ) -> Studies:
-    """From the files, and the other choices, that a fit may be given."""
+    """Read the studies that a fit may be given."""
     if size_at_age and published_growth:
         raise InputError("Give a size-at-age study or the published growth priors, not both.")
     growth = read_size_at_age(Path(size_at_age)) if size_at_age else None

@@ -6,7 +6,7 @@ NEARLY_ALL = 0.9  # enough for a rule of the table, which people keep imperfectl
 ALL_BUT_SLIPS = 0.95  # enough for a rule that only a slip of the keys would break
 SOME = 0.1  # too many rows to be slips
 RARE = 0.05  # few enough to be slips
-UNLIKELY = 0.05  # the chance below which a pattern is not put down to luck
+UNLIKELY = 0.05  # the p-value below which a pattern is taken to be real
 MIN_REPEATS = 2  # one visit shows no pattern
 
 # How far two readings of a file may differ before the user is asked.

@@ -71,7 +71,7 @@ class TrapRecords:
 
     @property
     def all_crabs(self) -> np.ndarray:
-        """Measured and unmeasured: [year, period, trap]."""
+        """The catch, measured or not: [year, period, trap]."""
         return self.catch.sum(axis=3) + self.unmeasured
 
     @property

@@ -1,11 +1,15 @@
-"""Testing each doubt: the files are read the other way too, and the totals compared."""
+"""A sensitivity analysis of the reading, which decides what the user is asked.
+
+For each ambiguity, the files are read again the other way, and the totals compared. If they hardly
+move, our reading stands. If they do, the user is asked, or is warned where the file favours ours.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from engine.records.settings import (
     NONE,
-    Doubt,
+    Ambiguity,
     Evidence,
     Setting,
     Settings,
@@ -26,7 +30,7 @@ _PART_OF = {"measured": "crabs", "empty": "sets"}
 
 
 class Totals(NamedTuple):
-    """What one way of reading comes to."""
+    """The totals that one way of reading comes to."""
 
     sets: float
     trap_days: float
@@ -37,7 +41,7 @@ class Totals(NamedTuple):
     rows: int  # that could be used
 
     def shifts(self, other: "Totals") -> dict[str, float]:
-        """How far each total moves, as a share. A part is a share of its whole."""
+        """The relative difference in each total. That of a part is relative to its whole."""
         gaps = {name: abs(getattr(self, name) - getattr(other, name)) for name in _NOUNS}
         return {
             name: gap and gap / max(getattr(t, _PART_OF.get(name, name)) for t in (self, other))
@@ -46,11 +50,14 @@ class Totals(NamedTuple):
 
     def worded(self, names: list[str]) -> str:
         amounts = {name: f"{getattr(self, name):,.1f}".removesuffix(".0") for name in names}
-        return ", ".join(f"{n} {_NOUNS[name]}{'s' * (n != '1')}" for name, n in amounts.items())
+        return ", ".join(
+            f"{n} {_NOUNS[name]}" if n == "1" else f"{n} {_NOUNS[name]}s"
+            for name, n in amounts.items()
+        )
 
 
 class Trial(NamedTuple):
-    """What came of another reading: its totals if it gave any, and the questions that it left."""
+    """The result of another reading: its totals if it gave any, and the questions that it left."""
 
     totals: Totals | None
     open: list[Setting]
@@ -63,40 +70,54 @@ class Verdict(NamedTuple):
     notes: list[str]
 
 
-def try_doubts(
-    settings: Settings, ours: Totals, read: Callable[[Mapping[str, str]], Trial], most: int
+def resolve_ambiguities(
+    settings: Settings, ours: Totals, read: Callable[[Mapping[str, str]], Trial], max_trials: int
 ) -> Verdict:
-    """Open the questions on which the totals turn. `read` takes further answers, `most` times."""
-    verdict = Verdict([], [])
-    unseen = 0.0  # small shifts add up, so they share one allowance
-    for key, doubt in sorted(settings.doubts.items(), key=lambda item: item[1].evidence):
-        is_favoured = doubt.evidence == Evidence.FAVOURS
+    """Turn each ambiguity that moves the totals into a question, and report on the others.
+
+    `read` reads the files again with some further answers.
+    """
+    verdict = Verdict(warnings=[], notes=[])
+    trials_left = max_trials
+    shift_accepted = 0.0  # small shifts add up, so they share one allowance
+    weakest_first = sorted(settings.ambiguities.items(), key=lambda item: item[1].evidence)
+    for key, ambiguity in weakest_first:
+        is_favoured = ambiguity.evidence == Evidence.FAVOURS
         if is_favoured and settings.open:
             break  # an answer may change these
-        rivals = [choice for choice in doubt.readings if choice != doubt.assumed]
-        most -= len(rivals)
-        trials = {rival: read({key: rival}) for rival in rivals} if most >= 0 else {}
-        found = {doubt.assumed: ours}
-        for rival, (totals, _) in trials.items():
-            if totals and not _is_ruled_out(key, totals, ours):
-                found[rival] = totals
-        shifts = {name: max(ours.shifts(t)[name] for t in found.values()) for name in _NOUNS}
-        if key == "column:site" and doubt.assumed != NONE and not settings.is_for_a_programme:
+
+        rivals = [choice for choice in ambiguity.readings if choice != ambiguity.assumed]
+        trials_left -= len(rivals)
+        is_tried = trials_left >= 0
+        trials = {rival: read({key: rival}) for rival in rivals} if is_tried else {}
+        totals = {ambiguity.assumed: ours}
+        for rival, trial in trials.items():
+            if trial.totals and not _is_ruled_out(key, trial.totals, ours):
+                totals[rival] = trial.totals
+
+        shifts = {name: max(ours.shifts(t)[name] for t in totals.values()) for name in _NOUNS}
+        if key == "column:site" and ambiguity.assumed != NONE and not settings.is_for_a_programme:
             shifts["sites"] = 0  # the question of which site to read covers that
+        shift = max(shifts.values())
         moved = _worth_naming(shifts)
-        labels = _labels(doubt, found, moved, keeps_all=most < 0 or not doubt.evidence)
-        question = either(doubt.stem, list(labels.values()))
-        which = "first" if doubt.assumed == next(iter(labels)) else "last"
+
+        may_stand = is_tried and ambiguity.evidence > Evidence.NONE
+        phrases = _phrases(ambiguity, totals, moved, keeps_all=not may_stand)
+        question = either(ambiguity.stem, list(phrases.values()))
+        which = "first" if ambiguity.assumed == next(iter(phrases)) else "last"
         taken = f"{question} We took the {which}"
-        if doubt.evidence and most >= 0 and unseen + max(shifts.values()) <= TOLERANCE:
-            unseen += max(shifts.values())
+        ours_is_ruled_out = any(_is_ruled_out(key, ours, other) for other in totals.values())
+
+        if may_stand and shift_accepted + shift <= TOLERANCE:
+            shift_accepted += shift
             if moved:
                 verdict.notes.append(f"{taken}: the totals differ by under {TOLERANCE:.0%}.")
-        elif is_favoured and not any(_is_ruled_out(key, ours, t) for t in found.values()):
-            other = flag_for(key, next(choice for choice in labels if choice != doubt.assumed))
-            verdict.warnings.append(f"{taken}, which the file favours. If not, answer {other}.")
+        elif is_favoured and not ours_is_ruled_out:
+            rival = next(choice for choice in phrases if choice != ambiguity.assumed)
+            flag = flag_for(key, rival)
+            verdict.warnings.append(f"{taken}, which the file favours. If not, answer {flag}.")
         else:
-            _put_to_the_user(settings, key, question, labels, trials)
+            _put_to_the_user(settings, key, question, phrases, trials)
             if is_favoured:  # by the headings, but most rows then make no sense
                 settings.made[key] = settings.made[key]._replace(guess=None)
     return verdict
@@ -112,12 +133,12 @@ def _worth_naming(shifts: Mapping[str, float]) -> list[str]:
     return moved
 
 
-def _labels(
-    doubt: Doubt, found: Mapping[str, Totals], moved: list[str], *, keeps_all: bool
+def _phrases(
+    ambiguity: Ambiguity, found: Mapping[str, Totals], moved: list[str], *, keeps_all: bool
 ) -> dict[str, str]:
     """Each reading's phrase, with its totals."""
     labels = {}
-    for choice, phrase in doubt.readings.items():
+    for choice, phrase in ambiguity.readings.items():
         if choice in found and moved:
             labels[choice] = f"{phrase} ({found[choice].worded(moved)})"
         elif choice in found or keeps_all:
@@ -128,14 +149,14 @@ def _labels(
 def _put_to_the_user(
     settings: Settings, key: str, question: str, labels: dict[str, str], trials: dict[str, Trial]
 ) -> None:
-    """With whatever else each answer would leave open, so that one round is enough."""
+    """Open a question, with whatever each answer would raise, so that one round is enough."""
     settings.made[key] = settings.made[key]._replace(question=question, value=None, labels=labels)
-    asked = {setting.key for setting in settings.open} | settings.doubts.keys()
+    asked = {setting.key for setting in settings.open} | settings.ambiguities.keys()
     for rival, trial in trials.items():
         if rival in labels and (brought := [s for s in trial.open if s.key not in asked]):
             settings.follow_ups[flag_for(key, rival)] = brought
 
 
 def _is_ruled_out(key: str, totals: Totals, other: Totals) -> bool:
-    """A column is not what it seemed if most rows then make no sense."""
+    """Whether a choice of column loses most of the rows that the `other` reading can use."""
     return "column:" in key and totals.rows < MOST * other.rows

@@ -30,9 +30,9 @@ _NEEDS = {
 _ROLES = {"trap-type": "trap_type", "status": "status", "green-crab": "species"}
 
 
-def idle_answers(settings: Settings, files: list[Rows]) -> dict[str, str]:
-    """What is said of each, by key."""
-    idle = {}
+def unused_answers(settings: Settings, files: list[Rows]) -> dict[str, str]:
+    """A warning for each answer that had no effect, by its key."""
+    unused = {}
     years = {f"{year:.0f}" for year in files[0].values["date"].dt.year.dropna().unique()}
     for key, answer in settings.answers.items():
         flag, _, about = key.partition(":")
@@ -43,5 +43,5 @@ def idle_answers(settings: Settings, files: list[Rows]) -> dict[str, str]:
         is_there = any(column and column.holds(about) for column in columns)  # in rows left out
         is_true = (flag == "year" and years == {answer}) or (flag, answer) == ("site", ALL_SITES)
         if not (is_there or is_true or fold(answer) == neutral):
-            idle[key] = f"{flag_for(key, answer)} has no effect: {why}."
-    return idle
+            unused[key] = f"{flag_for(key, answer)} has no effect: {why}."
+    return unused

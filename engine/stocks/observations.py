@@ -72,7 +72,8 @@ def _by_year(table: Table, **columns: np.ndarray) -> pd.DataFrame:
 
 
 def _whole(table: Table, name: str, low: int, high: int) -> np.ndarray:
-    table.require((values := table.numbers(name, low, high)) % 1 == 0, name, "a whole number")
+    values = table.numbers(name, low, high)
+    table.require(values % 1 == 0, name, "a whole number")
     return values.astype(int)
 
 

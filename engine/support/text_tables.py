@@ -110,8 +110,9 @@ def decode(content: bytes, name: str) -> str:
 
 def is_in_a_code_page(content: bytes) -> bool:
     """Whether it is not Unicode. A stray byte does not count, if most others are right."""
+    encoding = _unicode_form(content)
     try:
-        content.decode(encoding := _unicode_form(content))
+        content.decode(encoding)
     except UnicodeDecodeError:
         text = content.decode(encoding, errors="replace")
         return 2 * text.count("\ufffd") > len(text) - len(text.encode("ascii", "ignore"))

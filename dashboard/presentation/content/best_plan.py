@@ -118,7 +118,7 @@ def answer_blocks(answer: Answer, costs: Costs, others: Collection[Forecaster]) 
         blocks.append(_alternatives(answer, costs))
     if both := other_fits.two_fits(best, others, answer.measure):
         both = replace(both, text=both.advice)  # the verdict has both figures already
-    return other_fits.told(blocks, both)
+    return other_fits.with_both_fits(blocks, both)
 
 
 def _by_the_other_fit(option: Option, fits: Collection[Forecaster]) -> Forecast | None:

@@ -113,7 +113,7 @@ def comparison(
         Words(f"{said} {JUDGED_IN_SEASON}" if plans.scenario.has_rebound else said),
         *_tables(rows, plans, other),
     ]
-    return other_fits.told(
+    return other_fits.with_both_fits(
         blocks, other_fits.two_fits(forecast, others, plans.target.measure, name), name
     )
 

@@ -56,4 +56,4 @@ def experiment(
     blocks: list[Block] = [chart, Table("The experiment in numbers", header, rows, ABOUT_OUTCOMES)]
     typical = results[560][traps[-1]]
     plan = wording.effort(typical.scenario)
-    return other_fits.told(blocks, other_fits.two_fits(typical, others, plan=plan), plan)
+    return other_fits.with_both_fits(blocks, other_fits.two_fits(typical, others, plan=plan), plan)

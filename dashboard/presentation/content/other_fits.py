@@ -108,7 +108,7 @@ def with_both(chart: Chart, both: TwoFits | None, plan: str = "") -> Chart:
     return replace(chart, subtitle=subtitle, caption=f"{chart.caption} {both.text}")
 
 
-def told(blocks: Sequence[Block], both: TwoFits | None, plan: str = "") -> list[Block]:
+def with_both_fits(blocks: Sequence[Block], both: TwoFits | None, plan: str = "") -> list[Block]:
     """The blocks with both answers: after the first words and their charts, and in every chart."""
     blocks = [with_both(b, both, plan) if isinstance(b, Chart) else b for b in blocks]
     at = next((i for i, b in enumerate(blocks) if i and not isinstance(b, Chart)), len(blocks))

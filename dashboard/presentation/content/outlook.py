@@ -65,7 +65,7 @@ def blocks(outlook: Outlook, opinion: Iterable[Words] = ()) -> list[Block]:
 
 def log_warnings(reading: "Reading") -> list[str]:
     """What its reader warned of, and any crabs that the outlook will not count."""
-    lost = reading.books.query("reason != '' and rows > 0 and crabs > 0")
+    lost = reading.reconciliation.query("reason != '' and rows > 0 and crabs > 0")
     return reading.warnings + [
         f"Crabs left out of {row.file}: {row.crabs:,.0f}, because {row.reason}."
         for row in lost.itertuples()

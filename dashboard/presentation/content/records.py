@@ -57,7 +57,7 @@ def account(
         for s in reading.settings
         if not (is_of_a_column(s) or _goes_without_saying(s) or (survey and s.key == "site"))
     ]
-    return [*top, Bullets([*roles, *decided]), *books(reading)]
+    return [*top, Bullets([*roles, *decided]), *reconciliation(reading)]
 
 
 def _goes_without_saying(setting: Setting) -> bool:
@@ -168,11 +168,11 @@ def notes(reading: Reading) -> list[str]:
     return said
 
 
-def books(reading: Reading) -> list[Block]:
+def reconciliation(reading: Reading) -> list[Block]:
     """The notes, then each file's rows, trap-days and crabs: used, or left out and why."""
     blocks: list[Block] = [Bullets(said)] if (said := notes(reading)) else []
     lines = reading.remarks.query("left_out").groupby(["file", "reason"])["line"]
-    for file, entries in reading.books.groupby("file", sort=False):
+    for file, entries in reading.reconciliation.groupby("file", sort=False):
         used = entries[entries["reason"] == ""]
         uncounted = entries[entries["rows"] == 0]
         left = entries.drop([*used.index, *uncounted.index])

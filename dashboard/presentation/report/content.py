@@ -59,7 +59,7 @@ def build(
         *_findings(rows),
     ]
     both = other_fits.two_fits(current, others)
-    closer_look = other_fits.told(_closer_look(forecaster, plans), both)
+    closer_look = other_fits.with_both_fits(_closer_look(forecaster, plans), both)
     if len(rows) > 1:
         blocks += [Words("The plans compared", "heading")]
         blocks += [block for block in compared[:tables] if isinstance(block, Chart)]

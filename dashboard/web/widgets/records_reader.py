@@ -145,7 +145,7 @@ class RecordsReader(pn.viewable.Viewer):
         self._gear.show("settings", gear, "Other gear is left out, unless you give it a type")
         self._previews.show("previews", outcome.previews, content.ROLE_NAMES)
         self._guesses.show("settings", guessed)
-        self._account.show(content.books(reading) if reading else [])
+        self._account.show(content.reconciliation(reading) if reading else [])
         self._rates.show(outcome.rates)
         self._brief.show("blocks", content.in_brief(reading) if reading else [])
         for text in self._top, self._questions, self._site, self._gear, self._brief:

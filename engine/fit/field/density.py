@@ -160,14 +160,14 @@ def _shock_log_prior(unsoftened: np.ndarray, x: ParameterVector, grad: Parameter
     median = x.scalars[AT.winter_shock_median]
     value = 0.0
     for winter in range(len(x.shocks)):
-        root, slope = _softplus((unsoftened[winter] - _HARD_WINTER) / 2)
+        root, derivative = _softplus((unsoftened[winter] - _HARD_WINTER) / 2)
         was = unsoftened[winter] - median
         now = x.shocks[winter] - median
-        stretch = slope / root
+        stretch = derivative / root
         value += _SHOCK_PRECISION * (was**2 - now**2) / 2 + math.log(stretch)
         d_softened = grad.shocks[winter] - _SHOCK_PRECISION * now
         grad.shocks[winter] = (
-            d_softened * stretch + _SHOCK_PRECISION * was + (1 - slope - stretch) / 2
+            d_softened * stretch + _SHOCK_PRECISION * was + (1 - derivative - stretch) / 2
         )
         grad.scalars[AT.winter_shock_median] += _SHOCK_PRECISION * (now - was)
     return value
@@ -205,11 +205,13 @@ def _swing_log_prior(
         for period in range(PERIODS):
             swing = data.swing[season, period]
             if swing >= 0:
-                slope = grad.swings[season, period]
+                derivative = grad.swings[season, period]
                 shrinkage = _shrinkage(variance, data.swing_crabs[swing])
                 sd = math.sqrt(variance * shrinkage)
-                d_raw[swing] += slope * sd
-                grad.scalars[AT.catchability_sd] += slope * (sd * raw[swing] * shrinkage - variance)
+                d_raw[swing] += derivative * sd
+                grad.scalars[AT.catchability_sd] += derivative * (
+                    sd * raw[swing] * shrinkage - variance
+                )
     for swing in range(len(raw)):
         z = raw[swing]
         shrinkage = _shrinkage(variance, data.swing_crabs[swing])
@@ -224,15 +226,15 @@ def _recruit_log_prior(x: ParameterVector, data: Observations, grad: ParameterVe
     """The log-normal prior of the recruits, with the soft bound on them and the first adults."""
     location = x.scalars[AT.recruitment_location]
     log_scale = x.scalars[AT.recruitment_scale]
-    value, slope = _soft_bound(x.scalars[AT.first_adults])
-    grad.scalars[AT.first_adults] += slope
+    value, derivative = _soft_bound(x.scalars[AT.first_adults])
+    grad.scalars[AT.first_adults] += derivative
     for year in range(len(x.recruits)):
         z = (x.recruits[year] - location) / math.exp(log_scale)
         residual = (z - data.recruitment_prior[year, 0]) / data.recruitment_prior[year, 1]
         d_z = residual / data.recruitment_prior[year, 1]
-        penalty, slope = _soft_bound(x.recruits[year])
+        penalty, derivative = _soft_bound(x.recruits[year])
         value += penalty - residual * residual / 2 - log_scale
-        grad.recruits[year] += slope - d_z / math.exp(log_scale)
+        grad.recruits[year] += derivative - d_z / math.exp(log_scale)
         grad.scalars[AT.recruitment_location] += d_z / math.exp(log_scale)
         grad.scalars[AT.recruitment_scale] += d_z * z - 1
     return value

@@ -91,11 +91,11 @@ def dot(weights: np.ndarray, crabs: Lanes) -> Lanes:
 
 @inlined
 def escape_chances(
-    effort: np.ndarray, rates: PackedRates, block: int, escape: Lanes, slope: Lanes
+    effort: np.ndarray, rates: PackedRates, block: int, escape: Lanes, escape_slope: Lanes
 ) -> None:
     """Fill `escape` [period, size] with the chance of not being caught.
 
-    `slope` gets how fast its logarithm falls as the hazard rises.
+    `escape_slope` gets how fast its logarithm falls as the hazard rises.
     """
     hazards = as_lanes(rates.hazards[block])
     swings = as_lanes(rates.swings[block])
@@ -106,7 +106,7 @@ def escape_chances(
         for size in range(CLASSES):
             if is_repeat:
                 escape[period, size] = escape[period - 1, size]
-                slope[period, size] = slope[period - 1, size]
+                escape_slope[period, size] = escape_slope[period - 1, size]
                 continue
             hazard = splat(0)
             for trap in range(len(hazards)):
@@ -118,7 +118,7 @@ def escape_chances(
                 d_spared += part * swings[node]
                 whole += rates.swing_weights[node]  # so that no traps catch exactly nothing
             escape[period, size] = spared / whole
-            slope[period, size] = d_spared / spared
+            escape_slope[period, size] = d_spared / spared
 
 
 @inlined
@@ -162,7 +162,7 @@ def project(
     left = new_lanes(CLASSES)
     caught = new_lanes(PERIODS)
     levels = new_lanes(3, PERIODS, CLASSES)
-    slope = new_lanes(PERIODS, CLASSES)
+    escape_slope = new_lanes(PERIODS, CLASSES)
     base = levels[0]
     surge = levels[1]
     escape = levels[2 if is_rule else 0]
@@ -173,7 +173,7 @@ def project(
         mean = as_lanes(settled[block])
         standard = as_lanes(rates.hazards[block, standard_trap])
         for level in range(len(trapping.effort)):
-            escape_chances(trapping.effort[level], rates, block, levels[level], slope)
+            escape_chances(trapping.effort[level], rates, block, levels[level], escape_slope)
         for size in range(CLASSES):
             crabs[size] = as_lanes(start)[block, size]
             mean[size] = splat(0)

@@ -37,7 +37,7 @@ class EffortHistory:
 
     @property
     def last_season(self) -> np.ndarray:
-        """[site, period, trap], with nothing at a site that was not trapped."""
+        """Last season's traps [site, period, trap], with none at a site that was not trapped."""
         return self.latest * (self.seasons_since_trapped == 0)[:, None, None]
 
 

@@ -51,7 +51,12 @@ def widths(text: str) -> list[float]:
 
 
 class Column:
-    """A heading, and the evidence of the cells under it."""
+    """A column's heading and cells, with the tests of what they could be.
+
+    `says` is the set of the heading's meanings (see `words`), and the `says_…` methods take
+    meanings separated by spaces. `counts` has how often each value occurs, and the `holds_…` tests
+    judge those.
+    """
 
     def __init__(self, heading: str, cells: pd.Series) -> None:
         self.heading = heading
@@ -61,17 +66,18 @@ class Column:
         self._date_parts: dict[bool, pd.DataFrame] = {}
 
     def says_only(self, allowed: str) -> bool:
+        """Whether the heading has some meaning, and none but these."""
         return bool(self.says) and self.says <= set(allowed.split())
 
     def says_at_most(self, allowed: str) -> bool:
-        """The same, but with any words that we do not know."""
+        """Whether the heading has no known meaning but these. It may have unknown words."""
         return self.says & MEANINGS <= set(allowed.split())
 
     def says_any(self, wanted: str) -> bool:
         return not self.says.isdisjoint(wanted.split())
 
     def says_first(self, one: str, other: str) -> bool:
-        """Number of traps is not trap number."""
+        """Whether it says both, in this order: "Number of traps" is not "Trap number"."""
         return {one, other} <= self.says and self.order.index(one) < self.order.index(other)
 
     @cached_property
@@ -81,7 +87,7 @@ class Column:
 
     @cached_property
     def names(self) -> pd.Series:
-        """The same, as any program saves a name: 007, 7 and 7.0 are one trap."""
+        """The cells as identifiers, however a program saved them: 007, 7 and 7.0 are one trap."""
         return each(self.text, identifier)
 
     @cached_property
@@ -89,7 +95,7 @@ class Column:
         return each(self.text, dates.without_clock)
 
     def date_parts(self, day_first: bool) -> pd.DataFrame:
-        """`dates.to_parts` of the cells."""
+        """The cells' years, months and so on, as `dates.to_parts` gives them."""
         if day_first not in self._date_parts:
             self._date_parts[day_first] = dates.to_parts(self.text, day_first)
         return self._date_parts[day_first]
@@ -120,13 +126,13 @@ class Column:
         return self.counts.sum() / max(len(self.cells), 1)
 
     def share(self, test: Callable[[str], object]) -> float:
-        """Of the cells that are not blank."""
+        """The share of the cells that pass a test, of those that are not blank."""
         counts = self.counts.iloc[:_COMMONEST]
         return sum(n for text, n in counts.items() if test(str(text))) / max(counts.sum(), 1)
 
     @cached_property
     def numbers(self) -> np.ndarray:
-        """The distinct ones."""
+        """The distinct numbers among the commonest cells."""
         found = np.array(
             [
                 duration(re.sub(r"(?<=\d)[ '’](?=\d{3})", "", t))
@@ -149,7 +155,7 @@ class Column:
 
     @cached_property
     def holds_amounts(self) -> bool:
-        """Numbers that could say how many or how long: neither positions nor times of day."""
+        """Whether it holds numbers that could say how many or how long: no positions or clocks."""
         if (
             not self.holds_numbers
             or self.share(re.compile(r"(?i)^[-−]\d|\d ?[ap]\.?m").search) > MOST
@@ -159,7 +165,7 @@ class Column:
 
     @property
     def _holds_positions(self) -> bool:
-        """Fine decimals that hardly vary. A soak of 23.4167 hours is a whole number of minutes."""
+        """Whether it holds fine decimals that hardly vary, and are not hours in whole minutes."""
         size = np.abs(self.numbers)
         if not size.size or self.share(re.compile(r"[.,]\d{3}\d*[1-9]").search) < MOST:
             return False
@@ -169,7 +175,7 @@ class Column:
 
     @cached_property
     def holds_metres(self) -> bool:
-        """Eastings or northings."""
+        """Whether it holds eastings or northings."""
         return self.share(lambda text: np.isfinite(metres(text))) > MOST
 
     @cached_property
@@ -179,7 +185,7 @@ class Column:
 
     @cached_property
     def may_be_clock(self) -> bool:
-        """Times of the working day, as 7:15 or 715."""
+        """Whether it may hold times of the working day, as 7:15 or 715."""
         early, late = _WORKING_HOURS
         if self.share(lambda text: ":" in text) > MOST:
             return self.numbers.size > 1 and early < self.numbers.min() <= self.numbers.max() < late
@@ -201,24 +207,24 @@ class Column:
 
     @cached_property
     def holds_flags(self) -> bool:
-        """Yes and no, or 1 and 0."""
+        """Whether it holds only yes and no, or 1 and 0."""
         return self.holds_yes_no or self.share(is_a_flag) == 1
 
     @cached_property
     def holds_codes(self) -> bool:
-        """Large numbers that come out the same again and again."""
+        """Whether it holds large numbers that come out the same again and again."""
         recur = len(self.counts) <= MOST * self.counts.sum()
         return bool(recur and self.numbers.size and self.numbers.min() >= MIN_CODE)
 
     @cached_property
     def holds_money(self) -> bool:
-        """Two decimals, that are not all zeros."""
+        """Whether its numbers have two decimals, that are not all zeros."""
         has_cents = self.share(re.compile(r"[\d,]+[.,]\d\d").fullmatch) > NEARLY_ALL
         return has_cents and not self.holds_whole_numbers
 
     @cached_property
     def holds_labels(self) -> bool:
-        """A few names, each used again and again."""
+        """Whether it holds a few names, each used again and again."""
         is_few = 1 < len(self.counts) <= max(MOST * len(self.cells), 2) and self.filled > NEARLY_ALL
         return (
             is_few
@@ -228,7 +234,7 @@ class Column:
 
     @cached_property
     def holds_names(self) -> bool:
-        """Words, such as Heron Creek, and not codes, such as HC, TSOO or 214."""
+        """Whether it holds words, such as Heron Creek, and not codes, such as HC, TSOO or 214."""
         return (
             self.share(re.compile(r"[^\W\dA-Z_]{3}|[^\W\d_]{3} [^\W\d_]{3}|[A-Z]{6}").search) > MOST
         )
@@ -239,7 +245,7 @@ class Column:
 
     @property
     def names_each_row(self) -> bool:
-        """As EGC_2021.13 does."""
+        """Whether each row has a numbered name of its own, such as EGC_2021.13."""
         is_numbered = re.compile(r"[^\W\d]+[-_ .]?\d[\w.-]*").fullmatch
         return (
             len(self.counts) > max(1, ALL_BUT_SLIPS * self.counts.sum())
@@ -262,7 +268,7 @@ class Column:
 
     @cached_property
     def may_be_serial(self) -> bool:
-        """A run of numbers, each used once, in any order."""
+        """Whether it holds a run of numbers, each used once, in any order."""
         if not (self.never_repeats and self.holds_whole_numbers):
             return False
         low, high = self.values.quantile([0.02, 0.98], "nearest")  # past any mistyped number
@@ -270,7 +276,7 @@ class Column:
 
     @cached_property
     def is_serial(self) -> bool:
-        """The same, or counting up, for longer than counts of crabs would by chance."""
+        """Whether it is such a run, or counts up, for longer than counts would by chance."""
         steps = self.values[:_COMMONEST].dropna().diff() == 1
         is_long = self.counts_up and steps.sum() >= LONG_RUN and steps.mean() > MOST
         return is_long or (self.may_be_serial and len(self.counts) >= MANY_VALUES)
@@ -295,7 +301,7 @@ def identifier(text: str) -> str:
 
 
 def site_key(name: str) -> str:
-    """The same for names that differ only in case, spaces, quotation marks or dashes."""
+    """A key that is the same for names that differ only in case, spaces, quotes or dashes."""
     key = re.sub(r"['`´‘’‚‛ʻʼ\"“”„«»′″]", "", identifier(name.replace("´", "")))
     key = re.sub(r"[\s_\-‐-―−]+", " ", key).strip()
     return re.sub(r"(?<!\d) | (?!\d)", "", key) or identifier(name)  # 1-12 is not 11-2

@@ -26,7 +26,10 @@ _SAMPLED = 10**6  # bytes
 
 
 def text_of(source: Source, settings: Settings) -> str:
-    """Raises `Questions` at once if it must ask, since all other questions quote the text."""
+    """A file's text. If it must ask for the encoding it raises `Questions` at once.
+
+    All other questions quote the text, so they cannot come first.
+    """
     name, content = source
     text = text_tables.decode(content, name)
     if not text_tables.is_in_a_code_page(content):

@@ -108,7 +108,8 @@ def ask_for_zone(settings: Settings) -> str:
         "and hemisphere, or none if they are not UTM."
     )
     zones = [f"{number}{side}" for side in ("north", "south") for number in range(1, 61)]
-    written = [answer] if utm_zone(answer := settings.answer("utm-zone") or "") else []
+    answer = settings.answer("utm-zone") or ""
+    written = [answer] if utm_zone(answer) else []
     return settings.ask("utm-zone", question, list(dict.fromkeys([NONE, *zones, *written])))
 
 
@@ -121,7 +122,7 @@ def _answered_zone(settings: Settings) -> str:
 
 
 def _from_utm(easting: pd.Series, northing: pd.Series, zone: str) -> np.ndarray:
-    """[row, 2]. After a zone's number, S is a northern band, unless the northing is not in it."""
+    """Latitudes and longitudes [row, 2]. A zone's S is a band, if the northing lies in that."""
     import utm
 
     number = int(re.sub(r"\D", "", zone))

@@ -26,7 +26,7 @@ _LONGEST_RANGE_DAYS = 62
 
 
 class Day(NamedTuple):
-    """0 stands for a part that is not written."""
+    """A date, with 0 for any part that is not written."""
 
     year: int
     month: int
@@ -34,14 +34,14 @@ class Day(NamedTuple):
 
 
 def month_number(text: str) -> int:
-    """Of a name or a number, or 0."""
+    """The month, from 1, that a name or a number gives; or 0."""
     if re.fullmatch(r"(0?[1-9]|1[0-2])([.,]0+)?", text):
         return int(re.split("[.,]", text)[0])
     return _MONTH.get(text.casefold().strip("."), 0)
 
 
 def looks_like_date(text: str, *, is_said_to_be: bool) -> bool:
-    """Numbers such as 45413, 20240501 and 5.14 count only under a heading that says date."""
+    """Whether text is a date. Bare numbers such as 45413 count only if it `is_said_to_be`."""
     if not is_said_to_be and re.fullmatch(r"[\d.,]*", text) and text.count(".") < 2:
         return False
     found = _span(_CLOCK.sub(" ", text), False) or _span(_CLOCK.sub(" ", text), True)
@@ -89,7 +89,7 @@ def to_parts(column: pd.Series, day_first: bool) -> pd.DataFrame:
 
 
 def to_moments(parts: pd.DataFrame) -> pd.Series:
-    """NaT where there is no such day, or not a believable one. A month stands at its middle."""
+    """The times that these parts give, or NaT. A month with no day stands at its middle."""
     year = parts["year"].to_numpy()
     month = parts["month"].to_numpy()
     day = parts["day"].to_numpy()
@@ -123,10 +123,9 @@ def _span(text: str, day_first: bool) -> tuple[Day, int] | None:
         first, last = (_day(end, day_first) or _day_alone(end) for end in ends)
         if not (first and last and first.day and last.day):
             continue
-        first, last = (
-            Day(a.year or b.year, a.month or b.month, a.day)
-            for a, b in [(first, last), (last, first)]
-        )
+        # Each end takes from the other what it leaves out.
+        first = Day(first.year or last.year, first.month or last.month, first.day)
+        last = Day(last.year or first.year, last.month or first.month, last.day)
         try:
             start = datetime(first.year or 2000, first.month, first.day)
             stop = datetime(last.year or 2000, last.month, last.day)

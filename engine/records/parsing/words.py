@@ -88,7 +88,7 @@ _NOT_ALIVE = {"not", "non", "no", "other", "aestuarii", "molt", "moult", "shell"
 
 @lru_cache(4096)
 def words(text: str) -> tuple[str, ...]:
-    """TrapID, trap.id and TRAPID are all trap and id."""
+    """The words of a heading or label: TrapID, trap.id and TRAPID are all trap and id."""
     plain = re.sub(
         "[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text[:200].replace("#", " no "))
     )

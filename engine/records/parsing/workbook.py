@@ -32,10 +32,15 @@ _ERROR = re.compile(
 )
 _FIRST_DAYS = {1900: datetime(1899, 12, 31), 1904: datetime(1904, 1, 1)}  # of Excel's two calendars
 
+_OF_A_COUNT = {"count", "catch", "total", "unmeasured", "crab", "green", "number"}
+_OF_NO_COUNT = {"trap", "traps", "set", "string", "station", "species", "date", "soak", "days"}
+_OF_NO_COUNT |= {"site"}
+
+
 Cell = tuple[int, int]  # row and column, from 0
 
 
-class _Survey(NamedTuple):
+class _SheetScan(NamedTuple):
     """What the workbook reader does not tell of a sheet."""
 
     hidden: dict[Cell, str]  # errors and unsaved formulas, which it gives as blanks
@@ -48,11 +53,14 @@ def is_workbook(content: bytes) -> bool:
 
 
 def sheet_text(content: bytes, name: str, choose: Callable[[list[str]], str]) -> str:
-    """`choose` picks among the sheets that hold a table. Formulas give their saved values."""
+    """One sheet as CSV text, which `choose` picks among those that hold a table.
+
+    Formulas give their saved values.
+    """
     import python_calamine
 
     try:
-        surveys = _survey(content, name) if content.startswith(_ZIP) else _xls(content)
+        scans = _scan(content, name) if content.startswith(_ZIP) else _xls(content)
         book = python_calamine.load_workbook(io.BytesIO(content))
         sheets = {
             about.name: book.get_sheet_by_name(about.name)
@@ -66,7 +74,7 @@ def sheet_text(content: bytes, name: str, choose: Callable[[list[str]], str]) ->
         rows: list[list[str]] = []
         for title, (at, _) in zip(tables, headers, strict=True):
             if chosen in (title, ALL_SHEETS):
-                more = _rows(sheets[title], surveys.get(title, _Survey({}, [])))
+                more = _rows(sheets[title], scans.get(title, _SheetScan({}, [])))
                 rows += [[] for _ in range(at + 1)] + more[at + 1 :] if rows else more
     except InputError:
         raise
@@ -79,7 +87,8 @@ def sheet_text(content: bytes, name: str, choose: Callable[[list[str]], str]) ->
     check_size(
         name, sum(len(cell) for row in rows for cell in row) / 1e6, _MAX_OTHER_MB, "MB of text"
     )
-    csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
     return text.getvalue()
 
 
@@ -91,10 +100,10 @@ def _header(sheet: Any) -> tuple[int, list[str]]:
     return 0, [sheet.name]
 
 
-def _rows(sheet: Any, survey: _Survey) -> list[list[str]]:
+def _rows(sheet: Any, scan: _SheetScan) -> list[list[str]]:
     rows = [list(map(_text, row)) for row in sheet.to_python(skip_empty_area=False)]
-    _fill_down(rows, sheet.merged_cell_ranges or survey.merged)
-    for (row, column), text in survey.hidden.items():
+    _fill_down(rows, sheet.merged_cell_ranges or scan.merged)
+    for (row, column), text in scan.hidden.items():
         rows += [[] for _ in range(row + 1 - len(rows))]
         rows[row] += [""] * (column + 1 - len(rows[row]))
         rows[row][column] = text
@@ -102,30 +111,15 @@ def _rows(sheet: Any, survey: _Survey) -> list[list[str]]:
 
 
 def _fill_down(rows: list[list[str]], merged: list[tuple[Cell, Cell]]) -> None:
-    """A merged cell speaks for each of its rows, unless it is a count, which must count once."""
+    """Repeat each merged cell in each of its rows, unless it is a count, which must count once."""
     counted: dict[int, bool] = {}
     for (top, column), (bottom, _) in merged:
         if top >= len(rows) or column >= len(rows[top]):
             continue
         if column not in counted:
             said = [set(meanings(row[column])) for row in rows[: min(top, 50)]]
-            counted[column] = any(
-                words & {"count", "catch", "total", "unmeasured", "crab", "green", "number"}
-                and not words
-                & {
-                    "trap",
-                    "traps",
-                    "set",
-                    "string",
-                    "station",
-                    "species",
-                    "date",
-                    "soak",
-                    "days",
-                    "site",
-                }
-                for words in said[-1:] + said[:1]
-            )
+            headings = said[-1:] + said[:1]
+            counted[column] = any(h & _OF_A_COUNT and not h & _OF_NO_COUNT for h in headings)
         if not counted[column]:
             for row in rows[top + 1 : bottom + 1]:
                 row[column] = rows[top][column]
@@ -142,25 +136,29 @@ def _text(cell: Any) -> str:
     return " ".join(cell.split()) if isinstance(cell, str) else str(cell)
 
 
-def _survey(content: bytes, name: str) -> dict[str, _Survey]:
-    """The reader holds a sheet's whole rectangle, so one far cell is refused before it starts."""
+def _scan(content: bytes, name: str) -> dict[str, _SheetScan]:
+    """Scan a zipped workbook's sheets, and refuse one that is too large before it is loaded.
+
+    The library holds a sheet's whole rectangle, so one far cell would be enough.
+    """
     archive = zipfile.ZipFile(io.BytesIO(content))
     # A zip reader stops at the sizes that the archive declares, so they can be trusted.
     sizes = {part.filename: part.file_size / 1e6 for part in archive.infolist()}
     check_size(name, sum(sizes.values()), MAX_UNPACKED_MB, "MB unpacked")
     others = sum(mb for part, mb in sizes.items() if "worksheets/" not in part)
     check_size(name, others, _MAX_OTHER_MB, "MB of unpacked text and styles")
-    surveys = {}
+    scans = {}
     cells = 0
     sheets = _ods(archive) if "content.xml" in sizes else _xlsx(archive, name)
-    for title, (rows, columns), survey in sheets:
+    for title, (rows, columns), scan in sheets:
         check_size(name, rows - 1, MAX_ROWS, "rows")
-        check_size(name, cells := cells + rows * columns, MAX_CELLS, "cells")
-        surveys[title] = survey
-    return surveys
+        cells += rows * columns
+        check_size(name, cells, MAX_CELLS, "cells")
+        scans[title] = scan
+    return scans
 
 
-def _xlsx(archive: zipfile.ZipFile, name: str) -> Iterator[tuple[str, Cell, _Survey]]:
+def _xlsx(archive: zipfile.ZipFile, name: str) -> Iterator[tuple[str, Cell, _SheetScan]]:
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     paths = {
         link.get("Id"): link.attrib["Target"].removeprefix("/").removeprefix("xl/")
@@ -185,13 +183,17 @@ def _xlsx(archive: zipfile.ZipFile, name: str) -> Iterator[tuple[str, Cell, _Sur
         ]
         found += _ERROR.findall(xml) if b't="e"' in xml else []
         hidden = {(int(row) - 1, _column(at)): text.decode() for at, row, text in found}
-        yield sheet.attrib["name"], (last_row, max(map(_column, letters)) + 1), _Survey(hidden, [])
+        yield (
+            sheet.attrib["name"],
+            (last_row, max(map(_column, letters)) + 1),
+            _SheetScan(hidden, []),
+        )
 
 
-def _xls(content: bytes) -> dict[str, _Survey]:
+def _xls(content: bytes) -> dict[str, _SheetScan]:
     import xlrd
 
-    surveys = {}
+    scans = {}
     for sheet in xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True):
         errors = {
             (row, column): xlrd.error_text_from_code[cell.value]
@@ -199,21 +201,21 @@ def _xls(content: bytes) -> dict[str, _Survey]:
             for column, cell in enumerate(cells)
             if cell.ctype == xlrd.XL_CELL_ERROR
         }
-        surveys[sheet.name] = _Survey(errors, [])
-    return surveys
+        scans[sheet.name] = _SheetScan(errors, [])
+    return scans
 
 
 def _column(letters: bytes) -> int:
     return sum((letter - ord("@")) * 26**place for place, letter in enumerate(letters[::-1])) - 1
 
 
-def _ods(archive: zipfile.ZipFile) -> Iterator[tuple[str, Cell, _Survey]]:
+def _ods(archive: zipfile.ZipFile) -> Iterator[tuple[str, Cell, _SheetScan]]:
     def number(element: ElementTree.Element, what: str) -> int:
         return int(element.get(f"{_ODS}number-{what}", 1))
 
     row = 0
     last = (0, 0)
-    survey = _Survey({}, [])
+    scan = _SheetScan({}, [])
     for _, element in ElementTree.iterparse(archive.open("content.xml")):
         if element.tag == f"{_ODS}table-row":
             column = 0
@@ -223,17 +225,17 @@ def _ods(archive: zipfile.ZipFile) -> Iterator[tuple[str, Cell, _Survey]]:
                 if len(cell) or any("value" in key for key in cell.attrib):
                     last = row + rows, max(last[1], end)
                     if "error" in cell.attrib.values():
-                        survey.hidden[row, column] = "".join(cell.itertext()) or "#VALUE!"
+                        scan.hidden[row, column] = "".join(cell.itertext()) or "#VALUE!"
                 elif cell.get(f"{_ODS}formula"):
-                    survey.hidden[row, column] = UNSAVED
+                    scan.hidden[row, column] = UNSAVED
                     last = row + rows, max(last[1], end)
                 if (spanned := number(cell, "rows-spanned")) > 1:
-                    survey.merged.append(((row, column), (row + spanned - 1, column)))
+                    scan.merged.append(((row, column), (row + spanned - 1, column)))
                 column = end
             row += rows
             element.clear()
         elif element.tag == f"{_ODS}table":
-            yield element.attrib[f"{_ODS}name"], last, survey
+            yield element.attrib[f"{_ODS}name"], last, scan
             row = 0
             last = (0, 0)
-            survey = _Survey({}, [])
+            scan = _SheetScan({}, [])

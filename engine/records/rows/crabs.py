@@ -33,7 +33,7 @@ def read_crabs(rows: Rows) -> pd.Series:
     """Set `count`, `extra`, `listed`, `widths` and `is_green`. Returns the widths, by line.
 
     `listed` is the crabs that a row shows without a count, and `widths` those with a usable width.
-    In a catch file, a row with no width is still a crab. For the books, `written` is the catch as
+    In a catch file, a row with no width is still a crab. To reconcile, `written` is the catch as
     the file gives it, and `uncounted_as` says why the crabs may differ from that.
     """
     width = _widths(rows)
@@ -64,7 +64,8 @@ def read_crabs(rows: Rows) -> pd.Series:
     if "count" in rows:
         _query_weighed(rows, green & ~(count > 0) & (written == 0))
         _query_blank_counts(rows, green & count.isna() & ~is_crab)
-        if taken := (lone := green & count.isna() & is_crab & (written == 0) & rows.usable).sum():
+        lone = green & count.isna() & is_crab & (written == 0) & rows.usable
+        if taken := lone.sum():
             rows.remark(lone, "it names a crab but gives no count, so it is taken as one crab")
             where = counted(taken, "row")
             rows.detail(f"A crab is named with no count in {where}. Each is taken as one crab.")
@@ -133,11 +134,13 @@ def _is_the_visits_count(rows: Rows) -> bool:
         f"“{found.column.heading}” is the same beside all the traps of a visit. Is it the catch of"
     )
     readings = {"visit": "the whole visit, to count once", "trap": "each trap"}
-    return rows.settings.weigh("count-is-per", stem, readings, "visit", found.evidence) == "visit"
+    return (
+        rows.settings.ambiguous("count-is-per", stem, readings, "visit", found.evidence) == "visit"
+    )
 
 
 def _is_the_traps_count(rows: Rows) -> bool:
-    """Beside a width, a count is of crabs of that width, or else the whole trap's, repeated."""
+    """Whether a count beside a width is the whole trap's, repeated, and not of that width."""
     by_set = rows.values.loc[rows.usable, ["count", "widths"]].groupby(rows.values["set"])
     total = by_set["count"].max()
     widths = by_set["widths"].sum()
@@ -148,11 +151,11 @@ def _is_the_traps_count(rows: Rows) -> bool:
         question = either(stem, list(readings.values()))
         return rows.settings.decide(key, question, list(readings), "width") == "trap"
     evidence = Evidence.FAVOURS if (widths > 1).any() else Evidence.DIVIDED
-    return rows.settings.weigh(key, stem, readings, "trap", evidence) == "trap"
+    return rows.settings.ambiguous(key, stem, readings, "trap", evidence) == "trap"
 
 
 def _query_weighed(rows: Rows, uncounted: pd.Series) -> None:
-    """A large catch may be weighed and not counted, and its count left at 0."""
+    """Query rows with a weight and a count of 0, since a large catch may only be weighed."""
     weight = grain.weight_of_the_catch(rows.layout)
     if not weight or not (weighed := uncounted & rows.usable & (weight.values > 0)).any():
         return
@@ -162,12 +165,12 @@ def _query_weighed(rows: Rows, uncounted: pd.Series) -> None:
     )
     readings = {"leave-out": "not counted, and so of no use", "zero": "empty of green crab"}
     evidence = Evidence.LEANS if weight.says_any("green") else Evidence.DIVIDED
-    if rows.settings.weigh("weighed", stem, readings, "leave-out", evidence) == "leave-out":
+    if rows.settings.ambiguous("weighed", stem, readings, "leave-out", evidence) == "leave-out":
         rows.leave_out(weighed, "its catch was weighed, and not counted")
 
 
 def _query_blank_counts(rows: Rows, blank: pd.Series) -> None:
-    """Where empty traps have a 0, a blank may be a trap that was never hauled."""
+    """Query blank counts. Where empty traps have a 0, a blank may be one never hauled."""
     column = rows.layout.roles["count"]
     is_zero = True
     if rows.settings.answer("blank-count") != "zero":
@@ -182,7 +185,7 @@ def _query_blank_counts(rows: Rows, blank: pd.Series) -> None:
         readings = {"zero": "empty", "leave-out": "never hauled"}
         is_telling = blank[rows.usable].mean() > TOLERANCE and "status" not in rows
         guess = "leave-out" if is_telling else "zero"
-        is_zero = rows.settings.weigh("blank-count", stem, readings, guess) == "zero"
+        is_zero = rows.settings.ambiguous("blank-count", stem, readings, guess) == "zero"
     if is_zero:
         rows.remark(blank, "a blank count is read as 0")
     else:
@@ -190,7 +193,7 @@ def _query_blank_counts(rows: Rows, blank: pd.Series) -> None:
 
 
 def _unmeasured(rows: Rows) -> pd.Series:
-    """A blank width is an empty trap if it is the trap's only row, and otherwise a crab."""
+    """Which blank widths are unmeasured crabs. One that is its trap's only row is an empty trap."""
     values = rows.values
     by_set = values.groupby([rows.usable, "set"])
     among = (
@@ -211,7 +214,7 @@ def _unmeasured(rows: Rows) -> pd.Series:
     )
     readings = {"yes": "an unmeasured crab", "no": "no crab"}
     evidence = Evidence.DIVIDED if is_unclear else Evidence.FAVOURS
-    if rows.settings.weigh("blank-is-crab", stem, readings, "yes", evidence) == "no":
+    if rows.settings.ambiguous("blank-is-crab", stem, readings, "yes", evidence) == "no":
         return among & False
     rows.remark(among, "it has no width, in a trap with other rows, so it is an unmeasured crab")
     return among
@@ -246,14 +249,19 @@ def _widths(rows: Rows) -> pd.Series:
     said |= {meaning for c in columns for meaning in c.says}
     likely = "cm" if width[width > 0].quantile(NEARLY_ALL, "lower") <= WIDTHS_MM[1] / 10 else "mm"
     is_doubtful = "cm" in said and width[width > 0].median() > WIDTHS_MM[1] / 10
-    guess = "mm" if is_doubtful else "cm" if "cm" in said else "mm" if "mm" in said else likely
+    if "cm" in said and not is_doubtful:
+        guess = "cm"
+    elif is_doubtful or "mm" in said:
+        guess = "mm"
+    else:
+        guess = likely
     choose = rows.settings.ask if is_doubtful else rows.settings.decide
     unit = choose("width-unit", "Are widths in mm or cm?", ["mm", "cm"], guess=guess)
     return (width * 10).round(6) if unit == "cm" else width
 
 
 def _count(rows: Rows) -> tuple[pd.Series, pd.Series]:
-    """As it is written, and in whole crabs."""
+    """Each row's count as it is written, and in whole crabs after any scaling."""
     count = rows.amounts("count")
     further = rows.layout.further
     for column in further["count"]:
@@ -267,7 +275,7 @@ def _count(rows: Rows) -> tuple[pd.Series, pd.Series]:
         is_like_rate = (
             partial.sum() >= MOST * (count > 0).sum() and count[partial].median() < _LIKE_A_RATE
         )
-        answer = rows.settings.weigh(
+        answer = rows.settings.ambiguous(
             "round-counts",
             f"Counts in {rows.name} such as {count[partial].iloc[0]:g} are not whole. Are they",
             {"yes": "crabs, scaled up from a subsample", "no": "rates or slips, to leave out"},
@@ -286,7 +294,7 @@ def _count(rows: Rows) -> tuple[pd.Series, pd.Series]:
 
 
 def _factor(text: str) -> float:
-    """4, 0.25, 25% or 1/4."""
+    """The factor in a cell such as 4, 0.25, 25% or 1/4."""
     top, _, bottom = re.sub(r" ?%$", "/100", text).partition("/")
     return to_number(top) / (to_number(bottom or "1") or np.nan)
 
@@ -305,16 +313,14 @@ def _is_green(rows: Rows, has_width: pd.Series) -> pd.Series:
         is_near = _is_nearly(fold(other), wanted) or rows.settings.answered(key)
         if fold(other) in wanted or not is_near:
             continue
-        if (
-            rows.settings.weigh(
-                key, f"Is the species “{other:.40}”", readings, "yes", Evidence.LEANS
-            )
-            == "yes"
-        ):
+        stem = f"Is the species “{other:.40}”"
+        if rows.settings.ambiguous(key, stem, readings, "yes", Evidence.LEANS) == "yes":
             wanted.add(fold(other))
     rows.remark(text.eq("") & has_width, "it has a width but no species, so no crab is counted")
     if others := [c for c in codes if fold(c) not in wanted]:
-        named = ", ".join(others[:_MAX_NAMED] + ["…"] * (len(others) > _MAX_NAMED))
+        named = ", ".join(others[:_MAX_NAMED])
+        if len(others) > _MAX_NAMED:
+            named += ", …"
         rows.note(
             f"The species is not green crab in {counted(text.isin(others).sum(), 'row')} "
             f"({named:.200}). Those traps still count as effort."
@@ -323,7 +329,7 @@ def _is_green(rows: Rows, has_width: pd.Series) -> pd.Series:
 
 
 def _green_crabs_code(codes: list[str], known: list[str], settings: Settings) -> str:
-    """Only a name is evidence. How many there are of a species says nothing of what it is."""
+    """The species code for green crab. Only a name is evidence, and never how many there are."""
     question = "Which species code is green crab?"
     choices = [*list(dict.fromkeys(known + codes))[:MAX_CHOICES], NONE]
     if is_green_crab(answer := settings.answer("species") or "") and not known:
@@ -337,13 +343,13 @@ def _green_crabs_code(codes: list[str], known: list[str], settings: Settings) ->
         "species",
         f"{question} Answer {NONE} if none were caught.",
         list(dict.fromkeys([*near, NONE, *unknown, *choices])),
-        unknown[0],  # so that any doubts about crabs are tried on some
+        unknown[0],  # so that any ambiguities about crabs are tried on some
         guess=near[0] if len(near) == 1 else None,
     )
 
 
 def _is_nearly(code: str, wanted: set[str]) -> bool:
-    """A slip of the keys, or a usual short form."""
+    """Whether a code is a slip of the keys for green crab's, or a usual short form."""
     names = wanted | {"greencrab", "carcinusmaenas", "europeangreencrab", "cmaenas"}
     return code in ("gc", "green") or any(
         sorted(code) == sorted(n) or SequenceMatcher(None, code, n).ratio() > SAME_SPELLING

@@ -52,9 +52,9 @@ def _fished(rows: Rows, status: str, kinds: int) -> bool:
     names_a_fault = bool(FAULTS & set(words(column.heading)))
     is_fault = bool(FAULTS & set(words(status)))
     is_fine = fold(status) in _FISHED
-    is_told = is_fault  # by the words, and not only by the catch
+    is_named = is_fault  # by the words, and not only by the catch
     if column.holds_flags and (column.says_any("status") or names_a_fault):  # "Lost?", "Fishing?"
-        is_told = is_fault or is_a_flag(status)
+        is_named = is_fault or is_a_flag(status)
         is_fault = is_fault or (status.casefold() in _NO) != names_a_fault
         is_fine = is_fine or not is_fault
     elif mark := grain.picks_out_zeros(column, rows.layout):
@@ -64,8 +64,10 @@ def _fished(rows: Rows, status: str, kinds: int) -> bool:
     if is_fine or (kinds == 1 and not (is_fault or column.holds_faults or names_a_fault)):
         return rows.settings.decide(key, f"{stem} effort?", ["yes", "no"], "yes") == "yes"
     readings = {"yes": "effort", "no": "not fished"}
-    evidence = Evidence.LEANS if is_told else Evidence.DIVIDED
-    return rows.settings.weigh(key, stem, readings, "no" if is_fault else "yes", evidence) == "yes"
+    evidence = Evidence.LEANS if is_named else Evidence.DIVIDED
+    return (
+        rows.settings.ambiguous(key, stem, readings, "no" if is_fault else "yes", evidence) == "yes"
+    )
 
 
 def read_effort(rows: Rows) -> None:
@@ -120,7 +122,7 @@ def read_effort(rows: Rows) -> None:
 
 
 def _traps_in_labels(rows: Rows) -> pd.Series:
-    """Where no column counts the traps, a type may, as in "Fukui x 6"."""
+    """The number of traps that each row's type gives, as in "Fukui x 6"; or NaN."""
 
     def number(label: str) -> float:
         match = re.fullmatch(r"(?i)\D+ [x×] ?(\d+)|(\d+) ?[x×] \D+|(\d+) \D+(?:s|traps)", label)
@@ -145,7 +147,7 @@ def _traps_in_labels(rows: Rows) -> pd.Series:
 
 
 def _assumed_soak(rows: Rows, lacking: pd.Series, typical: float) -> float:
-    """One day, unless the rows that give a soak suggest otherwise."""
+    """The soak for rows with none: one day, unless the other rows suggest otherwise."""
     if not (count := lacking.sum()):
         return 1
     said = f"There is no soak, or one date for set and pull, in {counted(count, 'row')}."
@@ -158,7 +160,7 @@ def _assumed_soak(rows: Rows, lacking: pd.Series, typical: float) -> float:
             f"{said} Line {first_line(blank if blank.any() else lacking)} is one. Do they count as"
         )
         readings = {"one-day": "one day", "usual": usual, "leave-out": "no effort"}
-        answer = rows.settings.weigh("blank-soak", stem, readings, "usual", Evidence.LEANS)
+        answer = rows.settings.ambiguous("blank-soak", stem, readings, "usual", Evidence.LEANS)
         if answer == "leave-out":
             rows.leave_out(lacking, "it gives no soak", removed=True)
             return 0
@@ -170,7 +172,7 @@ def _assumed_soak(rows: Rows, lacking: pd.Series, typical: float) -> float:
 
 
 def _soak_days(rows: Rows) -> pd.Series:
-    """From the soak and from the two dates, which are checked against each other."""
+    """Each row's soak, from its own column and from the two dates, which check each other."""
     start = rows.values["moment"]
     end = rows.values["pulled"]
     timed = (start != start.dt.normalize()) & (end != end.dt.normalize())
@@ -194,7 +196,7 @@ def _soak_days(rows: Rows) -> pd.Series:
         rows.leave_out(slipped & ~is_pulls, "its year contradicts its pull date and its soak")
     if count := (differs & rows.usable).sum():
         is_usual = count > max(2, MOST * (between + soak).count())
-        answer = rows.settings.weigh(
+        answer = rows.settings.ambiguous(
             "soak-from",
             f"The soak and the dates disagree in {count:,} of the rows of {rows.name}. Is it",
             {"soak": "the soak that is right", "dates": "the dates"},
@@ -228,7 +230,7 @@ def _soak_unit(rows: Rows, soak: pd.Series, between: pd.Series) -> str:
         is_unclear = guess == "minutes" or _SURELY_DAYS < typical <= _MAX_DAYS
         evidence = Evidence.DIVIDED if is_unclear else Evidence.FAVOURS
         stem = f"Is the soak, “{rows.layout.roles['soak'].heading}”, in"
-        unit = rows.settings.weigh("soak-unit", stem, readings, guess, evidence, units)
+        unit = rows.settings.ambiguous("soak-unit", stem, readings, guess, evidence, units)
     if len(in_cells) > 1:  # each cell that names a unit keeps it
         for other, mark in marks.items():
             own = rows.text("soak").str.casefold().str.contains(mark)

@@ -33,10 +33,10 @@ class Detail(str):
 
 
 class Rows:
-    """`values` has a row for each line.
+    """One file's rows, as the steps of the reader fill in `values`, which has a row for each line.
 
-    `problem` says why a line is left out, if it is, and `removed` whether its crabs left the site
-    all the same. `remark` says how a line that is kept was not taken at its word.
+    Its column `problem` says why a line is left out, if it is, and `removed` whether its crabs left
+    the site all the same. `remark` says how a line that is kept was not taken at its word.
     """
 
     def __init__(self, sheet: Sheet, layout: Layout, settings: Settings) -> None:
@@ -88,7 +88,10 @@ class Rows:
         *,
         removed: bool = False,
     ) -> None:
-        """Rows keep their first reason. Their crabs were `removed` only if every reason says so."""
+        """Leave rows out, each under its first reason.
+
+        Their crabs count as `removed` from the site only if every reason says so.
+        """
         self._mark("problem", where, reason, cells)
         if not removed:
             self.values["removed"] &= ~where
@@ -130,7 +133,7 @@ class Rows:
     def amounts(
         self, role: str, text: pd.Series | None = None, most: float = MAX_IN_A_ROW
     ) -> pd.Series:
-        """The same, where 1,200 may be twelve hundred, and none can be negative."""
+        """A role's numbers, where 1,200 may be twelve hundred, and none can be negative."""
         text = self.text(role) if text is None else text
         distinct = text.unique()
         grouped = {match[1]: t for t in distinct if (match := _GROUPED.fullmatch(t))}
@@ -141,7 +144,8 @@ class Rows:
         ]
 
         def convert(cell: str) -> float:
-            match = _GROUPED.fullmatch(cell := re.sub(r"(?i) (traps?|pots?)$", "", cell))
+            cell = re.sub(r"(?i) (traps?|pots?)$", "", cell)
+            match = _GROUPED.fullmatch(cell)
             return to_number(cell.replace(match[1], "") if match and match[1] in marks else cell)
 
         numbers = self.numbers(role, convert, text)
@@ -163,7 +167,7 @@ class Rows:
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
-        """Those in any number that can be read only one way."""
+        """The decimal marks in any number that can be read only one way."""
         roles = "count", "unmeasured", "trap_days", "soak", "width", "notch_width"
         cells = (cell for role in roles for cell in self.text(role).unique())
         return {
@@ -173,7 +177,7 @@ class Rows:
         }
 
     def _repeat_from_above(self) -> None:
-        """People write a trap's details once, and leave them blank beside its other crabs."""
+        """Fill in a trap's details where they are written only beside its first crab."""
         dated = [role for role in ("date", "pull_date", "month") if role in self]
         has_more = (
             self.text("width").ne("")
@@ -183,7 +187,7 @@ class Rows:
         if not dated or not (undated := self.text(dated[0]).eq("") & has_more).any():
             return
         is_usual = undated.sum() >= max(2, RARE * len(undated))
-        answer = self.settings.weigh(
+        answer = self.settings.ambiguous(
             "blanks-repeat",
             f"{undated.sum():,} of the rows of {self.name} have no date, such as line "
             f"{first_line(undated)}. Do their blank cells",
@@ -204,4 +208,4 @@ def first_line(where: pd.Series) -> int:
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * int(number != 1)}"
+    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"

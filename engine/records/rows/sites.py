@@ -90,7 +90,7 @@ def _bracketed(name: str) -> str:
 
 
 def telling_marks(name: str) -> list[str]:
-    """What tells neighbours apart, however alike their names."""
+    """The parts of a name that tell neighbours apart, however alike their names are."""
     return re.findall(r"\d+|\b\w{1,2}\b|north|south|east|west", name)
 
 
@@ -134,7 +134,7 @@ def choose_site(files: list[Rows]) -> None:
         question += (
             f" “{column.heading}” names {used['site'].nunique():,}; “{ALL_SITES}” pools them."
         )
-        if "column:site" in settings.doubts and not column.says_any("site location"):
+        if "column:site" in settings.ambiguities and not column.says_any("site location"):
             question += " Pool them, too, if they are not sites."
         site = settings.ask("site", question, [*choices, ALL_SITES], ALL_SITES)
     for rows in named:
@@ -145,7 +145,7 @@ def choose_site(files: list[Rows]) -> None:
 
 
 def warn_of_far_rows(log: Rows) -> None:
-    """Rows that are read as one site may be of several, with no column to say so."""
+    """Warn if the rows that are read as one site lie far enough apart to be of several."""
     if "latitude" not in log or "longitude" not in log:
         return
     by_site = _degrees(log).loc[log.usable, _POSITION].groupby(log.values["site"])
@@ -186,11 +186,11 @@ def _degrees(rows: Rows) -> pd.DataFrame:
 
     if answer:  # which must be heard in every trial
         return work_out()
-    return rows.layout.remember(("degrees", *columns), work_out)
+    return rows.layout.memoise(("degrees", *columns), work_out)
 
 
 def positions(files: list[Rows]) -> pd.DataFrame:
-    """By the key of a site: its rows' median position in degrees, any region, and its name."""
+    """A row for each site's key: its median position in degrees, any region, and its name."""
     found = [_degrees(rows)[_POSITION].groupby(rows.values["site"]).median() for rows in files]
     placed = found[0].combine_first(found[-1])
     log = files[0]

@@ -23,7 +23,9 @@ def read_dates(rows: Rows, day_first: bool) -> None:
     has_parts = (
         "date" not in rows and "month" in rows and ("day" in rows or "pull_date" not in rows)
     )
-    role = "month" if has_parts else "date" if "date" in rows else "pull_date"
+    role = "date" if "date" in rows else "pull_date"
+    if has_parts:
+        role = "month"
     year = each(rows.text("year"), _year, int)
     if rows.layout.is_yearly:
         text = rows.text("year")
@@ -79,7 +81,7 @@ def read_dates(rows: Rows, day_first: bool) -> None:
 
 
 def _parts(rows: Rows, role: str, text: pd.Series, day_first: bool) -> pd.DataFrame:
-    """Cells that are as written are parsed once, for all the trials."""
+    """The parts of these dates. Cells that are as written are parsed once, for all the trials."""
     column = rows.layout.roles.get(role)
     if column and text is column.text:
         return column.date_parts(day_first).copy()
@@ -87,7 +89,7 @@ def _parts(rows: Rows, role: str, text: pd.Series, day_first: bool) -> pd.DataFr
 
 
 def query_lone_years(rows: Rows) -> None:
-    """A few rows in a year far from the rest are more likely a slip than a season."""
+    """Query a few rows in a year far from the rest, which are more likely a slip."""
     year = rows.values["date"].dt.year
     counts = year[rows.usable].value_counts().sort_index(ascending=False)
     for lone, count in counts.items():
@@ -100,12 +102,12 @@ def query_lone_years(rows: Rows) -> None:
                 f"{count:,} of the rows of {rows.name} are dated {lone:.0f} (line {line}), far "
                 "from the other years. Is that year"
             )
-            if rows.settings.weigh(key, stem, {"yes": "right", "no": "a slip"}, "no") == "no":
+            if rows.settings.ambiguous(key, stem, {"yes": "right", "no": "a slip"}, "no") == "no":
                 rows.leave_out(year == lone, f"its year, {lone:.0f}, is far from the others")
 
 
 def _from_the_year(rows: Rows, year: pd.Series) -> pd.DataFrame:
-    """A season's totals are spread evenly over the months that the user gives."""
+    """Dates for rows that give only a year, whose totals are spread over the user's months."""
     answer = rows.settings.answer("months") or _USUAL_MONTHS
     ends = [dates.month_number(end.strip()) - FIRST_MONTH for end in re.split("[-–]| to ", answer)]
     if len(ends) > 2 or not 0 <= ends[0] <= ends[-1] < len(MONTHS):
@@ -126,13 +128,10 @@ def _from_the_year(rows: Rows, year: pd.Series) -> pd.DataFrame:
 
 def _from_columns(rows: Rows, year: pd.Series) -> pd.DataFrame:
     def day_number(text: str) -> int:
-        return (
-            0
-            if not text
-            else int(text[:2].strip("."))
-            if text.removesuffix(".0").isdecimal() and len(text.removesuffix(".0")) < 3
-            else -1
-        )
+        if not text:
+            return 0
+        digits = text.removesuffix(".0")
+        return int(digits) if digits.isdecimal() and len(digits) < 3 else -1
 
     day = each(rows.text("day"), day_number, int)
     month = each(rows.text("month"), dates.month_number, int)

@@ -13,7 +13,7 @@ from scipy import special
 
 from engine.records.parsing.cells import Column
 from engine.records.parsing.words import meanings, words
-from engine.records.schema.layout import Layout, remembered
+from engine.records.schema.layout import Layout, memoised
 from engine.records.settings import Evidence
 from engine.records.thresholds import (
     ALL_BUT_SLIPS,
@@ -59,12 +59,12 @@ def tells_apart(column: Column, groups: pd.Series) -> bool:
     return bool(later.any()) and again[later].mean() <= RARE
 
 
-def is_fixed_by_the_site(column: Column, file: Layout) -> bool:
+def is_fixed_by_the_site(column: Column, layout: Layout) -> bool:
     """Whether it differs between sites, and never between one site's visits: a code, or an area."""
-    site = file.roles.get("site")
+    site = layout.roles.get("site")
     if not site or site is column or 0 in column.numbers or len(column.counts) < MIN_REPEATS:
         return False
-    once = ~file.visits("site").duplicated()
+    once = ~layout.visits("site").duplicated()
     by_site = column.cells[once].groupby(site.cells, observed=True).agg(["size", "nunique"])
     revisited = by_site[by_site["size"] > 1]
     if len(revisited) < MIN_REPEATS or (revisited["nunique"] != 1).any():
@@ -72,11 +72,11 @@ def is_fixed_by_the_site(column: Column, file: Layout) -> bool:
     return bool((column.cells.groupby(site.cells).nunique() <= 1).all())
 
 
-@remembered
-def has_a_row_for_each_species(file: Layout) -> bool:
+@memoised
+def has_a_row_for_each_species(layout: Layout) -> bool:
     """Whether a set's rows are already told apart, each being one species' count."""
-    is_counted = file.has("species") and file.has("count")
-    return is_counted and tells_apart(file.roles["species"], file.sets)
+    is_counted = layout.has("species") and layout.has("count")
+    return is_counted and tells_apart(layout.roles["species"], layout.sets)
 
 
 def names_a_class(column: Column) -> bool:
@@ -89,31 +89,31 @@ def names_a_class(column: Column) -> bool:
     return 1 < len(column.counts) <= MAX_LABELS and bool(is_said or column.share(is_class) > MOST)
 
 
-@remembered
-def repeated_effort(file: Layout) -> Repeated | None:
+@memoised
+def repeated_effort(layout: Layout) -> Repeated | None:
     """The number of traps or trap-days, if it may be a visit's, written on each of its rows."""
-    effort = file.roles.get("traps") or file.roles.get("trap_days")
-    if not effort or file.is_catch:
+    effort = layout.roles.get("traps") or layout.roles.get("trap_days")
+    if not effort or layout.is_catch:
         return None
-    if file.has("trap_id"):
-        return _beside_named_traps(effort, file) if effort.values.median() > 1 else None
-    is_merged_anyway = file.is_per_crab and not file.has_catch
-    return None if is_merged_anyway else _beside_classes(effort, file)
+    if layout.has("trap_id"):
+        return _beside_named_traps(effort, layout) if effort.values.median() > 1 else None
+    is_merged_anyway = layout.is_per_crab and not layout.has_catch
+    return None if is_merged_anyway else _beside_classes(effort, layout)
 
 
-def _beside_named_traps(effort: Column, file: Layout) -> Repeated | None:
-    """It is the visit's if it counts the visit's traps, checks or nights."""
+def _beside_named_traps(effort: Column, layout: Layout) -> Repeated | None:
+    """Effort beside named traps is the visit's if it counts its traps, checks or nights."""
     groupings = [(), ("set_id",), ("trap_type",), ("set_id", "trap_type")]
-    for visits in (file.visits("site", *roles) for roles in groupings):
+    for visits in (layout.visits("site", *roles) for roles in groupings):
         if is_constant_within(effort, visits):
             break
     else:
         return None
-    traps = file.groups("trap_type", "trap_id", "set_id", dated=False)
+    traps = layout.groups("trap_type", "trap_id", "set_id", dated=False)
     listed = traps.groupby(visits).transform("nunique")
     rows = visits.map(visits.value_counts())
     amount = effort.values
-    nights = _nights(file)
+    nights = _nights(layout)
     if ((listed > 1) & (listed <= amount)).mean() <= MOST:
         return None
     is_exact = (amount == listed) | (amount == rows) | (amount == listed * nights)
@@ -127,21 +127,21 @@ def _beside_named_traps(effort: Column, file: Layout) -> Repeated | None:
         return Repeated(effort, visits, VISIT, Evidence.LEANS)
     if is_exact.mean() > SOME or amount.median() > LONGEST_USUAL_SOAK_DAYS:
         return Repeated(effort, visits, VISIT, Evidence.DIVIDED)
-    return Repeated(effort, visits, ROW, Evidence.FAVOURS) if file.has("traps") else None
+    return Repeated(effort, visits, ROW, Evidence.FAVOURS) if layout.has("traps") else None
 
 
-def _nights(file: Layout) -> pd.Series | float:
-    if {"date", "pull_date"} <= file.roles.keys():
-        return days_between(file.roles["date"], file.roles["pull_date"])
-    return file.roles["soak"].values if file.has("soak") else 1
+def _nights(layout: Layout) -> pd.Series | float:
+    if {"date", "pull_date"} <= layout.roles.keys():
+        return days_between(layout.roles["date"], layout.roles["pull_date"])
+    return layout.roles["soak"].values if layout.has("soak") else 1
 
 
-def _beside_classes(effort: Column, file: Layout) -> Repeated | None:
-    """It is the visit's if the visit's rows are classes of its catch, and not more of its traps."""
-    visits = file.sets
-    if file.has_catch or not is_constant_within(effort, visits):
+def _beside_classes(effort: Column, layout: Layout) -> Repeated | None:
+    """Effort on several rows is the visit's if those are classes of its catch, not more traps."""
+    visits = layout.sets
+    if layout.has_catch or not is_constant_within(effort, visits):
         return None
-    others = [*file.unused, *filter(None, [file.roles.get("sex")])]
+    others = [*layout.unused, *filter(None, [layout.roles.get("sex")])]
     keys = [c for c in others if c.filled > NEARLY_ALL and tells_apart(c, visits)]
     if any(map(names_a_class, keys)):
         return Repeated(effort, visits, VISIT, Evidence.FAVOURS)
@@ -151,30 +151,30 @@ def _beside_classes(effort: Column, file: Layout) -> Repeated | None:
     if _chance_of_agreeing(effort, visits) > UNLIKELY:
         return Repeated(effort, visits, ROW, Evidence.FAVOURS) if has_labels else None
     is_named = any(c.says_any("id number trap string station location") for c in keys)
-    is_placed = file.has("latitude") and tells_apart(file.roles["latitude"], visits)
+    is_placed = layout.has("latitude") and tells_apart(layout.roles["latitude"], visits)
     evidence = Evidence.FAVOURS if is_named or is_placed else Evidence.DIVIDED
     return Repeated(effort, visits, ROW, evidence)
 
 
 def _chance_of_agreeing(column: Column, groups: pd.Series) -> float:
-    """That each group's rows would agree, if each were drawn from the whole column."""
+    """The probability that each group's rows would agree, if drawn from the whole column."""
     shares = column.counts / column.counts.sum()
     return float((shares**2).sum() ** (groups.duplicated() & column.values.ne(0)).sum())
 
 
-@remembered
-def repeated_count(file: Layout) -> Repeated | None:
+@memoised
+def repeated_count(layout: Layout) -> Repeated | None:
     """The number of crabs, if it may be a visit's, written beside each of its traps."""
-    count = file.roles.get("count")
-    if not count or file.is_per_crab or not file.has("trap_id"):
+    count = layout.roles.get("count")
+    if not count or layout.is_per_crab or not layout.has("trap_id"):
         return None
     if len(count.counts) < MIN_REPEATS:
         return None
-    visits = file.visits("site")
+    visits = layout.visits("site")
     is_telling = visits[(count.values > 1) & visits.duplicated()].nunique() >= MIN_REPEATS
     if is_telling and is_constant_within(count, visits):
-        is_luck = _chance_of_agreeing(count, visits) > UNLIKELY
-        return None if is_luck else Repeated(count, visits, VISIT, Evidence.DIVIDED)
+        may_be_chance = _chance_of_agreeing(count, visits) > UNLIKELY
+        return None if may_be_chance else Repeated(count, visits, VISIT, Evidence.DIVIDED)
     return None
 
 
@@ -191,29 +191,29 @@ def comes_just_after(first: Column, second: Column) -> bool:
     return is_a_soak and len(first.counts) >= MIN_REPEATS
 
 
-@remembered
-def date_of_checks(file: Layout) -> Column | None:
-    """Where a row is one check of a set: the dates, from set to pull, that tell its rows apart."""
-    if not {"date", "pull_date", "trap_id"} <= file.roles.keys():
+@memoised
+def date_of_checks(layout: Layout) -> Column | None:
+    """The column of dates that tells a set's rows apart, if each row is one check of it."""
+    if not {"date", "pull_date", "trap_id"} <= layout.roles.keys():
         return None
-    start = file.roles["date"]
-    end = file.roles["pull_date"]
-    for column in filter(lambda c: c.holds_dates, file.unused):
+    start = layout.roles["date"]
+    end = layout.roles["pull_date"]
+    for column in filter(lambda c: c.holds_dates, layout.unused):
         is_within = days_between(start, column).between(0, days_between(start, end))
-        varies = (column.cells.groupby(file.sets).nunique() > 1).any()
+        varies = (column.cells.groupby(layout.sets).nunique() > 1).any()
         if varies and is_within.mean() > NEARLY_ALL:
             return column
     return None
 
 
-def picks_out_zeros(flag: Column, file: Layout) -> str | None:
-    """The mark, in a column of two, that stands only beside zero catches, and not by luck.
+def picks_out_zeros(flag: Column, layout: Layout) -> str | None:
+    """The mark, in a column of two, that stands only beside zero catches, and not by chance.
 
     One that stands beside all of them only says that the trap was empty.
     """
-    count = file.roles.get("count")
+    count = layout.roles.get("count")
     marks = flag.text.unique()
-    if not count or len(marks) != len("yn") or is_fixed_by_the_site(flag, file):
+    if not count or len(marks) != len("yn") or is_fixed_by_the_site(flag, layout):
         return None
     is_zero = ~(count.values > 0)
     for mark in filter(None, marks):
@@ -234,14 +234,14 @@ def _chance_all_among(drawn: int, wanted: int, rows: int) -> float:
     return float(np.exp(falling[0] - falling[1]))
 
 
-@remembered
-def weight_of_the_catch(file: Layout) -> Column | None:
+@memoised
+def weight_of_the_catch(layout: Layout) -> Column | None:
     """An unused column that rises and falls with the count, but is above zero where that is not."""
-    count = file.roles.get("count")
+    count = layout.roles.get("count")
     if not count:
         return None
     has_crabs = count.values > 0
-    for column in file.unused:
+    for column in layout.unused:
         if column.says_any("animal other") or not column.holds_amounts:
             continue
         has_amount = column.values > 0

@@ -1,4 +1,8 @@
-"""Which of a file's columns has which role."""
+"""A file's layout: which column has which role, and which columns form families.
+
+A family is of headings that differ only by a number or a sex, and so are one thing. Those that
+differ by a gear make a line into several rows, which `wide` does.
+"""
 
 import re
 from collections import defaultdict
@@ -19,7 +23,7 @@ _NOT_WIDTHS = "trap traps count total days hours rate other animal notch"
 
 
 class Family(NamedTuple):
-    """Columns in the file's order. `holds_widths` if each cell is one crab's width."""
+    """Columns that are one thing, in order. If `holds_widths`, each cell is one crab's width."""
 
     members: list[Column]
     holds_widths: bool = False
@@ -78,7 +82,7 @@ def _are_widths(members: list[Column], columns: Sequence[Column]) -> bool:
 
 
 def _hold_widths(members: list[Column]) -> bool:
-    """Judged together, so that one odd cell in a sparse column does not count against it."""
+    """Whether they hold widths, judged together so that one odd cell cannot spoil a sparse one."""
     written = sum(column.counts.sum() for column in members)
     numbers = np.concatenate([column.values.dropna() for column in members])
     if len(numbers) <= MOST * written or not (numbers > 0).any():
@@ -88,7 +92,7 @@ def _hold_widths(members: list[Column]) -> bool:
 
 
 def _filled(run: list[Column]) -> np.ndarray:
-    """[row, place]. Some databases write 0 in an empty place."""
+    """Which cells hold a width, [row, place]. Some databases write 0 in an empty place."""
     return np.column_stack([column.text.ne("") & column.values.ne(0) for column in run])
 
 
@@ -116,27 +120,27 @@ class Layout:
     families: list[Family] = field(default_factory=list)
     roles: dict[str, Column] = field(default_factory=dict)
     further: dict[str, list[Column]] = field(default_factory=lambda: {k: [] for k in FURTHER})
-    memory: dict[Any, Any] = field(default_factory=dict)  # shared by every trial of one file
+    cache: dict[Any, Any] = field(default_factory=dict)  # shared by every trial of one file
 
     def without_roles(self) -> "Layout":
         return replace(self, roles={}, further={kind: [] for kind in FURTHER})
 
-    def remember(self, key: Any, work_out: Callable[[], T]) -> T:
-        if key not in self.memory:
-            self.memory[key] = work_out()
-        return self.memory[key]
+    def memoise(self, key: Any, work_out: Callable[[], T]) -> T:
+        if key not in self.cache:
+            self.cache[key] = work_out()
+        return self.cache[key]
 
     def family_of(self, column: Column) -> Family:
-        """A column with no relatives is a family of one."""
+        """A column's family, which may be of it alone."""
         return next((f for f in self.families if column in f.members), Family([column]))
 
     def has(self, roles: str) -> bool:
-        """Any of them."""
+        """Whether any of these roles, separated by spaces, is filled."""
         return not self.roles.keys().isdisjoint(roles.split())
 
     @property
     def unused(self) -> list[Column]:
-        """Those that hold anything. A family of widths can be nothing else, so it is not here."""
+        """The columns with cells and no role, but for families of widths."""
         used = {*self.roles.values(), *(c for found in self.further.values() for c in found)}
         used.update(c for family in self.families if family.holds_widths for c in family.members)
         return [column for column in self.columns if column not in used and len(column.counts)]
@@ -164,23 +168,24 @@ class Layout:
         return self.has("date pull_date month") or self.is_yearly
 
     def groups(self, *roles: str, dated: bool = True) -> pd.Series:
-        """Numbers the rows alike that are of one moment, and agree in these roles."""
-        keys = [self.roles[role] for role in (*WHEN * dated, *roles) if role in self.roles]
-        return self.remember(("groups", *keys), lambda: self._numbered([c.cells for c in keys]))
+        """A group number for each row, shared by rows of one moment that agree in these roles."""
+        wanted = (*WHEN, *roles) if dated else roles
+        keys = [self.roles[role] for role in wanted if role in self.roles]
+        return self.memoise(("groups", *keys), lambda: self._numbered([c.cells for c in keys]))
 
     def visits(self, *roles: str) -> pd.Series:
-        """The same, for the rows that were set on one day, at whatever time."""
+        """A group number for each row, shared by rows of one day that agree in these roles."""
         when = ["date"] if self.has("date") else WHEN
         days = [self.roles[role] for role in when if role in self.roles]
         keys = [self.roles[role] for role in roles if role in self.roles]
-        return self.remember(
+        return self.memoise(
             ("visits", *days, *keys),
             lambda: self._numbered([*(c.without_clock for c in days), *(c.cells for c in keys)]),
         )
 
     @property
     def sets(self) -> pd.Series:
-        """The same, for the rows that seem to be of one trap set."""
+        """A group number for each row, shared by the rows that seem to be of one trap set."""
         return self.groups("trap_type", *NAMES)
 
     def _numbered(self, keys: list[pd.Series]) -> pd.Series:
@@ -188,12 +193,14 @@ class Layout:
         return zeros.groupby(keys, observed=True).ngroup() if keys else zeros
 
 
-def remembered(judge: Callable[[Layout], T]) -> Callable[[Layout], T]:
-    """Judge each choice of a file's columns once, however many trials make that choice."""
+def memoised(judge: Callable[[Layout], T]) -> Callable[[Layout], T]:
+    """Cache a function of a layout by its choice of columns, which many trials make alike."""
 
     @wraps(judge)
-    def judged(file: Layout) -> T:
-        further = tuple(map(tuple, file.further.values()))
-        return file.remember((judge, frozenset(file.roles.items()), further), lambda: judge(file))
+    def judged(layout: Layout) -> T:
+        further = tuple(map(tuple, layout.further.values()))
+        return layout.memoise(
+            (judge, frozenset(layout.roles.items()), further), lambda: judge(layout)
+        )
 
     return judged

@@ -38,7 +38,8 @@ class Sheet(NamedTuple):
 
 
 def open_sheet(source: Source, settings: Settings, *, is_catch: bool, has_catch: bool) -> Sheet:
-    table = _table(source, settings, "catch-" * is_catch)
+    prefix = "catch-" if is_catch else ""
+    table = _table(source, settings, prefix)
     notes = []
 
     def first_guess() -> Layout:
@@ -48,7 +49,7 @@ def open_sheet(source: Source, settings: Settings, *, is_catch: bool, has_catch:
 
     layout = first_guess()
     _refuse_unsaved_formulas(table.name, layout)
-    chosen = {settings.answer(f"{'catch-' * is_catch}column:{role}") for role in ROLES}
+    chosen = {settings.answer(f"{prefix}column:{role}") for role in ROLES}
     typed = wide.columns_by_trap(layout)
     label = "Trap number" if typed else "Trap type"
     typed = typed or ({} if layout.has("trap_type") else wide.columns_by_type(layout))
@@ -91,7 +92,7 @@ def _table(source: Source, settings: Settings, prefix: str) -> text_tables.Table
 
 
 def _with_units(columns: list[Column]) -> list[Column]:
-    """A number may have its unit in the next column, as Darwin Core's sampleSizeValue does."""
+    """The columns, with any unit that has a column of its own, as in Darwin Core, joined on."""
     for at, (column, following) in enumerate(list(pairwise(columns))):
         units = {unit for text in following.counts.index[:9] for unit in meanings(text)}
         if column.says == {"amount"} and len(following.counts) == 1:
@@ -103,7 +104,7 @@ def _with_units(columns: list[Column]) -> list[Column]:
 
 
 def _refuse_a_list_of_crabs(name: str, file: Layout) -> None:
-    """Before any answer is heard, since none could give such a file effort."""
+    """Refuse a file with no effort before any question, since no answer could give it any."""
     if not file.has_widths or file.has("trap_id set_id traps trap_days"):
         return
     if all(c.says_any(_NO_EFFORT) and not c.says_any("amount") for c in file.unused):

@@ -51,7 +51,7 @@ def columns_by_type(layout: Layout) -> Typed:
 
 
 def _in_one_spelling(typed: Typed) -> Typed:
-    """ "Fold count EGC" goes with "folding trap count", and is what "barrel EGC count" is."""
+    """The columns, with each type and heading in one spelling, as "fold" goes with "folding"."""
     kinds = sorted({kind for kind, _ in typed.values()}, key=len, reverse=True)
     headings: dict[frozenset[str], str] = {}
     spelt = {}
@@ -72,14 +72,14 @@ def _is_effort(heading: str) -> bool:
 
 
 def columns_by_trap(layout: Layout) -> Typed:
-    """The same for Trap 1, Trap 2 and so on, which hold each trap's catch."""
+    """Each column such as Trap 1 or Trap 2, which holds one trap's catch."""
     numbered = [c for c in layout.columns if c.says == {"trap"} and c.heading[-1].isdecimal()]
     are_counts = len(numbered) > 2 and all(c.holds_amounts or c.counts.empty for c in numbered)
     return {c: (c.heading, "crabs") for c in numbered if are_counts}
 
 
 def stacked(table: text_tables.Table, typed: Typed, label: str, file: Layout) -> text_tables.Table:
-    """A row for each trap type of each line. Columns that add up the types' are dropped."""
+    """The table in long form: a row for each type of each line, without columns of their sums."""
     kinds = list(dict.fromkeys(kind for kind, _ in typed.values()))
     families = {h: [c for c in typed if typed[c][1] == h] for _, h in typed.values()}
     shared = [

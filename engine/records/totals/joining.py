@@ -1,4 +1,7 @@
-"""Matching a catch file to the trap sets, by what the two files share."""
+"""Joining a catch file to the trap sets (record linkage), by the keys that the two files share.
+
+Where effort is by string and catch by trap, the catch file also shows which traps were set.
+"""
 
 from itertools import product
 
@@ -35,14 +38,14 @@ def shared_columns(log: Layout, catch: Layout) -> tuple[dict[str, Column], dict[
             [
                 c
                 for c in filter(None, [file.roles.get(role), *file.unused])
-                if ROLES[role].fit(c, file) or (role == "site" and any(first) and c.holds_names)
+                if ROLES[role].score(c, file) or (role == "site" and any(first) and c.holds_names)
             ]
             for file in (log, catch)
         ]
         shares = {
             (ours, theirs): sites.overlap(theirs, ours, role == "site")
             for ours, theirs in product(*rivals)
-            if ROLES[role].fit(ours, log) or ROLES[role].fit(theirs, catch)
+            if ROLES[role].score(ours, log) or ROLES[role].score(theirs, catch)
         }
         if role == "site" and log.has("site_name") and first[1]:
             shares[log.roles["site"], first[1]] = max(
@@ -85,7 +88,7 @@ def query_keys(log: Rows, catch: Rows) -> None:
 
 
 def keys_of(log: Rows, catch: Rows) -> list[str]:
-    """What the two files share, if that is enough to tell their sets apart."""
+    """The keys that the two files share, if those are enough to tell their sets apart."""
     keys = [name for name in NAMES if name in log and name in catch]
     if "trap_type" in catch and not lends_its_types(log, catch):
         keys.append("trap")
@@ -128,7 +131,8 @@ def join_catch(every_set: pd.DataFrame, log: Rows, catch: Rows) -> pd.DataFrame:
         )
 
     if "date" in keys and (stray := found.isna() & catch.usable).any():
-        found = found.fillna(during := _matches(catch, _days_between(sets), keys).where(stray))
+        during = _matches(catch, _days_between(sets), keys).where(stray)
+        found = found.fillna(during)
         catch.remark(during >= 0, "it is dated between its trap's set and its pull")
 
     if "date" in keys:
@@ -202,7 +206,7 @@ def _mismatch(
 
 
 def _days_to_try(sets: pd.DataFrame, log: Rows, catch: Rows, keys: list[str]) -> list[str]:
-    """A catch is dated by the day of the set, or of the pull."""
+    """The sets' dates that a catch may be dated by, the set or the pull, the likelier first."""
     if "date" not in keys:
         return ["date"]
     by_set = _matches(catch, sets.assign(date=sets["date"]), keys).count()
@@ -215,9 +219,8 @@ def _days_to_try(sets: pd.DataFrame, log: Rows, catch: Rows, keys: list[str]) ->
 
 def _days_between(sets: pd.DataFrame) -> pd.DataFrame:
     """A set for each day on which it could have been checked."""
-    days = (sets["pulled"] - sets["date"]).dt.days.clip(1, LONGEST_SOAK_DAYS + 1).fillna(1).astype(
-        int
-    ) - 1
+    nights = (sets["pulled"] - sets["date"]).dt.days.clip(1, LONGEST_SOAK_DAYS + 1).fillna(1)
+    days = nights.astype(int) - 1
     each_day = sets.loc[sets.index.repeat(days)]
     later = pd.to_timedelta(each_day.groupby(level=0).cumcount() + 1, "D")
     return each_day.assign(date=each_day["date"] + later)
@@ -287,7 +290,9 @@ def _number_of_traps(implied: pd.Series, listed: pd.Series, log: Rows, catch: Ro
     if is_whole and len(each) > 1:
         answer = log.settings.decide("traps-in-a-row", f"{stem}…?", readings, "listed")
     else:
-        answer = log.settings.weigh("traps-in-a-row", stem, readings, "listed", Evidence.DIVIDED)
+        answer = log.settings.ambiguous(
+            "traps-in-a-row", stem, readings, "listed", Evidence.DIVIDED
+        )
     if answer != "listed":
         return implied * (round(each.max()) if answer == "most" else 1)
     usual = round(each.median())

@@ -1,4 +1,4 @@
-"""The account of every line, trap-day and crab in a file, from the count as it is written."""
+"""The reconciliation of a file: every line, trap-day and crab, as used or under why it is not."""
 
 import pandas as pd
 
@@ -22,8 +22,8 @@ def by_line(rows: Rows) -> pd.DataFrame:
     )
 
 
-def books(rows: Rows) -> pd.DataFrame:
-    """The rows that are used, under the reason "", and those left out, under theirs.
+def reconciliation(rows: Rows) -> pd.DataFrame:
+    """The totals of the rows that are used, under the reason "", and of those left out, by reason.
 
     Entries with no rows follow: catch that is written but not counted, or if negative, the reverse.
     """

@@ -68,7 +68,7 @@ def number_sets(log: Rows) -> pd.DataFrame:
 
 
 def _soak_of_each_lift(values: pd.DataFrame, traps: pd.Series) -> pd.Series:
-    """A trap's rows that were pulled at about one time are one lift, whatever soak each gives."""
+    """Each row's soak, made the same for a trap's rows that were pulled at about one time."""
     on_a_day = values.groupby([traps, values["pulled"].dt.normalize()])
     span = on_a_day["pulled"].transform("max") - on_a_day["pulled"].transform("min")
     return values["soak_days"].mask(span <= _ONE_ROUND, on_a_day["soak_days"].transform("first"))
@@ -87,13 +87,13 @@ def _visits_sharing_effort(log: Rows) -> pd.Series | None:
         found = grain.Repeated(effort, visits, grain.VISIT, Evidence.FAVOURS)
     effort, visits, belongs_to, evidence = found
     role = "traps" if "traps" in log else "trap_days"
-    is_insisted = settings.answered(f"column:{role}") and ROLES[role].fit(effort, log.layout)
+    is_insisted = settings.answered(f"column:{role}") and ROLES[role].score(effort, log.layout)
     if is_insisted and "trap_id" in log and evidence != Evidence.FAVOURS:
         belongs_to = grain.ROW
         evidence = Evidence.FAVOURS  # as that answer has always meant
     stem = f"“{effort.heading}” is the same on all the rows of a visit. Is it the effort of"
     readings = {grain.VISIT: "the whole visit, to count once", grain.ROW: "each row, to add up"}
-    if settings.weigh("effort-is-per", stem, readings, belongs_to, evidence) == grain.ROW:
+    if settings.ambiguous("effort-is-per", stem, readings, belongs_to, evidence) == grain.ROW:
         return None
     return visits
 
@@ -116,7 +116,7 @@ def _numbered(values: pd.DataFrame, keys: list) -> pd.Series:
 
 
 def _soak_between_checks(log: Rows, traps: pd.Series, lifts: pd.Series) -> None:
-    """A trap set once and checked twice may have both soaks counted from the first day."""
+    """Shorten the soak of a trap's later check, if both are counted from the day it was set."""
     if lifts.max() == traps.max():
         return
     firsts = log.values["soak_days"][~lifts.duplicated() & log.usable].sort_values()
@@ -125,7 +125,7 @@ def _soak_between_checks(log: Rows, traps: pd.Series, lifts: pd.Series) -> None:
         return
     is_usual = len(earlier) > SOME * len(firsts)
     line = first_line(log.index.to_series().isin(earlier.index))
-    answer = log.settings.weigh(
+    answer = log.settings.ambiguous(
         "rechecks",
         f"Line {line} of {log.name} has the trap and date of another row, but a longer soak. Is it",
         {"yes": "a later check of the same set", "no": "a set of its own"},
@@ -152,7 +152,7 @@ def _are_repeats(log: Rows, again: pd.Series) -> bool:
         )
         readings = {"yes": "a trap set of its own", "no": "part of that row's set"}
         evidence = Evidence.DIVIDED if is_usual else Evidence.FAVOURS
-        if log.settings.weigh("repeats-are-sets", stem, readings, "no", evidence) == "yes":
+        if log.settings.ambiguous("repeats-are-sets", stem, readings, "no", evidence) == "yes":
             return False
     log.remark(again, "its trap and date are on an earlier line too, so the effort counts once")
     return True

@@ -33,11 +33,11 @@ class Tally:
 
     @cached_property
     def sets(self) -> pd.DataFrame:
-        """Those that a fit can use."""
+        """The sets that a fit can use."""
         return self.all_year[seasons.is_in_season(self.all_year["period"])]
 
     def records(self, site: str | None = None) -> TrapRecords:
-        """Of one site, or of all together."""
+        """The records of one site, or of all together."""
         sets = self.sets
         removals = self.removals
         if site is not None:
@@ -61,7 +61,7 @@ class Tally:
 
 
 def with_crabs(sets: pd.DataFrame, files: list[Rows]) -> pd.DataFrame:
-    """With a catch file, a count in the effort file is the trap's total, measured or not."""
+    """The sets with their `crabs`. If both files count them, the larger count stands."""
     totals = [
         rows.values["crabs"][rows.usable]
         .groupby(rows.values["set"])
@@ -101,7 +101,7 @@ def check_catch_against_effort(sets: pd.DataFrame, log: Rows) -> None:
 
 
 def leave_out_winter(sets: pd.DataFrame, files: list[Rows]) -> None:
-    """A row is of its set's half-month, whenever its trap was pulled."""
+    """Leave out the rows of sets outside the season, whenever their traps were pulled."""
     winter = sets.index[~seasons.is_in_season(sets["period"])]
     for rows in files:
         is_winter = rows.usable & rows.values["set"].isin(winter)
@@ -111,7 +111,7 @@ def leave_out_winter(sets: pd.DataFrame, files: list[Rows]) -> None:
 def tally(
     sets: pd.DataFrame, files: list[Rows], widths: pd.Series, own: OwnTraps, *, is_southern: bool
 ) -> Tally:
-    """`widths` are by the lines of the last file, which holds the crabs."""
+    """The tally of these sets. `widths` are by the lines of the last file, which has the crabs."""
     rows = files[-1]
     year = sets["date"].dt.year
     if year.max() - year.min() >= MAX_YEARS:
@@ -155,7 +155,7 @@ def _removals(rows: Rows, sized: pd.DataFrame) -> pd.DataFrame | None:
 
 
 def _on_the_calendar(found: pd.DataFrame, first_year: int, last_year: int) -> pd.DataFrame:
-    """The removals of a winter join its nearest period."""
+    """The removals by year, period and size. Those of a winter join its nearest period."""
     year = found["date"].dt.year
     is_after = (year == last_year + 1) & (found["period"] < 0)
     found = found.assign(

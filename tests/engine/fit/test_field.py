@@ -55,8 +55,8 @@ def everything():
     random = np.random.default_rng(0)
     elsewhere, here = (simulate_mark_recapture(truth, MARKED, j, 3000, random) for j in (9, 3))
     studies = Studies(None, elsewhere, replace(here, year=2022), AdultsEstimate(2024, 900, 4000))
-    told = np.column_stack([np.linspace(-1, 1, 6), np.linspace(0.7, 1, 6)])
-    studies = replace(studies, recruitment_prior=told, relative_area=2)
+    prior = np.column_stack([np.linspace(-1, 1, 6), np.linspace(0.7, 1, 6)])
+    studies = replace(studies, recruitment_prior=prior, relative_area=2)
     number = log["trap_id"].str[1:].astype(int)
     log.loc[(number % 10 == 0) & (log["trap_type"] != "hand"), "trap_type"] = "pot"
     log.loc[(number % 10 == 1) & (log["trap_type"] != "hand"), "trap_type"] = "cone"

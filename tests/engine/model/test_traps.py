@@ -49,7 +49,7 @@ def test_a_name_can_be_pooled_or_made_a_type_of_its_own():
     assert crabs_by_type(reading) == {"fukui": 1, "RUSSELL": 9, "shrimp": 5, "cone": 6}
     assert reading.records.own_traps == {"RUSSELL": "fukui", "cone": "minnow"}
     assert set(reading.catch_rates["trap"]) == {"fukui", "RUSSELL", "shrimp", "cone"}
-    assert "RUSSELL=like-fukui" in " ".join(read().books["reason"])
+    assert "RUSSELL=like-fukui" in " ".join(read().reconciliation["reason"])
 
 
 def test_a_type_of_its_own_never_takes_one_of_the_papers_names():
@@ -74,7 +74,7 @@ def test_a_new_seasons_log_is_read_with_the_fits_types():
     assert guesses == {"trap-type:1/2 in SHRIMP": '1/2" SHRIMP', "trap-type:Russel": "Russell"}
     reading = read_records(source, None, guesses | {"trap-type:RUSSELL": "like-fukui"}, fitted)
     assert crabs_by_type(reading) == {"Russell": 2, "Mix (own)": 1, "shrimp": 1, '1/2" SHRIMP': 1}
-    assert "like-" not in " ".join(reading.books["reason"])
+    assert "like-" not in " ".join(reading.reconciliation["reason"])
 
 
 def test_a_slip_in_a_name_is_never_passed_over(renamed, crabcast):

@@ -159,15 +159,15 @@ def test_a_sites_recruits_follow_its_neighbours_years_and_not_its_own_catch_twic
     log, truth = counts(sites=20, years=6, seed=7, visited=1)
     years, site = np.arange(2020, 2026), 9
 
-    def told(log):
+    def year_effects(log):
         return model.fit_rates(read(log).survey).shared_year_effects(site, years)
 
-    good, known = told(log)
+    good, known = year_effects(log)
     assert np.corrcoef(good, np.log(truth[:, site]))[0, 1] > 0.8
     assert ((known > 0.3) & (known < 1)).all()
     worst = log["date"].str.startswith(str(years[good.argmin()]))
     own, theirs = (
-        told(log.assign(crabs=log["crabs"].mask(worst & where, 10 * log["crabs"] + 10)))[0][
+        year_effects(log.assign(crabs=log["crabs"].mask(worst & where, 10 * log["crabs"] + 10)))[0][
             good.argmin()
         ]
         for where in (log["site"] == "Site 0009", log["site"] != "Site 0009")

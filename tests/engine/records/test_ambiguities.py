@@ -185,7 +185,7 @@ def test_the_books_start_from_the_count_as_written(crabcast):
     printed = crabcast(*words, "--verbose")[1]
     assert re.search(r"Not counted: it is of another species +17\nIn the file +6 +18 +24", printed)
     assert "17 of the 24 in its catch are not used" in " ".join(printed.split("\n\n")[:3])
-    assert read(FIELD / "subsampled.csv").books["crabs"].sum() == pytest.approx(761.9167)
+    assert read(FIELD / "subsampled.csv").reconciliation["crabs"].sum() == pytest.approx(761.9167)
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,7 @@ def test_a_known_log_reads_back_and_its_books_balance(layout, seed):
     assert reading.totals["trap_sets"] == len(used)
     assert reading.totals["unmeasured"] == (crabs.sum() if layout in ("counts", "pooled") else 0)
 
-    books, columns = reading.books, ["rows", "trap_days", "crabs"]
+    books, columns = reading.reconciliation, ["rows", "trap_days", "crabs"]
     last = tables[-1]
     as_written = last["count"].sum() if "count" in last else last["width"].count()
     assert books[columns].sum().tolist() == [sum(map(len, tables)), sets["soak"].sum(), as_written]

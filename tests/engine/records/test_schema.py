@@ -38,7 +38,9 @@ def guesses(*files, **answers):
 def test_field_files_that_need_no_question(name, expected):
     reading = read(*pair(name))
     assert totals(reading) == expected
-    assert reading.books.groupby("file", sort=False)["trap_days"].sum().iloc[0] == expected[1]
+    assert (
+        reading.reconciliation.groupby("file", sort=False)["trap_days"].sum().iloc[0] == expected[1]
+    )
 
 
 @pytest.mark.parametrize(
