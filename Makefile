@@ -29,6 +29,7 @@ benchmarks: $(VENV)/.test
 	$(BIN)/python -m benchmarks.seadrift
 	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.misreading
+	$(BIN)/python -m benchmarks.chart_back_ends
 	$(BIN)/python -m benchmarks.page_speed
 	$(BIN)/python -m benchmarks.opening_a_tab
 	$(BIN)/python -m benchmarks.workshop

@@ -5,7 +5,7 @@ from typing import Any
 
 
 def __getattr__(name: str) -> Any:
-    """`dashboard.plots` and `dashboard.reports` are public, and are imported when first used."""
+    """Import the public `dashboard.plots` or `dashboard.reports` when it is first used."""
     if name not in ("plots", "reports"):
         raise AttributeError(f"module 'dashboard' has no attribute {name!r}")
     return import_module(f"dashboard.{name}")

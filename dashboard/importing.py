@@ -7,8 +7,8 @@ from typing import Any
 
 
 @cache
-def import_for_good(name: str) -> Any:
-    """A module's objects last, so the garbage collector is spared them, now and later."""
+def import_and_freeze(name: str) -> Any:
+    """Import a module with the garbage collector off, and then spare it those objects for good."""
     gc.disable()
     try:
         return import_module(name)

@@ -52,18 +52,18 @@ def effort(forecast: Forecast, measure: str = "total", *, interval: str = "90") 
 
 
 def comparison(compared: Comparison) -> Any:
-    """From `engine.compare_plans`: each plan's sizes, and cost against outcome."""
+    """Each plan's sizes, and cost against outcome, from `engine.compare_plans`."""
     check_kind("compared", compared, Comparison)
     return to_holoviews(compare.charts(compared.rows, compared.plans))
 
 
 def impact(found: Impact) -> Any:
-    """From `engine.impact` of one site: the large crabs by year, and the last spring's sizes."""
+    """The large crabs by year, and the last spring's sizes, from `engine.impact` of one site."""
     return to_holoviews([about_impact.chart(check_kind("found", found, Impact))])
 
 
 def records(reading: Reading) -> Any:
-    """From `engine.read_records`: catch rates, effort and catch, and sizes through time."""
+    """Catch rates, effort and catch, and sizes through time, from `engine.read_records`."""
     check_kind("reading", reading, Reading)
     blocks = [*catch_rates(reading.catch_rates), *about_records.charts(reading)]
     return to_holoviews([block for block in blocks if isinstance(block, Chart)])

@@ -38,7 +38,7 @@ def first_site_is_chosen() -> bool:
 
 
 def first_site() -> Forecaster:
-    """The one that the page opens with."""
+    """The forecaster that the page opens with."""
     return _forecaster(os.environ.get(settings.POSTERIOR) or DEFAULT_POSTERIOR)
 
 
@@ -48,7 +48,7 @@ def public_sites() -> dict[str, Forecaster]:
 
 
 def open_sites() -> dict[str, Forecaster]:
-    """The same if they are loaded already, and otherwise only the first."""
+    """The server's forecasters if they are loaded already, and otherwise only the first."""
     first = first_site()
     is_loaded = all((name,) in _loaded for name in shipped_posteriors())
     return public_sites() if is_loaded else {first.posterior.name: first}

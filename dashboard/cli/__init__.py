@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from dashboard.cli import paths
-from dashboard.importing import import_for_good
+from dashboard.importing import import_and_freeze
 from engine.support.errors import InputError
 from engine.version import __version__
 
@@ -37,7 +37,7 @@ _PLAIN = {"−": "-", "–": "-", "×": "x", "±": "+/-", "“": '"', "”": '"'
 
 
 def _spelled(error: Any) -> tuple[str, int]:
-    """For a character that the output's encoding lacks, such as − or β in Windows' cp1252."""
+    """An error handler that spells out what the output's encoding lacks, such as − or β."""
     character = error.object[error.start]
     name = unicodedata.name(character, "")
     plain = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
@@ -58,7 +58,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = _parser([c for c in words[:1] if c in _COMMANDS] or _COMMANDS).parse_args(words)
     args.words = words
     log = logging.getLogger("crabcast")
-    log.addHandler(warnings := logging.StreamHandler())
+    warnings = logging.StreamHandler()
+    log.addHandler(warnings)
     warnings.setLevel(logging.WARNING)
     try:
         paths.check(args)
@@ -76,14 +77,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _parser(names: Sequence[str]) -> argparse.ArgumentParser:
-    """For only these commands, since each has imports of its own."""
+    """A parser for only these commands, since each has imports of its own."""
     parser = argparse.ArgumentParser(
         prog="crabcast", description="Forecast what trapping does to European green crab."
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name in names:
-        module = import_for_good(f"dashboard.cli.{name.replace('-', '_')}")
+        module = import_and_freeze(f"dashboard.cli.{name.replace('-', '_')}")
         # No abbreviations: a later flag could make one ambiguous, and break a script.
         command = commands.add_parser(
             name, help=module.__doc__, description=module.__doc__, allow_abbrev=False

@@ -49,7 +49,7 @@ def add_winter_form(parser: ArgumentParser) -> None:
 
 
 def add_inputs(parser: ArgumentParser) -> None:
-    """The flags of any command that fits."""
+    """Add the flags of any command that fits."""
     file: dict[str, Any] = {"type": Path, "metavar": "FILE"}
     records_options.add_arguments(parser)
     growth = parser.add_mutually_exclusive_group()

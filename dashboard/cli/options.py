@@ -96,7 +96,7 @@ def add_effort(parser: ArgumentParser, **many: Any) -> None:
 
 
 def add_scenario(parser: ArgumentParser, default_fit: str = DEFAULT_POSTERIOR) -> None:
-    """The posterior, one plan, and the assumptions."""
+    """Add the flags for the posterior, one plan, and the assumptions."""
     add_posterior(parser, default_fit)
     parser.add_argument(
         "--last-season",
@@ -152,7 +152,7 @@ def add_costs(parser: ArgumentParser) -> None:
 
 
 def add_plans(parser: ArgumentParser) -> None:
-    """A file of plans, and the flags that stand in for it or change it."""
+    """Add the argument for a file of plans, and the flags that stand in for it or change it."""
     parser.add_argument(
         "plans",
         nargs="?",
@@ -199,7 +199,7 @@ def changed(value: Any, args: Namespace, prefix: str = "") -> Any:
 
 
 def read_scenario(args: Namespace, posterior: Posterior, start: Scenario) -> Scenario:
-    """`start`, as `add_scenario`'s flags change it."""
+    """The scenario `start`, as `add_scenario`'s flags change it."""
     for trap, _ in args.trap:  # even with no effort, a slip in a name is pointed out
         find_trap(trap, posterior.traps)
     scenario = changed(as_last_season(posterior, start) if args.last_season else start, args)
@@ -207,7 +207,7 @@ def read_scenario(args: Namespace, posterior: Posterior, start: Scenario) -> Sce
 
 
 def read_costs(args: Namespace, posterior: Posterior, start: Costs) -> Costs:
-    """`start`, as `add_costs`'s flags change it."""
+    """The costs `start`, as `add_costs`'s flags change them."""
     for trap, _ in args.cost_trap:
         find_trap(trap, posterior.traps, "--cost-trap")
     for trap in start.traps:  # saved plans may hold the costs of another site's gear

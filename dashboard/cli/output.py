@@ -33,7 +33,7 @@ def print_blocks(blocks: Iterable[Block]) -> None:
 
 
 def print_aside(texts: Iterable[str]) -> None:
-    """On standard error, since standard output is for the result."""
+    """Print on standard error, since standard output is for the result."""
     for text in texts:
         print(text, file=sys.stderr)
 

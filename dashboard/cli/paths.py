@@ -47,7 +47,7 @@ def check(args: Namespace) -> None:
 
 
 def named_files(args: Namespace) -> set[Path]:
-    """Those that flags name, to read or to write, and the folders of the latter."""
+    """The files that flags name, to read or to write, and the folders of the latter."""
     written = {output.path for _, output in _named(args, Output)}
     return {path for _, path in _named(args, Path)} | written | {path.parent for path in written}
 
@@ -98,6 +98,7 @@ def _save_elsewhere(write: Callable[[Path], None], path: Path) -> str:
     name = f"{path.stem}-{time.strftime('%Y%m%d-%H%M%S')}.nc"
     for folder in path.parent.resolve, Path.home, tempfile.gettempdir:
         with suppress(InputError, OSError, RuntimeError):  # the last, if there is no home
-            write(other := Path(folder(), name))
+            other = Path(folder(), name)
+            write(other)
             return f"The fit is saved as {other} instead."
     return "Nor could the fit be saved in your home folder or the temporary one."

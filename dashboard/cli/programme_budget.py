@@ -210,13 +210,9 @@ def report(args: Namespace) -> None:
             getattr(args, name) for name in ("budget", *_WHOLE_PROGRAMME) if name != "threshold"
         ]
         shared = _shared(args, programme) if any(value is not None for value in given) else None
-        threshold = (
-            shared.problem.terms.threshold
-            if shared
-            else THRESHOLD
-            if args.threshold is None
-            else args.threshold
-        )
+        threshold = THRESHOLD if args.threshold is None else args.threshold
+        if shared:
+            threshold = shared.problem.terms.threshold
         args.out.write(reports.write(suffix, programme, shared, args.year, threshold, args.title))
     print(f"Wrote {args.out.path}")
 

@@ -207,7 +207,7 @@ def _read(args: Namespace, *, for_rates_only: bool) -> ProgrammeRecords:
 
 @contextmanager
 def _watching() -> Iterator[Progress]:
-    """A bar for each stage, but a line for each site."""
+    """A progress callback that draws a bar for each stage, but prints a line for each site."""
 
     def progress(bars: Progress, stage: str, done: int, total: int) -> None:
         if "site" in stage.lower():

@@ -90,12 +90,12 @@ def add_arguments(parser: ArgumentParser, *, required: bool = True, more: More =
 
 
 def read(args: Namespace, fitted: OwnTraps | None = None) -> Reading:
-    """`fitted` is as for the reader."""
+    """Read the records that the flags name. `fitted` is as for the reader."""
     return answered(args, partial(read_records, fitted=fitted))
 
 
 def answered(args: Namespace, read_with: Callable[..., Reading], more: More = ({}, {})) -> Reading:
-    """`read_with(traps, catch, answers)`. A person at a terminal is asked any questions there."""
+    """Call `read_with(traps, catch, answers)`, and put any questions to a person at a terminal."""
     flags = _flags(args, more)
     args.answered = dict(flags)  # with any that are typed, for `as_typed`
     answers = (read_answers(*Source.at(args.answers)) if args.answers else {}) | flags
@@ -146,7 +146,7 @@ def _flags(args: Namespace, more: More) -> dict[str, str]:
 
 
 def _ask(setting: Setting) -> str:
-    """By a choice's letter, since choices may themselves be numbers; or in its own words."""
+    """Ask a question. The answer is a choice's words, or its letter, since some are numbers."""
     lettered = dict(zip(ascii_lowercase, setting.choices, strict=False))
     print(f"\n{setting.question}", file=sys.stderr)
     for letter, choice in lettered.items():

@@ -31,7 +31,9 @@ def run(args: Namespace) -> None:
     if args.save:
         args.save.write(files.to_file(stock))
     points = harvest.reference_points(stock)
-    f = args.f if args.f is not None else points.F35 if points.F35 >= 0 else 0.0
+    f = args.f
+    if f is None:
+        f = points.F35 if points.F35 >= 0 else 0.0
     if args.format == "text":
         output.print_blocks(content.results(stock, f))
         return

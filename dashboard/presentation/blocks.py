@@ -76,7 +76,7 @@ Block = Words | Bullets | Table | Chart
 
 
 def one_caution(blocks: Sequence[Block], first: Sequence[str] = ()) -> list[Block]:
-    """For the page: all the warnings as one, where the first of them was, or else at the end."""
+    """The blocks with all their warnings as one, where the first was, or else at the end."""
     warnings = [b for b in blocks if isinstance(b, Words) and b.kind == "warning"]
     if not (texts := [*first, *(warning.text for warning in warnings)]):
         return list(blocks)

@@ -59,7 +59,7 @@ class Look(NamedTuple):
 
 
 def plan_looks(forecasts: Iterable["Forecast"]) -> Iterator[Look]:
-    """Plans of one trap type take shades of its colour, and differ in their points and lines."""
+    """A look for each plan: a shade of its trap type's colour, with its own points and line."""
     uses: Counter[str] = Counter()
     for colour in map(plan_colour, forecasts):
         use = uses[colour]

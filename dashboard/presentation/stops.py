@@ -16,12 +16,12 @@ _PAPERS_EFFORT = 560  # one of those in the paper's experiment
 
 
 def nearest_stop(trap_days: float) -> int:
-    """Its place among the stops."""
+    """The index of the stop nearest to an effort."""
     return min(range(len(STOPS)), key=lambda place: abs(STOPS[place] - trap_days))
 
 
 def slider_traps(posterior: Posterior) -> list[str]:
-    """A site's own types come first, and then the paper's, from the one that catches best."""
+    """The slider's trap types in order: a site's own, then the paper's from the best down."""
     order = [*posterior.own_traps, TRAPS[-1], *TRAPS[:-1]]
     return sorted(offered_traps(posterior), key=order.index)
 

@@ -15,7 +15,9 @@ def request_of(session_context: Any) -> Any:
 
 
 def accept_changes(document: Any) -> None:
-    """Until the browser says that it has finished loading, Panel throws changes away.
+    """Have Panel keep the changes that are made before the page has loaded.
+
+    Until the browser says that it has finished loading, Panel throws changes away.
 
     The sliders already work by then, so a lost result would leave the page stale.
     """
@@ -23,7 +25,9 @@ def accept_changes(document: Any) -> None:
 
 
 def send_every_change() -> None:
-    """Panel queues changes while a socket is busy, and lowers a flag once it has sent the queue.
+    """Have Panel send a change that would be left in its queue.
+
+    Panel queues changes while a socket is busy, and lowers a flag once it has sent the queue.
 
     A change that joins the queue just before then finds the flag down, and waits for the next
     change. If it was a job's result, the page says that it is still working.
@@ -47,7 +51,7 @@ def set_directly(component: Any, name: str, value: str) -> None:
 
 
 def send_promptly(widget: Any, milliseconds: int) -> None:
-    """Panel waits 50 ms to merge a widget's changes."""
+    """Stop Panel from waiting 50 ms to merge a widget's changes."""
     widget._debounce = milliseconds
 
 

@@ -100,7 +100,7 @@ class Jobs:
                 self._loop.call_soon_threadsafe(schedule)
 
     def at_once(self, change: Callable[[], None]) -> None:
-        """From the page itself, make a change whose parts reach the browser together."""
+        """Make a change, from the page itself, whose parts reach the browser together."""
         with set_curdoc(self._document), pn.io.hold(self._document):
             change()
 

@@ -11,7 +11,7 @@ import panel_material_ui as pmui
 from panel.util import edit_readonly
 from tornado.websocket import WebSocketClosedError
 
-from dashboard.importing import import_for_good
+from dashboard.importing import import_and_freeze
 from dashboard.presentation import resources
 from dashboard.presentation.colours import BRAND
 from dashboard.web import visitors
@@ -73,7 +73,7 @@ _TAB_BAR = {
 
 
 def _is_news(record: logging.LogRecord) -> bool:
-    """Panel logs an error if a visitor leaves while it is writing to them."""
+    """Whether a log record is worth keeping. Panel logs an error whenever a visitor leaves."""
     return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
 
 
@@ -132,7 +132,7 @@ def create_page() -> pn.viewable.Viewable:
         page.busy = False
     frame = Frame(page, tab_bar, sidebar, main, problem, jobs, browser)
     jobs.build(
-        lambda: import_for_good("dashboard.web.visit").Visit(frame, visitor),
+        lambda: import_and_freeze("dashboard.web.visit").Visit(frame, visitor),
         lambda visit: visit.show(),
     )
     return page

@@ -14,7 +14,7 @@ from engine.support.files import patiently
 
 
 def listed(store: FitStore) -> dict[str, Path | None]:
-    """Their files by name, the newest first. The simulated one is last, with none."""
+    """The files of a visitor's programmes by name, newest first; then the simulated one."""
     own = {f.name: f.path for f in store.fits()[::-1] if f.is_programme and f.state == "finished"}
     return own | {opened("", None).name: None}
 

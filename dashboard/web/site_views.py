@@ -18,7 +18,7 @@ _HOW_TO_KEEP_WITHIN = "tick “Keep within the records”, under “Change the t
 
 
 class Top(NamedTuple):
-    """What follows a slider: the sentence and the map."""
+    """The part of the view that follows a slider: the sentence and the map."""
 
     words: str
     legend: str = ""
@@ -33,7 +33,7 @@ class Top(NamedTuple):
 
 
 class Rest(NamedTuple):
-    """What follows once the slider rests."""
+    """The part of the view that follows once the slider rests."""
 
     listing: sites.Listing
     # The chosen site's words and its chart; and with an answer, a caution and what goes below.
@@ -41,7 +41,7 @@ class Rest(NamedTuple):
 
 
 def without_answer(programme: Programme, why: str) -> Top:
-    """The map then shows only where the sites are."""
+    """The top of the view when there is no answer: a map of only where the sites are."""
     ground = site_map.ground_of(programme)
     marks = site_map.plain_marks(ground, programme.survey.names) if ground else None
     return Top(fragment("working", why, None), marks=marks, has_answer=False)
@@ -103,7 +103,7 @@ def rest(
 
 
 def rest_without_answer(programme: Programme, threshold: float, site: int | None) -> Rest:
-    """A site can still be chosen, since its own terms may be what needs to change."""
+    """The rest of that view. A site can still be chosen, since its terms may need to change."""
     if site is None:
         return Rest(sites.names_only(programme), [[], []])
     _, chart = sites.one_site(programme, site, threshold)

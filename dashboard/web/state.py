@@ -33,7 +33,7 @@ _MAX_ADOPTED = 12
 
 
 class State(param.Parameterized):
-    """Views watch this and change it; it holds no widgets."""
+    """One visitor's choices, which views watch and change. It holds no widgets."""
 
     sites = param.Dict(doc="Forecasters by posterior name.")
     site = param.String()
@@ -48,9 +48,10 @@ class State(param.Parameterized):
     problem = param.String(doc="Why the last change was refused.")
 
     def __init__(self, secret: str | None = None, *, in_haste: bool = False) -> None:
-        """`secret` is the key to this visitor's own fits; without it they have none yet.
+        """The state of a new visit.
 
-        In haste, sites that would have to be read from disk are left for a later `set_sites`.
+        `secret` is the key to this visitor's own fits; without it they have none yet. In haste,
+        sites that would have to be read from disk are left for a later `set_sites`.
         """
         super().__init__(sites={})
         self.secret = secret or secrets.token_urlsafe(32)
@@ -115,14 +116,14 @@ class State(param.Parameterized):
     def _go_to(
         self, site: str, sites: dict[str, Forecaster], *, keeps_plan: bool, is_chosen: bool = True
     ) -> None:
-        """The fit and the plan change together, so that no view works on a mismatched pair."""
+        """Change the fit and the plan together, so that no view works on a mismatched pair."""
         changes = {"sites": sites, "site": site, "fit_is_chosen": is_chosen}
         if not keeps_plan:
             changes["scenario"] = opening_plan(sites[site].posterior, self.scenario)
         self.param.update(changes)
 
     def _keep_to_its_traps(self, *_: object) -> None:
-        """Effort in trap types that a newly chosen fit does not offer moves to its first type."""
+        """Move any effort in trap types that the chosen fit does not offer to its first type."""
         posterior = self.forecaster.posterior
         scenario = self.scenario
         before = self._offered
@@ -155,7 +156,7 @@ class State(param.Parameterized):
 
     @property
     def usable_plans(self) -> PlanSet:
-        """Without the pinned plans that set a trap type which this fit lacks."""
+        """The plans, without any pinned one that sets a trap type which this fit lacks."""
         usable = (plan for plan in self.pinned if not plan.lack_in(self.forecaster.posterior))
         return replace(self.plans, pinned=tuple(usable))
 

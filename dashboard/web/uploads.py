@@ -33,7 +33,7 @@ class Outcome(NamedTuple):
 
 
 def read(source: Source, parse: Callable[[str, bytes], T]) -> T:
-    """`parse` of one file's name and content."""
+    """Call `parse` on one file's name and content, in a process with limits."""
     return isolated(source.name, len(source.content), parse, *source)
 
 

@@ -21,7 +21,7 @@ _WITH_SIDEBAR = ("Forecast", "Compare", "Best plan")  # the others make no use o
 
 
 class Visit:
-    """It is made off the event loop, and then shown."""
+    """The content of one visitor's page. It is made off the event loop, and then shown."""
 
     def __init__(self, frame: Frame, visitor: Visitor) -> None:
         self._frame = frame

@@ -26,7 +26,7 @@ _claims: TTLCache[str, str] = TTLCache(10_000, 60)
 
 
 class Visitor:
-    """`is_known` is whether the key came in a cookie, and so may have fits already."""
+    """A visitor's key. `is_known` is whether it came in a cookie, and so may have fits already."""
 
     def __init__(self, request: Any) -> None:
         cookie = request.cookies.pop(COOKIE, None)
@@ -46,7 +46,7 @@ class Visitor:
 
 
 def current() -> Visitor | None:
-    """Whose page is being made. With None, the request will be made again: show nothing."""
+    """The visitor whose page is being made; or None if the request will be made again."""
     guard()
     context = pn.state.curdoc and pn.state.curdoc.session_context
     if not context:

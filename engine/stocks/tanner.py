@@ -22,8 +22,8 @@ STATES = ("Immature, new shell", "Immature, old shell", "Mature, new shell", "Ma
 def transition(stock: TannerStock) -> np.ndarray:
     """T: the chance that a molt takes the class in each column to the class in each row."""
     size = stock.size_mm
-    (small, large) = stock.pre_molt_mm
-    (after_small, after_large) = stock.post_molt_mm
+    small, large = stock.pre_molt_mm
+    after_small, after_large = stock.post_molt_mm
     mean = after_small * (size / small) ** (
         np.log(after_large / after_small) / np.log(large / small)
     )

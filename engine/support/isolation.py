@@ -63,7 +63,7 @@ def isolated(name: str, size: int, read: Callable[..., T], *arguments: Any) -> T
             pickle.load(process.stdout)  # it has imported what it needs
             reply = waiting.submit(pickle.load, process.stdout)
             began = time.monotonic()
-            (used, held) = _usage(process)
+            used, held = _usage(process)
             while not wait([reply], 0.03).done:
                 now = _usage(process)
                 if now[0] - used > seconds or time.monotonic() - began > 10 * seconds:

@@ -1,4 +1,4 @@
-"""A plot drawn by Bokeh, and updated in place through its data sources."""
+"""A plot drawn by Bokeh, and updated in place through its data sources, to follow a slider."""
 
 from functools import lru_cache
 from typing import Any
@@ -39,7 +39,10 @@ _COLUMNS = {
 
 
 class LivePlot:
-    """Any number of series share a few data sources, so a change of plan builds no new model."""
+    """A Bokeh figure that shows one plot after another.
+
+    Any number of series share a few data sources, so a change of plan builds no new model.
+    """
 
     def __init__(self, plot: Plot) -> None:
         self.sources = {
@@ -104,7 +107,7 @@ class LivePlot:
     def show(self, plot: Plot, *, with_tips: bool = True) -> None:
         """Draw `plot`, sending the browser only what changed. Tips are half of that."""
         fig = self.figure
-        (limits, drawn) = _drawn(plot)
+        limits, drawn = _drawn(plot)
         if limits != self._limits:
             self._limits = limits
             for ends, (start, end) in zip((fig.x_range, fig.y_range), limits, strict=True):
@@ -137,7 +140,7 @@ class PlainColumn(list[Any], Serializable):
 
 @lru_cache(300)  # visitors share the plots of common plans
 def _drawn(plot: Plot) -> tuple[Any, dict[str, dict[str, PlainColumn]]]:
-    """Its limits, and the data of each source."""
+    """A plot's limits, and the data of each source."""
     rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in _COLUMNS}
     for series in plot.series:
         _add_rows(rows, series, plot)
@@ -150,7 +153,7 @@ def _drawn(plot: Plot) -> tuple[Any, dict[str, dict[str, PlainColumn]]]:
 
 
 def _short(values: np.ndarray) -> np.ndarray:
-    """To seven figures of the largest, which is finer than any screen and quicker to send."""
+    """The values to seven figures of the largest: finer than any screen, and quicker to send."""
     most = np.nan_to_num(abs(values), posinf=0).max(initial=0) or 1
     return values.round(6 - int(np.log10(most)))
 
@@ -160,7 +163,7 @@ def _add_rows(rows: dict[str, list[tuple[Any, ...]]], series: Series, plot: Plot
     colour = series.colour
     columns = columns[:, np.isfinite(columns[0])]
     x = columns[0].tolist()
-    (y, low, high) = _short(columns[1:]).tolist()
+    y, low, high = _short(columns[1:]).tolist()
     spread = bool(x) and bool(np.isfinite(columns[2:]).all())
     if series.is_line:
         rows["lines"].append((x, y, colour, _DASHES[series.style], 2.5, series.label))

@@ -1,4 +1,4 @@
-"""A chart as HoloViews objects, for notebooks and for views that people explore."""
+"""A chart, or the map of sites, as HoloViews objects: for notebooks, and for views to explore."""
 
 from collections.abc import Iterator, Sequence
 from itertools import product
@@ -44,7 +44,7 @@ def overlay(plot: Plot) -> Any:
     """One panel. Its limits are soft, so that it makes room for whatever it is laid over."""
     if plot.map:
         return map_overlay(plot.map)
-    (x_ends, y_ends) = plot.limits()
+    x_ends, y_ends = plot.limits()
     layers = [*_heat_map(plot)]
     x = hv.Dimension(plot.x.label, soft_range=x_ends)
     y = hv.Dimension(plot.y.label, soft_range=y_ends)
@@ -101,7 +101,9 @@ def _heat_map(plot: Plot) -> Iterator[Any]:
 
 def _signed(change: float) -> str:
     size = wording.quantity(abs(change), "total")
-    return size if size == "0" else f"+{size}" if change > 0 else f"−{size}"
+    if size == "0":
+        return size
+    return f"+{size}" if change > 0 else f"−{size}"
 
 
 _TIP = '<span style="white-space: pre-line; font-size: 13px">@tip</span>'
@@ -111,7 +113,7 @@ _ZOOM_STEP = 0.4  # Bokeh cannot zoom out by a step of a half or more
 
 
 def map_overlay(found: SiteMap) -> Any:
-    """In its Bokeh figure, the renderer of the sites is named "sites"."""
+    """The map of sites, to pan, zoom and hover over. The sites' renderer is named "sites"."""
     ground = found.ground
     axes = ["x", "y"]
     layers = []
@@ -125,9 +127,8 @@ def map_overlay(found: SiteMap) -> Any:
 
     def finish(plot: Any, _: object) -> None:
         figure = plot.state
-        (sites := figure.renderers[-1]).update(
-            name="sites", nonselection_glyph=None, muted_glyph=None
-        )
+        sites = figure.renderers[-1]
+        sites.update(name="sites", nonselection_glyph=None, muted_glyph=None)
         glyph = {"fill_color": "fill", "line_color": "line", "marker": "shape", "size": "size"}
         sites.glyph.update(**glyph, line_width="line_width", hit_dilation=1.3, fill_alpha=0.9)
         sites.data_source.data = found.marks
@@ -181,7 +182,7 @@ def map_overlay(found: SiteMap) -> Any:
 
 
 def _name_sites(figure: Any, sites: models.ColumnDataSource) -> None:
-    """The browser places the names, and again whenever the view or the marks change."""
+    """Have the browser place the sites' names, and again whenever the view or the marks change."""
     columns = "text", "x", "y", "x0", "y0", "x1", "y1"
     names = models.ColumnDataSource({column: [] for column in columns}, name="sites' names")
     leaders = figure.segment("x0", "y0", "x1", "y1", source=names, color=INK, line_width=0.8)

@@ -41,7 +41,7 @@ class Series:
         return self.style in ("line", "dashed", "dotted")
 
     def columns(self) -> np.ndarray:
-        """x, y, low and high, at the points that have a value; NaN where there is no interval."""
+        """The x, y, low and high of the points with a value; NaN where there is no interval."""
         parts = (np.nan if part is None else part for part in (self.x, self.y, self.low, self.high))
         columns = np.array(np.broadcast_arrays(*map(np.atleast_1d, parts)), float)
         return columns[:, np.isfinite(columns[1])]
@@ -98,7 +98,7 @@ class Plot:
 
     @property
     def band_alpha(self) -> float:
-        """Bands are fainter where many overlap."""
+        """The bands' opacity, which is lower where many overlap."""
         return min(0.18, 0.55 / max(len(self.series), 1))
 
     def tags(self) -> list[tuple[float, float, str]]:

@@ -64,12 +64,13 @@ def export(chart: Chart, suffix: str, *, captioned: bool = True) -> bytes:
         warnings.filterwarnings("ignore", "Glyph .* missing")
         if suffix != "svg":  # whose text is drawn by the viewer, in any of its fonts
             chart = _legible(chart)
-        _figure(chart, captioned).savefig(file := io.BytesIO(), format=suffix, dpi=300)
+        file = io.BytesIO()
+        _figure(chart, captioned).savefig(file, format=suffix, dpi=300)
     return file.getvalue()
 
 
 def _legible(chart: Chart) -> Chart:
-    """A plan whose name no font here can draw goes by its letter."""
+    """The chart, with each plan whose name no font here can draw going by its letter."""
     from dashboard.presentation.fonts import can_draw
 
     def named(series: Series) -> Series:
@@ -119,14 +120,17 @@ def _figure(chart: Chart, captioned: bool) -> "Figure":
     per_row = max(1, min(5, 90 // max((len(s.label) + 7 for s in chart.legend), default=1)))
     legend = 0.2 * math.ceil(len(chart.legend) / per_row) + 0.1
     panel = 2.8 if chart.plots[0].is_sideways else 2.0
-    alone = 5.4 if chart.plots[0].map else 3.5 if captioned else 2.3
+    alone = 3.5 if captioned else 2.3
+    if chart.plots[0].map:
+        alone = 5.4
     height = (alone if len(chart.plots) == 1 else 0.4 + panel * rows) + legend + below + above
     fig = Figure(figsize=(_WIDTH_INCHES, height))
     fig.set_layout_engine(
         "constrained", rect=(0.01, below / height, 0.97, 1 - (below + above + legend) / height)
     )
     for index, plot in enumerate(chart.plots):
-        _draw(axes := fig.add_subplot(rows, chart.columns, index + 1), plot)
+        axes = fig.add_subplot(rows, chart.columns, index + 1)
+        _draw(axes, plot)
         if plot.is_sideways:  # the names of the rows need saying only once
             axes.set_ylabel("")
             axes.tick_params(labelleft=index % chart.columns == 0)

@@ -42,12 +42,12 @@ NO_TRAPPING = "No trapping"
 
 
 def reading(interval: str) -> str:
-    """How to read lines and bands."""
+    """The note on how to read lines and bands."""
     return f"Lines are medians; bands show {wording.INTERVAL_NAMES[interval]}."
 
 
 def hidden(scenario: Scenario) -> str:
-    """What follows the note of a chart of spring counts."""
+    """The sentence that follows the note of a chart of spring counts, if they may mislead."""
     return f" {wording.HIDDEN_IN_SPRING}" if scenario.has_rebound else ""
 
 
@@ -76,7 +76,10 @@ def main_chart(
 def through_the_season(
     forecast: Forecast, measure: str, scaled: bool, interval: str = "90"
 ) -> Estimate:
-    """If `scaled`, as a percentage of the same simulation's mean with no trapping."""
+    """A measure through the long-run season.
+
+    If `scaled`, as a percentage of the same simulation's mean with no trapping.
+    """
     level = forecast.no_trapping.by_period(measure).mean(axis=1, keepdims=True)
     draws = forecast.by_period(measure)
     return estimate(100 * ratio(draws, level) if scaled else draws, interval)

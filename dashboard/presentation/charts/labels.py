@@ -64,7 +64,7 @@ def place(
     frame: np.ndarray,
     taken: Sequence[np.ndarray] = (),
 ) -> list[Label]:
-    """Each label in turn takes the free place that hides or crosses fewest marks, or is left out.
+    """Place labels greedily, each where it hides or crosses fewest marks, or else not at all.
 
     `sizes` has the width and height of each named mark's label. `frame` and `taken` are boxes.
     """

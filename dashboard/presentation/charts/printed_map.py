@@ -32,7 +32,7 @@ _TEXT = {
 
 
 def draw(axes: Any, found: SiteMap) -> None:
-    """It settles the figure's layout, since the names' places depend on the map's size."""
+    """Draw the map. This settles the figure's layout, since names' places depend on its size."""
     _draw_ground(axes, found.ground)
     _draw_marks(axes, found.marks)
     if shows_rates(found.marks):
@@ -57,8 +57,8 @@ def _draw_ground(axes: Any, ground: Ground) -> None:
     middle = ground.box.mean(axis=0)
     half = np.ptp(ground.box, axis=0) / 2
     half = np.maximum(half, half[::-1] * [1.2, 1 / 1.2])
-    (left, bottom) = middle - half
-    (right, top) = middle + half
+    left, bottom = middle - half
+    right, top = middle + half
     axes.set(
         xlim=(left, right), ylim=(bottom, top), xticks=[], yticks=[], aspect=1, facecolor=WATER
     )
@@ -80,9 +80,9 @@ def _draw_marks(axes: Any, marks: Marks) -> None:
 
 
 def _draw_scale_bar(axes: Any) -> list[Any]:
-    """Returns the bar and its text."""
-    (left, right) = axes.get_xlim()
-    (bottom, top) = axes.get_ylim()
+    """Draw a scale bar, and return it and its text."""
+    left, right = axes.get_xlim()
+    bottom, top = axes.get_ylim()
     most = (right - left) / 4
     steps = np.array([1, 2, 5]) * 10 ** np.floor(np.log10(most))
     km = steps[steps <= most][-1]

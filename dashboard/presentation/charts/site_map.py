@@ -36,7 +36,7 @@ Marks = dict[str, list[Any]]
 
 @dataclass(frozen=True, eq=False)
 class Ground:
-    """What stays the same from year to year. Places are in km from the middle."""
+    """The base map, which is the same in every year. Places are in km from the middle."""
 
     outlines: list[tuple[bool, np.ndarray]]  # whether it is land, and its points
     places: np.ndarray  # [site, 2], with NaN where a site has no position
@@ -61,11 +61,12 @@ class SiteMap:
 
 @lru_cache(8)
 def ground_of(programme: Programme) -> Ground | None:
-    """None if no site has a position."""
+    """A programme's base map; or None if no site has a position."""
     degrees = programme.survey.degrees
     if not (is_placed := np.isfinite(degrees[:, 0])).any():
         return None
-    places = geography.flattened(degrees, centre := geography.middle(degrees[is_placed]))
+    centre = geography.middle(degrees[is_placed])
+    places = geography.flattened(degrees, centre)
     low = places[is_placed].min(axis=0)
     high = places[is_placed].max(axis=0)
     margin = np.maximum(0.12 * (high - low).max(), _MIN_KM - (high - low) / 2)
@@ -169,18 +170,18 @@ def move_marks(
 
 
 def plain_marks(ground: Ground, names: list[str]) -> Marks:
-    """Only where the sites are, for when there is no answer to show."""
+    """Marks of only where the sites are, for when there is no answer to show."""
     return _marks(ground, np.arange(len(names)), tip=names)
 
 
 def _usual_size(ground: Ground, is_shown: np.ndarray) -> float:
-    """In pixels. Marks are smaller where there are many."""
+    """The size of a mark in pixels, which is smaller where there are many."""
     count = np.count_nonzero(is_shown & np.isfinite(ground.places[:, 0]))
     return float(np.interp(count, [20, 300], [16, 8]))
 
 
 def _ranks(*keys: np.ndarray) -> np.ndarray:
-    """From 1 upward, by the last key first."""
+    """Ranks from 1 upward, by the last key first."""
     return np.lexsort(keys).argsort() + 1
 
 

@@ -122,7 +122,7 @@ def answer_blocks(answer: Answer, costs: Costs, others: Collection[Forecaster]) 
 
 
 def _by_the_other_fit(option: Option, fits: Collection[Forecaster]) -> Forecast | None:
-    """The search's own score where it has one, so that every figure for that fit agrees."""
+    """The plan's forecast by the other fit: the search's own if it has one, so that all agree."""
     if not (other := counterpart(option.forecast.posterior, fits)):
         return None
     scored = (forecast for forecast in option.by_fit if forecast.posterior is other.posterior)

@@ -48,7 +48,7 @@ def diagnostics(posterior: Posterior) -> list[Block]:
     own = {curves_of(posterior.own_traps)[t].stem: t for t in posterior.own_traps}
     for name in table.sort_values("rhat", ascending=False).index[:6]:
         counts = rank_counts(posterior, name)
-        (stem, _, rest) = name.partition("_")
+        stem, _, rest = name.partition("_")
         title = f"{own[stem]} {rest}" if stem in own else name
         ranks = 100 * (np.arange(counts.shape[1]) + 0.5) / counts.shape[1]
         series = [

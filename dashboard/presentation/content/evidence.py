@@ -80,7 +80,7 @@ def _deaths(posterior: Posterior) -> Block:
     title = "Deaths from trapping beside natural deaths"
     if (deaths := derived.deaths(posterior)) is None:
         return _lacking(title, f"the deaths in each season. {_FIT_ALONE}")
-    (trapped, natural) = deaths
+    trapped, natural = deaths
     large = SIZE_MM > 60
     shares = [
         np.median(trapped[..., s].sum(axis=(1, 2)) / (trapped + natural)[..., s].sum(axis=(1, 2)))

@@ -73,7 +73,7 @@ def by_other_fit(impact: Impact, fits: Iterable[Forecaster]) -> Impact | None:
 
 
 def seasons(springs: list[int]) -> str:
-    """from 2020 to 2023."""
+    """The seasons that were replayed, such as "from 2020 to 2023"."""
     return f"from {springs[0]} to {springs[-2]}" if springs[2:] else f"in {springs[0]}"
 
 
@@ -94,7 +94,7 @@ def sentence(trapping: str, large: Effect, spring: int) -> str:
 
 
 def _apart(large: Effect, value: float) -> str:
-    """To two figures, or three where two would hide the difference."""
+    """Numbers to two figures, or three where two would hide their difference."""
     is_hidden = len({wording.quantity(part.median, "large") for part in large[:2]}) == 1
     return (
         wording.number(value, 3) if is_hidden and value >= 100 else wording.quantity(value, "large")
@@ -102,7 +102,7 @@ def _apart(large: Effect, value: float) -> str:
 
 
 def change(percent: Estimate) -> str:
-    """40% fewer (9% to 81% fewer)."""
+    """A percentage change with its range, such as "40% fewer (9% to 81% fewer)"."""
 
     def amount(value: float) -> str:
         if abs(value) >= 1:
@@ -138,7 +138,7 @@ def small_crabs(impact: Impact) -> str:
 
 
 def small_crabs_rose(small: Effect) -> str:
-    """A sentence if they did, and otherwise nothing."""
+    """A sentence if trapping raised the small crabs, and otherwise nothing."""
     if not small.percent_change.median >= 1:
         return ""
     median, low, high = map(wording.percent, small.percent_change)
@@ -185,7 +185,7 @@ def cost_of(impact: Impact, costs: Costs) -> float:
 
 
 def effect_cells(effect: Effect, measure: str) -> list[str]:
-    """With trapping, without, and the change."""
+    """The table cells of an effect: with trapping, without, and the change."""
     levels = [
         f"{wording.quantity(e.median, measure)}\n{wording.span(e, measure)}" for e in effect[:2]
     ]

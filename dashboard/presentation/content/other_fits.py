@@ -63,7 +63,7 @@ def chances(target: Target, forecast: Forecast, other: Forecast | None) -> str:
 def two_fits(
     forecast: Forecast, fits: Iterable[Forecaster], measure: str = "large", plan: str = ""
 ) -> TwoFits | None:
-    """It is None for a site with one fit. `plan` says whose answer it is."""
+    """A plan's answer by both of a site's fits, or None with one. `plan` says whose it is."""
     if not (other := counterpart(forecast.posterior, fits)):
         return None
     measure = judged_by(measure, forecast.scenario)

@@ -31,7 +31,7 @@ def headline(outlook: Outlook) -> str:
     total = wording.with_span(estimate(outlook.next_spring["total"]), "total")
     large = wording.with_span(estimate(outlook.next_spring["large"]), "large")
     last = outlook.forecast.posterior.years[-1]
-    ended = f"The records end in {last}. " * (outlook.year > last)
+    ended = f"The records end in {last}. " if outlook.year > last else ""
     return (
         f"{ended}In {outlook.year}, expect {wording.amount(round(days))} trap-days to catch about "
         f"{_whole(catch)} crabs, or {wording.with_span(_per_100(catch, days))} per 100 trap-days. "
@@ -64,7 +64,7 @@ def blocks(outlook: Outlook, opinion: Iterable[Words] = ()) -> list[Block]:
 
 
 def log_warnings(reading: "Reading") -> list[str]:
-    """What its reader warned of, and any crabs that the outlook will not count."""
+    """The reader's warnings on a log, and any crabs that the outlook will not count."""
     lost = reading.reconciliation.query("reason != '' and rows > 0 and crabs > 0")
     return reading.warnings + [
         f"Crabs left out of {row.file}: {row.crabs:,.0f}, because {row.reason}."
@@ -92,7 +92,7 @@ def second_opinion(ours: Outlook, others: Iterable[Forecaster]) -> list[Words]:
 
 
 def _medians(outlook: Outlook) -> np.ndarray:
-    """Of the season's catch, and of all and large crabs in the spring."""
+    """The medians of the season's catch, and of all and large crabs in the spring."""
     catch = outlook.season.catch.sum(axis=(1, 2))
     spring = outlook.next_spring
     return np.median([catch, spring["total"], spring["large"]], axis=1)
@@ -103,7 +103,9 @@ def _so_far(outlook: Outlook) -> Iterator[Words]:
         return
     caught = outlook.so_far.caught
     expected = outlook.expected_so_far()
-    way = "within" if outlook.is_as_expected else "above" if caught > expected.high else "below"
+    way = "above" if caught > expected.high else "below"
+    if outlook.is_as_expected:
+        way = "within"
     yield Words(
         f"The catch so far, {caught:,}, is {way} expectation: this effort should have caught about "
         f"{_whole(expected)}.",
@@ -122,9 +124,10 @@ def _so_far(outlook: Outlook) -> Iterator[Words]:
         for name in ("adults", "recruits")
     )
     measured = int(outlook.so_far.sizes.sum())
-    with_sizes = f", with the sizes of the {measured:,} that were measured" * (
-        measured > 1 and outlook.updated.tempering[1] > 0
-    )
+    _, power_of_sizes = outlook.updated.tempering
+    with_sizes = ""
+    if measured > 1 and power_of_sizes > 0:
+        with_sizes = f", with the sizes of the {measured:,} that were measured"
     yield Words(
         f"It implies about {wording.with_span(adults[0], 'total')} crabs on 1 April "
         f"{outlook.year}, where {wording.with_span(adults[1], 'total')} were expected. "
@@ -173,7 +176,7 @@ def _cells(outlook: Outlook) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _chart(outlook: Outlook, *, as_rate: bool) -> Chart:
-    (expected, seen) = _cells(outlook)
+    expected, seen = _cells(outlook)
     series = []
     names: dict[float, str] = {}
     used = np.flatnonzero(outlook.effort.any(axis=0))
@@ -201,7 +204,7 @@ def _chart(outlook: Outlook, *, as_rate: bool) -> Chart:
 
 
 def _table(outlook: Outlook) -> Table:
-    (expected, seen) = _cells(outlook)
+    expected, seen = _cells(outlook)
     rows = []
     for period, trap in np.argwhere(outlook.effort):
         days = outlook.effort[period, trap]

@@ -61,7 +61,7 @@ def account(
 
 
 def _goes_without_saying(setting: Setting) -> bool:
-    """That a Fukui trap is a Fukui trap, for one."""
+    """Whether a decision is too plain to list, such as that a Fukui trap is a Fukui trap."""
     flag, _, about = setting.key.partition(":")
     is_its_own_name = flag == "trap-type" and fold(about) == setting.value
     return is_its_own_name or (flag, setting.value) == ("hemisphere", "north")
@@ -127,9 +127,9 @@ def totals(reading: Reading) -> list[Block]:
 
 
 def of_programme(reading: Reading, survey: "Survey") -> list[Block]:
-    """The same, where each site stays apart."""
+    """The totals of a programme, in which each site stays apart."""
     placed = np.isfinite(survey.degrees[:, 0]).sum()
-    (sets, days, crabs) = survey.cells[["sets", "trap_days", "crabs"]].sum()
+    sets, days, crabs = survey.cells[["sets", "trap_days", "crabs"]].sum()
     where = (
         f"{placed:,} of them have positions."
         if placed
@@ -170,7 +170,8 @@ def notes(reading: Reading) -> list[str]:
 
 def reconciliation(reading: Reading) -> list[Block]:
     """The notes, then each file's rows, trap-days and crabs: used, or left out and why."""
-    blocks: list[Block] = [Bullets(said)] if (said := notes(reading)) else []
+    said = notes(reading)
+    blocks: list[Block] = [Bullets(said)] if said else []
     lines = reading.remarks.query("left_out").groupby(["file", "reason"])["line"]
     for file, entries in reading.reconciliation.groupby("file", sort=False):
         used = entries[entries["reason"] == ""]

@@ -51,7 +51,7 @@ class Listing(NamedTuple):
     guessed: Sequence[int] = ()  # the sites whose figures rest on no traps of their own
 
     def order(self, column: int | None, *, reverse: bool = False) -> list[int]:
-        """Every site. Names go from A, and figures from the largest. Those with none come last."""
+        """The order of every site: names from A, figures from the largest, and blanks last."""
         if column is None:
             return list(dict.fromkeys([*map(int, self.first_order), *range(len(self.table.rows))]))
         keys = pd.Series(self.keys[column])
@@ -61,7 +61,7 @@ class Listing(NamedTuple):
 
     @property
     def sorted(self) -> Table:
-        """For print. The folded sites are left out, and their line leads the note."""
+        """The table for print. The folded sites are left out, and their line leads the note."""
         folded = set(self.folded)
         rows = [self.table.rows[site] for site in self.order(self.first_by) if site not in folded]
         note = f"{self.folded_line} {self.table.note}".strip() if folded else self.table.note
@@ -85,7 +85,9 @@ def headline(programme: Programme, year: int) -> str:
     table = programme.to_frame(year)
     said = _trend(programme, year, table)
     new = table[table["is_first_catch"]]
-    names = [*new.nlargest(3, "crabs")["site"], *[f"{len(new) - 3:,} more"] * (len(new) > 3)]
+    names = list(new.nlargest(3, "crabs")["site"])
+    if len(new) > 3:
+        names.append(f"{len(new) - 3:,} more")
     return f"{said} The first ever were caught at {wording.listed(names)}." if names else said
 
 
@@ -109,7 +111,8 @@ def _trend(programme: Programme, year: int, table: pd.DataFrame) -> str:
         else f"the one site trapped in {year}"
     )
     if caught.empty:
-        return f"No green crab was caught at {'any of ' * (len(trapped) > 1)}{sites}."
+        where = f"any of {sites}" if len(trapped) > 1 else sites
+        return f"No green crab was caught at {where}."
     if year == programme.years[0]:
         return f"Crabs were caught at {len(caught):,} of {sites}, most {highest}"
     verb = "are" if year == programme.survey.years[-1] else "were"
@@ -133,7 +136,7 @@ def _adjusted_for(programme: Programme) -> str:
 
 
 def tips(programme: Programme, table: pd.DataFrame) -> list[str]:
-    """For each row of `Programme.to_frame`: what was caught, and then the estimate."""
+    """The hover text of each row of `Programme.to_frame`: the catch, and then the estimate."""
     adjusted = f"Adjusted for {_adjusted_for(programme)}:"
     found = []
     for row in table.itertuples():
@@ -150,7 +153,7 @@ def tips(programme: Programme, table: pd.DataFrame) -> list[str]:
 
 
 def _as_caught(row: Any) -> str:
-    """1 crab in 36 trap-days (2.8 per 100)."""
+    """A site's catch in words, such as "1 crab in 36 trap-days (2.8 per 100)"."""
     if not row.crabs:
         return f"none in {_effort(row)}"
     per_100 = wording.number(100 * row.crabs / row.trap_days)
@@ -184,7 +187,7 @@ def _chance_cell(share: float) -> str:
 
 
 def listing(programme: Programme, year: int, threshold: float, *, fold: bool = False) -> Listing:
-    """First catches lead, and guesses come last.
+    """The table of sites, in which first catches lead and guesses come last.
 
     With `fold`, one line stands for the sites that had caught no crab by that year.
     """
@@ -242,7 +245,7 @@ def listing(programme: Programme, year: int, threshold: float, *, fold: bool = F
 
 
 def names_only(programme: Programme) -> Listing:
-    """For choosing a site when there is no answer to list."""
+    """A table of only the sites' names, to choose from when there is no answer to list."""
     names = programme.survey.names
     return Listing(Table("Every site", ["Site"], [[name] for name in names]), [names], 0)
 
@@ -270,7 +273,7 @@ def _never_caught(clear: pd.DataFrame, year: int, threshold: float) -> str:
 
 
 def finding(programme: Programme, threshold: float) -> str:
-    """How many traps would show a rate."""
+    """A sentence on how many traps it would take to show a rate."""
     traps = programme.rates.traps_to_find(threshold)
     kind = wording.trap_name(programme.standard_trap)
     many = (
@@ -285,7 +288,7 @@ def finding(programme: Programme, threshold: float) -> str:
 
 
 def numbers(programme: Programme, year: int | None, threshold: float) -> pd.DataFrame:
-    """For a spreadsheet or a GIS."""
+    """The sites' table, for a spreadsheet or a GIS."""
     table = programme.to_frame(year, threshold=threshold)
     return table.assign(standard_trap=programme.standard_trap, threshold=threshold).rename(
         columns={end: f"per_100_trap_days_{end}" for end in ("median", "low", "high")}
@@ -390,7 +393,7 @@ def small_charts(programme: Programme) -> Chart:
     crabs = programme.survey.crabs.sum(axis=1)
     names = programme.survey.names
     shown = np.argsort(-crabs, kind="stable")[:_SMALL_CHARTS]
-    some = f" These are the {len(shown)} sites that caught most." * (len(names) > len(shown))
+    some = f" These are the {len(shown)} sites that caught most." if len(names) > len(shown) else ""
     titles = shortened(names, _TITLE_LETTERS)
     plots = [_site_plot(programme, site, titles[site]) for site in shown]
     note = f"{_ABOUT_SITE_CHARTS} Each site has its own scale.{some}"
@@ -398,7 +401,7 @@ def small_charts(programme: Programme) -> Chart:
 
 
 def one_site(programme: Programme, site: int, threshold: float) -> list[Block]:
-    """Its records against the estimate."""
+    """One site's records against its estimate."""
     name = programme.survey.names[site]
     last = programme.survey.years[-1]
     now, coming = (programme.to_frame(y, threshold=threshold).iloc[site] for y in (last, last + 1))

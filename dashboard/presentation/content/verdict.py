@@ -100,7 +100,7 @@ def _match(totals: list[derived.Total]) -> str:
 
 
 def skill_sentence(skill: Skill) -> str:
-    """Whether the model predicted the seasons that it had not seen."""
+    """A sentence on whether the model predicted the seasons that it had not seen."""
     scores = skill.scores()
     seasons = skill.seasons
     said = (
@@ -125,7 +125,9 @@ def skill_sentence(skill: Skill) -> str:
 
 def _beside(scores: Scores) -> str:
     wins = [ratio < 1 for ratio in (scores.mase, scores.crps_ratio)]
-    return "better than" if all(wins) else "about as well as" if any(wins) else "no better than"
+    if all(wins):
+        return "better than"
+    return "about as well as" if any(wins) else "no better than"
 
 
 def skill_table(skill: Skill) -> list[Block]:

@@ -38,5 +38,5 @@ def write(
 
 
 def set_in(suffix: str, report: "Report") -> bytes:
-    """Any report, in one of `FORMATS`."""
+    """Any report as a file, in one of `FORMATS`."""
     return import_module(f"{__name__}.as_{suffix}").write(report)

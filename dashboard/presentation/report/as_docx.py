@@ -71,7 +71,8 @@ def write(report: Report) -> bytes:
                 )
                 document.paragraphs[-1].paragraph_format.keep_with_next = True
             document.add_paragraph(block.note, "Note")
-    document.save(file := io.BytesIO())
+    file = io.BytesIO()
+    document.save(file)
     return file.getvalue()
 
 

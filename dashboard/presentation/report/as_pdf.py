@@ -91,15 +91,16 @@ def write(report: Report) -> bytes:
             )
         story += parts
     margins = {f"{side}Margin": _MARGIN for side in ("left", "right", "top", "bottom")}
+    file = io.BytesIO()
     document = platypus.SimpleDocTemplate(
-        file := io.BytesIO(), pagesize=letter, title=report.title, author="Crabcast", **margins
+        file, pagesize=letter, title=report.title, author="Crabcast", **margins
     )
     document.build(story, onFirstPage=first_page, onLaterPages=footer)
     return file.getvalue()
 
 
 def _attach(canvas: Any, saved: SavedFile) -> None:
-    """As an embedded file (ISO 32000, 7.11.4). Printed, its lines would wrap inside names."""
+    """Embed a file (ISO 32000, 7.11.4). If it were printed, its lines would wrap inside names."""
     name = pdfdoc.PDFString(saved.name)
     stream = pdfdoc.PDFStream(pdfdoc.PDFDictionary({"Type": "/EmbeddedFile"}), saved.content)
     embedded = pdfdoc.PDFDictionary({"F": stream})
@@ -132,7 +133,7 @@ def _in_fonts(markup: str) -> str:
 
 @lru_cache(5000)
 def _font_for(letter: str) -> str:
-    """One of this computer's, to embed; or else one that PDF viewers supply for East Asian text."""
+    """A font for a letter: one of this computer's, or else an East Asian one of PDF viewers."""
     if entry := fonts.font_for(letter):
         with suppress(ttfonts.TTFError):  # only TrueType outlines can be embedded
             name = re.sub(r"\W", "", entry.name, flags=re.ASCII) or "Fallback"

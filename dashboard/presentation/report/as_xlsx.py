@@ -17,20 +17,22 @@ from dashboard.presentation.report.document import Report
 
 def write(report: Report) -> bytes:
     options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
-    with xlsxwriter.Workbook(file := io.BytesIO(), options) as book:
+    file = io.BytesIO()
+    with xlsxwriter.Workbook(file, options) as book:
         for name, table in report.sheets(report):
             _add_sheet(book, _sheet_name(name, book.sheetnames), table)
     return file.getvalue()
 
 
 def _sheet_name(name: str, taken: Iterable[str]) -> str:
-    """One that Excel allows, whatever a site is called."""
+    """A name for a sheet that Excel allows, whatever a site is called."""
     stem = re.sub(r"[][:*?/\\\U00010000-\U0010ffff]", " ", name)
     taken = {"history", *map(str.lower, taken)}
-    names = (
-        f"{stem[: 31 if n == 1 else 25].strip(chr(39) + ' ') or 'Site'}{f' ({n})' * (n > 1)}"
-        for n in count(1)
-    )
+
+    def cut_to(length: int) -> str:
+        return stem[:length].strip("' ") or "Site"
+
+    names = (cut_to(31) if n == 1 else f"{cut_to(25)} ({n})" for n in count(1))
     return next(name for name in names if name.lower() not in taken)
 
 

@@ -32,7 +32,8 @@ _PROBABLY = 0.8
 def title_of(given: str | None, form: str, name: str, year: int) -> str:
     """The user's title; or else `form` with the name, unless that is only a file's."""
     if given and given.strip():
-        check_text("The report's title", title := " ".join(given.split()))
+        title = " ".join(given.split())
+        check_text("The report's title", title)
         return title
     name = re.sub(r" \(fit \d+\)$", "", name)
     is_a_files = "_" in name or name.islower() or re.search(r"\.(nc|csv|rds|xlsx?)$", name)
@@ -48,7 +49,7 @@ def page(answers: Sequence[str], first: Iterable[str], cautions: Iterable[str]) 
 
 
 def of_a_site(rows: Sequence[Compared], plans: PlanSet, fits: Sequence[Forecaster]) -> list[Block]:
-    """`rows` has the last season among the plans, where the fit holds it."""
+    """One site's first page. `rows` has the last season among the plans, if the fit holds it."""
     forecaster = rows[0].forecast.forecaster
     assert isinstance(forecaster, Forecaster)
     posterior = forecaster.posterior
@@ -73,7 +74,7 @@ def of_a_site(rows: Sequence[Compared], plans: PlanSet, fits: Sequence[Forecaste
 
 
 def effort_and_catch(year: int, trap_days: np.ndarray, crabs: np.ndarray, where: str = "") -> str:
-    """From each year's totals, up to that one."""
+    """The effort and catch so far in words, from each year's totals up to that one."""
     said = f"In {year}, {trap_days[-1]:,.0f} trap-days{where} caught {crabs[-1]:,.0f} green crabs"
     if len(crabs) > 1 and trap_days[-2]:
         said += f", against {crabs[-2]:,.0f} in {trap_days[-2]:,.0f} trap-days the year before"

@@ -93,7 +93,7 @@ def build(
 
 
 def _the_past(forecaster: Forecaster, plans: PlanSet, others: list[Forecaster]) -> list[Block]:
-    """What the first page leaves out of it. That page has said why, if there is nothing."""
+    """The part of the past's effect that the first page leaves out, if there is any."""
     blocks = impact.view(forecaster, plans.scenario, plans.costs, others)
     details = [block for block in blocks if not isinstance(block, Words)]
     return [Words("The past, with and without trapping", "heading"), *details] if details else []

@@ -26,7 +26,7 @@ class Report:
     def of(
         cls, title: str, kind: str, blocks: Iterable[Block], sheets: Callable[["Report"], Sheets]
     ) -> "Report":
-        """Dated today, with its figures and tables numbered."""
+        """A report of these blocks, dated today, with its figures and tables numbered."""
         today = date.today()
         return cls(
             title, f"{kind} by Crabcast, {today.day} {today:%B %Y}", list(_numbered(blocks)), sheets
@@ -42,7 +42,7 @@ def with_files_as_text(blocks: Iterable[Block]) -> Iterator[Block]:
 
 
 def as_cells(blocks: Iterable[Block]) -> Iterator[str]:
-    """Their words and bullets, for a column of a workbook."""
+    """The blocks' words and bullets, for a column of a workbook."""
     for block in with_files_as_text(blocks):
         if isinstance(block, Bullets):
             yield from block.items
@@ -53,7 +53,7 @@ def as_cells(blocks: Iterable[Block]) -> Iterator[str]:
 
 
 def _in_parts(json: str) -> Iterator[str]:
-    """Broken only between lines, so that the parts are the same JSON however they are joined."""
+    """The text in parts, broken only between lines, so that they join up as the same JSON."""
     part = ""
     for line in json.split("\n"):
         if len(part) + len(line) > _CELL_CHARACTERS:
@@ -67,10 +67,12 @@ def _numbered(blocks: Iterable[Block]) -> Iterator[Block]:
     figures = tables = 0
     for block in blocks:
         if isinstance(block, Chart):
-            title = f"Figure {(figures := figures + 1)}. {block.title}"
+            figures += 1
+            title = f"Figure {figures}. {block.title}"
             note = block.note
             yield replace(block, title=title, note=f"{note} {block.subtitle}".strip())
         elif isinstance(block, Table):
-            yield replace(block, title=f"Table {(tables := tables + 1)}. {block.title}")
+            tables += 1
+            yield replace(block, title=f"Table {tables}. {block.title}")
         else:
             yield block

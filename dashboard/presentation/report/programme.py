@@ -50,7 +50,7 @@ def write(
     threshold: float = THRESHOLD,
     title: str | None = None,
 ) -> bytes:
-    """In one of `FORMATS`. The `year` is by default the last of the records."""
+    """A programme's report in one of `FORMATS`. The `year` is by default the last on record."""
     year = programme.survey.years[-1] if year is None else year
     if suffix in report.FORMATS:
         return report.set_in(suffix, _build(programme, shared, year, threshold, title))

@@ -21,7 +21,7 @@ from engine.model.grid import PERIODS, period_name
 
 
 def write(forecaster: Forecaster, scenario: Scenario, others: Iterable[Forecaster]) -> bytes:
-    """Each trap type alone, over the scenario's months. It opens at the scenario's main effort."""
+    """The slider file: each trap type alone, over the scenario's months, from its main effort."""
     periods = wording.trapped_periods(scenario) or scenario.periods or Scenario.periods
     posterior = forecaster.posterior
     others = list(others)

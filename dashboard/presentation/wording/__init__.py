@@ -59,7 +59,6 @@ from dashboard.presentation.wording.plans import (
     crew_terms,
     effort,
     extrapolation,
-    has_schedule,
     plan,
     provisos,
     season,

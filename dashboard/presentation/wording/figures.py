@@ -40,7 +40,7 @@ def trap_title(trap: str) -> str:
 
 
 def listed(items: Iterable[str]) -> str:
-    """a, b and c."""
+    """Items as a list in a sentence, such as "a, b and c"."""
     *most, last = items
     return f"{', '.join(most)} and {last}" if most else last
 
@@ -71,7 +71,9 @@ def percent(value: float) -> str:
 
 def chance(share: float) -> str:
     """A share of simulations."""
-    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
+    if share > 0.99:
+        return "over 99%"
+    return "under 1%" if share < 0.01 else f"{share:.0%}"
 
 
 def quantity(value: float, measure: str) -> str:
@@ -87,12 +89,12 @@ def span(estimate: Estimate, measure: str = "") -> str:
 
 
 def with_span(estimate: Estimate, measure: str = "") -> str:
-    """120 (80 to 190)."""
+    """An estimate with its interval, such as "120 (80 to 190)"."""
     return f"{quantity(estimate.median, measure)} ({span(estimate, measure)})"
 
 
 def percent_with_span(estimate: Estimate) -> str:
-    """−40% (−52% to −31%)."""
+    """A percentage change with its interval, such as "−40% (−52% to −31%)"."""
     return "{} ({} to {})".format(*map(percent, estimate))
 
 
@@ -118,32 +120,32 @@ def measure_axis(measure: str, scenario: Scenario) -> str:
 
 
 def short_axis(measure: str, scenario: Scenario) -> str:
-    """The same, short enough to stand beside a chart."""
+    """A measure's name and unit, short enough to stand beside a chart."""
     return capital(UNITS[measure]) if measure == "catch_rate" else measure_axis(measure, scenario)
 
 
 def more_or_fewer(change: Estimate, measure: str) -> str:
-    """40% fewer large crabs."""
+    """A change in a measure, such as "40% fewer large crabs"."""
     size = percent(change.median)
-    (fewer, what) = less_of(measure).split(" ", 1)
+    fewer, what = less_of(measure).split(" ", 1)
     if size in ("0%", "–"):
         return f"about as {'many' if fewer == 'fewer' else 'much'} {what}"
     return f"{size[1:]} {'more' if change.median > 0 else fewer} {what}"
 
 
 def years(span_: Sequence[int]) -> str:
-    """2020–2023."""
+    """A span of years, such as "2020–2023"."""
     return f"{span_[0]}–{span_[-1]}" if len(span_) > 1 else str(span_[0])
 
 
 def long_run(scenario: Scenario) -> str:
-    """years 6–25."""
+    """The years of the long run, such as "years 6–25"."""
     averaged = range(scenario.burn_in + 1, scenario.years + 1)
     return f"{'years' if len(averaged) > 1 else 'year'} {years(averaged)}"
 
 
 def less_of(measure: str) -> str:
-    """fewer large crabs."""
+    """The words for less of a measure, such as "fewer large crabs"."""
     counted = {
         "total": "fewer crabs",
         "large": "fewer large crabs",

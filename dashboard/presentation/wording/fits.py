@@ -23,12 +23,12 @@ FIT_NAMES = {
 
 
 def fit_label(posterior: Posterior) -> str:
-    """paper's fit."""
+    """A fit's short name, such as "paper's fit"."""
     return FIT_NAMES.get(posterior.name, posterior.name)
 
 
 def fit_name(posterior: Posterior) -> str:
-    """The same, within a sentence."""
+    """A fit's name within a sentence."""
     label = fit_label(posterior)
     return f"the {label}" if posterior.name in FIT_NAMES else f"“{label}”"
 
@@ -62,7 +62,7 @@ def refit_notice(plans: PlanSet, posterior: Posterior) -> str:
 
 
 def convergence(chains: Convergence) -> str:
-    """Whether a fit can be relied on, with the figures that say so."""
+    """A sentence on whether a fit can be relied on, with the figures that say so."""
     if math.isnan(chains.max_rhat):
         return "This fit has one chain or very few draws, so its convergence cannot be checked."
     verdict = "converged"
@@ -120,6 +120,6 @@ def cautions(posterior: Posterior) -> list[str]:
 
 
 def split_gravest(cautions: list[str]) -> tuple[list[str], list[str]]:
-    """Any that must come before the answer itself, and the rest."""
+    """The cautions that must come before the answer itself, and the rest."""
     rest = [caution for caution in cautions if caution != NO_SOUTHERN_FIT]
     return [caution for caution in cautions if caution not in rest], rest

@@ -97,7 +97,7 @@ def break_even(forecast: Forecast) -> str:
 
 
 def times(rebound: float) -> str:
-    """To two figures, or three where two would make it 1."""
+    """A multiple to two figures, or three where two would make it 1."""
     return f"{rebound:.{3 if rebound < 1.1 else 2}g}"
 
 

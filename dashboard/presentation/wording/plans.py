@@ -29,10 +29,11 @@ def trapped_periods(scenario: Scenario) -> list[int]:
 
 
 def season(periods: Sequence[int]) -> str:
-    """Apr to mid-Jun and Sep."""
+    """Some half-months in words, such as "Apr to mid-Jun and Sep"."""
     spans = []
     for _, run in groupby(enumerate(periods), lambda pair: pair[1] - pair[0]):
-        first = (adjacent := [period for _, period in run])[0]
+        adjacent = [period for _, period in run]
+        first = adjacent[0]
         last = adjacent[-1]
         if first == last:
             spans.append(period_name(first))
@@ -44,7 +45,7 @@ def season(periods: Sequence[int]) -> str:
 
 
 def effort(scenario: Scenario) -> str:
-    """560 shrimp and 28 Fukui trap-days."""
+    """A plan's effort, such as "560 shrimp and 28 Fukui trap-days"."""
     used = [f"{amount(days)} {trap_name(t)}" for t, days in scenario.trap_days.items() if days]
     return f"{listed(used)} trap-days" if used else "no trapping"
 
@@ -69,11 +70,6 @@ def provisos(scenario: Scenario) -> str:
 
 def _times(multiple: float) -> str:
     return "twice" if multiple == 2 else f"{amount(multiple)} times"
-
-
-def has_schedule(scenario: Scenario) -> bool:
-    """Whether effort is given period by period."""
-    return any(isinstance(effort, tuple) for effort in scenario.efforts.values())
 
 
 def plan(scenario: Scenario) -> str:
@@ -116,7 +112,8 @@ def _nights(scenario: Scenario, periods: list[int]) -> str:
         else:
             crews.append(f"{fewer:,} or {more:,} {traps} ({amount(days.sum())} in all)")
     alone = [p for p in periods if not {p - 1, p + 1} & set(periods)]
-    times = [f"twice a month, {season(runs)}"] if (runs := sorted({*periods} - {*alone})) else []
+    runs = sorted({*periods} - {*alone})
+    times = [f"twice a month, {season(runs)}"] if runs else []
     if alone:
         times.append(f"once in {'each of ' if len(alone) > 1 else ''}{season(alone)}")
     return f"{listed(crews)} for one night, {', and '.join(times)}."
@@ -129,7 +126,7 @@ def extrapolation(posterior: Posterior, scenario: Scenario) -> str:
 
 
 def beyond_the_records(posterior: Posterior, scenario: Scenario) -> str:
-    """The same, if it goes beyond them at all."""
+    """A sentence if the plan goes beyond the site's records at all."""
     if not (beyond := past_effort.extrapolation(posterior, scenario)):
         return ""
     trap = trap_name(beyond.trap)
@@ -143,7 +140,7 @@ def beyond_the_records(posterior: Posterior, scenario: Scenario) -> str:
 
 
 def target(goal: Target, scenario: Scenario) -> str:
-    """cut large crabs (60 mm and over) by 75%."""
+    """A target in words, such as "cut large crabs (60 mm and over) by 75%"."""
     name = measure_name(goal.measure, scenario)
     when = f" in {goal.year}" if goal.year else ""
     if goal.level is not None:
@@ -162,7 +159,7 @@ def baseline(name: str, posterior: Posterior) -> str:
 
 
 def cost(value: float, prices: Costs) -> str:
-    """2,240 effort units, or $2,240."""
+    """A cost with its unit, such as "2,240 effort units, or $2,240"."""
     value = value if value < 1000 else round(value)
     is_sign = len(prices.unit) == 1 and not prices.unit.isalnum()
     return f"{prices.unit}{amount(value)}" if is_sign else f"{amount(value)} {prices.unit}"

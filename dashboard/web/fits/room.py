@@ -20,7 +20,7 @@ _VISITOR = "[0-9a-f]" * 64
 
 
 def root() -> Path:
-    """As set, or else in the user's data folder. With no such folder, in the temporary one."""
+    """The folder of all fits: as set, or else in the user's data folder, or a temporary one."""
     if chosen := os.environ.get(settings.DATA):
         return Path(chosen)
     owner = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
@@ -36,7 +36,7 @@ def prepare(folder: Path) -> None:
 
 
 def names_in(folder: Path) -> set[str]:
-    """Empty if there is no such folder. `exists` and `glob` would hide other errors too."""
+    """The names in a folder, or none if it is missing. `glob` would hide other errors too."""
     try:
         return {path.name for path in folder.iterdir()}
     except (FileNotFoundError, NotADirectoryError):
@@ -48,7 +48,7 @@ def numbers_in(visitor: Path) -> list[int]:
 
 
 def new_fit_folder(visitor: Path) -> Path:
-    """Numbers are never used twice, so a name always means the same draws."""
+    """A folder for a new fit. No number is used twice, so a name always means the same draws."""
     visitor.mkdir(0o700, exist_ok=True)
     used = numbers_in(visitor)
     with suppress(FileNotFoundError, ValueError):  # a damaged counter is mended

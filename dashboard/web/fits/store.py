@@ -82,7 +82,7 @@ class Fit(NamedTuple):
 
     @property
     def running(self) -> "Fit | None":
-        """Itself or its test, if either is running."""
+        """This fit or its test, if either is running."""
         return next((job for job in (self, self.test) if job and job.state == "running"), None)
 
     @property
@@ -104,7 +104,7 @@ class FitStore:
         self._folder = self._root / hashlib.sha256(secret.encode()).hexdigest()
 
     def fits(self) -> list[Fit]:
-        """Oldest first."""
+        """The visitor's fits, the oldest first."""
         return _fits_in(self._folder)
 
     def start(
@@ -143,7 +143,7 @@ class FitStore:
             with _filling(fit.folder / TEST) as folder:
                 patiently(_delete, folder)
                 patiently(folder.mkdir)
-                _launch(folder, {"site": fit.site, "programme": "test" * fit.is_programme})
+                _launch(folder, {"site": fit.site, "programme": "test" if fit.is_programme else ""})
 
     def _check_running(self) -> None:
         if any(map(_is_working, self.fits())):
@@ -163,7 +163,8 @@ class FitStore:
         with _starting:
             folder = self._new_folder("upload", 2 * len(upload.content))
         with _filling(folder):
-            write_bytes(given := folder / "given.nc", upload.content)
+            given = folder / "given.nc"
+            write_bytes(given, upload.content)
             try:
                 job = isolated(upload.name, len(upload.content), _resave, given, folder / RESULT)
             except InputError as error:
@@ -199,7 +200,7 @@ class FitStore:
 
 
 def _resave(given: Path, copy: Path) -> dict[str, str]:
-    """Returns what the job of such a fit would say."""
+    """Write our own copy of an uploaded fit, and return what its job would have said."""
     if not is_programme(given):
         check_size(given.name, given.stat().st_size / 1e6, _MAX_SITE_MB, "MB for one site")
         return {"site": resave(given, copy)}
@@ -239,13 +240,13 @@ def _launch(folder: Path, job: Mapping[str, Any]) -> None:
 
 
 def _has_worker(folder: Path) -> bool:
-    """By its command line, since the number of a process may be given to another."""
+    """Whether a fit's process is alive, judged by its command line, since ids are used again."""
     ending = [_WORKER, str(folder.resolve())]
     return any((p.info["cmdline"] or [])[-2:] == ending for p in psutil.process_iter(["cmdline"]))
 
 
 def _is_working(fit: Fit) -> bool:
-    """Files that stay unreadable must not hold a place for ever."""
+    """Whether a fit is running. One whose files stay unreadable does not count for ever."""
     job = fit.running
     return job is not None and (job.detail != _UNREADABLE or _has_worker(job.folder))
 
@@ -286,7 +287,7 @@ def _read_state(folder: Path) -> Fit | None:
 
 
 def _fields(path: Path, **defaults: Any) -> list[Any]:
-    """From a JSON file, which a power cut may have damaged."""
+    """The fields of a JSON file, which a power cut may have damaged."""
     with suppress(ValueError, TypeError):
         found = defaults | json.loads(path.read_bytes())
         return [found[name] for name in defaults]

@@ -41,7 +41,8 @@ def main(folder: Path) -> None:
         job = json.loads(patiently(read_bytes, folder / "job.json"))
         files = {}
         for role, name in job.get("files", {}).items():
-            files[role] = Source(name, patiently(read_bytes, upload := folder / f"{role}.upload"))
+            upload = folder / f"{role}.upload"
+            files[role] = Source(name, patiently(read_bytes, upload))
             with suppress(OSError):  # the server tries again
                 upload.unlink()
         threading.Thread(target=beat, daemon=True).start()
@@ -111,7 +112,7 @@ def _test(folder: Path, progress: Progress) -> None:
 def _programme(
     folder: Path, job: dict[str, Any], files: dict[str, Source], progress: Progress
 ) -> None:
-    """It keeps the sites that the visitor's other programmes, even stopped ones, have fitted."""
+    """Fit a programme, reusing sites that the visitor's others, even stopped ones, have fitted."""
     from engine.programme.reading.reader import read_programme
     from engine.programme.storage import load_programme
 

@@ -12,7 +12,7 @@ from dashboard.presentation.content import best_plan as content
 from dashboard.web.jobs import QUICK, SEARCHES, Cancelled
 from dashboard.web.state import FIT
 from dashboard.web.tabs.tab import Tab
-from dashboard.web.widgets.blocks_view import BlocksView, Drawn, lead_and_rest
+from dashboard.web.widgets.blocks_view import BlocksView, RenderedBlocks, lead_and_rest
 from dashboard.web.widgets.controls import Text, button, column
 from dashboard.web.widgets.search_form import SearchForm
 from engine import Posterior, Scenario
@@ -23,15 +23,15 @@ _answers = Cache(megabytes=2)  # most visitors open the tab with the same questi
 
 
 class _Found(NamedTuple):
-    lead: Drawn
+    lead: RenderedBlocks
     offers: list[tuple[str, Scenario]]  # the best plan first
-    details: Drawn
+    details: RenderedBlocks
     costs: Costs
     posterior: Posterior
 
 
 class BestPlanTab(Tab):
-    """It opens with an answer. Later searches run on request, and can be cancelled."""
+    """The Best plan tab. It opens with an answer, and later searches run on request."""
 
     title = "Best plan"
 
@@ -57,7 +57,7 @@ class BestPlanTab(Tab):
         return column(answer, form, self._details, self._others, gap=16)
 
     def _follow_the_fit(self) -> None:
-        """An answer for another place, or by another fit than the chosen one, would mislead."""
+        """Replace an answer for another place, or by another fit, which would mislead."""
         if self._found and self._found.posterior is not self.state.deciding.posterior:
             self._search()
 

@@ -17,7 +17,7 @@ from dashboard.presentation.content.experiment import experiment
 from dashboard.presentation.content.ranking import ranking
 from dashboard.web.state import PLAN_SET
 from dashboard.web.tabs.tab import Tab
-from dashboard.web.widgets.blocks_view import COMING, BlocksView, Drawn, lead_and_rest
+from dashboard.web.widgets.blocks_view import COMING, BlocksView, RenderedBlocks, lead_and_rest
 from dashboard.web.widgets.controls import Text, column, on_edit, row
 from dashboard.web.widgets.decision_inputs import cost_inputs, measure_inputs, target_inputs
 from dashboard.web.widgets.fold import Fold
@@ -47,7 +47,7 @@ class CompareTab(Tab):
         lead = BlocksView(self.browser, self.state.switch_fit, is_coming=True)
         rest = BlocksView(self.browser)
 
-        def show(parts: tuple[Drawn, Drawn]) -> None:
+        def show(parts: tuple[RenderedBlocks, RenderedBlocks]) -> None:
             lead.show(parts[0])
             rest.show(parts[1])
 
@@ -113,16 +113,16 @@ class CompareTab(Tab):
                 del plans[index]
             state.set_pinned(plans)
 
-    def _comparison(self) -> Callable[[], tuple[Drawn, Drawn]]:
+    def _comparison(self) -> Callable[[], tuple[RenderedBlocks, RenderedBlocks]]:
         forecaster = self.state.deciding
         plans = self.state.usable_plans
         sites = self.state.sites
 
-        def work() -> tuple[Drawn, Drawn]:
+        def work() -> tuple[RenderedBlocks, RenderedBlocks]:
             try:
                 judged = plans.as_judged
             except InputError as error:
-                return Drawn([Words(str(error), "warning")]), Drawn([])
+                return RenderedBlocks([Words(str(error), "warning")]), RenderedBlocks([])
             blocks = content.comparison(_rows(forecaster, judged), judged, sites.values())
             return lead_and_rest(blocks, forecaster.posterior)
 

@@ -24,8 +24,9 @@ class EvidenceTab(Tab):
     title = "Evidence"
 
     def build(self) -> pn.Column:
+        details = column()
         self._specialist = Fold(
-            "For the specialist: convergence, model checks and parameters", details := column()
+            "For the specialist: convergence, model checks and parameters", details
         )
         details.append(self.view(["site"], self._details, (self._specialist, "is_open")))
         return column(

@@ -198,7 +198,7 @@ def _make_view(
     has_break_even: bool,
     is_whole: bool = True,
 ) -> _View:
-    """Unless it `is_whole`, it is only the first screen, which needs far fewer forecasts."""
+    """Work out a view. Unless it `is_whole`, it is only the first screen, which is far quicker."""
     forecast = forecaster.recall(scenario)
     shown_as = chosen or ("Scaled" if size_is_uncertain(forecast) else "Crabs")
     scaled = shown_as == "Scaled"

@@ -16,7 +16,7 @@ _Listed = dict[str, Path | None]
 
 
 class SitesTab(Tab):
-    """It shows one programme at a time. A newly finished one of the visitor's own comes first."""
+    """The Sites tab. It shows one programme at a time, and a newly finished one first."""
 
     title = "Sites"
 

@@ -19,7 +19,7 @@ from engine.support.isolation import isolated
 
 
 class StocksTab(Tab):
-    """It has controls of its own; the sidebar's plan is for green crab."""
+    """The Other stocks tab. It has controls of its own, as the sidebar's are for green crab."""
 
     title = "Other stocks"
 

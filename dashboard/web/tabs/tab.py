@@ -10,14 +10,14 @@ import param
 from dashboard.presentation.blocks import Block
 from dashboard.web.jobs import Jobs, Latest
 from dashboard.web.state import State
-from dashboard.web.widgets.blocks_view import BlocksView, Drawn
+from dashboard.web.widgets.blocks_view import BlocksView, RenderedBlocks
 from dashboard.web.widgets.browser import Browser
 from dashboard.web.widgets.controls import column, text
 from dashboard.web.widgets.fold import Fold
 
 
 class Tab(param.Parameterized):
-    """A tab is built when first opened, off the event loop, and works only while on screen."""
+    """A tab, which is built off the event loop when first opened, and works only on screen."""
 
     title: ClassVar[str]
 
@@ -39,9 +39,9 @@ class Tab(param.Parameterized):
     ) -> BlocksView:
         """Blocks that follow some of the state, and any (widget, parameter) of `triggers`."""
 
-        def drawn() -> Callable[[], Drawn]:
+        def drawn() -> Callable[[], RenderedBlocks]:
             work = prepare()
-            return lambda: Drawn(work())
+            return lambda: RenderedBlocks(work())
 
         view = BlocksView(self.browser, self.state.switch_fit, is_coming=True)
         latest = self.follow(choices, drawn, view.show)
@@ -77,7 +77,8 @@ class Tab(param.Parameterized):
 
     def folded(self, title: str, widget: str, choices: Sequence[str]) -> Fold:
         """A widget that is imported and made when first opened, and refreshed only while open."""
-        fold = Fold(title, slot := column(text("note", "One moment…")))
+        slot = column(text("note", "One moment…"))
+        fold = Fold(title, slot)
         views: list[Any] = []  # None while it is being made
 
         def make() -> Any:

@@ -102,7 +102,8 @@ class YourDataTab(Tab):
             if self._reader.is_programme:
                 more: dict[str, Any] = {"programme": "rates" if length == _RATES_ONLY else "whole"}
             else:
-                (studies := self._size.studies()).check_years(self._reading.records.years.tolist())
+                studies = self._size.studies()
+                studies.check_years(self._reading.records.years.tolist())
                 files |= {"study": self._size.study} if self._size.study else {}
                 more = {"adults": studies.adults}
             job = self._name.value, files, dict(self._reader.answers), _LENGTHS.get(length, {})

@@ -19,7 +19,7 @@ from engine import Posterior
 COMING = Words("Working it out…", "note")
 
 
-class Drawn(list[Block]):
+class RenderedBlocks(list[Block]):
     """Blocks with their HTML, so that a job can make it off the event loop."""
 
     def __init__(self, blocks: Sequence[Block]) -> None:
@@ -27,14 +27,18 @@ class Drawn(list[Block]):
         self.html = fragment("blocks", self, {"draw": draw, "formats": FORMATS})
 
 
-def lead_and_rest(blocks: Sequence[Block], posterior: Posterior) -> tuple[Drawn, Drawn]:
+def lead_and_rest(
+    blocks: Sequence[Block], posterior: Posterior
+) -> tuple[RenderedBlocks, RenderedBlocks]:
     """The sentence, its charts, the switch and one caution; and what follows a tab's controls."""
 
     def leads(block: Block) -> bool:
         return isinstance(block, Chart | TwoFits) or block.kind in ("headline", "warning")
 
     lead = list(takewhile(leads, blocks))
-    return Drawn(one_caution(lead, wording.cautions(posterior))), Drawn(blocks[len(lead) :])
+    return RenderedBlocks(one_caution(lead, wording.cautions(posterior))), RenderedBlocks(
+        blocks[len(lead) :]
+    )
 
 
 class BlocksView(pn.viewable.Viewer):
@@ -51,13 +55,13 @@ class BlocksView(pn.viewable.Viewer):
         self._text = Text(on_action=self._act)
         self._browser = browser
         self._switch_fit = switch_fit
-        self.show([COMING] * is_coming)
+        self.show([COMING] if is_coming else [])
 
     def __panel__(self) -> Text:
         return self._text
 
     def show(self, blocks: Sequence[Block]) -> None:
-        self._blocks = blocks if isinstance(blocks, Drawn) else Drawn(blocks)
+        self._blocks = blocks if isinstance(blocks, RenderedBlocks) else RenderedBlocks(blocks)
         self._text.set(self._blocks.html)
 
     def _act(self, action: str, index: int, value: str) -> None:

@@ -16,10 +16,12 @@ _PART_BYTES = 2**22
 
 
 class Browser(JSComponent):
-    """`link` goes into the address, without filling the browser's history.
+    """A component that starts downloads, and keeps the address bar in step with the plan.
 
-    A long one goes after the #, which is never sent in a request and so meets no proxy's limit.
-    The server then learns of it as `given`, as it does of any link that it has not `opened`.
+    `link` goes into the address, without filling the browser's history.
+
+    A long one goes after the #, which is never sent in a request and so meets no proxy's limit. The
+    server then learns of it as `given`, as it does of any link that it has not `opened`.
     """
 
     link = param.String()

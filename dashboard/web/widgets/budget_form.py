@@ -71,7 +71,8 @@ _ABOUT = (
 
 def stops_around(budget: float) -> list[float]:
     """The budget itself, among round figures from about a tenth of it to ten times it."""
-    power = math.floor(math.log10(budget := max(budget, 10)))
+    budget = max(budget, 10)
+    power = math.floor(math.log10(budget))
     every = [float(f"{r * 10.0**p:.2g}") for p in range(power - 1, power + 3) for r in _ROUND]
     middle = min(range(len(every)), key=lambda at: abs(math.log(every[at] / budget)))
     every[middle] = budget
@@ -79,7 +80,7 @@ def stops_around(budget: float) -> list[float]:
 
 
 class BudgetForm(param.Parameterized):
-    """It holds one programme's budget and terms, and refuses any that the programme cannot have."""
+    """The form of one programme's budget and terms, which refuses any that it cannot have."""
 
     budget = param.Number()
     terms = param.Parameter()
@@ -169,12 +170,12 @@ class BudgetForm(param.Parameterized):
         self.param.watch(self._follow_terms, "terms")
 
     def choose(self, site: int) -> None:
-        """Make `of_site` this site's."""
+        """Show a site's own terms in `of_site`."""
         self._site = site
         self._follow_terms()
 
     def change(self, make: Callable[[], Terms]) -> None:
-        """A budget that is last season's cost stays so, as the prices change."""
+        """Change some terms. A budget that is last season's cost stays so, as prices change."""
         with self._state.refusing():
             self._adopt(make(), None if self.budget == self._last_seasons_cost else self.budget)
         self._follow_terms()

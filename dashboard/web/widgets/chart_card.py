@@ -76,7 +76,7 @@ class ChartCard(pn.viewable.Viewer):
             self.box[:] = [pn.pane.Bokeh(live.figure, sizing_mode="stretch_both", margin=0)]
 
     def show_tips(self) -> None:
-        """What hovering says can wait until the slider rests."""
+        """Send the hover text, which can wait until the slider rests."""
         if self._live and self.chart:
             self._live.show(self.chart.plots[0])
 

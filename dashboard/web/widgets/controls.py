@@ -124,7 +124,7 @@ def styled(part: Any, css: str) -> Any:
 
 
 def on_a_phone(part: Any, css: str) -> Any:
-    """The same, on a narrow screen."""
+    """Give a part of the page more style, on a narrow screen only. Returns the part."""
     return styled(part, f"@media (max-width: 599px) {{ {css} }}")
 
 

@@ -25,7 +25,7 @@ from engine.posterior.derived import most_effort
 
 
 class EffortBox(JSComponent):
-    """It shows `shown`, and hands `take` only what the visitor types.
+    """A box for an exact figure. It shows `shown`, and hands `take` only what the visitor types.
 
     The library's boxes send a value back if the next arrives soon, which would undo a quick drag.
     """
@@ -96,7 +96,8 @@ class EffortControl(pn.viewable.Viewer):
 
     def _look(self) -> dict[str, Any]:
         """The trap type's colour, over a shade as far as the site's records go."""
-        most = most_effort(posterior := self._state.forecaster.posterior)
+        posterior = self._state.forecaster.posterior
+        most = most_effort(posterior)
         days = 0 if most is None else most[0][posterior.traps.index(self._trap)]
         covered = np.interp(days, STOPS, np.linspace(0, 100, len(STOPS)))
         shade = {"content": '""', "position": "absolute", "top": "calc(50% - 8px)", "height": 16}

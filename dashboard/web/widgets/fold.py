@@ -10,7 +10,7 @@ from dashboard.web.widgets.controls import STYLESHEET, column
 
 
 class FoldOpener(JSComponent):
-    """The button that opens and closes it."""
+    """The button that opens and closes a fold."""
 
     text = param.String()
     is_open = param.Boolean()
@@ -30,7 +30,10 @@ class FoldOpener(JSComponent):
 
 
 class Fold(pn.viewable.Viewer):
-    """Charts inside panel-material-ui's own accordion can be laid out with no size."""
+    """A section that opens when its title is clicked.
+
+    Charts inside panel-material-ui's own accordion can be laid out with no size.
+    """
 
     is_open = param.Boolean()
     visible = param.Boolean(True)

@@ -30,7 +30,7 @@ _HINT = "Hover to read a value, and click to set the slider. The line is the cur
 
 
 class HeatMap(ChartCard):
-    """It follows the plan's trap type, and a drag moves only its line."""
+    """The heat map of the plan's trap type. A drag moves only its line."""
 
     def __init__(self, state: State, jobs: Jobs, browser: Browser) -> None:
         super().__init__(browser, height="auto")

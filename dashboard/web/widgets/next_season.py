@@ -35,7 +35,7 @@ _Found = tuple[Outlook | None, list[Block]]
 
 
 class NextSeason(pn.viewable.Viewer):
-    """An uploaded log fills in the same table that the visitor can type in."""
+    """The coming season's outlook, with a table of the catch so far, typed or from a log."""
 
     def __init__(self, state: State, jobs: Jobs, browser: Browser) -> None:
         super().__init__()

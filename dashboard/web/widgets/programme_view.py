@@ -19,7 +19,7 @@ from dashboard.web import site_views
 from dashboard.web.jobs import IDLE, QUICK, SEARCHES, SLOW, Cancelled, Jobs, Latest
 from dashboard.web.site_views import Rest, Top
 from dashboard.web.state import State
-from dashboard.web.widgets.blocks_view import BlocksView, Drawn
+from dashboard.web.widgets.blocks_view import BlocksView, RenderedBlocks
 from dashboard.web.widgets.browser import Browser
 from dashboard.web.widgets.budget_form import BudgetForm
 from dashboard.web.widgets.controls import (
@@ -48,7 +48,7 @@ _WORKING = "Working out each site's outcome against cost. This is done once."
 
 
 class ProgrammeView(pn.viewable.Viewer):
-    """It is made off the event loop. `choosing` are the controls that pick another programme."""
+    """One programme's view, made off the event loop. `choosing` are controls to pick another."""
 
     def __init__(
         self,
@@ -153,10 +153,9 @@ class ProgrammeView(pn.viewable.Viewer):
         form = self._form
         is_budget = self._is_budget
         has_threshold = not is_budget or form.terms.objective == "catch_rate"
-        controls = [
-            *(form.top if is_budget else [self._by_year]),
-            *[self._threshold] * has_threshold,
-        ]
+        controls = [*form.top] if is_budget else [self._by_year]
+        if has_threshold:
+            controls.append(self._threshold)
         if controls != self._controls.objects:
             self._controls[:] = controls
             has_shares = is_budget and bool(self._programme.populations)
@@ -176,7 +175,7 @@ class ProgrammeView(pn.viewable.Viewer):
 
     @property
     def _stop(self) -> Any:
-        """Where the slider is."""
+        """The stop that the slider is at."""
         return self._form.budget if self._is_budget else self._year
 
     @property
@@ -187,7 +186,8 @@ class ProgrammeView(pn.viewable.Viewer):
 
     @property
     def _shared(self) -> Allocation | None:
-        return known.shared if (known := self._known) else None
+        known = self._known
+        return known.shared if known else None
 
     def _prepare_top(self) -> Callable[[], Top]:
         work = self._top_of(self._stop)
@@ -284,7 +284,7 @@ class ProgrammeView(pn.viewable.Viewer):
                 rest = site_views.rest(self._programme, top.shared, year, threshold, chosen)
             else:
                 rest = site_views.rest_without_answer(self._programme, threshold, chosen)
-            return top, Rest(rest.listing, [*map(Drawn, rest.blocks)])
+            return top, Rest(rest.listing, [*map(RenderedBlocks, rest.blocks)])
 
         return work
 
@@ -314,9 +314,9 @@ class ProgrammeView(pn.viewable.Viewer):
 
         return prepare
 
-    def _prepare_past(self) -> Callable[[], Drawn]:
+    def _prepare_past(self) -> Callable[[], RenderedBlocks]:
         costs = self._form.terms.costs
-        return lambda: Drawn(programme_impact.view(self._programme, costs))
+        return lambda: RenderedBlocks(programme_impact.view(self._programme, costs))
 
     def _set_year(self, year: int) -> None:
         self._year = year

@@ -24,7 +24,10 @@ from engine.support.files import MAX_BYTES, Source
 
 
 class RecordsReader(pn.viewable.Viewer):
-    """Calls `on_read` with each reading, or with None; and `on_log` with each new log's name."""
+    """The controls by which a visitor gives their files, and answers the reader's questions.
+
+    Calls `on_read` with each reading, or with None; and `on_log` with each new log's name.
+    """
 
     def __init__(
         self,

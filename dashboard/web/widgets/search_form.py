@@ -46,7 +46,10 @@ _ABOUT_CAPS = (
 
 
 class SearchForm(pn.viewable.Viewer):
-    """Calls `on_change` whenever a choice changes. `buttons` end its first row."""
+    """The form of a search's question and limits.
+
+    Calls `on_change` whenever a choice changes. `buttons` end its first row.
+    """
 
     def __init__(self, state: State, on_change: Callable[[], None], *buttons: Any) -> None:
         super().__init__()
@@ -110,7 +113,7 @@ class SearchForm(pn.viewable.Viewer):
         return round(costs.of(self._state.scenario), 2) or 2000
 
     def _follow_the_plan(self, *_: object) -> None:
-        """Unless the visitor has set a budget of their own."""
+        """Set the budget to the plan's cost, unless the visitor has set one of their own."""
         if self._spent is not None and self._budget.value == self._spent:
             self._budget.value = self._spent = self._cost_of_the_plan()
 
@@ -131,9 +134,10 @@ class SearchForm(pn.viewable.Viewer):
         self._start_from_records()
 
     def _start_from_records(self, *_: object) -> None:
-        """Unless the visitor has set limits of their own."""
+        """Set the limits from the site's records, unless the visitor has set their own."""
         if [box.value for box in self._caps.values()] == self._suggested:
-            busiest = busiest_half_months(posterior := self._state.forecaster.posterior)
+            posterior = self._state.forecaster.posterior
+            busiest = busiest_half_months(posterior)
             self._suggested = [
                 str(busiest[posterior.traps.index(t)]) if busiest else "" for t in self._caps
             ]

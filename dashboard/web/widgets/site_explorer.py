@@ -20,7 +20,7 @@ _HINT = "Click a site to choose it. Drag to move the map, and hold Ctrl and scro
 _ROWS_AT_ONCE = 40  # laying out hundreds would hold up the next move of a slider
 
 
-class Drawn(NamedTuple):
+class MapFigure(NamedTuple):
     """A map's Bokeh figure, and the sources of its sites and of the ring round the chosen one."""
 
     figure: Any
@@ -29,7 +29,7 @@ class Drawn(NamedTuple):
     colour_bar: ColorBar
 
     @classmethod
-    def of(cls, found: SiteMap) -> "Drawn":
+    def of(cls, found: SiteMap) -> "MapFigure":
         """HoloViews draws it once. A slider then changes only the sites' data, which is quick."""
         plot = as_holoviews.map_overlay(found).opts(responsive=True)
         figure = hv.render(plot, backend="bokeh")
@@ -52,7 +52,7 @@ def _kind(listing: Listing) -> Hashable:
 
 
 class SiteExplorer(pn.viewable.Viewer):
-    """Calls `choose` with a site that is clicked. The first of `beside` goes above the table.
+    """The map and the table of sites. It calls `choose` with a site that is clicked.
 
     `texts` are the table and its note.
     """
@@ -62,7 +62,7 @@ class SiteExplorer(pn.viewable.Viewer):
     ) -> None:
         super().__init__()
         self._choose = choose
-        self._drawn = Drawn.of(found) if found else None
+        self._drawn = MapFigure.of(found) if found else None
         self._marks: Marks | None = None
         self._listing: Listing | None = None
         self._sortings: dict[Hashable, tuple[int, bool]] = {}  # for each kind of table

@@ -27,7 +27,7 @@ _ABOUT = (
 
 
 class SiteSize(pn.viewable.Viewer):
-    """Both are optional, and belong to the records on the page."""
+    """Inputs for an estimate of adults and a mark-recapture study. Both are optional."""
 
     def __init__(self, state: State, jobs: Jobs, browser: Browser) -> None:
         super().__init__()
@@ -59,7 +59,7 @@ class SiteSize(pn.viewable.Viewer):
         self._act("remove", 0, "")
 
     def studies(self) -> Studies:
-        """What was given. Raises `InputError` if it is unclear."""
+        """The studies that were given. Raises `InputError` if they are unclear."""
         typed = [(box.value_input or box.value).strip() for box in self._boxes]
         adults = None
         if any(typed):
@@ -70,7 +70,8 @@ class SiteSize(pn.viewable.Viewer):
         return Studies(None, None, self._marking, adults)
 
     def _take(self, name: str, content: bytes) -> None:
-        read = partial(uploads.read, source := Source(name, content), read_own_mark_recapture)
+        source = Source(name, content)
+        read = partial(uploads.read, source, read_own_mark_recapture)
         self._jobs.submit(read, partial(self._keep, source), pool=UPLOADS)
 
     def _keep(self, source: Source, study: MarkRecapture) -> None:

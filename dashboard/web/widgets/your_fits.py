@@ -77,7 +77,7 @@ class YourFits(pn.viewable.Viewer):
 
 
 def _other_address(host: str) -> str:
-    """A browser keeps its cookies apart for the two names of this computer."""
+    """A hint of this computer's other name, for which a browser keeps its cookies apart."""
     name, colon, port = host.partition(":")
     other = {"localhost": "127.0.0.1", "127.0.0.1": "localhost"}.get(name)
     return f"Fits made at http://{other}{colon}{port} are listed at that address." if other else ""

@@ -73,7 +73,7 @@ def log_likelihood(
     """
     growth = held if len(held.means) else rates.growth(x)
     hazards = as_sizes(new_table(len(data.is_bell)))
-    (base, small) = rates.summer_hazards(x)
+    base, small = rates.summer_hazards(x)
     for trap in range(len(hazards)):
         hazards[trap] = rates.trap_hazard(x, trap, data.is_bell[trap])[0]
     vital = _VitalRates(growth, hazards, rates.recruit_shares(x), decay(base + small))

@@ -43,7 +43,7 @@ class Observations(NamedTuple):
 
 def observations(records: TrapRecords, studies: Studies) -> Observations:
     years = len(records.years)
-    (year, period, trap) = np.nonzero(records.effort)
+    year, period, trap = np.nonzero(records.effort)
     seasons = years + len(studies.markings)
     effort = np.zeros((seasons, PERIODS, len(records.traps)))
     marked = np.zeros((seasons, PERIODS, CLASSES))

@@ -14,7 +14,7 @@ from dashboard.presentation.charts.export import export
 from dashboard.presentation.charts.forecast import size_chart
 from dashboard.presentation.content.best_plan import calendar_file
 from dashboard.presentation.content.other_fits import two_fits, with_both
-from dashboard.web.widgets.blocks_view import Drawn
+from dashboard.web.widgets.blocks_view import RenderedBlocks
 from engine import Costs, Forecaster, Scenario
 from engine.decision.plans import PlanSet
 from engine.forecast.summaries import size_is_uncertain
@@ -99,7 +99,7 @@ def test_a_drawing_puts_each_value_in_its_place_and_keeps_text_as_text():
     assert (point.points, drawing.tags) == (((50, 75, "point at 5: 20"),), [(50, 75, "A")])
     assert bar.band == "M10,100 10,0 30,0 30,100"
     assert drawing.y_ticks == [(100, "0"), (75, "20"), (50, "40"), (25, "60"), (0, "80")]
-    html = Drawn([Chart("<i>title", "", [plot])]).html
+    html = RenderedBlocks([Chart("<i>title", "", [plot])]).html
     assert "&lt;b&gt;line at 10: 40 (20 to 60)" in html
     assert not re.search("<[bi]>", html)
 

@@ -63,7 +63,7 @@ def test_the_likelihood_is_the_negative_binomials_over_the_swings(sd, clumping, 
 def test_the_crabs_that_were_caught_leave_the_population(field, monkeypatch):
     left = []
     monkeypatch.setattr(prediction.season, "grow", lambda crabs, _: left.append(crabs) or crabs)
-    monkeypatch.setattr(prediction, "_resample", lambda *_: np.arange(4000))
+    monkeypatch.setattr(prediction, "_systematic_resample", lambda *_: np.arange(4000))
     found = outlook(field, PLAN, SoFar.of([(0, "shrimp", 14, None), (0, "fukui", 1, None)]))
     enough = found.updated.adults > 40
     assert left[-15].sum(axis=1)[enough] == pytest.approx(
@@ -81,7 +81,7 @@ def test_picking_seasons_roughly_gives_what_weighting_them_all_does(field, monke
         catchability = start.version.catch_noise(start.p).draw_season(len(years.recruits), random)
         return catchability, 0 * years.recruits, np.zeros((2, *years.recruits.shape))
 
-    monkeypatch.setattr(prediction, "_offer", blindly)
+    monkeypatch.setattr(prediction, "_propose", blindly)
     monkeypatch.setattr(prediction, "SIMULATIONS", 40_000)
     blind = outlook(field, PLAN, so_far).updated
     assert picked.tempering == blind.tempering == (1, 1)

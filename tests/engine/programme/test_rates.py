@@ -120,7 +120,7 @@ def test_saturation_spares_low_rates_and_its_slopes_match_differences():
         "onset": link._replace(onset=20 * np.exp(step)),
         "crowding": link._replace(crowding=special.expit(special.logit(0.7) + step)),
     }
-    for name, slopes in link.parameter_slopes(latent).items():
+    for name, slopes in link.parameter_gradient(latent).items():
         change = moved[name].log_rate(latent) - link.log_rate(latent)
         assert slopes == pytest.approx(change / step, abs=1e-5)
     change = link.log_rate(latent + step) - link.log_rate(latent)

@@ -115,7 +115,7 @@ def test_chains_are_awaited_with_a_time_out_and_end_at_an_interrupt(monkeypatch)
 
     monkeypatch.setattr(chains, "wait", interrupted)
     with pytest.raises(KeyboardInterrupt):
-        chains.side_by_side(walk, range(4), lambda: None)
+        chains.run_on_threads(walk, range(4), lambda: None)
     assert 0 in ended
     assert all(time_outs)
 

@@ -39,7 +39,7 @@ def _keep(share: float) -> str:
 
 
 def _all_moves(shared: Allocation) -> str:
-    """Set 102 more traps at Nahcotta, and 102 fewer at Tokeland, for last season's cost."""
+    """The moves in a sentence, such as "Set 102 more traps at Nahcotta, and 102 fewer at …"."""
     by_type = (shared.best.plans - shared.last_season.plans).sum(axis=1)
     more = by_type.clip(0)
     fewer = (-by_type).clip(0)
@@ -82,7 +82,7 @@ def _thinning(shared: Allocation) -> str:
 
 
 def _gained(shared: Allocation) -> str:
-    """about 260 fewer large crabs each spring than repeating 2022 (30 fewer to 900 fewer)."""
+    """The gain in words, such as "about 260 fewer large crabs each spring than repeating 2022"."""
     _, low, high = estimate(shared.last_season.outcomes - shared.best.outcomes)
     ends = [phrases.gain(end, shared) for end in sorted([low, high], key=abs)]
     if (low >= 0) == (high >= 0):
@@ -97,7 +97,7 @@ def _by_priority(shared: Allocation) -> str:
 
 
 def _free_headline(shared: Allocation) -> str:
-    """Beyond the records, a simple rule that is nearly as good comes first."""
+    """The headline of shares beyond the records. A simple rule nearly as good comes first."""
     shares = {rule: shared.share_of_benefit(found) for rule, found in shared.rules.items()}
     rule = max(shares, key=lambda rule: np.nan_to_num(shares[rule]))
     if not shares[rule] >= NEARLY_AS_GOOD:
@@ -130,7 +130,7 @@ def _spending(shared: Allocation) -> str:
 
 
 def _move(shared: Allocation, site: int) -> str:
-    """102 more traps, and on a second line, 12 visits, up from 6."""
+    """One site's move, such as "102 more traps", and on a second line "12 visits, up from 6"."""
     now = shared.best.plans[site]
     before = shared.last_season.plans[site]
     visits = int(now.any(axis=1).sum())
@@ -168,7 +168,7 @@ def _tags(shared: Allocation, site: int) -> list[str]:
 
 
 def _changes(shared: Allocation) -> np.ndarray:
-    """In each site's cost, from last season."""
+    """The change in each site's cost from last season."""
     return shared.best.costs - shared.last_season.costs
 
 
@@ -257,7 +257,8 @@ def chart(shared: Allocation) -> Chart:
     programme = shared.problem.programme
     if not (ground := site_map.ground_of(programme)):
         return sites.small_charts(programme)
-    table = programme.to_frame(year := phrases.last_year(shared))
+    year = phrases.last_year(shared)
+    table = programme.to_frame(year)
     found = site_map.SiteMap(ground, marks(shared, ground, table), numbers(shared))
     title = f"What to move from {year}, with {phrases.cost(shared.budget, shared)} a year"
     note = "A triangle's area is the change in its site's cost."

@@ -38,19 +38,19 @@ def last_year(shared: Allocation) -> int:
 
 
 def with_role(shared: Allocation, role: Role) -> np.ndarray:
-    """Whether each site has it."""
+    """Whether each site has this role."""
     return np.array([each == role for each in shared.problem.constraints.roles])
 
 
 def named(shared: Allocation, places: Iterable[int], most: int = 4) -> str:
-    """Aberdeen, Tokeland and 3 more."""
+    """Some sites' names, such as "Aberdeen, Tokeland and 3 more"."""
     names = [shared.problem.programme.survey.names[site] for site in places]
     rest = [f"{len(names) - most:,} more"] if len(names) > most + 1 else names[most:]
     return wording.listed([*names[:most], *rest])
 
 
 def gain(value: float, shared: Allocation) -> str:
-    """260 fewer: a gain in the aim, or a loss, before its `gain_unit`."""
+    """A gain or loss in the aim, such as "260 fewer", to stand before its `gain_unit`."""
     _, better, worse = _GAINS[shared.problem.terms.objective]
     size = "under 0.1" if abs(value) < 0.1 else wording.number(abs(value), 1 + (abs(value) >= 1))
     return f"{size} {better if value >= 0 else worse}"
@@ -61,13 +61,13 @@ def gain_unit(shared: Allocation) -> str:
 
 
 def gain_in_full(value: float, shared: Allocation) -> str:
-    """about 260 fewer large crabs each spring."""
+    """A gain with its unit, such as "about 260 fewer large crabs each spring"."""
     said = f"{gain(value, shared)} {gain_unit(shared)}"
     return said if said.startswith("under") else f"about {said}"
 
 
 def than_no_trapping(change: Estimate, measure: str) -> str:
-    """16% fewer large crabs than no trapping (2% to 67% fewer)."""
+    """A change in words, such as "16% fewer large crabs than no trapping (2% to 67% fewer)"."""
     said = wording.more_or_fewer(change, measure)
     ends = f"{wording.percent(change.low)} to {wording.percent(change.high)}"
     if change.high < 0.5:
@@ -78,7 +78,7 @@ def than_no_trapping(change: Estimate, measure: str) -> str:
 
 
 def orders(schedule: np.ndarray, traps: Iterable[str]) -> str:
-    """Shrimp: 12 in Aug; 40 in Sep to Oct. Each figure is the traps at each visit."""
+    """A site's traps at each visit, such as "Shrimp: 12 in Aug; 40 in Sep to Oct"."""
     said = []
     for trap, days in zip(traps, schedule.T, strict=True):
         counts = dict.fromkeys(days[days > 0].tolist())
@@ -96,7 +96,7 @@ def orders(schedule: np.ndarray, traps: Iterable[str]) -> str:
 
 
 def _when(is_visited: np.ndarray) -> str:
-    """In 1–15 May and Aug; or once a month from Apr to Oct."""
+    """Some half-months in words: "in 1–15 May and Aug", or "once a month from Apr to Oct"."""
     periods = np.flatnonzero(is_visited)
     months = periods // 2
     if len(months) > 2 and (np.diff(months) == 1).all():

@@ -20,7 +20,7 @@ def details(shared: Allocation) -> list[Block]:
 
 
 def _deepest_cuts(shared: Allocation) -> list[Block]:
-    """Where a rebound could follow."""
+    """The sites where large crabs fall most, which is where a rebound could follow."""
     if not (cuts := shared.deepest_cuts):
         return []
     names = shared.problem.programme.survey.names
@@ -83,7 +83,7 @@ def _scores(shared: Allocation, shares: Shares) -> list[str]:
 
 
 def _percent(change: float) -> str:
-    """A small programme's whole effect may be under 1%, where whole figures tell nothing apart."""
+    """A percentage with decimals if it is small, as a small programme's whole effect may be."""
     if 0.05 <= abs(change) < 3:
         return f"{change:+.1f}%".replace("-", "−")
     return wording.percent(change)

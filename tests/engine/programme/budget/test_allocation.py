@@ -92,7 +92,7 @@ def test_the_answer_keeps_every_term_in_numbers_that_a_crew_can_set(simulated):
     for name, row in table.iterrows():
         visiting = (300 if name == "Simulated K" else 100) * (row["trap_days"] > 0)
         assert row["cost"] == costs.of(shared.plan(name)) + visiting
-    for shares in shared.best, *shared.rules.losses():
+    for shares in shared.best, *shared.rules.values():
         assert 0.97 * 6000 < shares.costs.sum() <= 6000
         assert shares.costs[[1, 9]].tolist() == shared.best.costs[[1, 9]].tolist()
 
@@ -148,7 +148,7 @@ def without_the_top(curve, share):
 
 def test_dropping_the_top_draws_moves_little_of_the_money(shared, simulated, monkeypatch):
     trimmed = [without_the_top(curve, 0.02) for curve in shared.problem.curves]
-    monkeypatch.setattr(problem, "_worked_out", lambda *_: trimmed)
+    monkeypatch.setattr(problem, "_response_curves", lambda *_: trimmed)
     other = problem.AllocationProblem(simulated, shared.problem.terms)
     for budget in 1000, 4000, 9000:
         ours, theirs = (Allocation(each, budget).best.costs for each in (shared.problem, other))
@@ -161,7 +161,7 @@ def test_a_few_vast_draws_win_a_site_no_money(shared, simulated, monkeypatch):
     swollen = outcomes * np.where(np.arange(500) % 50, 1, 10_000)
     found = list(shared.problem.curves)
     found[site] = replace(found[site], searched=response_curves.Simulations(swollen, terciles))
-    monkeypatch.setattr(problem, "_worked_out", lambda *_: found)
+    monkeypatch.setattr(problem, "_response_curves", lambda *_: found)
     costs = Allocation(
         problem.AllocationProblem(simulated, shared.problem.terms), shared.budget
     ).best.costs
@@ -188,7 +188,7 @@ def test_the_rules_share_as_they_say_and_do_no_better(shared, simulated):
     rates = simulated.rates.estimate.median[:, -2]
     assert np.corrcoef(by_rate, rates)[0, 1] > 0.98
     assert as_before[simulated.survey.find("Simulated J")] == 0  # it was not trapped
-    assert all(0 < shared.share_of_benefit(rule) < 1.01 for rule in shared.rules.losses())
+    assert all(0 < shared.share_of_benefit(rule) < 1.01 for rule in shared.rules.values())
     more = shared.next_tenth
     assert (more.costs >= shared.best.costs).all()
     assert 4300 < more.costs.sum() <= 4400
@@ -198,7 +198,7 @@ def test_the_rules_share_as_they_say_and_do_no_better(shared, simulated):
 def test_a_rule_that_is_nearly_as_good_is_said_first(shared):
     for budget in 1000, 4000, 15_000:
         found = Allocation(shared.problem, budget)
-        is_near = max(map(found.share_of_benefit, found.rules.losses())) >= 0.95
+        is_near = max(map(found.share_of_benefit, found.rules.values())) >= 0.95
         assert ("as the best shares. Spending" in content.headline(found)) == is_near
     assert is_near
     assert Allocation(shared.problem, 1e9).best.costs.sum() < 1e5
@@ -206,7 +206,7 @@ def test_a_rule_that_is_nearly_as_good_is_said_first(shared):
 
 
 def test_priority_draws_money_and_needs_no_new_forecast(shared, simulated, monkeypatch):
-    monkeypatch.setattr(problem, "work_out", None)
+    monkeypatch.setattr(problem, "response_curve", None)
     assert shared.best.costs[0] == 0
     weighted = engine.allocate(
         simulated, 4000, visit_cost=45.5, floor=30, sites={"simulated a": {"priority": 50}}
@@ -300,7 +300,7 @@ def test_the_command_prints_the_shares_and_keeps_its_settings(
 def test_impossible_terms_are_named_before_any_work(
     crabcast, monkeypatch, tmp_path, flags, table, cause
 ):
-    monkeypatch.setattr(problem, "work_out", None)
+    monkeypatch.setattr(problem, "response_curve", None)
     (path := tmp_path / "sites.csv").write_text(f"site,priority,fixed\nSimulated L,1,\n{table}")
     status, _, said = crabcast(
         "programme", "allocate", "simulated", "--sites", path, *flags.split()

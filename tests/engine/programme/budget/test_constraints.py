@@ -310,5 +310,5 @@ def test_the_crab_teams_first_answer_is_one_to_send_to_its_crews(published):
     ],
 )
 def test_a_crews_orders_are_short(traps, said):
-    schedule = np.bincount(list(traps), list(traps.losses()), 15)[:, None]
+    schedule = np.bincount(list(traps), list(traps.values()), 15)[:, None]
     assert phrases.orders(schedule, ["fukui"]) == f"Fukui: {said}"
