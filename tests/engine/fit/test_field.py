@@ -185,7 +185,9 @@ def test_growth_that_is_held_gives_the_same_density(survey):
         recipe.priors(SHORT, print)
     )
     assert site.growth.means.size
-    point = np.random.default_rng(0).normal(size=len(site.shear.direction)) + 5 * site.shear.crabs
+    point = (
+        np.random.default_rng(0).normal(size=len(site.shear.direction)) + 5 * site.shear.direction
+    )
     held, free = (log_density(point, s) for s in (site, site._replace(growth=NOT_HELD)))
     assert (held[0], *held[1]) == pytest.approx((free[0], *free[1]))
 

@@ -91,7 +91,7 @@ def test_another_version_does_not_reuse_a_sites_fit(monkeypatch):
 
 
 @pytest.mark.parametrize("has_positions", [False, True])
-def test_shared_good_years_do_not_turn_on_rounding(simulated, has_positions):
+def test_shared_recruitment_uniforms_do_not_turn_on_rounding(simulated, has_positions):
     sites = simulated.survey.sites.iloc[[*range(12)] * 6].reset_index(drop=True)
     sites["latitude"] += np.linspace(0, 2, 72) if has_positions else np.nan
     kernel, values = (
@@ -231,7 +231,7 @@ def test_own_gear_reaches_every_site():
     assert rate == pytest.approx(programme.rates.estimate.median[0, :-1].mean(), rel=0.25)
 
 
-def test_neighbours_have_their_good_years_together(simulated):
+def test_neighbours_have_their_recruitment_uniforms_together(simulated):
     years = np.array(
         [simulated.forecasts.recruitment_uniforms(site, 0, 25, 500).ravel() for site in range(12)]
     )
@@ -254,7 +254,7 @@ def test_neighbours_have_their_good_years_together(simulated):
 def test_a_borrowed_forecast_is_the_same_with_its_growth_ready_made(simulated):
     quick = simulated.forecasts.forecaster(simulated.survey.find("Simulated I"))
     plain = Forecaster(quick.posterior)
-    plain._good_years = quick._good_years
+    plain._recruitment_uniforms = quick._recruitment_uniforms
     scenario = Scenario(shrimp=300, draws=64)
     assert np.array_equal(
         quick.run(scenario).by_year("total"), plain.run(scenario).by_year("total")

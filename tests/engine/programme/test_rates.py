@@ -110,7 +110,7 @@ def test_the_gradient_matches_differences():
     assert gradient == pytest.approx(slopes, abs=0.08, rel=0.02)
 
 
-def test_saturation_spares_low_rates_and_its_slopes_match_differences():
+def test_saturation_spares_low_rates_and_its_derivatives_match_differences():
     link = Saturation(capacity=200, onset=20, crowding=0.7)
     assert np.exp(link.log_rate(np.log([0.01, 1e20]))) == pytest.approx([0.01, 200], rel=1e-3)
     latent = np.linspace(-8, 12, 21)
@@ -124,7 +124,7 @@ def test_saturation_spares_low_rates_and_its_slopes_match_differences():
         change = moved[name].log_rate(latent) - link.log_rate(latent)
         assert slopes == pytest.approx(change / step, abs=1e-5)
     change = link.log_rate(latent + step) - link.log_rate(latent)
-    assert link.slope(latent) == pytest.approx(change / step, abs=1e-5)
+    assert link.derivative(latent) == pytest.approx(change / step, abs=1e-5)
 
 
 def yearly_log(crabs):

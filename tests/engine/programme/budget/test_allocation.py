@@ -168,7 +168,7 @@ def test_a_few_vast_draws_win_a_site_no_money(shared, simulated, monkeypatch):
     assert costs[site] - shared.best.costs[site] < 0.05 * shared.budget
 
 
-def test_a_sites_ladder_is_nearly_as_good_as_its_own_best_plan(simulated):
+def test_a_sites_response_curve_is_nearly_as_good_as_its_own_best_plan(simulated):
     others = {name: {"fixed": 0} for name in simulated.survey.names}
     shared = engine.allocate(simulated, 2500, sites=others | {"Simulated J": {"cap": 1000}})
     forecaster = Forecaster(simulated.posterior("Simulated J"))
