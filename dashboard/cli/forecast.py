@@ -18,7 +18,7 @@ from engine.forecast.other_fits import disagreement
 from engine.forecast.result import MEASURES
 from engine.forecast.summaries import describe, judged_by, outcome
 from engine.model.grid import PERIODS, period_name
-from engine.posterior.derived import adults, settles_size
+from engine.posterior.derived import abundance_is_identified, adults
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -62,7 +62,7 @@ def run(args: Namespace) -> None:
     output.print_table(rows)
 
     output.print_table(_by_period(forecast) if scenario.has_rebound else _by_size(forecast))
-    if not settles_size(adults(forecast.posterior).sum(axis=2)):
+    if not abundance_is_identified(adults(forecast.posterior).sum(axis=2)):
         output.print_blocks(marking(forecaster, scenario))
     limits = (
         wording.OPEN_POPULATION,

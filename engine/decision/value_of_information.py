@@ -1,4 +1,4 @@
-"""What more knowledge would be worth: which uncertainty matters, and what marking would tell.
+"""The value of information: which uncertainty matters most, and what marking crabs would tell.
 
 `shares_of_uncertainty` gives first-order variance-based (Sobol') sensitivity indices, Var(E[benefit
 | group]) / Var(benefit). The conditional mean is estimated by regression, as in Strong, Oakley and

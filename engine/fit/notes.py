@@ -3,7 +3,7 @@
 import numpy as np
 
 from engine.model.traps import trap_name
-from engine.posterior.derived import settles_size
+from engine.posterior.derived import abundance_is_identified
 from engine.records.trap_log import MIN_MEASURED, TrapRecords
 
 SIZES_BORROWED = (
@@ -21,7 +21,7 @@ SIZE_UNSETTLED = (
 
 def on_size(adults: np.ndarray) -> list[str]:
     """A warning, unless the `adults` [draw, year] settle how large the population is."""
-    if settles_size(adults):
+    if abundance_is_identified(adults):
         return []
     return [SIZE_UNSETTLED]
 

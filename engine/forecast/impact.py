@@ -118,7 +118,7 @@ class Impact(Tabular):
         return np.zeros(0) if values is None else values[: len(self.springs) - 1]
 
     @property
-    def is_whole(self) -> bool:
+    def includes_final_spring(self) -> bool:
         """Whether it reaches the spring after the last season, as some older fits cannot."""
         return self.springs[-1] > self.posterior.years[-1]
 
@@ -136,7 +136,7 @@ class Impact(Tabular):
         large = self._weights[SPRING.index("large")]
         trapped, untrapped = (sizes[:_FADE_DRAWS].T for sizes in self.last_sizes)
         gain = np.median(large @ (untrapped - trapped))
-        if gain < 1 or not self.is_whole:
+        if gain < 1 or not self.includes_final_spring:
             return None
         without = large @ run_on(self.forecaster, untrapped)
         with_trapping = large @ run_on(self.forecaster, trapped)

@@ -1,18 +1,21 @@
-"""The predictive distribution of a coming season, by an auxiliary particle filter.
+"""The predictive distribution of a coming season, given any of its catch so far.
 
-Each particle is a season of whole crabs, and is weighted by the likelihood of any catch so far. In
-a half-month with hazards h_c, the count of trap type c is negative binomial around
+It is two-stage importance resampling: one step of an auxiliary particle filter, in which a particle
+is a whole season. Catches and winter survivors are integers, and abundance between them is real. In
+a half-month, the count of trap type c is negative binomial around
 
     m_c(q) = Σ_size N·(1 − exp(−q·h))·h_c/h        h = Σ h_c
 
-and the sizes of those measured are Dirichlet-multinomial, as in the field model. The swing q is
-integrated out on a grid, and then drawn from its posterior. The crabs that were really caught leave
-the simulation, at the sizes expected.
+where h_c is its hazard with its effort and catchability, and the sum is over the types whose counts
+are known. The sizes of those measured are Dirichlet-multinomial, as in the field model. The swing q
+is integrated out on a grid, and then drawn from its posterior. The crabs that were really caught
+leave the simulation, at the sizes expected.
 
 Few seasons drawn from the prior would match a whole summer's catch. So each posterior draw makes
 many proposals, which differ in their recruits and catchability. An approximate likelihood picks
-those worth simulating, and importance weights correct for it. See Pitt and Shephard, "Filtering via
-simulation: auxiliary particle filters".
+those worth simulating, and importance weights correct for it. If too few draws would be left, the
+likelihood is tempered. See Pitt and Shephard, "Filtering via simulation: auxiliary particle
+filters".
 """
 
 import math
@@ -32,8 +35,8 @@ SIMULATIONS = 4000
 _PROPOSALS = 80_000  # seasons, among all draws
 _MAX_CELLS = 45  # with more of them known, there are fewer proposals, which bounds the memory
 _SWINGS = np.linspace(-4, 4, 24, endpoint=False)  # in sds; each simulation shifts them at random
-# Likelihood tempering. If the effective sample size would fall below `_ENOUGH_DRAWS`, the
-# likelihoods of the counts and of the sizes are raised to these powers, in turn. Our choices.
+# Likelihood tempering. If the effective sample size would fall below `_ENOUGH_DRAWS`, or a quarter
+# of a short fit's, the counts' and sizes' likelihoods take these powers in turn. Our choices.
 _ENOUGH_DRAWS = 100
 _TEMPERING = ((1, 1), (1, 0.5), (1, 0.25), (1, 0.1), (0.7, 0.05), (0.5, 0.02), (0.35, 0), (0.2, 0))
 _GUIDED = 0.5  # the power of the counts' likelihood in the proposal for catchability
@@ -51,7 +54,7 @@ class Prediction(NamedTuple):
     """Equally likely simulations of one season."""
 
     catch: np.ndarray  # [simulation, period, trap]
-    adults: np.ndarray  # [simulation]: on 1 April, before it
+    adults: np.ndarray  # [simulation]: crabs of every size on 1 April, before it
     recruits: np.ndarray  # [simulation]
     next_spring: np.ndarray  # [simulation, size]
     draws_left: float  # the effective number of posterior draws behind them

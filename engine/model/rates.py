@@ -1,7 +1,19 @@
-"""The model's rates, each written once for both NumPy (forecast) and JAX (fit).
+"""The model's vital rates and trap hazards, for both NumPy (forecast) and JAX (fit).
+
+With x a width, x∞ the asymptotic size, and ΣW the crabs that enter a winter:
+
+    growth     x′ ~ Normal(x∞ − (x∞ − x)·`growth_left`, σ_G), binned and renormalised
+    capture    1 − exp(−trap-days·h(x)), where h is logistic or bell-shaped
+    summer     survival exp(−β − α/x²) in each half-month
+    winter     survival exp(−hazard − ε), with density dependence by one of `WINTER_FORMS`
+    recruits   gamma-distributed in size
+
+See Keller, Goldstein, Skare and de Valpine, "An integrated integral projection model (IPM²) to
+disentangle size-structured harvest and natural mortality", and docs/model.md. `fit/field/rates.py`
+repeats these, compiled and with adjoints.
 
 `p` maps parameter names to arrays of one shape: scalars in the fit, one value per draw in the
-forecast. Each function appends its own axes to that shape. docs/model.md has the equations.
+forecast. Each function appends its own axes to that shape.
 """
 
 import math

@@ -23,11 +23,14 @@ def stored(posterior: Posterior, path: str) -> np.ndarray | None:
 
 
 def adults(posterior: Posterior) -> np.ndarray:
-    """Crabs on 1 April of each fitted year: [draw, year, size]."""
+    """The crabs of every size on 1 April of each fitted year: [draw, year, size].
+
+    The paper calls these adults, since the year's recruits have not yet come.
+    """
     return posterior["spring_abundance"][:, : len(posterior.years)]
 
 
-class Total(NamedTuple):
+class PredictiveCheck(NamedTuple):
     """A posterior predictive check of one total: a trap type's catch, or a study's recaptures."""
 
     of: str
@@ -44,7 +47,7 @@ class Total(NamedTuple):
         )
 
 
-def totals(posterior: Posterior) -> list[Total]:
+def totals(posterior: Posterior) -> list[PredictiveCheck]:
     """Each trap type's catch and each study's recaptures, beside their replicates."""
     effort = stored(posterior, "constant_data/effort")
     caught = stored(posterior, "observed_data/catch")
@@ -52,7 +55,7 @@ def totals(posterior: Posterior) -> list[Total]:
     found = []
     if effort is not None and caught is not None and predicted is not None:
         found += [
-            Total(trap, caught[..., i].sum(), predicted[..., i].sum(axis=(1, 2)))
+            PredictiveCheck(trap, caught[..., i].sum(), predicted[..., i].sum(axis=(1, 2)))
             for i, trap in enumerate(posterior.traps)
             if effort[..., i].any()
         ]
@@ -61,7 +64,9 @@ def totals(posterior: Posterior) -> list[Total]:
     predicted = stored(posterior, "recaptures/predicted")
     if places is not None and caught is not None and predicted is not None:
         found += [
-            Total("here" if place == "here" else "elsewhere", seen, expected, is_study=True)
+            PredictiveCheck(
+                "here" if place == "here" else "elsewhere", seen, expected, is_study=True
+            )
             for place, seen, expected in zip(places, caught, predicted.T, strict=True)
         ]
     return found
@@ -111,7 +116,7 @@ def offered_traps(posterior: Posterior) -> tuple[str, ...]:
     return tuple(trap for trap, days in zip(posterior.traps, most[0], strict=True) if days)
 
 
-def settles_size(adults: np.ndarray) -> bool:
+def abundance_is_identified(adults: np.ndarray) -> bool:
     """Whether the 95% interval of any year's `adults` [draw, year] spans a factor of 10 or less."""
     low, high = np.quantile(adults, [0.025, 0.975], axis=0)
     return bool((high <= 10 * low).any())

@@ -161,10 +161,10 @@ def _check_format(tree: xr.DataTree) -> None:
         raise InputError(
             "not a Crabcast posterior. It needs a posterior group and a crabcast_format attribute."
         )
-    if str(found) not in ("1", str(FORMAT_VERSION)):
+    if str(found) not in map(str, range(1, FORMAT_VERSION + 1)):
         raise InputError(
             f"the file has format version {found}, and this Crabcast reads versions "
-            f"1 and {FORMAT_VERSION}. A newer Crabcast may open it."
+            f"1 to {FORMAT_VERSION}. A newer Crabcast may open it."
         )
 
 

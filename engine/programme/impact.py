@@ -12,7 +12,7 @@ from engine.forecast.forecaster import Forecaster
 from engine.forecast.impact import Effect, Impact
 from engine.forecast.result import SPRING
 from engine.forecast.scenario import Scenario
-from engine.posterior.derived import adults, settles_size
+from engine.posterior.derived import abundance_is_identified, adults
 from engine.programme.fitted import Populations, Programme
 from engine.support.cache import Cache
 from engine.support.errors import InputError
@@ -108,6 +108,6 @@ def _of_site(programme: Programme, site: int) -> SiteImpact | LeftOut:
         np.array([impact.by_spring(measure) for measure in SPRING])[..., -1],
         impact.trap_days.sum(axis=0),
         impact.crabs_removed,
-        settles_size(adults(posterior).sum(axis=2)),
+        abundance_is_identified(adults(posterior).sum(axis=2)),
         impact.is_approximate,
     )

@@ -44,7 +44,7 @@ class Setting(NamedTuple):
 class Evidence(IntEnum):
     """How strongly the file supports a reading that is not sure."""
 
-    NONE = 0  # ask, whatever the totals
+    MUST_ASK = 0  # whatever the totals
     DIVIDED = 1  # ask if the totals turn on it
     LEANS = 2  # the same, and offer a guess
     FAVOURS = 3  # go on, and give the other totals

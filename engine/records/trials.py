@@ -101,7 +101,7 @@ def resolve_ambiguities(
         shift = max(shifts.values())
         moved = _worth_naming(shifts)
 
-        may_stand = is_tried and ambiguity.evidence > Evidence.NONE
+        may_stand = is_tried and ambiguity.evidence > Evidence.MUST_ASK
         phrases = _phrases(ambiguity, totals, moved, keeps_all=not may_stand)
         question = either(ambiguity.stem, list(phrases.values()))
         which = "first" if ambiguity.assumed == next(iter(phrases)) else "last"

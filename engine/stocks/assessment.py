@@ -1,6 +1,14 @@
-"""The king crab assessment: equations B5 to B15, minimised with JAX's gradients.
+"""The king crab assessment: a length-based model, fitted by penalised maximum likelihood.
 
-docs/stocks.md says where it departs from the appendix that defines it.
+It minimises the sum of these terms (equations B5 to B15), by BFGS with JAX's gradients:
+
+    catch               weight·(log predicted − log observed)²
+    CPUE                log-normal, with an extra variance that is estimated
+    size compositions   a robust normal likelihood of the shares
+    tagging             multinomial, of the size at recapture
+    penalties           squared deviations of log recruitment and of log F
+
+docs/stocks.md cites the appendix that defines it, and says where it departs from that.
 """
 
 from typing import Any, NamedTuple

@@ -12,7 +12,7 @@ from engine.support.errors import InputError, check_number
 MAX_F = 50
 
 
-class Settled(NamedTuple):
+class Equilibrium(NamedTuple):
     """An equilibrium. Discards and bycatch are the tonnes that die."""
 
     thousands: dict[str, np.ndarray]  # on 1 July, by state
@@ -41,7 +41,7 @@ def with_retention(stock: Stock, size_mm: float) -> Stock:
     )
 
 
-def settle(stock: Stock, f: float, *, bycatch: bool = True) -> Settled:
+def settle(stock: Stock, f: float, *, bycatch: bool = True) -> Equilibrium:
     """The equilibrium at directed fishing mortality `f`, and mean recruitment."""
     check_number("Fishing mortality", f, 0, MAX_F)
     kept = king.logistic(stock.retention, stock.size_mm)
@@ -58,7 +58,7 @@ def settle(stock: Stock, f: float, *, bycatch: bool = True) -> Settled:
     return settled
 
 
-def unfished(stock: Stock) -> Settled:
+def unfished(stock: Stock) -> Equilibrium:
     return settle(stock, 0, bycatch=False)
 
 
@@ -75,12 +75,12 @@ def reference_points(stock: Stock) -> ReferencePoints:
     return ReferencePoints(f35, 0.35 * full, full)
 
 
-def _king(stock: KingStock, f: float, bycatch: bool, kept: np.ndarray) -> Settled:
+def _king(stock: KingStock, f: float, bycatch: bool, kept: np.ndarray) -> Equilibrium:
     fishing = f * king.selectivity(stock.selectivity, stock.size_mm), stock.groundfish_f * bycatch
     crabs = king.equilibrium(stock, *fishing, stock.mean_recruits_thousand)
     year = king.fish(stock, crabs, *fishing, stock.fishery_time, kept)
     weight = np.array(stock.weight_kg)
-    return Settled(
+    return Equilibrium(
         {"Males": crabs},
         year.mature_biomass,
         year.retained @ weight,
@@ -89,7 +89,7 @@ def _king(stock: KingStock, f: float, bycatch: bool, kept: np.ndarray) -> Settle
     )
 
 
-def _tanner(stock: TannerStock, f: float, bycatch: bool, kept: np.ndarray) -> Settled:
+def _tanner(stock: TannerStock, f: float, bycatch: bool, kept: np.ndarray) -> Equilibrium:
     capture = f * np.divide(stock.directed.capture_rate, max(stock.directed.capture_rate))
     others = [
         bycatch * fleet.handling_mortality * np.array(fleet.capture_rate)
@@ -109,7 +109,7 @@ def _tanner(stock: TannerStock, f: float, bycatch: bool, kept: np.ndarray) -> Se
     )
     retained, discarded, *by_fleet = deaths @ (tonnes.sum(axis=0) * -np.expm1(-z) / z)
     mature = tonnes[2:].sum(axis=0) @ np.exp(-z)
-    return Settled(
+    return Equilibrium(
         dict(zip(tanner.STATES, crabs, strict=True)),
         mature,
         retained,

@@ -19,7 +19,7 @@ from engine.forecast.other_fits import counterpart
 from engine.forecast.replay import YEARS_AFTER
 from engine.forecast.summaries import is_uncertain
 from engine.model.grid import SIZE_MM
-from engine.posterior.derived import adults, settles_size
+from engine.posterior.derived import abundance_is_identified, adults
 
 TITLE = "What the trapping achieved"
 MEASURES = ("large", "biomass", "total", "small")
@@ -162,9 +162,9 @@ def fade(impact: Impact) -> str:
 
 
 def cautions(impact: Impact) -> Iterator[str]:
-    if not settles_size(adults(impact.posterior).sum(axis=2)):
+    if not abundance_is_identified(adults(impact.posterior).sum(axis=2)):
         yield MOSTLY_PRIOR
-    if not impact.is_whole:
+    if not impact.includes_final_spring:
         yield last_season_left_out(impact.springs[-1])
     if impact.is_approximate:
         yield ROUNDED

@@ -4,14 +4,14 @@ from dashboard.presentation import wording
 from dashboard.presentation.blocks import Block, Table
 from engine import Forecaster, Scenario
 from engine.decision.value_of_information import value_of_marking
-from engine.posterior.derived import settles_size
+from engine.posterior.derived import abundance_is_identified
 
 
 def marking(forecaster: Forecaster, scenario: Scenario, measure: str = "large") -> list[Block]:
     """A table, for a fit that a study at the site could narrow."""
     posterior = forecaster.posterior
     adults = posterior["spring_abundance"].sum(axis=2)
-    if not posterior.version.is_catch_matched and settles_size(adults[:, :1]):
+    if not posterior.version.is_catch_matched and abundance_is_identified(adults[:, :1]):
         return []
     if not (studies := value_of_marking(forecaster, scenario, measure)):
         return []

@@ -40,7 +40,7 @@ _FAILURES = {
 }
 
 
-def _counted(total: derived.Total) -> str:
+def _counted(total: derived.PredictiveCheck) -> str:
     return _STUDIES[total.of] if total.is_study else f"{wording.trap_name(total.of)} traps"
 
 
@@ -84,7 +84,7 @@ def _failures(posterior: Posterior) -> str:
     return f"It fails {count}: {wording.listed(failed)}." if failed else ""
 
 
-def _match(totals: list[derived.Total]) -> str:
+def _match(totals: list[derived.PredictiveCheck]) -> str:
     if not totals:
         return "This file does not hold the catch, so the fit cannot be checked against it."
     misses = [

@@ -4,8 +4,8 @@ A point holds the standard normals behind `Priors` (a non-centred parameterisati
 year's log recruits, then a raw value for each half-month's random effect on log catchability, its
 *swing*. Three reparameterisations straighten the posterior, and leave the model alone.
 
-  - Partial centring. A swing is its raw value times σ_q while σ_q is tighter than what its catch
-    tells, and no longer, so that neither sparse nor dense records make a funnel.
+  - Partial centring: swing = σ_q·√s·raw − σ_q²/2, with raw ~ N(0, 1/s). The shrinkage s is near 1
+    (non-centred) where few crabs were caught and small where many were, so neither makes a funnel.
   - A shear. Twice the crabs at half the hazard give the same catch, until traps take so many that
     the crabs cannot be fewer. Adding that bend to the crabs makes the ridge straight.
   - Softened shocks. Survival falls as exp(−exp(log ε)), which is a cliff. So a hard winter's ε
@@ -66,32 +66,32 @@ def log_density(
     priors = model.priors
     data = model.data
     gradient = np.zeros(len(point))
-    normals = priors.weights.shape[1]
-    swings = normals + data.years
+    normal_count = priors.weights.shape[1]
+    first_swing = normal_count + data.years
     flat = np.zeros(vector_length(data))
     d_flat = np.zeros(vector_length(data))
     x = named_views(flat, data)
     grad = named_views(d_flat, data)
-    point, bend = _apply_shear(point, model.shear)
+    point, bend_slope = _apply_shear(point, model.shear)
     for row in range(len(priors.mean)):
         flat[row] = priors.mean[row]
     add_matvec(flat, 1.0, priors.weights, point, False)
     for year in range(data.years):
-        x.recruits[year] = point[normals + year]
-    _add_swings(point[swings:], data, x)
+        x.recruits[year] = point[normal_count + year]
+    _add_swings(point[first_swing:], data, x)
     unsoftened = _soften_shocks(x)
 
     value, fitted = log_likelihood(x, model.growth, data, grad)
 
     value += _shock_log_prior(unsoftened, x, grad) + _recruit_log_prior(x, data, grad)
-    value += _swing_log_prior(point[swings:], data, x, grad, gradient[swings:])
+    value += _swing_log_prior(point[first_swing:], data, x, grad, gradient[first_swing:])
     for year in range(data.years):
-        gradient[normals + year] = grad.recruits[year]
+        gradient[normal_count + year] = grad.recruits[year]
     add_vecmat(gradient, d_flat, priors.weights, False)
-    for i in range(normals):
+    for i in range(normal_count):
         value -= point[i] ** 2 / 2
         gradient[i] -= point[i]
-    _shear_adjoint(gradient, model.shear, bend)
+    _shear_adjoint(gradient, model.shear, bend_slope)
     return value, gradient, x, fitted
 
 
@@ -120,24 +120,27 @@ def _softplus(x: float) -> tuple[float, float]:
 
 @inlined
 def _apply_shear(point: np.ndarray, shear: Shear) -> tuple[np.ndarray, float]:
-    """The sheared point, and the softplus's derivative. The Jacobian is 1."""
+    """The sheared point, and the softplus's derivative.
+
+    The Jacobian is 1, because `hazard_gradient`·`direction` is 0.
+    """
     hazard = shear.hazard
     sheared = np.empty(len(point))
     for i in range(len(point)):
         hazard += shear.hazard_gradient[i] * point[i]
-    more, bend = _softplus(hazard)
+    more, bend_slope = _softplus(hazard)
     for i in range(len(point)):
         sheared[i] = point[i] + more * shear.direction[i]
-    return sheared, bend
+    return sheared, bend_slope
 
 
 @inlined
-def _shear_adjoint(gradient: np.ndarray, shear: Shear, bend: float) -> None:
+def _shear_adjoint(gradient: np.ndarray, shear: Shear, bend_slope: float) -> None:
     d_along = 0.0
     for i in range(len(gradient)):
         d_along += gradient[i] * shear.direction[i]
     for i in range(len(gradient)):
-        gradient[i] += d_along * bend * shear.hazard_gradient[i]
+        gradient[i] += d_along * bend_slope * shear.hazard_gradient[i]
 
 
 @inlined
@@ -146,8 +149,8 @@ def _soften_shocks(x: ParameterVector) -> np.ndarray:
     unsoftened = np.empty(len(x.shocks))
     for winter in range(len(x.shocks)):
         unsoftened[winter] = x.shocks[winter]
-        root, _ = _softplus((unsoftened[winter] - _HARD_WINTER) / 2)
-        x.shocks[winter] = _HARD_WINTER + 2 * math.log(root)
+        sqrt_ratio, _ = _softplus((unsoftened[winter] - _HARD_WINTER) / 2)
+        x.shocks[winter] = _HARD_WINTER + 2 * math.log(sqrt_ratio)
     return unsoftened
 
 
@@ -160,10 +163,10 @@ def _shock_log_prior(unsoftened: np.ndarray, x: ParameterVector, grad: Parameter
     median = x.scalars[AT.winter_shock_median]
     value = 0.0
     for winter in range(len(x.shocks)):
-        root, derivative = _softplus((unsoftened[winter] - _HARD_WINTER) / 2)
+        sqrt_ratio, derivative = _softplus((unsoftened[winter] - _HARD_WINTER) / 2)
         was = unsoftened[winter] - median
         now = x.shocks[winter] - median
-        stretch = derivative / root
+        stretch = derivative / sqrt_ratio
         value += _SHOCK_PRECISION * (was**2 - now**2) / 2 + math.log(stretch)
         d_softened = grad.shocks[winter] - _SHOCK_PRECISION * now
         grad.shocks[winter] = (
@@ -187,7 +190,7 @@ def _add_swings(raw: np.ndarray, data: Observations, x: ParameterVector) -> None
             swing = data.swing[season, period]
             if swing >= 0:
                 sd = math.sqrt(variance * _shrinkage(variance, data.swing_crabs[swing]))
-                x.swings[season, period] += sd * raw[swing] - variance / 2
+                x.log_catchability[season, period] += sd * raw[swing] - variance / 2
 
 
 @inlined
@@ -205,7 +208,7 @@ def _swing_log_prior(
         for period in range(PERIODS):
             swing = data.swing[season, period]
             if swing >= 0:
-                derivative = grad.swings[season, period]
+                derivative = grad.log_catchability[season, period]
                 shrinkage = _shrinkage(variance, data.swing_crabs[swing])
                 sd = math.sqrt(variance * shrinkage)
                 d_raw[swing] += derivative * sd

@@ -1,8 +1,9 @@
 """The field model's log-likelihood, with its gradient by reverse-mode differentiation.
 
-Crabs arrive in Poisson numbers, and each grows, dies and is caught on its own. Every catch is then
-Poisson around its expected value, whatever was caught before, so only expected values need be
-carried forward. A half-month's catch is shared among its cells in proportion to their hazards:
+It is a removal (depletion) model. Crabs arrive in Poisson numbers, and each grows, dies and is
+caught on its own. Every catch is then Poisson around its expected value, whatever was caught
+before, so only expected values need be carried forward. A half-month's catch is shared among its
+cells in proportion to their hazards:
 
     expected[cell] = N · (1 − exp(−q·h)) · h_cell / h        h = Σ h_cell
 
@@ -107,7 +108,7 @@ def _forward_pass(x: ParameterVector, vital: _VitalRates, data: Observations) ->
                 hazard = every_size(0)
                 for trap in range(len(vital.hazards)):
                     hazard += data.effort[season, period, trap] * vital.hazards[trap]
-                hazard = hazard * math.exp(x.swings[now])
+                hazard = hazard * math.exp(x.log_catchability[now])
                 escape = decay(hazard)
                 as_sizes(trajectory.hazard)[now] = hazard
                 as_sizes(trajectory.escape)[now] = escape
@@ -160,7 +161,7 @@ def _observation_model(
         _, caught = year.catch(as_sizes(trajectory.present)[now], as_sizes(trajectory.escape)[now])
         own = every_size(0)
         per_hazard = 1 / as_sizes(trajectory.hazard)[now]
-        swing = math.exp(x.swings[now])
+        swing = math.exp(x.log_catchability[now])
         for trap in range(traps):
             own += swing * data.cell_effort[cell, trap] * vital.hazards[trap]
         expected = caught * own * per_hazard
@@ -188,7 +189,7 @@ def _observation_model(
         d_expected = d_mean + (d_shares - total(d_shares * shares)) * (1 / mean)
         d_cells.caught[now] += d_expected * own * per_hazard
         d_cells.hazard[now] -= d_expected * expected * per_hazard
-        grad.swings[now] += total(d_expected * expected)
+        grad.log_catchability[now] += total(d_expected * expected)
         for trap in range(traps):
             days = swing * data.cell_effort[cell, trap]
             d_cells.hazards[trap] += d_expected * caught * per_hazard * days
@@ -250,8 +251,8 @@ def _backward_pass(
                     d_crabs, d_cells.caught[now] + released, left, escape
                 )
                 d_hazard = d_cells.hazard[now] - d_log_escape
-                swing = math.exp(x.swings[now])
-                grad.swings[now] += total(d_hazard * as_sizes(trajectory.hazard)[now])
+                swing = math.exp(x.log_catchability[now])
+                grad.log_catchability[now] += total(d_hazard * as_sizes(trajectory.hazard)[now])
                 for trap in range(len(d_cells.hazards)):
                     d_cells.hazards[trap] += swing * data.effort[season, period, trap] * d_hazard
             if is_year and period == RECRUIT_PERIOD:

@@ -46,7 +46,7 @@ class ParameterVector(NamedTuple):
     crowding: np.ndarray  # [winter]: α_o
     shocks: np.ndarray  # [winter]: ε
     levels: np.ndarray  # [year]: of catchability. They are kept only to be reported
-    swings: np.ndarray  # [season, period]: all that multiplies the hazards
+    log_catchability: np.ndarray  # [season, period]: the sum of the step, the drift and the swing
     recruits: np.ndarray  # [year]
 
 

@@ -102,7 +102,7 @@ def field_priors(
     if growth:
         rows |= like(growth, list(growth), widen=False)
     for name in "fukui_max_hazard", "minnow_max_hazard":
-        rows[name] = rows["shrimp_max_hazard"] + log_normal(*_over_shrimp(name, reference))
+        rows[name] = rows["shrimp_max_hazard"] + log_normal(*_hazard_ratio_prior(name, reference))
     curves = curves_of(records.own_traps)
     for trap, kind in records.own_traps.items():
         pairs = zip(curves[trap].variables, curves[kind].variables, strict=True)
@@ -151,14 +151,14 @@ def hazard_prior(trap: str, own: OwnTraps, reference: Parameters) -> tuple[float
     steps = [_LOG_NORMAL["shrimp_max_hazard"]]
     like = PAPERS_CURVES[own.get(trap, trap)]
     if like.stem != "shrimp":
-        steps.append(_over_shrimp(like.top, reference))
+        steps.append(_hazard_ratio_prior(like.top, reference))
     if trap in own:
         steps.append((1, _UNLIKE[like.is_bell][0]))
     medians, sds = np.transpose(steps)
     return float(np.log(medians).sum()), float(np.linalg.norm(sds))
 
 
-def _over_shrimp(top: str, reference: Parameters | None) -> tuple[float, float]:
+def _hazard_ratio_prior(top: str, reference: Parameters | None) -> tuple[float, float]:
     """The median and log sd of a type's top hazard, as a multiple of the shrimp trap's."""
     return (
         (np.median(reference[top] / reference["shrimp_max_hazard"]), 1) if reference else (0.3, 2)

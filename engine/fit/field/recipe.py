@@ -155,7 +155,7 @@ class FieldRecipe(Recipe):
         p |= {
             "_abundance": present[:, :, :-1],
             "_entering_winter": present[:, :, -1],
-            "_catchability": np.exp(x.swings[:, :years]),
+            "_catchability": np.exp(x.log_catchability[:, :years]),
             "_expected": expected,
             "_log_likelihood": log_likelihoods,
         }

@@ -61,7 +61,7 @@ def sample_borrowed(reference: Parameters, years: int, own: Collection[str]) -> 
     p |= yearly_base_mortality(p["base_mortality_shape"], p["base_mortality_rate"], years)
 
     # Drayton Harbor is small, so traps at most sites catch a smaller share than there.
-    shrimp = _wide(
+    shrimp = _truncated_log_normal(
         "shrimp_max_hazard", np.median(reference["shrimp_max_hazard"]) / 7, _SCALE_SD, 0.3
     )
     p["shrimp_max_hazard"] = shrimp
@@ -70,7 +70,7 @@ def sample_borrowed(reference: Parameters, years: int, own: Collection[str]) -> 
         prior = LogNormal(ratio.mean(), np.hypot(ratio.std(), _RATIO_SD))
         p[name] = numpyro.deterministic(name, shrimp * numpyro.sample(f"_{name}_ratio", prior))
 
-    p["first_adults"] = _wide("first_adults", 2000, _SCALE_SD, 3e6)
+    p["first_adults"] = _truncated_log_normal("first_adults", 2000, _SCALE_SD, 3e6)
     p["first_size_log_mean"] = numpyro.sample("first_size_log_mean", Uniform(3.25, 4.5))
     p["first_size_log_sd"] = numpyro.sample("first_size_log_sd", Uniform(0.1, 1))
     # A settled population has several year classes, which one log-normal cannot show.
@@ -79,7 +79,7 @@ def sample_borrowed(reference: Parameters, years: int, own: Collection[str]) -> 
     )
     p["overdispersion"] = numpyro.sample("overdispersion", Uniform())
 
-    location = p["recruitment_location"] = _wide(
+    location = p["recruitment_location"] = _truncated_log_normal(
         "recruitment_location", p["first_adults"], 1.5, 1e6
     )
     variation = numpyro.sample("_recruitment_variation", LogNormal(np.log(1.3), 0.4))
@@ -103,7 +103,7 @@ def sample_borrowed(reference: Parameters, years: int, own: Collection[str]) -> 
     return p
 
 
-def _wide(name: str, median: Array, log_sd: float, most: float) -> Array:
+def _truncated_log_normal(name: str, median: Array, log_sd: float, most: float) -> Array:
     """A log-normal, cut off at the most that the engine allows for."""
     log = numpyro.sample(
         f"_log_{name}", TruncatedNormal(jnp.log(median), log_sd, high=np.log(most))

@@ -158,8 +158,8 @@ class Allocation(Tabular):
 
     @cached_property
     def by_size(self) -> pd.DataFrame:
-        """The value of knowing each site's size: see `value_of_size`."""
-        return value_of_information.value_of_size(self.problem, self.budget, self.options)
+        """The value of knowing each site's size: see `evppi_of_abundance`."""
+        return value_of_information.evppi_of_abundance(self.problem, self.budget, self.options)
 
     @cached_property
     def surveys(self) -> pd.DataFrame:

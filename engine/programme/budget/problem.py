@@ -158,7 +158,10 @@ class AllocationProblem:
 
     @cached_property
     def baseline_return(self) -> float:
-        """Last season's benefit for each unit of its cost."""
+        """Last season's benefit for each unit of its cost.
+
+        It scales the hurdles, and is the one figure from the scoring draws that reaches the choice.
+        """
         return max(self.last_seasons_benefits.sum(), 0) / self.constraints.last_seasons_costs.sum()
 
     def _hurdles(self, site: int) -> np.ndarray:

@@ -35,6 +35,9 @@ TAIL = 0.05  # the share of draws at each end that is winsorised; our choice
 _COST_STEP = 0.4  # each knot costs this share more than the last
 _DOUBLING_FROM = 20_000  # trap-days, from which it costs twice as much
 _OPTIONS_PER_KNOT = 6
+
+_RESTORING_KNOTS = 6
+
 _THINNING_STEPS = 24
 _LINEAR_UP_TO = 100  # trap-days, below which no knot is needed to interpolate a thinned plan
 _MONTH = np.arange(PERIODS) // 2
@@ -98,7 +101,8 @@ def response_curve(
         _add_greedy_path(options, required, limits, projections.gradient)
 
     scored = [projections.score(knot).outcomes for knot in options.knots]
-    # With no choice there is nothing to search, so the scoring draws stand in.
+    # With no choice there is nothing to search, so the scoring draws stand in. Their terciles then
+    # do not match, which one feasible option makes harmless.
     searched = [projections.smooth(knot).outcomes for knot in options.knots] if limits else scored
     hazards = [log_hazards[projections.search_draws], log_hazards[projections.scoring_draws]]
     terciles = np.digitize(hazards, np.quantile(hazards, [1 / 3, 2 / 3])).astype(np.int8)
@@ -117,7 +121,10 @@ def response_curve(
 def score_relaxed(
     forecaster: Forecaster, constraints: SiteConstraints, limits: SiteLimits, curve: ResponseCurve
 ) -> dict[str, ScoredPlan]:
-    """The dearest plan of the main path, with its "cap" doubled, or extended to all "months"."""
+    """The main path's dearest plan with a limit lifted, by the name of that limit.
+
+    For "cap" every number of traps is doubled. For "months" it runs from April to October.
+    """
     dearest = curve.plans[curve.main_options - 1]
     plans = {"cap": 2 * dearest}
     closed = [period for period in Scenario.periods if period not in limits.periods]
@@ -255,7 +262,7 @@ def _add_thinned(options: _Options, minimum: np.ndarray, required: np.ndarray) -
 def _add_restored(options: _Options, required: np.ndarray, usual: np.ndarray) -> None:
     """Add knots that give back, in even steps, what `required` leaves out of `usual`."""
     required_share = required.sum() / max(usual.sum(), 1)
-    for share in np.linspace(required_share, 1, _OPTIONS_PER_KNOT + 1)[1:]:
+    for share in np.linspace(required_share, 1, _RESTORING_KNOTS + 1)[1:]:
         plan = schedules.thinned(usual, share)
         if plan.sum() > options.plans[-1].sum():
             options.add_knot(plan)
@@ -306,12 +313,12 @@ def _next_knot(
     cost_step = _COST_STEP if plan.sum() < _DOUBLING_FROM else 1
     to_spend = (plan @ limits.prices).sum() * cost_step
     for move in sorted(_moves(plan, gradient, limits), key=lambda move: move.gradient):
-        month = knot[move.periods]
+        traps_in_month = knot[move.periods]
         if move.replaced is None:
-            space = limits.cap - month.sum(axis=1)
+            space = limits.cap - traps_in_month.sum(axis=1)
         else:
-            space = (month - start[move.periods])[:, move.replaced]
-        space_for_type = limits.caps[move.trap] - month[:, move.trap]
+            space = (traps_in_month - start[move.periods])[:, move.replaced]
+        space_for_type = limits.caps[move.trap] - traps_in_month[:, move.trap]
         space = np.minimum(space, space_for_type).clip(0)
         if not space.any():
             continue

@@ -1,4 +1,7 @@
-"""Schedules of whole traps, [period, trap], that a crew could set. Each trap fishes one night."""
+"""Schedules of whole traps, [period, trap], that a crew could set.
+
+Each trap fishes one night, and a *visit* is a half-month with any traps.
+"""
 
 from collections.abc import Sequence
 

@@ -84,7 +84,7 @@ class Terms:
     costs: Costs = Costs()
     traps: Sequence[str] = ()
     periods: Sequence[int] | None = None
-    visit_cost: float = 0
+    visit_cost: float = 0  # a year, at each site that is trapped at all
     cap: int | None = None
     floor: int = 0
     sites: Mapping[str, SiteTerms] = field(default_factory=ByTrap)
@@ -180,10 +180,10 @@ def from_file(name: str, content: bytes) -> tuple[float, Terms]:
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(f"{name} is not a file of a budget's settings.") from error
     try:
-        if version not in (1, FORMAT_VERSION):
+        if version not in range(1, FORMAT_VERSION + 1):
             raise InputError(
                 f"It has format version {version!r:.20}, and this Crabcast reads versions "
-                f"1 and {FORMAT_VERSION}."
+                f"1 to {FORMAT_VERSION}."
             )
         budget = check_number("The budget", data.pop("budget", None), 0, MAX_BUDGET)
         if version == 1 and data.get("periods") == list(Scenario.periods):

@@ -19,7 +19,9 @@ from engine.programme.budget.problem import RISE_HURDLE, AllocationProblem
 WORTH_NAMING = 0.02  # of the budget
 
 
-def value_of_size(problem: AllocationProblem, budget: float, options: np.ndarray) -> pd.DataFrame:
+def evppi_of_abundance(
+    problem: AllocationProblem, budget: float, options: np.ndarray
+) -> pd.DataFrame:
     """The EVPPI of each site's size, as its `gain`. θ is the tercile of its trap hazard.
 
     The other columns say what the site would get if it were known to hold many, or few, crabs for

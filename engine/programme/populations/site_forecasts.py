@@ -1,13 +1,17 @@
 """A posterior for every site of a programme, whose draws and years line up from site to site.
 
-A site with a fit of its own keeps it. The rest borrow the programme's biology. The model is the
-same at any scale, so such a site needs only a hazard h and a number of crabs N, and its catch rate
-fixes their product:
+A site's own fit is importance-resampled by `site_sizes`. Trap types that it never set are
+calibrated from the other sites, and if it was not trapped lately its future is rescaled to its
+neighbours' trend.
+
+A site with no fit borrows the programme's biology. The model is the same at any abundance, so such
+a site needs only a hazard h and a number of crabs N, and its catch rate fixes their product:
 
     h ~ the hierarchical prior of `site_sizes`,    N ∝ catch rate / h
 
 Draw d at one site goes with draw d at another, so that outcomes can be added up within a draw.
-Gaussian copulas correlate the sites' sizes, and their future good and bad years.
+Gaussian copulas correlate the sites' abundances, and their future recruitment. A site's "size" is
+here its abundance, and its name seeds its random streams.
 """
 
 import json
@@ -57,7 +61,8 @@ BY_AREA = "We assume that a trap catches a smaller share of the crabs at a site 
 INFORMED_BY_OTHERS = "So crabs counted at another site inform this one."
 
 LATELY = 3  # seasons, whose catch rate stands for a site's present level
-_HALVES = np.split(draw_order(DRAWS), 2)  # the scoring draws, and the search draws
+# The scoring draws and the search draws. They must be the halves that `DrawSplit` takes.
+_HALVES = np.split(draw_order(DRAWS), 2)
 _MAX_LENDERS = 12
 _MAX_FACTORS = 64  # of good and bad years; what they leave over is each site's own
 _NOT_LENT = ("first_adults", "study_max_hazard")
@@ -84,7 +89,7 @@ class _RateDraws(NamedTuple):
 class SiteForecasts:
     """The maker of each site's posterior and forecaster. Sites are given by their indices.
 
-    `fits` are the sites' own, and `marked` the sites whose fits had a study of their size.
+    `fits` are the sites' own, and `marked` those whose abundance was estimated or marked.
     """
 
     def __init__(
@@ -180,9 +185,9 @@ class SiteForecasts:
 
         is_stale = not survey.trap_days[site, -LATELY:].any()
         if is_stale:
-            growth = self._growth_since(site, fitted.years[-1])
-            _scale_the_future(p, growth)
-            times = float(f"{np.median(growth):.2g}")
+            rate_ratio = self._rate_ratio_since(site, fitted.years[-1])
+            _scale_the_future(p, rate_ratio)
+            times = float(f"{np.median(rate_ratio):.2g}")
             notes.append(MOVED_ON.format(year=fitted.years[-1], times=f"{times:g}"))
 
         about = self._about(site, notes)
@@ -204,13 +209,13 @@ class SiteForecasts:
             chosen[places] = source[picked]
         return chosen
 
-    def _growth_since(self, site: int, year: int) -> np.ndarray:
+    def _rate_ratio_since(self, site: int, year: int) -> np.ndarray:
         """A site's recent catch rate as a multiple of its median in an earlier year: [draw]."""
         then = self._rates.estimate.median[site, year - self._survey.years[0]]
-        growth = self._rate_draws(site).recent / then
+        rate_ratio = self._rate_draws(site).recent / then
         # The fit has a tail of its own, and the product of two would hold most of the crabs.
-        low, high = np.quantile(growth, [0.05, 0.95])
-        return growth.clip(low, high).clip(1e-6, 100)
+        low, high = np.quantile(rate_ratio, [0.05, 0.95])
+        return rate_ratio.clip(low, high).clip(1e-6, 100)
 
     def _from_borrowed_biology(self, site: int, name: str) -> Posterior:
         """The posterior of a site with no fit, with its own effort and catch beside the draws."""

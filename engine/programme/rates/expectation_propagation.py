@@ -1,11 +1,13 @@
 """Expectation propagation (EP): a normal approximation to the posterior of the latent log rates.
 
-The prior is N(μ, K). Each total's likelihood is replaced by a normal *factor*, exp(ν·x − τ·x²/2).
-(The literature calls these "sites".) A sweep updates all factors in parallel:
+There is one log rate x for each *total*: a site, a year and a trap type. Their prior is N(μ, K).
+Each total's likelihood is replaced by a normal *factor*, exp(ν·x − τ·x²/2), which the literature
+calls a "site". A sweep updates all factors in parallel:
 
-1. The cavity distribution of each total is its posterior given all the other factors.
-2. The tilted distribution is the cavity times the true likelihood, by quadrature.
-3. The new factor is the one that gives the tilted mean and variance. It is damped.
+  1. The cavity distribution of each total is its posterior given all the other factors.
+  2. The tilted distribution is the cavity times the true likelihood, by quadrature.
+  3. The new factor is the one that gives the tilted mean and variance. Its τ is kept above 0 and
+     below the likelihood's greatest curvature, and the step to it is damped.
 
 Laplace's approximation looks only at the mode, which misleads where most counts are zero. See
 Rasmussen and Williams, "Gaussian Processes for Machine Learning", sections 3.6 and 5.5.
@@ -72,7 +74,7 @@ class EPPosterior:
                 step = min(1.1 * step, _MAX_STEP)
             last_error = error
             self.factors = Factors(*np.add(self.factors, step * np.subtract(matched, self.factors)))
-        self.converged = bool(error < 30 * tolerance)
+        self.converged = bool(error < 30 * tolerance)  # near enough, if the sweeps ran out
 
     def whitened(self, covariance: np.ndarray) -> np.ndarray:
         """L⁻¹·c, for covariances c [total, quantity]."""
@@ -87,9 +89,9 @@ class EPPosterior:
     def leaving_out(
         self, totals: np.ndarray, covariance: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """What all but these totals add to some quantities' mean, and take from their covariance.
+        """A leave-group-out prediction: the shift in mean and the fall in covariance of quantities.
 
-        `covariance` [total, quantity] is their prior covariance with every total.
+        It is given all but these `totals`. `covariance` [total, quantity] is the prior one.
         """
         left_out, _ = np.linalg.qr(self._inverse_cholesky[:, totals])
         whitened = self.whitened(covariance)
@@ -152,10 +154,10 @@ class EPPosterior:
 
         # The tilted moments, in units of the present marginal's: 0 and 1 once EP has converged.
         shift = self._tilted_weights @ _NODES
-        spread = np.maximum(self._tilted_weights @ _NODES**2 - shift**2, 0.05)
-        error = max(abs(shift).max(), abs(spread - 1).max() / 2)
+        variance_ratio = np.maximum(self._tilted_weights @ _NODES**2 - shift**2, 0.05)
+        error = max(abs(shift).max(), abs(variance_ratio - 1).max() / 2)
 
-        precision = 1 / (spread * sd**2) - 1 / cavity_variance
+        precision = 1 / (variance_ratio * sd**2) - 1 / cavity_variance
         most = self._likelihood.max_curvature + _MIN_PRECISION
         precision = np.clip(precision, _MIN_PRECISION, most)
         tilted_mean = mean + shift * sd

@@ -15,6 +15,9 @@ A cell's crabs then have
 Crabs come to a trap in groups. More traps even out the clumping among them, but not a good or bad
 day. For this form, see Lindén and Mäntyniemi, "Using the negative binomial distribution to model
 overdispersion in ecological count data".
+
+These names are stored, and two differ from the field model's. There, "clumping" is the linear term
+that is `grouping` here, and "crowding" is density-dependent winter mortality.
 """
 
 from typing import NamedTuple

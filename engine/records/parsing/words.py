@@ -6,7 +6,8 @@ from functools import lru_cache
 
 from engine.model.traps import TRAPS
 
-# What each word means. A line is a meaning, and then its other spellings.
+# What each word means. A line is a meaning, named by its first word, and then its other spellings.
+# So "male" means either sex, "part" a life stage or size class, and "other" anything of no use.
 _MEANINGS = """
 date dates datetime timestamp fecha datum
 time

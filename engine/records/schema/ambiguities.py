@@ -1,11 +1,13 @@
 """Ambiguities in the columns' roles: the other ways to read a file, and how the evidence lies.
 
-`roles` has already given each role to the column whose heading names it. Two kinds of ambiguity
+`roles` has already given each role to the column whose heading names it. Three kinds of ambiguity
 remain. A role that is *filled* may have a rival column, or cells that belie its heading. A role
 that is *vacant* may be held by a column with an unknown heading, so each unused column gets a
-`Plausibility` for it, from the tests in `_VACANCY_TESTS`.
+`Plausibility` for it, from the tests in `_VACANCY_TESTS`. And an unused column may be an `Extra`,
+such as a second sex's count.
 
-Nothing here decides whether to ask the user. `trials` does, by how far each way moves the totals.
+`Evidence.MUST_ASK` forces a question. For the rest `trials` decides, by how far each way moves the
+totals. Results are memoised and shared between trials, so do not change them.
 """
 
 import re
@@ -43,8 +45,8 @@ _SITES_APART = 0.05  # degrees of latitude, or about 5 km
 _BREAKS_PER_LABEL = 1.5  # in a day's rows, for labels that keep together
 _ANY_DATE = "date time day month year set pull trap string catch"
 _OF_A_CRABS_LOOKS = {"male", "part", "red", "orange", "yellow", "brown", "green", "u"}
-# The roles in which a rival column is worth trying, and the least score that makes one. A rival
-# must not be just any date, nor a count of only some of the crabs.
+# The roles in which a rival column is worth trying, and the least score from `roles` that makes
+# one. A rival must not be just any date, nor a count of only some of the crabs.
 _MIN_RIVAL_SCORE = {
     "date": 2,
     "pull_date": 1,
@@ -78,7 +80,10 @@ class Candidates(NamedTuple):
 
 
 class Extra(NamedTuple):
-    """What an unused column may add, of `FURTHER`. With no `evidence`, it surely is the first."""
+    """What an unused column may add: some `kinds` of `FURTHER`, the likeliest first.
+
+    `evidence` is None if there is no ambiguity, and it surely is the first.
+    """
 
     kinds: list[str]
     evidence: Evidence | None = Evidence.DIVIDED
@@ -87,8 +92,8 @@ class Extra(NamedTuple):
 def role_ambiguities(layout: Layout, answered: Collection[Column] = ()) -> dict[str, Candidates]:
     """The candidates for each role that is not sure.
 
-    A column draws one question at most, about its likeliest role; and none if it is one of those
-    that the user has `answered` about.
+    The likeliest vacant roles claim their columns first. For any later role a claimed column stays
+    a candidate, but counts as only `POSSIBLE`. So does one that the user has `answered` about.
     """
     ambiguities = dict(_filled_roles(layout))
     vacant = _vacant_roles(layout)
@@ -104,7 +109,7 @@ def role_ambiguities(layout: Layout, answered: Collection[Column] = ()) -> dict[
         claimed |= {c for c, level in unclaimed_levels.items() if level > POSSIBLE}
 
     # Either widths or a count will do, so the user need not be made to name both.
-    if "width" in ambiguities and ambiguities["width"].evidence == Evidence.NONE:
+    if "width" in ambiguities and ambiguities["width"].evidence == Evidence.MUST_ASK:
         ambiguities.pop("count", None)
     return ambiguities
 
@@ -133,7 +138,7 @@ def _vacant_roles(layout: Layout) -> dict[str, dict[Column, Plausibility]]:
 def _for_a_vacant_role(
     role: str, ranked: list[Column], levels: list[Plausibility], layout: Layout
 ) -> Candidates | None:
-    """The candidates and the evidence, from some columns and their levels, each best first."""
+    """The candidates for a role. `ranked` columns and their `levels` are each sorted best first."""
     best, second = [*levels, NO, NO][:2]
     stands_out = best >= HINTED and second < best
     is_needed = _is_needed(role, layout) and (best > POSSIBLE or role != "width")
@@ -144,9 +149,11 @@ def _for_a_vacant_role(
     if stands_out and not is_needed:
         return Candidates(best_then_none, Evidence.LEANS)
     if is_needed and role == "count" and ranked:
-        return Candidates([*ranked, None], Evidence.NONE, "something else, and none were caught")
+        return Candidates(
+            [*ranked, None], Evidence.MUST_ASK, "something else, and none were caught"
+        )
     if is_needed:
-        return Candidates([*ranked], Evidence.NONE)
+        return Candidates([*ranked], Evidence.MUST_ASK)
     if best >= HINTED or (role == "site" and best == LIKELY):
         return Candidates(best_then_none, Evidence.DIVIDED)
     if not ranked:
@@ -155,7 +162,7 @@ def _for_a_vacant_role(
 
 
 def _free_columns(role: str, layout: Layout) -> list[Column]:
-    if role == "site" and layout.has("set_id"):  # a station may be both a set and a site
+    if role == "site" and layout.has_any("set_id"):  # a station may be both a set and a site
         return [*layout.unused, layout.roles["set_id"]]
     return layout.unused
 
@@ -165,15 +172,17 @@ def _is_needed(role: str, layout: Layout) -> bool:
     if role == "date":
         return not (layout.is_dated or _has_a_key(layout))
     if role == "trap_id":
-        return layout.is_per_crab and not (layout.has_catch or layout.has("set_id traps trap_days"))
+        return layout.is_per_crab and not (
+            layout.has_catch or layout.has_any("set_id traps trap_days")
+        )
     if role in ("count", "width"):
-        return not (layout.has_catch or layout.is_per_crab or layout.has("count"))
+        return not (layout.has_catch or layout.is_per_crab or layout.has_any("count"))
     return False
 
 
 def _has_a_key(layout: Layout) -> bool:
     """Whether a catch file can be joined to its sets without a date."""
-    return layout.is_catch and layout.has("trap_id set_id")
+    return layout.is_catch and layout.has_any("trap_id set_id")
 
 
 @memoised
@@ -231,7 +240,7 @@ def _may_instead_be(role: str, c: Column, layout: Layout) -> str:
 
 def _may_number_the_rows(c: Column, layout: Layout) -> bool:
     """Whether a count may be a serial number. Counts have zeros, or repeat within a trap."""
-    if not (layout.has("width notch_width sex") or layout.has_catch):
+    if not (layout.has_any("width notch_width sex") or layout.has_catch):
         return False
     repeats = c.values.groupby([layout.sets, c.values]).size() > 1
     is_mostly_one = (c.values.dropna() == 1).mean() > MOST
@@ -264,17 +273,19 @@ def _as_date(c: Column, layout: Layout) -> Plausibility:
 def _could_end_a_soak(c: Column, layout: Layout) -> bool:
     """Whether its dates could be one end of a soak that the file does not otherwise give."""
     used = layout.roles.get("date") or layout.roles.get("pull_date")
-    lacks_soak = not (layout.is_catch or layout.has("soak trap_days"))
+    lacks_soak = not (layout.is_catch or layout.has_any("soak trap_days"))
     return lacks_soak and roles.is_dated(c) and not (used and _is_copy(c, used))
 
 
 def _as_pull_date(c: Column, layout: Layout) -> Plausibility:
     if not _could_end_a_soak(c, layout):
         return NO
-    starts = [layout.roles["date"]] if layout.has("date") else filter(roles.is_dated, layout.unused)
+    starts = (
+        [layout.roles["date"]] if layout.has_any("date") else filter(roles.is_dated, layout.unused)
+    )
     if any(start is not c and grain.comes_just_after(start, c) for start in starts):
         return SURE
-    return LIKELY if layout.has("date month") and c.says_at_most(_ANY_DATE) else NO
+    return LIKELY if layout.has_any("date month") and c.says_at_most(_ANY_DATE) else NO
 
 
 def _could_be_effort(c: Column, layout: Layout) -> bool:
@@ -289,26 +300,26 @@ def _could_be_effort(c: Column, layout: Layout) -> bool:
 
 
 def _as_traps(c: Column, layout: Layout) -> Plausibility:
-    if layout.has("trap_days") or not (_could_be_effort(c, layout) and c.holds_whole_numbers):
+    if layout.has_any("trap_days") or not (_could_be_effort(c, layout) and c.holds_whole_numbers):
         return NO
     if c.numbers.max() >= FIRST_LIKE_A_YEAR:
         return NO
     if c.says_any("effort traps amount") or {"trap", "count"} <= c.says:
         return HINTED
-    return NO if layout.has("trap_id") else LIKELY
+    return NO if layout.has_any("trap_id") else LIKELY
 
 
 def _as_trap_days(c: Column, layout: Layout) -> Plausibility:
     is_named = c.says_any("trap traps") and c.says_any("days hours")
-    if is_named and not layout.has("traps soak") and _could_be_effort(c, layout):
+    if is_named and not layout.has_any("traps soak") and _could_be_effort(c, layout):
         return HINTED
     return NO
 
 
 def _as_soak(c: Column, layout: Layout) -> Plausibility:
-    if layout.has("trap_days"):
+    if layout.has_any("trap_days"):
         return NO
-    if layout.has("date") and layout.has("pull_date"):
+    if layout.has_any("date") and layout.has_any("pull_date"):
         return POSSIBLE if c.says_any("soak days") and _could_be_effort(c, layout) else NO
     if not _could_be_effort(c, layout) or c.share(re.compile(r"[.,]\d{4}").search) > MOST:
         return NO
@@ -337,7 +348,7 @@ def _as_site(c: Column, layout: Layout) -> Plausibility:
     is_one_a_day = (c.cells.groupby(layout.groups()).nunique() == 1).mean() > MOST
     if c.says_any("station location"):
         is_apart = is_one_a_day or _lie_apart(c, layout)
-        is_numbered = c.says_any("number") and not layout.has("trap_id")
+        is_numbered = c.says_any("number") and not layout.has_any("trap_id")
         return LIKELY if is_apart or is_numbered or c.holds_labels else POSSIBLE
     if not c.holds_labels:
         return LIKELY if c.filled > NEARLY_ALL and _lie_apart(c, layout) else NO
@@ -353,7 +364,7 @@ def _keeps_together(c: Column, layout: Layout) -> bool:
 
 def _lie_apart(c: Column, layout: Layout) -> bool:
     """Whether each label keeps to one latitude, and those are as far apart as sites are."""
-    if not layout.has("latitude") or c.never_repeats:
+    if not layout.has_any("latitude") or c.never_repeats:
         return False
     by_label = layout.roles["latitude"].values.groupby(c.cells, observed=True)
     span = np.ptp(by_label.median().dropna().tolist() or [0])
@@ -397,7 +408,7 @@ def _as_species(c: Column, layout: Layout) -> Plausibility:
 
 
 def _as_width(c: Column, layout: Layout) -> Plausibility:
-    if layout.has("notch_width") or not layout.holds_the_catch:
+    if layout.has_any("notch_width") or not layout.holds_the_catch:
         return NO
     if not (c.holds_amounts and c.holds_widths) or c.says_any("male") or c.is_serial:
         return NO
@@ -405,14 +416,16 @@ def _as_width(c: Column, layout: Layout) -> Plausibility:
     is_crab_sized = c.numbers.size and _MIN_TRAPPED_MM <= np.median(c.numbers) <= WIDTHS_MM[1]
     if not (is_named or is_crab_sized):
         return NO
-    if is_named and (layout.has("species sex") or layout.is_catch or not layout.has("count")):
+    if is_named and (
+        layout.has_any("species sex") or layout.is_catch or not layout.has_any("count")
+    ):
         return HINTED
 
     count = layout.roles.get("count")
-    if count and not layout.has("species") and _varies_within_sets(count, layout):
+    if count and not layout.has_any("species") and _varies_within_sets(count, layout):
         return NO  # a trap's rows are then its checks, and not its crabs
     varies = _varies_within_sets(c, layout) and (c.values == 0).mean() < RARE
-    names_its_sets = layout.is_catch or layout.has("trap_id set_id")
+    names_its_sets = layout.is_catch or layout.has_any("trap_id set_id")
     return LIKELY if varies and names_its_sets and not c.may_be_serial else NO
 
 
@@ -456,15 +469,15 @@ def _as_set_id(c: Column, layout: Layout) -> Plausibility:
         return NO
     if c.is_serial or c.holds_yes_no or (c.holds_numbers and not c.holds_whole_numbers):
         return NO
-    names_each_crab = c.never_repeats and layout.has("width notch_width trap_id")
+    names_each_crab = c.never_repeats and layout.has_any("width notch_width trap_id")
     if names_each_crab or (layout.has_widths and c.counts_up):
         return NO
     # It must tell apart rows that would otherwise be one set.
     if not _varies_within_sets(c, layout):
         return NO
-    if layout.has("trap_id") and not _keeps_together(c, layout):
+    if layout.has_any("trap_id") and not _keeps_together(c, layout):
         return NO
-    return HINTED if c.says_any("id trap") and not layout.has("trap_id") else LIKELY
+    return HINTED if c.says_any("id trap") and not layout.has_any("trap_id") else LIKELY
 
 
 class _VacancyTest(NamedTuple):

@@ -122,7 +122,9 @@ def find_layout(
     for role in answered:
         spoken_of += ambiguities.columns_in_question(role, first_guess)
     for role, candidates in ambiguities.role_ambiguities(layout, spoken_of).items():
-        is_still_needed = candidates.evidence == Evidence.NONE and None not in candidates.columns
+        is_still_needed = (
+            candidates.evidence == Evidence.MUST_ASK and None not in candidates.columns
+        )
         if role not in given or (is_still_needed and not given[role]):
             heading = _choose_among(f"{flag}:{role}", name, candidates, list(columns), settings)
             layout.roles.pop(role, None)
@@ -180,7 +182,7 @@ def _choose_among(
     """The heading that is taken for a role, or `NONE`, once `settings` has the ambiguity."""
     role = key.partition(":")[2]
     meaning = ROLES[role].meaning
-    is_needed = candidates.evidence == Evidence.NONE
+    is_needed = candidates.evidence == Evidence.MUST_ASK
     choices = [c.heading if c else NONE for c in candidates.columns[:_MAX_CANDIDATES]]
     others = headings if is_needed and None not in candidates.columns else [NONE, *headings]
     if not choices:

@@ -75,7 +75,7 @@ def is_fixed_by_the_site(column: Column, layout: Layout) -> bool:
 @memoised
 def has_a_row_for_each_species(layout: Layout) -> bool:
     """Whether a set's rows are already told apart, each being one species' count."""
-    is_counted = layout.has("species") and layout.has("count")
+    is_counted = layout.has_any("species") and layout.has_any("count")
     return is_counted and tells_apart(layout.roles["species"], layout.sets)
 
 
@@ -95,7 +95,7 @@ def repeated_effort(layout: Layout) -> Repeated | None:
     effort = layout.roles.get("traps") or layout.roles.get("trap_days")
     if not effort or layout.is_catch:
         return None
-    if layout.has("trap_id"):
+    if layout.has_any("trap_id"):
         return _beside_named_traps(effort, layout) if effort.values.median() > 1 else None
     is_merged_anyway = layout.is_per_crab and not layout.has_catch
     return None if is_merged_anyway else _beside_classes(effort, layout)
@@ -127,13 +127,13 @@ def _beside_named_traps(effort: Column, layout: Layout) -> Repeated | None:
         return Repeated(effort, visits, VISIT, Evidence.LEANS)
     if is_exact.mean() > SOME or amount.median() > LONGEST_USUAL_SOAK_DAYS:
         return Repeated(effort, visits, VISIT, Evidence.DIVIDED)
-    return Repeated(effort, visits, ROW, Evidence.FAVOURS) if layout.has("traps") else None
+    return Repeated(effort, visits, ROW, Evidence.FAVOURS) if layout.has_any("traps") else None
 
 
 def _nights(layout: Layout) -> pd.Series | float:
     if {"date", "pull_date"} <= layout.roles.keys():
         return days_between(layout.roles["date"], layout.roles["pull_date"])
-    return layout.roles["soak"].values if layout.has("soak") else 1
+    return layout.roles["soak"].values if layout.has_any("soak") else 1
 
 
 def _beside_classes(effort: Column, layout: Layout) -> Repeated | None:
@@ -151,7 +151,7 @@ def _beside_classes(effort: Column, layout: Layout) -> Repeated | None:
     if _chance_of_agreeing(effort, visits) > UNLIKELY:
         return Repeated(effort, visits, ROW, Evidence.FAVOURS) if has_labels else None
     is_named = any(c.says_any("id number trap string station location") for c in keys)
-    is_placed = layout.has("latitude") and tells_apart(layout.roles["latitude"], visits)
+    is_placed = layout.has_any("latitude") and tells_apart(layout.roles["latitude"], visits)
     evidence = Evidence.FAVOURS if is_named or is_placed else Evidence.DIVIDED
     return Repeated(effort, visits, ROW, evidence)
 
@@ -166,7 +166,7 @@ def _chance_of_agreeing(column: Column, groups: pd.Series) -> float:
 def repeated_count(layout: Layout) -> Repeated | None:
     """The number of crabs, if it may be a visit's, written beside each of its traps."""
     count = layout.roles.get("count")
-    if not count or layout.is_per_crab or not layout.has("trap_id"):
+    if not count or layout.is_per_crab or not layout.has_any("trap_id"):
         return None
     if len(count.counts) < MIN_REPEATS:
         return None

@@ -134,7 +134,7 @@ class Layout:
         """A column's family, which may be of it alone."""
         return next((f for f in self.families if column in f.members), Family([column]))
 
-    def has(self, roles: str) -> bool:
+    def has_any(self, roles: str) -> bool:
         """Whether any of these roles, separated by spaces, is filled."""
         return not self.roles.keys().isdisjoint(roles.split())
 
@@ -151,21 +151,22 @@ class Layout:
 
     @property
     def is_per_crab(self) -> bool:
-        return self.has("width notch_width species")
+        """Whether a trap may have several rows: one for each crab, or for each species."""
+        return self.has_any("width notch_width species")
 
     @property
     def has_widths(self) -> bool:
-        return self.has("width notch_width")
+        return self.has_any("width notch_width")
 
     @property
     def is_yearly(self) -> bool:
         """Whether its rows are of whole seasons."""
-        is_undated = not (self.has("date pull_date month") or self.has_widths or self.has_catch)
-        return is_undated and self.has("year")
+        is_undated = not (self.has_any("date pull_date month") or self.has_widths or self.has_catch)
+        return is_undated and self.has_any("year")
 
     @property
     def is_dated(self) -> bool:
-        return self.has("date pull_date month") or self.is_yearly
+        return self.has_any("date pull_date month") or self.is_yearly
 
     def groups(self, *roles: str, dated: bool = True) -> pd.Series:
         """A group number for each row, shared by rows of one moment that agree in these roles."""
@@ -175,7 +176,7 @@ class Layout:
 
     def visits(self, *roles: str) -> pd.Series:
         """A group number for each row, shared by rows of one day that agree in these roles."""
-        when = ["date"] if self.has("date") else WHEN
+        when = ["date"] if self.has_any("date") else WHEN
         days = [self.roles[role] for role in when if role in self.roles]
         keys = [self.roles[role] for role in roles if role in self.roles]
         return self.memoise(

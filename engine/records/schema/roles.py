@@ -72,11 +72,11 @@ def _year(c: Column, layout: Layout) -> int:
 
 
 def _day(c: Column, layout: Layout) -> int:
-    return not layout.has("date") and _is_part(c, "day", lambda text: _whole(text, 1, 31))
+    return not layout.has_any("date") and _is_part(c, "day", lambda text: _whole(text, 1, 31))
 
 
 def _month(c: Column, layout: Layout) -> int:
-    return not layout.has("date") and _is_part(c, "month", month_number)
+    return not layout.has_any("date") and _is_part(c, "month", month_number)
 
 
 def _is_part(c: Column, part: str, is_one: Callable[[str], object]) -> bool:
@@ -216,7 +216,7 @@ def _width(c: Column, layout: Layout) -> int:
         return 0
     is_size = c.says_any("size") and c.says_only("size crab green male mm cm")
     is_plain = c.says_only("width crab green male part mm cm")
-    is_blank = c.counts.empty and not layout.has("notch_width")
+    is_blank = c.counts.empty and not layout.has_any("notch_width")
     if not ((c.says_any("width") or is_size) and (c.holds_widths or is_blank)):
         return 0
     return 3 if c.says_any("width") and is_plain else 2
@@ -261,7 +261,7 @@ def could_count(c: Column, layout: Layout) -> bool:
         return False
     if c.holds_money and not c.says_any("count number crab green"):
         return False
-    if not (layout.has_widths or layout.has("sex") or layout.is_catch):
+    if not (layout.has_widths or layout.has_any("sex") or layout.is_catch):
         return True
     values = c.values.dropna()
     if is_numbering(c) and (c.may_be_serial or (c.never_repeats and len(values) > LONG_RUN)):
@@ -386,7 +386,7 @@ def _position(name: str, in_metres: str, axis: str, most: int) -> Scorer:
 
 
 def _utm_zone(c: Column, layout: Layout) -> int:
-    is_needed = layout.has("latitude") and layout.roles["latitude"].holds_metres
+    is_needed = layout.has_any("latitude") and layout.roles["latitude"].holds_metres
     return is_needed and "zone" in words(c.heading) and c.share(utm_zone) > MOST
 
 

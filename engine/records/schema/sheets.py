@@ -52,7 +52,7 @@ def open_sheet(source: Source, settings: Settings, *, is_catch: bool, has_catch:
     chosen = {settings.answer(f"{prefix}column:{role}") for role in ROLES}
     typed = wide.columns_by_trap(layout)
     label = "Trap number" if typed else "Trap type"
-    typed = typed or ({} if layout.has("trap_type") else wide.columns_by_type(layout))
+    typed = typed or ({} if layout.has_any("trap_type") else wide.columns_by_type(layout))
     if typed and not any(c.heading in chosen for c in typed):
         table = wide.stacked(table, typed, label, layout)
         notes.append(f"It has columns for each {label.lower()}, so a line is read as several rows.")
@@ -105,7 +105,7 @@ def _with_units(columns: list[Column]) -> list[Column]:
 
 def _refuse_a_list_of_crabs(name: str, file: Layout) -> None:
     """Refuse a file with no effort before any question, since no answer could give it any."""
-    if not file.has_widths or file.has("trap_id set_id traps trap_days"):
+    if not file.has_widths or file.has_any("trap_id set_id traps trap_days"):
         return
     if all(c.says_any(_NO_EFFORT) and not c.says_any("amount") for c in file.unused):
         raise InputError(

@@ -47,7 +47,7 @@ def shared_columns(log: Layout, catch: Layout) -> tuple[dict[str, Column], dict[
             for ours, theirs in product(*rivals)
             if ROLES[role].score(ours, log) or ROLES[role].score(theirs, catch)
         }
-        if role == "site" and log.has("site_name") and first[1]:
+        if role == "site" and log.has_any("site_name") and first[1]:
             shares[log.roles["site"], first[1]] = max(
                 sites.overlap(first[1], log.roles[r], True) for r in ("site", "site_name")
             )
@@ -55,12 +55,14 @@ def shared_columns(log: Layout, catch: Layout) -> tuple[dict[str, Column], dict[
         at_first = max((share for pair, share in shares.items() if list(pair) == first), default=0)
         if best and shares[best] > max(MOST, at_first + _MUCH_BETTER):
             pairs[role] = best
-    if not (catch.is_dated or any(log.has(r) and catch.has(r) for r in ("trap_id", "set_id"))):
+    if not (
+        catch.is_dated or any(log.has_any(r) and catch.has_any(r) for r in ("trap_id", "set_id"))
+    ):
         for ours, theirs in product(log.columns, catch.columns):  # such as a database's own key
             is_key = ours.cells.is_unique and not ours.holds_numbers
             if is_key and sites.overlap(theirs, ours, False) * theirs.filled > NEARLY_ALL:
                 pairs.setdefault("set_id", (ours, theirs))
-    if not (log.has("trap_id") or "set_id" in pairs or _agree_on_sets(log, catch)):
+    if not (log.has_any("trap_id") or "set_id" in pairs or _agree_on_sets(log, catch)):
         visits = log.groups("site", "trap_type")
         for ours, theirs in product(log.unused, catch.unused):  # a string, by any heading
             is_key = fold(ours.heading) == fold(theirs.heading) and ours.says_at_most("id number")
@@ -247,7 +249,7 @@ def _merged(sets: pd.DataFrame, log: Rows, into: pd.Series) -> pd.DataFrame:
 
 def lends_its_types(log: Rows, catch: Rows) -> bool:
     """Whether only the catch file names the trap types, and does so for every trap."""
-    is_open = not (log.layout.has("trap_type count") or log.settings.answered("trap-type:"))
+    is_open = not (log.layout.has_any("trap_type count") or log.settings.answered("trap-type:"))
     return is_open and "trap_type" in catch and "trap_id" in catch and _lists_empty_traps(catch)
 
 
@@ -266,7 +268,7 @@ def with_listed_traps(sets: pd.DataFrame, log: Rows, catch: Rows) -> pd.DataFram
     traps = rows.drop_duplicates(rows.columns.intersection(["set", "set_id", "trap", "trap_id"]))
     if traps.empty:
         return sets
-    if not log.layout.has("trap_id traps trap_days"):
+    if not log.layout.has_any("trap_id traps trap_days"):
         lifts = _number_of_traps(sets["lifts"], traps["set"].value_counts(), log, catch)
         log.values["trap_days"] *= log.values["set"].map(lifts / sets["lifts"]).fillna(1)
         sets = sets.assign(lifts=lifts, soak_days=sets["soak_days"] * lifts / sets["lifts"])

@@ -80,7 +80,7 @@ def _visits_sharing_effort(log: Rows) -> pd.Series | None:
     settings = log.settings
     if not found:
         is_said = fold(settings.answer("effort-is-per") or "") == grain.VISIT
-        if not (is_said and log.layout.has("traps trap_days")):
+        if not (is_said and log.layout.has_any("traps trap_days")):
             return None
         effort = log.layout.roles.get("traps") or log.layout.roles["trap_days"]
         visits = log.layout.visits("site") if "trap_id" in log else log.layout.sets

@@ -86,7 +86,7 @@ def with_crabs(sets: pd.DataFrame, files: list[Rows]) -> pd.DataFrame:
 
 def check_catch_against_effort(sets: pd.DataFrame, log: Rows) -> None:
     rate = sets["crabs"] / sets["soak_days"]
-    if not log.layout.has("traps trap_days trap_id") and sets["lifts"].max() == 1:
+    if not log.layout.has_any("traps trap_days trap_id") and sets["lifts"].max() == 1:
         log.note("No column is read as a number of traps, so each set is taken to be one trap.")
     if rate.max() > MAX_CRABS_A_TRAP_DAY:
         log.warn(

@@ -108,7 +108,7 @@ def plain_log_density(recipe, site, point):
             total += stats.norm.logpdf(np.log(n.sum()), *studies.adults.log_normal)
         for j in range(15):
             n = n + (j == 7) * recruits * twin.recruit_shares(p)
-            each = np.exp(x.swings[year, j]) * records.effort[year, j][:, None] * hazards
+            each = np.exp(x.log_catchability[year, j]) * records.effort[year, j][:, None] * hazards
             hazard = each.sum(axis=0)
             for trap in np.flatnonzero(records.effort[year, j]):
                 expected = n * -np.expm1(-hazard) * each[trap] / hazard
@@ -128,13 +128,13 @@ def plain_log_density(recipe, site, point):
     point = point + np.logaddexp(0, shear.hazard + shear.hazard_gradient @ point) * shear.direction
     assert shear.hazard_gradient @ shear.direction == 0  # or the shear would need a Jacobian
     rows = site.priors.mean + weights @ point[: weights.shape[1]]
-    wander = rows[-x.swings.size :].reshape(x.swings.shape)
-    swings = [(x.swings - wander)[: seen.years][records.effort.any(axis=2)]]
+    wander = rows[-x.log_catchability.size :].reshape(x.log_catchability.shape)
+    swings = [(x.log_catchability - wander)[: seen.years][records.effort.any(axis=2)]]
     for season, study in enumerate(studies.markings, seen.years):
         first, second = study.periods
-        swing = x.swings[season, second]
+        swing = x.log_catchability[season, second]
         if study is studies.own_mark_recapture:
-            assert swing == x.swings[1, second]
+            assert swing == x.log_catchability[1, second]
         else:
             swings.append([swing - wander[season, second]])
         at_large = survival * (kernels[first] @ study.marked[0])
@@ -149,7 +149,10 @@ def plain_log_density(recipe, site, point):
     shift, spread = p["recruitment_scale"] * studies.recruitment_prior.T
     total += stats.norm.logpdf(x.recruits, np.log(p["recruitment_location"]) + shift, spread).sum()
     # Each winter's normal stands for a shock that is softened, and has the prior in its place.
-    hard, median = rows[-x.swings.size - 11 : -x.swings.size - 6], np.log(p["winter_shock_median"])
+    hard, median = (
+        rows[-x.log_catchability.size - 11 : -x.log_catchability.size - 6],
+        np.log(p["winter_shock_median"]),
+    )
     np.testing.assert_allclose(np.exp(x.shocks), 0.15 * np.log1p(np.sqrt(np.exp(hard) / 0.15)) ** 2)
     stretch = -np.expm1(-(root := np.sqrt(np.exp(x.shocks) / 0.15))) / root
     total += np.sum(
