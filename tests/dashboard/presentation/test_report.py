@@ -81,6 +81,7 @@ def test_names_are_safe_in_file_names_and_csv():
     ]
 
 
+@pytest.mark.slow
 def test_the_commands_take_a_file_of_plans(crabcast, tmp_path):
     (saved := tmp_path / "plans.json").write_bytes(storage.to_file(PLANS))
     compared = json.loads(crabcast("compare", saved, "--cost-shrimp", 2, "--format", "json")[1])

@@ -14,7 +14,6 @@ from tornado.websocket import websocket_connect
 
 from dashboard.web.fits.store import FitStore
 from tests.browser.driver import free_port, panel_serve, running
-from tests.conftest import quick_then_slow
 from tests.dashboard.web.test_fit_store import SHIPPED
 
 KEY = "a-key-from-the-last-release"
@@ -61,7 +60,8 @@ async def document(address, token, key):
     return seen
 
 
-@pytest.mark.parametrize("first", quick_then_slow([0], [1]))
+@pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.slow
 def test_a_session_belongs_to_one_visitor(addresses, first):
     here, there = addresses[first], addresses[1 - first]
 

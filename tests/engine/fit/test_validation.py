@@ -90,6 +90,7 @@ def test_the_naive_rule_is_told_the_catch_to_june_too():
     assert (naive[5].tolist(), naive[6].tolist()) == ([0, 0, 0], [4, 16, 4])
 
 
+@pytest.mark.slow
 def test_the_rest_of_a_season_is_predicted_from_its_catch_to_june_and_no_later(drayton):
     def predicted(periods, times):
         crabs = drayton.all_crabs.copy()

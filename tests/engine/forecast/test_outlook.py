@@ -60,6 +60,7 @@ def test_the_likelihood_is_the_negative_binomials_over_the_swings(sd, clumping, 
     assert found == pytest.approx(exact, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_crabs_that_were_caught_leave_the_population(field, monkeypatch):
     left = []
     monkeypatch.setattr(prediction.season, "grow", lambda crabs, _: left.append(crabs) or crabs)

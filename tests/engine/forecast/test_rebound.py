@@ -183,6 +183,7 @@ def test_a_programmes_shares_name_the_deepest_cuts(simulated):
     assert f"most deeply at {deepest} (" in said
 
 
+@pytest.mark.slow
 def test_a_reports_first_page_says_that_the_plan_backfires(crabcast, tmp_path):
     crabcast("report", "--shrimp", 560, "--rebound", 8, "--out", out := tmp_path / "report.pdf")
     first = " ".join(PdfReader(out).pages[0].extract_text().split())

@@ -23,7 +23,6 @@ from engine.records.reader import read_records
 from engine.records.settings import Questions
 from engine.support.files import Source
 from tests.conftest import OWN_TRAP as OWN
-from tests.conftest import quick_then_slow
 from tests.dashboard.presentation.test_report import text_of
 
 LOG = "date,trap type,traps,crabs\n" + "".join(
@@ -156,7 +155,8 @@ def test_links_keep_own_types_and_their_costs():
     assert storage.from_link(storage.to_link(plans)) == plans
 
 
-@pytest.mark.parametrize("suffix", quick_then_slow(["html"], ["pdf", "docx"]))
+@pytest.mark.parametrize("suffix", ["pdf", "docx", "html"])
+@pytest.mark.slow
 def test_a_report_follows_the_fits_list(renamed, field, suffix):
     scenario = Scenario(traps={OWN: 280}, draws=32, years=7).for_fit(renamed.posterior)
     plans = PlanSet(scenario=scenario, pinned=(Plan("Old", fukui=700),), target=Target())
@@ -168,6 +168,7 @@ def test_a_report_follows_the_fits_list(renamed, field, suffix):
     assert other_fits(renamed.posterior, [field]) == []
 
 
+@pytest.mark.slow
 def test_the_commands_follow_the_fits_list(renamed, crabcast, tmp_path):
     renamed.posterior.save(fit := tmp_path / "fit.nc")
     given = ["--posterior", fit, "--draws", 32]

@@ -338,11 +338,11 @@ def oddly_named(simulated):
     )
 
 
-WITH_MANY_FIGURES = ["pdf", "docx", "html"]
-OTHER_FORMATS = [suffix for suffix in reports.FORMATS if suffix not in WITH_MANY_FIGURES]
+TABLES = ["csv", "geojson"]
+DRAWN = [suffix for suffix in reports.FORMATS if suffix not in TABLES]
 
 
-@pytest.mark.parametrize("suffix", quick_then_slow(OTHER_FORMATS, WITH_MANY_FIGURES))
+@pytest.mark.parametrize("suffix", quick_then_slow(TABLES, DRAWN))
 def test_every_export_opens_and_names_stay_text(oddly_named, suffix):
     fixed = {name: {"fixed": 20} for name in oddly_named.survey.names}
     shared = engine.allocate(oddly_named, 1000, sites=fixed, visit_cost=7)

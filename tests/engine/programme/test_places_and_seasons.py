@@ -232,6 +232,7 @@ def test_southern_seasons_run_from_july_to_june(crabcast):
     assert len(read(unplaced.to_csv(index=False), hemisphere="south").catch_rates) == 2
 
 
+@pytest.mark.slow
 def test_a_southern_programme_is_mapped_by_its_own_seasons():
     log = all_year(-42.9)
     table = log.groupby("site", as_index=False)[["latitude", "longitude"]].first()

@@ -208,6 +208,7 @@ trap_sets = st.lists(
     st.sampled_from(["", "Bahía survey\n\n"]),
     st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
 )
+@pytest.mark.slow
 def test_any_way_of_saving_reads_alike(sets, spelling, marks, encoding, case, title, newline):
     sets = [(24, "Fukui", 1, [50]), *sets]  # 25 April settles which of day and month comes first
     rows, catch, effort = [], np.zeros((1, 15, 3, 22)), np.zeros((1, 15, 3))

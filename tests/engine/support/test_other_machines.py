@@ -68,6 +68,7 @@ def test_a_fit_whose_folder_has_gone_is_saved_elsewhere(
 
     (drive := tmp_path / "drive").mkdir()
     monkeypatch.setattr(Path, "home", lambda: tmp_path)
+    monkeypatch.setattr("engine.support.files._PAUSES", (0, 0, 0))
     monkeypatch.setattr("engine.workflow.fit", fit)
     skill = Mock(stored_in=lambda fitted: fitted)
     monkeypatch.setattr("engine.workflow.validate", lambda *_, **__: skill)

@@ -135,6 +135,7 @@ def test_a_file_that_would_be_lost_is_kept_and_named(crabcast, tmp_path):
     assert "full.earlier-2.nc" in said
 
 
+@pytest.mark.slow
 def test_python_keeps_fits_that_a_save_would_lose(simulated, tmp_path, caplog):
     def kept():
         return len(list(tmp_path.glob("*.earlier*")))

@@ -203,6 +203,7 @@ def test_money_left_over_names_the_limit_to_raise_and_what_it_buys(shared, progr
     assert rich.relaxation.gain == pytest.approx(gained, rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_command_starts_within_the_records_and_old_calls_say_how_far_they_go(
     crabcast, programme, monkeypatch, tmp_path
 ):
