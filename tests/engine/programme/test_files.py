@@ -28,7 +28,7 @@ from engine.programme import fitting, geography, storage
 from engine.programme.reading.reader import read_programme
 from engine.records.settings import Questions
 from engine.support.files import Source
-from tests.conftest import OWN_TRAP, quick_then_slow
+from tests.conftest import OWN_TRAP
 from tests.dashboard.web.test_fit_store import until
 from tests.helpers.simulated_programmes import SHORES, as_csv, counts, read
 from tests.test_fuzz import CELLS, VALUES
@@ -338,11 +338,8 @@ def oddly_named(simulated):
     )
 
 
-TABLES = ["csv", "geojson"]
-DRAWN = [suffix for suffix in reports.FORMATS if suffix not in TABLES]
-
-
-@pytest.mark.parametrize("suffix", quick_then_slow(TABLES, DRAWN))
+@pytest.mark.slow
+@pytest.mark.parametrize("suffix", reports.FORMATS)
 def test_every_export_opens_and_names_stay_text(oddly_named, suffix):
     fixed = {name: {"fixed": 20} for name in oddly_named.survey.names}
     shared = engine.allocate(oddly_named, 1000, sites=fixed, visit_cost=7)

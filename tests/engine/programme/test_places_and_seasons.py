@@ -17,7 +17,7 @@ from engine.programme.reading.reader import read_programme
 from engine.records.seasons import NO_SOUTHERN_FIT
 from engine.records.settings import Questions
 from engine.support.files import Source
-from tests.engine.records.test_ambiguities import ALL
+from tests.engine.records.schema.test_ambiguities import ALL
 from tests.engine.records.test_field_files import ONE, TWO, asked, lines
 from tests.engine.records.test_reader import FIELD, read, totals
 

@@ -17,7 +17,7 @@ from dashboard.cli import main
 from engine import InputError, Posterior, load_posterior
 from engine.fit import chains
 from engine.support.files import check_writable
-from tests.conftest import ROOT
+from tests.conftest import ROOT, quick_then_slow
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 LOG = ROOT / "assets" / "simulated-example.csv"
@@ -53,7 +53,7 @@ def test_an_output_is_checked_by_a_real_write(tmp_path, monkeypatch):
         check_writable(out)
 
 
-@pytest.mark.parametrize("command", ["fit", "validate", "winter-forms"])
+@pytest.mark.parametrize("command", quick_then_slow(["fit"], ["validate", "winter-forms"]))
 def test_a_fit_whose_folder_has_gone_is_saved_elsewhere(
     crabcast, posterior, tmp_path, monkeypatch, command
 ):

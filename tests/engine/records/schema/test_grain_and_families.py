@@ -7,7 +7,7 @@ import pytest
 
 from engine.records.settings import Questions
 from tests.conftest import quick_then_slow
-from tests.engine.records.test_ambiguities import ALL, pair
+from tests.engine.records.schema.test_ambiguities import ALL, pair
 from tests.engine.records.test_field_files import ONE, TWO, asked, lines, said
 from tests.engine.records.test_reader import FIELD, left_out, read, totals
 from tests.helpers import made_up_shapes
