@@ -21,9 +21,8 @@ from engine.support.errors import InputError
 Energy = Callable[[np.ndarray], Any]  # minus the log density at a point, and its gradient
 
 _IMPOSSIBLE = 1e30
-_LOG_MASS_RATIO = np.log(
-    20
-)  # a mode with a twentieth of the greatest mass gets a chain; our choice
+# A mode with a twentieth of the greatest mass gets a chain; our choice.
+_LOG_MASS_RATIO = np.log(20)
 _APART = 3  # standard deviations
 
 

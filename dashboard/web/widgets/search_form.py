@@ -57,9 +57,8 @@ class SearchForm(pn.viewable.Viewer):
         self._question = pmui.Select(label="Find", options=_QUESTIONS, **field(290))
         self._spent: float | None = self._cost_of_the_plan()
         self._budget = number_box("Budget a year", step=100, value=self._spent, **field(200))
-        internals.send_promptly(
-            self._budget, 1
-        )  # or the slider's next move could overtake what was typed
+        # Otherwise the slider's next move could overtake what was typed.
+        internals.send_promptly(self._budget, 1)
         self._chance = number_box("With a chance of (%)", step=5, value=80, **field(160))
         self._target = target_inputs(state)
         self._traps = pmui.CheckButtonGroup(sx=WRAPPING, **field(210))

@@ -92,9 +92,8 @@ def sample_borrowed(reference: Parameters, years: int, own: Collection[str]) -> 
 
     # Crowding scales with the site, so that a typical winter is about as harsh as Drayton's.
     reference_mean = reference["winter_mortality_shape"] / reference["winter_mortality_rate"]
-    harshness = (
-        np.median(reference_mean * reference["recruits"].mean(axis=1)) / 1.5
-    )  # mean ≈ 1.5·location
+    # The mean is about 1.5 times the location.
+    harshness = np.median(reference_mean * reference["recruits"].mean(axis=1)) / 1.5
     mean = numpyro.sample("_winter_harshness", LogNormal(np.log(harshness), 0.7)) / location
     shape = p["winter_mortality_shape"]
     p["winter_mortality_rate"] = numpyro.deterministic("winter_mortality_rate", shape / mean)

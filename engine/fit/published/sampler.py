@@ -62,9 +62,8 @@ def sample(
         path: list[tuple[np.ndarray, bool, float, bool]] = []
         while len(path) < length:
             state = step(state)
-            is_cut = (
-                int(state.num_steps) == 2**_MAX_TREE_DEPTH - 1
-            )  # or it turned at just that length
+            # This also counts a trajectory that turned at just that length.
+            is_cut = int(state.num_steps) == 2**_MAX_TREE_DEPTH - 1
             path.append((np.asarray(state.z), bool(state.diverging), float(state.energy), is_cut))
             stepped()
         return [np.array(column) for column in zip(*path, strict=True)]

@@ -38,9 +38,8 @@ from engine.support.cache import Cache
 # a unit. Without them, crews would be moved for nothing. Both are our assumptions.
 CUT_HURDLE = 0.1
 RISE_HURDLE = 0.01
-_SMOOTHING = (
-    0.05  # of a log catch rate, so that a search is not led by single draws near the threshold
-)
+# On the scale of a log catch rate, so that a search is not led by single draws near the threshold.
+_SMOOTHING = 0.05
 _curves = Cache(megabytes=200)
 
 
